@@ -1,0 +1,107 @@
+/*
+ * kernel.h
+ *	  The arithmetic of the index, once for each instruction set.
+ *
+ * No pointer needs more than the alignment of its type.  Kernels that return
+ * integers or fill arrays give the same bits on every instruction set, so an
+ * index moves between machines; floating-point sums may differ in rounding.
+ */
+#ifndef ABS_KERNEL_H
+#define ABS_KERNEL_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+/* Codes are padded to a multiple of this many coordinates. */
+#define ABS_LANES 16
+
+/*
+ * A sketch is a row of 64-bit words, each for 64 coordinates: bit 7 - b of the
+ * word's byte j, in memory order, is set when coordinate 8b + j is negative.
+ * Sketches are stored in groups of eight, interleaved word by word, so that one
+ * register holds the same word of several edges.
+ */
+#define ABS_SKETCH_WORD_BITS 64
+#define ABS_SKETCH_GROUP 8
+
+/* Eight values of this size add up within an int8. */
+#define ABS_SKETCH_QUERY_LIMIT 15
+
+/* The shape of the block of distances that tile() computes. */
+#define ABS_TILE_ROWS 4
+#define ABS_TILE_COLUMNS 16
+
+typedef struct AbsKernel
+{
+	const char *name;
+
+	/* For any n.  Each step is done in double, so nothing overflows or underflows. */
+	double (*l2sq)(const float *a, const float *b, int n);
+	double (*l1)(const float *a, const float *b, int n);
+	double (*dot)(const float *a, const float *b, int n);
+
+	/*
+	 * Exact inner products, for n a multiple of ABS_LANES up to 16,384.  An int8
+	 * is never -128 and an int16 never -32768.  In "nibbles", each 8 bytes hold
+	 * 16 unsigned values: the first eight in the low halves, the rest in the high.
+	 */
+	int32_t (*dot_i8)(const int8_t *a, const int8_t *b, int n);
+	int64_t (*dot_i16_i8)(const int16_t *a, const int8_t *b, int n);
+	int64_t (*dot_i16_u4)(const int16_t *a, const uint8_t *nibbles, int n);
+
+	/* out = a + scale * b, rounded after each operation; out may be a.  n as above. */
+	void (*add_scaled)(const float *a, const int8_t *b, float scale, float *out, int n);
+
+	/*
+	 * Rounds x / step to the nearest integer, ties to even, and returns the step
+	 * (see abs_quantize_step).  x is finite, limit at most 127, n as above.
+	 */
+	float (*quantize)(const float *x, int n, int limit, int8_t *out);
+
+	/*
+	 * Multiplies x by "factors", then applies the unnormalized Walsh-Hadamard
+	 * transform in place, shortest stride first.  n is a power of two, from 16.
+	 */
+	void (*hadamard)(float *x, const float *factors, int n);
+
+	/* Writes the sign bits of x as one contiguous sketch; returns the sum of |x|. */
+	float (*sketch)(const float *x, int words, uint64_t *out);
+
+	/*
+	 * For each sketch of "groups" whole groups, the sum of q with the sketch's
+	 * signs.  No |q[i]| exceeds ABS_SKETCH_QUERY_LIMIT.
+	 */
+	void (*sketch_dots)(const int8_t *q, const uint64_t *sketches, int words, int groups,
+						int32_t *out);
+
+	/*
+	 * Squared L2 or L1 distances, in float, for any n.  rows is [ABS_TILE_ROWS][n],
+	 * columns is [n][ABS_TILE_COLUMNS] and out [ABS_TILE_ROWS][ABS_TILE_COLUMNS].
+	 */
+	void (*tile)(const float *rows, const float *columns, int n, bool l1, float *out);
+} AbsKernel;
+
+/* The kernels in use: the portable ones until abs_kernel_find() has chosen. */
+extern const AbsKernel *abs_kernel;
+
+extern const AbsKernel abs_kernel_portable;
+extern const AbsKernel abs_kernel_avx2;
+extern const AbsKernel abs_kernel_avx512;
+extern const AbsKernel abs_kernel_neon;
+
+/* The kernels of that name, or the best for "auto"; NULL if this CPU cannot run them. */
+extern const AbsKernel *abs_kernel_find(const char *name);
+
+/*
+ * The step that maps the largest magnitude to "limit".  The floor keeps the
+ * step's reciprocal, by which the kernels multiply, finite.
+ */
+static inline float
+abs_quantize_step(float largest, int limit)
+{
+	float step = largest / (float) limit;
+
+	return step > 0x1p-126F ? step : 0x1p-126F;
+}
+
+#endif
