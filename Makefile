@@ -1,0 +1,106 @@
+# make && make install builds and installs both extensions for the PostgreSQL that PG_CONFIG names.
+# To build outside the source tree, run make -f /path/to/Makefile in an empty directory.
+#
+#   WERROR=1     turn on more warnings and make them errors
+#   SANITIZE=1   instrument with ASan and UBSan
+#
+# The targets in TOOLS install what they need and use a private copy of PostgreSQL. PG=15..18 picks
+# its version, and ARGS is passed to the program that the target runs.
+
+TOOLS = test test-asan fuzz lint format demo bench paper soak dist deb
+
+ROOT := $(patsubst %/,%,$(dir $(firstword $(MAKEFILE_LIST))))
+PYTHON_ENV = $(or $(ABS_CACHE),$(HOME)/.cache/abs)/venv/bin/python
+
+# The tools must run on a machine that has no PostgreSQL yet, so only other goals read PGXS.
+ifneq ($(filter-out $(TOOLS),$(or $(MAKECMDGOALS),all)),)
+
+SOURCES := $(sort $(wildcard $(ROOT)/src/*.c $(ROOT)/src/*/*.c $(ROOT)/pgvector/*.c))
+
+MODULE_big = abs
+OBJS = $(SOURCES:$(ROOT)/%.c=%.o)
+EXTENSION = abs
+DATA = $(patsubst $(ROOT)/%,%,$(wildcard \
+	$(ROOT)/abs--*.sql $(ROOT)/pgvector/*.control $(ROOT)/pgvector/*.sql))
+REGRESS = $(sort $(basename $(notdir $(wildcard $(ROOT)/sql/*.sql))))
+REGRESS_OPTS = --inputdir=$(ROOT) --load-extension=abs
+EXTRA_CLEAN = $(OBJS:.o=.d) .flags
+
+# Fusing a multiply with an add would make results depend on the compiler and the processor.
+PG_CFLAGS = -std=gnu11 -O3 -ffp-contract=off -fno-math-errno -fno-semantic-interposition \
+	-Wno-declaration-after-statement -MMD -MP
+PG_CPPFLAGS = -I$(ROOT)/src
+SHLIB_LINK = -lm
+
+ifeq ($(WERROR),1)
+PG_CFLAGS += -Wall -Wextra -Wno-unused-parameter -Werror
+endif
+ifeq ($(SANITIZE),1)
+PG_CFLAGS += -O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
+endif
+
+# The JIT has nothing to gain from inlining these functions, and bitcode would require clang.
+override with_llvm = no
+
+PG_CONFIG ?= pg_config
+PGXS := $(shell $(PG_CONFIG) --pgxs)
+ifeq ($(wildcard $(PGXS)),)
+$(error PGXS not found: install PostgreSQL's server development files, or set PG_CONFIG)
+endif
+include $(PGXS)
+
+ifeq ($(WERROR),1)
+override CPPFLAGS += -isystem $(includedir_server)
+endif
+
+# A VPATH would let an outside build pick up the objects of a build in the source tree.
+srcdir = $(ROOT)
+VPATH =
+vpath %.c $(ROOT)
+vpath %.control $(ROOT)
+
+# Objects are rebuilt when the flags change. The server's header directory is one of them.
+.flags: FORCE
+	@mkdir -p $(sort $(dir $(OBJS)))
+	@echo '$(CC) $(CFLAGS) $(CPPFLAGS)' | cmp -s - $@ || echo '$(CC) $(CFLAGS) $(CPPFLAGS)' > $@
+
+$(OBJS): .flags
+-include $(OBJS:.o=.d)
+
+endif
+
+test:
+	@scripts/test.sh $(PG)
+
+test-asan:
+	@SANITIZE=1 SUITES="$(or $(SUITES),regress pytest)" scripts/test.sh $(PG)
+
+fuzz:
+	@scripts/fuzz.sh $(ARGS)
+
+lint:
+	@scripts/lint.sh
+
+format:
+	@scripts/lint.sh --fix
+
+demo:
+	@scripts/deps.sh demo
+	@$(PYTHON_ENV) -m bench demo $(ARGS)
+
+bench:
+	@scripts/deps.sh bench
+	@$(PYTHON_ENV) -m bench run $(ARGS)
+
+paper:
+	@scripts/deps.sh bench
+	@$(PYTHON_ENV) -m bench paper $(ARGS)
+
+soak:
+	@scripts/deps.sh test
+	@config=$$(scripts/stage.sh $(PG)) && PG_CONFIG=$$config $(PYTHON_ENV) test/soak.py $(ARGS)
+
+dist deb:
+	@scripts/package.sh $@
+
+.PHONY: $(TOOLS) FORCE

@@ -1,0 +1,102 @@
+#!/bin/bash
+# Installs what a task needs and the machine lacks: Debian packages, through sudo unless run as
+# root, and Python packages, into an environment of the project's own.
+#
+#   deps.sh test|demo|bench|lint|fuzz|package|build
+#   deps.sh server <major version>
+
+# shellcheck source=scripts/common.sh
+source "$(dirname "$0")/common.sh"
+exec >&2
+
+lists_are_fresh=false
+
+update_lists() {
+	$lists_are_fresh || as_root apt-get update -qq
+	lists_are_fresh=true
+}
+
+debian_packages() {
+	local package missing=()
+
+	if ! command -v dpkg-query >/dev/null; then
+		echo "This is not Debian; assuming that the equivalents of these are installed: $*"
+		return
+	fi
+	for package; do
+		[[ $(dpkg-query -W -f '${db:Status-Status}\n' "$package" 2>/dev/null) == installed* ]] ||
+			missing+=("$package")
+	done
+	((${#missing[@]} > 0)) || return 0
+
+	echo "Installing ${missing[*]}"
+	update_lists
+	as_root env DEBIAN_FRONTEND=noninteractive \
+		apt-get install -qq -y --no-install-recommends -o DPkg::Lock::Timeout=300 "${missing[@]}"
+}
+
+python_environment() {
+	[[ -x $venv/bin/pip ]] && return
+	debian_packages python3 python3-venv
+	python3 -m venv "$venv"
+}
+
+python_packages() {
+	python_environment
+	"$venv/bin/pip" install --quiet --disable-pip-version-check --requirement "$root/$1"
+}
+
+build_tools() {
+	debian_packages build-essential util-linux
+	python_environment
+}
+
+# Sets $version to the distribution's own major version of PostgreSQL.
+find_packaged_version() {
+	[[ -n $(packaged_version) ]] || update_lists
+	version=$(packaged_version)
+}
+
+case ${1:-} in
+build)
+	build_tools
+	;;
+server)
+	debian_packages "postgresql-${2:?which major version?}" "postgresql-server-dev-$2"
+	;;
+test)
+	build_tools
+	find_packaged_version
+	# The development package brings PostgreSQL's Perl test modules, which the wheels lack.
+	debian_packages libipc-run-perl libsimde-dev "postgresql-server-dev-$version"
+	if [[ $(uname -m) == x86_64 ]]; then
+		debian_packages qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross
+	fi
+	python_packages test/requirements.txt
+	;;
+demo | bench)
+	build_tools
+	mapfile -t packages < <(sed 's/#.*//' "$root/bench/packages.txt" | xargs -r -n1)
+	debian_packages python3-dev "${packages[@]}"
+	python_packages bench/requirements.txt
+	;;
+lint)
+	build_tools
+	debian_packages clang-format clang-tidy shellcheck libsimde-dev python3-dev
+	python_packages scripts/lint-requirements.txt
+	# mypy reads the type annotations of the packages that the benchmark imports.
+	python_packages bench/requirements.txt
+	;;
+fuzz)
+	debian_packages clang libclang-rt-dev
+	;;
+package)
+	build_tools
+	find_packaged_version
+	debian_packages git zip unzip debhelper fakeroot postgresql-server-dev-all \
+		"postgresql-server-dev-$version"
+	;;
+*)
+	die "usage: deps.sh test|demo|bench|lint|fuzz|package|build, or deps.sh server <version>"
+	;;
+esac
