@@ -1,0 +1,1 @@
+"""The demo, the benchmark and the paper's experiments, each run against a throwaway server."""

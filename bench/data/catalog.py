@@ -1,0 +1,96 @@
+"""The named data sets, made on first use and kept in the cache."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from bench.data import external, fashion, text
+from bench.data.arrays import Vectors, read_fvecs, read_ivecs, write_vecs
+from bench.data.dataset import QUERIES, Dataset
+from bench.data.metric import Metric
+from bench.errors import BenchError
+from bench.paths import CACHE
+from bench.progress import say
+
+Split = tuple[Vectors, Vectors]
+
+_WALLPAPERS = ("plasma-workspace-wallpapers", "mate-backgrounds")
+_MORE_WALLPAPERS = (*_WALLPAPERS, "gnome-backgrounds", "ukui-wallpapers")
+_PARAGRAPHS = 103_000
+
+
+@dataclass(frozen=True)
+class Recipe:
+    metric: Metric
+    source: str
+    make: Callable[[], Split]
+
+
+def _hold_out(vectors: Vectors, rows: int) -> Split:
+    if len(vectors) < rows + QUERIES:
+        raise BenchError(f"the installed packages gave {len(vectors)} of {rows + QUERIES} vectors")
+    order = np.random.default_rng(0).permutation(len(vectors))
+    return vectors[order[QUERIES : QUERIES + rows]], vectors[order[:QUERIES]]
+
+
+def _sift(packages: tuple[str, ...], side: int, contrast: float, rows: int) -> Split:
+    from bench.data.sift import descriptors
+
+    return _hold_out(descriptors(packages, side, contrast, per_picture=rows // 10), rows)
+
+
+RECIPES = {
+    "fashion": Recipe(
+        Metric.L2,
+        "Fashion-MNIST images (Zalando Research), from `dataset-fashion-mnist`",
+        lambda: (fashion.images("train"), fashion.images("t10k")[:QUERIES]),
+    ),
+    "sift": Recipe(
+        Metric.L2,
+        "OpenCV's SIFT descriptors of the KDE and MATE wallpapers",
+        lambda: _sift(_WALLPAPERS, side=2560, contrast=0.03, rows=143_000),
+    ),
+    "text": Recipe(
+        Metric.L2,
+        "TF-IDF and SVD of paragraphs of the GCIDE dictionary, normalized and rotated",
+        lambda: _hold_out(text.latent_semantic(_PARAGRAPHS, 768), 100_000),
+    ),
+    "embed": Recipe(
+        Metric.COSINE,
+        "WordLlama embeddings of paragraphs of the GCIDE dictionary",
+        lambda: _hold_out(text.model_embeddings(_PARAGRAPHS), 100_000),
+    ),
+    "sift1m": Recipe(
+        Metric.L2,
+        "OpenCV's SIFT descriptors of the KDE, MATE, GNOME and UKUI wallpapers",
+        lambda: _sift(_MORE_WALLPAPERS, side=3840, contrast=0.004, rows=1_000_000),
+    ),
+}
+
+DEFAULT_SETS = ("fashion", "sift", "text", "embed")
+
+
+def load(name: str) -> Dataset:
+    """A named set, or the user's own file (see `external.load`)."""
+    if name not in RECIPES:
+        if not Path(name.partition(":")[0]).exists():
+            raise BenchError(f"{name} is neither a file nor one of {', '.join(RECIPES)}")
+        return external.load(name)
+    recipe = RECIPES[name]
+    directory = CACHE / "data" / name
+    if not (directory / "truth.ivecs").exists():
+        say(f"making the {name} set, once")
+        made = Dataset(name, recipe.metric, *recipe.make())
+        directory.mkdir(parents=True, exist_ok=True)
+        write_vecs(directory / "base.fvecs", made.base)
+        write_vecs(directory / "queries.fvecs", made.queries)
+        write_vecs(directory / "truth.ivecs", made.truth)
+    return Dataset(
+        name,
+        recipe.metric,
+        read_fvecs(directory / "base.fvecs"),
+        read_fvecs(directory / "queries.fvecs"),
+        read_ivecs(directory / "truth.ivecs"),
+    )

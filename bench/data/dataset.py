@@ -1,0 +1,64 @@
+"""A table's worth of vectors with held-out queries and their true neighbours."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bench.data.arrays import Ids, Vectors
+from bench.data.metric import Metric, hits, nearest
+
+QUERIES = 1000
+TRUTH_DEPTH = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """A row's id is its position in `base`. Rows are in no order, so a prefix is a fair sample."""
+
+    name: str
+    metric: Metric
+    base: Vectors
+    queries: Vectors
+    known_truth: Ids | None = None
+
+    @property
+    def rows(self) -> int:
+        return len(self.base)
+
+    @property
+    def dimensions(self) -> int:
+        return int(self.base.shape[1])
+
+    @cached_property
+    def truth(self) -> Ids:
+        if self.known_truth is not None:
+            return self.known_truth
+        return nearest(self.metric, self.base, self.queries, TRUTH_DEPTH)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Tells whether a table that an earlier run loaded still holds these rows."""
+        sample = self.base[:: max(1, self.rows // 256)]
+        return hashlib.sha256(repr(self.base.shape).encode() + sample.tobytes()).hexdigest()[:16]
+
+    def head(self, rows: int) -> "Dataset":
+        if rows >= self.rows:
+            return self
+        return Dataset(f"{self.name}_{rows}", self.metric, self.base[:rows], self.queries)
+
+    def among(self, ids: Ids) -> "Dataset":
+        """The same rows, of which only `ids` are right answers."""
+        found = nearest(self.metric, self.base[ids], self.queries, TRUTH_DEPTH)
+        return replace(self, known_truth=ids[found])
+
+    def recall(self, answers: Sequence[Ids], k: int) -> float:
+        """Mean recall@k of the answers to the first queries. Ties with the k-th row count."""
+        truth = self.truth[:, :k]
+        found = [
+            hits(self.metric, self.base, self.queries[i], truth[i], answer)
+            for i, answer in enumerate(answers)
+        ]
+        return float(np.mean(found)) / int(truth.shape[1])

@@ -1,0 +1,1 @@
+"""The throwaway server, and the tables, indexes and queries in it."""

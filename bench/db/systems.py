@@ -1,0 +1,52 @@
+"""The indexes that are compared: how each is built, and how its recall is turned up."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from bench.db.session import Settings
+
+OURS = "abs"
+
+GAMMAS = (0, 0.01, 0.02, 0.03, 0.04, 0.05, 0.065, 0.08, 0.1, 0.125, 0.15, 0.2, 0.25, 0.35, 0.5)
+
+
+@dataclass(frozen=True)
+class System:
+    """`ladder(k)` lists the values of the `knobs`, cheapest first. `name` names the tables."""
+
+    name: str
+    family: str
+    method: str
+    knobs: tuple[str, ...]
+    ladder: Callable[[int], Sequence[float]]
+    options: Mapping[str, object] = field(default_factory=dict)
+    settings: Settings = field(default_factory=dict)
+
+    def at(self, step: float) -> Settings:
+        return dict.fromkeys(self.knobs, step)
+
+    def built_with(self, **options: object) -> "System":
+        return replace(self, options={**self.options, **options})
+
+    def searching_with(self, settings: Settings) -> "System":
+        return replace(self, settings={**self.settings, **settings})
+
+
+def beam_widths(k: int) -> list[int]:
+    """From k, below which a beam returns too few rows, to pgvector's limit."""
+    return [k, *(width for width in (4, 10, 20, 40, 80, 160, 320, 640, 1000) if width > k)]
+
+
+ABS = System(OURS, OURS, "absgraph", ("abs.gamma",), lambda _: GAMMAS)
+
+PGVECTOR = System("pgvector", "pgvector", "hnsw", ("hnsw.ef_search",), beam_widths)
+
+PGVECTOR_DENSE = replace(PGVECTOR, name="pgvector_dense", options={"m": 32, "ef_construction": 128})
+
+PGVECTORSCALE = System(
+    "pgvectorscale",
+    "pgvectorscale",
+    "diskann",
+    ("diskann.query_search_list_size", "diskann.query_rescore"),
+    beam_widths,
+)

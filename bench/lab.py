@@ -1,0 +1,120 @@
+"""What a section of the benchmark works with: the options of the run, and a server on demand."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from bench.data.dataset import QUERIES, Dataset
+from bench.db.cluster import Cluster, stage
+from bench.db.database import Database, opened
+from bench.db.indexing import Build
+from bench.db.session import Settings
+from bench.db.systems import ABS, PGVECTOR, PGVECTOR_DENSE, System
+from bench.db.tables import Table
+from bench.measure.client import Client
+from bench.measure.curve import Curve
+from bench.measure.sweep import Effort, climb, lanes_for, race
+
+BUILD_ROWS = 50_000
+QUICK_ROWS = 6000
+QUICK_QUERIES = 200
+
+# pgvector's HNSW takes no longer vectors.
+_PGVECTOR_DIMENSIONS = 2000
+
+# Of PostgreSQL 18's wheel, which holds pgvector.
+DEFAULT_VERSION = "18"
+
+
+@dataclass
+class Lab:
+    quick: bool = False
+    ks: tuple[int, ...] = (10, 1, 100)
+    ours: System = ABS
+    with_peers: bool = True
+    keep_stale_indexes: bool = False
+    build_rows: int = BUILD_ROWS
+    pg_config: Path | None = None
+    _clusters: dict[str, Cluster] = field(default_factory=dict)
+
+    def sized(self, data: Dataset) -> Dataset:
+        if not self.quick:
+            return data
+        return replace(
+            data.head(QUICK_ROWS), queries=data.queries[:QUICK_QUERIES], known_truth=None
+        )
+
+    def rows(self, full: int) -> int:
+        """The size of a subset, in this mode."""
+        return min(full // 5, QUICK_ROWS) if self.quick else full
+
+    def effort(self, seconds: float, queries: int) -> Effort:
+        return Effort(seconds / 5, queries // 5) if self.quick else Effort(seconds, queries)
+
+    def systems(self, data: Dataset, dense: bool = True) -> list[System]:
+        if not self.with_peers or data.dimensions > _PGVECTOR_DIMENSIONS:
+            return [self.ours]
+        return [self.ours, PGVECTOR, *([PGVECTOR_DENSE] if dense else [])]
+
+    def cluster(self, version: str = DEFAULT_VERSION) -> Cluster:
+        key = "given" if self.pg_config else version
+        if key not in self._clusters:
+            self._clusters[key] = Cluster(self.pg_config or stage(version), "bench")
+        return self._clusters[key]
+
+    @contextmanager
+    def server(
+        self, overrides: Mapping[str, str] | None = None, version: str = DEFAULT_VERSION
+    ) -> Iterator[Database]:
+        """A server of its own for each measurement, so that none inherits another's cache."""
+        extensions = ("vector", "abs", "abs_pgvector")
+        with opened(self.cluster(version), extensions, overrides, self.keep_stale_indexes) as db:
+            yield db
+
+    def kept_tables(self, db: Database, data: Dataset) -> list[Table]:
+        """Every system's table of the whole set, indexed. Ours is the first."""
+        return [
+            db.keep_index(Table(data, system, schema="public")) for system in self.systems(data)
+        ]
+
+    def our_table(self, db: Database, data: Dataset) -> Table:
+        return db.keep_index(Table(data, self.ours, schema="public"))
+
+
+def curve_of(db: Database, client: Client, queries: int = QUERIES) -> Curve:
+    """Climbs the ladder of a client of a kept table."""
+    table = client.table
+    identity = f"{db.identity(table)} {table.system.settings} {client.k} {client.tags}"
+    return climb(client, queries=queries, identity=identity)
+
+
+def compare(
+    db: Database,
+    tables: list[Table],
+    effort: Effort,
+    connect: Callable[[str, Table, int], Client] = Client,
+    k: int = 10,
+) -> dict[str, Curve]:
+    """Each system's curve, timed where it crosses the targets."""
+    with ExitStack() as stack:
+        clients = {
+            table.system.name: stack.enter_context(connect(db.address, table, k))
+            for table in tables
+        }
+        curves = {name: curve_of(db, client) for name, client in clients.items()}
+        race(lanes_for(clients, curves, effort))
+    return curves
+
+
+def recall_of(db: Database, table: Table, settings: Settings | None = None) -> float:
+    """Recall@10 under the given settings, or with nothing tuned."""
+    tuned = replace(table, system=table.system.searching_with(settings or {}))
+    with Client(db.address, tuned, 10) as client:
+        return client.recall()
+
+
+def indexed(db: Database, table: Table, ids: range | None = None) -> Build:
+    """Loads a table afresh and builds its index."""
+    table.load(db.session, ids)
+    return db.build(table)

@@ -1,0 +1,1 @@
+"""Saved results, and the Markdown and plots that are made from them."""

@@ -1,0 +1,42 @@
+"""What a result was measured on."""
+
+import os
+import platform
+import re
+import subprocess
+from datetime import UTC, datetime
+from pathlib import Path
+
+from bench.db.cluster import MEMORY_MB, Cluster
+from bench.db.database import CORES
+from bench.paths import REPOSITORY
+
+
+def _first(pattern: str, path: Path) -> str:
+    found = re.search(pattern, path.read_text(), re.MULTILINE) if path.exists() else None
+    return found[1] if found else ""
+
+
+def _commit() -> str:
+    if not (REPOSITORY / ".git").exists():
+        return "unknown"
+    command = ["git", "-C", os.fspath(REPOSITORY), "rev-parse", "--short", "HEAD"]
+    return subprocess.run(command, capture_output=True, text=True, check=False).stdout.strip()
+
+
+def describe(cluster: Cluster) -> dict[str, str]:
+    processor = _first(r"^model name\s*: (.*)", Path("/proc/cpuinfo")) or platform.machine()
+    flags = _first(r"^(?:flags|Features)\s*: (.*)", Path("/proc/cpuinfo")).split()
+    units = {"avx512f": "AVX-512", "avx2": "AVX2", "asimd": "NEON"}
+    simd = next((name for flag, name in units.items() if flag in flags), "no SIMD")
+    software = f"PostgreSQL {cluster.version}"
+    for extension, name in (("vector", "pgvector"), ("vectorscale", "pgvectorscale")):
+        control = Path(cluster.config("sharedir"), "extension", f"{extension}.control")
+        if version := _first(r"^default_version = '(.*)'", control):
+            software += f", {name} {version}"
+    return {
+        "hardware": f"{processor}, {simd}, {CORES} cores, {MEMORY_MB / 1024:.0f} GB",
+        "software": software,
+        "date": datetime.now(UTC).date().isoformat(),
+        "commit": _commit(),
+    }

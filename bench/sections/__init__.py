@@ -1,0 +1,1 @@
+"""The sections of the benchmark. Each measures one thing on one set, and renders its results."""

@@ -1,0 +1,25 @@
+"""What a section provides."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from bench.data.catalog import DEFAULT_SETS
+from bench.data.dataset import Dataset
+from bench.lab import DEFAULT_VERSION, Lab
+from bench.report.store import Result, Results
+
+# For the sections that are too slow to run on every set: few dimensions, and many.
+TWO_SETS = ("sift", "text")
+
+
+@dataclass(frozen=True)
+class Section:
+    """`sets` are the default ones. `version` is the server that the section needs."""
+
+    title: str
+    measure: Callable[[Lab, Dataset], Result]
+    render: Callable[[Results], str]
+    sets: tuple[str, ...] = DEFAULT_SETS
+    plot: Callable[[Results, Path], None] = lambda _results, _directory: None
+    version: str = DEFAULT_VERSION
