@@ -1,0 +1,90 @@
+/*
+ * link.h
+ *	  Decides a node's edges in a graph that others are changing.
+ *
+ * Nothing here writes.  The result is a revision, which the store applies to
+ * whatever the node's edges have become meanwhile.  Edge 0 of a node belongs to
+ * the ring, and is left alone.
+ */
+#ifndef ABS_LINK_H
+#define ABS_LINK_H
+
+#include "graph/prune.h"
+#include "graph/search.h"
+
+/* Nodes with copies of their codes.  An entry's tag is the place of its code. */
+typedef struct AbsNodeSet
+{
+	AbsHeap nodes;
+	char *codes;
+	size_t capacity;
+} AbsNodeSet;
+
+typedef struct AbsRevision
+{
+	AbsNodeId id;
+	int limit; /* on the degree, not counting the ring */
+	int drop_count;
+	int add_count;
+	AbsNodeId drop[ABS_MAX_DEGREE];
+	AbsEdge *add; /* nearest first */
+} AbsRevision;
+
+typedef bool (*AbsDeadTest)(void *context, AbsNodeId id);
+
+typedef struct AbsLinker
+{
+	AbsStore *store;
+	AbsGraphParams params;
+	const AbsEdgeFormat *format;
+	AbsQuery query;
+	AbsSearch search;
+	AbsPruner pruner;
+
+	/* Optional.  Revisions drop the edges to these nodes. */
+	AbsDeadTest is_dead;
+	void *is_dead_context;
+
+	AbsNodeSet chosen; /* see abs_link_choose() */
+	AbsNodeSet newcomers;
+	AbsNodeSet pool;
+	AbsHeap order;
+	AbsCode *own;
+	AbsEdge *edges;
+	size_t edge_capacity;
+	AbsRevision revision;
+} AbsLinker;
+
+extern void abs_linker_init(AbsLinker *linker, AbsStore *store, const AbsGraphParams *params,
+							const AbsEdgeFormat *format);
+
+extern void abs_set_add(AbsLinker *linker, AbsNodeSet *set, AbsNodeId id, double key,
+						const AbsCode *code);
+
+static inline const AbsCode *
+abs_set_code(const AbsLinker *linker, const AbsNodeSet *set, const AbsEntry *entry)
+{
+	return (const AbsCode *) (set->codes + entry->tag * linker->store->codec->format.size);
+}
+
+/* Searches a layer for the code in linker->query. */
+extern void abs_link_search(AbsLinker *linker, int layer, AbsNodeId entry);
+
+/* Prunes the live nodes that the search found, but for "self", into linker->chosen. */
+extern void abs_link_choose(AbsLinker *linker, AbsNodeId self);
+
+/*
+ * Plans to give a node edges to the newcomers, where they deserve the places.
+ * Returns NULL if nothing would change, or the node is dead or gone.
+ */
+extern const AbsRevision *abs_link_revise(AbsLinker *linker, AbsNodeId id, int layer,
+										  const AbsNodeSet *newcomers);
+
+/*
+ * Plans to replace a node's edges to dead nodes with edges to their neighbours.
+ * Sets *stranded if that leaves it too few to be any use.
+ */
+extern const AbsRevision *abs_link_repair(AbsLinker *linker, AbsNodeId id, int layer,
+										  bool *stranded);
+
+#endif

@@ -1,0 +1,273 @@
+/*
+ * memgraph.c
+ *	  A graph under construction, in one block of memory that processes may share.
+ */
+#include "graph/memgraph.h"
+
+#include "graph/random.h"
+
+#define ROUTING_FANOUT 32
+
+/* The entry point is the node nearest to the mean of this many. */
+#define MEDOID_SAMPLE 2048
+
+static bool
+is_incremental(const AbsGraphParams *params)
+{
+	return params->kind != ABS_GRAPH_EFANNA && params->kind != ABS_GRAPH_NSG;
+}
+
+/* Fills in the graph's shape, and its pointers if there is a block.  Returns the size. */
+static size_t
+lay_out(AbsMemGraph *graph, const AbsCodeFormat *format, char *block)
+{
+	const AbsGraphParams *params = &graph->params;
+	uint32_t fanout = params->kind == ABS_GRAPH_HNSW ? params->m : ROUTING_FANOUT;
+	size_t count = graph->count;
+	size_t offsets[ABS_MAX_LAYERS + 1];
+
+	graph->list_capacity = 3 * params->m;
+	graph->list_size = sizeof(AbsMemList) + graph->list_capacity * sizeof(AbsNodeId);
+	graph->layers = 0;
+	offsets[0] = count * (format->size + 2 * sizeof(AbsNodeId));
+	for (uint32_t n = graph->count; n > 0 && (graph->layers == 0 || is_incremental(params));
+		 n /= fanout)
+	{
+		graph->layer_count[graph->layers] = n;
+		offsets[graph->layers + 1] = offsets[graph->layers] + n * graph->list_size;
+		graph->layers++;
+	}
+
+	if (block != NULL)
+	{
+		graph->codes = block;
+		graph->entries = (AbsNodeId *) (block + count * format->size);
+		graph->schedule = graph->entries + count;
+		for (int layer = 0; layer < graph->layers; layer++)
+			graph->lists[layer] = block + offsets[layer];
+	}
+	return offsets[graph->layers];
+}
+
+size_t
+abs_mem_size(const AbsGraphParams *params, const AbsCodeFormat *format, uint32_t count)
+{
+	AbsMemGraph graph = {.params = *params, .count = count};
+
+	return lay_out(&graph, format, NULL);
+}
+
+size_t
+abs_mem_scratch(const AbsGraphParams *params)
+{
+	return is_incremental(params) ? 3 * sizeof(AbsNodeId) : abs_efanna_scratch(params);
+}
+
+static bool
+open_node(AbsStore *store, AbsNodeId id, int layer, AbsNeed need, AbsNode *node)
+{
+	const AbsMemGraph *graph = (AbsMemGraph *) store;
+
+	*node = (AbsNode){.code = abs_mem_code(graph, id), .link = id};
+	if (need & ABS_NEED_EDGES)
+	{
+		const AbsMemList *list = abs_mem_list(graph, layer, id);
+
+		node->degree = abs_mem_degree(list);
+		node->ids = list->ids;
+	}
+	return true;
+}
+
+static void
+close_node(AbsStore *store)
+{
+}
+
+static void
+prefetch_node(AbsStore *store, AbsNodeId id, AbsNeed need)
+{
+	const AbsMemGraph *graph = (AbsMemGraph *) store;
+
+	if (need & ABS_NEED_CODE)
+		abs_prefetch(abs_mem_code(graph, id), store->codec->format.coarse_size);
+	if (need & ABS_NEED_EDGES)
+		abs_prefetch(abs_mem_list(graph, graph->search.layer, id), graph->list_size);
+}
+
+static double
+gap(void *context, const AbsEntry *a, const AbsEntry *b)
+{
+	return abs_mem_distance(context, a->id, b->id);
+}
+
+static void
+run_here(AbsMemGraph *graph, AbsMemStep step, int layer, uint32_t from, uint32_t to)
+{
+	for (uint32_t item = from; item < to; item++)
+		abs_mem_step(graph, step, layer, item);
+}
+
+void
+abs_mem_attach(AbsMemGraph *graph, AbsHost *host, AbsCodec *codec, const AbsGraphParams *params,
+			   void *block, uint32_t count)
+{
+	*graph = (AbsMemGraph){
+		.store = {.host = host,
+				  .codec = codec,
+				  .open = open_node,
+				  .close = close_node,
+				  .prefetch = prefetch_node},
+		.params = *params,
+		.count = count,
+		.pruner = {.host = host, .params = *params, .gap = gap, .context = graph},
+		.run = run_here,
+	};
+	lay_out(graph, &codec->format, block);
+	abs_query_init(&graph->query, host, codec);
+	abs_search_init(&graph->search, &graph->store, &graph->query);
+}
+
+static void
+lock_list(const AbsMemGraph *graph, AbsMemList *list)
+{
+	for (int spins = 0; atomic_flag_test_and_set_explicit(&list->lock, memory_order_acquire);
+		 spins++)
+	{
+		if (spins > 10000)
+			graph->store.host->wait();
+	}
+}
+
+static void
+trim_locked(AbsMemGraph *graph, int layer, AbsNodeId id, AbsMemList *list)
+{
+	AbsEntry candidates[2 * ABS_MAX_DEGREE];
+	int degree = abs_mem_degree(list);
+
+	for (int i = 0; i < degree; i++)
+	{
+		if (i + 1 < degree)
+			prefetch_node(&graph->store, list->ids[i + 1], ABS_NEED_CODE);
+		candidates[i] =
+			(AbsEntry){.key = abs_mem_distance(graph, id, list->ids[i]), .id = list->ids[i]};
+	}
+	if (degree > abs_max_neighbours(&graph->params, layer))
+		degree =
+			abs_prune(&graph->pruner, candidates, degree, abs_max_neighbours(&graph->params, layer));
+	else
+		abs_sort_entries(candidates, degree);
+	for (int i = 0; i < degree; i++)
+		list->ids[i] = candidates[i].id;
+	abs_mem_set_degree(list, degree);
+}
+
+/* Prunes a list that is into its slack, and leaves it sorted, nearest first. */
+void
+abs_mem_trim(AbsMemGraph *graph, int layer, AbsNodeId id)
+{
+	trim_locked(graph, layer, id, abs_mem_list(graph, layer, id));
+}
+
+void
+abs_mem_add_edge(AbsMemGraph *graph, int layer, AbsNodeId from, AbsNodeId to)
+{
+	AbsMemList *list = abs_mem_list(graph, layer, from);
+	int present = 0;
+
+	lock_list(graph, list);
+
+	int degree = abs_mem_degree(list);
+
+	for (int i = 0; i < degree; i++)
+		present |= list->ids[i] == to;
+	if (!present)
+	{
+		list->ids[degree] = to;
+		abs_mem_set_degree(list, degree + 1);
+		if (degree + 1 == graph->list_capacity)
+			trim_locked(graph, layer, from, list);
+	}
+	atomic_flag_clear_explicit(&list->lock, memory_order_release);
+}
+
+/* A beam search for a node's own code. */
+void
+abs_mem_search(AbsMemGraph *graph, int layer, AbsNodeId id, AbsNodeId entry)
+{
+	AbsRule rule = {.kind = ABS_RULE_BEAM, .k = graph->params.ef_construction};
+
+	abs_query_set_code(&graph->query, abs_mem_code(graph, id));
+	abs_search_start(&graph->search, ABS_SEARCH_LINK, &rule, layer, entry);
+	abs_search_run(&graph->search);
+}
+
+static void
+swap_nodes(AbsMemGraph *graph, uint32_t *source, AbsNodeId a, AbsNodeId b, void *spare)
+{
+	size_t size = graph->store.codec->format.size;
+	uint32_t origin = source[a];
+
+	if (a == b)
+		return;
+	memcpy(spare, abs_mem_code(graph, a), size);
+	memcpy(abs_mem_code(graph, a), abs_mem_code(graph, b), size);
+	memcpy(abs_mem_code(graph, b), spare, size);
+	source[a] = source[b];
+	source[b] = origin;
+}
+
+static AbsNodeId
+find_medoid(AbsMemGraph *graph, AbsCode *spare)
+{
+	AbsCodec *codec = graph->store.codec;
+	uint32_t sample = ABS_MIN(graph->count, MEDOID_SAMPLE);
+	float *mean = graph->query.point;
+	double least = INFINITY;
+	AbsNodeId medoid = 0;
+	bool fine;
+
+	for (AbsNodeId id = 0; id < sample; id++)
+		abs_code_add(codec, abs_mem_code(graph, id), false, id > 0 ? mean : NULL,
+					 1.0F / MEDOID_SAMPLE, mean, codec->format.padded);
+	for (int i = 0; i < codec->format.padded; i++)
+		mean[i] *= (float) MEDOID_SAMPLE / (float) sample;
+	abs_encode_point(codec, mean, 0, 0, spare);
+
+	for (AbsNodeId id = 0; id < sample; id++)
+	{
+		double distance = abs_code_distance(codec, spare, abs_mem_code(graph, id), &fine);
+
+		if (distance < least)
+		{
+			least = distance;
+			medoid = id;
+		}
+	}
+	return medoid;
+}
+
+void
+abs_mem_build(AbsMemGraph *graph, uint32_t *source, uint64_t seed)
+{
+	AbsHost *host = graph->store.host;
+	AbsCode *spare = abs_alloc(host, 1, graph->store.codec->format.size);
+
+	for (uint32_t i = 0; i < graph->count; i++)
+	{
+		host->poll();
+		source[i] = i;
+		swap_nodes(graph, source, i, abs_random_below(&seed, i + 1), spare);
+		for (int layer = 0; layer < graph->layers && i < graph->layer_count[layer]; layer++)
+			memset(abs_mem_list(graph, layer, i), 0, sizeof(AbsMemList));
+	}
+	swap_nodes(graph, source, 0, find_medoid(graph, spare), spare);
+	host->release(spare);
+
+	if (graph->params.kind == ABS_GRAPH_EFANNA)
+		abs_build_efanna(graph, abs_max_neighbours(&graph->params, 0), seed);
+	else if (graph->params.kind == ABS_GRAPH_NSG)
+		abs_build_nsg(graph, seed);
+	else
+		abs_build_incremental(graph);
+}

@@ -1,0 +1,69 @@
+/*
+ * prune.h
+ *	  Chooses a node's neighbours from candidates.
+ */
+#ifndef ABS_PRUNE_H
+#define ABS_PRUNE_H
+
+#include "graph/search.h"
+
+/* The metapage stores these values. */
+typedef enum AbsGraphKind
+{
+	ABS_GRAPH_VAMANA = 0,
+	ABS_GRAPH_HNSW = 1,
+	ABS_GRAPH_NSG = 2,
+	ABS_GRAPH_EFANNA = 3,
+	ABS_GRAPH_NAVIGABLE = 4
+} AbsGraphKind;
+
+typedef struct AbsGraphParams
+{
+	AbsGraphKind kind;
+	int m;
+	int ef_construction;
+	double alpha;
+} AbsGraphParams;
+
+/* The distance between two candidates. */
+typedef double (*AbsGapFunction)(void *context, const AbsEntry *a, const AbsEntry *b);
+
+typedef struct AbsPruner
+{
+	AbsHost *host;
+	AbsGraphParams params;
+	AbsGapFunction gap;
+	void *context;
+	struct AbsPruneState *states;
+	size_t capacity;
+} AbsPruner;
+
+/*
+ * Sorts the candidates, whose keys are their distances from the node, and moves
+ * the chosen ones to the front.  Both parts stay sorted.  Returns how many were
+ * chosen: at most "limit", which is at most ABS_MAX_DEGREE.
+ */
+extern int abs_prune(AbsPruner *pruner, AbsEntry *candidates, size_t count, int limit);
+
+/* A new node considers every node that its search expanded; in HNSW, only the final beam. */
+static inline bool
+abs_is_candidate(const AbsGraphParams *params, const AbsSearch *search, const AbsFound *found)
+{
+	return params->kind == ABS_GRAPH_HNSW ? found->key.low <= search->rule.limit : found->expanded;
+}
+
+/* The most edges that pruning leaves a node.  One more is kept for the ring. */
+static inline int
+abs_max_neighbours(const AbsGraphParams *params, int layer)
+{
+	return params->kind == ABS_GRAPH_HNSW && layer > 0 ? params->m : 2 * params->m - 1;
+}
+
+/* The most edges that a new node starts with. */
+static inline int
+abs_first_neighbours(const AbsGraphParams *params)
+{
+	return params->kind == ABS_GRAPH_HNSW ? params->m : 2 * params->m - 1;
+}
+
+#endif

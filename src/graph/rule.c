@@ -1,0 +1,67 @@
+/*
+ * rule.c
+ *	  The stopping rules.  They are stated on distances, and keys are squares.
+ */
+#include "graph/rule.h"
+
+void
+abs_rule_reset(AbsRuleState *state, const AbsRule *rule)
+{
+	bool has_beam = rule->kind == ABS_RULE_BEAM || rule->kind == ABS_RULE_HYBRID;
+	bool has_bound = rule->max_width > 0 && abs_rule_uses_gamma(rule->kind);
+
+	state->rule = *rule;
+	state->first = INFINITY;
+	abs_best_reset(&state->top, rule->k);
+	abs_best_reset(&state->beam, has_beam && rule->width > rule->k ? rule->width : 0);
+	abs_best_reset(&state->bound, has_bound ? ABS_MAX(rule->max_width, rule->k) : 0);
+	state->limit = INFINITY;
+	state->exempt = ABS_NO_NODE;
+	state->bounded = false;
+}
+
+void
+abs_rule_count(AbsRuleState *state, AbsHost *host, double key, AbsNodeId id)
+{
+	const AbsRule *rule = &state->rule;
+
+	state->first = ABS_MIN(state->first, key);
+	abs_best_offer(&state->top, host, key, id);
+	abs_best_offer(&state->beam, host, key, id);
+	abs_best_offer(&state->bound, host, key, id);
+
+	const AbsBest *basis = state->beam.size > 0 ? &state->beam : &state->top;
+	double limit = basis->worst;
+
+	if (limit < INFINITY && rule->kind == ABS_RULE_ADAPTIVE_V2)
+	{
+		double ratio = state->first < limit ? sqrt(state->first / limit) : 1;
+
+		limit *= (ratio + rule->gamma) * (ratio + rule->gamma);
+	}
+	else if (abs_rule_uses_gamma(rule->kind))
+		limit *= (1 + rule->gamma) * (1 + rule->gamma);
+
+	state->bounded = state->bound.worst < limit;
+	if (state->bounded)
+	{
+		basis = &state->bound;
+		limit = basis->worst;
+	}
+	state->limit = limit;
+	state->exempt = basis->heap.entries[0].id;
+}
+
+/*
+ * In many dimensions a small step in gamma takes in a great many nodes, so the
+ * hardest queries are left to this bound.  It grows fast enough that raising
+ * gamma always buys recall.
+ */
+size_t
+abs_rule_auto_width(size_t k, double gamma)
+{
+	double steps = gamma / 0.05;
+	double width = 1.25 * (double) k + (20 + 6 * sqrt((double) k)) * (0.25 + steps * steps);
+
+	return width < (double) INT32_MAX ? (size_t) width : INT32_MAX;
+}

@@ -1,0 +1,329 @@
+/*
+ * search.c
+ *	  The one search loop, for queries, inserts, builds and repair.
+ *
+ * Take the nearest node from the queue, stop if the rule says so, expand it.
+ * Without sketches, expanding scores each new neighbour and queues it by that
+ * score: generalized beam search, as published.  With sketches, neighbours are
+ * queued by estimate, once for each edge that leads to them, and a node is
+ * scored and expanded in one visit when it first leaves the queue.
+ *
+ * Either way the order of expansion does not depend on the rule, which is what
+ * lets a search be resumed.
+ */
+#include "graph/search.h"
+
+/* Sketches overshoot now and then, so routing allows them this much slack. */
+#define ROUTING_GAMMA 0.04
+
+void
+abs_search_init(AbsSearch *search, AbsStore *store, const AbsQuery *query)
+{
+	*search = (AbsSearch){.store = store, .query = query};
+}
+
+static inline AbsRange
+key_range(const AbsSearch *search, const AbsScore *score)
+{
+	if (search->mode == ABS_SEARCH_LIKELY)
+		return abs_query_likely(search->query, score);
+	if (search->mode == ABS_SEARCH_CERTAIN)
+		return abs_query_certain(search->query, score);
+
+	double key = abs_query_key(search->query, score->distance, score->norm);
+
+	return (AbsRange){key, key};
+}
+
+/* Scores an open node into the next element of "found", which the caller may then keep. */
+static inline AbsFound *
+score_node(AbsSearch *search, AbsNodeId id, const AbsNode *node)
+{
+	AbsStore *store = search->store;
+
+	if (search->found_count == search->found_capacity)
+	{
+		search->found_capacity = ABS_MAX(2 * search->found_capacity, 96);
+		search->found =
+			abs_resize(store->host, search->found, search->found_capacity, sizeof(AbsFound));
+	}
+
+	AbsFound *found = &search->found[search->found_count];
+
+	search->counts.distances++;
+	abs_query_score(search->query, node->code, &found->score);
+	found->key = key_range(search, &found->score);
+
+	/* A node that may be returned is worth refining while its page is at hand. */
+	if (search->mode != ABS_SEARCH_LINK && !found->score.fine &&
+		found->key.low < search->rule.top.worst)
+	{
+		abs_query_refine(search->query, node->code, &found->score);
+		found->key = key_range(search, &found->score);
+	}
+	if (!(found->key.high - found->key.low < INFINITY) && store->damaged != NULL)
+		store->damaged(store, id);
+	return found;
+}
+
+static inline void
+keep_found(AbsSearch *search, AbsFound *found, AbsNodeId id, const AbsNode *node)
+{
+	found->row = node->row;
+	found->id = id;
+	found->link = node->link;
+	found->dead = node->dead;
+	found->counts = !node->dead && !(node->pending && search->mode == ABS_SEARCH_CERTAIN);
+	found->expanded = false;
+	search->found_count++;
+	if (found->counts)
+		abs_rule_count(&search->rule, search->store->host, ABS_MAX(found->key.high, 0), id);
+}
+
+/* The limit only falls, so what is beyond it now needs no ordering until the search widens. */
+static inline void
+enqueue(AbsSearch *search, AbsEntry entry)
+{
+	if (entry.key <= search->rule.limit)
+		abs_heap_push(&search->queue, entry);
+	else if (search->mode != ABS_SEARCH_LINK)
+		search->deferred.entries[search->deferred.count++] = entry;
+}
+
+static inline void
+reserve(AbsSearch *search, size_t extra)
+{
+	AbsHost *host = search->store->host;
+
+	abs_idset_reserve(&search->seen, host, extra);
+	abs_heap_reserve(&search->queue, host, extra);
+	if (search->mode != ABS_SEARCH_LINK)
+		abs_heap_reserve(&search->deferred, host, extra);
+}
+
+/* Without sketches: scores a node that is newly seen, and queues it. */
+static inline void
+discover(AbsSearch *search, AbsNodeId id)
+{
+	AbsStore *store = search->store;
+	AbsNode node;
+
+	if (!store->open(store, id, search->layer, ABS_NEED_CODE, &node))
+		return;
+
+	AbsFound *found = score_node(search, id, &node);
+
+	store->close(store);
+	if (search->mode == ABS_SEARCH_LINK && found->key.low > search->rule.limit)
+		return;
+	keep_found(search, found, id, &node);
+	enqueue(search, (AbsEntry){found->key.low, id, (uint32_t) (found - search->found)});
+}
+
+static void
+expand_by_scores(AbsSearch *search, AbsEntry entry)
+{
+	AbsStore *store = search->store;
+	size_t count = 0;
+	AbsNode node;
+
+	if (!store->open(store, entry.id, search->layer, ABS_NEED_EDGES, &node))
+		return;
+	reserve(search, node.degree);
+	if ((size_t) node.degree > search->batch_capacity)
+	{
+		search->batch_capacity = 2 * (size_t) node.degree;
+		search->batch =
+			abs_resize(store->host, search->batch, search->batch_capacity, sizeof(AbsNodeId));
+	}
+	for (int i = 0; i < node.degree; i++)
+	{
+		AbsNodeId id = node.ids[i];
+
+		search->batch[count] = id;
+		count += abs_idset_add(&search->seen, id);
+	}
+	store->close(store);
+	search->found[entry.tag].expanded = true;
+	search->counts.expansions++;
+
+	if (search->queue.count > 0)
+		store->prefetch(store, search->queue.entries[0].id, ABS_NEED_EDGES);
+	for (size_t i = 0, fetched = 0; i < count; i++)
+	{
+		for (; fetched < count && fetched < i + 4; fetched++)
+			store->prefetch(store, search->batch[fetched], ABS_NEED_CODE);
+		discover(search, search->batch[i]);
+	}
+}
+
+/* Drops entries from the front of the queue whose nodes have been visited through other edges. */
+static inline void
+skip_seen(AbsSearch *search)
+{
+	while (search->queue.count > 0 && abs_idset_has(&search->seen, search->queue.entries[0].id))
+		abs_heap_pop(&search->queue);
+}
+
+static void
+visit_by_sketches(AbsSearch *search, AbsNodeId id)
+{
+	AbsStore *store = search->store;
+	double keys[ABS_MAX_DEGREE];
+	AbsNode node;
+
+	reserve(search, store->sketches->capacity);
+	abs_idset_add(&search->seen, id);
+	skip_seen(search);
+	if (search->queue.count > 0 && search->queue.entries[0].key <= search->rule.limit)
+		store->prefetch(store, search->queue.entries[0].id, ABS_NEED_BOTH);
+	if (!store->open(store, id, search->layer, ABS_NEED_BOTH, &node))
+		return;
+
+	AbsFound *found = score_node(search, id, &node);
+
+	keep_found(search, found, id, &node);
+	found->expanded = true;
+	abs_edges_estimate(store->sketches, node.edges, node.degree, search->query, node.code,
+					   found->score.distance, keys);
+
+	/* The neighbours' codes are taken to be as uncertain as this one. */
+	double margin =
+		abs_query_key(search->query, found->score.distance, found->score.norm) - found->key.low;
+
+	for (int i = 0; i < node.degree; i++)
+	{
+		AbsEntry entry = {.key = keys[i] - margin, .id = node.ids[i]};
+
+		if (entry.key > search->rule.limit || !abs_idset_has(&search->seen, entry.id))
+			enqueue(search, entry);
+	}
+	store->close(store);
+	search->counts.estimates += node.degree;
+	search->counts.expansions++;
+}
+
+void
+abs_search_start(AbsSearch *search, AbsSearchMode mode, const AbsRule *rule, int layer,
+				 AbsNodeId entry)
+{
+	search->mode = mode;
+	search->layer = layer;
+	search->queue.count = 0;
+	search->deferred.count = 0;
+	search->found_count = 0;
+	abs_idset_clear(&search->seen);
+	abs_rule_reset(&search->rule, rule);
+	abs_search_add(search, entry);
+}
+
+void
+abs_search_add(AbsSearch *search, AbsNodeId entry)
+{
+	reserve(search, 1);
+	if (search->store->sketches != NULL)
+		abs_heap_push(&search->queue, (AbsEntry){.id = entry});
+	else if (abs_idset_add(&search->seen, entry))
+		discover(search, entry);
+}
+
+AbsStop
+abs_search_run(AbsSearch *search)
+{
+	bool sketched = search->store->sketches != NULL;
+
+	for (;;)
+	{
+		if (sketched)
+			skip_seen(search);
+		if (search->queue.count == 0)
+			break;
+
+		AbsEntry next = search->queue.entries[0];
+
+		if (abs_rule_stops(&search->rule, next.key, next.id))
+			break;
+		search->store->host->poll();
+		abs_heap_pop(&search->queue);
+		if (sketched)
+			visit_by_sketches(search, next.id);
+		else
+			expand_by_scores(search, next);
+	}
+
+	if (search->rule.limit == INFINITY)
+		return ABS_STOP_EXHAUSTED;
+	return search->rule.bounded ? ABS_STOP_MAX_WIDTH : ABS_STOP_RULE;
+}
+
+void
+abs_search_widen(AbsSearch *search, const AbsRule *rule)
+{
+	AbsHost *host = search->store->host;
+	size_t waiting = search->deferred.count;
+
+	abs_rule_reset(&search->rule, rule);
+	for (size_t i = 0; i < search->found_count; i++)
+	{
+		const AbsFound *found = &search->found[i];
+
+		if (found->counts)
+			abs_rule_count(&search->rule, host, ABS_MAX(found->key.high, 0), found->id);
+	}
+
+	abs_heap_reserve(&search->queue, host, waiting);
+	search->deferred.count = 0;
+	for (size_t i = 0; i < waiting; i++)
+	{
+		AbsEntry entry = search->deferred.entries[i];
+
+		if (search->store->sketches == NULL || !abs_idset_has(&search->seen, entry.id))
+			enqueue(search, entry);
+	}
+}
+
+void
+abs_search_hide(AbsSearch *search, AbsNodeId id)
+{
+	reserve(search, 1);
+	abs_idset_add(&search->seen, id);
+}
+
+const AbsFound *
+abs_search_nearest(const AbsSearch *search)
+{
+	const AbsFound *best = NULL;
+
+	for (size_t i = 0; i < search->found_count; i++)
+	{
+		const AbsFound *found = &search->found[i];
+
+		if (best == NULL || (best->dead && !found->dead) ||
+			(best->dead == found->dead && found->key.low < best->key.low))
+			best = found;
+	}
+	return best;
+}
+
+AbsNodeId
+abs_search_descend(AbsSearch *search, AbsNodeId entry, int from, int to, double *key)
+{
+	AbsRule rule = {.kind = ABS_RULE_GREEDY, .k = 1};
+
+	if (search->store->sketches != NULL)
+		rule = (AbsRule){.kind = ABS_RULE_ADAPTIVE, .k = 1, .gamma = ROUTING_GAMMA, .max_width = 4};
+
+	for (int layer = from; layer > to; layer--)
+	{
+		abs_search_start(search, ABS_SEARCH_LINK, &rule, layer, entry);
+		abs_search_run(search);
+
+		const AbsFound *nearest = abs_search_nearest(search);
+
+		if (nearest == NULL)
+			return ABS_NO_NODE;
+		entry = nearest->link;
+		*key = nearest->key.low;
+	}
+	return entry;
+}

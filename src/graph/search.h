@@ -1,0 +1,96 @@
+/*
+ * search.h
+ *	  The one search loop, for queries, inserts, builds and repair.
+ */
+#ifndef ABS_SEARCH_H
+#define ABS_SEARCH_H
+
+#include "graph/idset.h"
+#include "graph/rule.h"
+#include "graph/store.h"
+
+typedef enum AbsSearchMode
+{
+	/* Takes scores at face value, and forgets nodes beyond the rule's limit. */
+	ABS_SEARCH_LINK,
+
+	/* Widens by the likely error of the codes, and can be resumed for a larger k. */
+	ABS_SEARCH_LIKELY,
+
+	/* Likewise, by the most that the error can be. */
+	ABS_SEARCH_CERTAIN
+} AbsSearchMode;
+
+typedef enum AbsStop
+{
+	ABS_STOP_RULE,
+	ABS_STOP_MAX_WIDTH,
+	ABS_STOP_EXHAUSTED
+} AbsStop;
+
+/* A node that has been scored. */
+typedef struct AbsFound
+{
+	AbsRange key;
+	AbsScore score;
+	uint64_t row;
+	AbsNodeId id;
+	AbsNodeId link;
+	bool dead;
+	bool counts; /* toward the rule */
+	bool expanded;
+} AbsFound;
+
+typedef struct AbsSearchCounts
+{
+	uint64_t distances;
+	uint64_t estimates;
+	uint64_t expansions;
+} AbsSearchCounts;
+
+typedef struct AbsSearch
+{
+	AbsStore *store;
+	const AbsQuery *query;
+	AbsSearchMode mode;
+	int layer;
+	AbsRuleState rule;
+	AbsIdSet seen;	  /* the nodes scored */
+	AbsHeap queue;	  /* the nodes to expand */
+	AbsHeap deferred; /* unordered: those that were beyond the limit when discovered */
+	AbsFound *found;
+	size_t found_count;
+	size_t found_capacity;
+	AbsNodeId *batch;
+	size_t batch_capacity;
+	AbsSearchCounts counts; /* never reset here */
+} AbsSearch;
+
+extern void abs_search_init(AbsSearch *search, AbsStore *store, const AbsQuery *query);
+extern void abs_search_start(AbsSearch *search, AbsSearchMode mode, const AbsRule *rule, int layer,
+							 AbsNodeId entry);
+
+/* Runs until the rule stops it. */
+extern AbsStop abs_search_run(AbsSearch *search);
+
+/* Replaces the rule, so that the next run goes on from where the last one stopped. */
+extern void abs_search_widen(AbsSearch *search, const AbsRule *rule);
+
+/* Keeps the search away from a node that it has not met yet. */
+extern void abs_search_hide(AbsSearch *search, AbsNodeId id);
+
+/* Adds an entry point, which is scored wherever it lies. */
+extern void abs_search_add(AbsSearch *search, AbsNodeId entry);
+
+/* The nearest node found, a live one if there is any; or NULL. */
+extern const AbsFound *abs_search_nearest(const AbsSearch *search);
+
+/*
+ * Routes from an entry point in layer "from" down to one in layer "to", and
+ * returns it, or ABS_NO_NODE if the way has been removed.  Sets *key to its key
+ * unless the layers are the same.
+ */
+extern AbsNodeId abs_search_descend(AbsSearch *search, AbsNodeId entry, int from, int to,
+									double *key);
+
+#endif
