@@ -67,7 +67,7 @@ report_text_fault(const char *input, AbsParseResult result, struct Node *context
 	int shown = pg_mbcliplen(rest, (int) strlen(rest), EXCERPT_BYTES);
 
 	errsave(context, errcode(fault->sqlstate),
-			errmsg("invalid input for type absvector at character %d: %s", position, fault->cause),
+			errmsg("invalid input for type absvector at position %d: %s", position, fault->cause),
 			shown > 0 ? errdetail("The text there begins \"%.*s\".", shown, rest)
 					  : errdetail("The text ends there."),
 			fault->hint != NULL ? errhint("%s", fault->hint) : 0);
