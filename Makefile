@@ -23,7 +23,7 @@ EXTENSION = abs
 DATA = $(patsubst $(ROOT)/%,%,$(wildcard \
 	$(ROOT)/abs--*.sql $(ROOT)/pgvector/*.control $(ROOT)/pgvector/*.sql))
 REGRESS = $(sort $(basename $(notdir $(wildcard $(ROOT)/sql/*.sql))))
-REGRESS_OPTS = --inputdir=$(ROOT) --load-extension=abs
+REGRESS_OPTS = --inputdir=$(ROOT) --load-extension=abs --encoding=UTF8 --no-locale
 EXTRA_CLEAN = $(OBJS:.o=.d) .flags
 
 # Fusing a multiply with an add would make results depend on the compiler and the processor.

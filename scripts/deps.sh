@@ -67,7 +67,7 @@ server)
 test)
 	build_tools
 	find_packaged_version
-	# The development package brings PostgreSQL's Perl test modules, which the wheels lack.
+	# The development package brings pg_regress and PostgreSQL's Perl test modules.
 	debian_packages libipc-run-perl libsimde-dev "postgresql-server-dev-$version"
 	if [[ $(uname -m) == x86_64 ]]; then
 		debian_packages qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross
@@ -76,9 +76,11 @@ test)
 	;;
 demo | bench)
 	build_tools
-	mapfile -t packages < <(sed 's/#.*//' "$root/bench/packages.txt" | xargs -r -n1)
+	prefix=bench/
+	if [[ $1 == demo ]]; then prefix+=demo-; fi
+	mapfile -t packages < <(sed 's/#.*//' "$root/${prefix}packages.txt" | xargs -r -n1)
 	debian_packages python3-dev "${packages[@]}"
-	python_packages bench/requirements.txt
+	python_packages "${prefix}requirements.txt"
 	;;
 lint)
 	build_tools
@@ -93,8 +95,7 @@ fuzz)
 package)
 	build_tools
 	find_packaged_version
-	debian_packages git zip unzip debhelper fakeroot postgresql-server-dev-all \
-		"postgresql-server-dev-$version"
+	debian_packages git unzip debhelper postgresql-server-dev-all "postgresql-server-dev-$version"
 	;;
 *)
 	die "usage: deps.sh test|demo|bench|lint|fuzz|package|build, or deps.sh server <version>"

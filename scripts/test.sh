@@ -1,0 +1,149 @@
+#!/bin/bash
+# Runs the tests against a private copy of PostgreSQL, and ends with their totals.
+#
+#   test.sh [15|16|17|18]
+#
+#   SUITES     which of "unit regress tap pytest" to run; all by default. "install" is one more,
+#              which tries the packages made from the last commit
+#   SANITIZE   1 runs the servers and the extension under ASan and UBSan
+#   PYTEST_ADDOPTS and PROVE_TESTS narrow those two suites.
+
+# shellcheck source=scripts/common.sh
+source "$(dirname "$0")/common.sh"
+shopt -s nullglob
+
+version=${1:-}
+passed=0 failed=0
+
+# The caller's connection settings must not lead a test to a server that it did not start.
+unset "${!PG@}"
+
+"$root/scripts/deps.sh" test
+
+# Debian's test drivers serve every version: the wheels have no Perl modules, and the pg_regress in
+# the one for 17 crashes as it starts.
+drivers=/usr/lib/postgresql/$(packaged_version)/lib/pgxs/src/test
+pg_regress=$drivers/regress/pg_regress
+
+scratch=$(scratch_directory)
+log=$scratch/output
+trap '((failed > 0)) || rm -rf "$scratch"' EXIT
+
+# record <name> <exit status> <passed> <failed>
+# A run that dies, or finds nothing to test, counts as a failure even if no test reported one.
+record() {
+	local name=$1 status=$2 good=$3 bad=$4
+
+	if ((bad == 0 && (status != 0 || good == 0))); then bad=1; fi
+	printf '%-40s %5d ok %5d not ok\n' "$name" "$good" "$bad"
+	passed=$((passed + good)) failed=$((failed + bad))
+	((bad == 0))
+}
+
+count() {
+	grep -cE "$1" "$log" || true
+}
+
+# run_tap <name> <command>...
+run_tap() {
+	local status=0
+
+	"${@:2}" >"$log" 2>&1 || status=$?
+	record "$1" "$status" "$(count '^ok ')" "$(count '^not ok ')" || grep -v '^ok ' "$log" || true
+}
+
+stage_server() {
+	PG_CONFIG=${PG_CONFIG:-$("$root/scripts/stage.sh" "$version")}
+	export PG_CONFIG
+	bindir=$("$PG_CONFIG" --bindir)
+}
+
+# The server's user may be unable to read the checkout, so it works on copies.
+# enter_copy <name> <path>...
+enter_copy() {
+	mkdir "$scratch/$1"
+	cd "$scratch/$1"
+	cp -R "${@:2}" .
+	chmod -R u+rwX .
+	chown -R --reference="$scratch" .
+}
+
+suite_unit() {
+	local source name
+
+	mkdir -p "$build/unit"
+	cd "$build/unit"
+	MAKEFLAGS='' make --silent --jobs="$(nproc)" --file="$root/test/unit/Makefile"
+	for source in "$root"/test/unit/test_*.c; do
+		name=$(basename "$source" .c)
+		run_tap "unit $name" "plain/$name"
+		run_tap "unit $name, sanitized" "sanitized/$name"
+	done
+	if [[ $(uname -m) == x86_64 ]]; then
+		run_tap "unit test_kernel, aarch64" qemu-aarch64 aarch64/test_kernel
+	fi
+}
+
+# run_regress <name> <directory that holds sql and expected> <option>...
+run_regress() {
+	local status=0 tests
+
+	enter_copy "$1" "$2/sql" "$2/expected"
+	mapfile -t tests < <(basename --suffix=.sql sql/*.sql)
+	as_server_user "$pg_regress" --bindir="$bindir" --temp-instance=instance --encoding=UTF8 \
+		--no-locale "${@:3}" "${tests[@]}" >"$log" 2>&1 || status=$?
+
+	# pg_regress has printed TAP since PostgreSQL 16.
+	if ! record "$1" "$status" "$(count '^ok |\.\.\. ok ')" "$(count '^not ok |\.\.\. FAILED')"; then
+		cat "$log"
+		[[ ! -f regression.diffs ]] || head -n 300 regression.diffs
+		grep -hE -A 20 'ERROR: AddressSanitizer|runtime error:' log/*.log /dev/null || true
+	fi
+}
+
+suite_regress() {
+	stage_server
+	run_regress regress "$root" --load-extension=abs
+	if grep -qs halfvec "$("$PG_CONFIG" --sharedir)"/extension/vector--*.sql /dev/null; then
+		run_regress regress-pgvector "$root/pgvector"
+	else
+		echo "regress-pgvector is skipped: this server lacks pgvector 0.7 or later (PG=18 has it)"
+	fi
+}
+
+suite_tap() {
+	local script
+
+	stage_server
+	enter_copy tap "$root/test/t"
+	for script in ${PROVE_TESTS:-t/*.pl}; do
+		run_tap "tap $script" as_server_user env PATH="$bindir:$PATH" PG_REGRESS="$pg_regress" \
+			TESTDIR="$PWD" TESTDATADIR="$PWD/tmp_check" TESTLOGDIR="$PWD/tmp_check/log" \
+			prove --verbose -I "$drivers/perl" -I t "$script"
+	done
+}
+
+suite_pytest() {
+	local status=0 files=("$root"/test/pytest/test_*.py)
+
+	((${#files[@]} > 0)) || return 0
+	stage_server
+	cd "$root"
+	"$venv/bin/python" -m pytest -q -rA --show-capture=no test/pytest 2>&1 | tee "$log" |
+		grep --line-buffered -v '^PASSED ' || status=${PIPESTATUS[0]}
+	record pytest "$status" "$(count '^PASSED test')" "$(count '^(FAILED|ERROR) test')" || true
+}
+
+suite_install() {
+	"$root/scripts/deps.sh" package
+	run_tap install "$root/test/install.sh"
+}
+
+for suite in ${SUITES:-unit regress tap pytest}; do
+	declare -F "suite_$suite" >/dev/null || die "there is no suite named $suite"
+	"suite_$suite"
+done
+
+((failed == 0)) || echo "Logs and results are in $scratch"
+echo "$passed passed, $failed failed"
+((failed == 0))
