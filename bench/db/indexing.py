@@ -9,12 +9,16 @@ from tqdm import tqdm
 
 from bench.db import memory
 from bench.db.session import Session
+from bench.db.systems import PGVECTOR
 from bench.db.tables import Table
 from bench.progress import say
 
 _WANTS = re.compile(r"absgraph build wants (\d+) kB")
 _SAMPLE_SECONDS = 0.05
 _SAMPLES_PER_POLL = 4
+
+# More than pgvector needs for a row, beside its vector, in the denser build.
+_PGVECTOR_ROW_BYTES = 2048
 
 
 class Build(TypedDict):
@@ -30,9 +34,16 @@ class Build(TypedDict):
     peak: int
 
 
+def _ample(table: Table) -> int:
+    """pgvector allocates the whole budget to a parallel build, so excess would cost it time."""
+    if table.system.family == PGVECTOR.family:
+        return table.data.base.nbytes + table.data.rows * _PGVECTOR_ROW_BYTES + (64 << 20)
+    return max(4 << 30, 4 * table.data.base.nbytes)
+
+
 def build_index(address: str, table: Table, processes: int, budget: int = 0) -> Build:
     """Replaces the table's index. `budget` is maintenance_work_mem, ample by default."""
-    budget = budget or max(2 << 30, 4 * table.data.base.nbytes)
+    budget = budget or _ample(table)
     build = Build(
         seconds=0, size=0, processes=1, budget=budget, wanted=0, private=0, shared=0, peak=0
     )

@@ -1,7 +1,7 @@
 """The paper's navigable graph: nearest and random edges, then its pruning. It needs n² memory."""
 
 import math
-import time
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,23 +22,28 @@ def _squared_distances(vectors: Vectors) -> Reals:
     return squared
 
 
-def _initial_edges(distances: Reals, source: int, random: np.random.Generator) -> Edges:
-    """The m = ⌊√(3n ln n)⌋ nearest nodes and ⌈3n ln n / m⌉ random others, nearest first."""
+def _initial_graph(distances: Reals) -> Iterator[Edges]:
+    """Each node's edges: m = ⌊√(3n ln n)⌋ near ones on average, and ⌈3n ln n / m⌉ random ones.
+
+    A near edge leads to a node from each of its m nearest. The other way round would not do:
+    a node's nearest neighbour has no way to it but a direct edge.
+    """
     n = len(distances)
     budget = 3 * n * math.log(n)
-    m = math.isqrt(int(budget))
-    others = np.argsort(distances[source])
-    others = others[others != source]
-    far = others[m:]
-    chosen = random.choice(len(far), min(len(far), math.ceil(budget / m)), replace=False)
-    return np.concatenate([others[:m], far[np.sort(chosen)]])
+    m = min(math.isqrt(int(budget)), n - 1)
+    radii = np.array([np.partition(row, m)[m] for row in distances])
+    random = np.random.default_rng(0)
+    for source, row in enumerate(distances):
+        linked = row <= radii
+        linked[random.choice(n, min(n, math.ceil(budget / m)), replace=False)] = True
+        linked[source] = False
+        yield np.flatnonzero(linked)
 
 
 def _prune(distances: Reals, source: int, edges: Edges) -> tuple[int, int]:
     """How many edges are kept, and how many targets no edge leads towards.
 
-    For each target in turn that no kept edge leads towards, the first edge that does is kept. The
-    paper leaves the order of the edges open; here it is nearest first.
+    For each target in turn that no kept edge leads towards, the first edge that does is kept.
     """
     from_source = distances[source]
     uncovered = from_source > 0
@@ -56,18 +61,17 @@ def _prune(distances: Reals, source: int, edges: Edges) -> tuple[int, int]:
 
 
 def construct(vectors: Vectors) -> dict[str, float]:
-    started = time.perf_counter()
+    """The paper leaves open the order in which edges are tried, so this prunes in two orders."""
     distances = _squared_distances(vectors)
-    random = np.random.default_rng(0)
     counts = []
-    for source in counted(range(len(vectors)), "pruning"):
-        edges = _initial_edges(distances, source, random)
-        counts.append((len(edges), *_prune(distances, source, edges)))
-    before, after, unreachable = np.array(counts).T
+    for source, edges in enumerate(counted(_initial_graph(distances), "pruning")):
+        by_id, unreachable = _prune(distances, source, edges)
+        nearest_first, _ = _prune(distances, source, edges[np.argsort(distances[source, edges])])
+        counts.append((len(edges), by_id, nearest_first, unreachable))
+    initial, by_id, nearest_first, unreachable = np.sum(counts, axis=0).tolist()
     return {
-        "initial_degree": float(before.mean()),
-        "mean_degree": float(after.mean()),
-        "max_degree": int(after.max()),
-        "unreachable": int(unreachable.sum()),
-        "seconds": time.perf_counter() - started,
+        "initial": initial / len(vectors),
+        "by_id": by_id / len(vectors),
+        "nearest_first": nearest_first / len(vectors),
+        "unreachable": unreachable,
     }

@@ -20,8 +20,9 @@ def _setup(results: Results) -> str:
     return md.prose(
         f"""`make paper` measured {sets}, with held-out queries: up to {queries}. Indexes have
         `precision = float32, sketch_bits = 0` and otherwise their default options, and searches
-        have `abs.max_beam_width = 0`. Counts are `abs_last_scan().distances`. `hybrid` has a beam of
-        {HYBRID_BEAM_FACTOR}k. Times are from {machine["hardware"]}, with {machine["software"]}."""
+        have `abs.max_beam_width = 0`. Counts are `abs_last_scan().distances`. `hybrid` has a
+        beam of {HYBRID_BEAM_FACTOR}k. Times are from {machine["hardware"]}, with
+        {machine["software"]}."""
     )
 
 
@@ -147,16 +148,19 @@ def _baseline(results: Results) -> str:
         rows.append(
             [
                 f"{name}, {result['baseline']['rows']:,} rows",
-                md.number(paper["initial_degree"]),
-                md.number(paper["mean_degree"], 1),
-                paper["max_degree"],
+                *(md.number(paper[key], 1) for key in ("initial", "by_id", "nearest_first")),
                 paper["unreachable"],
                 md.number(ours["mean_degree"], 1),
-                ours["max_degree"],
             ]
         )
-    theirs = ["the paper's degree, unpruned", "pruned", "largest", "pairs not navigable"]
-    return md.table(["set", *theirs, "`navigable`, mean degree", "largest"], rows)
+    theirs = ["unpruned", "pruned, edges by id", "pruned, nearest first", "pairs not navigable"]
+    return md.blocks(
+        md.table(["set", *theirs, "`navigable`"], rows),
+        md.prose(
+            """Mean degree of the paper's construction and of `graph = navigable` on the same rows.
+            The paper's pruning does not say in which order it tries edges, so two are shown."""
+        ),
+    )
 
 
 BLOCKS: dict[str, Callable[[Results], str]] = {

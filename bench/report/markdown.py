@@ -18,7 +18,11 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def prose(text: str) -> str:
-    return textwrap.fill(" ".join(text.split()), 100, break_on_hyphens=False)
+    """One paragraph, wrapped, but never beside an equals sign."""
+    glued = " ".join(text.split()).replace(" = ", "\0=\0")
+    return textwrap.fill(glued, 100, break_long_words=False, break_on_hyphens=False).replace(
+        "\0", " "
+    )
 
 
 def blocks(*parts: str) -> str:

@@ -48,9 +48,10 @@ def render(results: Results) -> str:
         ),
         _times(cases),
         md.prose(
-            """Peak memory of the leader and workers, sampled from `/proc`. A dynamic shared segment
-            counts in full, because PostgreSQL allocates it so. pgvector makes one as large as
-            `maintenance_work_mem`, whatever it needs."""
+            """Peak memory of the leader and workers, sampled from `/proc`, including the few
+            megabytes that any backend has. A dynamic shared segment counts in full, because
+            PostgreSQL allocates it so. pgvector makes one as large as `maintenance_work_mem`, so
+            it is given enough and not much more."""
         ),
         _memory(cases),
         f"With a quarter of the memory that `abs` wants, and {_PROCESSES[-1]} processes allowed:",

@@ -32,7 +32,7 @@ def measure(lab: Lab, data: Dataset) -> Result:
 def render(results: Results) -> str:
     headers = ["set", "mean degree", "largest", "guarantee", "recall@10", "MB", "build, s"]
     return md.blocks(
-        "`graph = navigable` beside pgvector's HNSW, with no guarantee, each in one process.",
+        "`graph = navigable` beside pgvector's default HNSW, each built in one process.",
         md.table(
             [*headers, "pgvector", "abs ÷ pgvector"],
             (
