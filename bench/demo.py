@@ -86,13 +86,14 @@ def _measure(db: Database, table: Table) -> dict[str, Point]:
 def _table(points: dict[str, Point]) -> str:
     slowest = points["sequential scan"]["qps"]
     return md.table(
-        ["search", f"recall@{_K}", "distances", "index pages", "p50 ms", "p99 ms", "speed-up"],
+        ["search", f"recall@{_K}", "distances", "index pages", "median ms", "mean ms", "speed-up"],
         (
             [
                 label,
                 md.recall(point["recall"]),
                 *(md.number(point.get(field)) for field in ("distances", "pages")),
-                *(md.number(point[field] / 1000, 2) for field in ("p50", "p99")),
+                md.number(point["p50"] / 1000, 2),
+                md.number(1000 / point["qps"], 2),
                 md.number(point["qps"] / slowest) + "×",
             ]
             for label, point in points.items()
