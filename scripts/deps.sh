@@ -2,7 +2,7 @@
 # Installs what a task needs and the machine lacks: Debian packages, through sudo unless run as
 # root, and Python packages, into an environment of the project's own.
 #
-#   deps.sh test|demo|bench|lint|fuzz|package|build
+#   deps.sh test|demo|bench|lint|fuzz|package|build|client
 #   deps.sh server <major version>
 
 # shellcheck source=scripts/common.sh
@@ -61,14 +61,18 @@ case ${1:-} in
 build)
 	build_tools
 	;;
+client)
+	find_packaged_version
+	debian_packages "postgresql-client-$version"
+	;;
 server)
 	debian_packages "postgresql-${2:?which major version?}" "postgresql-server-dev-$2"
 	;;
 test)
 	build_tools
 	find_packaged_version
-	# The development package brings pg_regress and PostgreSQL's Perl test modules.
-	debian_packages libipc-run-perl libsimde-dev "postgresql-server-dev-$version"
+	# The client package brings pg_regress and PostgreSQL's Perl test modules.
+	debian_packages libipc-run-perl libsimde-dev "postgresql-client-$version"
 	if [[ $(uname -m) == x86_64 ]]; then
 		debian_packages qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross
 	fi
@@ -94,10 +98,9 @@ fuzz)
 	;;
 package)
 	build_tools
-	find_packaged_version
-	debian_packages git unzip debhelper postgresql-server-dev-all "postgresql-server-dev-$version"
+	debian_packages git unzip debhelper postgresql-server-dev-all
 	;;
 *)
-	die "usage: deps.sh test|demo|bench|lint|fuzz|package|build, or deps.sh server <version>"
+	die "usage: deps.sh test|demo|bench|lint|fuzz|package|build|client, or deps.sh server <version>"
 	;;
 esac
