@@ -124,14 +124,13 @@ suite_tap() {
 }
 
 suite_pytest() {
-	local status=0 files=("$root"/test/pytest/test_*.py)
+	local status=0
 
-	((${#files[@]} > 0)) || return 0
 	stage_server
 	cd "$root"
-	"$venv/bin/python" -m pytest -q -rA --show-capture=no test/pytest 2>&1 | tee "$log" |
+	"$venv/bin/python" -m pytest -q -rA --show-capture=no test bench 2>&1 | tee "$log" |
 		grep --line-buffered -v '^PASSED ' || status=${PIPESTATUS[0]}
-	record pytest "$status" "$(count '^PASSED test')" "$(count '^(FAILED|ERROR) test')" || true
+	record pytest "$status" "$(count '^PASSED ')" "$(count '^(FAILED|ERROR) [^ ]+\.py')" || true
 }
 
 suite_install() {
