@@ -49,7 +49,8 @@ abs_edge_format(AbsEdgeFormat *format, const AbsCodeFormat *code, int capacity)
 	format->capacity = capacity;
 	format->words = code->sketch_words;
 	format->has_norms = sketched > 0 && code->metric == ABS_METRIC_IP;
-	format->ids_offset = abs_round_up(sketched, ABS_SKETCH_GROUP) * format->words * sizeof(uint64_t);
+	format->ids_offset =
+		abs_round_up(sketched, ABS_SKETCH_GROUP) * format->words * sizeof(uint64_t);
 	format->lengths_offset = format->ids_offset + capacity * sizeof(AbsNodeId);
 	format->norms_offset = format->lengths_offset + sketched * sizeof(uint16_t);
 	format->gains_offset =

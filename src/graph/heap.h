@@ -110,7 +110,19 @@ abs_best_offer(AbsBest *best, AbsHost *host, double key, AbsNodeId id)
 	best->worst = -best->heap.entries[0].key;
 }
 
-/* Sorts by key, then by id. */
+/* The order of the functions below: by key, then by id. */
+static inline bool
+abs_entry_precedes(const AbsEntry *a, const AbsEntry *b)
+{
+	return a->key < b->key || (a->key == b->key && a->id < b->id);
+}
+
 extern void abs_sort_entries(AbsEntry *entries, size_t count);
+
+/* Puts the entry of that rank in its sorted place, with the lesser ones before it. */
+extern void abs_select_entry(AbsEntry *entries, size_t count, size_t rank);
+
+/* Makes a heap of entries in any order. */
+extern void abs_heap_build(AbsHeap *heap);
 
 #endif

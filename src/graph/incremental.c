@@ -15,10 +15,8 @@
 static AbsNodeId
 locate(AbsMemGraph *graph, int layer, AbsNodeId id)
 {
-	double key;
-
 	abs_query_set_code(&graph->query, abs_mem_code(graph, id));
-	return abs_search_descend(&graph->search, 0, graph->layers - 1, layer, &key);
+	return abs_search_descend(&graph->search, 0, graph->layers - 1, layer);
 }
 
 static void
@@ -67,7 +65,8 @@ abs_mem_step(AbsMemGraph *graph, AbsMemStep step, int layer, uint32_t item)
 				link_node(graph, 0, graph->schedule[item], graph->entries[graph->schedule[item]]);
 			break;
 		case ABS_STEP_TRIM:
-			abs_mem_trim(graph, layer, layer == 0 && graph->layers > 1 ? graph->schedule[item] : item);
+			abs_mem_trim(graph, layer,
+						 layer == 0 && graph->layers > 1 ? graph->schedule[item] : item);
 			break;
 	}
 }

@@ -153,8 +153,8 @@ trim_locked(AbsMemGraph *graph, int layer, AbsNodeId id, AbsMemList *list)
 			(AbsEntry){.key = abs_mem_distance(graph, id, list->ids[i]), .id = list->ids[i]};
 	}
 	if (degree > abs_max_neighbours(&graph->params, layer))
-		degree =
-			abs_prune(&graph->pruner, candidates, degree, abs_max_neighbours(&graph->params, layer));
+		degree = abs_prune(&graph->pruner, candidates, degree,
+						   abs_max_neighbours(&graph->params, layer));
 	else
 		abs_sort_entries(candidates, degree);
 	for (int i = 0; i < degree; i++)

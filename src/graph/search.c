@@ -306,7 +306,7 @@ abs_search_nearest(const AbsSearch *search)
 }
 
 AbsNodeId
-abs_search_descend(AbsSearch *search, AbsNodeId entry, int from, int to, double *key)
+abs_search_descend(AbsSearch *search, AbsNodeId entry, int from, int to)
 {
 	AbsRule rule = {.kind = ABS_RULE_GREEDY, .k = 1};
 
@@ -323,7 +323,6 @@ abs_search_descend(AbsSearch *search, AbsNodeId entry, int from, int to, double 
 		if (nearest == NULL)
 			return ABS_NO_NODE;
 		entry = nearest->link;
-		*key = nearest->key.low;
 	}
 	return entry;
 }

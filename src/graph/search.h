@@ -87,10 +87,8 @@ extern const AbsFound *abs_search_nearest(const AbsSearch *search);
 
 /*
  * Routes from an entry point in layer "from" down to one in layer "to", and
- * returns it, or ABS_NO_NODE if the way has been removed.  Sets *key to its key
- * unless the layers are the same.
+ * returns it, or ABS_NO_NODE if the way has been removed.
  */
-extern AbsNodeId abs_search_descend(AbsSearch *search, AbsNodeId entry, int from, int to,
-									double *key);
+extern AbsNodeId abs_search_descend(AbsSearch *search, AbsNodeId entry, int from, int to);
 
 #endif

@@ -322,8 +322,8 @@ sketch_dots(const int8_t *q, const uint64_t *sketches, int words, int groups, in
 					__m256i signs = b < 2 ? _mm256_or_si256(bits[h], one) : bits[h];
 
 					sums[h] = _mm256_add_epi8(sums[h], _mm256_sign_epi8(plane, signs));
-					bits[h] = b == 0 ? _mm256_add_epi8(bits[h], bits[h])
-									 : _mm256_add_epi8(signs, signs);
+					bits[h] =
+						b == 0 ? _mm256_add_epi8(bits[h], bits[h]) : _mm256_add_epi8(signs, signs);
 				}
 			}
 			for (int h = 0; h < 2; h++)

@@ -1,0 +1,64 @@
+/*
+ * compat.h
+ *	  Differences among the supported versions of PostgreSQL.
+ */
+#ifndef ABS_COMPAT_H
+#define ABS_COMPAT_H
+
+#if PG_VERSION_NUM < 150000
+#error "abs needs PostgreSQL 15 or later"
+#endif
+
+/* An SQL-callable function, with the prototype that compilers ask for. */
+#define ABS_SQL_FUNCTION(name)                                                                     \
+	PG_FUNCTION_INFO_V1(name);                                                                     \
+	Datum name(PG_FUNCTION_ARGS)
+
+#if PG_VERSION_NUM >= 160000
+#define abs_relation_locator(rel) ((rel)->rd_locator)
+#define abs_relation_number(rel) ((rel)->rd_locator.relNumber)
+#define abs_owns_relation(relid, role) object_ownercheck(RelationRelationId, relid, role)
+#define abs_guc_malloc(size) guc_malloc(LOG, size)
+#else
+#define abs_relation_locator(rel) ((rel)->rd_node)
+#define abs_relation_number(rel) ((rel)->rd_node.relNode)
+#define abs_owns_relation(relid, role) pg_class_ownercheck(relid, role)
+#define abs_guc_malloc(size) malloc(size)
+#endif
+
+#if PG_VERSION_NUM >= 170000
+#define abs_restrict_search_path() RestrictSearchPath()
+#else
+#define abs_restrict_search_path() ((void) 0)
+#endif
+
+#if PG_VERSION_NUM >= 180000
+#define ABS_EXPLAIN_HEADER "commands/explain_format.h"
+#define ABS_EXPLAIN_STATE_HEADER "commands/explain_state.h"
+#define abs_vacuum_delay_point() vacuum_delay_point(false)
+#define abs_index_beginscan(heap, index, snapshot, instrument, keys, orderbys)                     \
+	index_beginscan(heap, index, snapshot, instrument, keys, orderbys)
+#define abs_count_index_search(scan)                                                               \
+	((scan)->instrument != NULL ? (void) (scan)->instrument->nsearches++ : (void) 0)
+#define abs_path_disable(path) ((path)->disabled_nodes++)
+#define abs_path_set_disabled_nodes(path, count) ((path)->disabled_nodes = (count))
+#define abs_class_members(class, relid)                                                            \
+	((int) (relid) < (class)->ec_childmembers_size                                                 \
+		 ? list_concat_copy((class)->ec_members, (class)->ec_childmembers[relid])                  \
+		 : (class)->ec_members)
+#define abs_pathkey_ascends(key) ((key)->pk_cmptype == COMPARE_LT)
+#else
+#define ABS_EXPLAIN_HEADER "commands/explain.h"
+#define ABS_EXPLAIN_STATE_HEADER "commands/explain.h"
+#define abs_vacuum_delay_point() vacuum_delay_point()
+#define abs_index_beginscan(heap, index, snapshot, instrument, keys, orderbys)                     \
+	index_beginscan(heap, index, snapshot, keys, orderbys)
+#define abs_count_index_search(scan) ((void) 0)
+#define abs_path_disable(path)                                                                     \
+	((path)->startup_cost += disable_cost, (path)->total_cost += disable_cost)
+#define abs_path_set_disabled_nodes(path, count) ((void) (count))
+#define abs_class_members(class, relid) ((class)->ec_members)
+#define abs_pathkey_ascends(key) ((key)->pk_strategy == BTLessStrategyNumber)
+#endif
+
+#endif

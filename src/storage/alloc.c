@@ -1,0 +1,164 @@
+/*
+ * alloc.c
+ *	  Finds room for slots, and gives it back.
+ *
+ * The free space map is only a hint, and only says whether a group has room.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "storage/freespace.h"
+#include "storage/lmgr.h"
+#include "storage/smgr.h"
+
+#include "storage/edit.h"
+
+#define HAS_ROOM (BLCKSZ / 2)
+
+/* Zeroed pages are valid, so this needs no WAL.  The caller holds the extension lock. */
+static void
+extend_to(AbsIndex *index, uint64 blocks)
+{
+	for (index->blocks = RelationGetNumberOfBlocks(index->rel); index->blocks < blocks;
+		 index->blocks++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		ReleaseBuffer(
+			ReadBufferExtended(index->rel, MAIN_FORKNUM, P_NEW, RBM_NORMAL, index->strategy));
+	}
+}
+
+uint32
+abs_groups_add(AbsIndex *index, uint32 count)
+{
+	const AbsLayout *layout = &index->layout;
+
+	LockRelationForExtension(index->rel, ExclusiveLock);
+
+	uint32 first = abs_group_count(index);
+	uint64 groups = (uint64) first + count;
+
+	if (groups * layout->per_group >= ABS_NO_NODE ||
+		abs_group_block(layout, (uint32) groups) > MaxBlockNumber)
+		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+						errmsg("index \"%s\" cannot hold any more nodes",
+							   RelationGetRelationName(index->rel)),
+						errhint("Partition the table.")));
+	extend_to(index, abs_group_block(layout, (uint32) groups));
+	UnlockRelationForExtension(index->rel, ExclusiveLock);
+	return first;
+}
+
+/* Returns ABS_NO_NODE if the group is full. */
+static AbsNodeId
+reserve_in(AbsIndex *index, uint32 group, const AbsSlot *image)
+{
+	const AbsLayout *layout = &index->layout;
+	uint64 block = abs_group_block(layout, group);
+	AbsNodeId id = group * layout->per_group;
+	AbsNodeId end = id + layout->per_group;
+	AbsEdit edit;
+
+	abs_edit_begin_block(&edit, index, block);
+	if (PageIsNew(unconstify(char *, abs_edit_peek_page(&edit, block))))
+		abs_page_init(abs_edit_page(&edit, block), ABS_PAGE_SLOTS, ABS_SLOTS_OFFSET);
+
+	const char *current = abs_edit_peek_page(&edit, block);
+	size_t used = ((const PageHeaderData *) current)->pd_lower;
+
+	abs_page_check(index, current, block, ABS_PAGE_SLOTS);
+	while (id < end && abs_slot_offset(layout, id) < used &&
+		   abs_edit_peek(&edit, id)->kind != ABS_SLOT_FREE)
+		id++;
+
+	if (id < end)
+	{
+		Page page = abs_edit_page(&edit, block);
+		size_t offset = abs_slot_offset(layout, id);
+
+		((PageHeader) page)->pd_lower = (LocationIndex) Max(used, offset + layout->slot_size);
+		memcpy(page + offset, image, layout->slot_size);
+		((AbsSlot *) (page + offset))->kind = ABS_SLOT_RESERVED;
+	}
+	abs_edit_end(&edit);
+	return id < end ? id : ABS_NO_NODE;
+}
+
+static AbsNodeId
+reserve_anywhere(AbsIndex *index, const AbsSlot *image)
+{
+	const AbsLayout *layout = &index->layout;
+	BlockNumber block = RelationGetTargetBlock(index->rel);
+	AbsNodeId id = ABS_NO_NODE;
+
+	if (block == InvalidBlockNumber)
+		block = GetPageWithFreeSpace(index->rel, HAS_ROOM);
+	for (;;)
+	{
+		/* The map is not logged, so it may name any block. */
+		while (block != InvalidBlockNumber)
+		{
+			CHECK_FOR_INTERRUPTS();
+			if (block >= layout->first_block && (block - layout->first_block) % layout->span == 0 &&
+				(block < index->blocks || block < RelationGetNumberOfBlocks(index->rel)))
+				id = reserve_in(index, (block - layout->first_block) / layout->span, image);
+			if (id != ABS_NO_NODE)
+			{
+				RelationSetTargetBlock(index->rel, block);
+				return id;
+			}
+			block = RecordAndGetPageWithFreeSpace(index->rel, block, 0, HAS_ROOM);
+		}
+
+		/* The last group is not in the map until a vacuum, so try it before adding one. */
+		uint32 group = abs_group_count(index) - 1;
+
+		id = reserve_in(index, group, image);
+		if (id != ABS_NO_NODE)
+		{
+			RelationSetTargetBlock(index->rel, (BlockNumber) abs_group_block(layout, group));
+			return id;
+		}
+		block = (BlockNumber) abs_group_block(layout, abs_groups_add(index, 1));
+	}
+}
+
+/* Where a node's code shares its page, "image" already holds it. */
+AbsNodeId
+abs_slot_reserve(AbsIndex *index, const AbsSlot *image, const AbsCode *code)
+{
+	const AbsLayout *layout = &index->layout;
+	AbsNodeId id = reserve_anywhere(index, image);
+
+	if (code != NULL && layout->span > 1)
+	{
+		uint64 block = abs_slot_block(layout, id);
+
+		if (block + layout->span > index->blocks)
+		{
+			LockRelationForExtension(index->rel, ExclusiveLock);
+			extend_to(index, block + layout->span);
+			UnlockRelationForExtension(index->rel, ExclusiveLock);
+		}
+		abs_bytes_write(index, block + 1, code, layout->code.size);
+	}
+	return id;
+}
+
+void
+abs_slot_free(AbsIndex *index, AbsNodeId id, AbsSlotKind kind)
+{
+	AbsEdit edit;
+
+	abs_edit_begin(&edit, index, &id, 1, false);
+	if (abs_edit_peek(&edit, id)->kind == kind)
+		abs_edit_slot(&edit, id)->kind = ABS_SLOT_FREE;
+	abs_edit_end(&edit);
+}
+
+void
+abs_group_advertise(AbsIndex *index, uint32 group)
+{
+	RecordPageWithFreeSpace(index->rel, (BlockNumber) abs_group_block(&index->layout, group),
+							HAS_ROOM);
+}

@@ -1,0 +1,185 @@
+/*
+ * buffer.c
+ *	  Finds, pins and locks pages.
+ *
+ * A search spends more on reaching a page than on reading it, mostly in cache
+ * misses in the buffer manager's hash table.  So each backend remembers where
+ * it last found each block.  Such a hint lets the next node's bytes be
+ * prefetched with no pin, and lets ReadRecentBuffer(), which verifies it, skip
+ * the hash table.
+ */
+#include "postgres.h"
+
+#include "pgstat.h"
+#include "port/pg_bitutils.h"
+#include "storage/buf_internals.h"
+#include "utils/memutils.h"
+
+#include "compat.h"
+#include "storage/pages.h"
+
+#define MAX_HINTS (1 << 18)
+
+/*
+ * ReadRecentBuffer() does not raise a buffer's usage count, so a buffer that the
+ * clock sweep has brought below this is read in the ordinary way.
+ */
+#define SAFE_USAGE_COUNT 3
+
+static Buffer *hints = NULL;
+static uint32 hint_mask;
+
+static inline Buffer *
+hint_for(const AbsIndex *index, BlockNumber block)
+{
+	if (unlikely(hints == NULL))
+	{
+		hint_mask = pg_nextpower2_32(Min(NBuffers, MAX_HINTS)) - 1;
+		hints = MemoryContextAllocZero(TopMemoryContext, (hint_mask + 1) * sizeof(Buffer));
+	}
+	return &hints[(index->hint_salt + block) & hint_mask];
+}
+
+static bool
+pin_by_hint(AbsIndex *index, BlockNumber block, Buffer hint)
+{
+	if (hint <= InvalidBuffer || index->strategy != NULL)
+		return false;
+
+	/* Only a guess, so it needs no lock. */
+	BufferDesc *descriptor = GetBufferDescriptor(hint - 1);
+
+	if (descriptor->tag.blockNum != block)
+	{
+		index->cold = true;
+		return false;
+	}
+	if (BUF_STATE_GET_USAGECOUNT(pg_atomic_read_u32(&descriptor->state)) < SAFE_USAGE_COUNT ||
+		!ReadRecentBuffer(abs_relation_locator(index->rel), MAIN_FORKNUM, block, hint))
+		return false;
+	pgstat_count_buffer_read(index->rel);
+	pgstat_count_buffer_hit(index->rel);
+	return true;
+}
+
+Buffer
+abs_buffer_pin(AbsIndex *index, uint64 block)
+{
+	/* The relation never shrinks. */
+	if (unlikely(block >= index->blocks))
+	{
+		index->blocks = RelationGetNumberOfBlocks(index->rel);
+		if (block >= index->blocks)
+			abs_corrupted(index, "Block %llu is beyond the end of the index.",
+						  (unsigned long long) block);
+	}
+
+	Buffer *hint = hint_for(index, (BlockNumber) block);
+
+	index->pages_read++;
+	if (!pin_by_hint(index, (BlockNumber) block, *hint))
+		*hint = ReadBufferExtended(index->rel, MAIN_FORKNUM, (BlockNumber) block, RBM_NORMAL,
+								   index->strategy);
+	return *hint;
+}
+
+void
+abs_page_prefetch(AbsIndex *index, uint64 block, size_t offset, size_t bytes)
+{
+	if (block >= index->blocks || RelationUsesLocalBuffers(index->rel))
+		return;
+
+	Buffer *hint = hint_for(index, (BlockNumber) block);
+
+	if (*hint <= InvalidBuffer || index->cold)
+		*hint = PrefetchBuffer(index->rel, MAIN_FORKNUM, (BlockNumber) block).recent_buffer;
+	if (*hint > InvalidBuffer)
+	{
+		__builtin_prefetch(GetBufferDescriptor(*hint - 1), 1);
+		abs_prefetch(BufferGetPage(*hint) + offset, bytes);
+	}
+}
+
+Page
+abs_page_read(AbsIndex *index, uint64 block)
+{
+	Assert(!index->locked);
+	if (!BufferIsValid(index->buffer) || index->block != block)
+	{
+		abs_index_unpin(index);
+		index->buffer = abs_buffer_pin(index, block);
+		index->block = (BlockNumber) block;
+	}
+	LockBuffer(index->buffer, BUFFER_LOCK_SHARE);
+	index->locked = true;
+	return BufferGetPage(index->buffer);
+}
+
+void
+abs_page_release(AbsIndex *index)
+{
+	if (index->locked)
+		LockBuffer(index->buffer, BUFFER_LOCK_UNLOCK);
+	index->locked = false;
+}
+
+void
+abs_index_unpin(AbsIndex *index)
+{
+	Assert(!index->locked);
+	if (BufferIsValid(index->buffer))
+		ReleaseBuffer(index->buffer);
+	index->buffer = InvalidBuffer;
+}
+
+void
+abs_page_init(Page page, uint32 tag, size_t used)
+{
+	PageInit(page, BLCKSZ, 0);
+	*abs_page_tag(page) = tag;
+	((PageHeader) page)->pd_lower = (LocationIndex) used;
+}
+
+bool
+abs_page_is_valid(const char *page, uint32 tag)
+{
+	const PageHeaderData *header = (const PageHeaderData *) page;
+
+	return *abs_page_tag(page) == tag && header->pd_upper == BLCKSZ &&
+		   header->pd_lower >= ABS_SLOTS_OFFSET && header->pd_lower <= BLCKSZ;
+}
+
+void
+abs_page_check(AbsIndex *index, const char *page, uint64 block, uint32 tag)
+{
+	if (!abs_page_is_valid(page, tag))
+		abs_corrupted(index, "Block %llu has an invalid header.", (unsigned long long) block);
+}
+
+/* Reads consecutive pages of bytes.  The caller may hold a lock on an earlier block. */
+void
+abs_bytes_read(AbsIndex *index, uint64 block, void *out, size_t size)
+{
+	for (size_t done = 0; done < size; done += ABS_BYTES_SPACE, block++)
+	{
+		Buffer buffer = abs_buffer_pin(index, block);
+		Page page = BufferGetPage(buffer);
+
+		LockBuffer(buffer, BUFFER_LOCK_SHARE);
+		abs_page_check(index, page, block, ABS_PAGE_BYTES);
+		memcpy((char *) out + done, page + ABS_BYTES_OFFSET, Min(size - done, ABS_BYTES_SPACE));
+		UnlockReleaseBuffer(buffer);
+	}
+}
+
+/* Counts a group whose first page exists, though a crash may have left it without the rest. */
+uint32
+abs_group_count(AbsIndex *index)
+{
+	const AbsLayout *layout = &index->layout;
+
+	index->blocks = RelationGetNumberOfBlocks(index->rel);
+	if (index->blocks <= layout->first_block)
+		abs_corrupted(index, "The index has only %u blocks.", index->blocks);
+	return (index->blocks - layout->first_block - 1) / layout->span + 1;
+}

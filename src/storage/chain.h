@@ -1,0 +1,35 @@
+/*
+ * chain.h
+ *	  A node's rows and edges beyond those that its own slot holds.
+ *
+ * "kind" is ABS_SLOT_ROWS or, in a navigable index, ABS_SLOT_EDGES.  The items
+ * are row pointers or node ids.
+ */
+#ifndef ABS_CHAIN_H
+#define ABS_CHAIN_H
+
+#include "storage/edit.h"
+
+/*
+ * Replaces "out" with all of an owner's items, those in its own slot included,
+ * and copies its header unless that is NULL.  Rows come sorted, and edges with
+ * the ring's first.  Returns false if the owner is gone.
+ */
+extern bool abs_chain_read(AbsIndex *index, AbsNodeId owner, AbsSlotKind kind, AbsItems *out,
+						   AbsSlot *header);
+
+/* Adds a row to a node or a list.  Returns false if the node is dead. */
+extern bool abs_row_add(AbsIndex *index, AbsNodeId owner, const ItemPointerData *row,
+						uint32 fingerprint);
+
+/* Adds an edge that the node does not have, however many it has. */
+extern void abs_overflow_edge_add(AbsIndex *index, AbsNodeId owner, AbsNodeId target);
+
+/* Removes from one slot of a chain the items that "unwanted" picks.  Returns how many. */
+typedef bool (*AbsItemTest)(void *context, void *item);
+extern int abs_chain_filter(AbsEdit *edit, AbsNodeId id, AbsItemTest unwanted, void *context);
+
+/* Frees the slots of a chain that are empty, or all of them.  For vacuum alone. */
+extern void abs_chain_trim(AbsIndex *index, AbsNodeId owner, AbsSlotKind kind, bool all);
+
+#endif

@@ -1,0 +1,183 @@
+/*
+ * edit.c
+ *	  Changes to pages, each one atomic and logged as one record.
+ */
+#include "postgres.h"
+
+#include "storage/lmgr.h"
+
+#include "storage/edit.h"
+
+static void
+add_block(AbsEdit *edit, uint64 block)
+{
+	int place = 0;
+
+	while (place < edit->count && edit->blocks[place] < block)
+		place++;
+	if (place < edit->count && edit->blocks[place] == block)
+		return;
+	if (edit->count == MAX_GENERIC_XLOG_PAGES)
+		elog(ERROR, "too many pages in one change");
+	for (int i = edit->count++; i > place; i--)
+		edit->blocks[i] = edit->blocks[i - 1];
+	edit->blocks[place] = block;
+}
+
+/* Ascending order prevents deadlock.  Pinning first keeps reads from disk out of the locks. */
+static void
+lock_blocks(AbsEdit *edit)
+{
+	Assert(!edit->index->locked);
+	for (int i = 0; i < edit->count; i++)
+		edit->buffers[i] = abs_buffer_pin(edit->index, edit->blocks[i]);
+	for (int i = 0; i < edit->count; i++)
+		LockBuffer(edit->buffers[i], BUFFER_LOCK_EXCLUSIVE);
+}
+
+void
+abs_edit_begin(AbsEdit *edit, AbsIndex *index, const AbsNodeId *ids, int count, bool with_meta)
+{
+	*edit = (AbsEdit){.index = index};
+	if (with_meta)
+		add_block(edit, ABS_META_BLOCK);
+	for (int i = 0; i < count; i++)
+	{
+		if (ids[i] != ABS_NO_NODE)
+			add_block(edit, abs_slot_block(&index->layout, ids[i]));
+	}
+	lock_blocks(edit);
+}
+
+void
+abs_edit_begin_block(AbsEdit *edit, AbsIndex *index, uint64 block)
+{
+	*edit = (AbsEdit){.index = index, .count = 1, .blocks = {block}};
+	lock_blocks(edit);
+}
+
+AbsMeta *
+abs_edit_begin_meta(AbsEdit *edit, AbsIndex *index)
+{
+	abs_edit_begin_block(edit, index, ABS_META_BLOCK);
+	return abs_edit_meta(edit);
+}
+
+static int
+place_of(const AbsEdit *edit, uint64 block)
+{
+	for (int i = 0; i < edit->count; i++)
+	{
+		if (edit->blocks[i] == block)
+			return i;
+	}
+	elog(ERROR, "block %llu is not locked", (unsigned long long) block);
+	pg_unreachable();
+}
+
+const char *
+abs_edit_peek_page(AbsEdit *edit, uint64 block)
+{
+	int i = place_of(edit, block);
+
+	return edit->changed[i] != NULL ? edit->changed[i] : BufferGetPage(edit->buffers[i]);
+}
+
+Page
+abs_edit_page(AbsEdit *edit, uint64 block)
+{
+	int i = place_of(edit, block);
+
+	if (edit->changed[i] != NULL)
+		return edit->changed[i];
+
+	if (edit->index->building)
+	{
+		MarkBufferDirty(edit->buffers[i]);
+		edit->changed[i] = BufferGetPage(edit->buffers[i]);
+	}
+	else
+	{
+		if (edit->state == NULL)
+			edit->state = GenericXLogStart(edit->index->rel);
+		edit->changed[i] = GenericXLogRegisterBuffer(edit->state, edit->buffers[i], 0);
+	}
+	return edit->changed[i];
+}
+
+const AbsSlot *
+abs_edit_peek(AbsEdit *edit, AbsNodeId id)
+{
+	AbsIndex *index = edit->index;
+	uint64 block = abs_slot_block(&index->layout, id);
+	size_t offset = abs_slot_offset(&index->layout, id);
+	const char *page = abs_edit_peek_page(edit, block);
+	const AbsSlot *slot = (const AbsSlot *) (page + offset);
+
+	/* Logging would erase whatever lies beyond pd_lower. */
+	abs_page_check(index, page, block, ABS_PAGE_SLOTS);
+	if (offset + index->layout.slot_size > ((const PageHeaderData *) page)->pd_lower)
+		abs_corrupted(index, "Slot %u is beyond the end of its page.", id);
+	abs_slot_check(index, id, slot);
+	return slot;
+}
+
+AbsSlot *
+abs_edit_slot(AbsEdit *edit, AbsNodeId id)
+{
+	abs_edit_page(edit, abs_slot_block(&edit->index->layout, id));
+	return unconstify(AbsSlot *, abs_edit_peek(edit, id));
+}
+
+AbsMeta *
+abs_edit_meta(AbsEdit *edit)
+{
+	return abs_page_meta(abs_edit_page(edit, ABS_META_BLOCK));
+}
+
+void
+abs_edit_end(AbsEdit *edit)
+{
+	if (edit->state != NULL)
+		GenericXLogFinish(edit->state);
+	for (int i = 0; i < edit->count; i++)
+		UnlockReleaseBuffer(edit->buffers[i]);
+}
+
+/* Makes a page of the bytes that follow the first "done". */
+void
+abs_bytes_fill(Page page, const void *bytes, size_t size, size_t done)
+{
+	size_t count = Min(size - done, ABS_BYTES_SPACE);
+	XLogRecPtr lsn = PageGetLSN(page);
+
+	abs_page_init(page, ABS_PAGE_BYTES, ABS_BYTES_OFFSET + count);
+	PageSetLSN(page, lsn);
+	memcpy(page + ABS_BYTES_OFFSET, (const char *) bytes + done, count);
+}
+
+/* One record for each page, so nothing may refer to the bytes until all are written. */
+void
+abs_bytes_write(AbsIndex *index, uint64 block, const void *bytes, size_t size)
+{
+	for (size_t done = 0; done < size; done += ABS_BYTES_SPACE, block++)
+	{
+		AbsEdit edit;
+
+		abs_edit_begin_block(&edit, index, block);
+		abs_bytes_fill(abs_edit_page(&edit, block), bytes, size, done);
+		abs_edit_end(&edit);
+	}
+}
+
+void
+abs_writers_lock(AbsIndex *index, bool exclusive)
+{
+	LockPage(index->rel, ABS_META_BLOCK, exclusive ? ExclusiveLock : ShareLock);
+}
+
+void
+abs_writers_unlock(AbsIndex *index, bool exclusive)
+{
+	UnlockPage(index->rel, ABS_META_BLOCK, exclusive ? ExclusiveLock : ShareLock);
+}

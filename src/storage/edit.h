@@ -1,0 +1,61 @@
+/*
+ * edit.h
+ *	  Changes to pages, each one atomic and logged as one record.
+ */
+#ifndef ABS_EDIT_H
+#define ABS_EDIT_H
+
+#include "access/generic_xlog.h"
+
+#include "storage/pages.h"
+
+typedef struct AbsEdit
+{
+	AbsIndex *index;
+	GenericXLogState *state;
+	int count;
+	uint64 blocks[MAX_GENERIC_XLOG_PAGES];
+	Buffer buffers[MAX_GENERIC_XLOG_PAGES];
+	Page changed[MAX_GENERIC_XLOG_PAGES]; /* NULL until asked for */
+} AbsEdit;
+
+/* edit.c */
+
+/* Locks the pages of the slots, skipping ABS_NO_NODE, and the metapage if asked. */
+extern void abs_edit_begin(AbsEdit *edit, AbsIndex *index, const AbsNodeId *ids, int count,
+						   bool with_meta);
+extern void abs_edit_begin_block(AbsEdit *edit, AbsIndex *index, uint64 block);
+extern AbsMeta *abs_edit_begin_meta(AbsEdit *edit, AbsIndex *index);
+
+/* The first looks, the second makes the page part of the record and returns where to write. */
+extern const char *abs_edit_peek_page(AbsEdit *edit, uint64 block);
+extern Page abs_edit_page(AbsEdit *edit, uint64 block);
+extern const AbsSlot *abs_edit_peek(AbsEdit *edit, AbsNodeId id);
+extern AbsSlot *abs_edit_slot(AbsEdit *edit, AbsNodeId id);
+extern AbsMeta *abs_edit_meta(AbsEdit *edit);
+
+/* Applies and logs the changes, if there are any, and unlocks. */
+extern void abs_edit_end(AbsEdit *edit);
+
+extern void abs_bytes_fill(Page page, const void *bytes, size_t size, size_t done);
+extern void abs_bytes_write(AbsIndex *index, uint64 block, const void *bytes, size_t size);
+
+/* Inserts share the writers' lock.  Taking it exclusively waits for those under way. */
+extern void abs_writers_lock(AbsIndex *index, bool exclusive);
+extern void abs_writers_unlock(AbsIndex *index, bool exclusive);
+
+/* alloc.c */
+
+/* Adds groups to the relation, and returns the first. */
+extern uint32 abs_groups_add(AbsIndex *index, uint32 count);
+
+/* Takes a slot and fills it from "image", marked as reserved.  "code" is a node's, or NULL. */
+extern AbsNodeId abs_slot_reserve(AbsIndex *index, const AbsSlot *image, const AbsCode *code);
+
+/* Frees a slot if it is of that kind. */
+extern void abs_slot_free(AbsIndex *index, AbsNodeId id, AbsSlotKind kind);
+
+/* Tells the free space map that a group has room. */
+extern void abs_group_advertise(AbsIndex *index, uint32 group);
+
+#endif

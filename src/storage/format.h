@@ -1,0 +1,228 @@
+/*
+ * format.h
+ *	  The disk format, version 1.  docs/format.md describes it in full.
+ *
+ * Block 0 is the metapage, the next blocks hold the centre, and the rest hold
+ * slots of one size, so that a node's id gives its page and position.  A slot
+ * too large for a page has a page for its edges and further ones for its code.
+ * The page or pages that one run of ids shares are a *group*.
+ */
+#ifndef ABS_FORMAT_H
+#define ABS_FORMAT_H
+
+#include "storage/bufpage.h"
+#include "storage/itemptr.h"
+
+#include "graph/prune.h"
+
+#define ABS_MAGIC 0x47534241 /* "ABSG" */
+#define ABS_FORMAT_VERSION 1
+
+#define ABS_META_BLOCK 0
+#define ABS_CENTRE_BLOCK 1
+
+/* After the standard header, every page has a tag.  pd_lower is the end of what is in use. */
+#define ABS_PAGE_META 0x4D534241
+#define ABS_PAGE_SLOTS 0x53534241
+#define ABS_PAGE_BYTES 0x42534241 /* part of the centre, or of a large code */
+
+#define ABS_SLOTS_OFFSET (SizeOfPageHeaderData + sizeof(uint32))
+#define ABS_SLOTS_SPACE (BLCKSZ - ABS_SLOTS_OFFSET)
+#define ABS_BYTES_OFFSET (SizeOfPageHeaderData + sizeof(uint64))
+#define ABS_BYTES_SPACE (BLCKSZ - ABS_BYTES_OFFSET)
+
+#define ABS_MIN_M 2
+#define ABS_MAX_M (ABS_MAX_DEGREE / 2)
+#define ABS_MAX_EF_CONSTRUCTION 1000
+#define ABS_MAX_LAYER 31
+
+#define ABS_META_HAS_CENTRE 0x1
+#define ABS_META_HAS_UNRULY 0x2 /* ABS_LIST_UNRULY may have rows */
+
+/* At ABS_BYTES_OFFSET of the metapage. */
+typedef struct AbsMeta
+{
+	uint32 magic;
+	uint32 version;
+
+	/* Fixed by the build. */
+	uint64 seed;
+	float alpha;
+	uint16 dims;
+	uint16 sketch_bits;
+	uint16 m;
+	uint16 ef_construction;
+	uint8 metric;
+	uint8 graph;
+	uint8 code_bits;
+
+	uint8 entry_layer;
+	AbsNodeId entry;
+	uint32 flags;
+	uint32 centre_hash;
+	float max_norm;	   /* inner product: no node's is larger */
+	AbsNodeId pending; /* navigable: the newest node that vacuum has yet to cover */
+	uint32 epoch;	   /* navigable: advances when vacuum invalidates searches under way */
+	uint32 reserved[50];
+} AbsMeta;
+
+/* A slot that was never used is all zeros. */
+typedef enum AbsSlotKind
+{
+	ABS_SLOT_UNUSED = 0,
+	ABS_SLOT_FREE = 0xA1,
+	ABS_SLOT_RESERVED = 0xA2, /* being filled; nothing points here yet */
+	ABS_SLOT_NODE = 0xA3,
+	ABS_SLOT_LIST = 0xA4, /* has rows like a node, and nothing else */
+	ABS_SLOT_ROWS = 0xA5, /* a link of a chain */
+	ABS_SLOT_EDGES = 0xA6
+} AbsSlotKind;
+
+/* The first slots list the rows that have no place in the graph. */
+#define ABS_LIST_NULL 0
+#define ABS_LIST_NAN 1	  /* zero vectors under cosine */
+#define ABS_LIST_UNRULY 2 /* vectors on which the operator overflows or underflows */
+#define ABS_LISTS 3
+
+#define ABS_NODE_DEAD 0x1
+#define ABS_NODE_PENDING 0x2
+#define ABS_NODE_MIXED 0x4 /* its rows have one code but different vectors */
+
+#define ABS_INLINE_ROWS 2
+
+/*
+ * The start of a node or a list.  In a node there follow: the first slot of its
+ * chain of edges (navigable only), a block of edges, and a code.  Edge 0 is the
+ * next node on the ring, or ABS_NO_NODE.
+ */
+typedef struct AbsSlot
+{
+	uint8 kind;
+	uint8 flags;
+	uint8 layer;
+	uint8 degree;
+	AbsNodeId link; /* see AbsNode */
+	AbsNodeId more_rows;
+	uint32 fingerprint;					   /* a hash of the first row's vector */
+	ItemPointerData rows[ABS_INLINE_ROWS]; /* a vacant one has offset 0 */
+} AbsSlot;
+
+/* Further rows or edges of one node or list. */
+typedef struct AbsChainSlot
+{
+	uint8 kind;
+	uint8 unused;
+	uint16 count;
+	AbsNodeId owner;
+	AbsNodeId next;
+	char items[FLEXIBLE_ARRAY_MEMBER];
+} AbsChainSlot;
+
+/* What follows from a metapage. */
+typedef struct AbsLayout
+{
+	AbsGraphParams params;
+	AbsCodeFormat code;
+	AbsEdgeFormat edges;
+	size_t edges_offset;
+	size_t code_offset;
+	size_t slot_size; /* on the group's first page */
+	uint32 per_group;
+	uint32 span; /* pages in a group */
+	BlockNumber first_block;
+} AbsLayout;
+
+/* Returns false if the metapage's fields describe no valid index. */
+extern bool abs_layout_init(AbsLayout *layout, const AbsMeta *meta);
+
+static inline uint32 *
+abs_page_tag(const char *page)
+{
+	return (uint32 *) (page + SizeOfPageHeaderData);
+}
+
+static inline AbsMeta *
+abs_page_meta(const char *page)
+{
+	return (AbsMeta *) (page + ABS_BYTES_OFFSET);
+}
+
+/* In 64 bits, since a damaged id may lie beyond any block. */
+static inline uint64
+abs_group_block(const AbsLayout *layout, uint32 group)
+{
+	return layout->first_block + (uint64) group * layout->span;
+}
+
+static inline uint64
+abs_slot_block(const AbsLayout *layout, AbsNodeId id)
+{
+	return abs_group_block(layout, id / layout->per_group);
+}
+
+static inline size_t
+abs_slot_offset(const AbsLayout *layout, AbsNodeId id)
+{
+	return ABS_SLOTS_OFFSET + id % layout->per_group * layout->slot_size;
+}
+
+static inline void *
+abs_slot_edges(const AbsLayout *layout, const AbsSlot *slot)
+{
+	return (char *) slot + layout->edges_offset;
+}
+
+static inline AbsNodeId *
+abs_slot_ids(const AbsLayout *layout, const AbsSlot *slot)
+{
+	return abs_edge_ids(&layout->edges, abs_slot_edges(layout, slot));
+}
+
+/* Where a slot names the first of its chain of that kind. */
+static inline AbsNodeId *
+abs_slot_chain(const AbsSlot *slot, AbsSlotKind kind)
+{
+	return (AbsNodeId *) (kind == ABS_SLOT_ROWS ? (const void *) &slot->more_rows : slot + 1);
+}
+
+static inline size_t
+abs_chain_item_size(AbsSlotKind kind)
+{
+	return kind == ABS_SLOT_ROWS ? sizeof(ItemPointerData) : sizeof(AbsNodeId);
+}
+
+static inline int
+abs_chain_capacity(const AbsLayout *layout, AbsSlotKind kind)
+{
+	return (int) ((layout->slot_size - offsetof(AbsChainSlot, items)) / abs_chain_item_size(kind));
+}
+
+static inline bool
+abs_row_is_vacant(const ItemPointerData *row)
+{
+	return row->ip_posid == InvalidOffsetNumber;
+}
+
+/* The rows in this slot alone, of whatever kind it is. */
+static inline int
+abs_slot_row_count(const AbsSlot *slot)
+{
+	if (slot->kind == ABS_SLOT_ROWS)
+	{
+		AbsChainSlot link;
+
+		memcpy(&link, slot, sizeof(link));
+		return link.count;
+	}
+	if (slot->kind != ABS_SLOT_NODE && slot->kind != ABS_SLOT_LIST)
+		return 0;
+	return !abs_row_is_vacant(&slot->rows[0]) + !abs_row_is_vacant(&slot->rows[1]);
+}
+
+static inline bool
+abs_slot_is_live(const AbsSlot *slot)
+{
+	return slot->kind == ABS_SLOT_NODE && !(slot->flags & ABS_NODE_DEAD);
+}
+
+#endif

@@ -1,0 +1,249 @@
+/*
+ * meta.c
+ *	  The metapage and the centre: creating an index, and opening one.
+ */
+#include "postgres.h"
+
+#include "access/xloginsert.h"
+#include "common/hashfn.h"
+#include "miscadmin.h"
+
+#include "compat.h"
+#include "graph/rotation.h"
+#include "storage/edit.h"
+
+/*
+ * What rd_amcache holds.  An invalidation may free it at any time, so an open
+ * index has its own copy; and it is used only if it matches the metapage.
+ */
+typedef struct Cache
+{
+	uint64 seed;
+	uint32 centre_hash;
+	int dims;
+	size_t count;
+	BlockNumber blocks;
+	float values[FLEXIBLE_ARRAY_MEMBER]; /* the centre, then the rotation's factors */
+} Cache;
+
+static size_t
+value_count(const AbsLayout *layout)
+{
+	return layout->code.dims +
+		   (layout->code.rotated ? abs_rotation_factors(layout->code.padded) : 0);
+}
+
+static uint32
+hash_centre(const AbsIndex *index)
+{
+	return hash_bytes((const unsigned char *) index->centre,
+					  (int) (index->meta.dims * sizeof(float)));
+}
+
+static AbsIndex *
+new_index(Relation rel)
+{
+	AbsIndex *index = palloc0(sizeof(AbsIndex));
+
+	abs_host_init(&index->memory, CurrentMemoryContext);
+	index->rel = rel;
+	index->blocks = 1;
+	index->hint_salt = murmurhash32(abs_relation_number(rel));
+	return index;
+}
+
+static void
+set_up_codec(AbsIndex *index)
+{
+	if (!abs_layout_init(&index->layout, &index->meta))
+		abs_corrupted(index, "The metapage has invalid fields.");
+	index->centre = palloc(value_count(&index->layout) * sizeof(float));
+	abs_codec_init(&index->codec, abs_index_host(index), &index->layout.code, index->centre,
+				   index->centre + index->meta.dims);
+	abs_store_init(index);
+}
+
+static void
+make_rotation(AbsIndex *index)
+{
+	if (index->layout.code.rotated)
+		abs_rotation_init(index->centre + index->meta.dims, index->layout.code.padded,
+						  index->meta.seed);
+}
+
+static void
+load_centre(AbsIndex *index)
+{
+	Cache *cache = index->rel->rd_amcache;
+	size_t count = value_count(&index->layout);
+
+	if (cache != NULL && cache->seed == index->meta.seed && cache->dims == index->meta.dims &&
+		cache->centre_hash == index->meta.centre_hash && cache->count == count)
+	{
+		memcpy(index->centre, cache->values, count * sizeof(float));
+		index->blocks = Max(index->blocks, cache->blocks);
+		return;
+	}
+
+	abs_bytes_read(index, ABS_CENTRE_BLOCK, index->centre, index->meta.dims * sizeof(float));
+	if (hash_centre(index) != index->meta.centre_hash)
+		abs_corrupted(index, "The centre does not match its checksum.");
+	make_rotation(index);
+
+	cache = MemoryContextAlloc(index->rel->rd_indexcxt,
+							   offsetof(Cache, values) + count * sizeof(float));
+	*cache = (Cache){.seed = index->meta.seed,
+					 .centre_hash = index->meta.centre_hash,
+					 .dims = index->meta.dims,
+					 .count = count,
+					 .blocks = index->blocks};
+	memcpy(cache->values, index->centre, count * sizeof(float));
+	if (index->rel->rd_amcache != NULL)
+		pfree(index->rel->rd_amcache);
+	index->rel->rd_amcache = cache;
+}
+
+static void
+read_meta(AbsIndex *index)
+{
+	Page page = abs_page_read(index, ABS_META_BLOCK);
+
+	index->meta = *abs_page_meta(page);
+	if (index->meta.magic != ABS_MAGIC)
+		abs_corrupted(index, "The metapage has the wrong magic number.");
+	if (index->meta.version != ABS_FORMAT_VERSION)
+		ereport(
+			ERROR,
+			(errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			 errmsg("index \"%s\" has format version %u, but this release of abs reads only "
+					"version %d",
+					RelationGetRelationName(index->rel), index->meta.version, ABS_FORMAT_VERSION),
+			 errhint("Install the release that made the index, or rebuild it with REINDEX.")));
+	abs_page_check(index, page, ABS_META_BLOCK, ABS_PAGE_META);
+	abs_page_release(index);
+}
+
+/* The handle lives in the current memory context.  Call abs_index_unpin() when done. */
+AbsIndex *
+abs_index_open(Relation rel)
+{
+	AbsIndex *index = new_index(rel);
+
+	read_meta(index);
+	set_up_codec(index);
+	if (index->meta.flags & ABS_META_HAS_CENTRE)
+		load_centre(index);
+	return index;
+}
+
+void
+abs_meta_refresh(AbsIndex *index)
+{
+	bool had_centre = (index->meta.flags & ABS_META_HAS_CENTRE) != 0;
+
+	read_meta(index);
+	if (!had_centre && index->meta.flags & ABS_META_HAS_CENTRE)
+		load_centre(index);
+}
+
+static void
+adopt_centre(AbsIndex *index, const float *centre)
+{
+	memcpy(index->centre, centre, index->meta.dims * sizeof(float));
+	make_rotation(index);
+	index->meta.centre_hash = hash_centre(index);
+	index->meta.flags |= ABS_META_HAS_CENTRE;
+}
+
+/* The caller holds the writers' lock exclusively, and no node exists. */
+void
+abs_meta_set_centre(AbsIndex *index, const float *centre)
+{
+	AbsEdit edit;
+
+	adopt_centre(index, centre);
+	abs_bytes_write(index, ABS_CENTRE_BLOCK, centre, index->meta.dims * sizeof(float));
+
+	AbsMeta *meta = abs_edit_begin_meta(&edit, index);
+
+	meta->centre_hash = index->meta.centre_hash;
+	meta->flags |= ABS_META_HAS_CENTRE;
+	abs_edit_end(&edit);
+}
+
+/*
+ * A handle on an index that is yet to be written, from the fields that the build
+ * fixes.  Without a centre, the first insert will set one.
+ */
+AbsIndex *
+abs_index_plan(Relation rel, const AbsMeta *meta, const float *centre)
+{
+	AbsIndex *index = new_index(rel);
+
+	index->meta = *meta;
+	index->meta.magic = ABS_MAGIC;
+	index->meta.version = ABS_FORMAT_VERSION;
+	index->meta.entry = ABS_NO_NODE;
+	index->meta.pending = ABS_NO_NODE;
+	index->building = true;
+	set_up_codec(index);
+	if (centre != NULL)
+		adopt_centre(index, centre);
+	return index;
+}
+
+static void
+fill_first_page(const AbsIndex *index, BlockNumber block, Page page)
+{
+	const AbsLayout *layout = &index->layout;
+
+	if (block == ABS_META_BLOCK)
+	{
+		abs_page_init(page, ABS_PAGE_META, ABS_BYTES_OFFSET + sizeof(AbsMeta));
+		*abs_page_meta(page) = index->meta;
+	}
+	else if (block < layout->first_block && index->meta.flags & ABS_META_HAS_CENTRE)
+		abs_bytes_fill(page, index->centre, index->meta.dims * sizeof(float),
+					   (block - ABS_CENTRE_BLOCK) * ABS_BYTES_SPACE);
+	else
+		abs_page_init(page, ABS_PAGE_BYTES, ABS_BYTES_OFFSET);
+
+	for (AbsNodeId id = 0; id < ABS_LISTS; id++)
+	{
+		size_t offset = abs_slot_offset(layout, id);
+
+		if (abs_slot_block(layout, id) != block)
+			continue;
+		*abs_page_tag(page) = ABS_PAGE_SLOTS;
+		((PageHeader) page)->pd_lower = (LocationIndex) (offset + layout->slot_size);
+		*(AbsSlot *) (page + offset) =
+			(AbsSlot){.kind = ABS_SLOT_LIST, .link = ABS_NO_NODE, .more_rows = ABS_NO_NODE};
+	}
+}
+
+/* Writes an index with no rows to an empty fork.  Only the init fork is logged here. */
+void
+abs_index_create(AbsIndex *index, ForkNumber fork)
+{
+	uint64 blocks = abs_slot_block(&index->layout, ABS_LISTS - 1) + index->layout.span;
+
+	if (RelationGetNumberOfBlocksInFork(index->rel, fork) != 0)
+		elog(ERROR, "index \"%s\" already contains data", RelationGetRelationName(index->rel));
+	if (index->rel->rd_amcache != NULL)
+		pfree(index->rel->rd_amcache);
+	index->rel->rd_amcache = NULL;
+	RelationSetTargetBlock(index->rel, InvalidBlockNumber);
+
+	for (BlockNumber block = 0; block < blocks; block++)
+	{
+		Buffer buffer = ReadBufferExtended(index->rel, fork, P_NEW, RBM_ZERO_AND_LOCK, NULL);
+
+		START_CRIT_SECTION();
+		fill_first_page(index, block, BufferGetPage(buffer));
+		MarkBufferDirty(buffer);
+		if (fork == INIT_FORKNUM)
+			log_newpage_buffer(buffer, true);
+		END_CRIT_SECTION();
+		UnlockReleaseBuffer(buffer);
+	}
+}

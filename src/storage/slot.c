@@ -1,0 +1,224 @@
+/*
+ * slot.c
+ *	  Reads slots, and presents the nodes among them to the graph code.
+ */
+#include "postgres.h"
+
+#include "storage/chain.h"
+
+/* Checks all that memory safety depends on.  Ids are checked when they are followed. */
+const char *
+abs_slot_fault(const AbsLayout *layout, const AbsSlot *slot)
+{
+	switch (slot->kind)
+	{
+		case ABS_SLOT_NODE:
+			if (slot->degree < 1 || slot->degree > layout->edges.capacity ||
+				slot->layer > ABS_MAX_LAYER)
+				return "has an invalid degree or layer";
+			return NULL;
+		case ABS_SLOT_ROWS:
+		case ABS_SLOT_EDGES:
+			if (((const AbsChainSlot *) slot)->count > abs_chain_capacity(layout, slot->kind))
+				return "has too many items";
+			return NULL;
+		case ABS_SLOT_FREE:
+		case ABS_SLOT_RESERVED:
+		case ABS_SLOT_LIST:
+			return NULL;
+		default:
+			return "is of no known kind";
+	}
+}
+
+void
+abs_slot_check(AbsIndex *index, AbsNodeId id, const AbsSlot *slot)
+{
+	const char *fault = abs_slot_fault(&index->layout, slot);
+
+	if (unlikely(fault != NULL))
+		abs_corrupted(index, "Slot %u %s.", id, fault);
+}
+
+/* To the table, an invalid block number is a request to grow. */
+void
+abs_row_check(AbsIndex *index, const ItemPointerData *row)
+{
+	if (abs_row_is_vacant(row) || ItemPointerGetBlockNumberNoCheck(row) == InvalidBlockNumber)
+		abs_corrupted(index, "A row pointer is invalid.");
+}
+
+const AbsSlot *
+abs_slot_read(AbsIndex *index, AbsNodeId id)
+{
+	Page page = abs_page_read(index, abs_slot_block(&index->layout, id));
+	const AbsSlot *slot = (const AbsSlot *) (page + abs_slot_offset(&index->layout, id));
+
+	abs_slot_check(index, id, slot);
+	return slot;
+}
+
+AbsSlot
+abs_slot_header(AbsIndex *index, AbsNodeId id)
+{
+	AbsSlot header = *abs_slot_read(index, id);
+
+	abs_page_release(index);
+	return header;
+}
+
+/* Returns the group's first slot, and sets how many have ever been used.  They are unchecked. */
+const char *
+abs_group_read(AbsIndex *index, uint32 group, uint32 *used)
+{
+	uint64 block = abs_group_block(&index->layout, group);
+	Page page = abs_page_read(index, block);
+
+	*used = 0;
+	if (!PageIsNew(page))
+	{
+		abs_page_check(index, page, block, ABS_PAGE_SLOTS);
+		*used = Min((((PageHeader) page)->pd_lower - ABS_SLOTS_OFFSET) / index->layout.slot_size,
+					index->layout.per_group);
+	}
+	return page + ABS_SLOTS_OFFSET;
+}
+
+void
+abs_visit_slots(AbsIndex *index, AbsSlotVisitor visit, void *context)
+{
+	const AbsLayout *layout = &index->layout;
+	AbsSlot *headers = abs_alloc(abs_index_host(index), layout->per_group, sizeof(AbsSlot));
+	uint32 groups = abs_group_count(index);
+
+	for (uint32 group = 0; group < groups; group++)
+	{
+		AbsNodeId first = group * layout->per_group;
+		uint32 used;
+		const char *slots = abs_group_read(index, group, &used);
+
+		for (uint32 i = 0; i < used; i++)
+			memcpy(&headers[i], slots + i * layout->slot_size, sizeof(AbsSlot));
+		abs_page_release(index);
+		abs_index_host(index)->poll();
+		for (uint32 i = 0; i < used; i++)
+		{
+			abs_slot_check(index, first + i, &headers[i]);
+			visit(context, first + i, &headers[i]);
+		}
+	}
+	pfree(headers);
+}
+
+const AbsCode *
+abs_slot_code(AbsIndex *index, AbsNodeId id, const AbsSlot *slot)
+{
+	const AbsLayout *layout = &index->layout;
+
+	if (layout->span == 1)
+		return (const AbsCode *) ((const char *) slot + layout->code_offset);
+
+	if (index->large_code == NULL)
+		index->large_code = abs_alloc(abs_index_host(index), 1, layout->code.size);
+	abs_bytes_read(index, abs_slot_block(layout, id) + 1, index->large_code, layout->code.size);
+	return index->large_code;
+}
+
+void
+abs_node_code(AbsIndex *index, AbsNodeId id, AbsCode *code)
+{
+	const AbsSlot *slot = abs_slot_read(index, id);
+
+	if (slot->kind != ABS_SLOT_NODE)
+		abs_corrupted(index, "Slot %u should be a node.", id);
+	memcpy(code, abs_slot_code(index, id, slot), index->layout.code.size);
+	abs_page_release(index);
+}
+
+static inline uint64
+only_row(const AbsSlot *slot)
+{
+	bool first_vacant = abs_row_is_vacant(&slot->rows[0]);
+
+	if (slot->more_rows != ABS_NO_NODE || first_vacant == abs_row_is_vacant(&slot->rows[1]))
+		return ABS_ROW_NOT_SINGLE;
+	return abs_row_pack(&slot->rows[first_vacant]);
+}
+
+static bool
+open_node(AbsStore *store, AbsNodeId id, int layer, AbsNeed need, AbsNode *node)
+{
+	AbsIndex *index = (AbsIndex *) store;
+	const AbsLayout *layout = &index->layout;
+
+	if (id == ABS_NO_NODE)
+		return false;
+
+	const AbsSlot *slot = abs_slot_read(index, id);
+
+	/* Vacuum may have freed the slot since the id was read, and an insert taken it. */
+	if (slot->kind != ABS_SLOT_NODE || slot->layer != layer)
+	{
+		abs_page_release(index);
+		return false;
+	}
+
+	node->code = need & ABS_NEED_CODE ? abs_slot_code(index, id, slot) : NULL;
+	node->edges = abs_slot_edges(layout, slot);
+	node->ids = abs_slot_ids(layout, slot);
+	node->degree = slot->degree;
+	node->link = slot->link;
+	node->dead = (slot->flags & ABS_NODE_DEAD) != 0;
+	node->pending = (slot->flags & ABS_NODE_PENDING) != 0;
+	node->row = only_row(slot);
+
+	if (need == ABS_NEED_EDGES && layout->params.kind == ABS_GRAPH_NAVIGABLE &&
+		*abs_slot_chain(slot, ABS_SLOT_EDGES) != ABS_NO_NODE)
+	{
+		abs_page_release(index);
+		if (!abs_chain_read(index, id, ABS_SLOT_EDGES, &index->all_edges, NULL))
+			return false;
+		node->edges = NULL;
+		node->ids = index->all_edges.items;
+		node->degree = (int) index->all_edges.count;
+	}
+	return true;
+}
+
+static void
+close_node(AbsStore *store)
+{
+	abs_page_release((AbsIndex *) store);
+}
+
+static void
+prefetch_node(AbsStore *store, AbsNodeId id, AbsNeed need)
+{
+	AbsIndex *index = (AbsIndex *) store;
+	const AbsLayout *layout = &index->layout;
+	size_t bytes = layout->code_offset;
+
+	if (need & ABS_NEED_CODE && layout->span == 1)
+		bytes += layout->code.coarse_size;
+	abs_page_prefetch(index, abs_slot_block(layout, id), abs_slot_offset(layout, id), bytes);
+}
+
+static void
+report_damage(AbsStore *store, AbsNodeId id)
+{
+	abs_corrupted((AbsIndex *) store, "Node %u has no valid code.", id);
+}
+
+void
+abs_store_init(AbsIndex *index)
+{
+	index->store = (AbsStore){
+		.host = abs_index_host(index),
+		.codec = &index->codec,
+		.sketches = index->layout.edges.words > 0 ? &index->layout.edges : NULL,
+		.open = open_node,
+		.close = close_node,
+		.prefetch = prefetch_node,
+		.damaged = report_damage,
+	};
+}
