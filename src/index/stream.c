@@ -1,0 +1,275 @@
+/*
+ * stream.c
+ *	  The nodes of a scan, nearest first: by a walk that widens, or by a sweep.
+ *
+ * The walk counts nodes, not rows that pass.  It first meets the rule for as
+ * many nodes as rows are wanted, and gives out the nodes within the k-th.  If too
+ * few of their rows are accepted, it resumes for a larger k, until a sweep
+ * would be cheaper.  The k-th node is then never nearer than the last row
+ * accepted, so whatever the rule promises about the one holds for the other.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "index/stream.h"
+
+#define MAX_GROWTH 8
+
+/* After this many nodes, the share accepted is trusted to say how many more it will take. */
+#define TRUSTED_SAMPLE 200
+
+double
+abs_walk_cost(const AbsLayout *layout)
+{
+	double visits = layout->edges.words > 0 ? 2 : 6;
+
+	return visits / (0.04 + (double) layout->code.coarse_size / 7000);
+}
+
+static bool
+is_navigable(const AbsStream *stream)
+{
+	return stream->index->layout.params.kind == ABS_GRAPH_NAVIGABLE;
+}
+
+static void
+start_sweep(AbsStream *stream, const char *reason, double expected)
+{
+	abs_sweep_init(&stream->sweep, stream->index, stream->query, &stream->given,
+				   stream->query != NULL ? stream->demand->radius : INFINITY,
+				   (size_t) Min(expected, PG_INT32_MAX));
+	stream->sweeping = true;
+	stream->stop_reason = reason;
+}
+
+static void
+run_walk(AbsStream *stream)
+{
+	static const char *const reasons[] = {
+		[ABS_STOP_RULE] = "rule",
+		[ABS_STOP_MAX_WIDTH] = "max_beam_width",
+		[ABS_STOP_EXHAUSTED] = "exhausted",
+	};
+	AbsSearch *search = &stream->search;
+	AbsStop stop = abs_search_run(search);
+
+	stream->stop_reason = reasons[stop];
+	stream->exhausted = stop == ABS_STOP_EXHAUSTED;
+	abs_heap_reserve(&stream->waiting, search->store->host, search->found_count - stream->listed);
+	for (; stream->listed < search->found_count; stream->listed++)
+	{
+		const AbsFound *found = &search->found[stream->listed];
+
+		if (!found->dead)
+			abs_heap_push(&stream->waiting,
+						  (AbsEntry){found->key.low, found->id, (uint32) stream->listed});
+	}
+
+	/* Vacuum may have removed a path from under the walk. */
+	if (is_navigable(stream))
+	{
+		uint32 epoch = stream->index->meta.epoch;
+
+		abs_meta_refresh(stream->index);
+		if (stream->index->meta.epoch != epoch)
+			start_sweep(stream, "vacuum", (double) stream->k);
+	}
+}
+
+/* A break in the list means that vacuum has freed part of it, and so advanced the epoch. */
+static void
+add_pending(AbsStream *stream)
+{
+	AbsIndex *index = stream->index;
+	AbsNodeId id = index->meta.pending;
+
+	for (uint64 steps = 0; id != ABS_NO_NODE; steps++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		abs_search_add(&stream->search, id);
+
+		AbsSlot header = abs_slot_header(index, id);
+
+		if (header.kind != ABS_SLOT_NODE ||
+			steps > (uint64) index->blocks * index->layout.per_group)
+			break;
+		id = header.link;
+	}
+}
+
+static void
+start_walk(AbsStream *stream)
+{
+	AbsIndex *index = stream->index;
+	const AbsDemand *demand = stream->demand;
+	AbsSearch *search = &stream->search;
+	AbsRule rule = abs_settings_rule(&demand->settings, demand->rows, is_navigable(stream));
+
+	abs_search_init(search, &index->store, stream->query);
+
+	AbsNodeId entry = abs_search_descend(search, index->meta.entry, index->meta.entry_layer, 0);
+	bool hiding = ItemPointerIsValid(&demand->without) && demand->without_node != ABS_NO_NODE;
+
+	/* An entry point cannot be hidden, so the search looks for one node more. */
+	if (hiding && entry == demand->without_node)
+		rule.k++;
+	abs_search_start(search, is_navigable(stream) ? ABS_SEARCH_CERTAIN : ABS_SEARCH_LIKELY, &rule,
+					 0, entry);
+	if (hiding && entry != demand->without_node)
+		abs_search_hide(search, demand->without_node);
+	add_pending(stream);
+	abs_pause_point("scan-started");
+	stream->k = rule.k;
+	run_walk(stream);
+}
+
+void
+abs_stream_start(AbsStream *stream, AbsIndex *index, const AbsDemand *demand, const AbsQuery *query)
+{
+	*stream = (AbsStream){.index = index, .demand = demand, .query = query};
+	abs_idset_reserve(&stream->given, abs_index_host(index), 1);
+	if (query == NULL || demand->settings.search == ABS_SEARCH_EXACT)
+		start_sweep(stream, "exact", (double) demand->rows);
+	else
+		start_walk(stream);
+}
+
+static void
+widen(AbsStream *stream, int64 accepted)
+{
+	AbsIndex *index = stream->index;
+	double given = (double) stream->given.count;
+	double missing = (double) Max(stream->demand->rows - accepted, 0);
+	double projected = given + missing * (given + 0.5) / ((double) accepted + 0.5);
+	double least = (double) Max(stream->k + 1 + stream->k / 8, (size_t) stream->demand->rows);
+	double k = Max(Min(projected, MAX_GROWTH * given), least);
+	double slots = (double) abs_group_count(index) * index->layout.per_group;
+
+	if (stream->exhausted)
+		start_sweep(stream, "exhausted", projected);
+	else if ((given >= TRUSTED_SAMPLE ? Max(projected, k) : k) * abs_walk_cost(&index->layout) >
+			 slots)
+		start_sweep(stream, "sweep", projected);
+	else
+	{
+		AbsRule rule =
+			abs_settings_rule(&stream->demand->settings, (size_t) k, is_navigable(stream));
+
+		stream->k = rule.k;
+		abs_search_widen(&stream->search, &rule);
+		run_walk(stream);
+	}
+}
+
+static AbsRange
+values_of(const AbsQuery *query, AbsRange key)
+{
+	return (AbsRange){abs_query_value(query, key.low), abs_query_value(query, key.high)};
+}
+
+static void
+give_found(AbsStream *stream, AbsStreamNode *node)
+{
+	const AbsFound *found = &stream->search.found[abs_heap_pop(&stream->waiting).tag];
+
+	abs_idset_reserve(&stream->given, abs_index_host(stream->index), 1);
+	abs_idset_add(&stream->given, found->id);
+	*node = (AbsStreamNode){
+		.id = found->id,
+		.row = found->row,
+		.certain = values_of(stream->query, abs_query_certain(stream->query, &found->score)),
+		.likely_high = abs_query_value(stream->query, found->key.high),
+	};
+}
+
+/* Returns false if the walk has given way to a sweep. */
+static bool
+next_by_walk(AbsStream *stream, int64 accepted, double cutoff, AbsStreamNode *node,
+			 AbsStreamResult *result)
+{
+	const AbsDemand *demand = stream->demand;
+	bool satisfied = accepted >= demand->rows;
+
+	while (!stream->sweeping)
+	{
+		double key = stream->waiting.count > 0 ? stream->waiting.entries[0].key : INFINITY;
+		double value = key < INFINITY ? abs_query_value(stream->query, key) : INFINITY;
+		bool in_reach = key < INFINITY && key <= stream->search.rule.top.worst;
+
+		if (stream->k < (size_t) demand->rows || (!satisfied && !in_reach))
+			widen(stream, accepted);
+		else if (satisfied && !(value < cutoff))
+		{
+			*result = ABS_STREAM_ENOUGH;
+			return true;
+		}
+		else if (satisfied || value <= demand->radius)
+		{
+			give_found(stream, node);
+			*result = ABS_STREAM_NODE;
+			return true;
+		}
+		else if (demand->settings.exact_radius)
+			start_sweep(stream, "radius", (double) demand->rows);
+		else
+		{
+			stream->stop_reason = "radius";
+			*result = ABS_STREAM_END;
+			return true;
+		}
+	}
+	return false;
+}
+
+/* Reads a node of the sweep again, for its rows and its best bounds.  False if it is gone. */
+static bool
+reread(AbsStream *stream, const AbsEntry *entry, AbsStreamNode *node)
+{
+	AbsStore *store = &stream->index->store;
+	AbsNode view;
+	AbsScore score;
+
+	if (!store->open(store, entry->id, 0, ABS_NEED_CODE, &view))
+		return false;
+	*node = (AbsStreamNode){.id = entry->id, .row = view.row, .order = entry->key};
+	if (stream->query != NULL)
+	{
+		abs_query_score(stream->query, view.code, &score);
+		abs_query_refine(stream->query, view.code, &score);
+		node->certain = values_of(stream->query, abs_query_certain(stream->query, &score));
+		node->likely_high = node->certain.high;
+	}
+	store->close(store);
+	return true;
+}
+
+static AbsStreamResult
+next_by_sweep(AbsStream *stream, int64 accepted, double cutoff, AbsStreamNode *node)
+{
+	bool satisfied = accepted >= stream->demand->rows;
+	const AbsEntry *next;
+
+	while ((next = abs_sweep_peek(&stream->sweep)) != NULL)
+	{
+		AbsEntry entry = *next;
+
+		CHECK_FOR_INTERRUPTS();
+		if (satisfied && entry.key >= cutoff)
+			return ABS_STREAM_ENOUGH;
+		abs_sweep_advance(&stream->sweep);
+		if (reread(stream, &entry, node))
+			return ABS_STREAM_NODE;
+	}
+	return ABS_STREAM_END;
+}
+
+AbsStreamResult
+abs_stream_next(AbsStream *stream, int64 accepted, double cutoff, AbsStreamNode *node)
+{
+	AbsStreamResult result;
+
+	if (next_by_walk(stream, accepted, cutoff, node, &result))
+		return result;
+	return next_by_sweep(stream, accepted, cutoff, node);
+}
