@@ -1,0 +1,358 @@
+/*
+ * check_graph.c
+ *	  Checks an index's slots, edges, chains and ring, and its navigability.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "graph/cover.h"
+#include "graph/idset.h"
+#include "inspect/check.h"
+
+static const AbsSlotFacts nothing = {.kind = ABS_SLOT_UNUSED};
+
+static const AbsSlotFacts *
+facts_of(const AbsCheck *check, AbsNodeId id)
+{
+	return id < check->slots ? &check->facts[id] : &nothing;
+}
+
+static bool
+is_node(const AbsCheck *check, AbsNodeId id, int layer)
+{
+	return facts_of(check, id)->kind == ABS_SLOT_NODE && facts_of(check, id)->layer == layer;
+}
+
+static bool
+is_live(const AbsCheck *check, AbsNodeId id)
+{
+	return facts_of(check, id)->kind == ABS_SLOT_NODE &&
+		   !(facts_of(check, id)->flags & ABS_NODE_DEAD);
+}
+
+static bool
+is_length(float value)
+{
+	return value >= 0 && isfinite(value);
+}
+
+static const char *
+code_fault(AbsIndex *index, AbsNodeId id, const AbsSlot *slot)
+{
+	const AbsCode *code = abs_slot_code(index, id, slot);
+	bool fine;
+
+	if (!is_length(code->error) || !is_length(code->step) ||
+		!is_length(abs_code_norm(&index->layout.code, code)) ||
+		abs_code_distance(&index->codec, code, code, &fine) != 0)
+		return "has an invalid code";
+	return NULL;
+}
+
+static void
+learn_group(AbsCheck *check, uint32 group)
+{
+	AbsIndex *index = check->index;
+	const AbsLayout *layout = &index->layout;
+	uint64 block = abs_group_block(layout, group);
+	Page page = abs_page_read(index, block);
+	bool sound = PageIsNew(page) || abs_page_is_valid(page, ABS_PAGE_SLOTS);
+	uint32 used = 0;
+
+	abs_page_release(index);
+	if (!sound)
+	{
+		abs_check_report(check, "bad page", ABS_NO_NODE, "block %u has an invalid header",
+						 (BlockNumber) block);
+		return;
+	}
+
+	const char *slots = abs_group_read(index, group, &used);
+
+	for (uint32 i = 0; i < used; i++)
+	{
+		const AbsSlot *slot = (const AbsSlot *) (slots + i * layout->slot_size);
+		AbsNodeId id = group * layout->per_group + i;
+		const char *fault = abs_slot_fault(layout, slot);
+
+		if (fault == NULL && (slot->kind == ABS_SLOT_LIST) != (id < ABS_LISTS))
+			fault = "is of the wrong kind for its place";
+		if (fault == NULL && slot->kind == ABS_SLOT_NODE)
+			fault = code_fault(index, id, slot);
+		if (fault != NULL)
+			abs_check_report(check, "bad slot", id, "slot %s", fault);
+		else
+			check->facts[id] =
+				(AbsSlotFacts){.kind = slot->kind, .flags = slot->flags, .layer = slot->layer};
+	}
+	abs_page_release(index);
+}
+
+static bool
+claim_chain(AbsCheck *check, AbsNodeId owner, AbsSlotKind kind)
+{
+	AbsIndex *index = check->index;
+	AbsNodeId id = *abs_slot_chain(abs_slot_read(index, owner), kind);
+
+	abs_page_release(index);
+	while (id != ABS_NO_NODE)
+	{
+		AbsChainSlot link = {.owner = ABS_NO_NODE};
+
+		CHECK_FOR_INTERRUPTS();
+		if (facts_of(check, id)->kind == kind && !check->facts[id].claimed)
+			link = *(const AbsChainSlot *) abs_slot_read(index, id);
+		abs_page_release(index);
+		if (link.owner != owner)
+		{
+			abs_check_report(check, "broken chain", owner, "slot %u does not belong on it", id);
+			return false;
+		}
+		check->facts[id].claimed = true;
+		id = link.next;
+	}
+	return true;
+}
+
+static void
+check_edges(AbsCheck *check, AbsNodeId id, AbsIdSet *seen)
+{
+	AbsStore *store = &check->index->store;
+	int layer = check->facts[id].layer;
+	AbsNode node;
+
+	if (!store->open(store, id, layer, ABS_NEED_EDGES, &node))
+		return;
+	abs_idset_clear(seen);
+	abs_idset_reserve(seen, store->host, node.degree);
+
+	/* The ring's edge may be absent, and may repeat another. */
+	for (int i = node.ids[0] == ABS_NO_NODE; i < node.degree; i++)
+	{
+		AbsNodeId target = node.ids[i];
+
+		if (target == id)
+			abs_check_report(check, "self edge", id, "edge %d leads to the node itself", i);
+		else if (!is_node(check, target, layer))
+			abs_check_report(check, "dangling edge", id, "slot %u is no node of layer %d", target,
+							 layer);
+		else if (i > 0 && !abs_idset_add(seen, target))
+			abs_check_report(check, "repeated edge", id, "two edges lead to node %u", target);
+	}
+	store->close(store);
+	if (layer > 0 && !is_node(check, node.link, layer - 1))
+		abs_check_report(check, "dangling edge", id, "slot %u is no node of the layer below",
+						 node.link);
+}
+
+/* Returns whether the slot's chains are sound. */
+static bool
+check_slot(AbsCheck *check, AbsNodeId id, AbsIdSet *seen)
+{
+	const AbsSlotFacts *facts = &check->facts[id];
+	bool sound = true;
+
+	if (facts->kind == ABS_SLOT_NODE || facts->kind == ABS_SLOT_LIST)
+		sound = claim_chain(check, id, ABS_SLOT_ROWS);
+	if (facts->kind == ABS_SLOT_NODE && check->index->layout.params.kind == ABS_GRAPH_NAVIGABLE)
+		sound &= claim_chain(check, id, ABS_SLOT_EDGES);
+	if (sound && is_live(check, id))
+		check_edges(check, id, seen);
+	if (facts->kind == ABS_SLOT_NODE && facts->flags & ABS_NODE_DEAD)
+	{
+		AbsSlot header = abs_slot_header(check->index, id);
+
+		if (abs_slot_row_count(&header) > 0 || header.more_rows != ABS_NO_NODE)
+			abs_check_report(check, "bad slot", id, "a dead node has rows");
+	}
+	return sound;
+}
+
+/* Returns the base node under the entry point, or ABS_NO_NODE. */
+static AbsNodeId
+base_entry(AbsCheck *check)
+{
+	const AbsMeta *meta = &check->index->meta;
+	AbsNodeId id = meta->entry;
+
+	for (int layer = meta->entry_layer; id != ABS_NO_NODE; layer--)
+	{
+		if (!is_node(check, id, layer))
+		{
+			abs_check_report(check, "dangling edge", ABS_NO_NODE,
+							 "the entry point leads to slot %u, which is no node of layer %d", id,
+							 layer);
+			return ABS_NO_NODE;
+		}
+		if (layer == 0)
+			break;
+		id = abs_slot_header(check->index, id).link;
+	}
+	return id;
+}
+
+/* The ring is what promises that a search can reach a node from any other. */
+static void
+claim_ring(AbsCheck *check)
+{
+	AbsIndex *index = check->index;
+	AbsNodeId first_live = ABS_NO_NODE;
+	AbsNodeId id = base_entry(check);
+
+	while (is_node(check, id, 0) && !check->facts[id].claimed)
+	{
+		AbsNodeId next = abs_slot_ids(&index->layout, abs_slot_read(index, id))[0];
+
+		abs_page_release(index);
+		CHECK_FOR_INTERRUPTS();
+		check->facts[id].claimed = true;
+		if (first_live == ABS_NO_NODE && is_live(check, id))
+			first_live = id;
+		id = next == ABS_NO_NODE ? id : next;
+	}
+
+	/* The walk may have begun among dead nodes that are on the ring, and so end there. */
+	for (uint64 steps = 0; steps < check->slots && is_node(check, id, 0) && !is_live(check, id);
+		 steps++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		id = abs_slot_ids(&index->layout, abs_slot_read(index, id))[0];
+		abs_page_release(index);
+	}
+	if (first_live != ABS_NO_NODE && id != first_live)
+		abs_check_report(check, "unreachable node", first_live,
+						 "the ring does not lead back to it");
+}
+
+static void
+claim_pending(AbsCheck *check)
+{
+	AbsNodeId id = check->index->meta.pending;
+
+	for (; id != ABS_NO_NODE; id = abs_slot_header(check->index, id).link)
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (!is_node(check, id, 0) || check->facts[id].listed)
+		{
+			abs_check_report(check, "broken chain", ABS_NO_NODE,
+							 "slot %u does not belong on the pending list", id);
+			return;
+		}
+		check->facts[id].listed = true;
+	}
+}
+
+static void
+report_unclaimed(AbsCheck *check, AbsNodeId id)
+{
+	const AbsSlotFacts *facts = &check->facts[id];
+
+	if (is_live(check, id) && facts->layer == 0 && !facts->claimed)
+		abs_check_report(check, "unreachable node", id, "it is not on the ring");
+	if (is_live(check, id) && facts->flags & ABS_NODE_PENDING && !facts->listed)
+		abs_check_report(check, "unreachable node", id, "it is not on the pending list");
+	if ((facts->kind == ABS_SLOT_ROWS || facts->kind == ABS_SLOT_EDGES) && !facts->claimed)
+		abs_check_report(check, "bad slot", id, "slot is on no chain");
+}
+
+bool
+abs_check_structure(AbsCheck *check)
+{
+	AbsIndex *index = check->index;
+	uint32 groups = abs_group_count(index);
+	AbsIdSet seen = {0};
+
+	check->slots = Min((uint64) groups * index->layout.per_group, ABS_NO_NODE);
+	check->facts = abs_alloc_zero(abs_index_host(index), check->slots, sizeof(AbsSlotFacts));
+	for (uint32 group = 0; group < groups; group++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		learn_group(check, group);
+	}
+
+	bool sound = check->faults == 0;
+
+	for (AbsNodeId id = 0; id < check->slots; id++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		sound &= check_slot(check, id, &seen);
+		if (id < ABS_LISTS && check->facts[id].kind != ABS_SLOT_LIST)
+		{
+			abs_check_report(check, "bad slot", id, "a list is missing");
+			sound = false;
+		}
+	}
+	claim_ring(check);
+	claim_pending(check);
+	for (AbsNodeId id = 0; id < check->slots; id++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		report_unclaimed(check, id);
+	}
+	return sound;
+}
+
+static bool
+is_settled(const AbsCheck *check, AbsNodeId id)
+{
+	return is_node(check, id, 0) && !(check->facts[id].flags & ABS_NODE_PENDING);
+}
+
+/* The cover works in float and may be unsure, so a fault is confirmed in double. */
+static bool
+confirm_uncovered(AbsCover *cover, AbsNodeId source, AbsNodeId target)
+{
+	AbsCheck *check = cover->context;
+	AbsIndex *index = check->index;
+	AbsCode *goal = palloc(index->layout.code.size);
+	AbsCode *code = palloc(index->layout.code.size);
+	AbsItems *edges = &index->all_edges;
+	bool covered = !is_live(check, source) || !is_live(check, target);
+
+	abs_node_code(index, target, goal);
+	abs_node_code(index, source, code);
+	abs_chain_read(index, source, ABS_SLOT_EDGES, edges, NULL);
+
+	double distance = abs_link_distance(&index->codec, code, goal);
+
+	for (size_t i = 1; i < edges->count && !covered; i++)
+	{
+		AbsNodeId step = ((AbsNodeId *) edges->items)[i];
+
+		if (!is_settled(check, step))
+			continue;
+		abs_node_code(index, step, code);
+		covered = step == target || abs_link_distance(&index->codec, code, goal) < distance;
+	}
+	if (!covered)
+		abs_check_report(check, "not navigable", source, "no edge leads nearer to node %u", target);
+	pfree(code);
+	pfree(goal);
+	return false;
+}
+
+/* Dead nodes still serve as steps, until vacuum has made them unnecessary. */
+void
+abs_check_navigable(AbsCheck *check)
+{
+	AbsIndex *index = check->index;
+	AbsNodeId *members = abs_alloc(abs_index_host(index), check->slots, sizeof(AbsNodeId));
+	uint32 count = 0;
+	AbsCover cover;
+
+	for (AbsNodeId id = 0; id < check->slots; id++)
+	{
+		if (is_settled(check, id))
+			members[count++] = id;
+	}
+	if (count == 0)
+		return;
+
+	abs_cover_init(&cover, &index->store, members, count, false,
+				   (size_t) maintenance_work_mem * 1024);
+	cover.uncovered = confirm_uncovered;
+	cover.context = check;
+	for (uint32 i = 0; i < count; i += cover.width)
+		abs_cover_targets(&cover, members + i, Min(cover.width, count - i));
+}

@@ -1,0 +1,166 @@
+/*
+ * check_rows.c
+ *	  Checks that every visible row of a table is in its index, once, in the right place.
+ */
+#include "postgres.h"
+
+#include "access/tableam.h"
+#include "catalog/index.h"
+#include "miscadmin.h"
+#include "utils/memutils.h"
+#include "utils/snapmgr.h"
+
+#include "index/opclass.h"
+#include "inspect/check.h"
+
+typedef struct IndexedRow
+{
+	uint64 row;
+	AbsNodeId owner;
+} IndexedRow;
+
+typedef struct Comparison
+{
+	AbsCheck *check;
+	AbsItems rows; /* of IndexedRow, sorted */
+	AbsCode *stored;
+	AbsQuery query;
+	MemoryContext row_context;
+} Comparison;
+
+#define ST_SORT sort_rows
+#define ST_ELEMENT_TYPE IndexedRow
+#define ST_COMPARE(a, b) (((a)->row > (b)->row) - ((a)->row < (b)->row))
+#define ST_CHECK_FOR_INTERRUPTS
+#define ST_SCOPE static
+#define ST_DEFINE
+#include "lib/sort_template.h"
+
+static int
+compare_rows(const void *a, const void *b)
+{
+	uint64 first = ((const IndexedRow *) a)->row;
+	uint64 second = ((const IndexedRow *) b)->row;
+
+	return (first > second) - (first < second);
+}
+
+static void
+add_row(Comparison *comparison, const ItemPointerData *row, AbsNodeId owner)
+{
+	AbsHost *host = abs_index_host(comparison->check->index);
+
+	if (!abs_row_is_vacant(row))
+		*(IndexedRow *) abs_items_extend(&comparison->rows, host, 1, sizeof(IndexedRow)) =
+			(IndexedRow){abs_row_pack(row), owner};
+}
+
+static void
+collect_rows(void *context, AbsNodeId id, const AbsSlot *header)
+{
+	Comparison *comparison = context;
+	AbsIndex *index = comparison->check->index;
+
+	if (header->kind == ABS_SLOT_LIST || (abs_slot_is_live(header) && header->layer == 0))
+	{
+		for (int i = 0; i < ABS_INLINE_ROWS; i++)
+			add_row(comparison, &header->rows[i], id);
+	}
+	else if (header->kind == ABS_SLOT_ROWS && comparison->check->facts[id].claimed)
+	{
+		const AbsChainSlot *link = (const AbsChainSlot *) abs_slot_read(index, id);
+
+		for (int i = 0; link->kind == ABS_SLOT_ROWS && i < link->count; i++)
+			add_row(comparison, (const ItemPointerData *) link->items + i, link->owner);
+		abs_page_release(index);
+	}
+}
+
+/* Whether a node's code is as near to the vector as it claims to be. */
+static bool
+code_matches(Comparison *comparison, AbsNodeId id, const float *vector)
+{
+	AbsIndex *index = comparison->check->index;
+	AbsScore score;
+
+	abs_encode(&index->codec, vector, comparison->stored);
+	abs_query_set_code(&comparison->query, comparison->stored);
+
+	double error = comparison->stored->error;
+
+	abs_node_code(index, id, comparison->stored);
+	abs_query_score(&comparison->query, comparison->stored, &score);
+	abs_query_refine(&comparison->query, comparison->stored, &score);
+	return sqrt(score.distance) <= score.error + error;
+}
+
+static void
+compare_row(Relation rel, ItemPointer row, Datum *values, bool *isnull, bool alive, void *context)
+{
+	Comparison *comparison = context;
+	AbsCheck *check = comparison->check;
+	const AbsMeta *meta = &check->index->meta;
+	IndexedRow key = {.row = abs_row_pack(row)};
+	const IndexedRow *found =
+		bsearch(&key, comparison->rows.items, comparison->rows.count, sizeof(key), compare_rows);
+	BlockNumber block = ItemPointerGetBlockNumber(row);
+	OffsetNumber offset = ItemPointerGetOffsetNumber(row);
+
+	if (found == NULL)
+	{
+		abs_check_report(check, "missing row", ABS_NO_NODE, "row (%u,%u) is not in the index",
+						 block, offset);
+		return;
+	}
+
+	MemoryContext caller = MemoryContextSwitchTo(comparison->row_context);
+	const float *vector = isnull[0] ? NULL : abs_read_vector_datum(rel, values[0], meta->dims);
+	AbsNodeId list =
+		vector == NULL ? ABS_LIST_NULL : abs_classify(rel, meta->metric, vector, meta->dims);
+	bool right = list != ABS_NO_NODE
+					 ? found->owner == list
+					 : found->owner >= ABS_LISTS && code_matches(comparison, found->owner, vector);
+
+	MemoryContextSwitchTo(caller);
+	MemoryContextReset(comparison->row_context);
+	if (!right)
+		abs_check_report(check, "misplaced row", found->owner, "row (%u,%u) has another vector",
+						 block, offset);
+}
+
+void
+abs_check_rows(AbsCheck *check)
+{
+	AbsIndex *index = check->index;
+	Relation heap = check->inspection.heap;
+	Snapshot snapshot = RegisterSnapshot(GetLatestSnapshot());
+	IndexInfo *info = BuildIndexInfo(index->rel);
+	Comparison comparison = {
+		.check = check,
+		.stored = palloc(index->layout.code.size),
+		.row_context =
+			AllocSetContextCreate(CurrentMemoryContext, "absgraph row", ALLOCSET_DEFAULT_SIZES),
+	};
+
+	abs_query_init(&comparison.query, abs_index_host(index), &index->codec);
+	abs_items_extend(&comparison.rows, abs_index_host(index), 0, sizeof(IndexedRow));
+	abs_visit_slots(index, collect_rows, &comparison);
+
+	IndexedRow *rows = comparison.rows.items;
+
+	sort_rows(rows, comparison.rows.count);
+	for (size_t i = 1; i < comparison.rows.count; i++)
+	{
+		if (rows[i].row == rows[i - 1].row)
+			abs_check_report(check, "repeated row", rows[i].owner, "row (%u,%u) is also in slot %u",
+							 (BlockNumber) (rows[i].row >> 16), (OffsetNumber) rows[i].row,
+							 rows[i - 1].owner);
+	}
+
+	/* As a concurrent build would, so that the scan judges rows by the snapshot. */
+	info->ii_Concurrent = true;
+	table_index_build_scan(heap, index->rel, info, true, false, compare_row, &comparison,
+						   table_beginscan_strat(heap, snapshot, 0, NULL, true, true));
+	UnregisterSnapshot(snapshot);
+	MemoryContextDelete(comparison.row_context);
+}

@@ -1,0 +1,112 @@
+/*
+ * info.c
+ *	  abs_last_scan() and abs_index_info().
+ */
+#include "postgres.h"
+
+#include "utils/builtins.h"
+
+#include "compat.h"
+#include "index/options.h"
+#include "index/scan.h"
+#include "inspect/inspect.h"
+#include "kernel/kernel.h"
+
+ABS_SQL_FUNCTION(abs_last_scan)
+{
+	const AbsScanStats *stats = &abs_last_stats;
+	bool none = stats->stop_reason == NULL;
+	Datum values[] = {
+		Int64GetDatum(stats->distances),  Int64GetDatum(stats->estimates),
+		Int64GetDatum(stats->expansions), Int64GetDatum(stats->pages),
+		Int64GetDatum(stats->rechecks),	  CStringGetTextDatum(none ? "" : stats->stop_reason),
+	};
+	bool nulls[lengthof(values)];
+
+	memset(nulls, none, sizeof(nulls));
+	return abs_result_row(fcinfo, values, nulls, lengthof(values));
+}
+
+typedef struct Census
+{
+	AbsIndex *index;
+	int64 nodes;
+	int64 rows;
+	int64 dead;
+	int64 pending;
+	int64 free;
+	int64 edges;
+	int32 max_degree;
+} Census;
+
+static void
+count_slot(void *context, AbsNodeId id, const AbsSlot *header)
+{
+	Census *census = context;
+
+	census->free += header->kind == ABS_SLOT_FREE;
+	census->rows += abs_slot_row_count(header);
+	if (header->kind != ABS_SLOT_NODE || header->layer > 0)
+		return;
+	if (header->flags & ABS_NODE_DEAD)
+	{
+		census->dead++;
+		return;
+	}
+
+	AbsStore *store = &census->index->store;
+	AbsNode node;
+
+	if (!store->open(store, id, 0, ABS_NEED_EDGES, &node))
+		return;
+
+	/* The ring's edge is often one that the node has anyway. */
+	int32 degree = node.degree - (node.ids[0] == ABS_NO_NODE);
+
+	for (int i = 1; i < node.degree; i++)
+		degree -= node.ids[i] == node.ids[0];
+	store->close(store);
+	census->nodes++;
+	census->pending += node.pending;
+	census->edges += degree;
+	census->max_degree = Max(census->max_degree, degree);
+}
+
+ABS_SQL_FUNCTION(abs_index_info)
+{
+	AbsInspection inspection;
+
+	abs_inspection_begin(&inspection, PG_GETARG_OID(0), false);
+
+	AbsIndex *index = abs_index_open(inspection.rel);
+	const AbsMeta *meta = &index->meta;
+	const AbsLayout *layout = &index->layout;
+	Census census = {.index = index};
+
+	abs_visit_slots(index, count_slot, &census);
+	abs_index_unpin(index);
+	abs_inspection_end(&inspection);
+
+	Datum values[] = {
+		Int32GetDatum((int32) meta->version),
+		CStringGetTextDatum(abs_graph_name(meta->graph)),
+		CStringGetTextDatum(meta->code_bits == 32 ? "float32" : "int8"),
+		Int64GetDatum(census.nodes),
+		Int64GetDatum(census.rows),
+		Int64GetDatum(census.dead),
+		Float8GetDatum((double) census.edges / (double) Max(census.nodes, 1)),
+		Int32GetDatum(census.max_degree),
+		BoolGetDatum(meta->graph == ABS_GRAPH_NAVIGABLE),
+		Int64GetDatum(census.pending),
+		Int64GetDatum(census.free),
+		Int32GetDatum(meta->dims),
+		Int32GetDatum(meta->m),
+		Int32GetDatum(meta->code_bits),
+		Int32GetDatum(meta->sketch_bits),
+		Int32GetDatum((int32) (layout->slot_size + (layout->span > 1 ? layout->code.size : 0))),
+		Int32GetDatum(meta->entry_layer + 1),
+		CStringGetTextDatum(abs_kernel->name),
+	};
+
+	return abs_result_row(fcinfo, values, NULL, lengthof(values));
+}

@@ -1,0 +1,114 @@
+/*
+ * inspect.c
+ *	  What the functions that take an index have in common.
+ */
+#include "postgres.h"
+
+#include "access/genam.h"
+#include "access/htup_details.h"
+#include "access/table.h"
+#include "access/xlog.h"
+#include "catalog/index.h"
+#include "funcapi.h"
+#include "miscadmin.h"
+#include "utils/acl.h"
+#include "utils/guc.h"
+#include "utils/lsyscache.h"
+#include "utils/rls.h"
+
+#include "compat.h"
+#include "index/handler.h"
+#include "inspect/inspect.h"
+
+static void
+refuse_relation(Oid id)
+{
+	const char *name = get_rel_name(id);
+
+	if (name == NULL)
+		ereport(ERROR, (errcode(ERRCODE_UNDEFINED_TABLE),
+						errmsg("relation with OID %u does not exist", id)));
+	ereport(ERROR,
+			(errcode(ERRCODE_WRONG_OBJECT_TYPE), errmsg("\"%s\" is not an absgraph index", name),
+			 get_rel_relkind(id) == RELKIND_PARTITIONED_INDEX
+				 ? errhint("Name the index of one partition.")
+				 : 0));
+}
+
+static void
+check_privileges(Oid heap_id, bool freeze)
+{
+	if (freeze && !abs_owns_relation(heap_id, GetUserId()))
+		aclcheck_error(ACLCHECK_NOT_OWNER, OBJECT_TABLE, get_rel_name(heap_id));
+	if (pg_class_aclcheck(heap_id, GetUserId(), ACL_SELECT) != ACLCHECK_OK)
+		aclcheck_error(ACLCHECK_NO_PRIV, OBJECT_TABLE, get_rel_name(heap_id));
+	if (check_enable_rls(heap_id, InvalidOid, true) == RLS_ENABLED)
+		ereport(ERROR, (errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+						errmsg("permission denied to inspect an index of table \"%s\"",
+							   get_rel_name(heap_id)),
+						errdetail("The index has rows that row-level security may hide.")));
+}
+
+static void
+check_readable(Relation rel)
+{
+	const char *reason = NULL;
+
+	if (!abs_is_absgraph(rel))
+		refuse_relation(RelationGetRelid(rel));
+	if (RELATION_IS_OTHER_TEMP(rel))
+		reason = "It is temporary, and belongs to another session.";
+	else if (!RelationIsPermanent(rel) && RecoveryInProgress())
+		reason = "It is unlogged, and the server is in recovery.";
+	else if (!rel->rd_index->indisvalid)
+		reason = "It is not valid.";
+	if (reason != NULL)
+		ereport(ERROR, (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+						errmsg("cannot inspect index \"%s\"", RelationGetRelationName(rel)),
+						errdetail_internal("%s", reason)));
+}
+
+void
+abs_inspection_begin(AbsInspection *inspection, Oid index_id, bool freeze)
+{
+	Oid heap_id = IndexGetRelation(index_id, true);
+
+	if (!OidIsValid(heap_id))
+		refuse_relation(index_id);
+	check_privileges(heap_id, freeze);
+
+	/* The table first, as everyone else locks them.  A standby allows no stronger lock. */
+	inspection->lock = freeze && !RecoveryInProgress() ? ShareLock : AccessShareLock;
+	inspection->heap = table_open(heap_id, inspection->lock);
+	inspection->rel = index_open(index_id, inspection->lock);
+	if (inspection->rel->rd_index->indrelid != heap_id)
+		refuse_relation(index_id);
+	check_readable(inspection->rel);
+
+	GetUserIdAndSecContext(&inspection->saved_user, &inspection->saved_security);
+	SetUserIdAndSecContext(inspection->heap->rd_rel->relowner,
+						   inspection->saved_security | SECURITY_RESTRICTED_OPERATION);
+	inspection->guc_level = NewGUCNestLevel();
+	abs_restrict_search_path();
+}
+
+void
+abs_inspection_end(AbsInspection *inspection)
+{
+	AtEOXact_GUC(false, inspection->guc_level);
+	SetUserIdAndSecContext(inspection->saved_user, inspection->saved_security);
+	index_close(inspection->rel, inspection->lock);
+	table_close(inspection->heap, inspection->lock);
+}
+
+Datum
+abs_result_row(FunctionCallInfo fcinfo, Datum *values, bool *nulls, int count)
+{
+	TupleDesc descriptor;
+
+	if (get_call_result_type(fcinfo, NULL, &descriptor) != TYPEFUNC_COMPOSITE ||
+		descriptor->natts > count)
+		elog(ERROR, "function is declared with the wrong result type");
+	return HeapTupleGetDatum(heap_form_tuple(BlessTupleDesc(descriptor), values,
+											 nulls != NULL ? nulls : palloc0(count)));
+}

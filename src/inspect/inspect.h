@@ -1,0 +1,33 @@
+/*
+ * inspect.h
+ *	  What the functions that take an index have in common.
+ */
+#ifndef ABS_INSPECT_H
+#define ABS_INSPECT_H
+
+#include "fmgr.h"
+
+#include "storage/pages.h"
+
+typedef struct AbsInspection
+{
+	Relation heap;
+	Relation rel;
+	LOCKMODE lock;
+	Oid saved_user;
+	int saved_security;
+	int guc_level;
+} AbsInspection;
+
+/*
+ * Checks privileges, opens an index and its table, and becomes the table's owner,
+ * as whom the index's expressions must run.  Only the owner may "freeze" the
+ * table, which keeps out writers.
+ */
+extern void abs_inspection_begin(AbsInspection *inspection, Oid index_id, bool freeze);
+extern void abs_inspection_end(AbsInspection *inspection);
+
+/* The function's result row. */
+extern Datum abs_result_row(FunctionCallInfo fcinfo, Datum *values, bool *nulls, int count);
+
+#endif

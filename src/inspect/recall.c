@@ -1,0 +1,337 @@
+/*
+ * recall.c
+ *	  abs_recall() and abs_calibrate().
+ *
+ * Sampled rows are the queries.  Each is hidden from its own search, node and
+ * all: a search that could step onto the query's node would get its neighbours
+ * for free, and promise more than a new query gets.
+ */
+#include "postgres.h"
+
+#include "access/tableam.h"
+#include "catalog/index.h"
+#include "executor/executor.h"
+#include "miscadmin.h"
+#include "portability/instr_time.h"
+#include "utils/lsyscache.h"
+#include "utils/memutils.h"
+#include "utils/snapmgr.h"
+
+#include "compat.h"
+#include "graph/random.h"
+#include "index/scan.h"
+#include "inspect/inspect.h"
+#include "storage/chain.h"
+
+#define MAX_K 10000
+#define MAX_SAMPLES 100000
+
+/* Gamma is doubled from the first up to the last, then narrowed to the resolution. */
+#define FIRST_GAMMA 0.02
+#define LAST_GAMMA 2.0
+#define GAMMA_RESOLUTION 0.001
+
+typedef struct Sample
+{
+	ItemPointerData row;
+	AbsNodeId node; /* ABS_NO_NODE if other rows share it */
+	Datum vector;
+	int truth_count;
+	double truth_distance; /* of the last true neighbour */
+} Sample;
+
+typedef struct Trial
+{
+	AbsInspection inspection;
+	IndexInfo *info;
+	EState *estate;
+	TupleTableSlot *slot;
+	IndexScanDesc scan;
+	AbsDemand demand;
+	AbsHeap distances;
+	AbsItems rows;
+	AbsIndex *index;
+	int k;
+	Sample *samples;
+	int count;
+} Trial;
+
+typedef struct Outcome
+{
+	double gamma;
+	double recall;
+	double distances;
+	double pages;
+	double milliseconds;
+} Outcome;
+
+/* The indexed value of the row in trial->slot, in per-tuple memory. */
+static Datum
+indexed_value(Trial *trial, bool *isnull)
+{
+	Datum value;
+
+	ResetPerTupleExprContext(trial->estate);
+	GetPerTupleExprContext(trial->estate)->ecxt_scantuple = trial->slot;
+	FormIndexDatum(trial->info, trial->slot, trial->estate, &value, isnull);
+	return value;
+}
+
+typedef struct Draw
+{
+	AbsBest best;
+	AbsHost *host;
+	uint64 random;
+} Draw;
+
+static void
+draw_node(void *context, AbsNodeId id, const AbsSlot *header)
+{
+	Draw *draw = context;
+
+	if (abs_slot_is_live(header) && header->layer == 0)
+		abs_best_offer(&draw->best, draw->host, (double) (abs_random(&draw->random) >> 11), id);
+}
+
+/* Takes the node's first visible row, if it has one. */
+static void
+sample_node(Trial *trial, IndexFetchTableData *fetch, AbsNodeId id)
+{
+	AbsItems *rows = &trial->rows;
+
+	if (!abs_chain_read(trial->index, id, ABS_SLOT_ROWS, rows, NULL))
+		return;
+	for (size_t i = 0; i < rows->count; i++)
+	{
+		Sample sample = {.row = ((ItemPointer) rows->items)[i],
+						 .node = rows->count == 1 ? id : ABS_NO_NODE};
+		ItemPointerData row = sample.row;
+		bool again = false;
+		bool isnull;
+
+		CHECK_FOR_INTERRUPTS();
+		abs_row_check(trial->index, &row);
+		if (!table_index_fetch_tuple(fetch, &row, GetActiveSnapshot(), trial->slot, &again, NULL))
+			continue;
+		sample.vector = indexed_value(trial, &isnull);
+		if (isnull)
+			continue;
+		sample.vector = PointerGetDatum(PG_DETOAST_DATUM_COPY(sample.vector));
+		trial->samples[trial->count++] = sample;
+		return;
+	}
+}
+
+/* The draw is the same each time, so that two calls can be compared. */
+static void
+draw_samples(Trial *trial, int wanted)
+{
+	IndexFetchTableData *fetch = table_index_fetch_begin(trial->inspection.heap);
+	Draw draw = {.host = abs_index_host(trial->index)};
+
+	/* Some nodes will have no visible row. */
+	abs_best_reset(&draw.best, (size_t) 8 * wanted);
+	abs_visit_slots(trial->index, draw_node, &draw);
+	trial->samples = palloc(wanted * sizeof(Sample));
+	while (draw.best.heap.count > 0 && trial->count < wanted)
+		sample_node(trial, fetch, abs_heap_pop(&draw.best.heap).id);
+	abs_index_unpin(trial->index);
+	table_index_fetch_end(fetch);
+}
+
+/* Leaves the distances of the best k rows in trial->distances, sorted. */
+static void
+search(Trial *trial, const Sample *sample)
+{
+	Relation rel = trial->inspection.rel;
+	Oid type = rel->rd_opcintype[0];
+	Oid ordering = get_opfamily_member(rel->rd_opfamily[0], type, type, 1);
+	AbsHeap *distances = &trial->distances;
+	ScanKeyData key;
+
+	ScanKeyEntryInitialize(&key, SK_ORDER_BY, 1, 1, type, InvalidOid, get_opcode(ordering),
+						   sample->vector);
+	trial->demand.without = sample->row;
+	trial->demand.without_node = sample->node;
+	index_rescan(trial->scan, NULL, 0, &key, 1);
+
+	distances->count = 0;
+	while (index_getnext_slot(trial->scan, ForwardScanDirection, trial->slot))
+	{
+		MemoryContext caller = MemoryContextSwitchTo(GetPerTupleMemoryContext(trial->estate));
+		bool isnull;
+		Datum vector = indexed_value(trial, &isnull);
+		double distance;
+
+		CHECK_FOR_INTERRUPTS();
+		abs_scan_accept(trial->scan);
+		abs_heap_reserve(distances, abs_index_host(trial->index), 1);
+		if (abs_scan_recheck(trial->scan, vector, isnull, &distance) && !isnan(distance))
+			distances->entries[distances->count++] = (AbsEntry){.key = distance};
+		MemoryContextSwitchTo(caller);
+	}
+	abs_sort_entries(distances->entries, distances->count);
+	distances->count = Min(distances->count, (size_t) trial->k);
+}
+
+static void
+find_truth(Trial *trial)
+{
+	int search_setting = trial->demand.settings.search;
+	int kept = 0;
+
+	trial->demand.settings.search = ABS_SEARCH_EXACT;
+	for (int i = 0; i < trial->count; i++)
+	{
+		Sample *sample = &trial->samples[i];
+
+		search(trial, sample);
+		if (trial->distances.count == 0)
+			continue;
+		sample->truth_count = (int) trial->distances.count;
+		sample->truth_distance = trial->distances.entries[sample->truth_count - 1].key;
+		trial->samples[kept++] = *sample;
+	}
+	trial->count = kept;
+	trial->demand.settings.search = search_setting;
+}
+
+static void
+check_range(const char *name, int value, int most)
+{
+	if (value < 1 || value > most)
+		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+						errmsg("%s must be between 1 and %d", name, most)));
+}
+
+static void
+begin_trial(Trial *trial, Oid index_id, int k, int samples)
+{
+	check_range("k", k, MAX_K);
+	check_range("samples", samples, MAX_SAMPLES);
+	*trial = (Trial){.k = k, .demand = {.rows = k, .radius = INFINITY}};
+	abs_inspection_begin(&trial->inspection, index_id, false);
+
+	Relation heap = trial->inspection.heap;
+	Relation rel = trial->inspection.rel;
+
+	trial->info = BuildIndexInfo(rel);
+	trial->estate = CreateExecutorState();
+	trial->slot = table_slot_create(heap, NULL);
+	trial->index = abs_index_open(rel);
+	trial->scan = abs_index_beginscan(heap, rel, GetActiveSnapshot(), NULL, 0, 1);
+	abs_settings_get(&trial->demand.settings, rel);
+	abs_scan_steer(trial->scan, &trial->demand);
+	draw_samples(trial, samples);
+	find_truth(trial);
+	if (trial->count == 0)
+		ereport(ERROR, (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+						errmsg("index \"%s\" has too few rows to measure recall",
+							   RelationGetRelationName(rel))));
+}
+
+static void
+end_trial(Trial *trial)
+{
+	index_endscan(trial->scan);
+	ExecDropSingleTupleTableSlot(trial->slot);
+	FreeExecutorState(trial->estate);
+	abs_inspection_end(&trial->inspection);
+}
+
+/* A row that ties with the last true neighbour counts as one. */
+static Outcome
+measure(Trial *trial, double gamma)
+{
+	Outcome outcome = {.gamma = gamma};
+	double found = 0;
+	double wanted = 0;
+	instr_time start;
+	instr_time end;
+
+	trial->demand.settings.gamma = gamma;
+	INSTR_TIME_SET_CURRENT(start);
+	for (int i = 0; i < trial->count; i++)
+	{
+		const Sample *sample = &trial->samples[i];
+
+		search(trial, sample);
+		for (size_t j = 0; j < trial->distances.count; j++)
+			found += trial->distances.entries[j].key <= sample->truth_distance;
+		wanted += sample->truth_count;
+		outcome.distances += (double) abs_scan_stats(trial->scan)->distances / trial->count;
+		outcome.pages += (double) abs_scan_stats(trial->scan)->pages / trial->count;
+	}
+	INSTR_TIME_SET_CURRENT(end);
+	INSTR_TIME_SUBTRACT(end, start);
+	outcome.recall = found / wanted;
+	outcome.milliseconds = INSTR_TIME_GET_MILLISEC(end) / trial->count;
+	return outcome;
+}
+
+static Datum
+outcome_row(FunctionCallInfo fcinfo, Outcome outcome, bool with_gamma)
+{
+	Datum values[] = {Float8GetDatum(outcome.gamma), Float8GetDatum(outcome.recall),
+					  Float8GetDatum(outcome.distances), Float8GetDatum(outcome.pages),
+					  Float8GetDatum(outcome.milliseconds)};
+	int first = with_gamma ? 0 : 1;
+
+	return abs_result_row(fcinfo, values + first, NULL, (int) lengthof(values) - first);
+}
+
+ABS_SQL_FUNCTION(abs_recall)
+{
+	Trial trial;
+
+	begin_trial(&trial, PG_GETARG_OID(0), PG_GETARG_INT32(1), PG_GETARG_INT32(2));
+
+	Outcome outcome = measure(&trial, trial.demand.settings.gamma);
+
+	end_trial(&trial);
+	return outcome_row(fcinfo, outcome, false);
+}
+
+/* A larger gamma only continues the same search, so recall never falls as it rises. */
+ABS_SQL_FUNCTION(abs_calibrate)
+{
+	double target = PG_GETARG_FLOAT8(1);
+	Trial trial;
+
+	if (!(target > 0 && target <= 1))
+		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+						errmsg("target_recall must be above 0 and at most 1")));
+	begin_trial(&trial, PG_GETARG_OID(0), PG_GETARG_INT32(2), PG_GETARG_INT32(3));
+
+	AbsSettings *settings = &trial.demand.settings;
+
+	if (settings->search == ABS_SEARCH_EXACT || !abs_rule_uses_gamma(settings->search))
+		settings->search = ABS_RULE_ADAPTIVE;
+
+	Outcome best = measure(&trial, 0);
+	double short_of = 0;
+
+	while (best.recall < target)
+	{
+		if (best.gamma >= LAST_GAMMA)
+			ereport(ERROR,
+					(errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+					 errmsg("no gamma up to %g reaches a recall of %g", LAST_GAMMA, target),
+					 errdetail("The recall there is %.4f.", best.recall),
+					 errhint("Raise abs.max_beam_width, or rebuild the index with a larger m.")));
+		short_of = best.gamma;
+		best = measure(&trial, Min(Max(2 * best.gamma, FIRST_GAMMA), LAST_GAMMA));
+	}
+	while (best.gamma - short_of > 1.5 * GAMMA_RESOLUTION)
+	{
+		double middle = round((short_of + best.gamma) / 2 * (1 / GAMMA_RESOLUTION));
+		Outcome outcome = measure(&trial, middle / (1 / GAMMA_RESOLUTION));
+
+		if (outcome.recall >= target)
+			best = outcome;
+		else
+			short_of = outcome.gamma;
+	}
+	end_trial(&trial);
+	return outcome_row(fcinfo, best, true);
+}
