@@ -1,0 +1,66 @@
+"""One server for the whole run, and a fresh database for each test."""
+
+import itertools
+from contextlib import contextmanager
+
+import pytest
+from server import Server, has_pgvector
+
+_numbers = itertools.count()
+
+
+@pytest.fixture(scope="session")
+def server():
+    """Shared, so a test that stops or reconfigures a server makes its own."""
+    with Server() as shared:
+        with shared.connect("template1") as template:
+            template.execute("CREATE EXTENSION abs")
+        yield shared
+
+
+@contextmanager
+def _fresh_database(server):
+    name = f"test{next(_numbers)}"
+    with server.connect() as admin:
+        admin.execute(f"CREATE DATABASE {name}")
+    with server.connect(name) as connection:
+        yield connection
+    with server.connect() as admin:
+        admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture
+def db(server):
+    """An autocommit connection to a new database that has the extension."""
+    with _fresh_database(server) as connection:
+        yield connection
+
+
+@pytest.fixture(scope="module")
+def module_db(server):
+    """Likewise, for tests that share tables and leave them as they were."""
+    with _fresh_database(server) as connection:
+        yield connection
+
+
+@pytest.fixture
+def connect(server, db):
+    """Opens further connections to the database of `db`, which end with the test."""
+    opened = []
+
+    def open_connection(**options):
+        opened.append(server.connect(db.info.dbname, **options))
+        return opened[-1]
+
+    yield open_connection
+    for connection in opened:
+        connection.close()
+
+
+@pytest.fixture
+def bridge(db):
+    """`db`, with pgvector and abs_pgvector."""
+    if not has_pgvector():
+        pytest.skip("this server lacks pgvector 0.7 or later")
+    db.execute("CREATE EXTENSION abs_pgvector CASCADE")
+    return db

@@ -1,0 +1,196 @@
+"""Reads and patches an index's file, sharing no code with the extension.
+
+The layout is that of src/storage/format.h, for 8 kB pages on a little-endian machine.
+"""
+
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+BLCKSZ = 8192
+PD_LOWER = 12
+PAGE_TAG = 24
+SLOTS_OFFSET = 28
+BYTES_OFFSET = 32
+NO_NODE = 0xFFFFFFFF
+LANES = 16
+SKETCH_GROUP = 8
+
+UNUSED, FREE, RESERVED, NODE, LIST, ROWS, EDGES = 0, 0xA1, 0xA2, 0xA3, 0xA4, 0xA5, 0xA6
+DEAD, PENDING, MIXED = 1, 2, 4
+L2, COSINE, IP, L1 = range(4)
+VAMANA, HNSW, NSG, EFANNA, NAVIGABLE = range(5)
+
+
+class Field:
+    def __init__(self, offset: int, code: str):
+        self.offset, self.format = offset, f"<{code}"
+
+    def __get__(self, record, owner):
+        return struct.unpack_from(self.format, record.data, record.offset + self.offset)[0]
+
+    def __set__(self, record, value):
+        struct.pack_into(self.format, record.data, record.offset + self.offset, value)
+
+
+@dataclass
+class Meta:
+    data: bytearray
+    offset = BYTES_OFFSET
+
+    magic = Field(0, "I")
+    version = Field(4, "I")
+    seed = Field(8, "Q")
+    alpha = Field(16, "f")
+    dims = Field(20, "H")
+    sketch_bits = Field(22, "H")
+    m = Field(24, "H")
+    ef_construction = Field(26, "H")
+    metric = Field(28, "B")
+    graph = Field(29, "B")
+    code_bits = Field(30, "B")
+    entry_layer = Field(31, "B")
+    entry = Field(32, "I")
+    flags = Field(36, "I")
+    centre_hash = Field(40, "I")
+    max_norm = Field(44, "f")
+    pending = Field(48, "I")
+    epoch = Field(52, "I")
+
+
+class Slot:
+    """A view of one slot. Assigning to a field changes the file's image."""
+
+    kind = Field(0, "B")
+    flags = Field(1, "B")
+    layer = Field(2, "B")
+    degree = Field(3, "B")
+    link = Field(4, "I")
+    more_rows = Field(8, "I")
+    fingerprint = Field(12, "I")
+    more_edges = Field(28, "I")  # navigable only
+
+    # A link of a chain has these instead.
+    count = Field(2, "H")
+    owner = Field(4, "I")
+    next = Field(8, "I")
+
+    def __init__(self, file: "IndexFile", id: int):
+        self.file, self.id, self.data = file, id, file.data
+        group, place = divmod(id, file.per_group)
+        self.block = file.first_block + group * file.span
+        self.offset = self.block * BLCKSZ + SLOTS_OFFSET + place * file.slot_size
+
+    def _array(self, offset: int, dtype: str, count: int) -> np.ndarray:
+        return np.frombuffer(self.data, dtype, count, self.offset + offset)
+
+    def chain(self, first: int) -> Iterator["Slot"]:
+        while first != NO_NODE:
+            link = self.file[first]
+            yield link
+            first = link.next
+
+    @property
+    def ids(self) -> np.ndarray:
+        """A writable view of the edges in this slot alone. A node's first is the ring's."""
+        if self.kind == EDGES:
+            return self._array(12, "<u4", self.count)
+        return self._array(self.file.ids_offset, "<u4", self.degree)
+
+    @property
+    def neighbours(self) -> list[int]:
+        links = self.chain(self.more_edges) if self.file.meta.graph == NAVIGABLE else []
+        return [int(id) for slot in [self, *links] for id in slot.ids if id != NO_NODE]
+
+    @property
+    def pointers(self) -> np.ndarray:
+        """A writable view of this slot's row pointers: high block, low block, offset."""
+        offset, count = (12, self.count) if self.kind == ROWS else (16, 2)
+        return self._array(offset, "<u2", 3 * count).reshape(count, 3)
+
+    @property
+    def rows(self) -> list[str]:
+        """The ctid of each row of a node or a list, as text."""
+        return [
+            f"({high << 16 | low},{offset})"
+            for slot in [self, *self.chain(self.more_rows)]
+            for high, low, offset in slot.pointers.tolist()
+            if offset != 0
+        ]
+
+    @property
+    def vector(self) -> np.ndarray:
+        """A writable view of a raw code that shares its node's page."""
+        assert self.file.raw and self.file.span == 1
+        return self._array(self.file.code_offset + 12, "<f4", self.file.meta.dims)
+
+
+def _pieces(size: int, piece: int) -> int:
+    return -(-size // piece)
+
+
+def _round_up(size: int, unit: int) -> int:
+    return _pieces(size, unit) * unit
+
+
+class IndexFile:
+    def __init__(self, path: Path):
+        self.data = bytearray(path.read_bytes())
+        self.meta = meta = Meta(self.data)
+        has_norms = meta.metric == IP
+
+        self.raw = meta.code_bits == 32 and meta.sketch_bits == 0 and not has_norms
+        padded = meta.dims if self.raw else _round_up(max(meta.dims, meta.sketch_bits), LANES)
+        code_size = 12 + 4 * has_norms + padded * meta.code_bits // 8
+        code_size += 12 if meta.code_bits in (12, 16) else 0
+
+        capacity = 2 * meta.m
+        sketched = capacity if meta.sketch_bits else 0
+        self.ids_offset = 28 + 4 * (meta.graph == NAVIGABLE)
+        self.ids_offset += _round_up(sketched, SKETCH_GROUP) * meta.sketch_bits // 8
+        self.code_offset = _round_up(
+            self.ids_offset + 4 * capacity + sketched * (3 + 2 * has_norms), 4
+        )
+
+        self.first_block = 1 + _pieces(4 * meta.dims, BLCKSZ - BYTES_OFFSET)
+        self.slot_size = _round_up(self.code_offset + code_size, 8)
+        self.per_group, self.span = (BLCKSZ - SLOTS_OFFSET) // self.slot_size, 1
+        if self.per_group == 0:
+            self.slot_size = _round_up(self.code_offset, 8)
+            self.per_group, self.span = 1, 1 + _pieces(code_size, BLCKSZ - BYTES_OFFSET)
+
+    def __getitem__(self, id: int) -> Slot:
+        return Slot(self, int(id))
+
+    def slots(self) -> list[Slot]:
+        groups = (len(self.data) // BLCKSZ - self.first_block) // self.span
+        return [self[id] for id in range(groups * self.per_group)]
+
+    def nodes(self, layer: int = 0) -> list[Slot]:
+        return [slot for slot in self.slots() if slot.kind == NODE and slot.layer == layer]
+
+
+def path_of(db, index: str) -> Path:
+    query = "SELECT current_setting('data_directory'), pg_relation_filepath(%s)"
+    return Path(*db.execute(query, [index]).fetchone())
+
+
+def read(db, index: str) -> IndexFile:
+    db.execute("CHECKPOINT")
+    return IndexFile(path_of(db, index))
+
+
+@contextmanager
+def patched(server, index: str, database: str = "postgres") -> Iterator[IndexFile]:
+    """Stops the server, yields the file to be changed, writes it back and starts the server."""
+    with server.connect(database) as db:
+        path = path_of(db, index)
+    server.stop()
+    file = IndexFile(path)
+    yield file
+    path.write_bytes(file.data)
+    server.start()
