@@ -21,7 +21,9 @@ HISTOGRAM_GRAPH = "vamana"
 HISTOGRAM_RULES = ("beam", "adaptive", "adaptive_v2")
 HISTOGRAM_RECALL = TARGETS[-1]
 
-_GOAL = 0.995
+# The recall at which a sweep ends. At k = 100 greedy search is often past 0.99 already.
+_GOALS = {1: 0.995, 10: 0.997, 100: 0.999}
+
 _BISECTIONS = 4
 _BASELINE_ROWS = 5000
 _GUARANTEE_GAMMAS = (0.1, 0.25, 0.5, 1, 2)
@@ -58,7 +60,7 @@ def _curves(db: Database, table: Table, k: int) -> dict[str, Curve]:
     curves = {}
     for rule, system in rules(k).items():
         with Client(db.address, replace(table, system=system), k) as client:
-            curves[rule] = climb(client, _GOAL, QUERIES[k])
+            curves[rule] = climb(client, _GOALS[k], QUERIES[k])
     return curves
 
 
