@@ -50,6 +50,8 @@ abs_build_report(AbsBuildPhase phase, uint64 done, uint64 total)
 								  PROGRESS_CREATEIDX_TUPLES_TOTAL};
 
 	pgstat_progress_update_multi_param(3, columns, (int64[]){phase, (int64) done, (int64) total});
+	if (phase == ABS_PHASE_PARTITION)
+		abs_pause_point("build-partition");
 }
 
 static void

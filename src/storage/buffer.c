@@ -43,7 +43,7 @@ hint_for(const AbsIndex *index, BlockNumber block)
 static bool
 pin_by_hint(AbsIndex *index, BlockNumber block, Buffer hint)
 {
-	if (hint <= InvalidBuffer || index->strategy != NULL)
+	if (hint <= InvalidBuffer || index->strategy != NULL || RelationUsesLocalBuffers(index->rel))
 		return false;
 
 	/* Only a guess, so it needs no lock. */
