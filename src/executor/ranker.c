@@ -8,18 +8,8 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
-#include "utils/float.h"
 
 #include "executor/ranker.h"
-
-/* As a sort has it: numbers, then NaN, then NULL. */
-static int
-compare_distances(double a, bool a_isnull, double b, bool b_isnull)
-{
-	if (a_isnull || b_isnull)
-		return (int) a_isnull - (int) b_isnull;
-	return float8_cmp_internal(a, b);
-}
 
 static int
 compare_rows(const pairingheap_node *a, const pairingheap_node *b, void *arg)
@@ -28,14 +18,14 @@ compare_rows(const pairingheap_node *a, const pairingheap_node *b, void *arg)
 	const AbsBounds *second = &((const AbsRankedRow *) b)->bounds;
 
 	/* A pairingheap has its greatest node first. */
-	return compare_distances(second->low, second->isnull, first->low, first->isnull);
+	return abs_compare_distances(second->low, second->isnull, first->low, first->isnull);
 }
 
 static bool
 surely_precedes(const AbsRankedRow *a, const AbsRankedRow *b)
 {
-	return !a->bounds.unknown && compare_distances(a->bounds.high, a->bounds.isnull, b->bounds.low,
-												   b->bounds.isnull) <= 0;
+	return !a->bounds.unknown && abs_compare_distances(a->bounds.high, a->bounds.isnull,
+													   b->bounds.low, b->bounds.isnull) <= 0;
 }
 
 void
@@ -74,12 +64,9 @@ abs_ranker_measure(AbsRanker *ranker, AbsRankedRow *row)
 
 	bool isnull = !ranker->measure(ranker->context, row->tuple, &distance);
 
-	if (!bounds->unknown && (compare_distances(distance, isnull, bounds->low, false) < 0 ||
-							 compare_distances(distance, isnull, bounds->high, false) > 0))
-		ereport(ERROR, (errcode(ERRCODE_INDEX_CORRUPTED),
-						errmsg("index \"%s\" is corrupted", ranker->index_name),
-						errdetail("A row's distance is not within the bounds that its code gives."),
-						errhint("Rebuild it with REINDEX.")));
+	if (!bounds->unknown && (abs_compare_distances(distance, isnull, bounds->low, false) < 0 ||
+							 abs_compare_distances(distance, isnull, bounds->high, false) > 0))
+		abs_report_out_of_bounds(ranker->index_name);
 	row->bounds = (AbsBounds){.low = distance, .high = distance, .isnull = isnull};
 	row->exact = true;
 }

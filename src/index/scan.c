@@ -2,12 +2,13 @@
  * scan.c
  *	  Index scans: turns the stream of nodes, and the lists, into rows.
  *
- * No pin is held between calls.  Vacuum may therefore remove a row pointer that
+ * No index pin is held between calls.  Vacuum may therefore remove a row pointer that
  * the scan has copied, and the table reuse it; but for a row that the scan's
  * snapshot cannot see.
  */
 #include "postgres.h"
 
+#include "miscadmin.h"
 #include "pgstat.h"
 #include "utils/float.h"
 #include "utils/memutils.h"
@@ -15,6 +16,7 @@
 
 #include "compat.h"
 #include "index/opclass.h"
+#include "index/reorder.h"
 #include "index/stream.h"
 #include "kernel/kernel.h"
 #include "storage/chain.h"
@@ -30,6 +32,18 @@ typedef enum Phase
 	PHASE_END
 } Phase;
 
+/* A node or a list whose rows are being handed out. */
+typedef struct Source
+{
+	AbsItems rows;
+	size_t next_row;
+	AbsBounds bounds;
+	double likely_high;
+	double order;
+	bool rows_tie; /* so any of them will do */
+	int64 accepted;
+} Source;
+
 /* What is reset for each rescan. */
 typedef struct Progress
 {
@@ -43,14 +57,8 @@ typedef struct Progress
 	bool degenerate;
 	AbsBounds common;
 
-	/* The node or list whose rows are being handed out. */
-	AbsItems rows;
-	size_t next_row;
-	AbsBounds bounds;
-	double likely_high;
-	double order;
-	bool rows_tie; /* so any of them will do */
-	int64 accepted_here;
+	Source source;
+	List *parked; /* of Source: nodes with more rows than a batch had places for */
 
 	int64 accepted;
 	double farthest; /* the largest likely_high of those */
@@ -63,6 +71,7 @@ typedef struct Scan
 	MemoryContext context;
 	const AbsDemand *demand;
 	AbsDemand everything; /* the demand, if nobody steers */
+	AbsReorder *reorder;  /* likewise; made when first needed */
 	Progress progress;
 } Scan;
 
@@ -92,6 +101,8 @@ abs_rescan(IndexScanDesc desc, ScanKey keys, int key_count, ScanKey orderbys, in
 
 	MemoryContextReset(scan->context);
 	scan->progress = (Progress){.phase = PHASE_START};
+	if (scan->reorder != NULL)
+		abs_reorder_reset(scan->reorder);
 	if (orderbys != NULL && desc->numberOfOrderBys > 0)
 		memmove(desc->orderByData, orderbys, desc->numberOfOrderBys * sizeof(ScanKeyData));
 }
@@ -101,6 +112,8 @@ abs_end_scan(IndexScanDesc desc)
 {
 	Scan *scan = desc->opaque;
 
+	if (scan->reorder != NULL)
+		abs_reorder_end(scan->reorder);
 	MemoryContextDelete(scan->context);
 	pfree(scan);
 }
@@ -146,6 +159,8 @@ prepare_query(IndexScanDesc desc, Progress *progress)
 							 abs_sums_in_float(index->rel));
 		return true;
 	}
+	else
+		progress->common = unknown_bounds; /* the index has never had a node */
 	return false;
 }
 
@@ -172,28 +187,29 @@ load_rows(Progress *progress, AbsNodeId id, uint64 only_row)
 	AbsIndex *index = progress->index;
 	AbsSlot header = {0};
 
-	progress->rows.count = 0;
-	progress->next_row = 0;
-	progress->accepted_here = 0;
+	progress->source.rows.count = 0;
+	progress->source.next_row = 0;
+	progress->source.accepted = 0;
 	if (only_row != ABS_ROW_NOT_SINGLE)
-		abs_row_unpack(only_row, abs_items_extend(&progress->rows, abs_index_host(index), 1,
+		abs_row_unpack(only_row, abs_items_extend(&progress->source.rows, abs_index_host(index), 1,
 												  sizeof(ItemPointerData)));
-	else if (!abs_chain_read(index, id, ABS_SLOT_ROWS, &progress->rows, &header) && id < ABS_LISTS)
+	else if (!abs_chain_read(index, id, ABS_SLOT_ROWS, &progress->source.rows, &header) &&
+			 id < ABS_LISTS)
 		abs_corrupted(index, "Slot %u should be a list.", id);
 
 	/* A fingerprint is evidence, not proof, so a search that promises more takes every row. */
-	progress->rows_tie = !(header.flags & ABS_NODE_MIXED) &&
-						 progress->stream.demand->settings.search != ABS_SEARCH_EXACT &&
-						 index->layout.params.kind != ABS_GRAPH_NAVIGABLE;
+	progress->source.rows_tie = !(header.flags & ABS_NODE_MIXED) &&
+								progress->stream.demand->settings.search != ABS_SEARCH_EXACT &&
+								index->layout.params.kind != ABS_GRAPH_NAVIGABLE;
 }
 
 static void
 set_bounds(Progress *progress, AbsBounds bounds)
 {
-	progress->bounds = bounds;
-	progress->order = bounds.low;
-	progress->likely_high = -INFINITY;
-	progress->rows_tie = !bounds.unknown;
+	progress->source.bounds = bounds;
+	progress->source.order = bounds.low;
+	progress->source.likely_high = -INFINITY;
+	progress->source.rows_tie = !bounds.unknown;
 }
 
 static void
@@ -233,17 +249,71 @@ enter_node(Progress *progress, const AbsStreamNode *node)
 	}
 	if (!(node->certain.low <= node->certain.high))
 		progress->index->store.damaged(&progress->index->store, node->id);
-	progress->bounds = (AbsBounds){.low = node->certain.low, .high = node->certain.high};
-	progress->order = node->order;
-	progress->likely_high = node->likely_high;
+	progress->source.bounds = (AbsBounds){.low = node->certain.low, .high = node->certain.high};
+	progress->source.order = node->order;
+	progress->source.likely_high = node->likely_high;
+}
+
+static void
+park_source(Progress *progress)
+{
+	Source *parked = palloc(sizeof(Source));
+
+	*parked = progress->source;
+	progress->parked = lappend(progress->parked, parked);
+	progress->source = (Source){0};
+}
+
+/* Nodes are parked in order, so those of the batch under way come last. */
+static bool
+resume_source(Progress *progress, const AbsDemand *demand)
+{
+	Source *parked = progress->parked != NIL ? linitial(progress->parked) : NULL;
+
+	if (parked == NULL || parked->accepted >= demand->rows)
+		return false;
+	if (progress->source.rows.items != NULL)
+		abs_index_host(progress->index)->release(progress->source.rows.items);
+	progress->source = *parked;
+	progress->parked = list_delete_first(progress->parked);
+	pfree(parked);
+	return true;
+}
+
+/* Takes the next node or list, which may have no rows.  Returns false at the end of a batch. */
+static bool
+next_source(Progress *progress, const AbsDemand *demand, bool satisfied)
+{
+	AbsStreamNode node;
+
+	if (progress->phase == PHASE_END || (satisfied && progress->phase > PHASE_NODES))
+		return false;
+	if (progress->phase != PHASE_NODES)
+	{
+		enter_phase(progress, progress->phase + 1, demand);
+		return true;
+	}
+	if (resume_source(progress, demand))
+		return true;
+
+	AbsStreamResult result =
+		abs_stream_next(&progress->stream, progress->accepted, progress->cutoff, &node);
+
+	if (result == ABS_STREAM_NODE)
+		enter_node(progress, &node);
+	else if (result == ABS_STREAM_END && progress->parked == NIL)
+		enter_phase(progress, PHASE_NAN, demand);
+	else
+		return false;
+	return true;
 }
 
 /* Moves on until there is a row to hand out.  Returns false at the end of a batch. */
 static bool
 find_row(Progress *progress, const AbsDemand *demand)
 {
+	const Source *source = &progress->source;
 	bool satisfied = progress->accepted >= demand->rows;
-	AbsStreamNode node;
 
 	if (satisfied && progress->cutoff_rows != demand->rows)
 	{
@@ -251,32 +321,22 @@ find_row(Progress *progress, const AbsDemand *demand)
 		progress->cutoff_rows = demand->rows;
 	}
 
-	/* Of rows that tie, a batch can use no more than it has places. */
-	if (progress->next_row < progress->rows.count)
-		return !satisfied || !progress->rows_tie ||
-			   (progress->phase == PHASE_NODES && !progress->degenerate &&
-				progress->accepted_here < demand->rows);
-
-	while (progress->next_row == progress->rows.count)
+	/*
+	 * Of rows that tie, a batch can use no more than it has places.  It goes on
+	 * to the next node all the same, since that may prove to be the nearer.
+	 */
+	if (satisfied && source->rows_tie && source->next_row < source->rows.count)
 	{
-		if (progress->phase == PHASE_END || (satisfied && progress->phase > PHASE_NODES))
+		if (progress->phase != PHASE_NODES || progress->degenerate)
 			return false;
-		if (progress->phase != PHASE_NODES)
-		{
-			enter_phase(progress, progress->phase + 1, demand);
-			continue;
-		}
-		switch (abs_stream_next(&progress->stream, progress->accepted, progress->cutoff, &node))
-		{
-			case ABS_STREAM_NODE:
-				enter_node(progress, &node);
-				break;
-			case ABS_STREAM_ENOUGH:
-				return false;
-			case ABS_STREAM_END:
-				enter_phase(progress, PHASE_NAN, demand);
-				break;
-		}
+		if (source->accepted >= demand->rows)
+			park_source(progress);
+	}
+
+	while (source->next_row == source->rows.count)
+	{
+		if (!next_source(progress, demand, satisfied))
+			return false;
 	}
 	return true;
 }
@@ -295,11 +355,12 @@ publish_stats(Progress *progress)
 	abs_last_stats = *stats;
 }
 
-bool
-abs_get_tuple(IndexScanDesc desc, ScanDirection direction)
+static bool
+next_row(IndexScanDesc desc, ItemPointer row)
 {
 	Scan *scan = desc->opaque;
 	Progress *progress = &scan->progress;
+	Source *source = &progress->source;
 	MemoryContext caller = MemoryContextSwitchTo(scan->context);
 	bool found;
 
@@ -307,20 +368,57 @@ abs_get_tuple(IndexScanDesc desc, ScanDirection direction)
 		start_scan(desc, scan);
 	while ((found = find_row(progress, scan->demand)))
 	{
-		desc->xs_heaptid = ((ItemPointer) progress->rows.items)[progress->next_row++];
-		abs_row_check(progress->index, &desc->xs_heaptid);
-		if (abs_row_pack(&desc->xs_heaptid) != abs_row_pack(&scan->demand->without))
+		*row = ((ItemPointer) source->rows.items)[source->next_row++];
+		abs_row_check(progress->index, row);
+		if (abs_row_pack(row) != abs_row_pack(&scan->demand->without))
 			break;
 	}
 	abs_index_unpin(progress->index);
 	MemoryContextSwitchTo(caller);
+	publish_stats(progress);
+	return found;
+}
+
+static bool
+next_row_in_order(IndexScanDesc desc, ItemPointer row, AbsBounds *distance)
+{
+	Scan *scan = desc->opaque;
+	const Source *source = &scan->progress.source;
+
+	if (scan->reorder == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(GetMemoryChunkContext(scan));
+
+		scan->reorder = abs_reorder_begin(desc);
+		MemoryContextSwitchTo(caller);
+	}
+	while (!abs_reorder_take(scan->reorder, row, distance))
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (scan->progress.phase == PHASE_END)
+			return false;
+		if (next_row(desc, row))
+			abs_reorder_add(scan->reorder, *row,
+							(AbsBounds){.low = source->order, .isnull = source->bounds.isnull});
+		else
+			abs_reorder_finish(scan->reorder);
+	}
+	return true;
+}
+
+bool
+abs_get_tuple(IndexScanDesc desc, ScanDirection direction)
+{
+	Scan *scan = desc->opaque;
+	AbsBounds distance = null_bounds;
+	bool found = scan->demand == &scan->everything
+					 ? next_row_in_order(desc, &desc->xs_heaptid, &distance)
+					 : next_row(desc, &desc->xs_heaptid);
 
 	desc->xs_recheck = false;
-	desc->xs_recheckorderby = scan->demand == &scan->everything;
-	desc->xs_orderbyvals[0] = Float8GetDatum(progress->order);
-	desc->xs_orderbynulls[0] = progress->bounds.isnull;
-	progress->stats.rechecks += found && desc->xs_recheckorderby;
-	publish_stats(progress);
+	desc->xs_recheckorderby = false;
+	desc->xs_orderbyvals[0] = Float8GetDatum(distance.low);
+	desc->xs_orderbynulls[0] = distance.isnull;
 	return found;
 }
 
@@ -330,13 +428,13 @@ abs_scan_accept(IndexScanDesc desc)
 {
 	Progress *progress = &((Scan *) desc->opaque)->progress;
 
-	if (!progress->bounds.unknown)
+	if (!progress->source.bounds.unknown)
 	{
 		progress->accepted++;
-		progress->accepted_here++;
-		progress->farthest = Max(progress->farthest, progress->likely_high);
+		progress->source.accepted++;
+		progress->farthest = Max(progress->farthest, progress->source.likely_high);
 	}
-	return progress->bounds;
+	return progress->source.bounds;
 }
 
 bool
@@ -351,7 +449,7 @@ abs_scan_recheck(IndexScanDesc desc, Datum vector, bool isnull, double *distance
 	ScanKey key = desc->orderByData;
 	Progress *progress = &((Scan *) desc->opaque)->progress;
 
-	if (isnull || key->sk_flags & SK_ISNULL)
+	if (isnull || desc->numberOfOrderBys == 0 || key->sk_flags & SK_ISNULL)
 		return false;
 	*distance = DatumGetFloat8(
 		FunctionCall2Coll(&key->sk_func, key->sk_collation, vector, key->sk_argument));
@@ -364,4 +462,13 @@ const AbsScanStats *
 abs_scan_stats(IndexScanDesc desc)
 {
 	return &((Scan *) desc->opaque)->progress.stats;
+}
+
+void
+abs_report_out_of_bounds(const char *index_name)
+{
+	ereport(ERROR,
+			(errcode(ERRCODE_INDEX_CORRUPTED), errmsg("index \"%s\" is corrupted", index_name),
+			 errdetail("A row's distance is not within the bounds that its code gives."),
+			 errhint("Rebuild it with REINDEX.")));
 }

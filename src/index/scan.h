@@ -8,13 +8,14 @@
  * is likely to be nearer; raising demand->rows starts the next.
  *
  * A scan that nobody steers cannot know when it may stop early, so it sweeps,
- * and leaves the final order to the executor.
+ * and returns every row in exact order.
  */
 #ifndef ABS_SCAN_H
 #define ABS_SCAN_H
 
 #include "access/genam.h"
 #include "access/relscan.h"
+#include "utils/float.h"
 
 #include "index/settings.h"
 
@@ -67,5 +68,17 @@ extern bool abs_scan_finished(IndexScanDesc scan);
 extern bool abs_scan_recheck(IndexScanDesc scan, Datum vector, bool isnull, double *distance);
 
 extern const AbsScanStats *abs_scan_stats(IndexScanDesc scan);
+
+/* For a row whose distance is not where the scan said.  Does not return. */
+extern void abs_report_out_of_bounds(const char *index_name);
+
+/* As a sort has it: numbers, then NaN, then NULL. */
+static inline int
+abs_compare_distances(double a, bool a_isnull, double b, bool b_isnull)
+{
+	if (a_isnull || b_isnull)
+		return (int) a_isnull - (int) b_isnull;
+	return float8_cmp_internal(a, b);
+}
 
 #endif
