@@ -120,19 +120,88 @@ windows_can_stream(PlannerInfo *root)
 	return true;
 }
 
-/* A tuple_fraction above zero without a LIMIT means a cursor, or a LIMIT further out. */
+/*
+ * Whether a query without a LIMIT serves a cursor, or a LIMIT further out.  Both
+ * hand their tuple_fraction down.  A sublink has one of its own, which is only a
+ * guess: its answer depends on every row.
+ */
 static bool
-needs_all_rows(PlannerInfo *root)
+consumer_may_stop(PlannerInfo *root)
+{
+	for (; root->parse->limitCount == NULL && root->parent_root != NULL; root = root->parent_root)
+	{
+		if (root->tuple_fraction != root->parent_root->tuple_fraction)
+			return false;
+	}
+	return root->tuple_fraction > 0;
+}
+
+/* The planner answers min() with an ORDER BY and LIMIT 1, known only by its column's name. */
+static bool
+stands_for_aggregate(PlannerInfo *root)
+{
+	if (root->parent_root == NULL || !root->parent_root->parse->hasAggs ||
+		list_length(root->processed_tlist) != 1)
+		return false;
+
+	const char *name = linitial_node(TargetEntry, root->processed_tlist)->resname;
+
+	return name != NULL && strcmp(name, "agg_target") == 0;
+}
+
+/* An order that the planner wants for its own ends, as for a UNION, is no licence to approximate.
+ */
+static bool
+user_asked_for_order(PlannerInfo *root)
+{
+	return (root->parse->sortClause != NIL || root->parse->hasWindowFuncs) &&
+		   !stands_for_aggregate(root);
+}
+
+/* There, a row left out would not be missing from the result but wrong in it. */
+static bool
+is_inside_special_join(PlannerInfo *root, RelOptInfo *rel)
+{
+	Relids relids = IS_OTHER_REL(rel) ? rel->top_parent_relids : rel->relids;
+	ListCell *cell;
+
+	foreach (cell, root->join_info_list)
+	{
+		SpecialJoinInfo *join = lfirst(cell);
+
+		if (bms_overlap(relids, join->syn_righthand) ||
+			(join->jointype == JOIN_FULL && bms_overlap(relids, join->syn_lefthand)))
+			return true;
+	}
+	return false;
+}
+
+static bool
+needs_all_rows(PlannerInfo *root, RelOptInfo *rel)
 {
 	Query *query = root->parse;
 
 	if (query->groupClause != NIL || query->groupingSets != NIL || query->hasAggs ||
 		root->hasHavingQual || query->distinctClause != NIL ||
-		(query->hasWindowFuncs && !windows_can_stream(root)))
+		(query->hasWindowFuncs && !windows_can_stream(root)) || !user_asked_for_order(root) ||
+		is_inside_special_join(root, rel))
 		return true;
 	if (query->limitCount != NULL)
 		return !can_preview(query->limitCount) || !can_preview(query->limitOffset);
-	return root->tuple_fraction <= 0;
+	return !consumer_may_stop(root);
+}
+
+/* A constant LIMIT further out, as on a view, shows as a tuple_fraction that counts rows. */
+static Node *
+find_limit(PlannerInfo *root)
+{
+	if (root->parse->limitCount != NULL || root->tuple_fraction < 1)
+		return root->parse->limitCount;
+
+	int64 rows = (int64) Min(root->tuple_fraction, PG_INT32_MAX);
+
+	return (Node *) makeConst(INT8OID, -1, InvalidOid, sizeof(int64), Int64GetDatum(rows), false,
+							  FLOAT8PASSBYVAL);
 }
 
 static bool
@@ -246,7 +315,7 @@ static int
 choose_flags(PlannerInfo *root, RelOptInfo *rel, Expr *distance)
 {
 	Query *query = root->parse;
-	int flags = needs_all_rows(root) ? ABS_TOPK_ALL_ROWS : 0;
+	int flags = needs_all_rows(root, rel) ? ABS_TOPK_ALL_ROWS : 0;
 
 	if (query->limitOption == LIMIT_OPTION_WITH_TIES || query->hasWindowFuncs ||
 		list_length(root->query_pathkeys) > 1)
@@ -263,7 +332,7 @@ make_topk_path(PlannerInfo *root, IndexOptInfo *info, OpExpr *ordering, Expr *di
 	Node *vector = linitial(ordering->args);
 	int flags = choose_flags(root, rel, distance);
 	Node *radius = find_radius(rel, distance, &flags);
-	bool limited = !(flags & ABS_TOPK_ALL_ROWS) && root->parse->limitCount != NULL;
+	Node *limit = flags & ABS_TOPK_ALL_ROWS ? NULL : find_limit(root);
 	IndexPath *child = create_index_path(root, info, NIL, list_make1(ordering), list_make1_int(0),
 										 list_make1(linitial(root->query_pathkeys)),
 										 ForwardScanDirection, false, NULL, 1, false);
@@ -280,14 +349,14 @@ make_topk_path(PlannerInfo *root, IndexOptInfo *info, OpExpr *ordering, Expr *di
 	path->path.pathtype = T_CustomScan;
 	path->flags = CUSTOMPATH_SUPPORT_PROJECTION;
 	path->custom_paths = list_make1(child);
-	path->custom_private =
-		list_make3(makeInteger(flags), distance,
-				   list_make4(vector, limited ? root->parse->limitCount : NULL,
-							  limited ? root->parse->limitOffset : NULL, radius));
+	path->custom_private = list_make3(
+		makeInteger(flags), distance,
+		list_make4(vector, limit, limit != NULL ? root->parse->limitOffset : NULL, radius));
 	path->methods = &path_methods;
 
 	child->path.pathtarget = copy_pathtarget(rel->reltarget);
-	add_new_columns_to_pathtarget(child->path.pathtarget, pull_var_clause(vector, 0));
+	add_new_columns_to_pathtarget(child->path.pathtarget,
+								  pull_var_clause(vector, PVC_RECURSE_PLACEHOLDERS));
 	return &path->path;
 }
 
