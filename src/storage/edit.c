@@ -98,9 +98,12 @@ abs_edit_page(AbsEdit *edit, uint64 block)
 	}
 	else
 	{
+		/* Replay refuses a delta to a page that does not exist, or is all zeros. */
+		int flags = PageIsNew(BufferGetPage(edit->buffers[i])) ? GENERIC_XLOG_FULL_IMAGE : 0;
+
 		if (edit->state == NULL)
 			edit->state = GenericXLogStart(edit->index->rel);
-		edit->changed[i] = GenericXLogRegisterBuffer(edit->state, edit->buffers[i], 0);
+		edit->changed[i] = GenericXLogRegisterBuffer(edit->state, edit->buffers[i], flags);
 	}
 	return edit->changed[i];
 }
