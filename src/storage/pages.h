@@ -37,7 +37,8 @@ typedef struct AbsIndex
 
 	bool building; /* changes are not logged; the build logs whole pages at its end */
 	BufferAccessStrategy strategy;
-	BlockNumber blocks; /* the relation has at least this many */
+	BlockNumber blocks;		  /* the relation has at least this many */
+	BlockNumber table_blocks; /* see abs_row_check() */
 	uint64 pages_read;
 
 	/* The last page read stays pinned, until abs_index_unpin(). */
