@@ -28,6 +28,7 @@ typedef struct AbsCheck
 	AbsSlotFacts *facts;
 	uint64 slots;
 	int64 faults;
+	XLogRecPtr replayed; /* when the check began; invalid on a primary */
 } AbsCheck;
 
 /* check.c.  "node" may be ABS_NO_NODE. */

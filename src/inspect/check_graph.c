@@ -271,6 +271,8 @@ abs_check_structure(AbsCheck *check)
 		learn_group(check, group);
 	}
 
+	abs_pause_point("check-learned");
+
 	bool sound = check->faults == 0;
 
 	for (AbsNodeId id = 0; id < check->slots; id++)

@@ -66,7 +66,8 @@ collect_rows(void *context, AbsNodeId id, const AbsSlot *header)
 		for (int i = 0; i < ABS_INLINE_ROWS; i++)
 			add_row(comparison, &header->rows[i], id);
 	}
-	else if (header->kind == ABS_SLOT_ROWS && comparison->check->facts[id].claimed)
+	else if (header->kind == ABS_SLOT_ROWS && id < comparison->check->slots &&
+			 comparison->check->facts[id].claimed)
 	{
 		const AbsChainSlot *link = (const AbsChainSlot *) abs_slot_read(index, id);
 
