@@ -44,6 +44,14 @@ typedef struct Usage
 	WalUsage wal;
 } Usage;
 
+static const char *const job_names[] = {
+	[ABS_JOB_SCAN] = "scan",   [ABS_JOB_STEP] = "link",	  [ABS_JOB_WRITE] = "write",
+	[ABS_JOB_MERGE] = "merge", [ABS_JOB_COVER] = "cover", [ABS_JOB_LOG] = "log",
+};
+
+/* By this process.  A worker lives for one job. */
+static uint64 items_taken = 0;
+
 PGDLLEXPORT void abs_build_worker(dsm_segment *segment, shm_toc *toc);
 
 static BlockNumber
@@ -87,6 +95,17 @@ plan_workers(Relation heap, Relation rel)
 	return planned > 0 && requested < 0 ? max_parallel_maintenance_workers : planned;
 }
 
+/* Aborting a subtransaction ends the command's progress report. */
+static void
+resume_progress(const PgBackendStatus *before)
+{
+	if (before->st_progress_command == PROGRESS_COMMAND_INVALID)
+		return;
+	pgstat_progress_start_command(before->st_progress_command, before->st_progress_command_target);
+	for (int i = 0; i < PGSTAT_NUM_PROGRESS_PARAM; i++)
+		pgstat_progress_update_param(i, before->st_progress_param[i]);
+}
+
 /*
  * Returns NULL, and makes the build serial, if there is no room.  A full
  * /dev/shm is reported only by an error, hence the subtransaction.
@@ -96,6 +115,7 @@ try_segment(AbsBuild *build, Size size)
 {
 	MemoryContext context = CurrentMemoryContext;
 	ResourceOwner owner = CurrentResourceOwner;
+	PgBackendStatus status = *MyBEEntry;
 	dsm_segment *volatile segment = NULL;
 
 	BeginInternalSubTransaction(NULL);
@@ -120,6 +140,7 @@ try_segment(AbsBuild *build, Size size)
 		CurrentResourceOwner = owner;
 		if (ERRCODE_TO_CATEGORY(error->sqlerrcode) == ERRCODE_OPERATOR_INTERVENTION)
 			ReThrowError(error);
+		resume_progress(&status);
 		ereport(NOTICE, (errmsg("building index \"%s\" without parallel workers",
 								RelationGetRelationName(build->index->rel)),
 						 errdetail("Could not get %zu kB of shared memory: %s.", size / 1024,
@@ -197,7 +218,26 @@ abs_take_items(AbsBuild *build, uint32 most, uint32 *from, uint32 *to)
 	CHECK_FOR_INTERRUPTS();
 	*from = (uint32) next;
 	*to = (uint32) Min(next + most, build->shared->job.to);
-	return next < build->shared->job.to;
+	if (next >= build->shared->job.to)
+		return false;
+	items_taken += *to - *from;
+	return true;
+}
+
+static void
+pause_in_job(const AbsBuild *build, const char *moment)
+{
+	char point[NAMEDATALEN];
+
+	snprintf(point, sizeof(point), "build-%s-%s", job_names[build->shared->job.kind], moment);
+	abs_pause_point(point);
+}
+
+static void
+do_leaders_share(AbsBuild *build)
+{
+	abs_build_do_job(build);
+	pause_in_job(build, "done");
 }
 
 static void *
@@ -244,7 +284,8 @@ run_with_workers(AbsBuild *build)
 	}
 
 	LaunchParallelWorkers(context);
-	abs_build_do_job(build);
+	pause_in_job(build, "launched");
+	do_leaders_share(build);
 	WaitForParallelWorkersToFinish(context);
 	for (int i = 0; i < context->nworkers_launched; i++)
 		InstrAccumParallelQuery(&usage[i].buffers, &usage[i].wal);
@@ -264,7 +305,7 @@ abs_run_job(AbsBuild *build, AbsJob job)
 	if (build->workers > 0 && (job.kind == ABS_JOB_SCAN || job.to - job.from >= MIN_PARALLEL_ITEMS))
 		run_with_workers(build);
 	else
-		abs_build_do_job(build);
+		do_leaders_share(build);
 }
 
 static dsm_segment *
@@ -312,6 +353,9 @@ abs_build_worker(dsm_segment *segment, shm_toc *toc)
 	}
 
 	abs_build_do_job(&build);
+	if (items_taken > 0)
+		ereport(DEBUG1, (errmsg_internal("absgraph worker did %llu items of job \"%s\"",
+										 (unsigned long long) items_taken, job_names[kind])));
 
 	InstrEndParallelQuery(&usage->buffers, &usage->wal);
 	if (build.arena_segment != NULL)
