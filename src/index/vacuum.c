@@ -71,6 +71,7 @@ mark_if_empty(Vacuum *vacuum, AbsNodeId id)
 {
 	AbsEdit edit;
 
+	abs_pause_point("vacuum-marking");
 	abs_edit_begin(&edit, vacuum->index, &id, 1, false);
 
 	bool empty = !has_rows(abs_edit_peek(&edit, id));

@@ -62,6 +62,7 @@ read_links(AbsIndex *index, AbsNodeId owner, AbsSlotKind kind, AbsNodeId id, Abs
 	while (id != ABS_NO_NODE && !goes_round(&cycle, id))
 	{
 		CHECK_FOR_INTERRUPTS();
+		abs_pause_point("chain-reading");
 
 		const AbsChainSlot *slot = (const AbsChainSlot *) abs_slot_read(index, id);
 		bool intact = belongs_to(slot, owner, kind);
@@ -86,6 +87,15 @@ compare_rows(const void *a, const void *b)
 
 	return (first > second) - (first < second);
 }
+
+/* A list may hold most of a table, and qsort() cannot be cancelled. */
+#define ST_SORT sort_rows
+#define ST_ELEMENT_TYPE ItemPointerData
+#define ST_COMPARE(a, b) compare_rows(a, b)
+#define ST_CHECK_FOR_INTERRUPTS
+#define ST_SCOPE static
+#define ST_DEFINE
+#include "lib/sort_template.h"
 
 /*
  * Vacuum may free a slot between our reading its id and our reaching it, so a
@@ -126,7 +136,7 @@ abs_chain_read(AbsIndex *index, AbsNodeId owner, AbsSlotKind kind, AbsItems *out
 		}
 		if (kind == ABS_SLOT_ROWS)
 		{
-			qsort(out->items, out->count, sizeof(ItemPointerData), compare_rows);
+			sort_rows(out->items, out->count);
 			out->count = qunique(out->items, out->count, sizeof(ItemPointerData), compare_rows);
 		}
 		return true;

@@ -256,6 +256,7 @@ abs_ring_insert(AbsIndex *index, AbsNodeId id, const AbsCode *code, AbsNodeId af
 
 		CHECK_FOR_INTERRUPTS();
 		make_ring_edge(index, id, code, next, &outgoing);
+		abs_pause_point("ring-planned");
 		abs_edit_begin(&edit, index, (AbsNodeId[]){id, after}, 2,
 					   layout->params.kind == ABS_GRAPH_NAVIGABLE);
 		done = still_precedes(&edit, after, successor);
@@ -296,9 +297,13 @@ abs_ring_mend(AbsIndex *index, AbsNodeId id)
 	AbsNodeId successor;
 	AbsNodeId next;
 
-	while (look_ahead(index, id, &successor, &next) && next != successor &&
-		   !replace_successor(index, id, successor, next))
+	while (look_ahead(index, id, &successor, &next) && next != successor)
+	{
 		CHECK_FOR_INTERRUPTS();
+		abs_pause_point("ring-mend-planned");
+		if (replace_successor(index, id, successor, next))
+			break;
+	}
 }
 
 void
