@@ -231,7 +231,6 @@ abs_build_efanna(AbsMemGraph *graph, int degree, uint64_t seed)
 	for (AbsNodeId id = 0; id < count; id++)
 	{
 		host->poll();
-		graph->schedule[id] = id;
 		for (int i = 0; i < descent.size; i++)
 			pool_of(&descent, id)[i] = (Neighbour){INFINITY, ABS_NO_NODE, false};
 	}

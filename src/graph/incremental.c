@@ -1,6 +1,6 @@
 /*
  * incremental.c
- *	  Builds Vamana and HNSW graphs, and the seed of a navigable one.
+ *	  Builds Vamana and HNSW graphs, and the seed of a navigable one, by insertion.
  *
  * Each node searches the graph so far, prunes what it found, and links both
  * ways.  Layers are built from the top, each starting as a copy of the one above.
@@ -12,8 +12,8 @@
  */
 #include "graph/memgraph.h"
 
-static AbsNodeId
-locate(AbsMemGraph *graph, int layer, AbsNodeId id)
+AbsNodeId
+abs_incremental_locate(AbsMemGraph *graph, int layer, AbsNodeId id)
 {
 	abs_query_set_code(&graph->query, abs_mem_code(graph, id));
 	return abs_search_descend(&graph->search, 0, graph->layers - 1, layer);
@@ -50,25 +50,12 @@ link_node(AbsMemGraph *graph, int layer, AbsNodeId id, AbsNodeId entry)
 }
 
 void
-abs_mem_step(AbsMemGraph *graph, AbsMemStep step, int layer, uint32_t item)
+abs_incremental_link(AbsMemGraph *graph, int layer, uint32_t item)
 {
-	graph->store.host->poll();
-	switch (step)
-	{
-		case ABS_STEP_LOCATE:
-			graph->entries[item] = locate(graph, 0, item);
-			break;
-		case ABS_STEP_LINK:
-			if (layer > 0 || graph->layers == 1)
-				link_node(graph, layer, item, locate(graph, layer, item));
-			else
-				link_node(graph, 0, graph->schedule[item], graph->entries[graph->schedule[item]]);
-			break;
-		case ABS_STEP_TRIM:
-			abs_mem_trim(graph, layer,
-						 layer == 0 && graph->layers > 1 ? graph->schedule[item] : item);
-			break;
-	}
+	if (layer > 0 || graph->layers == 1)
+		link_node(graph, layer, item, abs_incremental_locate(graph, layer, item));
+	else
+		link_node(graph, 0, graph->schedule[item], graph->entries[graph->schedule[item]]);
 }
 
 /* A counting sort of each batch by the place of its nodes' entry points in the walk. */

@@ -17,36 +17,44 @@ is_incremental(const AbsGraphParams *params)
 	return params->kind != ABS_GRAPH_EFANNA && params->kind != ABS_GRAPH_NSG;
 }
 
-/* Fills in the graph's shape, and its pointers if there is a block.  Returns the size. */
+/* Takes the next piece of the block, which may be NULL when only its size is wanted. */
+static void *
+take(char *block, size_t *used, size_t bytes)
+{
+	size_t start = abs_round_up(*used, sizeof(size_t));
+
+	*used = start + bytes;
+	return block != NULL ? block + start : NULL;
+}
+
+/* Fills in the graph's shape and its pointers.  Returns the size of the block. */
 static size_t
 lay_out(AbsMemGraph *graph, const AbsCodeFormat *format, char *block)
 {
 	const AbsGraphParams *params = &graph->params;
 	uint32_t fanout = params->kind == ABS_GRAPH_HNSW ? params->m : ROUTING_FANOUT;
 	size_t count = graph->count;
-	size_t offsets[ABS_MAX_LAYERS + 1];
+	size_t used = 0;
 
-	graph->list_capacity = 3 * params->m;
+	graph->fanout = abs_batch_fanout(params, format, graph->count);
+	graph->list_capacity = (graph->fanout > 0 ? 4 : 3) * params->m;
 	graph->list_size = sizeof(AbsMemList) + graph->list_capacity * sizeof(AbsNodeId);
+	graph->codes = take(block, &used, count * format->size);
+	graph->entries = take(block, &used, count * sizeof(AbsNodeId));
+	graph->schedule = take(block, &used, count * sizeof(AbsNodeId));
+	graph->bucket_ends = take(block, &used, ABS_GRAM_MAX_ROWS * sizeof(size_t));
+	graph->members = take(block, &used, count * graph->fanout * sizeof(AbsNodeId));
+	graph->choices = take(block, &used, count * graph->fanout * sizeof(uint16_t));
+
 	graph->layers = 0;
-	offsets[0] = count * (format->size + 2 * sizeof(AbsNodeId));
-	for (uint32_t n = graph->count; n > 0 && (graph->layers == 0 || is_incremental(params));
-		 n /= fanout)
+	for (uint32_t n = graph->count; n > 0; n /= fanout)
 	{
 		graph->layer_count[graph->layers] = n;
-		offsets[graph->layers + 1] = offsets[graph->layers] + n * graph->list_size;
-		graph->layers++;
+		graph->lists[graph->layers++] = take(block, &used, n * graph->list_size);
+		if (graph->fanout > 0 || !is_incremental(params))
+			break;
 	}
-
-	if (block != NULL)
-	{
-		graph->codes = block;
-		graph->entries = (AbsNodeId *) (block + count * format->size);
-		graph->schedule = graph->entries + count;
-		for (int layer = 0; layer < graph->layers; layer++)
-			graph->lists[layer] = block + offsets[layer];
-	}
-	return offsets[graph->layers];
+	return used;
 }
 
 size_t
@@ -60,7 +68,7 @@ abs_mem_size(const AbsGraphParams *params, const AbsCodeFormat *format, uint32_t
 size_t
 abs_mem_scratch(const AbsGraphParams *params)
 {
-	return is_incremental(params) ? 3 * sizeof(AbsNodeId) : abs_efanna_scratch(params);
+	return is_incremental(params) ? 6 * sizeof(AbsNodeId) : abs_efanna_scratch(params);
 }
 
 static bool
@@ -99,6 +107,30 @@ static double
 gap(void *context, const AbsEntry *a, const AbsEntry *b)
 {
 	return abs_mem_distance(context, a->id, b->id);
+}
+
+void
+abs_mem_step(AbsMemGraph *graph, AbsMemStep step, int layer, uint32_t item)
+{
+	graph->store.host->poll();
+	switch (step)
+	{
+		case ABS_STEP_LOCATE:
+			graph->entries[item] = abs_incremental_locate(graph, 0, item);
+			break;
+		case ABS_STEP_LINK:
+			abs_incremental_link(graph, layer, item);
+			break;
+		case ABS_STEP_ASSIGN:
+			abs_batch_assign(graph, item);
+			break;
+		case ABS_STEP_CARVE:
+			abs_batch_carve(graph, item);
+			break;
+		case ABS_STEP_TRIM:
+			abs_mem_trim(graph, layer, layer == 0 ? graph->schedule[item] : item);
+			break;
+	}
 }
 
 static void
@@ -257,6 +289,7 @@ abs_mem_build(AbsMemGraph *graph, uint32_t *source, uint64_t seed)
 	{
 		host->poll();
 		source[i] = i;
+		graph->schedule[i] = i;
 		swap_nodes(graph, source, i, abs_random_below(&seed, i + 1), spare);
 		for (int layer = 0; layer < graph->layers && i < graph->layer_count[layer]; layer++)
 			memset(abs_mem_list(graph, layer, i), 0, sizeof(AbsMemList));
@@ -268,6 +301,8 @@ abs_mem_build(AbsMemGraph *graph, uint32_t *source, uint64_t seed)
 		abs_build_efanna(graph, abs_max_neighbours(&graph->params, 0), seed);
 	else if (graph->params.kind == ABS_GRAPH_NSG)
 		abs_build_nsg(graph, seed);
+	else if (graph->fanout > 0)
+		abs_build_batch(graph);
 	else
 		abs_build_incremental(graph);
 }

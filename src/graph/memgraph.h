@@ -8,6 +8,7 @@
 #ifndef ABS_MEMGRAPH_H
 #define ABS_MEMGRAPH_H
 
+#include "graph/gram.h"
 #include "graph/prune.h"
 #include "graph/search.h"
 
@@ -23,11 +24,13 @@ typedef struct AbsMemList
 	AbsNodeId ids[];
 } AbsMemList;
 
-/* A piece of work on one node, which any process may do. */
+/* A piece of work, on one node unless noted, that any process may do. */
 typedef enum AbsMemStep
 {
 	ABS_STEP_LOCATE,
 	ABS_STEP_LINK,
+	ABS_STEP_ASSIGN, /* a panel of nodes */
+	ABS_STEP_CARVE,	 /* a bucket */
 	ABS_STEP_TRIM
 } AbsMemStep;
 
@@ -48,8 +51,15 @@ struct AbsMemGraph
 	char *codes;
 	char *lists[ABS_MAX_LAYERS];
 	AbsNodeId *entries;	 /* where each node's search starts in the base layer */
-	AbsNodeId *schedule; /* the order in which the base layer is linked */
+	AbsNodeId *schedule; /* an order of the nodes that is kind to the cache */
 
+	/* Likewise, in a batch build. */
+	int fanout; /* buckets that each node joins; 0 in other builds */
+	size_t *bucket_ends;
+	AbsNodeId *members;
+	uint16_t *choices;
+
+	AbsGram gram;
 	AbsQuery query;
 	AbsSearch search;
 	AbsPruner pruner;
@@ -59,7 +69,8 @@ struct AbsMemGraph
 	void (*run)(AbsMemGraph *graph, AbsMemStep step, int layer, uint32_t from, uint32_t to);
 };
 
-/* The size of the block.  It starts with the codes, so they may be loaded first. */
+/* The size of a block for up to "count" nodes.  It starts with the codes, so they may be loaded
+ * first. */
 extern size_t abs_mem_size(const AbsGraphParams *params, const AbsCodeFormat *format,
 						   uint32_t count);
 
@@ -84,6 +95,13 @@ extern void abs_mem_add_edge(AbsMemGraph *graph, int layer, AbsNodeId from, AbsN
 extern void abs_mem_trim(AbsMemGraph *graph, int layer, AbsNodeId id);
 extern void abs_mem_search(AbsMemGraph *graph, int layer, AbsNodeId id, AbsNodeId entry);
 extern void abs_build_incremental(AbsMemGraph *graph);
+extern AbsNodeId abs_incremental_locate(AbsMemGraph *graph, int layer, AbsNodeId id);
+extern void abs_incremental_link(AbsMemGraph *graph, int layer, uint32_t item);
+extern int abs_batch_fanout(const AbsGraphParams *params, const AbsCodeFormat *format,
+							uint32_t count);
+extern void abs_build_batch(AbsMemGraph *graph);
+extern void abs_batch_assign(AbsMemGraph *graph, uint32_t panel);
+extern void abs_batch_carve(AbsMemGraph *graph, uint32_t leader);
 extern void abs_build_efanna(AbsMemGraph *graph, int degree, uint64_t seed);
 extern size_t abs_efanna_scratch(const AbsGraphParams *params);
 extern void abs_build_nsg(AbsMemGraph *graph, uint64_t seed);

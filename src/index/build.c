@@ -23,10 +23,6 @@
 /* The table that finds duplicates, at its emptiest; it is freed before linking begins. */
 #define LOAD_SCRATCH 28
 
-/* Items that a process takes at a time. */
-#define NODES_AT_ONCE 64
-#define BLOCKS_AT_ONCE 256
-
 char *
 abs_build_phase_name(int64 phase)
 {
@@ -54,6 +50,15 @@ abs_build_report(AbsBuildPhase phase, uint64 done, uint64 total)
 		abs_pause_point("build-partition");
 }
 
+/* How many items a process takes at a time. */
+uint32
+abs_job_grain(const AbsJob *job)
+{
+	if (job->kind == ABS_JOB_STEP && job->step == ABS_STEP_CARVE)
+		return 1;
+	return job->kind == ABS_JOB_LOG ? 256 : 64;
+}
+
 static void
 do_steps(AbsBuild *build)
 {
@@ -61,12 +66,15 @@ do_steps(AbsBuild *build)
 	uint32 from;
 	uint32 to;
 
-	while (abs_take_items(build, NODES_AT_ONCE, &from, &to))
+	while (abs_take_items(build, abs_job_grain(job), &from, &to))
 	{
 		for (uint32 item = from; item < to; item++)
 			abs_mem_step(&build->graph, job->step, job->layer, item);
-		if (build->leader && job->step == ABS_STEP_LINK && job->layer == 0)
-			abs_build_report(ABS_PHASE_LINK, build->linked + to, build->link_total);
+		if (build->leader && job->layer == 0 &&
+			(job->step == ABS_STEP_LINK || job->step == ABS_STEP_CARVE))
+			abs_build_report(ABS_PHASE_LINK,
+							 build->linked + (uint64) build->graph.count * to / job->to,
+							 build->link_total);
 	}
 }
 
@@ -79,7 +87,7 @@ do_pages(AbsBuild *build)
 	uint32 to;
 
 	abs_linker_init(&linker, &index->store, &index->layout.params, &index->layout.edges);
-	while (abs_take_items(build, NODES_AT_ONCE, &from, &to))
+	while (abs_take_items(build, abs_job_grain(&build->shared->job), &from, &to))
 	{
 		for (uint32 item = from; item < to; item++)
 		{
@@ -132,7 +140,7 @@ abs_build_do_job(AbsBuild *build)
 			do_cover(build);
 			break;
 		case ABS_JOB_LOG:
-			while (abs_take_items(build, BLOCKS_AT_ONCE, &from, &to))
+			while (abs_take_items(build, abs_job_grain(&build->shared->job), &from, &to))
 				log_newpage_range(build->index->rel, MAIN_FORKNUM, from, to, true);
 			break;
 	}

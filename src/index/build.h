@@ -136,6 +136,7 @@ extern IndexBuildResult *abs_build(Relation heap, Relation rel, IndexInfo *info)
 extern void abs_build_empty(Relation rel);
 extern char *abs_build_phase_name(int64 phase);
 extern void abs_build_report(AbsBuildPhase phase, uint64 done, uint64 total);
+extern uint32 abs_job_grain(const AbsJob *job);
 extern void abs_build_do_job(AbsBuild *build);
 
 /* build_sample.c: plans the index from a sample of the table. */

@@ -36,7 +36,7 @@
 #define LAUNCH_RESERVE(workers) ((Size) (256 + 32 * (workers)) * 1024)
 
 /* A smaller job is over before a worker has started. */
-#define MIN_PARALLEL_ITEMS 400
+#define MIN_PARALLEL_GRAINS 6
 
 typedef struct Usage
 {
@@ -302,7 +302,8 @@ abs_run_job(AbsBuild *build, AbsJob job)
 {
 	build->shared->job = job;
 	pg_atomic_write_u64(&build->shared->next_item, job.from);
-	if (build->workers > 0 && (job.kind == ABS_JOB_SCAN || job.to - job.from >= MIN_PARALLEL_ITEMS))
+	if (build->workers > 0 && (job.kind == ABS_JOB_SCAN ||
+							   job.to - job.from >= MIN_PARALLEL_GRAINS * abs_job_grain(&job)))
 		run_with_workers(build);
 	else
 		do_leaders_share(build);

@@ -14,7 +14,7 @@
 #include "index/options.h"
 #include "kernel/kernel.h"
 
-#define DEFAULT_EF_CONSTRUCTION 64
+#define DEFAULT_EF_CONSTRUCTION 100
 #define DEFAULT_VAMANA_ALPHA 1.2F
 
 /* Any value would do.  A fixed one makes serial builds repeatable. */

@@ -377,6 +377,58 @@ tile(const float *rows, const float *columns, int n, bool use_l1, float *out)
 		tile_of(rows, columns, n, false, out);
 }
 
+/* Adds the products of "length" coordinates of four rows to their totals. */
+AVX2_INLINE void
+panel_run(const int8_t *rows, int n, const uint8_t *panel, int length, __m256i totals[][2])
+{
+	__m256i sums[ABS_PANEL_ROWS][2] = {0};
+
+	for (int i = 0; i < length; i += 4, panel += sizeof(int32_t) * ABS_PANEL_COLUMNS)
+	{
+		__m256i halves[2] = {load256(panel), load256(panel + 32)};
+
+		for (int r = 0; r < ABS_PANEL_ROWS; r++)
+		{
+			int32_t four;
+
+			memcpy(&four, &rows[r * n + i], sizeof(four));
+			for (int h = 0; h < 2; h++)
+			{
+				sums[r][h] = _mm256_add_epi16(
+					sums[r][h], _mm256_maddubs_epi16(halves[h], _mm256_set1_epi32(four)));
+
+				/* Otherwise GCC reorders the additions, and runs out of registers. */
+				__asm__("" : "+x"(sums[r][h]));
+			}
+		}
+	}
+	for (int r = 0; r < ABS_PANEL_ROWS; r++)
+	{
+		for (int h = 0; h < 2; h++)
+			totals[r][h] =
+				_mm256_add_epi32(totals[r][h], _mm256_madd_epi16(sums[r][h], _mm256_set1_epi16(1)));
+	}
+}
+
+static AVX2 void
+panel_dots(const int8_t *rows, int count, const uint8_t *panel, int n, float *out)
+{
+	for (int first = 0; first < count; first += ABS_PANEL_ROWS)
+	{
+		__m256i totals[ABS_PANEL_ROWS][2] = {0};
+
+		for (int i = 0; i < n; i += ABS_PANEL_RUN)
+			panel_run(rows + (ptrdiff_t) first * n + i, n,
+					  panel + (ptrdiff_t) i * ABS_PANEL_COLUMNS,
+					  n - i < ABS_PANEL_RUN ? n - i : ABS_PANEL_RUN, totals);
+		for (int r = 0; r < ABS_PANEL_ROWS; r++, out += ABS_PANEL_COLUMNS)
+		{
+			_mm256_storeu_ps(out, _mm256_cvtepi32_ps(totals[r][0]));
+			_mm256_storeu_ps(out + 8, _mm256_cvtepi32_ps(totals[r][1]));
+		}
+	}
+}
+
 const AbsKernel abs_kernel_avx2 = {
 	.name = "avx2",
 	.l2sq = l2sq,
@@ -391,6 +443,7 @@ const AbsKernel abs_kernel_avx2 = {
 	.sketch = sketch,
 	.sketch_dots = sketch_dots,
 	.tile = tile,
+	.panel_dots = panel_dots,
 };
 
 #endif

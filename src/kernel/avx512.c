@@ -376,6 +376,41 @@ tile(const float *rows, const float *columns, int n, bool use_l1, float *out)
 		tile_of(rows, columns, n, false, out);
 }
 
+static AVX512 void
+panel_dots(const int8_t *rows, int count, const uint8_t *panel, int n, float *out)
+{
+	for (int first = 0; first < count; first += ABS_PANEL_ROWS)
+	{
+		const uint8_t *values = panel;
+		__m512i totals[ABS_PANEL_ROWS] = {0};
+
+		for (int i = 0; i < n;)
+		{
+			int end = n - i < ABS_PANEL_RUN ? n : i + ABS_PANEL_RUN;
+			__m512i sums[ABS_PANEL_ROWS] = {0};
+
+			for (; i < end; i += 4, values += sizeof(__m512i))
+			{
+				__m512i columns = _mm512_loadu_si512(values);
+
+				for (int r = 0; r < ABS_PANEL_ROWS; r++)
+				{
+					int32_t four;
+
+					memcpy(&four, &rows[(first + r) * n + i], sizeof(four));
+					sums[r] = _mm512_add_epi16(
+						sums[r], _mm512_maddubs_epi16(columns, _mm512_set1_epi32(four)));
+				}
+			}
+			for (int r = 0; r < ABS_PANEL_ROWS; r++)
+				totals[r] =
+					_mm512_add_epi32(totals[r], _mm512_madd_epi16(sums[r], _mm512_set1_epi16(1)));
+		}
+		for (int r = 0; r < ABS_PANEL_ROWS; r++, out += ABS_PANEL_COLUMNS)
+			_mm512_storeu_ps(out, _mm512_cvtepi32_ps(totals[r]));
+	}
+}
+
 const AbsKernel abs_kernel_avx512 = {
 	.name = "avx512",
 	.l2sq = l2sq,
@@ -390,6 +425,7 @@ const AbsKernel abs_kernel_avx512 = {
 	.sketch = sketch,
 	.sketch_dots = sketch_dots,
 	.tile = tile,
+	.panel_dots = panel_dots,
 };
 
 #endif

@@ -31,6 +31,15 @@
 #define ABS_TILE_ROWS 4
 #define ABS_TILE_COLUMNS 16
 
+/*
+ * A panel holds 16 columns of unsigned bytes, interleaved four coordinates at a
+ * time.  Values this small let products add up in 16 bits for 64 coordinates.
+ */
+#define ABS_PANEL_ROWS 4
+#define ABS_PANEL_COLUMNS 16
+#define ABS_PANEL_LIMIT 22
+#define ABS_PANEL_RUN 64
+
 typedef struct AbsKernel
 {
 	const char *name;
@@ -79,6 +88,13 @@ typedef struct AbsKernel
 	 * columns is [n][ABS_TILE_COLUMNS] and out [ABS_TILE_ROWS][ABS_TILE_COLUMNS].
 	 */
 	void (*tile)(const float *rows, const float *columns, int n, bool l1, float *out);
+
+	/*
+	 * The inner products of each row with each column, as [count][ABS_PANEL_COLUMNS].
+	 * A row's values are within ABS_PANEL_LIMIT of zero, and a column's of that
+	 * limit.  count is a multiple of ABS_PANEL_ROWS, and n of ABS_LANES.
+	 */
+	void (*panel_dots)(const int8_t *rows, int count, const uint8_t *panel, int n, float *out);
 } AbsKernel;
 
 /* The kernels in use: the portable ones until abs_kernel_find() has chosen. */

@@ -7,6 +7,7 @@
 #if defined(__aarch64__)
 
 #include <arm_neon.h>
+#include <string.h>
 
 #define NEON_INLINE static inline __attribute__((always_inline))
 
@@ -313,6 +314,44 @@ tile(const float *rows, const float *columns, int n, bool use_l1, float *out)
 		tile_of(rows, columns, n, false, out);
 }
 
+/* Each 16-bit lane sums one coordinate in four, and four lanes make a column. */
+static void
+panel_dots(const int8_t *rows, int count, const uint8_t *panel, int n, float *out)
+{
+	for (int r = 0; r < count; r++, rows += n)
+	{
+		const int8_t *values = (const int8_t *) panel;
+		int32x4_t totals[8] = {0};
+
+		for (int i = 0; i < n;)
+		{
+			int end = n - i < ABS_PANEL_RUN ? n : i + ABS_PANEL_RUN;
+			int16x8_t sums[8] = {0};
+
+			for (; i < end; i += 4)
+			{
+				int32_t four;
+
+				memcpy(&four, rows + i, sizeof(four));
+
+				int8x16_t row = vreinterpretq_s8_s32(vdupq_n_s32(four));
+
+				for (int j = 0; j < 8; j += 2, values += 16)
+				{
+					int8x16_t columns = vld1q_s8(values);
+
+					sums[j] = vmlal_s8(sums[j], vget_low_s8(columns), vget_low_s8(row));
+					sums[j + 1] = vmlal_high_s8(sums[j + 1], columns, row);
+				}
+			}
+			for (int j = 0; j < 8; j++)
+				totals[j] = vpadalq_s16(totals[j], sums[j]);
+		}
+		for (int j = 0; j < 8; j += 2, out += 4)
+			vst1q_f32(out, vcvtq_f32_s32(vpaddq_s32(totals[j], totals[j + 1])));
+	}
+}
+
 const AbsKernel abs_kernel_neon = {
 	.name = "neon",
 	.l2sq = l2sq,
@@ -327,6 +366,7 @@ const AbsKernel abs_kernel_neon = {
 	.sketch = sketch,
 	.sketch_dots = sketch_dots,
 	.tile = tile,
+	.panel_dots = panel_dots,
 };
 
 #endif

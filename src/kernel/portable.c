@@ -186,6 +186,25 @@ tile(const float *rows, const float *columns, int n, bool use_l1, float *out)
 	}
 }
 
+static void
+panel_dots(const int8_t *rows, int count, const uint8_t *panel, int n, float *out)
+{
+	for (int r = 0; r < count; r++, rows += n)
+	{
+		int32_t sums[ABS_PANEL_COLUMNS] = {0};
+		const uint8_t *values = panel;
+
+		for (int i = 0; i < n; i += 4)
+		{
+			for (int c = 0; c < ABS_PANEL_COLUMNS; c++, values += 4)
+				sums[c] += rows[i] * values[0] + rows[i + 1] * values[1] + rows[i + 2] * values[2] +
+						   rows[i + 3] * values[3];
+		}
+		for (int c = 0; c < ABS_PANEL_COLUMNS; c++)
+			*out++ = (float) sums[c];
+	}
+}
+
 const AbsKernel abs_kernel_portable = {
 	.name = "portable",
 	.l2sq = l2sq,
@@ -200,4 +219,5 @@ const AbsKernel abs_kernel_portable = {
 	.sketch = sketch,
 	.sketch_dots = sketch_dots,
 	.tile = tile,
+	.panel_dots = panel_dots,
 };

@@ -10,6 +10,7 @@
  */
 #include "postgres.h"
 
+#include "miscadmin.h"
 #include "pgstat.h"
 #include "port/pg_bitutils.h"
 #include "storage/buf_internals.h"
@@ -43,7 +44,9 @@ hint_for(const AbsIndex *index, BlockNumber block)
 static bool
 pin_by_hint(AbsIndex *index, BlockNumber block, Buffer hint)
 {
-	if (hint <= InvalidBuffer || index->strategy != NULL || RelationUsesLocalBuffers(index->rel))
+	/* ReadRecentBuffer() knows nothing of rings or cost delay, and hints are for shared buffers. */
+	if (hint <= InvalidBuffer || index->strategy != NULL || VacuumCostActive ||
+		RelationUsesLocalBuffers(index->rel))
 		return false;
 
 	/* Only a guess, so it needs no lock. */

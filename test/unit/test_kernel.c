@@ -304,6 +304,23 @@ tile_agrees(const AbsKernel *kernel, int n, Pattern pattern)
 	return true;
 }
 
+static bool
+panel_dots_agrees(const AbsKernel *kernel, int n, Pattern pattern)
+{
+	int count = 2 * ABS_PANEL_ROWS;
+	int cells = count * ABS_PANEL_COLUMNS;
+	const int8_t *rows = make_int8s(n * count, first_operand(pattern), ABS_PANEL_LIMIT);
+	int8_t *panel = make_int8s(n * ABS_PANEL_COLUMNS, pattern, ABS_PANEL_LIMIT);
+	float *expected = allocate(cells, sizeof(float));
+	float *actual = allocate(cells, sizeof(float));
+
+	for (int i = 0; i < n * ABS_PANEL_COLUMNS; i++)
+		panel[i] = (int8_t) (panel[i] + ABS_PANEL_LIMIT);
+	portable->panel_dots(rows, count, (const uint8_t *) panel, n, expected);
+	kernel->panel_dots(rows, count, (const uint8_t *) panel, n, actual);
+	return same_bits(actual, expected, cells * sizeof(float));
+}
+
 /* Small sizes reach every kind of loop tail; large ones reach the overflow blocks. */
 static int
 any_size(int n)
@@ -342,6 +359,7 @@ static const Check checks[] = {
 	{"sketch", sketch_agrees, word_count, MAX_CODE_LENGTH / ABS_SKETCH_WORD_BITS},
 	{"sketch_dots", sketch_dots_agrees, word_count, MAX_CODE_LENGTH / ABS_SKETCH_WORD_BITS},
 	{"tile", tile_agrees, any_size, 1000},
+	{"panel_dots", panel_dots_agrees, code_size, MAX_CODE_LENGTH},
 };
 
 _Static_assert(sizeof(AbsKernel) == (1 + LENGTH(checks)) * sizeof(void *),
