@@ -17,10 +17,10 @@
 #include "graph/random.h"
 
 #ifndef MAX_LEAF
-#define MAX_LEAF 512
+#define MAX_LEAF 256
 #endif
 #ifndef MEAN_LEAF
-#define MEAN_LEAF 200
+#define MEAN_LEAF 96
 #endif
 #ifndef MEAN_BUCKET
 #define MEAN_BUCKET 3000

@@ -114,6 +114,7 @@ abs_link_choose(AbsLinker *linker, AbsNodeId self)
 	linker->pruner.gap = gap_in_chosen;
 	chosen->count = abs_prune(&linker->pruner, chosen->entries, chosen->count,
 							  abs_first_neighbours(&linker->params));
+	linker->mutual = abs_prune(&linker->pruner, chosen->entries, chosen->count, linker->params.m);
 }
 
 static bool

@@ -46,6 +46,7 @@ typedef struct AbsLinker
 	void *is_dead_context;
 
 	AbsNodeSet chosen; /* see abs_link_choose() */
+	int mutual;
 	AbsNodeSet newcomers;
 	AbsNodeSet pool;
 	AbsHeap order;
@@ -70,7 +71,11 @@ abs_set_code(const AbsLinker *linker, const AbsNodeSet *set, const AbsEntry *ent
 /* Searches a layer for the code in linker->query. */
 extern void abs_link_search(AbsLinker *linker, int layer, AbsNodeId entry);
 
-/* Prunes the live nodes that the search found, but for "self", into linker->chosen. */
+/*
+ * Prunes the live nodes that the search found, but for "self", into
+ * linker->chosen.  The first linker->mutual, which start with the nearest, are
+ * worth an edge back: each of those is a page to write and to log.
+ */
 extern void abs_link_choose(AbsLinker *linker, AbsNodeId self);
 
 /*

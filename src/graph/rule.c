@@ -11,7 +11,8 @@ abs_rule_reset(AbsRuleState *state, const AbsRule *rule)
 	bool has_bound = rule->max_width > 0 && abs_rule_uses_gamma(rule->kind);
 
 	state->rule = *rule;
-	state->first = INFINITY;
+	state->first = (AbsEntry){.key = INFINITY};
+	state->misses = 0;
 	abs_best_reset(&state->top, rule->k);
 	abs_best_reset(&state->beam, has_beam && rule->width > rule->k ? rule->width : 0);
 	abs_best_reset(&state->bound, has_bound ? ABS_MAX(rule->max_width, rule->k) : 0);
@@ -21,11 +22,14 @@ abs_rule_reset(AbsRuleState *state, const AbsRule *rule)
 }
 
 void
-abs_rule_count(AbsRuleState *state, AbsHost *host, double key, AbsNodeId id)
+abs_rule_count(AbsRuleState *state, AbsHost *host, AbsRange range, AbsNodeId id)
 {
 	const AbsRule *rule = &state->rule;
+	double key = ABS_MAX(range.high, 0);
 
-	state->first = ABS_MIN(state->first, key);
+	if (key < state->first.key)
+		state->first = (AbsEntry){.key = key, .id = id};
+	state->misses += range.low > state->bound.worst;
 	abs_best_offer(&state->top, host, key, id);
 	abs_best_offer(&state->beam, host, key, id);
 	abs_best_offer(&state->bound, host, key, id);
@@ -33,11 +37,13 @@ abs_rule_count(AbsRuleState *state, AbsHost *host, double key, AbsNodeId id)
 	const AbsBest *basis = state->beam.size > 0 ? &state->beam : &state->top;
 	double limit = basis->worst;
 
+	state->exempt = basis->heap.entries[0].id;
 	if (limit < INFINITY && rule->kind == ABS_RULE_ADAPTIVE_V2)
 	{
-		double ratio = state->first < limit ? sqrt(state->first / limit) : 1;
+		double slack = rule->gamma * sqrt(limit);
 
-		limit *= (ratio + rule->gamma) * (ratio + rule->gamma);
+		limit = state->first.key + slack * (2 * sqrt(state->first.key) + slack);
+		state->exempt = state->first.id;
 	}
 	else if (abs_rule_uses_gamma(rule->kind))
 		limit *= (1 + rule->gamma) * (1 + rule->gamma);
@@ -45,11 +51,10 @@ abs_rule_count(AbsRuleState *state, AbsHost *host, double key, AbsNodeId id)
 	state->bounded = state->bound.worst < limit;
 	if (state->bounded)
 	{
-		basis = &state->bound;
-		limit = basis->worst;
+		limit = state->bound.worst;
+		state->exempt = state->bound.heap.entries[0].id;
 	}
 	state->limit = limit;
-	state->exempt = basis->heap.entries[0].id;
 }
 
 /*
@@ -61,7 +66,7 @@ size_t
 abs_rule_auto_width(size_t k, double gamma)
 {
 	double steps = gamma / 0.05;
-	double width = 1.25 * (double) k + (20 + 6 * sqrt((double) k)) * (0.25 + steps * steps);
+	double width = 1.25 * (double) k + (6 + 3.3 * sqrt((double) k)) * (0.25 + steps * steps);
 
 	return width < (double) INT32_MAX ? (size_t) width : INT32_MAX;
 }

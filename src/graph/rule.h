@@ -6,6 +6,7 @@
 #define ABS_RULE_H
 
 #include "graph/heap.h"
+#include "graph/query.h"
 
 typedef enum AbsRuleKind
 {
@@ -29,20 +30,34 @@ typedef struct AbsRule
 typedef struct AbsRuleState
 {
 	AbsRule rule;
-	double first;
+	AbsEntry first;
 	AbsBest top;
 	AbsBest beam;
 	AbsBest bound;
 	double limit;	  /* stop at a node with this key or more... */
 	AbsNodeId exempt; /* ...unless it is the node that set the limit */
 	bool bounded;	  /* max_width set the limit */
+	size_t misses;	  /* nodes that proved to be outside that beam */
 } AbsRuleState;
 
 extern void abs_rule_reset(AbsRuleState *state, const AbsRule *rule);
-extern void abs_rule_count(AbsRuleState *state, AbsHost *host, double key, AbsNodeId id);
+extern void abs_rule_count(AbsRuleState *state, AbsHost *host, AbsRange key, AbsNodeId id);
 
 /* The automatic max_width. */
 extern size_t abs_rule_auto_width(size_t k, double gamma);
+
+/*
+ * A beam that is fed by estimates need not end: where their noise exceeds the
+ * spread of the distances, nearly every node looks as if it might belong.  So the
+ * bound also ends a search that has been let down this often for each place.
+ */
+#define ABS_MISSES_PER_PLACE 5
+
+static inline bool
+abs_rule_is_spent(const AbsRuleState *state)
+{
+	return state->misses > ABS_MISSES_PER_PLACE * state->bound.size;
+}
 
 static inline bool
 abs_rule_uses_gamma(AbsRuleKind kind)

@@ -77,7 +77,7 @@ keep_found(AbsSearch *search, AbsFound *found, AbsNodeId id, const AbsNode *node
 	found->expanded = false;
 	search->found_count++;
 	if (found->counts)
-		abs_rule_count(&search->rule, search->store->host, ABS_MAX(found->key.high, 0), id);
+		abs_rule_count(&search->rule, search->store->host, found->key, id);
 }
 
 /* The limit only falls, so what is beyond it now needs no ordering until the search widens. */
@@ -243,6 +243,8 @@ abs_search_run(AbsSearch *search)
 
 		if (abs_rule_stops(&search->rule, next.key, next.id))
 			break;
+		if (sketched && abs_rule_is_spent(&search->rule))
+			return ABS_STOP_MAX_WIDTH;
 		search->store->host->poll();
 		abs_heap_pop(&search->queue);
 		if (sketched)
@@ -268,7 +270,7 @@ abs_search_widen(AbsSearch *search, const AbsRule *rule)
 		const AbsFound *found = &search->found[i];
 
 		if (found->counts)
-			abs_rule_count(&search->rule, host, ABS_MAX(found->key.high, 0), found->id);
+			abs_rule_count(&search->rule, host, found->key, found->id);
 	}
 
 	abs_heap_reserve(&search->queue, host, waiting);

@@ -14,7 +14,7 @@
 #include "index/settings.h"
 #include "kernel/kernel.h"
 
-#define DEFAULT_GAMMA 0.08
+#define DEFAULT_GAMMA 0.09
 
 static AbsSettings current = {
 	.search = ABS_RULE_ADAPTIVE,

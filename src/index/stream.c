@@ -15,6 +15,8 @@
 #include "index/stream.h"
 
 #define MAX_GROWTH 8
+#define MIN_BLURRED 32
+#define BLURRED_SHARE 16
 
 /* After this many nodes, the share accepted is trusted to say how many more it will take. */
 #define TRUSTED_SAMPLE 200
@@ -43,6 +45,23 @@ start_sweep(AbsStream *stream, const char *reason, double expected)
 	stream->stop_reason = reason;
 }
 
+/*
+ * Whether the codes cannot tell a good part of the index from the query.  Edges
+ * among such nodes are arbitrary, and a sweep costs little more than the walk did.
+ */
+static bool
+is_blind(AbsStream *stream)
+{
+	const AbsSearch *search = &stream->search;
+	AbsIndex *index = stream->index;
+	size_t blurred = 0;
+
+	for (size_t i = 0; i < search->found_count; i++)
+		blurred += search->found[i].key.low < search->found[i].key.high / 2;
+	return blurred > MIN_BLURRED &&
+		   blurred * BLURRED_SHARE > (size_t) abs_group_count(index) * index->layout.per_group;
+}
+
 static void
 run_walk(AbsStream *stream)
 {
@@ -65,6 +84,9 @@ run_walk(AbsStream *stream)
 			abs_heap_push(&stream->waiting,
 						  (AbsEntry){found->key.low, found->id, (uint32) stream->listed});
 	}
+
+	if (is_blind(stream))
+		start_sweep(stream, "precision", (double) stream->listed);
 
 	/* Vacuum may have removed a path from under the walk. */
 	if (is_navigable(stream))

@@ -87,37 +87,61 @@ apply_revision(AbsEdit *edit, const AbsRevision *revision)
 	}
 }
 
-void
-abs_node_revise(AbsIndex *index, const AbsRevision *revision)
+static void
+revise_together(AbsIndex *index, const AbsRevision *revisions, int count)
 {
+	AbsNodeId ids[MAX_GENERIC_XLOG_PAGES];
 	AbsEdit edit;
 
-	abs_edit_begin(&edit, index, &revision->id, 1, false);
-	if (abs_slot_is_live(abs_edit_peek(&edit, revision->id)))
-		apply_revision(&edit, revision);
+	for (int i = 0; i < count; i++)
+		ids[i] = revisions[i].id;
+	abs_edit_begin(&edit, index, ids, count, false);
+	for (int i = 0; i < count; i++)
+	{
+		if (abs_slot_is_live(abs_edit_peek(&edit, ids[i])))
+			apply_revision(&edit, &revisions[i]);
+	}
 	abs_edit_end(&edit);
 }
 
 void
+abs_node_revise(AbsIndex *index, const AbsRevision *revision)
+{
+	revise_together(index, revision, 1);
+}
+
+/* An edge is smaller than a record's header, so several share one. */
+void
 abs_node_link_back(AbsIndex *index, AbsLinker *linker, AbsNodeId id, int layer, const AbsCode *code)
 {
-	const AbsHeap *chosen = &linker->chosen.nodes;
+	AbsRevision revisions[MAX_GENERIC_XLOG_PAGES];
+	AbsEdge edges[MAX_GENERIC_XLOG_PAGES];
+	bool navigable = index->layout.params.kind == ABS_GRAPH_NAVIGABLE;
+	int count = 0;
 
 	linker->newcomers.nodes.count = 0;
 	abs_set_add(linker, &linker->newcomers, id, 0, code);
-	for (size_t i = 0; i < chosen->count; i++)
+	for (int i = 0; i < linker->mutual; i++)
 	{
 		abs_index_host(index)->poll();
 
 		const AbsRevision *revision =
-			abs_link_revise(linker, chosen->entries[i].id, layer, &linker->newcomers);
+			abs_link_revise(linker, linker->chosen.nodes.entries[i].id, layer, &linker->newcomers);
 
 		/* Any edge of a navigable graph may be the one that a target needs. */
-		if (revision == NULL ||
-			(index->layout.params.kind == ABS_GRAPH_NAVIGABLE && revision->drop_count > 0))
-			continue;
-		abs_pause_point("link-planned");
-		abs_node_revise(index, revision);
+		if (revision != NULL && revision->add_count > 0 && !(navigable && revision->drop_count > 0))
+		{
+			edges[count] = revision->add[0];
+			revisions[count] = *revision;
+			revisions[count].add = &edges[count];
+			count++;
+		}
+		if (count == MAX_GENERIC_XLOG_PAGES || (count > 0 && i == linker->mutual - 1))
+		{
+			abs_pause_point("link-planned");
+			revise_together(index, revisions, count);
+			count = 0;
+		}
 	}
 }
 
