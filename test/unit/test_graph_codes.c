@@ -1,0 +1,203 @@
+/*
+ * test_graph_codes.c
+ *	  The rotation, and the bounds that a code gives on a distance.
+ */
+#include "graph/query.h"
+
+#include "fixture.h"
+#include "tap.h"
+
+#include <float.h>
+
+#define MAX_DIMS 16000
+
+static float x[MAX_DIMS];
+static float q[MAX_DIMS];
+static float centre[MAX_DIMS];
+
+static double
+length(const float *vector, int n)
+{
+	double squares = 0;
+
+	for (int i = 0; i < n; i++)
+		squares += (double) vector[i] * vector[i];
+	return sqrt(squares);
+}
+
+static void
+test_rotation(int n)
+{
+	float *factors = abs_alloc(&host, abs_rotation_factors(n), sizeof(float));
+	double stretch = 0;
+	double peak = 0;
+
+	abs_rotation_init(factors, n, n);
+	for (int trial = 0; trial < 64; trial++)
+	{
+		for (int i = 0; i < n; i++)
+			x[i] = (float) uniform();
+
+		double before = length(x, n);
+
+		abs_rotate(factors, x, n);
+		stretch = fmax(stretch, fabs(length(x, n) / before - 1));
+
+		memset(x, 0, n * sizeof(float));
+		x[trial * (n - 1) / 63] = 1;
+		abs_rotate(factors, x, n);
+		for (int i = 0; i < n; i++)
+			peak = fmax(peak, fabsf(x[i]));
+	}
+	ok(stretch <= ABS_ROTATION_ERROR, "a rotation of %d keeps lengths", n);
+
+	/* In standard deviations.  At 16 coordinates, no rotation at all would give 4. */
+	ok(peak * sqrt(n) < fmin(6, 0.95 * sqrt(n)),
+	   "a rotation of %d spreads one-hot vectors (peak %.1f)", n, peak * sqrt(n));
+	release_all();
+}
+
+static double
+true_distance(AbsMetric metric, int dims)
+{
+	long double dot = 0;
+	long double squares = 0;
+	long double sum = 0;
+
+	for (int i = 0; i < dims; i++)
+	{
+		long double difference = (long double) x[i] - q[i];
+
+		dot += (long double) x[i] * q[i];
+		squares += difference * difference;
+		sum += fabsl(difference);
+	}
+	if (metric == ABS_METRIC_COSINE)
+		return (double) (1 - dot / length(x, dims) / length(q, dims));
+	if (metric == ABS_METRIC_IP)
+		return (double) -dot;
+	return (double) (metric == ABS_METRIC_L2 ? sqrtl(squares) : sum);
+}
+
+static void
+draw(float *vector, int dims, double scale, const float *around)
+{
+	bool sparse = abs_random_below(&random_state, 4) == 0;
+
+	for (int i = 0; i < dims; i++)
+	{
+		double value = (around != NULL ? around[i] : 0) + (sparse && i > 0 ? 0 : scale * uniform());
+
+		vector[i] = (float) fmax(-FLT_MAX, fmin(value, FLT_MAX));
+	}
+	if (length(vector, dims) == 0)
+		vector[0] = FLT_TRUE_MIN;
+}
+
+static AbsRange
+bounds(const AbsQuery *query, const AbsScore *score)
+{
+	AbsRange key = abs_query_certain(query, score);
+
+	return (AbsRange){abs_query_value(query, key.low), abs_query_value(query, key.high)};
+}
+
+/* Scores x against q.  Returns the final bounds, or NaNs if any failed to hold. */
+static AbsRange
+score_pair(AbsMetric metric, int dims, int bits, int sketch_bits, double headroom)
+{
+	double truth = true_distance(metric, dims);
+	AbsCodec codec;
+	AbsQuery query;
+	AbsScore score;
+
+	make_codec(&codec, metric, dims, bits, sketch_bits, centre);
+
+	AbsCode *code = abs_alloc(&host, 1, codec.format.size);
+
+	abs_encode(&codec, x, code);
+
+	/* Another vector in the index may be longer, up to the longest that there can be. */
+	double max_norm = fmin(abs_code_norm(&codec.format, code) * headroom,
+						   (float) (FLT_MAX * ABS_UNIT * sqrt(dims)));
+
+	abs_query_init(&query, &host, &codec);
+	abs_query_set_vector(&query, q, max_norm, false);
+	abs_query_score(&query, code, &score);
+
+	AbsRange coarse = bounds(&query, &score);
+
+	abs_query_refine(&query, code, &score);
+
+	AbsRange fine = bounds(&query, &score);
+
+	release_all();
+	if (coarse.low <= truth && truth <= coarse.high && fine.low <= truth && truth <= fine.high)
+		return fine;
+	diag("%d dimensions: %.17g against [%.17g, %.17g], then [%.17g, %.17g]", dims, truth,
+		 coarse.low, coarse.high, fine.low, fine.high);
+	return (AbsRange){NAN, NAN};
+}
+
+static double
+any_scale(void)
+{
+	static const double scales[] = {1e-45, 1e-41, 1e-37, 1e-20, 1e-4, 1, 1, 1e4, 1e20, 3.4e38};
+
+	return scales[abs_random_below(&random_state, LENGTH(scales))];
+}
+
+static void
+test_bounds(AbsMetric metric, int bits)
+{
+	static const char *const names[] = {"L2", "cosine", "inner product", "L1"};
+	static const int sizes[] = {1, 2, 3, 16, 17, 100, 200};
+	bool held = true;
+
+	for (int trial = 0; trial < 2000 && held; trial++)
+	{
+		int dims = trial < 10 ? MAX_DIMS : sizes[trial % LENGTH(sizes)];
+		double scale = any_scale();
+
+		/* Each is near the one before, or has nothing to do with it. */
+		draw(centre, dims, metric == ABS_METRIC_COSINE ? 1 / sqrt(dims) : any_scale(), NULL);
+		draw(x, dims, scale, uniform() < 0 ? centre : NULL);
+		if (uniform() < 0)
+			draw(q, dims, scale * pow(10, 4 * uniform() - 4), x);
+		else
+			draw(q, dims, any_scale(), NULL);
+
+		int sketch_bits = metric != ABS_METRIC_L1 && trial % 2 ? 128 : 0;
+
+		held = !isnan(score_pair(metric, dims, bits, sketch_bits, trial % 3 ? 1 : 1e6).low);
+	}
+	ok(held, "%s, %d bits: the bounds hold at every scale", names[metric], bits);
+
+	for (int i = 0; i < 128; i++)
+	{
+		centre[i] = 0;
+		x[i] = (float) uniform();
+		q[i] = (float) (uniform() + 0.5 * x[i]);
+	}
+
+	AbsRange range = score_pair(metric, 128, bits, 0, 1);
+
+	ok(range.high - range.low < fabs(range.low) * (bits == 8 ? 0.1 : 0.01),
+	   "%s, %d bits: the bounds are tight", names[metric], bits);
+}
+
+int
+main(void)
+{
+	static const int sizes[] = {16, 48, 112, 128, 144, 784, 1040, 3072, MAX_DIMS};
+	static const int widths[] = {8, 12, 16, 32};
+
+	for (size_t i = 0; i < LENGTH(sizes); i++)
+		test_rotation(sizes[i]);
+	for (int metric = ABS_METRIC_L2; metric <= ABS_METRIC_L1; metric++)
+	{
+		for (size_t i = 0; i < LENGTH(widths); i++)
+			test_bounds(metric, widths[i]);
+	}
+	return tap_done();
+}

@@ -1,0 +1,226 @@
+/*
+ * test_graph_search.c
+ *	  The search loop and its rules, on small graphs in arrays.
+ */
+#include "graph/search.h"
+
+#include "fixture.h"
+#include "tap.h"
+
+#define NODES 600
+#define DIMS 24
+#define CAPACITY 64
+
+typedef struct Graph
+{
+	AbsStore store; /* must be first */
+	AbsCodec codec;
+	AbsEdgeFormat format;
+	char *codes;
+	char *edges;
+	int degrees[NODES];
+} Graph;
+
+static AbsCode *
+code_of(const Graph *graph, AbsNodeId id)
+{
+	return (AbsCode *) (graph->codes + id * abs_round_up(graph->codec.format.size, 8));
+}
+
+static void *
+edges_of(const Graph *graph, AbsNodeId id)
+{
+	return graph->edges + id * abs_round_up(graph->format.size, 8);
+}
+
+static bool
+open_node(AbsStore *store, AbsNodeId id, int layer, AbsNeed need, AbsNode *node)
+{
+	const Graph *graph = (Graph *) store;
+
+	*node = (AbsNode){.code = code_of(graph, id),
+					  .edges = edges_of(graph, id),
+					  .ids = abs_edge_ids(&graph->format, edges_of(graph, id)),
+					  .degree = graph->degrees[id],
+					  .link = ABS_NO_NODE};
+	return true;
+}
+
+static void
+close_node(AbsStore *store)
+{
+}
+
+static void
+prefetch_node(AbsStore *store, AbsNodeId id, AbsNeed need)
+{
+}
+
+static void
+make_graph(Graph *graph, int dims, int bits, int sketch_bits)
+{
+	*graph = (Graph){.store = {.host = &host,
+							   .codec = &graph->codec,
+							   .sketches = sketch_bits > 0 ? &graph->format : NULL,
+							   .open = open_node,
+							   .close = close_node,
+							   .prefetch = prefetch_node}};
+	make_codec(&graph->codec, ABS_METRIC_L2, dims, bits, sketch_bits, NULL);
+	abs_edge_format(&graph->format, &graph->codec.format, CAPACITY);
+	graph->codes = abs_alloc_zero(&host, NODES, abs_round_up(graph->codec.format.size, 8));
+	graph->edges = abs_alloc_zero(&host, NODES, abs_round_up(graph->format.size, 8));
+}
+
+static void
+add_edge(Graph *graph, AbsNodeId from, AbsNodeId to)
+{
+	AbsEdge edge;
+
+	abs_edge_make(&graph->codec, code_of(graph, from), code_of(graph, to), to, &edge);
+	abs_edge_put(&graph->format, edges_of(graph, from), graph->degrees[from]++, &edge);
+}
+
+static void
+join(Graph *graph, AbsNodeId a, AbsNodeId b)
+{
+	add_edge(graph, a, b);
+	add_edge(graph, b, a);
+}
+
+static AbsStop
+search_from_first(AbsSearch *search, AbsRule rule)
+{
+	search->counts = (AbsSearchCounts){0};
+	abs_search_start(search, ABS_SEARCH_LIKELY, &rule, 0, 0);
+	return abs_search_run(search);
+}
+
+/*
+ * The paper's counterexample.  A crowd at (1, 0) fills the beam, and the only
+ * way to the answer at (100, 1) leads through (1, 1), which is a little farther.
+ */
+static void
+test_counterexample(void)
+{
+	const AbsNodeId count = 50;
+	const AbsNodeId answer = 2;
+	Graph graph;
+	AbsQuery query;
+	AbsSearch search;
+
+	make_graph(&graph, 2, 32, 0);
+	abs_encode(&graph.codec, (float[]){0, 0}, code_of(&graph, 0));
+	abs_encode(&graph.codec, (float[]){1, 1}, code_of(&graph, 1));
+	abs_encode(&graph.codec, (float[]){100, 1}, code_of(&graph, answer));
+	join(&graph, 1, answer);
+	for (AbsNodeId id = 3; id < count; id++)
+	{
+		abs_encode(&graph.codec, (float[]){(float) (1 + 1e-3 * uniform()), 0}, code_of(&graph, id));
+		for (AbsNodeId other = 0; other < id; other++)
+		{
+			if (other != answer)
+				join(&graph, id, other);
+		}
+	}
+	abs_query_init(&query, &host, &graph.codec);
+	abs_query_set_vector(&query, (float[]){100, 0}, 0, false);
+	abs_search_init(&search, &graph.store, &query);
+
+	search_from_first(&search, (AbsRule){.kind = ABS_RULE_BEAM, .k = 1, .width = count - 3});
+	ok(abs_search_nearest(&search)->id != answer, "a beam of n - 3 misses the nearest node");
+	search_from_first(&search, (AbsRule){.kind = ABS_RULE_BEAM, .k = 1, .width = count - 2});
+	ok(abs_search_nearest(&search)->id == answer, "a beam of n - 2 finds it");
+
+	AbsRule rule = {.kind = ABS_RULE_ADAPTIVE, .k = 1, .gamma = 0.01};
+
+	ok(search_from_first(&search, rule) == ABS_STOP_RULE &&
+		   abs_search_nearest(&search)->id == answer,
+	   "adaptive search finds it");
+	rule.max_width = 10;
+	ok(search_from_first(&search, rule) == ABS_STOP_MAX_WIDTH &&
+		   abs_search_nearest(&search)->id != answer,
+	   "bounded adaptive search stops as a beam does");
+	rule.k = count + 1;
+	ok(search_from_first(&search, rule) == ABS_STOP_EXHAUSTED && search.found_count == count,
+	   "a search for more nodes than there are finds them all");
+	release_all();
+}
+
+static const float *
+random_vector(void)
+{
+	static float vector[DIMS];
+
+	for (int i = 0; i < DIMS; i++)
+		vector[i] = (float) uniform() / (float) (1 + i);
+	return vector;
+}
+
+static bool
+found_the_same(const AbsSearch *a, const AbsSearch *b)
+{
+	bool same = a->found_count == b->found_count && a->counts.distances == b->counts.distances &&
+				a->counts.expansions == b->counts.expansions;
+
+	for (size_t i = 0; same && i < a->found_count; i++)
+		same = a->found[i].id == b->found[i].id;
+	return same;
+}
+
+static void
+test_resuming(int bits, int sketch_bits)
+{
+	Graph graph;
+	AbsQuery query;
+	AbsSearch resumed;
+	AbsSearch fresh;
+
+	make_graph(&graph, DIMS, bits, sketch_bits);
+	for (AbsNodeId id = 0; id < NODES; id++)
+		abs_encode(&graph.codec, random_vector(), code_of(&graph, id));
+	for (AbsNodeId id = 0; id < NODES; id++)
+	{
+		for (AbsNodeId step = 1; step < NODES; step *= 3)
+			add_edge(&graph, id, (id + step) % NODES);
+	}
+	abs_query_init(&query, &host, &graph.codec);
+	abs_search_init(&resumed, &graph.store, &query);
+	abs_search_init(&fresh, &graph.store, &query);
+
+	for (int kind = ABS_RULE_ADAPTIVE; kind <= ABS_RULE_HYBRID; kind++)
+	{
+		bool same = true;
+		int continued = 0;
+
+		for (int trial = 0; trial < 30; trial++)
+		{
+			AbsRule rule = {.kind = kind, .k = 2, .gamma = 0.1, .width = 8};
+
+			abs_query_set_vector(&query, random_vector(), 0, false);
+			search_from_first(&resumed, rule);
+
+			size_t at_first = resumed.found_count;
+
+			for (rule.k = 5; rule.k < 100; rule.k *= 4)
+			{
+				abs_search_widen(&resumed, &rule);
+				abs_search_run(&resumed);
+				search_from_first(&fresh, rule);
+				same &= found_the_same(&resumed, &fresh);
+			}
+			continued += resumed.found_count > at_first;
+		}
+		ok(same && continued > 0, "rule %d, %d sketch bits: a resumed search equals a fresh one",
+		   kind, sketch_bits);
+	}
+	release_all();
+}
+
+int
+main(void)
+{
+	test_counterexample();
+	test_resuming(32, 0);
+	test_resuming(8, 64);
+	return tap_done();
+}
