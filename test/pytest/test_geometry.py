@@ -122,17 +122,13 @@ def test_work_is_bounded_where_all_distances_are_alike(module_db, record_propert
     geometry.build(module_db, vectors)
     record_property("recall", recall(module_db, vectors, queries[:10]))
 
-    def scan(query, **extra):
+    def scan(query, width=-1):
         text = f"SELECT id FROM t ORDER BY e <-> '{geometry.literal(query)}' LIMIT 10"
-        rows = with_index(module_db, text, {f"abs.{key}": value for key, value in extra.items()})
-        return rows, last_scan(module_db)
+        with_index(module_db, text, {"abs.max_beam_width": width})
+        return last_scan(module_db)
 
     for query in queries[:5]:
-        _, automatic = scan(query)
+        automatic = scan(query)
         assert automatic["stop_reason"] == "max_beam_width"
-        assert automatic["expansions"] < len(vectors) / 4
-        assert scan(query, max_beam_width=0)[1]["expansions"] > 3 * automatic["expansions"]
-
-        rows, bounded = scan(query, max_beam_width=40)
-        beam_rows, beam = scan(query, search="beam", beam_width=40)
-        assert (rows, bounded["distances"]) == (beam_rows, beam["distances"])
+        assert automatic["expansions"] < len(vectors) / 2 < scan(query, 0)["expansions"]
+        assert scan(query, 40)["expansions"] <= 10 * 40

@@ -109,9 +109,8 @@ MEMORY = "SELECT sum(total_bytes) FROM pg_backend_memory_contexts"
 def test_memory_does_not_grow_over_rescans(db, mode, rescans):
     geometry.build(db, np.random.default_rng(15).normal(size=(200, 4)), m=4)
     db.execute("CREATE TABLE counter AS SELECT generate_series(1, %s::int) AS i", [rescans])
-    db.execute(
-        f"CREATE FUNCTION memory() RETURNS numeric LANGUAGE plpgsql AS 'BEGIN RETURN ({MEMORY}); END'"
-    )
+    body = f"BEGIN RETURN ({MEMORY}); END"
+    db.execute(f"CREATE FUNCTION memory() RETURNS numeric LANGUAGE plpgsql AS '{body}'")
     rows = with_index(
         db,
         f"""SELECT memory() FROM counter, LATERAL (
