@@ -1,0 +1,179 @@
+"""Builds with workers, in parts and without shared memory; their progress; cancelling them."""
+
+import re
+
+import pytest
+from live import Shape, Table
+from pause import backend
+from server import Server, wait_until
+
+GRAPHS = ["vamana", "hnsw", "nsg", "efanna", "navigable"]
+ROWS = 2600
+
+
+@pytest.fixture(scope="module")
+def own_server():
+    """With mmap, shared memory segments are files in the data directory, and can be counted."""
+    with Server({"dynamic_shared_memory_type": "mmap"}) as server:
+        yield server
+
+
+@pytest.fixture
+def connect(own_server):
+    opened = []
+
+    def open_connection():
+        opened.append(own_server.connect())
+        return opened[-1]
+
+    yield open_connection
+    for connection in opened:
+        connection.close()
+    with own_server.connect() as db:
+        db.execute("DROP TABLE items")
+
+
+def load(db, graph, workers):
+    """Vectors wide enough to overflow 1 MB, and near a subspace so that they link quickly."""
+    table = Table(db, Shape(128, f"graph = {graph}, precision = float32, m = 8"))
+    table.create(rows=0, indexed=False)
+    table.insert(1, ROWS, "vec(id, 4) || array_fill(0, ARRAY[124])::absvector")
+    db.execute(f"ALTER TABLE items SET (parallel_workers = {workers})")
+    return table
+
+
+def listen(connection):
+    messages = []
+    connection.add_notice_handler(lambda notice: messages.append(notice.message_primary))
+    connection.execute("SET client_min_messages = debug1")
+    return messages
+
+
+def said(messages, pattern):
+    return any(re.search(pattern, message) for message in messages)
+
+
+def assert_good(table):
+    table.assert_sound()
+    assert table.value(f"SELECT recall FROM abs_recall('{table.index}', 10, 50)") >= 0.97
+
+
+@pytest.mark.parametrize(
+    "graph, job", [("vamana", "link"), ("hnsw", "link"), ("navigable", "cover")]
+)
+def test_workers_do_the_work(connect, graph, job):
+    table = load(connect(), graph, workers=2)
+    build = backend(connect)
+    messages = listen(build.connection)
+    build.run_to(f"build-{job}-launched", table.indexing())
+    wait_until(
+        lambda: said(messages, f'worker did [0-9]+ items of job "{job}"'), "a worker is done"
+    )
+    build.finish()
+    assert_good(table)
+
+
+@pytest.mark.parametrize("graph, workers", [*((graph, 0) for graph in GRAPHS), ("vamana", 2)])
+def test_build_in_parts(connect, graph, workers):
+    table = load(connect(), graph, workers)
+    table.db.execute("INSERT INTO items SELECT id + 10000, 0, v FROM items WHERE id % 10 = 0")
+    table.insert(20000, 2200, "(SELECT v FROM items WHERE id = 1)")
+    table.insert(30000, 50, "NULL")
+    messages = listen(table.db)
+    table.db.execute("SET maintenance_work_mem = '1MB'")
+    table.db.execute(table.indexing())
+    table.db.execute("RESET maintenance_work_mem")
+    assert said(messages, "has [0-9]+ parts")
+    assert_good(table)
+
+    # Only copies too many for their part spill into another, and get a node there.
+    assert ROWS <= table.info("nodes") <= 1.02 * ROWS
+
+
+def progress(db, build):
+    query = """SELECT replace(phase, 'building index: ', ''), tuples_done, tuples_total
+               FROM pg_stat_progress_create_index WHERE pid = %s"""
+    return db.execute(query, [build.pid]).fetchone()
+
+
+def test_progress(connect):
+    table = load(connect(), "navigable", workers=0)
+    steps = {
+        "build-scan-done": ("scanning table", ROWS, 0),
+        "build-link-done": ("linking nodes", None, ROWS),
+        "build-write-done": ("writing pages", ROWS, ROWS),
+        "build-cover-done": ("making graph navigable", None, ROWS),
+        "build-log-done": ("writing WAL", ROWS, ROWS),
+    }
+    build = backend(connect).start(table.indexing(), "build-scan-done")
+    for point, (phase, done, total) in steps.items():
+        seen = progress(table.db, build.resume(point).reach(point))
+        assert (seen[0], seen[2]) == (phase, total)
+        assert seen[1] == done if done is not None else seen[1] <= total
+    build.finish()
+
+
+def leftovers(server):
+    places = "base/pgsql_tmp/*", "pg_dynshmem/*"
+    return {path for place in places for path in server.data.glob(place)}
+
+
+@pytest.mark.parametrize("workers", [0, 2])
+@pytest.mark.parametrize(
+    "point, phase",
+    [
+        ("build-scan-done", "scanning table"),
+        ("build-partition", "partitioning vectors"),
+        ("build-link-done", "linking nodes"),
+        ("build-write-done", "writing pages"),
+        ("build-merge-done", "writing pages"),
+        ("build-cover-done", "making graph navigable"),
+        ("build-log-done", "writing WAL"),
+    ],
+)
+def test_cancelling_leaves_nothing(own_server, connect, point, phase, workers):
+    table = load(connect(), "navigable" if "cover" in point else "vamana", workers)
+    build = backend(connect)
+    build.connection.execute("SET maintenance_work_mem = '1MB'")
+    pages = own_server.data / table.value("SELECT pg_relation_filepath('items')")
+
+    def files():
+        table.db.execute("CHECKPOINT")
+        names = {path for path in pages.parent.iterdir() if path.name.isdigit()}
+        return names | leftovers(own_server)
+
+    # A first launch of workers makes a segment that lasts as long as the session.
+    build.connection.execute(f"{table.indexing()} WHERE id < 9")
+    table.db.execute(f"DROP INDEX {table.index}")
+    before = files()
+    build.run_to(point, table.indexing())
+    assert progress(table.db, build)[0] == phase
+    assert files() > before
+    build.cancel()
+    assert files() == before
+    assert table.value("SELECT count(*) FROM pg_stat_activity WHERE leader_pid > 0") == 0
+
+
+@pytest.mark.parametrize("point", ["the start", "build-scan-done"])
+def test_build_goes_on_without_shared_memory(own_server, connect, point):
+    """The server may not create files where its segments are, as if that were full."""
+    table = load(connect(), "vamana", workers=2)
+    build = backend(connect)
+    messages = listen(build.connection)
+    segments = own_server.data / "pg_dynshmem"
+    try:
+        if point == "the start":
+            segments.chmod(0o500)
+            build.start(table.indexing(), "build-write-done")
+        else:
+            build.run_to(point, table.indexing())
+            workers = "SELECT count(*) FROM pg_stat_activity WHERE leader_pid > 0"
+            wait_until(lambda: table.value(workers) == 0, "the workers are done")
+            segments.chmod(0o500)
+        build.resume("build-write-done").reach("build-write-done")
+    finally:
+        segments.chmod(0o700)
+    assert progress(table.db, build) == ("writing pages", ROWS, ROWS)
+    build.finish()
+    assert said(messages, "without parallel workers")
+    assert_good(table)

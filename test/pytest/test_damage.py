@@ -1,0 +1,221 @@
+"""Damaged pages: abs_check() names the fault, and nothing crashes or hangs.
+
+ABS_DAMAGE_ROUNDS lengthens the random campaign.
+"""
+
+import os
+import random
+import struct
+from contextlib import contextmanager
+
+import pages
+import psycopg
+import pytest
+from live import SHAPES, Table
+from pause import backend
+
+ROUNDS = int(os.environ.get("ABS_DAMAGE_ROUNDS", "8"))
+COPIES = 3
+
+
+@pytest.fixture(scope="module")
+def template(server):
+    """Indexes with every kind of slot, and dead rows for vacuum to remove."""
+    with server.connect() as admin:
+        admin.execute("CREATE DATABASE undamaged")
+    with server.connect("undamaged") as db:
+        for shape in SHAPES:
+            for copy in range(COPIES):
+                table = Table(db, shape, f"{shape}{copy}")
+                rows = min(table.rows // 2, 80)
+                table.create(rows)
+                table.insert(1000, rows, f"CASE WHEN id % 2 = 0 THEN {table.vector(1)} END")
+                table.delete("id % 10 = 5")
+                table.vacuum()
+                table.insert(2000, rows // 10)
+                table.delete("id % 10 = 3")
+    return "undamaged"
+
+
+@pytest.fixture
+def copy(server, template):
+    """Copied by file, so that no page of an index is cached until a test first reads it."""
+    with server.connect() as admin:
+        admin.execute(f"CREATE DATABASE damaged TEMPLATE {template} STRATEGY FILE_COPY")
+    with server.connect("damaged") as db:
+        db.execute("SET enable_seqscan = off; SET statement_timeout = '100s'")
+        yield db
+    with server.connect() as admin:
+        admin.execute("DROP DATABASE damaged WITH (FORCE)")
+
+
+@contextmanager
+def patched(table):
+    path = pages.path_of(table.db, table.index)
+    file = pages.IndexFile(path)
+    yield file
+    path.write_bytes(file.data)
+
+
+def bypass(file, node):
+    (before,) = [each for each in file.nodes() if each.ids[0] == node.id]
+    before.ids[0] = node.ids[0]
+
+
+def strip_edges(file, node):
+    for each in file.nodes():
+        each.degree = 1
+        for link in each.chain(each.more_edges):
+            link.count = 0
+
+
+def loop_chain(file, node):
+    link = file[file[0].more_rows]
+    link.next = link.id
+
+
+def swap_rows(file, node):
+    other = file[node.ids[1]].pointers
+    node.pointers[0], other[0] = other[0].copy(), node.pointers[0].copy()
+
+
+def put(array, place, value):
+    array[place] = value
+
+
+def free_slot(file):
+    return next(slot.id for slot in file.slots() if slot.kind in (pages.FREE, pages.UNUSED))
+
+
+DAMAGE = [
+    ("dangling edge", "default", lambda file, node: put(node.ids, 1, free_slot(file))),
+    ("dangling edge", "wide", lambda file, node: put(node.ids, 1, 10**9)),
+    ("dangling edge", "hnsw", lambda file, node: put(node.ids, 1, file.nodes(1)[0].id)),
+    ("dangling edge", "hnsw", lambda file, node: setattr(file.nodes(1)[0], "link", 0)),
+    ("dangling edge", "default", lambda file, node: setattr(file.meta, "entry", 1)),
+    ("repeated edge", "default", lambda file, node: put(node.ids, 2, node.ids[1])),
+    ("self edge", "default", lambda file, node: put(node.ids, 1, node.id)),
+    ("unreachable node", "default", bypass),
+    ("unreachable node", "navigable", lambda f, node: setattr(f.meta, "pending", pages.NO_NODE)),
+    ("bad slot", "default", lambda file, node: setattr(node, "kind", 7)),
+    ("bad slot", "default", lambda file, node: setattr(node, "degree", 255)),
+    ("bad slot", "default", lambda file, node: setattr(node, "flags", pages.DEAD)),
+    ("bad slot", "navigable", lambda file, node: put(node.vector, 0, float("nan"))),
+    ("bad page", "default", lambda f, n: put(f.data, n.block * pages.BLCKSZ + pages.PAGE_TAG, 0)),
+    ("broken chain", "unsketched", loop_chain),
+    ("missing row", "default", lambda file, node: put(node.pointers, (0, 2), 0)),
+    ("repeated row", "default", lambda file, node: put(node.pointers, 1, node.pointers[0])),
+    ("misplaced row", "unsketched", swap_rows),
+    ("not navigable", "navigable", strip_edges),
+]
+
+
+@pytest.mark.parametrize("fault, shape, damage", DAMAGE, ids=[f"{d[0]}-{d[1]}" for d in DAMAGE])
+def test_check_finds(copy, fault, shape, damage):
+    table = Table(copy, shape, f"{shape}0")
+    row = table.value(f"SELECT ctid::text FROM {table.name} WHERE id = 2")
+    with patched(table) as file:
+        damage(file, next(node for node in file.nodes() if row in node.rows))
+    assert fault in {found[0] for found in table.faults()}
+    assert Table(copy, shape, f"{shape}1").faults() == []
+
+
+def uses(table):
+    name, index = table.name, table.index
+    return [
+        table.search(5),
+        table.search("ALL"),
+        f"SET LOCAL abs.search = exact; {table.search(5)}",
+        f"SELECT abs_check('{index}', true)",
+        f"SELECT abs_index_info('{index}')",
+        f"SELECT abs_recall('{index}', 3, 2)",
+        table.insertion(3000, min(table.rows // 6, 10)),
+        table.insertion(4000, 4, f"CASE WHEN id % 2 = 0 THEN {table.vector(1)} END"),
+        f"VACUUM (INDEX_CLEANUP ON) {name}",
+        table.search(5),
+        f"SELECT abs_check('{index}', true)",
+    ]
+
+
+def test_unknown_format_version(copy):
+    table = Table(copy, "default", "default0")
+    with patched(table) as file:
+        file.meta.version = 2
+    for statement in uses(table):
+        with pytest.raises(psycopg.errors.FeatureNotSupported, match="has format version 2"):
+            copy.execute(statement)
+    copy.execute(f"REINDEX INDEX {table.index}")
+    table.assert_sound()
+
+
+def scramble(file, rng):
+    """Bytes at random mostly land in codes, so most damage is aimed at the structure."""
+    slots = [slot for slot in file.slots() if slot.kind != pages.UNUSED]
+    slot = rng.choice(slots)
+    page = rng.randrange(len(file.data) // pages.BLCKSZ) * pages.BLCKSZ
+    id = rng.choice([slot.id, rng.choice(slots).id, pages.NO_NODE, rng.getrandbits(32)])
+    number = rng.choice([float("nan"), float("inf"), -1, 0, 3e38, 1e-44])
+    code = slot.offset + file.code_offset
+    if file.span > 1:
+        code = (slot.block + 1) * pages.BLCKSZ + pages.BYTES_OFFSET
+    offset, junk = rng.choice(
+        [
+            (slot.offset, bytes([rng.randint(pages.FREE, pages.EDGES)])),
+            (slot.offset + 1, bytes([rng.randrange(8)])),
+            (slot.offset + rng.choice([2, 3]), bytes([rng.randrange(rng.choice([4, 256]))])),
+            (slot.offset + rng.choice([4, 8, 28]), struct.pack("<I", id)),
+            (slot.offset + rng.randrange(12, 28), rng.randbytes(1)),
+            (slot.offset + file.ids_offset, struct.pack("<I", id)),
+            (slot.offset + file.ids_offset + 4 * rng.randrange(4), struct.pack("<I", id)),
+            (code + 4 * rng.randrange(6), struct.pack("<f", number)),
+            (slot.offset + rng.randrange(file.slot_size), rng.randbytes(rng.randint(1, 64))),
+            (pages.BYTES_OFFSET + rng.choice([32, 48]), struct.pack("<I", id)),
+            (pages.BYTES_OFFSET + rng.randrange(8, 56), bytes([rng.randrange(40)])),
+            (page + pages.PD_LOWER, struct.pack("<H", rng.randrange(24, pages.BLCKSZ))),
+            (page + pages.PAGE_TAG, rng.randbytes(rng.randrange(pages.BLCKSZ - pages.PAGE_TAG))),
+            (page, bytes(pages.BLCKSZ)),
+        ]
+    )
+    return offset, junk[: pages.BLCKSZ - offset % pages.BLCKSZ]
+
+
+def overwrite(file, offset, junk):
+    """The server itself refuses a page that has no header and is not all zeros."""
+    header = offset - offset % pages.BLCKSZ
+    if any(file.data[header : header + pages.PAGE_TAG]):
+        file.data[offset : offset + len(junk)] = junk
+
+
+@pytest.mark.parametrize("seed", range(ROUNDS))
+def test_random_damage(copy, seed):
+    rng = random.Random(seed)
+    noticed = 0
+    for table in [Table(copy, shape, f"{shape}{i}") for shape in SHAPES for i in range(COPIES)]:
+        with patched(table) as file:
+            for offset, junk in [scramble(file, rng) for _ in range(rng.choice([1, 2, 6]))]:
+                overwrite(file, offset, junk)
+            if rng.random() < 0.05:
+                blocks = rng.randrange(1, len(file.data) // pages.BLCKSZ)
+                file.data = file.data[: blocks * pages.BLCKSZ]
+        for statement in uses(table):
+            try:
+                copy.execute(statement)
+            except psycopg.errors.IndexCorrupted:
+                noticed += 1
+            except psycopg.Error as error:
+                # That is abs_recall()'s true answer on an index that has lost all its nodes.
+                assert "too few rows to measure" in str(error), f"{statement}: {error}"
+    assert noticed > 0
+
+
+def test_replay_is_not_mistaken_for_damage(server, db):
+    table = Table(db, "default").create()
+    with server.standby() as standby:
+        standby.catch_up(server)
+        check = backend(lambda: standby.connect(db.info.dbname))
+        check.run_to("check-learned", f"SELECT abs_check('{table.index}', true)")
+        table.insert(1000, 50)
+        standby.catch_up(server)
+        with pytest.raises(psycopg.errors.ObjectNotInPrerequisiteState, match="during replay"):
+            check.finish()
+        assert Table(check.connection, "default").faults() == []

@@ -1,0 +1,97 @@
+"""A crash or a cancellation at each pause point leaves a valid index, which vacuum tidies."""
+
+from contextlib import ExitStack
+
+import pages
+import pytest
+from live import SHAPES, Table
+from pause import backend
+from server import Server
+
+INSERT_POINTS = [
+    "insert-empty",
+    "insert-chosen",
+    "insert-reserved",
+    "chain-reserved",
+    "ring-planned",
+    "insert-published",
+    "link-planned",
+]
+VACUUM_POINTS = [
+    "vacuum-marking",
+    "vacuum-marked",
+    "ring-mend-planned",
+    "vacuum-entry",
+    "vacuum-repaired",
+    "vacuum-freed",
+]
+
+
+@pytest.fixture(scope="module")
+def own_server():
+    with Server({"wal_consistency_checking": "generic"}) as server:
+        yield server
+
+
+def entry_row(table):
+    file = pages.read(table.db, table.index)
+    node = file[file.meta.entry]
+    while node.layer > 0:
+        node = file[node.link]
+    return node.rows[0]
+
+
+def prepare(table, point):
+    """Returns a statement that will reach the point."""
+    rows = min(table.rows, 100)
+
+    # A navigable graph links back only from nodes that have room.
+    table.create({"insert-empty": 0, "link-planned": 2}.get(point, rows))
+    if point in INSERT_POINTS:
+        return table.insertion(1000, 20, "NULL" if point == "chain-reserved" else None)
+    table.insert(1000, rows // 4)
+    table.insert(2000, rows // 2, table.vector(2))
+    table.delete(f"id % 2 = 0 OR id > 2000 OR ctid = '{entry_row(table)}'")
+    return table.vacuuming()
+
+
+@pytest.mark.parametrize("crash", [False, True], ids=["cancel", "crash"])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_interruption_at_every_point(own_server, shape, crash):
+    """Each point has a table of its own, so that one crash serves them all."""
+    points = INSERT_POINTS + VACUUM_POINTS
+    points += ["vacuum-covered" if shape == "navigable" else "vacuum-repair-planned"]
+    names = {point: f"{shape}_{point.replace('-', '_')}_{int(crash)}" for point in points}
+
+    with ExitStack() as stack:
+
+        def connect():
+            connection = own_server.connect()
+            stack.callback(connection.close)
+            return connection
+
+        db = connect()
+        statements = {point: prepare(Table(db, shape, names[point]), point) for point in points}
+        stopped = [backend(connect).run_to(point, statements[point]) for point in points]
+        if crash:
+            db.execute("SELECT pg_logical_emit_message(true, 'abs', 'flushes the WAL')")
+            own_server.restart(immediate=True)
+            db = connect()
+        else:
+            for each in stopped:
+                each.cancel()
+
+        for point in points:
+            table = Table(db, shape, names[point])
+            table.assert_sound()
+            if point.endswith("reserved"):
+                assert reserved_slots(table) == 1
+            table.insert(3000, 3)
+            assert table.faults() == []
+            table.vacuum()
+            table.assert_tidy()
+            assert reserved_slots(table) == 0
+
+
+def reserved_slots(table):
+    return sum(slot.kind == pages.RESERVED for slot in pages.read(table.db, table.index).slots())

@@ -1,0 +1,11 @@
+"""The short form of `make soak`."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+
+def test_short_soak():
+    command = [sys.executable, Path(__file__).parents[1] / "soak.py", "--kills", "4"]
+    totals = subprocess.check_output(command, text=True)
+    assert "4 kills" in totals and "inserts" in totals

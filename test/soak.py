@@ -1,0 +1,177 @@
+"""Writes, reads and vacuums while the server is killed at random moments, beside a standby.
+
+After each kill, every committed row must be in the indexes, and abs_check() clean on both servers.
+Run it with `make soak`; ARGS=--help lists the options.
+"""
+
+import argparse
+import itertools
+import random
+import sys
+import threading
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import psycopg
+
+sys.path.insert(0, str(Path(__file__).parent / "pytest"))
+
+from live import NARROW, SHAPES, Table  # noqa: E402
+from server import Server  # noqa: E402
+
+SETTINGS = {
+    "wal_consistency_checking": "generic",
+    "wal_keep_size": "512MB",
+    "wal_retrieve_retry_interval": "50ms",
+    "max_standby_streaming_delay": "-1",
+    # Smaller than the data, so that a crash finds some pages written and others not.
+    "shared_buffers": "1MB",
+    "enable_seqscan": "off",
+}
+WRITERS = 3
+ROWS_PER_WRITER = 60
+TABLES = {f"items_{shape}": SHAPES[shape] for shape in NARROW}
+
+
+class Soak:
+    def __init__(self, primary: Server, standby: Server, seed: int):
+        self.primary, self.standby = primary, standby
+        self.rng = random.Random(seed)
+        self.batches = itertools.count(1)
+        self.dying = threading.Event()
+        self.dead = threading.Event()
+        self.totals: Counter[str] = Counter()
+
+        # Rows whose insert was acknowledged and whose deletion was never sent, by their writer.
+        self.kept = {(name, writer): [] for name in TABLES for writer in range(WRITERS)}
+        self.deleted: dict[str, set[int]] = {name: set() for name in TABLES}
+
+    def write(self, table: Table, rng: random.Random, writer: int) -> str:
+        kept = self.kept[table.name, writer]
+        if len(kept) > ROWS_PER_WRITER:
+            rng.shuffle(kept)
+            doomed = [kept.pop() for _ in range(rng.randint(1, len(kept)))]
+            table.delete(f"id = ANY (ARRAY{doomed})")
+            self.deleted[table.name].update(doomed)
+            return "deletes"
+        if kept and rng.random() < 0.15:
+            table.db.execute(f"UPDATE {table.name} SET tag = tag + 1 WHERE id = {rng.choice(kept)}")
+            return "updates"
+
+        first, count = 100 * next(self.batches), rng.randint(1, 12)
+        vector = rng.choices([None, table.vector("id % 3"), "NULL"], [8, 1, 1])[0]
+        with table.db.transaction(force_rollback=(abort := rng.random() < 0.1)):
+            table.insert(first, count, vector)
+        if abort:
+            return "rollbacks"
+        kept.extend(range(first, first + count))
+        return "inserts"
+
+    def read(self, table: Table, rng: random.Random) -> str:
+        seed, limit = rng.getrandbits(20), rng.choice([1, 10, 1000])
+        with table.db.transaction():
+            table.db.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+            table.db.execute("SET LOCAL abs.gamma = 2")
+            found = table.db.execute(table.search(limit, seed)).fetchall()
+            truth = table.db.execute(table.search("ALL", seed, indexed=False)).fetchall()
+        assert len(set(found)) == len(found) == min(limit, len(truth)), "rows repeated or missing"
+        assert set(found) <= set(truth), "a row that the snapshot does not have"
+        distances = [row[1] for row in found if row[1] is not None]
+        assert distances == sorted(distances), "rows out of order"
+        if table.name == "items_navigable":
+            assert [row[1] for row in found] == [row[1] for row in truth[:limit]], "not exact"
+        return "reads"
+
+    def vacuum(self, table: Table, rng: random.Random) -> str:
+        table.vacuum()
+        if rng.random() < 0.03:
+            table.db.execute("CHECKPOINT")
+        return "vacuums"
+
+    def repeat(self, db: psycopg.Connection, seed: float, action, *arguments) -> Counter[str]:
+        rng = random.Random(seed)
+        done: Counter[str] = Counter()
+        try:
+            while not self.dead.is_set():
+                name = rng.choice(list(TABLES))
+                done[action(Table(db, TABLES[name], name), rng, *arguments)] += 1
+        except psycopg.Error:
+            if not (db.broken and self.dying.is_set()):
+                raise
+            done["statements cut short"] += 1
+        finally:
+            db.close()
+        return done
+
+    def run_until_killed(self) -> None:
+        clients = [(self.primary, self.write, writer) for writer in range(WRITERS)]
+        clients += [(self.primary, self.read), (self.primary, self.vacuum)]
+        clients += [(self.standby, self.read)]
+        self.dying.clear()
+        self.dead.clear()
+        with ThreadPoolExecutor(len(clients)) as pool:
+            try:
+                running = [
+                    pool.submit(self.repeat, server.connect(), self.rng.random(), *action)
+                    for server, *action in clients
+                ]
+                time.sleep(self.rng.uniform(0.05, 0.5))
+                self.dying.set()
+                self.primary.kill()
+            finally:
+                self.dead.set()
+        for client in running:
+            self.totals += client.result()
+        self.totals["kills"] += 1
+
+    def verify(self, server: Server) -> None:
+        with server.connect() as db:
+            for name in TABLES:
+                table = Table(db, TABLES[name], name)
+                assert (faults := table.faults()) == [], f"{name}: {faults}"
+                ids = {row[0] for row in db.execute(table.search(10**6))}
+                for writer in range(WRITERS):
+                    assert ids >= set(self.kept[name, writer]), f"{name}: a row is lost"
+                assert not ids & self.deleted[name], f"{name}: a deleted row is back"
+
+    def recover(self) -> None:
+        self.primary.start()
+        self.verify(self.primary)
+        self.standby.catch_up(self.primary)
+        self.verify(self.standby)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kills", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+
+    with Server(SETTINGS) as primary:
+        with primary.connect() as db:
+            for name in TABLES:
+                Table(db, TABLES[name], name).create(rows=0)
+        with primary.standby() as standby:
+            soak = Soak(primary, standby, options.seed)
+            try:
+                for kill in range(1, options.kills + 1):
+                    soak.run_until_killed()
+                    soak.recover()
+                    if kill % 10 == 0:
+                        print(f"sound after {kill} kills", flush=True)
+                with primary.connect() as db:
+                    for name in TABLES:
+                        table = Table(db, TABLES[name], name)
+                        table.vacuum()
+                        table.assert_tidy()
+            except Exception:
+                for server in primary, standby:
+                    print(server.log.read_text()[-10000:], file=sys.stderr)
+                raise
+    print(", ".join(f"{count} {what}" for what, count in sorted(soak.totals.items())))
+
+
+if __name__ == "__main__":
+    main()
