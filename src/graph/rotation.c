@@ -5,7 +5,8 @@
  * Each round flips signs and applies a Hadamard transform.  That needs a power
  * of two, and padding to one could double the code, so the rounds alternate
  * between the first and the last such block.  The blocks may barely overlap;
- * a butterfly between the vector's halves carries values across.
+ * a butterfly between the vector's halves carries values across, once both have
+ * been transformed: any sooner, it would copy a spike that one has yet to spread.
  */
 #include "graph/rotation.h"
 
@@ -59,7 +60,7 @@ abs_rotate(const float *factors, float *x, int n)
 	for (int round = 0; round < ROUNDS; round++, factors += block)
 	{
 		abs_kernel->hadamard(round % 2 == 0 ? x : x + (n - block), factors, block);
-		if (block < n)
+		if (block < n && round % 2 == 1)
 			mix_halves(x, x + n / 2, n / 2);
 	}
 }

@@ -19,7 +19,7 @@
 void
 abs_search_init(AbsSearch *search, AbsStore *store, const AbsQuery *query)
 {
-	*search = (AbsSearch){.store = store, .query = query};
+	*search = (AbsSearch){.store = store, .query = query, .prefetched = ABS_NO_NODE};
 }
 
 static inline AbsRange
@@ -97,8 +97,7 @@ reserve(AbsSearch *search, size_t extra)
 
 	abs_idset_reserve(&search->seen, host, extra);
 	abs_heap_reserve(&search->queue, host, extra);
-	if (search->mode != ABS_SEARCH_LINK)
-		abs_heap_reserve(&search->deferred, host, extra);
+	abs_heap_reserve(&search->deferred, host, extra);
 }
 
 /* Without sketches: scores a node that is newly seen, and queues it. */
@@ -165,6 +164,54 @@ skip_seen(AbsSearch *search)
 		abs_heap_pop(&search->queue);
 }
 
+/* Starts fetching the node that would be visited next, if the search goes on. */
+static inline void
+prefetch_next(AbsSearch *search)
+{
+	skip_seen(search);
+	if (search->queue.count == 0)
+		return;
+
+	AbsEntry next = search->queue.entries[0];
+
+	if (next.key <= search->rule.limit && next.id != search->prefetched)
+	{
+		search->store->prefetch(search->store, next.id, ABS_NEED_BOTH);
+		search->prefetched = next.id;
+	}
+}
+
+/* Which side of the limit an estimate falls on is a coin toss, so this has no branch on it. */
+static inline void
+enqueue_estimates(AbsSearch *search, const AbsNode *node, const double *keys, double margin)
+{
+	AbsEntry near[ABS_MAX_DEGREE];
+	AbsEntry *far = search->deferred.entries + search->deferred.count;
+	double limit = search->rule.limit;
+	int near_count = 0;
+
+	for (int i = 0; i < node->degree; i++)
+	{
+		AbsEntry entry = {.key = keys[i] - margin, .id = node->ids[i]};
+
+		near[near_count] = entry;
+		far[i - near_count] = entry;
+		near_count += entry.key <= limit;
+	}
+	if (search->mode != ABS_SEARCH_LINK)
+		search->deferred.count += node->degree - near_count;
+
+	int unseen = 0;
+
+	for (int i = 0; i < near_count; i++)
+	{
+		near[unseen] = near[i];
+		unseen += !abs_idset_has(&search->seen, near[i].id);
+	}
+	for (int i = 0; i < unseen; i++)
+		abs_heap_push(&search->queue, near[i]);
+}
+
 static void
 visit_by_sketches(AbsSearch *search, AbsNodeId id)
 {
@@ -174,9 +221,7 @@ visit_by_sketches(AbsSearch *search, AbsNodeId id)
 
 	reserve(search, store->sketches->capacity);
 	abs_idset_add(&search->seen, id);
-	skip_seen(search);
-	if (search->queue.count > 0 && search->queue.entries[0].key <= search->rule.limit)
-		store->prefetch(store, search->queue.entries[0].id, ABS_NEED_BOTH);
+	prefetch_next(search);
 	if (!store->open(store, id, search->layer, ABS_NEED_BOTH, &node))
 		return;
 
@@ -188,16 +233,9 @@ visit_by_sketches(AbsSearch *search, AbsNodeId id)
 					   found->score.distance, keys);
 
 	/* The neighbours' codes are taken to be as uncertain as this one. */
-	double margin =
-		abs_query_key(search->query, found->score.distance, found->score.norm) - found->key.low;
-
-	for (int i = 0; i < node.degree; i++)
-	{
-		AbsEntry entry = {.key = keys[i] - margin, .id = node.ids[i]};
-
-		if (entry.key > search->rule.limit || !abs_idset_has(&search->seen, entry.id))
-			enqueue(search, entry);
-	}
+	enqueue_estimates(search, &node, keys,
+					  abs_query_key(search->query, found->score.distance, found->score.norm) -
+						  found->key.low);
 	store->close(store);
 	search->counts.estimates += node.degree;
 	search->counts.expansions++;
@@ -235,7 +273,7 @@ abs_search_run(AbsSearch *search)
 	for (;;)
 	{
 		if (sketched)
-			skip_seen(search);
+			prefetch_next(search);
 		if (search->queue.count == 0)
 			break;
 

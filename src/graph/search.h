@@ -61,6 +61,7 @@ typedef struct AbsSearch
 	AbsFound *found;
 	size_t found_count;
 	size_t found_capacity;
+	AbsNodeId prefetched;
 	AbsNodeId *batch;
 	size_t batch_capacity;
 	AbsSearchCounts counts; /* never reset here */
