@@ -197,15 +197,23 @@ abs_settle(AbsIndex *index, AbsNodeId first_pending, AbsDeadTest is_dead, void *
 	abs_pause_point("vacuum-covered");
 	abs_advance_epoch(index);
 
-	for (size_t i = 0; i < pending.count; i++)
+	/*
+	 * These nodes now depend on one another's edges.  The newest loses its mark
+	 * first, which settles all that follow it on the list in one record.
+	 */
+	for (AbsNodeId id = first_pending; id != ABS_NO_NODE;)
 	{
-		AbsNodeId id = ((AbsNodeId *) pending.items)[i];
 		AbsEdit edit;
 
 		abs_index_host(index)->poll();
 		abs_edit_begin(&edit, index, &id, 1, false);
-		abs_edit_slot(&edit, id)->flags &= ~ABS_NODE_PENDING;
+
+		AbsSlot *slot = abs_edit_slot(&edit, id);
+
+		slot->flags &= ~ABS_NODE_PENDING;
+		id = slot->link;
 		abs_edit_end(&edit);
+		abs_pause_point("vacuum-settling");
 	}
 	if (first_pending != ABS_NO_NODE)
 		cut_pending_list(index, first_pending);

@@ -225,10 +225,12 @@ claim_ring(AbsCheck *check)
 						 "the ring does not lead back to it");
 }
 
+/* A node that follows a settled one on the list is settled too, whatever its mark says. */
 static void
 claim_pending(AbsCheck *check)
 {
 	AbsNodeId id = check->index->meta.pending;
+	bool settled = false;
 
 	for (; id != ABS_NO_NODE; id = abs_slot_header(check->index, id).link)
 	{
@@ -240,6 +242,9 @@ claim_pending(AbsCheck *check)
 			return;
 		}
 		check->facts[id].listed = true;
+		settled |= !(check->facts[id].flags & ABS_NODE_PENDING);
+		if (settled)
+			check->facts[id].flags &= ~ABS_NODE_PENDING;
 	}
 }
 

@@ -49,7 +49,7 @@ def prepare(table, point):
     table.create({"insert-empty": 0, "link-planned": 2}.get(point, rows))
     if point in INSERT_POINTS:
         return table.insertion(1000, 20, "NULL" if point == "chain-reserved" else None)
-    table.insert(1000, rows // 4)
+    table.insert(1000, 2 * (rows // 8))
     table.insert(2000, rows // 2, table.vector(2))
     table.delete(f"id % 2 = 0 OR id > 2000 OR ctid = '{entry_row(table)}'")
     return table.vacuuming()
@@ -60,7 +60,10 @@ def prepare(table, point):
 def test_interruption_at_every_point(own_server, shape, crash):
     """Each point has a table of its own, so that one crash serves them all."""
     points = INSERT_POINTS + VACUUM_POINTS
-    points += ["vacuum-covered" if shape == "navigable" else "vacuum-repair-planned"]
+    if shape == "navigable":
+        points += ["vacuum-covered", "vacuum-settling"]
+    else:
+        points += ["vacuum-repair-planned"]
     names = {point: f"{shape}_{point.replace('-', '_')}_{int(crash)}" for point in points}
 
     with ExitStack() as stack:
@@ -95,3 +98,13 @@ def test_interruption_at_every_point(own_server, shape, crash):
 
 def reserved_slots(table):
     return sum(slot.kind == pages.RESERVED for slot in pages.read(table.db, table.index).slots())
+
+
+def test_pending_nodes_settle_all_at_once(db, connect):
+    """Most are pending, so the first to lose its mark needs the others as steps."""
+    table = Table(db, "navigable").create(rows=10)
+    table.insert(1000, 200)
+    backend(connect).run_to("vacuum-settling", table.vacuuming()).cancel()
+    table.assert_sound()
+    table.vacuum()
+    table.assert_tidy()
