@@ -3,7 +3,7 @@
  *	  Builds a Vamana graph with no searches, by comparing nodes within small groups.
  *
  * Random nodes are *leaders*, and each node joins the buckets of its several
- * nearest.  Buckets are split in the same way until they are *leaves* of a few
+ * nearest.  Buckets are split in the same way until they are *leaves* of about a
  * hundred nodes, all of whose distances one matrix product gives.  In each leaf
  * a node nominates its nearest, both ways; and the nominees from all its leaves
  * are pruned as Vamana prunes.  A far leader's leaf holds few of the true
@@ -16,22 +16,12 @@
 
 #include "graph/random.h"
 
-#ifndef MAX_LEAF
 #define MAX_LEAF 256
-#endif
-#ifndef MEAN_LEAF
 #define MEAN_LEAF 96
-#endif
-#ifndef MEAN_BUCKET
 #define MEAN_BUCKET 3000
-#endif
-#ifndef SECOND_FANOUT
 #define SECOND_FANOUT 3
-#endif
 #define MAX_DEPTH 8
-#ifndef NEXT_SCALE
 #define NEXT_SCALE 2.0F
-#endif
 
 /* With fewer nodes there are too few leaves, and insertion is quick anyway. */
 #define MIN_NODES 2000

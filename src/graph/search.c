@@ -13,9 +13,6 @@
  */
 #include "graph/search.h"
 
-/* Sketches overshoot now and then, so routing allows them this much slack. */
-#define ROUTING_GAMMA 0.04
-
 void
 abs_search_init(AbsSearch *search, AbsStore *store, const AbsQuery *query)
 {
@@ -348,10 +345,8 @@ abs_search_nearest(const AbsSearch *search)
 AbsNodeId
 abs_search_descend(AbsSearch *search, AbsNodeId entry, int from, int to)
 {
-	AbsRule rule = {.kind = ABS_RULE_GREEDY, .k = 1};
-
-	if (search->store->sketches != NULL)
-		rule = (AbsRule){.kind = ABS_RULE_ADAPTIVE, .k = 1, .gamma = ROUTING_GAMMA, .max_width = 4};
+	/* Greedy search, in the form that also gives up on estimates that keep failing. */
+	static const AbsRule rule = {.kind = ABS_RULE_ADAPTIVE, .k = 1, .gamma = 0, .max_width = 1};
 
 	for (int layer = from; layer > to; layer--)
 	{

@@ -12,8 +12,7 @@
 #include "graph/random.h"
 #include "index/insert.h"
 
-#define FIRST_FANOUT 160
-#define LATER_FANOUT 32
+#define FANOUT 160
 
 bool
 abs_has_routing(const AbsIndex *index)
@@ -32,9 +31,7 @@ abs_random_layer(const AbsIndex *index, uint32 fingerprint)
 
 	while (abs_has_routing(index) && layer < ABS_MAX_LAYER)
 	{
-		uint32 fanout = layer == 0 ? FIRST_FANOUT : LATER_FANOUT;
-
-		if (abs_random_below(&state, hnsw ? index->meta.m : fanout) != 0)
+		if (abs_random_below(&state, hnsw ? index->meta.m : FANOUT) != 0)
 			break;
 		layer++;
 	}
