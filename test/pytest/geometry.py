@@ -55,7 +55,7 @@ def build(db, vectors, metric="l2", **options):
 
 def distances(metric, vectors, query):
     """What the operator gives for the values as stored, computed independently."""
-    vectors, query = np.float32(vectors).astype(float), np.float32(query).astype(float)
+    vectors, query = (np.asarray(x, np.float32).astype(float) for x in (vectors, query))
     if metric == "l2":
         return np.linalg.norm(vectors - query, axis=1)
     if metric == "l1":

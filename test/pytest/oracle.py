@@ -45,6 +45,11 @@ def with_index(db, query, extra=None):
         return db.execute(query).fetchall()
 
 
+def modes_for_two_keys(db):
+    """Before 17, the planner puts no incremental sort above a bare scan that orders by distance."""
+    return [mode for mode in MODES if mode != "bare" or db.info.server_version >= 170000]
+
+
 def last_scan(db):
     cursor = db.execute("SELECT * FROM abs_last_scan()")
     return dict(zip([column.name for column in cursor.description], cursor.fetchone(), strict=True))
@@ -88,7 +93,7 @@ def recall(db, vectors, queries, metric="l2", ids=None, where="true", k=10):
     """`vectors` are those of the rows that pass. One that ties with the k-th counts as found."""
     place = {int(id): i for i, id in enumerate(range(len(vectors)) if ids is None else ids)}
     query = f"SELECT id FROM t WHERE {where} ORDER BY e {geometry.OPERATORS[metric]} %s LIMIT {k}"
-    hits = 0
+    vectors, hits = np.float32(vectors), 0
     with settings(db, WITH_INDEX):
         assert "AbsTopK" in plan(db, query, [geometry.literal(queries[0])])
         for vector in queries:

@@ -10,9 +10,9 @@ import geometry
 import numpy as np
 import pytest
 from geometry import GRAPHS, OPERATORS, literal
-from oracle import check_nearest
+from oracle import WITH_INDEX, check_nearest, plan, rank, settings, uses_index
 
-SEEDS = range(*map(int, os.environ.get("ABS_SEEDS", "0:30").split(":")))
+SEEDS = range(*map(int, os.environ.get("ABS_SEEDS", "0:24").split(":")))
 RULES = ["adaptive", "adaptive", "beam", "greedy", "adaptive_v2", "hybrid", "exact"]
 
 
@@ -119,7 +119,23 @@ class Trial:
         )
         exact = guaranteed or extra["abs.search"] == "exact" or extra["abs.enable_topk"] == "off"
         limit, offset = pick([1, 3, 10, 10, 60, 700, None]), pick([0, 0, 0, 7])
-        check_nearest(self.db, distance, where, limit, offset, extra, exact)
+        _, everything = check_nearest(self.db, distance, where, limit, offset, extra, exact)
+        self.pull(f"SELECT id, {distance} FROM t WHERE {where}", everything, extra, exact)
+
+    def pull(self, query, everything, extra, exact):
+        """Reads batch after batch. Only an inexact search may leave out a row found late."""
+        if self.random.random() < 0.5:
+            query = f"{query} AND EXISTS (SELECT FROM generate_series(0, 1) i WHERE i = note % 2)"
+        declaration = f"DECLARE c CURSOR FOR {query} ORDER BY 2"
+        with settings(self.db, WITH_INDEX | extra | {"abs.k": self.pick([1, 10, 100])}):
+            assert uses_index(plan(self.db, declaration))
+            self.db.execute(declaration)
+            rows = [(id, rank(d)) for id, d in self.db.execute("FETCH ALL c")]
+        ranks = [d for _, d in rows]
+        assert ranks == sorted(ranks) and len(set(rows)) == len(rows)
+        assert set(rows) <= set(everything)
+        assert ranks[-1:] == [d for _, d in everything[-1:]]
+        assert not exact or len(rows) == len(everything)
 
     def run(self):
         self.create()

@@ -2,6 +2,7 @@
 
 import bisect
 import heapq
+import math
 
 import geometry
 import numpy as np
@@ -25,7 +26,7 @@ def beam_search(index, start, query, rule, k, b, gamma):
     discovered, candidates, seen = [], [], set()
 
     def discover(node):
-        entry = (np.linalg.norm(index[node].vector - query), node)
+        entry = (math.dist(index[node].vector.tolist(), query), node)
         seen.add(node)
         bisect.insort(discovered, entry)
         heapq.heappush(candidates, entry)
@@ -66,7 +67,7 @@ def test_same_rows_for_the_same_work(module_db, graph):
 
     for rule in RULES:
         for k, b, gamma in CASES * 2:
-            query = np.float32(rng.normal(size=7)).astype(float)
+            query = np.float32(rng.normal(size=7)).tolist()
             rows = with_index(
                 module_db,
                 f"SELECT ctid FROM t ORDER BY e <-> '{geometry.literal(query)}' LIMIT {k}",

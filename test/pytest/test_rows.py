@@ -6,7 +6,16 @@ import geometry
 import numpy as np
 import pytest
 from geometry import OPERATORS, literal
-from oracle import MODES, WITH_INDEX, check_modes, plan, settings, with_index, without_index
+from oracle import (
+    MODES,
+    WITH_INDEX,
+    check_modes,
+    modes_for_two_keys,
+    plan,
+    settings,
+    with_index,
+    without_index,
+)
 from server import wait_until
 
 VECTORS = geometry.embeddings(np.random.default_rng(2), 2001, 24)
@@ -51,7 +60,8 @@ def test_row_level_security(table):
 @pytest.mark.parametrize("metric", OPERATORS)
 @pytest.mark.parametrize("first", ["index", "rows"])
 @pytest.mark.parametrize("ordinary", [0, 1, 200])
-def test_nulls_and_zeros(db, metric, first, ordinary):
+def test_nulls_and_zeros(module_db, metric, first, ordinary):
+    db = module_db
     geometry.create_table(db, 24)
     if first == "index":
         geometry.create_index(db, metric)
@@ -79,7 +89,8 @@ def test_thousands_of_copies(db, graph):
     for where, limit in ("true", 10), ("true", 3010), ("id % 700 = 0", 10):
         check_modes(db, D, where, limit)
 
-    for extra in MODES.values():
+    for mode in modes_for_two_keys(db):
+        extra = MODES[mode]
         ties = f"SELECT id FROM t ORDER BY {D} FETCH FIRST 5 ROWS WITH TIES"
         assert sorted(with_index(db, ties, extra)) == [(id,) for id in range(300, 3300)]
         keyed = f"SELECT id FROM t ORDER BY {D}, id DESC LIMIT 3"

@@ -3,7 +3,16 @@
 import geometry
 import numpy as np
 import pytest
-from oracle import MODES, WITH_INDEX, WITHOUT_INDEX, plan, settings, with_index, without_index
+from oracle import (
+    MODES,
+    WITH_INDEX,
+    WITHOUT_INDEX,
+    modes_for_two_keys,
+    plan,
+    settings,
+    with_index,
+    without_index,
+)
 
 ROWS, DIMS = 2500, 8
 VECTORS = np.random.default_rng(1).normal(size=(ROWS + 1, DIMS))
@@ -56,7 +65,6 @@ SHAPES = {
     "row_number": f"SELECT id, row_number() OVER (ORDER BY {D}), {D} FROM t ORDER BY 3 LIMIT 20",
     "window over all": f"SELECT id, cume_dist() OVER (ORDER BY {D}), {D} FROM t ORDER BY 3 LIMIT 9",
     "distinct": f"SELECT DISTINCT ON ({D}) id, {D} FROM t ORDER BY {D} LIMIT 20",
-    "second key": f"{NEAREST} ORDER BY 2, id LIMIT 20",
     "set-returning": f"SELECT id, generate_series(1, id % 3), {D} FROM t ORDER BY 3 LIMIT 20",
     "for update": f"{NEAREST} ORDER BY 2 LIMIT 10 FOR UPDATE",
     "partial index": f"SELECT id, {D} FROM other WHERE id % 3 = 0 ORDER BY 2 LIMIT 20",
@@ -156,6 +164,15 @@ def test_count_does_not_use_the_index(tables):
         for source, count in ("t", ROWS), ("other WHERE id % 3 = 0", len(range(0, ROWS, 3))):
             assert "graph" not in plan(tables, f"SELECT count(*) FROM {source}")
             assert tables.execute(f"SELECT count(*) FROM {source}").fetchone() == (count,)
+
+
+def test_second_key(tables):
+    query = f"{NEAREST} ORDER BY 2, id LIMIT 20"
+    expected = without_index(tables, query)
+    for mode in modes_for_two_keys(tables):
+        rows = with_index(tables, query, MODES[mode])
+        assert len(set(rows)) == 20
+        assert rows == (sorted(rows, key=lambda row: row[1]) if mode == "walk" else expected)
 
 
 def test_two_distances(tables):
