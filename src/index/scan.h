@@ -52,22 +52,22 @@ typedef struct AbsScanStats
 extern AbsScanStats abs_last_stats;
 
 extern IndexScanDesc abs_begin_scan(Relation rel, int key_count, int orderby_count);
-extern void abs_rescan(IndexScanDesc scan, ScanKey keys, int key_count, ScanKey orderbys,
+extern void abs_rescan(IndexScanDesc desc, ScanKey keys, int key_count, ScanKey orderbys,
 					   int orderby_count);
-extern bool abs_get_tuple(IndexScanDesc scan, ScanDirection direction);
-extern void abs_end_scan(IndexScanDesc scan);
+extern bool abs_get_tuple(IndexScanDesc desc, ScanDirection direction);
+extern void abs_end_scan(IndexScanDesc desc);
 
 /* The demand is the caller's, and is read anew after each rescan. */
-extern void abs_scan_steer(IndexScanDesc scan, const AbsDemand *demand);
-extern AbsBounds abs_scan_accept(IndexScanDesc scan);
+extern void abs_scan_steer(IndexScanDesc desc, const AbsDemand *demand);
+extern AbsBounds abs_scan_accept(IndexScanDesc desc);
 
 /* After a batch: whether there are no more rows at all. */
-extern bool abs_scan_finished(IndexScanDesc scan);
+extern bool abs_scan_finished(IndexScanDesc desc);
 
 /* Applies the scan's operator to a row's vector.  Returns false if the result is NULL. */
-extern bool abs_scan_recheck(IndexScanDesc scan, Datum vector, bool isnull, double *distance);
+extern bool abs_scan_recheck(IndexScanDesc desc, Datum vector, bool isnull, double *distance);
 
-extern const AbsScanStats *abs_scan_stats(IndexScanDesc scan);
+extern const AbsScanStats *abs_scan_stats(IndexScanDesc desc);
 
 /* For a row whose distance is not where the scan said.  Does not return. */
 extern void abs_report_out_of_bounds(const char *index_name);
