@@ -130,6 +130,10 @@ abs_index_open(Relation rel)
 	AbsIndex *index = new_index(rel);
 
 	read_meta(index);
+
+	/* Otherwise every vector would be refused as the user's mistake. */
+	if (index->meta.dims != TupleDescAttr(RelationGetDescr(rel), 0)->atttypmod)
+		abs_corrupted(index, "The metapage and the column differ in dimensions.");
 	set_up_codec(index);
 	if (index->meta.flags & ABS_META_HAS_CENTRE)
 		load_centre(index);

@@ -148,6 +148,15 @@ def test_unknown_format_version(copy):
     table.assert_sound()
 
 
+def test_wrong_dimensions_are_the_fault_of_the_index(copy):
+    table = Table(copy, "default", "default0")
+    with patched(table) as file:
+        file.meta.dims, file.meta.flags = 71, 0
+    for statement in uses(table):
+        with pytest.raises(psycopg.errors.IndexCorrupted):
+            copy.execute(statement)
+
+
 def scramble(file, rng):
     """Bytes at random mostly land in codes, so most damage is aimed at the structure."""
     slots = [slot for slot in file.slots() if slot.kind != pages.UNUSED]
