@@ -20,7 +20,7 @@
 #include "compat.h"
 
 #include ABS_EXPLAIN_HEADER
-#include ABS_EXPLAIN_STATE_HEADER
+#include ABS_EXPLAIN_STATE_HEADER /* NOLINT(readability-duplicate-include): same before 18 */
 
 #include "executor/ranker.h"
 #include "executor/topk.h"
