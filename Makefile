@@ -73,7 +73,7 @@ test:
 	@scripts/test.sh $(PG)
 
 test-asan:
-	@SANITIZE=1 SUITES="$(or $(SUITES),regress pytest)" scripts/test.sh $(PG)
+	@SANITIZE=1 SUITES="$(or $(SUITES),regress pytest)" scripts/test.sh $(or $(PG),18)
 
 fuzz:
 	@scripts/fuzz.sh $(ARGS)

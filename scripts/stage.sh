@@ -91,6 +91,8 @@ name=pg$version
 if $bare; then
 	name+=-bare
 elif [[ ${SANITIZE:-} == 1 ]]; then
+	# One of the libraries that Debian's server links to deadlocks with ASan's start-up.
+	((version != 15)) || die "Debian's server cannot run under ASan; choose 16, 17 or 18"
 	name+=-asan
 fi
 

@@ -11,8 +11,9 @@
 #include "index/build.h"
 #include "index/insert.h"
 
-/* One node in this many is asked whether routing serves it. */
-#define ROUTING_PROBE_STRIDE 16
+/* One node in this many is asked whether routing serves it: of all, and of those in clusters. */
+#define ROUTING_PROBE_STRIDE 32
+#define CLUSTER_PROBE_STRIDE 4
 
 typedef struct CodeEntry
 {
@@ -254,21 +255,27 @@ join_ring(AbsBuild *build)
 	build->ring_last = last;
 }
 
+/* Routing a node costs far more than looking at its edges, which hint at a cluster. */
 static bool
 needs_routing(AbsBuild *build, AbsLinker *linker, AbsNodeId node)
 {
-	const AbsMemList *list = abs_mem_list(&build->graph, 0, node);
-	const AbsCode *code = abs_mem_code(&build->graph, node);
+	const AbsMemGraph *graph = &build->graph;
+	const AbsMemList *list = abs_mem_list(graph, 0, node);
+	const AbsCode *code = abs_mem_code(graph, node);
+	int degree = abs_mem_degree(list);
 
-	if (abs_mem_degree(list) == 0)
+	if (degree == 0)
 		return false;
 
-	AbsNodeId near = list->ids[Min(ABS_ROUTING_RANK, (abs_mem_degree(list) + 1) / 2) - 1];
+	AbsNodeId near = list->ids[Min(ABS_ROUTING_RANK, (degree + 1) / 2) - 1];
+	double far = ABS_ROUTING_FACTOR * ABS_ROUTING_FACTOR * abs_mem_distance(graph, node, near);
 
+	if (node % ROUTING_PROBE_STRIDE != 0 &&
+		abs_mem_distance(graph, node, list->ids[degree - 1]) <= far)
+		return false;
 	abs_query_set_code(&linker->query, code);
 	abs_node_code(build->index, abs_route(build->index, linker, 0), linker->own);
-	return abs_link_distance(&build->index->codec, code, linker->own) >
-		   ABS_ROUTING_FACTOR * ABS_ROUTING_FACTOR * abs_mem_distance(&build->graph, node, near);
+	return abs_link_distance(&build->index->codec, code, linker->own) > far;
 }
 
 static void
@@ -287,7 +294,7 @@ add_routing(AbsBuild *build)
 		if (top > 0 && is_home(build, node))
 			abs_promote(index, &linker, record->id, abs_mem_code(&build->graph, node), top);
 	}
-	for (AbsNodeId node = 0; node < build->graph.count; node += ROUTING_PROBE_STRIDE)
+	for (AbsNodeId node = 0; node < build->graph.count; node += CLUSTER_PROBE_STRIDE)
 	{
 		CHECK_FOR_INTERRUPTS();
 		if (is_home(build, node) && needs_routing(build, &linker, node))

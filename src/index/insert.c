@@ -24,7 +24,10 @@ abs_reserve_node(AbsIndex *index, const AbsLinker *linker, const AbsSlot *header
 				 const AbsCode *code)
 {
 	const AbsHeap *chosen = &linker->chosen.nodes;
-	AbsSlot *slot = palloc0(index->layout.slot_size);
+
+	/* Aligned as a slot is on its page. */
+	char *image = palloc0(ABS_SLOTS_OFFSET + index->layout.slot_size);
+	AbsSlot *slot = (AbsSlot *) (image + ABS_SLOTS_OFFSET);
 
 	abs_node_init(&index->layout, slot, header->layer, header->link, code);
 	slot->rows[0] = header->rows[0];
@@ -36,7 +39,7 @@ abs_reserve_node(AbsIndex *index, const AbsLinker *linker, const AbsSlot *header
 
 	AbsNodeId id = abs_slot_reserve(index, slot, code);
 
-	pfree(slot);
+	pfree(image);
 	return id;
 }
 
