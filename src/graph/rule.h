@@ -41,7 +41,7 @@ typedef struct AbsRuleState
 } AbsRuleState;
 
 extern void abs_rule_reset(AbsRuleState *state, const AbsRule *rule);
-extern void abs_rule_count(AbsRuleState *state, AbsHost *host, AbsRange key, AbsNodeId id);
+extern void abs_rule_count(AbsRuleState *state, AbsHost *host, AbsRange range, AbsNodeId id);
 
 /* The automatic max_width. */
 extern size_t abs_rule_auto_width(size_t k, double gamma);
