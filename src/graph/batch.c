@@ -23,6 +23,9 @@
 #define MAX_DEPTH 8
 #define NEXT_SCALE 2.0F
 
+/* A rough split is quicker, and better too, as it makes a node's leaves differ more. */
+#define MAX_SPLIT_WIDTH 128
+
 /* With fewer nodes there are too few leaves, and insertion is quick anyway. */
 #define MIN_NODES 2000
 
@@ -35,17 +38,24 @@ abs_batch_fanout(const AbsGraphParams *params, const AbsCodeFormat *format, uint
 }
 
 static int
-leader_count(const AbsMemGraph *graph, size_t nodes, int fanout, size_t mean_size)
+leader_count(size_t nodes, int fanout, size_t mean_size)
 {
 	size_t leaders = ABS_MAX(nodes * fanout / mean_size + 1, 3 * (size_t) fanout);
 
-	return (int) ABS_MIN(leaders, (size_t) abs_gram_capacity(&graph->store.codec->format));
+	return (int) ABS_MIN(leaders, ABS_GRAM_MAX_ROWS);
 }
 
 static int
 top_leaders(const AbsMemGraph *graph)
 {
-	return leader_count(graph, graph->count, graph->fanout, MEAN_BUCKET);
+	return leader_count(graph->count, graph->fanout, MEAN_BUCKET);
+}
+
+static int
+split_width(const AbsMemGraph *graph)
+{
+	return (int) ABS_MIN(abs_round_up(graph->store.codec->format.padded / 2, ABS_LANES),
+						 MAX_SPLIT_WIDTH);
 }
 
 static AbsGram *
@@ -56,20 +66,15 @@ get_gram(AbsMemGraph *graph)
 
 	if (graph->gram.codec != NULL)
 		return &graph->gram;
-	for (AbsNodeId id = 0; id < ABS_PANEL_COLUMNS; id++)
-		norm = ABS_MAX(norm, abs_code_norm(&codec->format, abs_mem_code(graph, id)));
-	abs_gram_init(&graph->gram, graph->store.host, codec, norm);
+	for (int i = 0; i < top_leaders(graph); i++)
+		norm += abs_code_norm(&codec->format, abs_mem_code(graph, graph->leaders[i]));
+	abs_gram_init(&graph->gram, graph->store.host, codec, norm / top_leaders(graph));
 	return &graph->gram;
 }
 
 static void
 nominate(AbsMemGraph *graph, const AbsNodeId *ids, int first, int count, const AbsGramPick picks)
 {
-	for (int c = 0; c < count; c++)
-	{
-		if (picks[c] != ABS_GRAM_NONE)
-			abs_prefetch(abs_mem_list(graph, 0, ids[picks[c]]), graph->list_size);
-	}
 	for (int c = 0; c < count; c++)
 	{
 		if (picks[c] == ABS_GRAM_NONE)
@@ -88,7 +93,10 @@ link_leaf(AbsMemGraph *graph, const AbsNodeId *ids, int count, AbsNodeId leader)
 
 	if (count < 2)
 		return;
+	abs_gram_choose_window(gram, ABS_GRAM_MAX_WIDTH, (uint64_t) leader * MAX_LEAF + count);
 	abs_gram_load(gram, graph->codes, ids, count, abs_mem_code(graph, leader));
+	for (int i = 0; i < count; i++)
+		abs_prefetch(abs_mem_list(graph, 0, ids[i]), graph->list_size / 2);
 	for (int first = 0; first < count; first += ABS_PANEL_COLUMNS)
 	{
 		graph->store.host->poll();
@@ -146,31 +154,40 @@ fill_buckets(AbsMemGraph *graph, const AbsNodeId *ids, size_t count, const uint1
 	}
 }
 
+/* One from each stretch of the nodes, so that none is drawn twice.  NULL ids are 0, 1, 2... */
+static void
+draw_leaders(const AbsNodeId *ids, size_t count, uint64_t seed, AbsNodeId *leaders, size_t wanted)
+{
+	for (size_t i = 0; i < wanted; i++)
+	{
+		size_t place = i * count / wanted + abs_random_below(&seed, (uint32_t) (count / wanted));
+
+		leaders[i] = ids != NULL ? ids[place] : (AbsNodeId) place;
+	}
+}
+
 static void
 carve(AbsMemGraph *graph, const AbsNodeId *ids, size_t count, AbsNodeId leader, int depth)
 {
 	AbsHost *host = graph->store.host;
 	AbsGram *gram = get_gram(graph);
-	size_t max_leaf = ABS_MIN(MAX_LEAF, gram->capacity);
 
-	if (count <= max_leaf || depth == MAX_DEPTH)
+	if (count <= MAX_LEAF || depth == MAX_DEPTH)
 	{
-		for (size_t first = 0; first < count; first += max_leaf)
-			link_leaf(graph, ids + first, (int) ABS_MIN(max_leaf, count - first), leader);
+		for (size_t first = 0; first < count; first += MAX_LEAF)
+			link_leaf(graph, ids + first, (int) ABS_MIN(MAX_LEAF, count - first), leader);
 		return;
 	}
 
 	int fanout = depth == 1 ? SECOND_FANOUT : 1;
-	int leader_total = leader_count(graph, count, fanout, MEAN_LEAF);
+	int leader_total = leader_count(count, fanout, MEAN_LEAF);
 	AbsNodeId *leaders = abs_alloc(host, leader_total, sizeof(AbsNodeId));
 	size_t *ends = abs_alloc(host, leader_total, sizeof(size_t));
 	uint16_t *choices = abs_alloc(host, count, fanout * sizeof(uint16_t));
 	AbsNodeId *members = abs_alloc(host, count, fanout * sizeof(AbsNodeId));
-	uint64_t random = (uint64_t) leader * MAX_DEPTH + depth;
 
-	for (int i = 0; i < leader_total; i++)
-		leaders[i] = ids[i * count / leader_total +
-						 abs_random_below(&random, (uint32_t) (count / leader_total))];
+	draw_leaders(ids, count, (uint64_t) leader * MAX_DEPTH + depth, leaders, leader_total);
+	abs_gram_choose_window(gram, split_width(graph), leader);
 	abs_gram_load(gram, graph->codes, leaders, leader_total, abs_mem_code(graph, leader));
 	for (size_t first = 0; first < count; first += ABS_PANEL_COLUMNS)
 	{
@@ -188,21 +205,19 @@ carve(AbsMemGraph *graph, const AbsNodeId *ids, size_t count, AbsNodeId leader, 
 	host->release(leaders);
 }
 
-/* The top leaders are the first nodes, which the shuffle has made a random sample. */
 void
 abs_batch_assign(AbsMemGraph *graph, uint32_t panel)
 {
 	AbsGram *gram = get_gram(graph);
-	AbsNodeId ids[ABS_GRAM_MAX_ROWS];
+	AbsNodeId ids[ABS_PANEL_COLUMNS];
 	uint32_t first = panel * ABS_PANEL_COLUMNS;
 	int count = (int) ABS_MIN(ABS_PANEL_COLUMNS, graph->count - first);
 
 	/* This step comes first, so the gram is either new or holds the leaders. */
 	if (gram->count == 0)
 	{
-		for (int i = 0; i < top_leaders(graph); i++)
-			ids[i] = i;
-		abs_gram_load(gram, graph->codes, ids, top_leaders(graph), NULL);
+		abs_gram_choose_window(gram, ABS_GRAM_MAX_WIDTH, 0);
+		abs_gram_load(gram, graph->codes, graph->leaders, top_leaders(graph), NULL);
 	}
 	for (int i = 0; i < count; i++)
 		ids[i] = first + i;
@@ -215,20 +230,42 @@ abs_batch_carve(AbsMemGraph *graph, uint32_t leader)
 {
 	size_t start = leader > 0 ? graph->bucket_ends[leader - 1] : 0;
 
-	carve(graph, graph->members + start, graph->bucket_ends[leader] - start, leader, 1);
+	carve(graph, graph->members + start, graph->bucket_ends[leader] - start, graph->leaders[leader],
+		  1);
+}
+
+/* Renumbers the nodes by their nearest leaders, so that neighbours lie close in memory. */
+static void
+gather_by_leader(AbsMemGraph *graph, uint32_t *source, int leaders)
+{
+	AbsNodeId *new_id = graph->entries;
+	uint16_t *old_choices = (uint16_t *) graph->members;
+	size_t row = graph->fanout * sizeof(uint16_t);
+
+	fill_buckets(graph, NULL, graph->count, graph->choices, graph->fanout, 1, leaders, source,
+				 graph->bucket_ends);
+	memcpy(old_choices, graph->choices, graph->count * row);
+	for (AbsNodeId id = 0; id < graph->count; id++)
+	{
+		graph->store.host->poll();
+		new_id[source[id]] = id;
+		memcpy(graph->choices + (size_t) id * graph->fanout,
+			   old_choices + (size_t) source[id] * graph->fanout, row);
+	}
+	for (int i = 0; i < leaders; i++)
+		graph->leaders[i] = new_id[graph->leaders[i]];
+	abs_mem_renumber(graph, source);
 }
 
 void
-abs_build_batch(AbsMemGraph *graph)
+abs_build_batch(AbsMemGraph *graph, uint32_t *source, uint64_t seed)
 {
 	int leaders = top_leaders(graph);
 
+	draw_leaders(NULL, graph->count, seed, graph->leaders, leaders);
 	graph->run(graph, ABS_STEP_ASSIGN, 0, 0,
 			   (graph->count + ABS_PANEL_COLUMNS - 1) / ABS_PANEL_COLUMNS);
-
-	/* Pruning by nearest leader keeps the codes that it needs in the cache. */
-	fill_buckets(graph, NULL, graph->count, graph->choices, graph->fanout, 1, leaders,
-				 graph->schedule, graph->bucket_ends);
+	gather_by_leader(graph, source, leaders);
 	fill_buckets(graph, NULL, graph->count, graph->choices, graph->fanout, graph->fanout, leaders,
 				 graph->members, graph->bucket_ends);
 	graph->run(graph, ABS_STEP_CARVE, 0, 0, leaders);

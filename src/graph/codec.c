@@ -180,13 +180,14 @@ abs_encode(AbsCodec *codec, const float *vector, AbsCode *code)
 }
 
 static const int8_t *
-second_digits(AbsCodec *codec, const AbsCode *code, int n)
+second_digits(AbsCodec *codec, const AbsCode *code, int first, int n)
 {
 	const uint8_t *packed = (const uint8_t *) (abs_code_residual(&codec->format, code) + 1);
 	int8_t *restrict digits = codec->digits;
 
 	if (codec->format.bits == 16)
-		return (const int8_t *) packed;
+		return (const int8_t *) packed + first;
+	packed += first / 2;
 	for (int i = 0; i < n; i += 16, packed += 8)
 	{
 		for (int j = 0; j < 8; j++)
@@ -199,8 +200,8 @@ second_digits(AbsCodec *codec, const AbsCode *code, int n)
 }
 
 void
-abs_code_add(AbsCodec *codec, const AbsCode *code, bool fine, const float *start, float sign,
-			 float *out, int n)
+abs_code_add_range(AbsCodec *codec, const AbsCode *code, bool fine, int first, const float *start,
+				   float factor, float *out, int n)
 {
 	const AbsCodeFormat *format = &codec->format;
 
@@ -208,16 +209,17 @@ abs_code_add(AbsCodec *codec, const AbsCode *code, bool fine, const float *start
 		start = memset(out, 0, n * sizeof(float));
 	if (format->bits == 32)
 	{
-		const float *body = abs_code_body(format, code);
+		const float *body = (const float *) abs_code_body(format, code) + first;
 
 		for (int i = 0; i < n; i++)
-			out[i] = start[i] + sign * body[i];
+			out[i] = start[i] + factor * body[i];
 		return;
 	}
-	abs_kernel->add_scaled(start, abs_code_body(format, code), sign * code->step, out, n);
+	abs_kernel->add_scaled(start, (const int8_t *) abs_code_body(format, code) + first,
+						   factor * code->step, out, n);
 	if (fine && abs_has_residual(format))
-		abs_kernel->add_scaled(out, second_digits(codec, code, n),
-							   sign * code->step / (float) abs_residual_base(format), out, n);
+		abs_kernel->add_scaled(out, second_digits(codec, code, first, n),
+							   factor * code->step / (float) abs_residual_base(format), out, n);
 }
 
 double
@@ -242,8 +244,8 @@ decoded_distance(AbsCodec *codec, const AbsCode *a, const AbsCode *b, bool fine)
 	return abs_point_distance(&codec->format, codec->scratch[0], codec->scratch[1]);
 }
 
-double
-abs_code_distance(AbsCodec *codec, const AbsCode *a, const AbsCode *b, bool *fine)
+static inline __attribute__((always_inline)) double
+code_distance(AbsCodec *codec, const AbsCode *a, const AbsCode *b, bool *fine)
 {
 	const AbsCodeFormat *format = &codec->format;
 	const void *body_a = abs_code_body(format, a);
@@ -269,11 +271,17 @@ abs_code_distance(AbsCodec *codec, const AbsCode *a, const AbsCode *b, bool *fin
 }
 
 double
+abs_code_distance(AbsCodec *codec, const AbsCode *a, const AbsCode *b, bool *fine)
+{
+	return code_distance(codec, a, b, fine);
+}
+
+double
 abs_link_distance(AbsCodec *codec, const AbsCode *a, const AbsCode *b)
 {
 	const AbsCodeFormat *format = &codec->format;
 	bool fine;
-	double distance = abs_code_distance(codec, a, b, &fine);
+	double distance = code_distance(codec, a, b, &fine);
 
 	if (format->metric != ABS_METRIC_IP)
 		return distance;

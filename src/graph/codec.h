@@ -83,9 +83,19 @@ extern void abs_encode(AbsCodec *codec, const float *vector, AbsCode *code);
 extern void abs_encode_point(AbsCodec *codec, const float *point, double error, double norm,
 							 AbsCode *code);
 
-/* out = start + sign * (the code's first n coordinates); a NULL start is zero. */
-extern void abs_code_add(AbsCodec *codec, const AbsCode *code, bool fine, const float *start,
-						 float sign, float *out, int n);
+/*
+ * out = start + factor * (n of the code's coordinates, from "first" on).  A NULL
+ * start is zero.  Unless the code is raw, both counts are multiples of ABS_LANES.
+ */
+extern void abs_code_add_range(AbsCodec *codec, const AbsCode *code, bool fine, int first,
+							   const float *start, float factor, float *out, int n);
+
+static inline void
+abs_code_add(AbsCodec *codec, const AbsCode *code, bool fine, const float *start, float factor,
+			 float *out, int n)
+{
+	abs_code_add_range(codec, code, fine, 0, start, factor, out, n);
+}
 
 /* The distance between two points. */
 extern double abs_point_distance(const AbsCodeFormat *format, const float *a, const float *b);

@@ -7,9 +7,10 @@
  */
 #include "graph/gram.h"
 
+#include "graph/random.h"
+
 #include <math.h>
 
-#define ROW_BYTES_BUDGET (4 * 1024 * 1024)
 #define ROW_MASK (ABS_GRAM_MAX_ROWS - 1)
 
 /* Relative steps are clamped to this, and keys lie between the other two. */
@@ -26,26 +27,19 @@
 #define KEEP_LOOP _Pragma("GCC unroll 4")
 #endif
 
-int
-abs_gram_capacity(const AbsCodeFormat *format)
-{
-	return ABS_MIN(ROW_BYTES_BUDGET / format->padded, ABS_GRAM_MAX_ROWS);
-}
-
 void
 abs_gram_init(AbsGram *gram, AbsHost *host, AbsCodec *codec, double typical_norm)
 {
-	int n = codec->format.padded;
-	int capacity = abs_gram_capacity(&codec->format);
-	size_t rows = abs_round_up(capacity, ABS_PANEL_COLUMNS) + ABS_PANEL_COLUMNS;
+	int padded = codec->format.padded;
+	size_t n = ABS_GRAM_MAX_WIDTH;
+	size_t rows = ABS_GRAM_MAX_ROWS + ABS_PANEL_COLUMNS;
 
 	*gram = (AbsGram){
 		.codec = codec,
-		.capacity = capacity,
 		.base_norm = typical_norm,
-		.origin = abs_alloc(host, n, sizeof(float)),
+		.origin = abs_alloc(host, padded, sizeof(float)),
 		.centre = abs_alloc(host, n, sizeof(float)),
-		.point = abs_alloc_zero(host, n, sizeof(float)),
+		.point = abs_alloc_zero(host, padded, sizeof(float)),
 		.ones = memset(abs_alloc(host, n, 1), 1, n),
 		.rows = abs_alloc_zero(host, rows, n),
 		.steps = abs_alloc_zero(host, rows, sizeof(float)),
@@ -55,8 +49,17 @@ abs_gram_init(AbsGram *gram, AbsHost *host, AbsCodec *codec, double typical_norm
 		.keys = abs_alloc(host, rows, sizeof(*gram->keys)),
 	};
 	abs_codec_project(codec, gram->point, 1, gram->origin);
-	for (int i = 0; i < n; i++)
+	for (int i = 0; i < padded; i++)
 		gram->origin[i] = -gram->origin[i];
+}
+
+void
+abs_gram_choose_window(AbsGram *gram, int width, uint64_t seed)
+{
+	int padded = gram->codec->format.padded;
+
+	gram->width = ABS_MIN(width, padded);
+	gram->first = ABS_LANES * (int) abs_random_below(&seed, (padded - gram->width) / ABS_LANES + 1);
 }
 
 /* Leaves in gram->point where a code lies, in the space of abs_link_distance(), plus "shift". */
@@ -65,10 +68,11 @@ place(AbsGram *gram, const AbsCode *code, const float *shift)
 {
 	const AbsCodeFormat *format = &gram->codec->format;
 	float *point = gram->point;
+	bool fine = format->bits == 16;
 
 	if (format->metric != ABS_METRIC_IP)
 	{
-		abs_code_add(gram->codec, code, format->bits == 16, shift, 1, point, format->padded);
+		abs_code_add_range(gram->codec, code, fine, gram->first, shift, 1, point, gram->width);
 		return;
 	}
 
@@ -76,8 +80,9 @@ place(AbsGram *gram, const AbsCode *code, const float *shift)
 	float factor =
 		(float) ((ratio < MAX_INVERSION ? ratio * ratio : 0) / ABS_MAX(gram->base_norm, 0x1p-80));
 
-	abs_code_add(gram->codec, code, format->bits == 16, gram->origin, 1, point, format->padded);
-	for (int i = 0; i < format->padded; i++)
+	abs_code_add_range(gram->codec, code, fine, gram->first, gram->origin + gram->first, 1, point,
+					   gram->width);
+	for (int i = 0; i < gram->width; i++)
 		point[i] = point[i] * factor + (shift != NULL ? shift[i] : 0);
 }
 
@@ -85,14 +90,20 @@ static void
 round_rows(AbsGram *gram, int first, const char *codes, const AbsNodeId *ids, int count)
 {
 	const AbsCodeFormat *format = &gram->codec->format;
-	int n = format->padded;
+	size_t bytes = format->bits == 32 ? sizeof(float) : 1;
+	int n = gram->width;
 
 	for (int i = 0; i < count; i++)
 	{
 		int8_t *row = gram->rows + (size_t) (first + i) * n;
 
-		if (i + 2 < count)
-			abs_prefetch(codes + ids[i + 2] * format->size, format->coarse_size);
+		if (i + 4 < count)
+		{
+			const char *ahead = codes + ids[i + 4] * format->size;
+
+			__builtin_prefetch(ahead);
+			abs_prefetch(ahead + format->body_offset + gram->first * bytes, n * bytes);
+		}
 		place(gram, (const AbsCode *) (codes + ids[i] * format->size), gram->centre);
 		gram->steps[first + i] = abs_kernel->quantize(gram->point, n, ABS_PANEL_LIMIT, row);
 		gram->squares[first + i] = (float) abs_kernel->dot_i8(row, row, n);
@@ -116,7 +127,7 @@ void
 abs_gram_load(AbsGram *gram, const char *codes, const AbsNodeId *ids, int count,
 			  const AbsCode *centre)
 {
-	int n = gram->codec->format.padded;
+	int n = gram->width;
 
 	if (centre != NULL)
 		place(gram, centre, NULL);
@@ -137,7 +148,7 @@ abs_gram_load(AbsGram *gram, const char *codes, const AbsNodeId *ids, int count,
 static void
 fill_panel(AbsGram *gram, int first)
 {
-	size_t n = gram->codec->format.padded;
+	size_t n = gram->width;
 	const int8_t *restrict rows = gram->rows + first * n;
 	uint8_t *restrict panel = gram->panel;
 
@@ -164,7 +175,7 @@ measure_panel(AbsGram *gram, int first)
 	memcpy(squares, gram->squares + first, sizeof(squares));
 	fill_panel(gram, first);
 	abs_kernel->panel_dots(gram->rows, (int) abs_round_up(gram->count, ABS_PANEL_ROWS), gram->panel,
-						   gram->codec->format.padded, gram->keys[0]);
+						   gram->width, gram->keys[0]);
 
 	for (int row = 0; row < gram->count; row++)
 	{

@@ -4,7 +4,9 @@
  *
  * The answers only nominate neighbours, so the arithmetic is rough: points are
  * rounded to under six bits.  They are first taken relative to a nearby centre,
- * which keeps that rounding small beside the distances among them.
+ * which keeps that rounding small beside the distances among them.  And only a
+ * window of the coordinates is used, which after the rotation is a random
+ * projection.  Each load can take another, so that their errors differ.
  */
 #ifndef ABS_GRAM_H
 #define ABS_GRAM_H
@@ -14,6 +16,7 @@
 
 #define ABS_GRAM_MAX_ROWS 1024
 #define ABS_GRAM_MAX_NEAREST 20
+#define ABS_GRAM_MAX_WIDTH 256
 
 /* For each column, a row; or ABS_GRAM_NONE. */
 typedef uint16_t AbsGramPick[ABS_PANEL_COLUMNS];
@@ -23,7 +26,8 @@ typedef uint16_t AbsGramPick[ABS_PANEL_COLUMNS];
 typedef struct AbsGram
 {
 	AbsCodec *codec;
-	int capacity; /* rows, besides a panel's worth of guests */
+	int first; /* the window */
+	int width;
 	int count;
 	double unit;	  /* of the steps, to keep their squares within float */
 	double base_norm; /* inner product: the radius of the inversion */
@@ -41,11 +45,11 @@ typedef struct AbsGram
 	float (*keys)[ABS_PANEL_COLUMNS];
 } AbsGram;
 
-/* The most rows that a gram takes, for codes of that format. */
-extern int abs_gram_capacity(const AbsCodeFormat *format);
-
 /* The codes must be rotated.  The norm matters only to inner product. */
 extern void abs_gram_init(AbsGram *gram, AbsHost *host, AbsCodec *codec, double typical_norm);
+
+/* Sets the window for the next load: at most that wide, and placed by the seed. */
+extern void abs_gram_choose_window(AbsGram *gram, int width, uint64_t seed);
 
 /* Makes the rows.  "codes" is an array that the ids index; a NULL centre is the index's own. */
 extern void abs_gram_load(AbsGram *gram, const char *codes, const AbsNodeId *ids, int count,

@@ -43,6 +43,7 @@ lay_out(AbsMemGraph *graph, const AbsCodeFormat *format, char *block)
 	graph->entries = take(block, &used, count * sizeof(AbsNodeId));
 	graph->schedule = take(block, &used, count * sizeof(AbsNodeId));
 	graph->bucket_ends = take(block, &used, ABS_GRAM_MAX_ROWS * sizeof(size_t));
+	graph->leaders = take(block, &used, ABS_GRAM_MAX_ROWS * sizeof(AbsNodeId));
 	graph->members = take(block, &used, count * graph->fanout * sizeof(AbsNodeId));
 	graph->choices = take(block, &used, count * graph->fanout * sizeof(uint16_t));
 
@@ -178,9 +179,11 @@ trim_locked(AbsMemGraph *graph, int layer, AbsNodeId id, AbsMemList *list)
 	int degree = abs_mem_degree(list);
 
 	for (int i = 0; i < degree; i++)
+		__builtin_prefetch(abs_mem_code(graph, list->ids[i]));
+	for (int i = 0, fetched = 0; i < degree; i++)
 	{
-		if (i + 1 < degree)
-			prefetch_node(&graph->store, list->ids[i + 1], ABS_NEED_CODE);
+		for (; fetched < degree && fetched < i + 4; fetched++)
+			prefetch_node(&graph->store, list->ids[fetched], ABS_NEED_CODE);
 		candidates[i] =
 			(AbsEntry){.key = abs_mem_distance(graph, id, list->ids[i]), .id = list->ids[i]};
 	}
@@ -234,75 +237,107 @@ abs_mem_search(AbsMemGraph *graph, int layer, AbsNodeId id, AbsNodeId entry)
 	abs_search_run(&graph->search);
 }
 
-static void
-swap_nodes(AbsMemGraph *graph, uint32_t *source, AbsNodeId a, AbsNodeId b, void *spare)
+/* Moves to each node the code that was at source[node], one cycle at a time. */
+void
+abs_mem_renumber(AbsMemGraph *graph, const uint32_t *source)
 {
+	AbsHost *host = graph->store.host;
 	size_t size = graph->store.codec->format.size;
-	uint32_t origin = source[a];
+	bool *done = abs_alloc_zero(host, graph->count, sizeof(bool));
+	void *spare = abs_alloc(host, 1, size);
 
-	if (a == b)
-		return;
-	memcpy(spare, abs_mem_code(graph, a), size);
-	memcpy(abs_mem_code(graph, a), abs_mem_code(graph, b), size);
-	memcpy(abs_mem_code(graph, b), spare, size);
-	source[a] = source[b];
-	source[b] = origin;
+	for (AbsNodeId start = 0; start < graph->count; start++)
+	{
+		if (done[start])
+			continue;
+		memcpy(spare, abs_mem_code(graph, start), size);
+		for (AbsNodeId id = start; !done[id]; id = source[id])
+		{
+			host->poll();
+			abs_prefetch(abs_mem_code(graph, source[source[id]]), size);
+			memcpy(abs_mem_code(graph, id),
+				   source[id] == start ? spare : abs_mem_code(graph, source[id]), size);
+			done[id] = true;
+		}
+	}
+	host->release(spare);
+	host->release(done);
 }
 
-static AbsNodeId
-find_medoid(AbsMemGraph *graph, AbsCode *spare)
+/* Returns the place in "ids" of the node nearest to their mean. */
+static uint32_t
+find_medoid(AbsMemGraph *graph, const AbsNodeId *ids, uint32_t count)
 {
 	AbsCodec *codec = graph->store.codec;
-	uint32_t sample = ABS_MIN(graph->count, MEDOID_SAMPLE);
+	AbsCode *centre = abs_alloc(graph->store.host, 1, codec->format.size);
 	float *mean = graph->query.point;
 	double least = INFINITY;
-	AbsNodeId medoid = 0;
+	uint32_t medoid = 0;
 	bool fine;
 
-	for (AbsNodeId id = 0; id < sample; id++)
-		abs_code_add(codec, abs_mem_code(graph, id), false, id > 0 ? mean : NULL,
-					 1.0F / MEDOID_SAMPLE, mean, codec->format.padded);
-	for (int i = 0; i < codec->format.padded; i++)
-		mean[i] *= (float) MEDOID_SAMPLE / (float) sample;
-	abs_encode_point(codec, mean, 0, 0, spare);
+	for (uint32_t i = 0; i < count; i++)
+		abs_code_add(codec, abs_mem_code(graph, ids[i]), false, i > 0 ? mean : NULL,
+					 0.9999F / (float) count, mean, codec->format.padded);
+	abs_encode_point(codec, mean, 0, 0, centre);
 
-	for (AbsNodeId id = 0; id < sample; id++)
+	for (uint32_t i = 0; i < count; i++)
 	{
-		double distance = abs_code_distance(codec, spare, abs_mem_code(graph, id), &fine);
+		double distance = abs_code_distance(codec, centre, abs_mem_code(graph, ids[i]), &fine);
 
 		if (distance < least)
 		{
 			least = distance;
-			medoid = id;
+			medoid = i;
 		}
 	}
+	graph->store.host->release(centre);
 	return medoid;
+}
+
+static void
+swap_places(uint32_t *source, uint32_t a, uint32_t b)
+{
+	uint32_t first = source[a];
+
+	source[a] = source[b];
+	source[b] = first;
+}
+
+/* A random order, but with a central node first. */
+static void
+shuffle(AbsMemGraph *graph, uint32_t *source, uint64_t seed)
+{
+	for (uint32_t i = 0; i < graph->count; i++)
+	{
+		graph->store.host->poll();
+		source[i] = i;
+		swap_places(source, i, abs_random_below(&seed, i + 1));
+	}
+	swap_places(source, 0, find_medoid(graph, source, ABS_MIN(graph->count, MEDOID_SAMPLE)));
+	abs_mem_renumber(graph, source);
 }
 
 void
 abs_mem_build(AbsMemGraph *graph, uint32_t *source, uint64_t seed)
 {
-	AbsHost *host = graph->store.host;
-	AbsCode *spare = abs_alloc(host, 1, graph->store.codec->format.size);
-
 	for (uint32_t i = 0; i < graph->count; i++)
 	{
-		host->poll();
-		source[i] = i;
+		graph->store.host->poll();
 		graph->schedule[i] = i;
-		swap_nodes(graph, source, i, abs_random_below(&seed, i + 1), spare);
 		for (int layer = 0; layer < graph->layers && i < graph->layer_count[layer]; layer++)
 			memset(abs_mem_list(graph, layer, i), 0, sizeof(AbsMemList));
 	}
-	swap_nodes(graph, source, 0, find_medoid(graph, spare), spare);
-	host->release(spare);
+	if (graph->fanout > 0)
+	{
+		abs_build_batch(graph, source, seed);
+		return;
+	}
 
+	shuffle(graph, source, seed);
 	if (graph->params.kind == ABS_GRAPH_EFANNA)
 		abs_build_efanna(graph, abs_max_neighbours(&graph->params, 0), seed);
 	else if (graph->params.kind == ABS_GRAPH_NSG)
 		abs_build_nsg(graph, seed);
-	else if (graph->fanout > 0)
-		abs_build_batch(graph);
 	else
 		abs_build_incremental(graph);
 }

@@ -2,8 +2,8 @@
  * memgraph.h
  *	  A graph under construction, in one block of memory that processes may share.
  *
- * Nodes are numbered in random order, so each layer is a prefix of the one
- * below.  The upper layers only route the build's own searches.
+ * A build by insertion has upper layers, which only route its own searches.  Its
+ * nodes are numbered in random order, so each layer is a prefix of the one below.
  */
 #ifndef ABS_MEMGRAPH_H
 #define ABS_MEMGRAPH_H
@@ -56,6 +56,7 @@ struct AbsMemGraph
 	/* Likewise, in a batch build. */
 	int fanout; /* buckets that each node joins; 0 in other builds */
 	size_t *bucket_ends;
+	AbsNodeId *leaders;
 	AbsNodeId *members;
 	uint16_t *choices;
 
@@ -91,6 +92,7 @@ extern void abs_mem_step(AbsMemGraph *graph, AbsMemStep step, int layer, uint32_
 extern void abs_mem_order(AbsMemGraph *graph, int layer, AbsNodeId *order);
 
 /* For the builders. */
+extern void abs_mem_renumber(AbsMemGraph *graph, const uint32_t *source);
 extern void abs_mem_add_edge(AbsMemGraph *graph, int layer, AbsNodeId from, AbsNodeId to);
 extern void abs_mem_trim(AbsMemGraph *graph, int layer, AbsNodeId id);
 extern void abs_mem_search(AbsMemGraph *graph, int layer, AbsNodeId id, AbsNodeId entry);
@@ -99,7 +101,7 @@ extern AbsNodeId abs_incremental_locate(AbsMemGraph *graph, int layer, AbsNodeId
 extern void abs_incremental_link(AbsMemGraph *graph, int layer, uint32_t item);
 extern int abs_batch_fanout(const AbsGraphParams *params, const AbsCodeFormat *format,
 							uint32_t count);
-extern void abs_build_batch(AbsMemGraph *graph);
+extern void abs_build_batch(AbsMemGraph *graph, uint32_t *source, uint64_t seed);
 extern void abs_batch_assign(AbsMemGraph *graph, uint32_t panel);
 extern void abs_batch_carve(AbsMemGraph *graph, uint32_t leader);
 extern void abs_build_efanna(AbsMemGraph *graph, int degree, uint64_t seed);

@@ -16,6 +16,8 @@
 #define ROUTING_PROBE_STRIDE 32
 #define CLUSTER_PROBE_STRIDE 4
 
+#define MIXING_PRIME UINT64CONST(2654435761)
+
 typedef struct CodeEntry
 {
 	uint32 place;
@@ -176,6 +178,11 @@ fill_slot(AbsBuild *build, AbsSlot *slot, uint32 place)
 	const AbsMemList *list = abs_mem_list(graph, 0, node);
 	const AbsCode *code = abs_mem_code(graph, node);
 
+	for (int i = 0; i < abs_mem_degree(list); i++)
+	{
+		__builtin_prefetch(record_of(build, list->ids[i]));
+		abs_prefetch(abs_mem_code(graph, list->ids[i]), Min(index->layout.code.coarse_size, 256));
+	}
 	abs_node_init(&index->layout, slot, 0, ABS_NO_NODE, code);
 	slot->rows[0] = record_of(build, node)->row;
 	slot->fingerprint = record_of(build, node)->fingerprint;
@@ -286,8 +293,11 @@ add_routing(AbsBuild *build)
 	AbsLinker linker;
 
 	abs_linker_init(&linker, &index->store, &index->layout.params, &index->layout.edges);
-	for (AbsNodeId node = 0; node < build->graph.count; node++)
+
+	/* A stride that is a large prime mixes the nodes, as insertion wants. */
+	for (uint64 i = 0; i < build->graph.count; i++)
 	{
+		AbsNodeId node = (AbsNodeId) (i * MIXING_PRIME % build->graph.count);
 		const AbsRecord *record = record_of(build, node);
 		int top = abs_random_layer(index, record->fingerprint);
 

@@ -136,7 +136,11 @@ dot_i8(const int8_t *a, const int8_t *b, int n)
 	for (; i < n; i += 16)
 		sum = _mm256_add_epi32(sum, _mm256_madd_epi16(_mm256_cvtepi8_epi16(load128(a + i)),
 													  _mm256_cvtepi8_epi16(load128(b + i))));
-	return (int32_t) sum_lanes(sum);
+
+	__m128i half = _mm_add_epi32(_mm256_castsi256_si128(sum), _mm256_extracti128_si256(sum, 1));
+
+	half = _mm_add_epi32(half, _mm_unpackhi_epi64(half, half));
+	return _mm_cvtsi128_si32(_mm_add_epi32(half, _mm_srli_epi64(half, 32)));
 }
 
 AVX2_INLINE __m256i
@@ -377,13 +381,17 @@ tile(const float *rows, const float *columns, int n, bool use_l1, float *out)
 		tile_of(rows, columns, n, false, out);
 }
 
+/* With sums of type __m256i, GCC copies each to another register in every round. */
+typedef int16_t Words __attribute__((vector_size(32)));
+
 /* Adds the products of "length" coordinates of four rows to their totals. */
 AVX2_INLINE void
-panel_run(const int8_t *rows, int n, const uint8_t *panel, int length, __m256i totals[][2])
+panel_run(const int8_t *rows, ptrdiff_t n, const uint8_t *panel, int length, __m256i totals[][2])
 {
-	__m256i sums[ABS_PANEL_ROWS][2] = {0};
+	Words sums[ABS_PANEL_ROWS][2] = {0};
 
-	for (int i = 0; i < length; i += 4, panel += sizeof(int32_t) * ABS_PANEL_COLUMNS)
+#pragma GCC unroll 4
+	for (ptrdiff_t i = 0; i < length; i += 4, panel += sizeof(int32_t) * ABS_PANEL_COLUMNS)
 	{
 		__m256i halves[2] = {load256(panel), load256(panel + 32)};
 
@@ -393,20 +401,14 @@ panel_run(const int8_t *rows, int n, const uint8_t *panel, int length, __m256i t
 
 			memcpy(&four, &rows[r * n + i], sizeof(four));
 			for (int h = 0; h < 2; h++)
-			{
-				sums[r][h] = _mm256_add_epi16(
-					sums[r][h], _mm256_maddubs_epi16(halves[h], _mm256_set1_epi32(four)));
-
-				/* Otherwise GCC reorders the additions, and runs out of registers. */
-				__asm__("" : "+x"(sums[r][h]));
-			}
+				sums[r][h] += (Words) _mm256_maddubs_epi16(halves[h], _mm256_set1_epi32(four));
 		}
 	}
 	for (int r = 0; r < ABS_PANEL_ROWS; r++)
 	{
 		for (int h = 0; h < 2; h++)
-			totals[r][h] =
-				_mm256_add_epi32(totals[r][h], _mm256_madd_epi16(sums[r][h], _mm256_set1_epi16(1)));
+			totals[r][h] = _mm256_add_epi32(
+				totals[r][h], _mm256_madd_epi16((__m256i) sums[r][h], _mm256_set1_epi16(1)));
 	}
 }
 
