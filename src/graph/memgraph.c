@@ -104,12 +104,6 @@ prefetch_node(AbsStore *store, AbsNodeId id, AbsNeed need)
 		abs_prefetch(abs_mem_list(graph, graph->search.layer, id), graph->list_size);
 }
 
-static double
-gap(void *context, const AbsEntry *a, const AbsEntry *b)
-{
-	return abs_mem_distance(context, a->id, b->id);
-}
-
 void
 abs_mem_step(AbsMemGraph *graph, AbsMemStep step, int layer, uint32_t item)
 {
@@ -153,77 +147,12 @@ abs_mem_attach(AbsMemGraph *graph, AbsHost *host, AbsCodec *codec, const AbsGrap
 				  .prefetch = prefetch_node},
 		.params = *params,
 		.count = count,
-		.pruner = {.host = host, .params = *params, .gap = gap, .context = graph},
+		.pruner = {.host = host, .params = *params, .gap = abs_mem_gap, .context = graph},
 		.run = run_here,
 	};
 	lay_out(graph, &codec->format, block);
 	abs_query_init(&graph->query, host, codec);
 	abs_search_init(&graph->search, &graph->store, &graph->query);
-}
-
-static void
-lock_list(const AbsMemGraph *graph, AbsMemList *list)
-{
-	for (int spins = 0; atomic_flag_test_and_set_explicit(&list->lock, memory_order_acquire);
-		 spins++)
-	{
-		if (spins > 10000)
-			graph->store.host->wait();
-	}
-}
-
-static void
-trim_locked(AbsMemGraph *graph, int layer, AbsNodeId id, AbsMemList *list)
-{
-	AbsEntry candidates[2 * ABS_MAX_DEGREE];
-	int degree = abs_mem_degree(list);
-
-	for (int i = 0; i < degree; i++)
-		__builtin_prefetch(abs_mem_code(graph, list->ids[i]));
-	for (int i = 0, fetched = 0; i < degree; i++)
-	{
-		for (; fetched < degree && fetched < i + 4; fetched++)
-			prefetch_node(&graph->store, list->ids[fetched], ABS_NEED_CODE);
-		candidates[i] =
-			(AbsEntry){.key = abs_mem_distance(graph, id, list->ids[i]), .id = list->ids[i]};
-	}
-	if (degree > abs_max_neighbours(&graph->params, layer))
-		degree = abs_prune(&graph->pruner, candidates, degree,
-						   abs_max_neighbours(&graph->params, layer));
-	else
-		abs_sort_entries(candidates, degree);
-	for (int i = 0; i < degree; i++)
-		list->ids[i] = candidates[i].id;
-	abs_mem_set_degree(list, degree);
-}
-
-/* Prunes a list that is into its slack, and leaves it sorted, nearest first. */
-void
-abs_mem_trim(AbsMemGraph *graph, int layer, AbsNodeId id)
-{
-	trim_locked(graph, layer, id, abs_mem_list(graph, layer, id));
-}
-
-void
-abs_mem_add_edge(AbsMemGraph *graph, int layer, AbsNodeId from, AbsNodeId to)
-{
-	AbsMemList *list = abs_mem_list(graph, layer, from);
-	int present = 0;
-
-	lock_list(graph, list);
-
-	int degree = abs_mem_degree(list);
-
-	for (int i = 0; i < degree; i++)
-		present |= list->ids[i] == to;
-	if (!present)
-	{
-		list->ids[degree] = to;
-		abs_mem_set_degree(list, degree + 1);
-		if (degree + 1 == graph->list_capacity)
-			trim_locked(graph, layer, from, list);
-	}
-	atomic_flag_clear_explicit(&list->lock, memory_order_release);
 }
 
 /* A beam search for a node's own code. */

@@ -93,6 +93,7 @@ extern void abs_mem_order(AbsMemGraph *graph, int layer, AbsNodeId *order);
 
 /* For the builders. */
 extern void abs_mem_renumber(AbsMemGraph *graph, const uint32_t *source);
+extern double abs_mem_gap(void *graph, const AbsEntry *a, const AbsEntry *b);
 extern void abs_mem_add_edge(AbsMemGraph *graph, int layer, AbsNodeId from, AbsNodeId to);
 extern void abs_mem_trim(AbsMemGraph *graph, int layer, AbsNodeId id);
 extern void abs_mem_search(AbsMemGraph *graph, int layer, AbsNodeId id, AbsNodeId entry);
