@@ -66,7 +66,7 @@ size_t
 abs_rule_auto_width(size_t k, double gamma)
 {
 	double steps = gamma / 0.05;
-	double width = 1.25 * (double) k + (6 + 3.3 * sqrt((double) k)) * (0.25 + steps * steps);
+	double width = (double) k + (6 + 3.3 * sqrt((double) k)) * (0.25 + steps * steps);
 
 	return width < (double) INT32_MAX ? (size_t) width : INT32_MAX;
 }

@@ -346,7 +346,7 @@ AbsNodeId
 abs_search_descend(AbsSearch *search, AbsNodeId entry, int from, int to)
 {
 	/* Greedy search, in the form that also gives up on estimates that keep failing. */
-	static const AbsRule rule = {.kind = ABS_RULE_ADAPTIVE, .k = 1, .gamma = 0, .max_width = 1};
+	static const AbsRule rule = {.kind = ABS_RULE_ADAPTIVE, .k = 1, .gamma = 0, .max_width = 2};
 
 	for (int layer = from; layer > to; layer--)
 	{

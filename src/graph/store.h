@@ -21,6 +21,7 @@ typedef struct AbsNode
 
 typedef enum AbsNeed
 {
+	ABS_NEED_HEADER = 0,
 	ABS_NEED_CODE = 1,
 	ABS_NEED_EDGES = 2,
 	ABS_NEED_BOTH = 3

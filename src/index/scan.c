@@ -37,9 +37,9 @@ typedef struct Source
 {
 	AbsItems rows;
 	size_t next_row;
-	AbsBounds bounds;
-	double likely_high;
-	double order;
+	AbsStreamNode node;
+	AbsBounds common; /* for a list, or any node of a degenerate query */
+	bool has_common;
 	bool rows_tie; /* so any of them will do */
 	int64 accepted;
 } Source;
@@ -206,9 +206,9 @@ load_rows(Progress *progress, AbsNodeId id, uint64 only_row)
 static void
 set_bounds(Progress *progress, AbsBounds bounds)
 {
-	progress->source.bounds = bounds;
-	progress->source.order = bounds.low;
-	progress->source.likely_high = -INFINITY;
+	progress->source.node = (AbsStreamNode){.order = bounds.low};
+	progress->source.common = bounds;
+	progress->source.has_common = true;
 	progress->source.rows_tie = !bounds.unknown;
 }
 
@@ -242,16 +242,10 @@ static void
 enter_node(Progress *progress, const AbsStreamNode *node)
 {
 	load_rows(progress, node->id, node->row);
+	progress->source.node = *node;
+	progress->source.has_common = false;
 	if (progress->degenerate)
-	{
 		set_bounds(progress, progress->common);
-		return;
-	}
-	if (!(node->certain.low <= node->certain.high))
-		progress->index->store.damaged(&progress->index->store, node->id);
-	progress->source.bounds = (AbsBounds){.low = node->certain.low, .high = node->certain.high};
-	progress->source.order = node->order;
-	progress->source.likely_high = node->likely_high;
 }
 
 static void
@@ -399,7 +393,8 @@ next_row_in_order(IndexScanDesc desc, ItemPointer row, AbsBounds *distance)
 			return false;
 		if (next_row(desc, row))
 			abs_reorder_add(scan->reorder, *row,
-							(AbsBounds){.low = source->order, .isnull = source->bounds.isnull});
+							(AbsBounds){.low = source->node.order,
+										.isnull = source->has_common && source->common.isnull});
 		else
 			abs_reorder_finish(scan->reorder);
 	}
@@ -427,14 +422,25 @@ AbsBounds
 abs_scan_accept(IndexScanDesc desc)
 {
 	Progress *progress = &((Scan *) desc->opaque)->progress;
+	Source *source = &progress->source;
+	AbsStreamNode *node = &source->node;
 
-	if (!progress->source.bounds.unknown)
+	if (source->has_common && source->common.unknown)
+		return source->common;
+	progress->accepted++;
+	source->accepted++;
+	if (source->has_common)
+		return source->common;
+
+	if (!node->scored)
 	{
-		progress->accepted++;
-		progress->source.accepted++;
-		progress->farthest = Max(progress->farthest, progress->source.likely_high);
+		abs_stream_score(&progress->stream, node);
+		abs_index_unpin(progress->index);
 	}
-	return progress->source.bounds;
+	if (!(node->certain.low <= node->certain.high))
+		progress->index->store.damaged(&progress->index->store, node->id);
+	progress->farthest = Max(progress->farthest, node->likely_high);
+	return (AbsBounds){.low = node->certain.low, .high = node->certain.high};
 }
 
 bool

@@ -14,6 +14,9 @@
 
 #include "index/stream.h"
 
+/* One lucky or unlucky estimate should not end a search. */
+#define MIN_SKETCHED_K 4
+
 #define MAX_GROWTH 8
 #define MIN_BLURRED 32
 #define BLURRED_SHARE 16
@@ -24,7 +27,7 @@
 double
 abs_walk_cost(const AbsLayout *layout)
 {
-	double visits = layout->edges.words > 0 ? 2 : 6;
+	double visits = layout->edges.words > 0 ? 4 : 8;
 
 	return visits / (0.04 + (double) layout->code.coarse_size / 7000);
 }
@@ -126,7 +129,8 @@ start_walk(AbsStream *stream)
 	AbsIndex *index = stream->index;
 	const AbsDemand *demand = stream->demand;
 	AbsSearch *search = &stream->search;
-	AbsRule rule = abs_settings_rule(&demand->settings, demand->rows, is_navigable(stream));
+	size_t k = Max(demand->rows, index->store.sketches != NULL ? MIN_SKETCHED_K : 1);
+	AbsRule rule = abs_settings_rule(&demand->settings, k, is_navigable(stream));
 
 	abs_search_init(search, &index->store, stream->query);
 
@@ -198,6 +202,7 @@ give_found(AbsStream *stream, AbsStreamNode *node)
 	abs_idset_reserve(&stream->given, abs_index_host(stream->index), 1);
 	abs_idset_add(&stream->given, found->id);
 	*node = (AbsStreamNode){
+		.scored = true,
 		.id = found->id,
 		.row = found->row,
 		.certain = values_of(stream->query, abs_query_certain(stream->query, &found->score)),
@@ -244,26 +249,36 @@ next_by_walk(AbsStream *stream, int64 accepted, double cutoff, AbsStreamNode *no
 	return false;
 }
 
-/* Reads a node of the sweep again, for its rows and its best bounds.  False if it is gone. */
+/* Reads a node of the sweep again, for its row.  Returns false if it is gone. */
 static bool
 reread(AbsStream *stream, const AbsEntry *entry, AbsStreamNode *node)
 {
 	AbsStore *store = &stream->index->store;
 	AbsNode view;
+
+	if (!store->open(store, entry->id, 0, ABS_NEED_HEADER, &view))
+		return false;
+	store->close(store);
+	*node = (AbsStreamNode){.id = entry->id, .row = view.row, .order = entry->key};
+	return true;
+}
+
+/* A row that the scan can see keeps its node alive, so the node must still be there. */
+void
+abs_stream_score(AbsStream *stream, AbsStreamNode *node)
+{
+	AbsStore *store = &stream->index->store;
+	AbsNode view;
 	AbsScore score;
 
-	if (!store->open(store, entry->id, 0, ABS_NEED_CODE, &view))
-		return false;
-	*node = (AbsStreamNode){.id = entry->id, .row = view.row, .order = entry->key};
-	if (stream->query != NULL)
-	{
-		abs_query_score(stream->query, view.code, &score);
-		abs_query_refine(stream->query, view.code, &score);
-		node->certain = values_of(stream->query, abs_query_certain(stream->query, &score));
-		node->likely_high = node->certain.high;
-	}
+	if (!store->open(store, node->id, 0, ABS_NEED_CODE, &view))
+		store->damaged(store, node->id);
+	abs_query_score(stream->query, view.code, &score);
+	abs_query_refine(stream->query, view.code, &score);
 	store->close(store);
-	return true;
+	node->certain = values_of(stream->query, abs_query_certain(stream->query, &score));
+	node->likely_high = node->certain.high;
+	node->scored = true;
 }
 
 static AbsStreamResult

@@ -31,9 +31,10 @@ typedef struct AbsStreamNode
 {
 	AbsNodeId id;
 	uint64 row;
+	double order; /* in a sweep: no node still to come is nearer */
+	bool scored;  /* the rest is set */
 	AbsRange certain;
 	double likely_high;
-	double order; /* in a sweep: no node still to come is nearer */
 } AbsStreamNode;
 
 typedef enum AbsStreamResult
@@ -49,6 +50,9 @@ extern void abs_stream_start(AbsStream *stream, AbsIndex *index, const AbsDemand
 /* Once "accepted" has met the demand, only nodes that may be within "cutoff" are wanted. */
 extern AbsStreamResult abs_stream_next(AbsStream *stream, int64 accepted, double cutoff,
 									   AbsStreamNode *node);
+
+/* A sweep leaves a node's bounds until one of its rows has passed the filter. */
+extern void abs_stream_score(AbsStream *stream, AbsStreamNode *node);
 
 /* How many nodes a sweep scores in the time that a walk takes for one more result. */
 extern double abs_walk_cost(const AbsLayout *layout);

@@ -53,6 +53,23 @@ least_distance(AbsSweep *sweep, AbsNodeId id, const AbsSlot *slot)
 	return abs_query_value(sweep->query, key.low);
 }
 
+/*
+ * The processor does not foresee a stride that skips the edges.  It drops
+ * requests that come many at once, so they are made one slot at a time.
+ */
+static void
+prefetch_code(AbsSweep *sweep, uint32 group, uint32 place)
+{
+	const AbsLayout *layout = &sweep->index->layout;
+	uint64 block = abs_group_block(layout, group);
+	size_t offset = ABS_SLOTS_OFFSET + place * layout->slot_size;
+
+	if (layout->span > 1 || layout->edges.words == 0 || sweep->index->strategy != NULL)
+		return;
+	abs_page_prefetch(sweep->index, block, offset, 1);
+	abs_page_prefetch(sweep->index, block, offset + layout->code_offset, layout->code.coarse_size);
+}
+
 static void
 sweep_group(AbsSweep *sweep, uint32 group, const AbsEntry *ceiling)
 {
@@ -67,6 +84,7 @@ sweep_group(AbsSweep *sweep, uint32 group, const AbsEntry *ceiling)
 		const AbsSlot *slot = (const AbsSlot *) (slots + i * layout->slot_size);
 		AbsEntry entry = {.id = group * layout->per_group + i};
 
+		prefetch_code(sweep, group + 1, i);
 		abs_slot_check(index, entry.id, slot);
 		if (!abs_slot_is_live(slot) || slot->layer > 0)
 			continue;
@@ -78,21 +96,6 @@ sweep_group(AbsSweep *sweep, uint32 group, const AbsEntry *ceiling)
 			sweep->nearest.entries[sweep->nearest.count++] = entry;
 	}
 	abs_page_release(index);
-}
-
-/* Only a slot's header and the body of its code are read, so only those are fetched ahead. */
-static void
-prefetch_group(AbsSweep *sweep, uint32 group)
-{
-	const AbsLayout *layout = &sweep->index->layout;
-	uint64 block = abs_group_block(layout, group);
-
-	if (layout->span > 1 || layout->edges.words == 0 || sweep->index->strategy != NULL)
-		return;
-	abs_page_prefetch(sweep->index, block, 0, ABS_SLOTS_OFFSET + sizeof(AbsSlot));
-	for (uint32 i = 0; i < layout->per_group; i++)
-		abs_page_prefetch(sweep->index, block, abs_slot_offset(layout, i) + layout->code_offset,
-						  layout->code.coarse_size);
 }
 
 static void
@@ -110,7 +113,6 @@ make_pass(AbsSweep *sweep)
 	for (uint32 group = 0; group < groups; group++)
 	{
 		CHECK_FOR_INTERRUPTS();
-		prefetch_group(sweep, group + 1);
 		sweep_group(sweep, group, &ceiling);
 		if (sweep->nearest.count < 2 * sweep->pass_size)
 			continue;
@@ -141,5 +143,9 @@ abs_sweep_peek(AbsSweep *sweep)
 void
 abs_sweep_advance(AbsSweep *sweep)
 {
+	AbsStore *store = &sweep->index->store;
+
 	abs_heap_pop(&sweep->nearest);
+	if (sweep->nearest.count > 0)
+		store->prefetch(store, sweep->nearest.entries[0].id, ABS_NEED_HEADER);
 }

@@ -224,7 +224,7 @@ prefetch_node(AbsStore *store, AbsNodeId id, AbsNeed need)
 {
 	AbsIndex *index = (AbsIndex *) store;
 	const AbsLayout *layout = &index->layout;
-	size_t bytes = layout->code_offset;
+	size_t bytes = need == ABS_NEED_HEADER ? sizeof(AbsSlot) : layout->code_offset;
 
 	if (need & ABS_NEED_CODE && layout->span == 1)
 		bytes += layout->code.coarse_size;
