@@ -53,6 +53,9 @@ ifeq ($(WERROR),1)
 override CPPFLAGS += -isystem $(includedir_server)
 endif
 
+# This code has no use for PostgreSQL's wrapping arithmetic, which costs its loops instructions.
+src/kernel/%.o src/graph/%.o: override CPPFLAGS += -fno-wrapv
+
 # A VPATH would let an outside build pick up the objects of a build in the source tree.
 srcdir = $(ROOT)
 VPATH =

@@ -17,6 +17,9 @@
 #define MAX_WIDTH 512
 #define SCALE_SAMPLE 15
 
+/* Enough rows to pay for bringing each panel of columns into the cache. */
+#define ROWS_AT_ONCE (8 * ABS_TILE_ROWS)
+
 static uint32_t
 place_of(const AbsCover *cover, AbsNodeId id)
 {
@@ -79,7 +82,7 @@ abs_cover_init(AbsCover *cover, AbsStore *store, const AbsNodeId *members, uint3
 	cover->places = abs_alloc(host, ids, sizeof(uint32_t));
 	cover->matrix = abs_alloc(host, count, cover->width * sizeof(float));
 	cover->columns = abs_alloc_zero(host, format->dims, cover->width * sizeof(float));
-	cover->rows = abs_alloc_zero(host, format->dims, ABS_TILE_ROWS * sizeof(float));
+	cover->rows = abs_alloc_zero(host, format->dims, ROWS_AT_ONCE * sizeof(float));
 	cover->nearest = abs_alloc(host, ABS_MAX(count, cover->width), sizeof(float));
 	cover->scale = choose_scale(cover);
 
@@ -101,6 +104,21 @@ is_covered(const AbsCover *cover, float step, float source)
 	return step * cover->factor + cover->floor < (source > FLT_MAX ? FLT_MAX : source);
 }
 
+static void
+measure_panel(const AbsCover *cover, size_t height, const float *columns, float *out, size_t stride)
+{
+	const AbsCodeFormat *format = &cover->store->codec->format;
+	float tile[ABS_TILE_ROWS][ABS_TILE_COLUMNS];
+
+	for (size_t r = 0; r < height; r++)
+	{
+		if (r % ABS_TILE_ROWS == 0)
+			abs_kernel->tile(cover->rows + r * format->dims, columns, format->dims,
+							 format->metric == ABS_METRIC_L1, tile[0]);
+		memcpy(out + r * stride, tile[r % ABS_TILE_ROWS], sizeof(tile[0]));
+	}
+}
+
 /*
  * Fills a row of the matrix for each of "rows" with its distances to "columns".
  * Returns the rows' stride.
@@ -120,21 +138,17 @@ measure(AbsCover *cover, const AbsNodeId *rows, uint32_t row_count, const AbsNod
 
 		load_vector(cover, columns[c], cover->columns + (c - lane) * dims + lane, ABS_TILE_COLUMNS);
 	}
-	for (size_t first = 0; first < row_count; first += ABS_TILE_ROWS)
+	for (size_t first = 0; first < row_count; first += ROWS_AT_ONCE)
 	{
-		size_t height = ABS_MIN(ABS_TILE_ROWS, row_count - first);
+		size_t height = ABS_MIN(ROWS_AT_ONCE, row_count - first);
 
-		store->host->poll();
 		for (size_t r = 0; r < height; r++)
 			load_vector(cover, rows[first + r], cover->rows + r * dims, 1);
 		for (size_t c = 0; c < stride; c += ABS_TILE_COLUMNS)
 		{
-			float tile[ABS_TILE_ROWS][ABS_TILE_COLUMNS];
-
-			abs_kernel->tile(cover->rows, cover->columns + c * dims, format->dims,
-							 format->metric == ABS_METRIC_L1, tile[0]);
-			for (size_t r = 0; r < height; r++)
-				memcpy(cover->matrix + (first + r) * stride + c, tile[r], sizeof(tile[r]));
+			store->host->poll();
+			measure_panel(cover, height, cover->columns + c * dims,
+						  cover->matrix + first * stride + c, stride);
 		}
 	}
 	return stride;
@@ -169,6 +183,42 @@ lower_to(float *restrict nearest, const float *restrict row, size_t count)
 		nearest[i] = row[i] < nearest[i] ? row[i] : nearest[i];
 }
 
+/*
+ * Lowers cover->nearest by the steps in cover->scratch, as far as it takes to
+ * cover each target, and returns how many are left.  The best step for one target
+ * serves most of those near it, so few rows need to be read whole.
+ */
+static uint32_t
+apply_steps(AbsCover *cover, const float *own, size_t stride, uint32_t count)
+{
+	const AbsHeap *steps = &cover->scratch;
+	float *nearest = cover->nearest;
+	uint32_t open = 0;
+
+	for (uint32_t t = 0; t < count; t++)
+		nearest[t] = INFINITY;
+	for (uint32_t t = 0; t < count; t++)
+	{
+		const float *best = NULL;
+		float least = INFINITY;
+
+		if (is_covered(cover, nearest[t], own[t]))
+			continue;
+		for (size_t i = 0; i < steps->count; i++)
+		{
+			const float *row = cover->matrix + steps->entries[i].tag * stride;
+
+			best = row[t] < least ? row : best;
+			least = row[t] < least ? row[t] : least;
+		}
+		if (is_covered(cover, least, own[t]))
+			lower_to(nearest + t, best + t, count - t);
+		else
+			open++;
+	}
+	return open;
+}
+
 void
 abs_cover_targets(AbsCover *cover, const AbsNodeId *targets, uint32_t count)
 {
@@ -183,16 +233,12 @@ abs_cover_targets(AbsCover *cover, const AbsNodeId *targets, uint32_t count)
 	for (uint32_t s = 0; s < cover->count; s++)
 	{
 		const float *own = cover->matrix + s * stride;
-		int open = 0;
 
 		cover->store->host->poll();
 		list_steps(cover, cover->members[s]);
-		for (uint32_t t = 0; t < count; t++)
-			nearest[t] = INFINITY;
-		for (size_t i = 0; i < scratch->count; i++)
-			lower_to(nearest, cover->matrix + scratch->entries[i].tag * stride, count);
-		for (uint32_t t = 0; t < count; t++)
-			open += !is_covered(cover, nearest[t], own[t]);
+
+		uint32_t open = apply_steps(cover, own, stride, count);
+
 		if (open == 0)
 			continue;
 

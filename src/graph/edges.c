@@ -48,6 +48,7 @@ abs_edge_format(AbsEdgeFormat *format, const AbsCodeFormat *code, int capacity)
 
 	format->capacity = capacity;
 	format->words = code->sketch_words;
+	format->bit_angle = PI / (ABS_MAX(format->words, 1) * ABS_SKETCH_WORD_BITS);
 	format->has_norms = sketched > 0 && code->metric == ABS_METRIC_IP;
 	format->ids_offset =
 		abs_round_up(sketched, ABS_SKETCH_GROUP) * format->words * sizeof(uint64_t);
@@ -168,7 +169,7 @@ abs_edge_gap(const AbsEdgeFormat *format, const AbsEdge *a, const AbsEdge *b)
 		differing += count_bits(a->sketch[w] ^ b->sketch[w]);
 
 	/* The cosine, by the series for the sine of the complement. */
-	double x = PI / 2 - differing * (PI / ABS_SKETCH_WORD_BITS / format->words);
+	double x = PI / 2 - differing * format->bit_angle;
 	double cosine = x * (1 - x * x * (0.16605 - 0.00761 * x * x));
 	double gap = length_a * length_a + length_b * length_b - 2 * length_a * length_b * cosine;
 

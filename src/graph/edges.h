@@ -17,6 +17,7 @@ typedef struct AbsEdgeFormat
 {
 	int capacity;
 	int words;
+	double bit_angle; /* between two edges, for each bit in which their sketches differ */
 	bool has_norms;
 	size_t ids_offset;
 	size_t lengths_offset;

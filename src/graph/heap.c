@@ -8,8 +8,8 @@
 
 #include <stdlib.h>
 
-/* Edge lists are shorter than this, and arrive nearly sorted. */
-#define INSERTION_SORT_LIMIT 128
+/* Lists of candidates are shorter than this, and arrive nearly sorted. */
+#define INSERTION_SORT_LIMIT 256
 
 static int
 compare_entries(const void *a, const void *b)

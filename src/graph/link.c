@@ -90,7 +90,10 @@ gap_by_sketches(void *context, const AbsEntry *a, const AbsEntry *b)
 void
 abs_link_search(AbsLinker *linker, int layer, AbsNodeId entry)
 {
-	AbsRule rule = {.kind = ABS_RULE_BEAM, .k = linker->params.ef_construction};
+	size_t width = linker->params.ef_construction;
+
+	/* A beam, in the form that also gives up on estimates that keep failing. */
+	AbsRule rule = {.kind = ABS_RULE_ADAPTIVE, .k = width, .gamma = 0, .max_width = width};
 
 	abs_search_start(&linker->search, ABS_SEARCH_LINK, &rule, layer, entry);
 	abs_search_run(&linker->search);
@@ -114,7 +117,8 @@ abs_link_choose(AbsLinker *linker, AbsNodeId self)
 	linker->pruner.gap = gap_in_chosen;
 	chosen->count = abs_prune(&linker->pruner, chosen->entries, chosen->count,
 							  abs_first_neighbours(&linker->params));
-	linker->mutual = abs_prune(&linker->pruner, chosen->entries, chosen->count, linker->params.m);
+	linker->mutual = abs_prune(&linker->pruner, chosen->entries, chosen->count,
+							   ABS_MAX(3 * linker->params.m / 4, 3));
 }
 
 static bool
@@ -235,9 +239,12 @@ weigh_newcomers(AbsLinker *linker, int layer, int kept, const AbsNodeSet *newcom
 	{
 		list_candidates(linker, layer, count);
 
+		linker->pruner.vetted = kept;
+
 		const AbsEntry *order = linker->order.entries;
 		int chosen = abs_prune(&linker->pruner, linker->order.entries, count, revision->limit);
 
+		linker->pruner.vetted = 0;
 		for (int i = 0; i < chosen; i++)
 		{
 			if (order[i].tag >= (uint32_t) kept)

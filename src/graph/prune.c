@@ -35,7 +35,7 @@ typedef struct Choice
 } Choice;
 
 static void
-choose(Choice *choice, size_t from, size_t to, double alpha, int limit)
+choose(Choice *choice, size_t from, size_t to, double alpha, int limit, uint32_t vetted)
 {
 	const AbsPruner *pruner = choice->pruner;
 	double inverse = 1 / (alpha * alpha);
@@ -48,7 +48,8 @@ choose(Choice *choice, size_t from, size_t to, double alpha, int limit)
 
 		if (state->chosen)
 			continue;
-		while (state->compared < choice->count && state->gap >= occluding)
+		while (candidate->tag >= vetted && state->compared < choice->count &&
+			   state->gap >= occluding)
 		{
 			size_t other = choice->chosen[state->compared++];
 
@@ -105,11 +106,11 @@ abs_prune(AbsPruner *pruner, AbsEntry *candidates, size_t count, int limit)
 		size_t bridge = first_bridge(candidates, count, limit);
 		int places = (int) ABS_MIN(count - bridge, (size_t) (limit + 1) / 4);
 
-		choose(&choice, 0, bridge, 1, limit - places);
-		choose(&choice, bridge, count, BRIDGE_ALPHA, choice.count + places);
+		choose(&choice, 0, bridge, 1, limit - places, 0);
+		choose(&choice, bridge, count, BRIDGE_ALPHA, choice.count + places, 0);
 	}
-	choose(&choice, 0, count, 1, limit);
-	choose(&choice, 0, count, pruner->params.alpha, limit);
+	choose(&choice, 0, count, 1, limit, 0);
+	choose(&choice, 0, count, pruner->params.alpha, limit, pruner->vetted);
 
 	size_t rest = count;
 	int front = choice.count;

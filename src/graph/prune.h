@@ -34,6 +34,10 @@ typedef struct AbsPruner
 	AbsGraphParams params;
 	AbsGapFunction gap;
 	void *context;
+
+	/* Candidates tagged below this have passed alpha before, and are not tested for it again. */
+	uint32_t vetted;
+
 	struct AbsPruneState *states;
 	size_t capacity;
 } AbsPruner;

@@ -182,31 +182,33 @@ prefetch_next(AbsSearch *search)
 static inline void
 enqueue_estimates(AbsSearch *search, const AbsNode *node, const double *keys, double margin)
 {
-	AbsEntry near[ABS_MAX_DEGREE];
+	int near[ABS_MAX_DEGREE];
+	const AbsNodeId *ids = node->ids;
 	AbsEntry *far = search->deferred.entries + search->deferred.count;
 	double limit = search->rule.limit;
+	int degree = node->degree;
 	int near_count = 0;
 
-	for (int i = 0; i < node->degree; i++)
+	for (int i = 0; i < degree; i++)
 	{
-		AbsEntry entry = {.key = keys[i] - margin, .id = node->ids[i]};
-
-		near[near_count] = entry;
-		far[i - near_count] = entry;
-		near_count += entry.key <= limit;
+		near[near_count] = i;
+		far[i - near_count] = (AbsEntry){.key = keys[i] - margin, .id = ids[i]};
+		near_count += keys[i] - margin <= limit;
 	}
 	if (search->mode != ABS_SEARCH_LINK)
-		search->deferred.count += node->degree - near_count;
+		search->deferred.count += degree - near_count;
 
-	int unseen = 0;
+	int unseen[ABS_MAX_DEGREE];
+	int unseen_count = 0;
 
 	for (int i = 0; i < near_count; i++)
 	{
-		near[unseen] = near[i];
-		unseen += !abs_idset_has(&search->seen, near[i].id);
+		unseen[unseen_count] = near[i];
+		unseen_count += !abs_idset_has(&search->seen, ids[near[i]]);
 	}
-	for (int i = 0; i < unseen; i++)
-		abs_heap_push(&search->queue, near[i]);
+	for (int i = 0; i < unseen_count; i++)
+		abs_heap_push(&search->queue,
+					  (AbsEntry){.key = keys[unseen[i]] - margin, .id = ids[unseen[i]]});
 }
 
 static void

@@ -14,7 +14,6 @@
 #include "index/options.h"
 #include "kernel/kernel.h"
 
-#define DEFAULT_EF_CONSTRUCTION 100
 #define DEFAULT_VAMANA_ALPHA 1.2F
 
 /* Any value would do.  A fixed one makes serial builds repeatable. */
@@ -34,6 +33,15 @@
 #define SPACING_FOR_16_BITS 0.004
 
 #define MAX_AUTO_SKETCH_BITS 1024
+
+/* A navigable graph's search makes only a first draft, and few dimensions hide few neighbours. */
+static int
+default_beam_width(int dims, bool navigable)
+{
+	if (navigable)
+		return 50;
+	return dims < 192 ? 64 : 100;
+}
 
 static int
 least_code_bits(int dims, double spacing)
@@ -104,7 +112,7 @@ abs_choose_format(Relation index, double spacing, AbsMeta *meta)
 		.dims = dims,
 		.sketch_bits = auto_sketch ? least_sketch_bits(dims) : Max(options->sketch_bits, 0),
 		.m = options->m,
-		.ef_construction = Max(DEFAULT_EF_CONSTRUCTION, 2 * options->m),
+		.ef_construction = Max(default_beam_width(dims, navigable), 2 * options->m),
 		.metric = metric,
 		.graph = options->graph,
 		.code_bits = least_code_bits(dims, spacing),

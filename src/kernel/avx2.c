@@ -348,6 +348,7 @@ tile_of(const float *rows, const float *columns, int n, bool use_l1, float *out)
 {
 	__m256 sums[ABS_TILE_ROWS][2] = {0};
 
+#pragma GCC unroll 2
 	for (int i = 0; i < n; i++, columns += ABS_TILE_COLUMNS)
 	{
 		__m256 halves[2] = {_mm256_loadu_ps(columns), _mm256_loadu_ps(columns + 8)};
