@@ -16,7 +16,7 @@ from bench.measure.client import Client
 from bench.measure.curve import Curve
 from bench.measure.sweep import Effort, climb, lanes_for, race
 
-BUILD_ROWS = 50_000
+BUILD_ROWS = 0  # all
 QUICK_ROWS = 6000
 QUICK_QUERIES = 200
 

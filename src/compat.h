@@ -19,11 +19,17 @@
 #define abs_relation_number(rel) ((rel)->rd_locator.relNumber)
 #define abs_owns_relation(relid, role) object_ownercheck(RelationRelationId, relid, role)
 #define abs_guc_malloc(size) guc_malloc(LOG, size)
+
+/* Adds up to "count" blocks of zeros from "first" on, and gives the number added. */
+#define abs_add_zero_blocks(rel, first, count)                                                     \
+	(smgrzeroextend(RelationGetSmgr(rel), MAIN_FORKNUM, first, count, false), count)
 #else
 #define abs_relation_locator(rel) ((rel)->rd_node)
 #define abs_relation_number(rel) ((rel)->rd_node.relNode)
 #define abs_owns_relation(relid, role) pg_class_ownercheck(relid, role)
 #define abs_guc_malloc(size) malloc(size)
+#define abs_add_zero_blocks(rel, first, count)                                                     \
+	(smgrextend(RelationGetSmgr(rel), MAIN_FORKNUM, first, (PGAlignedBlock){{0}}.data, false), 1)
 #endif
 
 #if PG_VERSION_NUM >= 170000

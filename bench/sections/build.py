@@ -44,7 +44,7 @@ def render(results: Results) -> str:
     return md.blocks(
         md.prose(
             """Default options on both sides, with ample `maintenance_work_mem`. Recall@10 is with
-            each system's default search settings. `--build-rows 0` builds the whole sets."""
+            each system's default search settings. `--build-rows` takes a subset."""
         ),
         _times(cases),
         md.prose(

@@ -56,6 +56,8 @@ abs_job_grain(const AbsJob *job)
 {
 	if (job->kind == ABS_JOB_STEP && job->step == ABS_STEP_CARVE)
 		return 1;
+	if (job->kind == ABS_JOB_PROMOTE || job->kind == ABS_JOB_PROBE)
+		return 4096;
 	return job->kind == ABS_JOB_LOG ? 256 : 64;
 }
 
@@ -82,6 +84,7 @@ static void
 do_pages(AbsBuild *build)
 {
 	AbsIndex *index = build->index;
+	AbsJobKind kind = build->shared->job.kind;
 	AbsLinker linker;
 	uint32 from;
 	uint32 to;
@@ -92,10 +95,14 @@ do_pages(AbsBuild *build)
 		for (uint32 item = from; item < to; item++)
 		{
 			CHECK_FOR_INTERRUPTS();
-			if (build->shared->job.kind == ABS_JOB_WRITE)
+			if (kind == ABS_JOB_WRITE)
 				abs_part_write(build, item);
-			else
+			else if (kind == ABS_JOB_MERGE)
 				abs_part_merge(build, &linker, item);
+			else if (kind == ABS_JOB_PROMOTE)
+				abs_part_promote(build, &linker, item);
+			else
+				abs_part_probe(build, &linker, item);
 		}
 	}
 }
@@ -134,6 +141,8 @@ abs_build_do_job(AbsBuild *build)
 			break;
 		case ABS_JOB_WRITE:
 		case ABS_JOB_MERGE:
+		case ABS_JOB_PROMOTE:
+		case ABS_JOB_PROBE:
 			do_pages(build);
 			break;
 		case ABS_JOB_COVER:

@@ -50,11 +50,13 @@ typedef struct AbsRecord
 typedef enum AbsJobKind
 {
 	ABS_JOB_SCAN,
-	ABS_JOB_STEP,  /* items are those of abs_mem_step() */
-	ABS_JOB_WRITE, /* groups of the part */
-	ABS_JOB_MERGE, /* guests */
-	ABS_JOB_COVER, /* targets */
-	ABS_JOB_LOG	   /* blocks */
+	ABS_JOB_STEP,	 /* items are those of abs_mem_step() */
+	ABS_JOB_WRITE,	 /* groups of the part */
+	ABS_JOB_MERGE,	 /* guests */
+	ABS_JOB_PROMOTE, /* nodes, to the upper layers that chance gives them */
+	ABS_JOB_PROBE,	 /* nodes, to a routing layer where they need one */
+	ABS_JOB_COVER,	 /* targets */
+	ABS_JOB_LOG		 /* blocks */
 } AbsJobKind;
 
 typedef struct AbsJob
@@ -156,6 +158,8 @@ extern void abs_arena_attach(AbsBuild *build, char *arena);
 extern void abs_part_attach(AbsBuild *build);
 extern void abs_part_write(AbsBuild *build, uint32 group);
 extern void abs_part_merge(AbsBuild *build, AbsLinker *linker, uint32 guest);
+extern void abs_part_promote(AbsBuild *build, AbsLinker *linker, uint32 item);
+extern void abs_part_probe(AbsBuild *build, AbsLinker *linker, AbsNodeId node);
 
 /* Builds the records into the index, and passes on the guests to the files of later parts. */
 extern void abs_part_build(AbsBuild *build, AbsRecordReader *reader, BufFile **parts);

@@ -45,8 +45,9 @@ typedef struct Usage
 } Usage;
 
 static const char *const job_names[] = {
-	[ABS_JOB_SCAN] = "scan",   [ABS_JOB_STEP] = "link",	  [ABS_JOB_WRITE] = "write",
-	[ABS_JOB_MERGE] = "merge", [ABS_JOB_COVER] = "cover", [ABS_JOB_LOG] = "log",
+	[ABS_JOB_SCAN] = "scan",	   [ABS_JOB_STEP] = "link",	  [ABS_JOB_WRITE] = "write",
+	[ABS_JOB_MERGE] = "merge",	   [ABS_JOB_COVER] = "cover", [ABS_JOB_LOG] = "log",
+	[ABS_JOB_PROMOTE] = "promote", [ABS_JOB_PROBE] = "probe",
 };
 
 /* By this process.  A worker lives for one job. */
@@ -346,7 +347,7 @@ abs_build_worker(dsm_segment *segment, shm_toc *toc)
 	build.info->ii_Concurrent = shared->concurrent;
 	build.index = abs_index_open(rel);
 	build.index->building = true;
-	if (kind == ABS_JOB_STEP || kind == ABS_JOB_WRITE || kind == ABS_JOB_MERGE)
+	if (kind != ABS_JOB_SCAN && kind != ABS_JOB_COVER && kind != ABS_JOB_LOG)
 	{
 		build.arena_segment = attach(shared->arena);
 		abs_arena_attach(&build, dsm_segment_address(build.arena_segment));

@@ -281,37 +281,34 @@ needs_routing(AbsBuild *build, AbsLinker *linker, AbsNodeId node)
 	if (node % ROUTING_PROBE_STRIDE != 0 &&
 		abs_mem_distance(graph, node, list->ids[degree - 1]) <= far)
 		return false;
+	abs_meta_refresh(build->index);
 	abs_query_set_code(&linker->query, code);
 	abs_node_code(build->index, abs_route(build->index, linker, 0), linker->own);
 	return abs_link_distance(&build->index->codec, code, linker->own) > far;
 }
 
-static void
-add_routing(AbsBuild *build)
+/* A stride that is a large prime mixes the nodes, as insertion wants. */
+void
+abs_part_promote(AbsBuild *build, AbsLinker *linker, uint32 item)
 {
-	AbsIndex *index = build->index;
-	AbsLinker linker;
+	AbsNodeId node = (AbsNodeId) (item * MIXING_PRIME % build->graph.count);
+	const AbsRecord *record = record_of(build, node);
+	int top = abs_random_layer(build->index, record->fingerprint);
 
-	abs_linker_init(&linker, &index->store, &index->layout.params, &index->layout.edges);
-
-	/* A stride that is a large prime mixes the nodes, as insertion wants. */
-	for (uint64 i = 0; i < build->graph.count; i++)
+	if (top > 0 && is_home(build, node))
 	{
-		AbsNodeId node = (AbsNodeId) (i * MIXING_PRIME % build->graph.count);
-		const AbsRecord *record = record_of(build, node);
-		int top = abs_random_layer(index, record->fingerprint);
+		abs_meta_refresh(build->index);
+		abs_promote(build->index, linker, record->id, abs_mem_code(&build->graph, node), top);
+	}
+}
 
-		CHECK_FOR_INTERRUPTS();
-		if (top > 0 && is_home(build, node))
-			abs_promote(index, &linker, record->id, abs_mem_code(&build->graph, node), top);
-	}
-	for (AbsNodeId node = 0; node < build->graph.count; node += CLUSTER_PROBE_STRIDE)
-	{
-		CHECK_FOR_INTERRUPTS();
-		if (is_home(build, node) && needs_routing(build, &linker, node))
-			abs_promote(index, &linker, record_of(build, node)->id,
-						abs_mem_code(&build->graph, node), 1);
-	}
+void
+abs_part_probe(AbsBuild *build, AbsLinker *linker, AbsNodeId node)
+{
+	if (node % CLUSTER_PROBE_STRIDE == 0 && is_home(build, node) &&
+		needs_routing(build, linker, node))
+		abs_promote(build->index, linker, record_of(build, node)->id,
+					abs_mem_code(&build->graph, node), 1);
 }
 
 static void
@@ -329,7 +326,10 @@ write_part(AbsBuild *build, uint32 duplicates, BufFile **parts)
 		return;
 	join_ring(build);
 	if (abs_has_routing(index))
-		add_routing(build);
+	{
+		abs_run_job(build, (AbsJob){.kind = ABS_JOB_PROMOTE, .to = build->graph.count});
+		abs_run_job(build, (AbsJob){.kind = ABS_JOB_PROBE, .to = build->graph.count});
+	}
 
 	for (uint32 i = shared->capacity - duplicates; i < shared->capacity; i++)
 	{

@@ -11,20 +11,22 @@
 #include "storage/lmgr.h"
 #include "storage/smgr.h"
 
+#include "compat.h"
 #include "storage/edit.h"
 
 #define HAS_ROOM (BLCKSZ / 2)
+#define MAX_EXTENSION 1024
 
 /* Zeroed pages are valid, so this needs no WAL.  The caller holds the extension lock. */
 static void
 extend_to(AbsIndex *index, uint64 blocks)
 {
-	for (index->blocks = RelationGetNumberOfBlocks(index->rel); index->blocks < blocks;
-		 index->blocks++)
+	index->blocks = RelationGetNumberOfBlocks(index->rel);
+	while (index->blocks < blocks)
 	{
 		CHECK_FOR_INTERRUPTS();
-		ReleaseBuffer(
-			ReadBufferExtended(index->rel, MAIN_FORKNUM, P_NEW, RBM_NORMAL, index->strategy));
+		index->blocks += abs_add_zero_blocks(index->rel, index->blocks,
+											 (int) Min(blocks - index->blocks, MAX_EXTENSION));
 	}
 }
 
