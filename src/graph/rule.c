@@ -60,13 +60,15 @@ abs_rule_count(AbsRuleState *state, AbsHost *host, AbsRange range, AbsNodeId id)
 /*
  * In many dimensions a small step in gamma takes in a great many nodes, so the
  * hardest queries are left to this bound.  It grows fast enough that raising
- * gamma always buys recall.
+ * gamma always buys recall.  Sketches make a beam visit several nodes for each
+ * of its places, so without them it has to be wider.
  */
 size_t
-abs_rule_auto_width(size_t k, double gamma)
+abs_rule_auto_width(size_t k, double gamma, bool sketched)
 {
 	double steps = gamma / 0.05;
-	double width = (double) k + (6 + 3.3 * sqrt((double) k)) * (0.25 + steps * steps);
+	double width =
+		(double) k + (sketched ? 1 : 4) * (6 + 3.3 * sqrt((double) k)) * (0.25 + steps * steps);
 
 	return width < (double) INT32_MAX ? (size_t) width : INT32_MAX;
 }

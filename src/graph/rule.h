@@ -44,7 +44,7 @@ extern void abs_rule_reset(AbsRuleState *state, const AbsRule *rule);
 extern void abs_rule_count(AbsRuleState *state, AbsHost *host, AbsRange range, AbsNodeId id);
 
 /* The automatic max_width. */
-extern size_t abs_rule_auto_width(size_t k, double gamma);
+extern size_t abs_rule_auto_width(size_t k, double gamma, bool sketched);
 
 /*
  * A beam that is fed by estimates need not end: where their noise exceeds the

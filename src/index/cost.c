@@ -80,7 +80,7 @@ walk_cost(const Model *model, const IndexOptInfo *info, double k)
 {
 	const AbsSettings *settings = &model->settings;
 	double width = abs_rule_uses_gamma(settings->search)
-					   ? (double) abs_rule_auto_width((size_t) k, settings->gamma)
+					   ? (double) abs_rule_auto_width((size_t) k, settings->gamma, true)
 					   : settings->beam_width;
 	double visits = ROUTING_VISITS + k + Max(width - k, 0) / 3;
 

@@ -117,16 +117,16 @@ abs_settings_get(AbsSettings *settings, Relation index)
 }
 
 AbsRule
-abs_settings_rule(const AbsSettings *settings, size_t k, bool navigable)
+abs_settings_rule(const AbsSettings *settings, size_t k, const AbsLayout *layout)
 {
 	AbsRule rule = {
 		.kind = settings->search, .k = k, .gamma = settings->gamma, .width = settings->beam_width};
 
 	if (settings->max_beam_width >= 0)
 		rule.max_width = settings->max_beam_width;
-	else if (!navigable)
-		rule.max_width =
-			abs_rule_auto_width(rule.kind == ABS_RULE_HYBRID ? Max(k, rule.width) : k, rule.gamma);
+	else if (layout->params.kind != ABS_GRAPH_NAVIGABLE)
+		rule.max_width = abs_rule_auto_width(rule.kind == ABS_RULE_HYBRID ? Max(k, rule.width) : k,
+											 rule.gamma, layout->edges.words > 0);
 	return rule;
 }
 

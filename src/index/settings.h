@@ -7,7 +7,7 @@
 
 #include "utils/relcache.h"
 
-#include "graph/rule.h"
+#include "storage/format.h"
 
 #define ABS_MAX_GAMMA 1000.0
 
@@ -31,7 +31,7 @@ extern void abs_settings_init(void);
 
 /* "index" may be NULL, to ignore its own gamma. */
 extern void abs_settings_get(AbsSettings *settings, Relation index);
-extern AbsRule abs_settings_rule(const AbsSettings *settings, size_t k, bool navigable);
+extern AbsRule abs_settings_rule(const AbsSettings *settings, size_t k, const AbsLayout *layout);
 extern const char *abs_search_name(int search);
 
 #endif

@@ -17,6 +17,9 @@
 /* One lucky or unlucky estimate should not end a search. */
 #define MIN_SKETCHED_K 4
 
+/* The k best keys of a walk that is lost lie within this factor. */
+#define LOST_SPREAD 1.05
+
 #define MAX_GROWTH 8
 #define MIN_BLURRED 32
 #define BLURRED_SHARE 16
@@ -124,29 +127,68 @@ add_pending(AbsStream *stream)
 }
 
 static void
-start_walk(AbsStream *stream)
+start_search(AbsStream *stream, AbsNodeId entry)
 {
-	AbsIndex *index = stream->index;
 	const AbsDemand *demand = stream->demand;
 	AbsSearch *search = &stream->search;
-	size_t k = Max(demand->rows, index->store.sketches != NULL ? MIN_SKETCHED_K : 1);
-	AbsRule rule = abs_settings_rule(&demand->settings, k, is_navigable(stream));
-
-	abs_search_init(search, &index->store, stream->query);
-
-	AbsNodeId entry = abs_search_descend(search, index->meta.entry, index->meta.entry_layer, 0);
+	size_t k = Max(demand->rows, search->store->sketches != NULL ? MIN_SKETCHED_K : 1);
 	bool hiding = ItemPointerIsValid(&demand->without) && demand->without_node != ABS_NO_NODE;
 
 	/* An entry point cannot be hidden, so the search looks for one node more. */
-	if (hiding && entry == demand->without_node)
-		rule.k++;
+	stream->k = k + (hiding && entry == demand->without_node);
+
+	AbsRule rule = abs_settings_rule(&demand->settings, stream->k, &stream->index->layout);
+
 	abs_search_start(search, is_navigable(stream) ? ABS_SEARCH_CERTAIN : ABS_SEARCH_LIKELY, &rule,
 					 0, entry);
 	if (hiding && entry != demand->without_node)
 		abs_search_hide(search, demand->without_node);
+}
+
+/*
+ * Greedy routing can end in the wrong one of many clusters, and a bounded walk
+ * then fills its beam there.  Seen from outside, a cluster's nodes are all
+ * equally far.  On that sign, routes again with a beam, and starts afresh if
+ * that leads nearer.
+ */
+static void
+reroute_if_lost(AbsStream *stream)
+{
+	const AbsMeta *meta = &stream->index->meta;
+	AbsSearch *search = &stream->search;
+	AbsSearch routing;
+
+	if (meta->entry_layer == 0 || abs_search_run(search) != ABS_STOP_MAX_WIDTH ||
+		search->rule.top.worst > LOST_SPREAD * search->rule.first.key)
+		return;
+
+	size_t width = search->rule.bound.size;
+	AbsRule rule = {.kind = ABS_RULE_ADAPTIVE, .k = width, .gamma = 0, .max_width = width};
+
+	abs_search_init(&routing, search->store, stream->query);
+	routing.counts = search->counts;
+	abs_search_start(&routing, ABS_SEARCH_LINK, &rule, 1,
+					 abs_search_descend(&routing, meta->entry, meta->entry_layer, 1));
+	abs_search_run(&routing);
+	search->counts = routing.counts;
+
+	const AbsFound *nearest = abs_search_nearest(&routing);
+
+	if (nearest != NULL && nearest->key.low * LOST_SPREAD < search->rule.first.key)
+		start_search(stream, nearest->link);
+}
+
+static void
+start_walk(AbsStream *stream)
+{
+	AbsIndex *index = stream->index;
+	AbsSearch *search = &stream->search;
+
+	abs_search_init(search, &index->store, stream->query);
+	start_search(stream, abs_search_descend(search, index->meta.entry, index->meta.entry_layer, 0));
 	add_pending(stream);
 	abs_pause_point("scan-started");
-	stream->k = rule.k;
+	reroute_if_lost(stream);
 	run_walk(stream);
 }
 
@@ -179,8 +221,7 @@ widen(AbsStream *stream, int64 accepted)
 		start_sweep(stream, "sweep", projected);
 	else
 	{
-		AbsRule rule =
-			abs_settings_rule(&stream->demand->settings, (size_t) k, is_navigable(stream));
+		AbsRule rule = abs_settings_rule(&stream->demand->settings, (size_t) k, &index->layout);
 
 		stream->k = rule.k;
 		abs_search_widen(&stream->search, &rule);
