@@ -93,7 +93,8 @@ abs_link_search(AbsLinker *linker, int layer, AbsNodeId entry)
 	size_t width = linker->params.ef_construction;
 
 	/* A beam, in the form that also gives up on estimates that keep failing. */
-	AbsRule rule = {.kind = ABS_RULE_ADAPTIVE, .k = width, .gamma = 0, .max_width = width};
+	AbsRule rule = {
+		.kind = ABS_RULE_ADAPTIVE, .k = width, .gamma = 0, .max_width = width + width / 20};
 
 	abs_search_start(&linker->search, ABS_SEARCH_LINK, &rule, layer, entry);
 	abs_search_run(&linker->search);

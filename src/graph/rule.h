@@ -50,14 +50,14 @@ extern size_t abs_rule_auto_width(size_t k, double gamma, bool sketched);
  * A beam that is fed by estimates need not end: where their noise exceeds the
  * spread of the distances, nearly every node looks as if it might belong.  So the
  * bound also ends a search that has been let down too often: five times for each
- * place beyond the k-th, and once for every two places in all.
+ * place beyond the k-th, and once for every four places in all.
  */
 static inline bool
 abs_rule_is_spent(const AbsRuleState *state)
 {
 	size_t width = state->bound.size;
 
-	return width > 0 && state->misses > 5 * (width - state->rule.k) + width / 2;
+	return width > 0 && state->misses > 5 * (width - state->rule.k) + width / 4;
 }
 
 static inline bool

@@ -20,7 +20,10 @@
 /* The k best keys of a walk that is lost lie within this factor. */
 #define LOST_SPREAD 1.05
 
+/* A widening that falls short is cheaply repeated, and one that goes too far is wasted. */
+#define CAUTION 0.7
 #define MAX_GROWTH 8
+
 #define MIN_BLURRED 32
 #define BLURRED_SHARE 16
 
@@ -211,7 +214,7 @@ widen(AbsStream *stream, int64 accepted)
 	double missing = (double) Max(stream->demand->rows - accepted, 0);
 	double projected = given + missing * (given + 0.5) / ((double) accepted + 0.5);
 	double least = (double) Max(stream->k + 1 + stream->k / 8, (size_t) stream->demand->rows);
-	double k = Max(Min(projected, MAX_GROWTH * given), least);
+	double k = Max(Min(given + CAUTION * (projected - given), MAX_GROWTH * given), least);
 	double slots = (double) abs_group_count(index) * index->layout.per_group;
 
 	if (stream->exhausted)
