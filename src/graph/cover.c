@@ -4,7 +4,7 @@
  *
  * The distances from a block of targets to all members make a matrix, and one
  * look at the rows of a source's neighbours then tells which targets it covers.
- * Distances are sums of differences in float, so their error is relative; one
+ * Distances are in float, with a bound on their relative error; one
  * that overflows or is not a number fails every comparison, and adds an edge.
  */
 #include "graph/cover.h"
@@ -17,6 +17,14 @@
 #define MAX_WIDTH 512
 #define SCALE_SAMPLE 15
 
+/*
+ * Products multiply the relative error by up to this.  They save little in few
+ * dimensions, and in very many the margin for that error would cost edges.
+ */
+#define MAX_CANCELLATION 32
+#define MIN_PRODUCT_DIMS 64
+#define MAX_PRODUCT_DIMS 2048
+
 /* Enough rows to pay for bringing each panel of columns into the cache. */
 #define ROWS_AT_ONCE (8 * ABS_TILE_ROWS)
 
@@ -26,8 +34,8 @@ place_of(const AbsCover *cover, AbsNodeId id)
 	return id <= cover->members[cover->count - 1] ? cover->places[id] : NOT_A_MEMBER;
 }
 
-/* Copies a node's vector, scaled, to every "stride"th float of "out". */
-static void
+/* Copies a node's vector, scaled, to every "stride"th float of "out".  Returns its squared norm. */
+static float
 load_vector(const AbsCover *cover, AbsNodeId id, float *restrict out, size_t stride)
 {
 	AbsStore *store = cover->store;
@@ -42,7 +50,11 @@ load_vector(const AbsCover *cover, AbsNodeId id, float *restrict out, size_t str
 
 	for (int i = 0; i < format->dims; i++)
 		out[i * stride] = vector[i] * scale;
+
+	double squares = abs_kernel->dot(vector, vector, format->dims) * scale * scale;
+
 	store->close(store);
+	return (float) ABS_MIN(squares, FLT_MAX);
 }
 
 /* A power of two that brings typical coordinates near 1, so that their squares fit a float. */
@@ -83,6 +95,8 @@ abs_cover_init(AbsCover *cover, AbsStore *store, const AbsNodeId *members, uint3
 	cover->matrix = abs_alloc(host, count, cover->width * sizeof(float));
 	cover->columns = abs_alloc_zero(host, format->dims, cover->width * sizeof(float));
 	cover->rows = abs_alloc_zero(host, format->dims, ROWS_AT_ONCE * sizeof(float));
+	cover->row_squares = abs_alloc_zero(host, ROWS_AT_ONCE, sizeof(float));
+	cover->column_squares = abs_alloc_zero(host, cover->width, sizeof(float));
 	cover->nearest = abs_alloc(host, ABS_MAX(count, cover->width), sizeof(float));
 	cover->scale = choose_scale(cover);
 
@@ -93,7 +107,10 @@ abs_cover_init(AbsCover *cover, AbsStore *store, const AbsNodeId *members, uint3
 	/* Both distances are rounded twice: here, and by an operator that may sum in float. */
 	if (margin)
 	{
-		cover->factor = 1 + 4 * rounding;
+		cover->allow_products = format->metric != ABS_METRIC_L1 &&
+								format->dims >= MIN_PRODUCT_DIMS &&
+								format->dims <= MAX_PRODUCT_DIMS;
+		cover->factor = 1 + 2 * rounding * (1 + (cover->allow_products ? MAX_CANCELLATION + 1 : 1));
 		cover->floor = format->metric == ABS_METRIC_COSINE ? 8 * rounding : 0x1p-120F;
 	}
 }
@@ -104,17 +121,67 @@ is_covered(const AbsCover *cover, float step, float source)
 	return step * cover->factor + cover->floor < (source > FLT_MAX ? FLT_MAX : source);
 }
 
+typedef float Tile[ABS_TILE_ROWS][ABS_TILE_COLUMNS];
+
+/* Whether no distance is so small, beside the two squared norms, that products would lose it. */
+static bool
+survives_cancellation(Tile tile, const float *row_squares, const float *column_squares)
+{
+	int lost = 0;
+
+	for (int r = 0; r < ABS_TILE_ROWS; r++)
+	{
+		for (int c = 0; c < ABS_TILE_COLUMNS; c++)
+		{
+			float squares = row_squares[r] + column_squares[c];
+
+			lost += !(tile[r][c] >= squares / MAX_CANCELLATION) | !(squares < FLT_MAX / 4);
+		}
+	}
+	return lost == 0;
+}
+
+/*
+ * |a|^2 + |b|^2 - 2 a.b takes half the operations that differences do.  Tiles in
+ * a row are alike, so it is tried only if it would have served for the last.
+ */
 static void
-measure_panel(const AbsCover *cover, size_t height, const float *columns, float *out, size_t stride)
+measure_tile(AbsCover *cover, size_t row, size_t column, Tile tile)
 {
 	const AbsCodeFormat *format = &cover->store->codec->format;
-	float tile[ABS_TILE_ROWS][ABS_TILE_COLUMNS];
+	const float *rows = cover->rows + row * format->dims;
+	const float *columns = cover->columns + column * format->dims;
+	const float *row_squares = cover->row_squares + row;
+	const float *column_squares = cover->column_squares + column;
+
+	if (cover->try_products)
+	{
+		abs_kernel->tile(rows, columns, format->dims, ABS_TERM_PRODUCT, tile[0]);
+		for (int r = 0; r < ABS_TILE_ROWS; r++)
+		{
+			for (int c = 0; c < ABS_TILE_COLUMNS; c++)
+				tile[r][c] = row_squares[r] + column_squares[c] - 2 * tile[r][c];
+		}
+		if (survives_cancellation(tile, row_squares, column_squares))
+			return;
+	}
+	abs_kernel->tile(rows, columns, format->dims,
+					 format->metric == ABS_METRIC_L1 ? ABS_TERM_ABSOLUTE_DIFFERENCE
+													 : ABS_TERM_SQUARED_DIFFERENCE,
+					 tile[0]);
+	cover->try_products =
+		cover->allow_products && survives_cancellation(tile, row_squares, column_squares);
+}
+
+static void
+measure_panel(AbsCover *cover, size_t height, size_t column, float *out, size_t stride)
+{
+	Tile tile;
 
 	for (size_t r = 0; r < height; r++)
 	{
 		if (r % ABS_TILE_ROWS == 0)
-			abs_kernel->tile(cover->rows + r * format->dims, columns, format->dims,
-							 format->metric == ABS_METRIC_L1, tile[0]);
+			measure_tile(cover, r, column, tile);
 		memcpy(out + r * stride, tile[r % ABS_TILE_ROWS], sizeof(tile[0]));
 	}
 }
@@ -136,19 +203,19 @@ measure(AbsCover *cover, const AbsNodeId *rows, uint32_t row_count, const AbsNod
 	{
 		size_t lane = c % ABS_TILE_COLUMNS;
 
-		load_vector(cover, columns[c], cover->columns + (c - lane) * dims + lane, ABS_TILE_COLUMNS);
+		cover->column_squares[c] = load_vector(
+			cover, columns[c], cover->columns + (c - lane) * dims + lane, ABS_TILE_COLUMNS);
 	}
 	for (size_t first = 0; first < row_count; first += ROWS_AT_ONCE)
 	{
 		size_t height = ABS_MIN(ROWS_AT_ONCE, row_count - first);
 
 		for (size_t r = 0; r < height; r++)
-			load_vector(cover, rows[first + r], cover->rows + r * dims, 1);
+			cover->row_squares[r] = load_vector(cover, rows[first + r], cover->rows + r * dims, 1);
 		for (size_t c = 0; c < stride; c += ABS_TILE_COLUMNS)
 		{
 			store->host->poll();
-			measure_panel(cover, height, cover->columns + c * dims,
-						  cover->matrix + first * stride + c, stride);
+			measure_panel(cover, height, c, cover->matrix + first * stride + c, stride);
 		}
 	}
 	return stride;

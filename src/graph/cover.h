@@ -35,6 +35,10 @@ struct AbsCover
 	float *matrix;	  /* members by targets */
 	float *columns;
 	float *rows;
+	float *row_squares;
+	float *column_squares;
+	bool allow_products;
+	bool try_products;
 	float *nearest;
 	AbsHeap scratch;
 };

@@ -68,7 +68,7 @@ abs_rule_auto_width(size_t k, double gamma, bool sketched)
 {
 	double steps = gamma / 0.05;
 	double width =
-		(double) k + (sketched ? 1 : 4) * (6 + 3.3 * sqrt((double) k)) * (0.25 + steps * steps);
+		(double) k + (sketched ? 1 : 6) * (6 + 3.3 * sqrt((double) k)) * (0.25 + steps * steps);
 
 	return width < (double) INT32_MAX ? (size_t) width : INT32_MAX;
 }

@@ -13,13 +13,6 @@
 #define AVX2 __attribute__((target("avx2,fma")))
 #define AVX2_INLINE static inline __attribute__((always_inline)) AVX2
 
-typedef enum Term
-{
-	TERM_SQUARED_DIFFERENCE,
-	TERM_ABSOLUTE_DIFFERENCE,
-	TERM_PRODUCT
-} Term;
-
 AVX2_INLINE __m256i
 load256(const void *p)
 {
@@ -58,21 +51,21 @@ sum_lanes(__m256i v)
 }
 
 AVX2_INLINE __m256d
-add_term(__m256d sum, __m128 a4, __m128 b4, Term term)
+add_term(__m256d sum, __m128 a4, __m128 b4, AbsTerm term)
 {
 	__m256d a = _mm256_cvtps_pd(a4);
 	__m256d b = _mm256_cvtps_pd(b4);
 	__m256d difference = _mm256_sub_pd(a, b);
 
-	if (term == TERM_PRODUCT)
+	if (term == ABS_TERM_PRODUCT)
 		return _mm256_fmadd_pd(a, b, sum);
-	if (term == TERM_SQUARED_DIFFERENCE)
+	if (term == ABS_TERM_SQUARED_DIFFERENCE)
 		return _mm256_fmadd_pd(difference, difference, sum);
 	return _mm256_add_pd(sum, _mm256_andnot_pd(_mm256_set1_pd(-0.0), difference));
 }
 
 AVX2_INLINE double
-sum_terms(const float *a, const float *b, int n, Term term)
+sum_terms(const float *a, const float *b, int n, AbsTerm term)
 {
 	__m256d sums[4] = {0};
 	int i = 0;
@@ -96,19 +89,19 @@ sum_terms(const float *a, const float *b, int n, Term term)
 static AVX2 double
 l2sq(const float *a, const float *b, int n)
 {
-	return sum_terms(a, b, n, TERM_SQUARED_DIFFERENCE);
+	return sum_terms(a, b, n, ABS_TERM_SQUARED_DIFFERENCE);
 }
 
 static AVX2 double
 l1(const float *a, const float *b, int n)
 {
-	return sum_terms(a, b, n, TERM_ABSOLUTE_DIFFERENCE);
+	return sum_terms(a, b, n, ABS_TERM_ABSOLUTE_DIFFERENCE);
 }
 
 static AVX2 double
 dot(const float *a, const float *b, int n)
 {
-	return sum_terms(a, b, n, TERM_PRODUCT);
+	return sum_terms(a, b, n, ABS_TERM_PRODUCT);
 }
 
 /* The byte multiply wants one unsigned operand, so a's signs move to b. */
@@ -344,7 +337,7 @@ sketch_dots(const int8_t *q, const uint64_t *sketches, int words, int groups, in
 }
 
 AVX2_INLINE void
-tile_of(const float *rows, const float *columns, int n, bool use_l1, float *out)
+tile_of(const float *rows, const float *columns, int n, AbsTerm term, float *out)
 {
 	__m256 sums[ABS_TILE_ROWS][2] = {0};
 
@@ -361,8 +354,12 @@ tile_of(const float *rows, const float *columns, int n, bool use_l1, float *out)
 			{
 				__m256 difference = _mm256_sub_ps(value, halves[h]);
 
-				sums[r][h] = use_l1 ? _mm256_add_ps(sums[r][h], magnitude(difference))
-									: _mm256_fmadd_ps(difference, difference, sums[r][h]);
+				if (term == ABS_TERM_PRODUCT)
+					sums[r][h] = _mm256_fmadd_ps(value, halves[h], sums[r][h]);
+				else if (term == ABS_TERM_SQUARED_DIFFERENCE)
+					sums[r][h] = _mm256_fmadd_ps(difference, difference, sums[r][h]);
+				else
+					sums[r][h] = _mm256_add_ps(sums[r][h], magnitude(difference));
 			}
 		}
 	}
@@ -374,12 +371,14 @@ tile_of(const float *rows, const float *columns, int n, bool use_l1, float *out)
 }
 
 static AVX2 void
-tile(const float *rows, const float *columns, int n, bool use_l1, float *out)
+tile(const float *rows, const float *columns, int n, AbsTerm term, float *out)
 {
-	if (use_l1)
-		tile_of(rows, columns, n, true, out);
+	if (term == ABS_TERM_PRODUCT)
+		tile_of(rows, columns, n, ABS_TERM_PRODUCT, out);
+	else if (term == ABS_TERM_SQUARED_DIFFERENCE)
+		tile_of(rows, columns, n, ABS_TERM_SQUARED_DIFFERENCE, out);
 	else
-		tile_of(rows, columns, n, false, out);
+		tile_of(rows, columns, n, ABS_TERM_ABSOLUTE_DIFFERENCE, out);
 }
 
 /* With sums of type __m256i, GCC copies each to another register in every round. */

@@ -16,13 +16,6 @@
 
 #define AVX512_INLINE static inline __attribute__((always_inline)) AVX512
 
-typedef enum Term
-{
-	TERM_SQUARED_DIFFERENCE,
-	TERM_ABSOLUTE_DIFFERENCE,
-	TERM_PRODUCT
-} Term;
-
 AVX512_INLINE __m256i
 load256(const void *p)
 {
@@ -53,21 +46,21 @@ sum_lanes(__m512i v)
 }
 
 AVX512_INLINE __m512d
-add_term(__m512d sum, __m256 a8, __m256 b8, Term term)
+add_term(__m512d sum, __m256 a8, __m256 b8, AbsTerm term)
 {
 	__m512d a = _mm512_cvtps_pd(a8);
 	__m512d b = _mm512_cvtps_pd(b8);
 	__m512d difference = _mm512_sub_pd(a, b);
 
-	if (term == TERM_PRODUCT)
+	if (term == ABS_TERM_PRODUCT)
 		return _mm512_fmadd_pd(a, b, sum);
-	if (term == TERM_SQUARED_DIFFERENCE)
+	if (term == ABS_TERM_SQUARED_DIFFERENCE)
 		return _mm512_fmadd_pd(difference, difference, sum);
 	return _mm512_add_pd(sum, _mm512_abs_pd(difference));
 }
 
 AVX512_INLINE double
-sum_terms(const float *a, const float *b, int n, Term term)
+sum_terms(const float *a, const float *b, int n, AbsTerm term)
 {
 	__m512d sums[4] = {0};
 	int i = 0;
@@ -94,19 +87,19 @@ sum_terms(const float *a, const float *b, int n, Term term)
 static AVX512 double
 l2sq(const float *a, const float *b, int n)
 {
-	return sum_terms(a, b, n, TERM_SQUARED_DIFFERENCE);
+	return sum_terms(a, b, n, ABS_TERM_SQUARED_DIFFERENCE);
 }
 
 static AVX512 double
 l1(const float *a, const float *b, int n)
 {
-	return sum_terms(a, b, n, TERM_ABSOLUTE_DIFFERENCE);
+	return sum_terms(a, b, n, ABS_TERM_ABSOLUTE_DIFFERENCE);
 }
 
 static AVX512 double
 dot(const float *a, const float *b, int n)
 {
-	return sum_terms(a, b, n, TERM_PRODUCT);
+	return sum_terms(a, b, n, ABS_TERM_PRODUCT);
 }
 
 /* The byte multiply wants one unsigned operand, so a's signs move to b. */
@@ -347,7 +340,7 @@ sketch_dots(const int8_t *q, const uint64_t *sketches, int words, int groups, in
 }
 
 AVX512_INLINE void
-tile_of(const float *rows, const float *columns, int n, bool use_l1, float *out)
+tile_of(const float *rows, const float *columns, int n, AbsTerm term, float *out)
 {
 	__m512 sums[ABS_TILE_ROWS] = {0};
 
@@ -357,10 +350,15 @@ tile_of(const float *rows, const float *columns, int n, bool use_l1, float *out)
 
 		for (int r = 0; r < ABS_TILE_ROWS; r++)
 		{
-			__m512 difference = _mm512_sub_ps(column, _mm512_set1_ps(rows[r * n + i]));
+			__m512 value = _mm512_set1_ps(rows[r * n + i]);
+			__m512 difference = _mm512_sub_ps(column, value);
 
-			sums[r] = use_l1 ? _mm512_add_ps(sums[r], _mm512_abs_ps(difference))
-							 : _mm512_fmadd_ps(difference, difference, sums[r]);
+			if (term == ABS_TERM_PRODUCT)
+				sums[r] = _mm512_fmadd_ps(value, column, sums[r]);
+			else if (term == ABS_TERM_SQUARED_DIFFERENCE)
+				sums[r] = _mm512_fmadd_ps(difference, difference, sums[r]);
+			else
+				sums[r] = _mm512_add_ps(sums[r], _mm512_abs_ps(difference));
 		}
 	}
 	for (int r = 0; r < ABS_TILE_ROWS; r++, out += ABS_TILE_COLUMNS)
@@ -368,12 +366,14 @@ tile_of(const float *rows, const float *columns, int n, bool use_l1, float *out)
 }
 
 static AVX512 void
-tile(const float *rows, const float *columns, int n, bool use_l1, float *out)
+tile(const float *rows, const float *columns, int n, AbsTerm term, float *out)
 {
-	if (use_l1)
-		tile_of(rows, columns, n, true, out);
+	if (term == ABS_TERM_PRODUCT)
+		tile_of(rows, columns, n, ABS_TERM_PRODUCT, out);
+	else if (term == ABS_TERM_SQUARED_DIFFERENCE)
+		tile_of(rows, columns, n, ABS_TERM_SQUARED_DIFFERENCE, out);
 	else
-		tile_of(rows, columns, n, false, out);
+		tile_of(rows, columns, n, ABS_TERM_ABSOLUTE_DIFFERENCE, out);
 }
 
 static AVX512 void

@@ -40,6 +40,14 @@
 #define ABS_PANEL_LIMIT 22
 #define ABS_PANEL_RUN 64
 
+/* What is summed over the coordinates of two vectors. */
+typedef enum AbsTerm
+{
+	ABS_TERM_SQUARED_DIFFERENCE,
+	ABS_TERM_ABSOLUTE_DIFFERENCE,
+	ABS_TERM_PRODUCT
+} AbsTerm;
+
 typedef struct AbsKernel
 {
 	const char *name;
@@ -84,10 +92,10 @@ typedef struct AbsKernel
 						int32_t *out);
 
 	/*
-	 * Squared L2 or L1 distances, in float, for any n.  rows is [ABS_TILE_ROWS][n],
+	 * Sums of that term, in float, for any n.  rows is [ABS_TILE_ROWS][n],
 	 * columns is [n][ABS_TILE_COLUMNS] and out [ABS_TILE_ROWS][ABS_TILE_COLUMNS].
 	 */
-	void (*tile)(const float *rows, const float *columns, int n, bool l1, float *out);
+	void (*tile)(const float *rows, const float *columns, int n, AbsTerm term, float *out);
 
 	/*
 	 * The inner products of each row with each column, as [count][ABS_PANEL_COLUMNS].

@@ -11,29 +11,22 @@
 
 #define NEON_INLINE static inline __attribute__((always_inline))
 
-typedef enum Term
-{
-	TERM_SQUARED_DIFFERENCE,
-	TERM_ABSOLUTE_DIFFERENCE,
-	TERM_PRODUCT
-} Term;
-
 NEON_INLINE float64x2_t
-add_term(float64x2_t sum, float32x2_t a2, float32x2_t b2, Term term)
+add_term(float64x2_t sum, float32x2_t a2, float32x2_t b2, AbsTerm term)
 {
 	float64x2_t a = vcvt_f64_f32(a2);
 	float64x2_t b = vcvt_f64_f32(b2);
 	float64x2_t difference = vsubq_f64(a, b);
 
-	if (term == TERM_PRODUCT)
+	if (term == ABS_TERM_PRODUCT)
 		return vfmaq_f64(sum, a, b);
-	if (term == TERM_SQUARED_DIFFERENCE)
+	if (term == ABS_TERM_SQUARED_DIFFERENCE)
 		return vfmaq_f64(sum, difference, difference);
 	return vaddq_f64(sum, vabdq_f64(a, b));
 }
 
 NEON_INLINE double
-sum_terms(const float *a, const float *b, int n, Term term)
+sum_terms(const float *a, const float *b, int n, AbsTerm term)
 {
 	float64x2_t sums[4] = {0};
 	int i = 0;
@@ -52,19 +45,19 @@ sum_terms(const float *a, const float *b, int n, Term term)
 static double
 l2sq(const float *a, const float *b, int n)
 {
-	return sum_terms(a, b, n, TERM_SQUARED_DIFFERENCE);
+	return sum_terms(a, b, n, ABS_TERM_SQUARED_DIFFERENCE);
 }
 
 static double
 l1(const float *a, const float *b, int n)
 {
-	return sum_terms(a, b, n, TERM_ABSOLUTE_DIFFERENCE);
+	return sum_terms(a, b, n, ABS_TERM_ABSOLUTE_DIFFERENCE);
 }
 
 static double
 dot(const float *a, const float *b, int n)
 {
-	return sum_terms(a, b, n, TERM_PRODUCT);
+	return sum_terms(a, b, n, ABS_TERM_PRODUCT);
 }
 
 /* Two products fit an int16 because no value is -128. */
@@ -278,7 +271,7 @@ sketch_dots(const int8_t *q, const uint64_t *sketches, int words, int groups, in
 }
 
 NEON_INLINE void
-tile_of(const float *rows, const float *columns, int n, bool use_l1, float *out)
+tile_of(const float *rows, const float *columns, int n, AbsTerm term, float *out)
 {
 	float32x4_t sums[ABS_TILE_ROWS][4] = {0};
 
@@ -294,7 +287,12 @@ tile_of(const float *rows, const float *columns, int n, bool use_l1, float *out)
 			{
 				float32x4_t gap = vabdq_f32(value, quarters.val[h]);
 
-				sums[r][h] = use_l1 ? vaddq_f32(sums[r][h], gap) : vfmaq_f32(sums[r][h], gap, gap);
+				if (term == ABS_TERM_PRODUCT)
+					sums[r][h] = vfmaq_f32(sums[r][h], value, quarters.val[h]);
+				else if (term == ABS_TERM_SQUARED_DIFFERENCE)
+					sums[r][h] = vfmaq_f32(sums[r][h], gap, gap);
+				else
+					sums[r][h] = vaddq_f32(sums[r][h], gap);
 			}
 		}
 	}
@@ -306,12 +304,14 @@ tile_of(const float *rows, const float *columns, int n, bool use_l1, float *out)
 }
 
 static void
-tile(const float *rows, const float *columns, int n, bool use_l1, float *out)
+tile(const float *rows, const float *columns, int n, AbsTerm term, float *out)
 {
-	if (use_l1)
-		tile_of(rows, columns, n, true, out);
+	if (term == ABS_TERM_PRODUCT)
+		tile_of(rows, columns, n, ABS_TERM_PRODUCT, out);
+	else if (term == ABS_TERM_SQUARED_DIFFERENCE)
+		tile_of(rows, columns, n, ABS_TERM_SQUARED_DIFFERENCE, out);
 	else
-		tile_of(rows, columns, n, false, out);
+		tile_of(rows, columns, n, ABS_TERM_ABSOLUTE_DIFFERENCE, out);
 }
 
 /* Each 16-bit lane sums one coordinate in four, and four lanes make a column. */

@@ -166,7 +166,7 @@ sketch_dots(const int8_t *q, const uint64_t *sketches, int words, int groups, in
 }
 
 static void
-tile(const float *rows, const float *columns, int n, bool use_l1, float *out)
+tile(const float *rows, const float *columns, int n, AbsTerm term, float *out)
 {
 	for (int r = 0; r < ABS_TILE_ROWS; r++, rows += n)
 	{
@@ -176,9 +176,15 @@ tile(const float *rows, const float *columns, int n, bool use_l1, float *out)
 		{
 			for (int c = 0; c < ABS_TILE_COLUMNS; c++)
 			{
-				float difference = rows[i] - columns[i * ABS_TILE_COLUMNS + c];
+				float value = columns[i * ABS_TILE_COLUMNS + c];
+				float difference = rows[i] - value;
 
-				sums[c] += use_l1 ? fabsf(difference) : difference * difference;
+				if (term == ABS_TERM_PRODUCT)
+					sums[c] += rows[i] * value;
+				else if (term == ABS_TERM_SQUARED_DIFFERENCE)
+					sums[c] += difference * difference;
+				else
+					sums[c] += fabsf(difference);
 			}
 		}
 		for (int c = 0; c < ABS_TILE_COLUMNS; c++)

@@ -30,7 +30,7 @@ def faults(db):
 
 
 @pytest.mark.parametrize("metric", ["l2", "cosine", "l1"])
-@pytest.mark.parametrize(("dims", "spread"), [(2, 1), (3, 0.02), (12, 0.3)])
+@pytest.mark.parametrize(("dims", "spread"), [(2, 1), (3, 0.02), (12, 0.3), (64, 0.1)])
 def test_bound_holds_through_writes(module_db, metric, dims, spread):
     db, rng = module_db, np.random.default_rng(dims)
     pool = geometry.clusters(rng, 3000, dims, 12, spread)

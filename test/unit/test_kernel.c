@@ -291,13 +291,19 @@ tile_agrees(const AbsKernel *kernel, int n, Pattern pattern)
 	float *expected = allocate(cells, sizeof(float));
 	float *actual = allocate(cells, sizeof(float));
 
-	for (int use_l1 = 0; use_l1 <= 1; use_l1++)
+	for (AbsTerm term = ABS_TERM_SQUARED_DIFFERENCE; term <= ABS_TERM_PRODUCT; term++)
 	{
-		portable->tile(rows, columns, n, use_l1, expected);
-		kernel->tile(rows, columns, n, use_l1, actual);
+		portable->tile(rows, columns, n, term, expected);
+		kernel->tile(rows, columns, n, term, actual);
 		for (int i = 0; i < cells; i++)
 		{
-			if (!close_sums(actual[i], expected[i], expected[i], n, FLT_EPSILON))
+			double scale = term == ABS_TERM_PRODUCT ? 0 : expected[i];
+
+			/* Products may cancel, so their error goes by their magnitudes. */
+			for (int j = 0; j < n && term == ABS_TERM_PRODUCT; j++)
+				scale += fabs((double) rows[i / ABS_TILE_COLUMNS * n + j] *
+							  columns[j * ABS_TILE_COLUMNS + i % ABS_TILE_COLUMNS]);
+			if (!close_sums(actual[i], expected[i], scale, n, FLT_EPSILON))
 				return false;
 		}
 	}
