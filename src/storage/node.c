@@ -90,7 +90,7 @@ apply_revision(AbsEdit *edit, const AbsRevision *revision)
 static void
 revise_together(AbsIndex *index, const AbsRevision *revisions, int count)
 {
-	AbsNodeId ids[MAX_GENERIC_XLOG_PAGES];
+	AbsNodeId ids[MAX_GENERIC_XLOG_PAGES] = {0};
 	AbsEdit edit;
 
 	for (int i = 0; i < count; i++)
