@@ -151,7 +151,16 @@ class Server:
         """Waits until this standby has replayed all that the primary has flushed."""
         with primary.connect() as source, self.connect() as replica:
             # A commit with a transaction id flushes the records before it.
-            source.execute("SELECT pg_logical_emit_message(true, 'abs', '')")
+            commit = "SELECT pg_logical_emit_message(true, 'abs', '')"
+            source.execute(commit)
             position = source.execute("SELECT pg_current_wal_flush_lsn()").fetchone()
             query = "SELECT pg_last_wal_replay_lsn() >= %s::pg_lsn"
-            wait_until(lambda: replica.execute(query, position).fetchone()[0], "replay catches up")
+
+            # After a primary's crash, PostgreSQL 16.2 may sit on WAL it has until more arrives.
+            def caught_up() -> bool:
+                done = replica.execute(query, position).fetchone()[0]
+                if not done:
+                    source.execute(commit)
+                return done
+
+            wait_until(caught_up, "replay catches up")
