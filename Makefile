@@ -54,7 +54,8 @@ override CPPFLAGS += -isystem $(includedir_server)
 endif
 
 # This code has no use for PostgreSQL's wrapping arithmetic, which costs its loops instructions.
-src/kernel/%.o src/graph/%.o: override CPPFLAGS += -fno-wrapv
+src/base/%.o src/kernel/%.o src/code/%.o src/graph/%.o src/builder/%.o: \
+	override CPPFLAGS += -fno-wrapv
 
 # A VPATH would let an outside build pick up the objects of a build in the source tree.
 srcdir = $(ROOT)

@@ -1,14 +1,23 @@
 /*
  * abs.c
- *	  Module initialization.
+ *	  The absgraph access method's handler, and module initialization.
  */
 #include "postgres.h"
 
+#include "access/amapi.h"
+#include "commands/vacuum.h"
 #include "fmgr.h"
 
-#include "executor/topk.h"
-#include "index/options.h"
-#include "index/settings.h"
+#include "build/build.h"
+#include "compat.h"
+#include "options/opclass.h"
+#include "options/options.h"
+#include "options/settings.h"
+#include "planner/cost.h"
+#include "planner/path.h"
+#include "scan/scan.h"
+#include "write/insert.h"
+#include "write/vacuum.h"
 
 PG_MODULE_MAGIC;
 
@@ -19,5 +28,45 @@ _PG_init(void)
 {
 	abs_settings_init();
 	abs_options_init();
-	abs_topk_init();
+	abs_planner_init();
+}
+
+/* The core code knows how to answer this only for its own access methods. */
+static bool
+get_property(Oid index, int column, IndexAMProperty property, const char *name, bool *result,
+			 bool *isnull)
+{
+	if (property != AMPROP_DISTANCE_ORDERABLE || column == 0)
+		return false;
+	*result = true;
+	return true;
+}
+
+ABS_SQL_FUNCTION(abs_handler)
+{
+	IndexAmRoutine *routine = makeNode(IndexAmRoutine);
+
+	routine->amstrategies = 1;
+	routine->amsupport = ABS_PROCS;
+	routine->amcanorderbyop = true;
+	routine->amoptionalkey = true;
+	routine->amusemaintenanceworkmem = true;
+	routine->amparallelvacuumoptions =
+		VACUUM_OPTION_PARALLEL_BULKDEL | VACUUM_OPTION_PARALLEL_CLEANUP;
+
+	routine->ambuild = abs_build;
+	routine->ambuildempty = abs_build_empty;
+	routine->ambuildphasename = abs_build_phase_name;
+	routine->aminsert = abs_insert;
+	routine->ambulkdelete = abs_bulk_delete;
+	routine->amvacuumcleanup = abs_vacuum_cleanup;
+	routine->amcostestimate = abs_cost_estimate;
+	routine->amoptions = abs_parse_options;
+	routine->amproperty = get_property;
+	routine->amvalidate = abs_validate;
+	routine->ambeginscan = abs_begin_scan;
+	routine->amrescan = abs_rescan;
+	routine->amgettuple = abs_get_tuple;
+	routine->amendscan = abs_end_scan;
+	PG_RETURN_POINTER(routine);
 }

@@ -8,7 +8,7 @@
 #include "access/htup.h"
 #include "lib/pairingheap.h"
 
-#include "index/scan.h"
+#include "scan/scan.h"
 
 typedef struct AbsRankedRow
 {

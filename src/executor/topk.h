@@ -32,10 +32,6 @@ typedef enum AbsTopKExpr
 
 /* The last column of the plan's custom_scan_tlist is the distance; the rest are the child's. */
 
-/* path.c */
-extern void abs_topk_init(void);
-
-/* node.c */
 extern const CustomScanMethods abs_topk_scan_methods;
 
 #endif

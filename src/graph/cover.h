@@ -10,7 +10,7 @@
 #ifndef ABS_COVER_H
 #define ABS_COVER_H
 
-#include "graph/heap.h"
+#include "base/heap.h"
 #include "graph/store.h"
 
 typedef struct AbsCover AbsCover;

@@ -14,7 +14,7 @@
  */
 #include "graph/prune.h"
 
-#include "graph/edges.h"
+#include "code/edges.h"
 
 #define BRIDGE_FACTOR 2.0
 #define BRIDGE_ALPHA 1.2

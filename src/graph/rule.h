@@ -5,8 +5,8 @@
 #ifndef ABS_RULE_H
 #define ABS_RULE_H
 
-#include "graph/heap.h"
-#include "graph/query.h"
+#include "base/heap.h"
+#include "code/query.h"
 
 typedef enum AbsRuleKind
 {

@@ -5,7 +5,7 @@
 #ifndef ABS_SEARCH_H
 #define ABS_SEARCH_H
 
-#include "graph/idset.h"
+#include "base/idset.h"
 #include "graph/rule.h"
 #include "graph/store.h"
 

@@ -5,7 +5,7 @@
 #ifndef ABS_STORE_H
 #define ABS_STORE_H
 
-#include "graph/edges.h"
+#include "code/edges.h"
 
 typedef struct AbsNode
 {

@@ -6,8 +6,8 @@
 
 #include "miscadmin.h"
 
+#include "base/idset.h"
 #include "graph/cover.h"
-#include "graph/idset.h"
 #include "inspect/check.h"
 
 static const AbsSlotFacts nothing = {.kind = ABS_SLOT_UNUSED};

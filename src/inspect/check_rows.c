@@ -10,8 +10,8 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "index/opclass.h"
 #include "inspect/check.h"
+#include "options/opclass.h"
 
 typedef struct IndexedRow
 {

@@ -7,10 +7,10 @@
 #include "utils/builtins.h"
 
 #include "compat.h"
-#include "index/options.h"
-#include "index/scan.h"
 #include "inspect/inspect.h"
 #include "kernel/kernel.h"
+#include "options/options.h"
+#include "scan/scan.h"
 
 ABS_SQL_FUNCTION(abs_last_scan)
 {

@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "access/amapi.h"
 #include "access/genam.h"
 #include "access/htup_details.h"
 #include "access/table.h"
@@ -16,8 +17,8 @@
 #include "utils/lsyscache.h"
 #include "utils/rls.h"
 
+#include "build/build.h"
 #include "compat.h"
-#include "index/handler.h"
 #include "inspect/inspect.h"
 
 static void
@@ -54,7 +55,7 @@ check_readable(Relation rel)
 {
 	const char *reason = NULL;
 
-	if (!abs_is_absgraph(rel))
+	if (rel->rd_rel->relkind != RELKIND_INDEX || rel->rd_indam->ambuild != abs_build)
 		refuse_relation(RelationGetRelid(rel));
 	if (RELATION_IS_OTHER_TEMP(rel))
 		reason = "It is temporary, and belongs to another session.";

@@ -17,10 +17,10 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
+#include "base/random.h"
 #include "compat.h"
-#include "graph/random.h"
-#include "index/scan.h"
 #include "inspect/inspect.h"
+#include "scan/scan.h"
 #include "storage/chain.h"
 
 #define MAX_K 10000

@@ -8,8 +8,8 @@
 #include "common/hashfn.h"
 #include "miscadmin.h"
 
+#include "code/rotation.h"
 #include "compat.h"
-#include "graph/rotation.h"
 #include "storage/edit.h"
 
 /*

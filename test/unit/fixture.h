@@ -5,9 +5,9 @@
 #ifndef ABS_FIXTURE_H
 #define ABS_FIXTURE_H
 
-#include "graph/codec.h"
-#include "graph/random.h"
-#include "graph/rotation.h"
+#include "base/random.h"
+#include "code/codec.h"
+#include "code/rotation.h"
 
 #include <math.h>
 #include <stdlib.h>

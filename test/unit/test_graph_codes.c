@@ -2,7 +2,7 @@
  * test_graph_codes.c
  *	  The rotation, and the bounds that a code gives on a distance.
  */
-#include "graph/query.h"
+#include "code/query.h"
 
 #include "fixture.h"
 #include "tap.h"

@@ -2,7 +2,7 @@
  * test_graph_parts.c
  *	  Heaps, selection, sets, pruning and partitioning.
  */
-#include "graph/partition.h"
+#include "builder/partition.h"
 #include "graph/prune.h"
 
 #include "fixture.h"

@@ -1,0 +1,189 @@
+/*
+ * sample.c
+ *	  Plans a new index from a sample of its table: the centre, and the precision.
+ */
+#include "postgres.h"
+
+#include "access/tableam.h"
+#include "miscadmin.h"
+#include "utils/memutils.h"
+
+#include "build/build.h"
+#include "kernel/kernel.h"
+#include "options/opclass.h"
+#include "options/options.h"
+
+#define MAX_SAMPLE 1024
+#define MAX_SAMPLE_BYTES (4 * 1024 * 1024)
+#define MIN_SAMPLE 32
+#define RANGES 128
+#define RANGE_BLOCKS 4
+
+/* Vectors whose nearest neighbour in the sample is looked for. */
+#define PROBES 128
+
+/* A vector this many times the median distance from the mean is left out of it. */
+#define OUTLIER_FACTOR 4
+#define OUTLIER_ROUNDS 4
+
+typedef struct Sample
+{
+	AbsMetric metric;
+	int dims;
+	int count;
+	int capacity;
+	int quota; /* for the range being read */
+	float *vectors;
+	MemoryContext row_context;
+} Sample;
+
+static float *
+vector_at(const Sample *sample, int i)
+{
+	return sample->vectors + (size_t) i * sample->dims;
+}
+
+static void
+take_row(Relation rel, ItemPointer row, Datum *values, bool *isnull, bool alive, void *context)
+{
+	Sample *sample = context;
+
+	if (isnull[0] || sample->count >= sample->quota)
+		return;
+
+	MemoryContext caller = MemoryContextSwitchTo(sample->row_context);
+	const float *vector = abs_read_vector_datum(rel, values[0], sample->dims);
+
+	if (abs_classify(rel, sample->metric, vector, sample->dims) == ABS_NO_NODE)
+	{
+		float *copy = vector_at(sample, sample->count++);
+		double factor = sample->metric == ABS_METRIC_COSINE
+							? 1 / sqrt(abs_kernel->dot(vector, vector, sample->dims))
+							: 1;
+
+		for (int i = 0; i < sample->dims; i++)
+			copy[i] = (float) (vector[i] * factor);
+	}
+	MemoryContextSwitchTo(caller);
+	MemoryContextReset(sample->row_context);
+}
+
+static void
+read_sample(Sample *sample, Relation heap, Relation rel, IndexInfo *info)
+{
+	uint64 blocks = RelationGetNumberOfBlocks(heap);
+	uint64 ranges = Min(blocks, RANGES);
+
+	for (uint64 i = 0; i < ranges; i++)
+	{
+		BlockNumber start = (BlockNumber) (i * blocks / ranges);
+		BlockNumber end = (BlockNumber) ((i + 1) * blocks / ranges);
+
+		sample->quota = (int) ((i + 1) * sample->capacity / ranges);
+		table_index_build_range_scan(heap, rel, info, false, false, false, start,
+									 Min(end - start, RANGE_BLOCKS), take_row, sample, NULL);
+	}
+
+	/* A partial index may have its rows anywhere. */
+	if (sample->count < MIN_SAMPLE && blocks > (uint64) RANGES * RANGE_BLOCKS)
+	{
+		sample->count = 0;
+		sample->quota = sample->capacity;
+		table_index_build_scan(heap, rel, info, false, false, take_row, sample, NULL);
+	}
+}
+
+static double
+distance_to(const Sample *sample, int i, const float *other)
+{
+	return sqrt(abs_kernel->l2sq(vector_at(sample, i), other, sample->dims));
+}
+
+static void
+find_centre(const Sample *sample, float *centre)
+{
+	AbsEntry *order = palloc(sample->count * sizeof(AbsEntry));
+	double *sums = palloc(sample->dims * sizeof(double));
+	int kept = sample->count;
+
+	for (int i = 0; i < kept; i++)
+		order[i] = (AbsEntry){.id = i};
+	for (int round = 0, before = 0; round < OUTLIER_ROUNDS && kept != before; round++)
+	{
+		memset(sums, 0, sample->dims * sizeof(double));
+		for (int i = 0; i < kept; i++)
+		{
+			for (int j = 0; j < sample->dims; j++)
+				sums[j] += vector_at(sample, (int) order[i].id)[j];
+		}
+		for (int j = 0; j < sample->dims; j++)
+			centre[j] = (float) (sums[j] / kept);
+
+		for (int i = 0; i < kept; i++)
+			order[i].key = distance_to(sample, (int) order[i].id, centre);
+		abs_sort_entries(order, kept);
+		for (before = kept; order[kept - 1].key > OUTLIER_FACTOR * order[before / 2].key;)
+			kept--;
+	}
+}
+
+/* That of the closest tenth.  Equal vectors share a node, and do not count. */
+static double
+find_spacing(const Sample *sample, const float *centre)
+{
+	AbsEntry spacings[PROBES];
+	int probes = Min(sample->count, PROBES);
+
+	if (sample->count < MIN_SAMPLE)
+		return ABS_SPACING_UNKNOWN;
+	for (int probe = 0; probe < probes; probe++)
+	{
+		int i = probe * sample->count / probes;
+		double nearest = INFINITY;
+
+		CHECK_FOR_INTERRUPTS();
+		for (int j = 0; j < sample->count; j++)
+		{
+			double distance = distance_to(sample, j, vector_at(sample, i));
+
+			if (distance > 0)
+				nearest = Min(nearest, distance);
+		}
+		spacings[probe] = (AbsEntry){.key = nearest / distance_to(sample, i, centre)};
+	}
+	abs_sort_entries(spacings, probes);
+	return spacings[probes / 10].key;
+}
+
+AbsIndex *
+abs_build_plan(Relation heap, Relation rel, IndexInfo *info)
+{
+	double spacing = ABS_SPACING_UNKNOWN;
+	float *centre = NULL;
+	AbsMeta meta;
+
+	/* Refuses bad options before any work. */
+	abs_choose_format(rel, spacing, &meta);
+
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "absgraph sample", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	Sample sample = {.metric = meta.metric, .dims = meta.dims};
+
+	sample.capacity = Min(MAX_SAMPLE, MAX_SAMPLE_BYTES / (int) (meta.dims * sizeof(float)));
+	sample.vectors = palloc(sample.capacity * (meta.dims * sizeof(float)));
+	sample.row_context = AllocSetContextCreate(context, "absgraph row", ALLOCSET_DEFAULT_SIZES);
+	read_sample(&sample, heap, rel, info);
+	if (sample.count > 0)
+	{
+		centre = palloc(meta.dims * sizeof(float));
+		find_centre(&sample, centre);
+		abs_choose_format(rel, find_spacing(&sample, centre), &meta);
+	}
+	MemoryContextSwitchTo(caller);
+
+	AbsIndex *index = abs_index_plan(rel, &meta, centre);
+
+	MemoryContextDelete(context);
+	return index;
+}

@@ -1,0 +1,161 @@
+/*
+ * codec.h
+ *	  How a vector is stored in a node.
+ *
+ * A vector becomes a *point* by being normalized (for cosine), centred, scaled
+ * by ABS_UNIT and rotated (except for L1, which a rotation does not preserve).
+ * A *code* holds the point, rounded, with a bound on its distance from the true
+ * one.  A "raw" code skips all but normalization, and so loses nothing.
+ *
+ * Every distance here, in graph/ and in builder/ is in ABS_UNIT and, unless named
+ * otherwise, squared.  Squares are doubles, which no float input can overflow.
+ */
+#ifndef ABS_CODEC_H
+#define ABS_CODEC_H
+
+#include "base/host.h"
+
+/* Keeps every coordinate and length within float, for any input of 16,000 dimensions. */
+#define ABS_UNIT 0x1p-9
+
+/* The metapage stores these values. */
+typedef enum AbsMetric
+{
+	ABS_METRIC_L2 = 0,
+	ABS_METRIC_COSINE = 1,
+	ABS_METRIC_IP = 2,
+	ABS_METRIC_L1 = 3
+} AbsMetric;
+
+/*
+ * The start of a code.  After it come the vector's norm as a float (inner
+ * product only), then the body: floats, or an int8 for each coordinate.  With
+ * 12 or 16 bits, an AbsResidual and a second digit for each coordinate follow.
+ */
+typedef struct AbsCode
+{
+	float error;	  /* distance, not squared, from the body to the true point */
+	float step;		  /* what one unit of an int8 is worth */
+	uint32_t squares; /* sum of the squares of the int8s */
+} AbsCode;
+
+typedef struct AbsResidual
+{
+	float error;		 /* with both digits */
+	uint32_t squares[2]; /* of both digits as one integer; low word first */
+} AbsResidual;
+
+typedef struct AbsCodeFormat
+{
+	AbsMetric metric;
+	int dims;
+	int padded; /* coordinates of a point */
+	int bits;	/* for each of them: 8, 12, 16 or 32 */
+	int sketch_words;
+	bool raw;
+	bool rotated;
+	size_t body_offset;
+	size_t coarse_size; /* up to the residual */
+	size_t size;
+} AbsCodeFormat;
+
+typedef struct AbsCodec
+{
+	AbsCodeFormat format;
+	const float *centre;  /* dims values; unused if raw */
+	const float *factors; /* of the rotation */
+	double noise;		  /* see abs_query_likely() */
+	float *scratch[2];	  /* a point each */
+	int8_t *digits;
+} AbsCodec;
+
+extern void abs_code_format(AbsCodeFormat *format, AbsMetric metric, int dims, int bits,
+							int sketch_bits);
+extern void abs_codec_init(AbsCodec *codec, AbsHost *host, const AbsCodeFormat *format,
+						   const float *centre, const float *factors);
+
+/* Makes the point of "factor" times the vector.  Returns a bound on its rounding error. */
+extern double abs_codec_project(const AbsCodec *codec, const float *vector, double factor,
+								float *point);
+
+/* Under cosine the vector must not be zero. */
+extern void abs_encode(AbsCodec *codec, const float *vector, AbsCode *code);
+extern void abs_encode_point(AbsCodec *codec, const float *point, double error, double norm,
+							 AbsCode *code);
+
+/*
+ * out = start + factor * (n of the code's coordinates, from "first" on).  A NULL
+ * start is zero.  Unless the code is raw, both counts are multiples of ABS_LANES.
+ */
+extern void abs_code_add_range(AbsCodec *codec, const AbsCode *code, bool fine, int first,
+							   const float *start, float factor, float *out, int n);
+
+static inline void
+abs_code_add(AbsCodec *codec, const AbsCode *code, bool fine, const float *start, float factor,
+			 float *out, int n)
+{
+	abs_code_add_range(codec, code, fine, 0, start, factor, out, n);
+}
+
+/* The distance between two points. */
+extern double abs_point_distance(const AbsCodeFormat *format, const float *a, const float *b);
+
+/* The distance between two codes.  Sets *fine if it took their residuals to tell. */
+extern double abs_code_distance(AbsCodec *codec, const AbsCode *a, const AbsCode *b, bool *fine);
+
+/* The distance by which nodes choose their neighbours. */
+extern double abs_link_distance(AbsCodec *codec, const AbsCode *a, const AbsCode *b);
+
+static inline const void *
+abs_code_body(const AbsCodeFormat *format, const AbsCode *code)
+{
+	return (const char *) code + format->body_offset;
+}
+
+static inline bool
+abs_has_residual(const AbsCodeFormat *format)
+{
+	return format->size > format->coarse_size;
+}
+
+static inline const AbsResidual *
+abs_code_residual(const AbsCodeFormat *format, const AbsCode *code)
+{
+	return (const AbsResidual *) ((const char *) code + format->coarse_size);
+}
+
+/* How many units of the second digit make one of the first. */
+static inline int
+abs_residual_base(const AbsCodeFormat *format)
+{
+	return format->bits == 12 ? 15 : 255;
+}
+
+/* Zero unless the metric is inner product. */
+static inline float
+abs_code_norm(const AbsCodeFormat *format, const AbsCode *code)
+{
+	return format->metric == ABS_METRIC_IP ? *(const float *) (code + 1) : 0;
+}
+
+/* Whether an error is large enough, beside a distance, to mislead a search. */
+static inline bool
+abs_is_coarse(double error, double distance)
+{
+	return error * error > 0.01 * distance;
+}
+
+/*
+ * An inner-product graph links vectors by the L2 distance between their
+ * inversions x / |x|^2.  That brings the long vectors, which are the answers,
+ * together, and needs no bound on the norm.
+ */
+static inline double
+abs_inverted_distance(double distance, double norm_a, double norm_b)
+{
+	double product = ABS_MAX(norm_a, 0x1p-126) * ABS_MAX(norm_b, 0x1p-126);
+
+	return distance / (product * product);
+}
+
+#endif

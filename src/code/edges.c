@@ -1,0 +1,213 @@
+/*
+ * edges.c
+ *	  A node's block of edges, and the sketches that estimate where they lead.
+ *
+ * For an edge r = y - x with signs s, the RaBitQ estimator gives
+ *
+ *		|q - y|^2 ~ |q - x|^2 + |r|^2 - 2 <q - x, s> |r|^2 / <r, s>
+ *
+ * over the first coordinates of the rotated space.  It is q - x that is
+ * quantized, once for each node, and not q: far from the centre, <q, s> and
+ * <x, s> would cancel to noise.
+ */
+#include "code/edges.h"
+
+#include "kernel/kernel.h"
+
+#include <math.h>
+
+/* A gain is about 1.25, and is stored in this many parts. */
+#define GAIN_PARTS 64
+
+#define PI 3.14159265358979323846
+
+static uint16_t
+to_bfloat16(double value)
+{
+	float single = (float) value;
+	uint32_t bits;
+
+	memcpy(&bits, &single, sizeof(bits));
+	return (uint16_t) ((bits + 0x8000) >> 16);
+}
+
+static inline float
+from_bfloat16(uint16_t half)
+{
+	uint32_t bits = (uint32_t) half << 16;
+	float single;
+
+	memcpy(&single, &bits, sizeof(single));
+	return single;
+}
+
+void
+abs_edge_format(AbsEdgeFormat *format, const AbsCodeFormat *code, int capacity)
+{
+	size_t sketched = code->sketch_words > 0 ? capacity : 0;
+
+	format->capacity = capacity;
+	format->words = code->sketch_words;
+	format->bit_angle = PI / (ABS_MAX(format->words, 1) * ABS_SKETCH_WORD_BITS);
+	format->has_norms = sketched > 0 && code->metric == ABS_METRIC_IP;
+	format->ids_offset =
+		abs_round_up(sketched, ABS_SKETCH_GROUP) * format->words * sizeof(uint64_t);
+	format->lengths_offset = format->ids_offset + capacity * sizeof(AbsNodeId);
+	format->norms_offset = format->lengths_offset + sketched * sizeof(uint16_t);
+	format->gains_offset =
+		format->norms_offset + (format->has_norms ? sketched * sizeof(uint16_t) : 0);
+	format->size = abs_round_up(format->gains_offset + sketched, sizeof(float));
+}
+
+/* What turns a stored gain into |r| / <r, s>. */
+static double
+gain_unit(const AbsCodeFormat *format)
+{
+	return sqrt(format->padded) / (format->sketch_words * ABS_SKETCH_WORD_BITS * GAIN_PARTS);
+}
+
+void
+abs_edge_make(AbsCodec *codec, const AbsCode *from, const AbsCode *to, AbsNodeId id, AbsEdge *edge)
+{
+	const AbsCodeFormat *format = &codec->format;
+	int n = format->sketch_words * ABS_SKETCH_WORD_BITS;
+	float *r = codec->scratch[0];
+	bool fine;
+
+	edge->id = id;
+	if (n == 0)
+		return;
+
+	double length = sqrt(abs_code_distance(codec, from, to, &fine));
+
+	abs_code_add(codec, to, fine, NULL, 1, r, n);
+	abs_code_add(codec, from, fine, r, -1, r, n);
+
+	double along = abs_kernel->sketch(r, format->sketch_words, edge->sketch);
+	double gain = length / along / gain_unit(format) + 0.5;
+
+	edge->length = to_bfloat16(length);
+	edge->norm = to_bfloat16(abs_code_norm(format, to));
+	edge->gain = gain >= 0 && gain < UINT8_MAX ? (uint8_t) gain : UINT8_MAX;
+}
+
+static inline uint64_t *
+first_word(const AbsEdgeFormat *format, const void *block, int i)
+{
+	int lane = i % ABS_SKETCH_GROUP;
+
+	return (uint64_t *) block + (ptrdiff_t) (i - lane) * format->words + lane;
+}
+
+static inline uint16_t *
+halves_at(const void *block, size_t offset)
+{
+	return (uint16_t *) ((char *) block + offset);
+}
+
+void
+abs_edge_get(const AbsEdgeFormat *format, const void *block, int i, AbsEdge *edge)
+{
+	edge->id = abs_edge_ids(format, block)[i];
+	if (format->words == 0)
+		return;
+
+	const uint64_t *word = first_word(format, block, i);
+
+	edge->length = halves_at(block, format->lengths_offset)[i];
+	edge->norm = format->has_norms ? halves_at(block, format->norms_offset)[i] : 0;
+	edge->gain = ((const uint8_t *) block)[format->gains_offset + i];
+	for (int w = 0; w < format->words; w++, word += ABS_SKETCH_GROUP)
+		edge->sketch[w] = *word;
+}
+
+void
+abs_edge_put(const AbsEdgeFormat *format, void *block, int i, const AbsEdge *edge)
+{
+	abs_edge_ids(format, block)[i] = edge->id;
+	if (format->words == 0)
+		return;
+
+	uint64_t *word = first_word(format, block, i);
+
+	halves_at(block, format->lengths_offset)[i] = edge->length;
+	if (format->has_norms)
+		halves_at(block, format->norms_offset)[i] = edge->norm;
+	((uint8_t *) block)[format->gains_offset + i] = edge->gain;
+	for (int w = 0; w < format->words; w++, word += ABS_SKETCH_GROUP)
+		*word = edge->sketch[w];
+}
+
+double
+abs_edge_span(const AbsEdgeFormat *format, const AbsEdge *edge, double norm)
+{
+	double length = from_bfloat16(edge->length);
+
+	if (format->has_norms)
+		return abs_inverted_distance(length * length, norm, from_bfloat16(edge->norm));
+	return length * length;
+}
+
+/* Without an instruction for it, which baseline x86-64 lacks, the builtin is a call. */
+static inline int
+count_bits(uint64_t x)
+{
+	x -= x >> 1 & 0x5555555555555555U;
+	x = (x & 0x3333333333333333U) + (x >> 2 & 0x3333333333333333U);
+	return (int) (((x + (x >> 4)) & 0x0F0F0F0F0F0F0F0FU) * 0x0101010101010101U >> 56);
+}
+
+/* The share of signs in which two vectors differ estimates their angle over pi. */
+double
+abs_edge_gap(const AbsEdgeFormat *format, const AbsEdge *a, const AbsEdge *b)
+{
+	double length_a = from_bfloat16(a->length);
+	double length_b = from_bfloat16(b->length);
+	int differing = 0;
+
+	for (int w = 0; w < format->words; w++)
+		differing += count_bits(a->sketch[w] ^ b->sketch[w]);
+
+	/* The cosine, by the series for the sine of the complement. */
+	double x = PI / 2 - differing * format->bit_angle;
+	double cosine = x * (1 - x * x * (0.16605 - 0.00761 * x * x));
+	double gap = length_a * length_a + length_b * length_b - 2 * length_a * length_b * cosine;
+
+	if (format->has_norms)
+		return abs_inverted_distance(gap, from_bfloat16(a->norm), from_bfloat16(b->norm));
+	return gap;
+}
+
+void
+abs_edges_estimate(const AbsEdgeFormat *format, const void *block, int degree,
+				   const AbsQuery *query, const AbsCode *code, double distance, double *keys)
+{
+	AbsCodec *codec = query->codec;
+	const uint16_t *lengths = halves_at(block, format->lengths_offset);
+	const uint8_t *gains = (const uint8_t *) block + format->gains_offset;
+	int n = format->words * ABS_SKETCH_WORD_BITS;
+	float *offset = codec->scratch[0];
+	int32_t dots[ABS_MAX_DEGREE];
+
+	abs_code_add(codec, code, abs_is_coarse(code->error, distance), query->point, -1, offset, n);
+
+	double step = abs_kernel->quantize(offset, n, ABS_SKETCH_QUERY_LIMIT, codec->digits);
+	double unit = 2 * step * gain_unit(&codec->format);
+
+	abs_kernel->sketch_dots(codec->digits, block, format->words,
+							(degree + ABS_SKETCH_GROUP - 1) / ABS_SKETCH_GROUP, dots);
+	for (int i = 0; i < degree; i++)
+	{
+		double length = from_bfloat16(lengths[i]);
+
+		keys[i] = distance + length * (length - unit * (dots[i] * gains[i]));
+	}
+
+	if (format->has_norms)
+	{
+		const uint16_t *norms = halves_at(block, format->norms_offset);
+
+		for (int i = 0; i < degree; i++)
+			keys[i] = abs_query_key(query, keys[i], from_bfloat16(norms[i]));
+	}
+}

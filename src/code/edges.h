@@ -1,0 +1,66 @@
+/*
+ * edges.h
+ *	  A node's block of edges, and the sketches that estimate where they lead.
+ *
+ * The block is a set of parallel arrays: sketches, ids, lengths, norms (inner
+ * product only) and gains.  Without sketches it has only the ids.
+ */
+#ifndef ABS_EDGES_H
+#define ABS_EDGES_H
+
+#include "code/query.h"
+
+#define ABS_MAX_DEGREE 200
+#define ABS_MAX_SKETCH_WORDS 32
+
+typedef struct AbsEdgeFormat
+{
+	int capacity;
+	int words;
+	double bit_angle; /* between two edges, for each bit in which their sketches differ */
+	bool has_norms;
+	size_t ids_offset;
+	size_t lengths_offset;
+	size_t norms_offset;
+	size_t gains_offset;
+	size_t size;
+} AbsEdgeFormat;
+
+/* One edge x -> y, with r = y - x, outside a block. */
+typedef struct AbsEdge
+{
+	AbsNodeId id;
+	uint16_t length; /* |r| as a bfloat16 */
+	uint16_t norm;	 /* |y| as a bfloat16 */
+	uint8_t gain;	 /* |r| / <r, signs>, in units that abs_edges_estimate() undoes */
+	uint64_t sketch[ABS_MAX_SKETCH_WORDS];
+} AbsEdge;
+
+extern void abs_edge_format(AbsEdgeFormat *format, const AbsCodeFormat *code, int capacity);
+
+extern void abs_edge_make(AbsCodec *codec, const AbsCode *from, const AbsCode *to, AbsNodeId id,
+						  AbsEdge *edge);
+extern void abs_edge_get(const AbsEdgeFormat *format, const void *block, int i, AbsEdge *edge);
+extern void abs_edge_put(const AbsEdgeFormat *format, void *block, int i, const AbsEdge *edge);
+
+/* An edge's abs_link_distance(), given the norm of its source. */
+extern double abs_edge_span(const AbsEdgeFormat *format, const AbsEdge *edge, double norm);
+
+/* Estimates abs_link_distance() between the ends of two edges from one node. */
+extern double abs_edge_gap(const AbsEdgeFormat *format, const AbsEdge *a, const AbsEdge *b);
+
+/*
+ * Estimates the query's key at the far end of each edge of a node, which lies
+ * at "distance" from the query.
+ */
+extern void abs_edges_estimate(const AbsEdgeFormat *format, const void *block, int degree,
+							   const AbsQuery *query, const AbsCode *code, double distance,
+							   double *keys);
+
+static inline AbsNodeId *
+abs_edge_ids(const AbsEdgeFormat *format, const void *block)
+{
+	return (AbsNodeId *) ((char *) block + format->ids_offset);
+}
+
+#endif

@@ -1,0 +1,253 @@
+/*
+ * query.c
+ *	  A vector prepared for scoring many codes, and what a score says about the truth.
+ */
+#include "code/query.h"
+
+#include "kernel/kernel.h"
+
+#include <math.h>
+
+/* One short of the type's limit, so that rounding cannot pass it. */
+#define FIXED_LIMIT (INT16_MAX - 1)
+
+void
+abs_query_init(AbsQuery *query, AbsHost *host, AbsCodec *codec)
+{
+	*query = (AbsQuery){.codec = codec};
+	query->point = abs_alloc(host, codec->format.padded, sizeof(float) + sizeof(int16_t));
+	query->fixed = (int16_t *) (query->point + codec->format.padded);
+}
+
+static bool
+scores_in_fixed_point(const AbsCodeFormat *format)
+{
+	return format->bits != 32 && format->metric != ABS_METRIC_L1;
+}
+
+/*
+ * With both sides as integers, |q|^2 + |x|^2 - 2 q.x has no rounding to speak
+ * of, however close the two points are and however far from the centre.
+ */
+static void
+make_fixed_point(AbsQuery *query)
+{
+	const float *point = query->point;
+	int16_t *fixed = query->fixed;
+	int n = query->codec->format.padded;
+	int32_t largest_bits = 0;
+	float largest;
+
+	/* Magnitudes order as their bits do, and compilers vectorize an integer maximum. */
+	for (int i = 0; i < n; i++)
+	{
+		int32_t bits;
+
+		memcpy(&bits, &point[i], sizeof(bits));
+		largest_bits = ABS_MAX(largest_bits, bits & INT32_MAX);
+	}
+	memcpy(&largest, &largest_bits, sizeof(largest));
+
+	float step = abs_quantize_step(largest, FIXED_LIMIT);
+	float inverse = 1 / step;
+	uint64_t squares = 0;
+	int32_t sum = 0;
+
+	for (int i = 0; i < n; i++)
+		fixed[i] = (int16_t) (int32_t) (point[i] * inverse + copysignf(0.5F, point[i]));
+	for (int i = 0; i < n; i++)
+	{
+		squares += (uint32_t) (fixed[i] * fixed[i]);
+		sum += fixed[i];
+	}
+	query->step = step;
+	query->squares = (double) squares * step * step;
+	query->sum = sum;
+	query->error += 0.51 * step * sqrt(n);
+}
+
+/* A sum of n terms is off by at most n roundings, in whatever order it is taken. */
+static void
+set_slack(AbsQuery *query, bool float_sums)
+{
+	const AbsCodeFormat *format = &query->codec->format;
+	double rounding = (format->dims + 8) * (float_sums ? 0x1.01p-24 : 0x1p-50);
+	double underflow = float_sums ? format->dims * 0x1p-149 : 0;
+
+	query->relative_slack = 0;
+	switch (format->metric)
+	{
+		case ABS_METRIC_L2:
+			query->relative_slack = rounding;
+			query->absolute_slack = underflow * ABS_UNIT * ABS_UNIT;
+			break;
+		case ABS_METRIC_L1:
+			query->relative_slack = 2 * rounding;
+			query->absolute_slack = 0;
+			break;
+		case ABS_METRIC_COSINE:
+			query->absolute_slack = 4 * rounding * ABS_UNIT * ABS_UNIT;
+			break;
+		case ABS_METRIC_IP:
+			query->relative_slack = 2 * rounding;
+			query->absolute_slack = underflow / query->scale;
+			break;
+	}
+}
+
+void
+abs_query_set_vector(AbsQuery *query, const float *vector, double max_norm, bool float_sums)
+{
+	const AbsCodeFormat *format = &query->codec->format;
+	double factor = 1;
+
+	if (format->metric == ABS_METRIC_COSINE || format->metric == ABS_METRIC_IP)
+	{
+		query->norm = format->metric == ABS_METRIC_IP && max_norm > 0 ? max_norm : ABS_UNIT;
+		factor = query->norm / ABS_UNIT / sqrt(abs_kernel->dot(vector, vector, format->dims));
+		query->scale = 1 / (2 * factor * ABS_UNIT * ABS_UNIT);
+	}
+	query->linking = false;
+	query->error = abs_codec_project(query->codec, vector, factor, query->point);
+	if (scores_in_fixed_point(format))
+		make_fixed_point(query);
+	set_slack(query, float_sums);
+}
+
+void
+abs_query_set_code(AbsQuery *query, const AbsCode *code)
+{
+	const AbsCodeFormat *format = &query->codec->format;
+
+	query->linking = true;
+	query->error = 0;
+	query->norm = abs_code_norm(format, code);
+	abs_code_add(query->codec, code, true, NULL, 1, query->point, format->padded);
+	if (scores_in_fixed_point(format))
+		make_fixed_point(query);
+}
+
+static double
+decoded_distance(const AbsQuery *query, const AbsCode *code, bool fine)
+{
+	AbsCodec *codec = query->codec;
+
+	abs_code_add(codec, code, fine, NULL, 1, codec->scratch[0], codec->format.padded);
+	return abs_point_distance(&codec->format, query->point, codec->scratch[0]);
+}
+
+static inline double
+fixed_point_distance(const AbsQuery *query, double step, double squares, int64_t dot)
+{
+	double distance = query->squares + step * (step * squares - 2 * query->step * (double) dot);
+
+	/* Lets a NaN through: it marks a damaged code. */
+	return distance < 0 ? 0 : distance;
+}
+
+void
+abs_query_refine(const AbsQuery *query, const AbsCode *code, AbsScore *score)
+{
+	const AbsCodeFormat *format = &query->codec->format;
+	const AbsResidual *residual = abs_code_residual(format, code);
+	int n = format->padded;
+
+	if (score->fine)
+		return;
+	score->fine = true;
+	score->error = query->error + residual->error;
+	if (!scores_in_fixed_point(format))
+	{
+		score->distance = decoded_distance(query, code, true);
+		return;
+	}
+
+	int base = abs_residual_base(format);
+	uint64_t squares = (uint64_t) residual->squares[1] << 32 | residual->squares[0];
+	int64_t dot = base * abs_kernel->dot_i16_i8(query->fixed, abs_code_body(format, code), n);
+
+	if (format->bits == 16)
+		dot += abs_kernel->dot_i16_i8(query->fixed, (const int8_t *) (residual + 1), n);
+	else
+		dot += abs_kernel->dot_i16_u4(query->fixed, (const uint8_t *) (residual + 1), n) -
+			   8 * query->sum;
+	score->distance =
+		fixed_point_distance(query, (double) code->step / base, (double) squares, dot);
+}
+
+void
+abs_query_score(const AbsQuery *query, const AbsCode *code, AbsScore *score)
+{
+	const AbsCodeFormat *format = &query->codec->format;
+	const void *body = abs_code_body(format, code);
+
+	if (scores_in_fixed_point(format))
+		score->distance =
+			fixed_point_distance(query, code->step, code->squares,
+								 abs_kernel->dot_i16_i8(query->fixed, body, format->padded));
+	else if (format->bits == 32)
+		score->distance = abs_point_distance(format, query->point, body);
+	else
+		score->distance = decoded_distance(query, code, false);
+
+	score->error = query->error + code->error;
+	score->norm = abs_code_norm(format, code);
+	score->fine = !abs_has_residual(format);
+	if (!score->fine && abs_is_coarse(score->error, score->distance))
+		abs_query_refine(query, code, score);
+}
+
+/*
+ * The rounding error of a code points in a random direction, so little of it
+ * lies along the line to the query: codec->noise is a generous share.  The rest
+ * can only make the code look farther than the vector is.
+ */
+AbsRange
+abs_query_likely(const AbsQuery *query, const AbsScore *score)
+{
+	double key = abs_query_key(query, score->distance, score->norm);
+	double across = 2 * sqrt(score->distance) * score->error;
+	double spread = across * query->codec->noise;
+	double bias = score->error * score->error;
+
+	if (query->codec->format.metric == ABS_METRIC_L1)
+		bias = across - spread;
+	return (AbsRange){key - spread - bias, key + spread};
+}
+
+AbsRange
+abs_query_certain(const AbsQuery *query, const AbsScore *score)
+{
+	double distance = sqrt(score->distance);
+	double near = ABS_MAX(distance - score->error, 0);
+	double far = distance + score->error;
+	double slack = query->absolute_slack;
+
+	if (query->codec->format.metric == ABS_METRIC_IP)
+	{
+		double norm_error = score->norm * 0x1p-23 + 0x1p-148;
+		double norm = score->norm + norm_error;
+
+		slack += query->relative_slack * query->norm * norm + 2 * norm * norm_error +
+				 query->norm * query->norm * 0x1p-36;
+	}
+	else
+		slack += query->relative_slack * far * far;
+
+	return (AbsRange){abs_query_key(query, near * near, score->norm) - slack,
+					  abs_query_key(query, far * far, score->norm) + slack};
+}
+
+double
+abs_query_value(const AbsQuery *query, double key)
+{
+	switch (query->codec->format.metric)
+	{
+		case ABS_METRIC_COSINE:
+			return key / (2 * ABS_UNIT * ABS_UNIT);
+		case ABS_METRIC_IP:
+			return (key - 2 * query->norm * query->norm) * query->scale;
+		default:
+			return key < 0 ? 0 : sqrt(key) / ABS_UNIT;
+	}
+}

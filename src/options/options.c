@@ -1,0 +1,122 @@
+/*
+ * options.c
+ *	  An index's options.
+ */
+#include "postgres.h"
+
+#include "access/reloptions.h"
+#include "utils/rel.h"
+
+#include "kernel/kernel.h"
+#include "options/options.h"
+#include "options/settings.h"
+
+static const AbsOptions defaults = {
+	.graph = ABS_GRAPH_VAMANA,
+	.m = 16,
+	.ef_construction = ABS_OPTION_UNSET,
+	.precision = ABS_PRECISION_AUTO,
+	.sketch_bits = ABS_OPTION_UNSET,
+	.alpha = ABS_OPTION_UNSET,
+	.gamma = ABS_OPTION_UNSET,
+};
+
+/* In the order of their values. */
+static relopt_enum_elt_def graph_names[] = {
+	{"vamana", ABS_GRAPH_VAMANA}, {"hnsw", ABS_GRAPH_HNSW},			  {"nsg", ABS_GRAPH_NSG},
+	{"efanna", ABS_GRAPH_EFANNA}, {"navigable", ABS_GRAPH_NAVIGABLE}, {NULL, 0},
+};
+
+static relopt_enum_elt_def precision_names[] = {
+	{"auto", ABS_PRECISION_AUTO},
+	{"int8", ABS_PRECISION_INT8},
+	{"float32", ABS_PRECISION_FLOAT32},
+	{NULL, 0},
+};
+
+static relopt_kind option_kind;
+
+void
+abs_options_init(void)
+{
+	option_kind = add_reloption_kind();
+	add_enum_reloption(
+		option_kind, "graph", "Kind of graph", graph_names, defaults.graph,
+		"Valid values are \"vamana\", \"hnsw\", \"nsg\", \"efanna\", and \"navigable\".",
+		AccessExclusiveLock);
+	add_int_reloption(option_kind, "m", "Half the number of edges of a node", defaults.m, ABS_MIN_M,
+					  ABS_MAX_M, AccessExclusiveLock);
+	add_int_reloption(option_kind, "ef_construction", "Beam width while linking",
+					  defaults.ef_construction, 4, ABS_MAX_EF_CONSTRUCTION, AccessExclusiveLock);
+	add_real_reloption(option_kind, "alpha", "Pruning slack", defaults.alpha, 1, 2,
+					   AccessExclusiveLock);
+	add_enum_reloption(option_kind, "precision", "How vectors are stored", precision_names,
+					   defaults.precision, "Valid values are \"auto\", \"int8\", and \"float32\".",
+					   AccessExclusiveLock);
+	add_int_reloption(option_kind, "sketch_bits", "Bits stored with each edge",
+					  defaults.sketch_bits, 0, ABS_MAX_SKETCH_WORDS * ABS_SKETCH_WORD_BITS,
+					  AccessExclusiveLock);
+	add_real_reloption(option_kind, "gamma", "Gamma to use unless abs.gamma is set", defaults.gamma,
+					   0, ABS_MAX_GAMMA, ShareUpdateExclusiveLock);
+}
+
+void
+abs_options_check(const AbsOptions *options)
+{
+	bool navigable = options->graph == ABS_GRAPH_NAVIGABLE;
+
+	if (options->sketch_bits > 0 && options->sketch_bits % ABS_SKETCH_WORD_BITS != 0)
+		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+						errmsg("sketch_bits must be a multiple of %d", ABS_SKETCH_WORD_BITS)));
+	if (navigable && options->precision == ABS_PRECISION_INT8)
+		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+						errmsg("a navigable graph cannot have int8 precision"),
+						errdetail("Its guarantee holds only for exact distances.")));
+	if (navigable && options->sketch_bits > 0)
+		ereport(ERROR,
+				(errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				 errmsg("a navigable graph cannot have sketches"),
+				 errdetail("Its guarantee holds only if no node is skipped on an estimate.")));
+	if (options->graph == ABS_GRAPH_EFANNA && options->alpha != ABS_OPTION_UNSET)
+		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+						errmsg("an efanna graph cannot have alpha"),
+						errdetail("It keeps the nearest neighbours, and prunes none.")));
+}
+
+bytea *
+abs_parse_options(Datum reloptions, bool validate)
+{
+	static const relopt_parse_elt table[] = {
+		{.optname = "graph", .opttype = RELOPT_TYPE_ENUM, .offset = offsetof(AbsOptions, graph)},
+		{.optname = "m", .opttype = RELOPT_TYPE_INT, .offset = offsetof(AbsOptions, m)},
+		{.optname = "ef_construction",
+		 .opttype = RELOPT_TYPE_INT,
+		 .offset = offsetof(AbsOptions, ef_construction)},
+		{.optname = "alpha", .opttype = RELOPT_TYPE_REAL, .offset = offsetof(AbsOptions, alpha)},
+		{.optname = "precision",
+		 .opttype = RELOPT_TYPE_ENUM,
+		 .offset = offsetof(AbsOptions, precision)},
+		{.optname = "sketch_bits",
+		 .opttype = RELOPT_TYPE_INT,
+		 .offset = offsetof(AbsOptions, sketch_bits)},
+		{.optname = "gamma", .opttype = RELOPT_TYPE_REAL, .offset = offsetof(AbsOptions, gamma)},
+	};
+	AbsOptions *options = build_reloptions(reloptions, validate, option_kind, sizeof(AbsOptions),
+										   table, lengthof(table));
+
+	if (validate && options != NULL)
+		abs_options_check(options);
+	return (bytea *) options;
+}
+
+const AbsOptions *
+abs_options(Relation index)
+{
+	return index->rd_options != NULL ? (const AbsOptions *) index->rd_options : &defaults;
+}
+
+const char *
+abs_graph_name(AbsGraphKind graph)
+{
+	return graph_names[graph].string_val;
+}

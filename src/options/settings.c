@@ -1,0 +1,141 @@
+/*
+ * settings.c
+ *	  The abs.* configuration parameters.
+ */
+#include "postgres.h"
+
+#include <limits.h>
+
+#include "utils/guc.h"
+#include "utils/rel.h"
+
+#include "compat.h"
+#include "kernel/kernel.h"
+#include "options/options.h"
+#include "options/settings.h"
+
+#define DEFAULT_GAMMA 0.09
+
+static AbsSettings current = {
+	.search = ABS_RULE_ADAPTIVE,
+	.gamma = DEFAULT_GAMMA,
+	.beam_width = 64,
+	.max_beam_width = -1,
+	.exact_radius = true,
+};
+static bool gamma_is_set = false;
+static int kernel_choice = 0;
+
+int abs_default_k = 10;
+bool abs_enable_topk = true;
+
+static const struct config_enum_entry search_names[] = {
+	{"adaptive", ABS_RULE_ADAPTIVE, false},
+	{"beam", ABS_RULE_BEAM, false},
+	{"greedy", ABS_RULE_GREEDY, false},
+	{"adaptive_v2", ABS_RULE_ADAPTIVE_V2, false},
+	{"hybrid", ABS_RULE_HYBRID, false},
+	{"exact", ABS_SEARCH_EXACT, false},
+	{NULL, 0, false},
+};
+
+static const struct config_enum_entry kernel_names[] = {
+	{"auto", 0, false},	  {"portable", 1, false}, {"avx2", 2, false},
+	{"avx512", 3, false}, {"neon", 4, false},	  {NULL, 0, false},
+};
+
+/* A value's "extra" travels with it through SET LOCAL, RESET and rollback. */
+static bool
+check_gamma(double *value, void **extra, GucSource source)
+{
+	if (source == PGC_S_DEFAULT)
+		return true;
+	*extra = abs_guc_malloc(1);
+	return *extra != NULL;
+}
+
+static void
+assign_gamma(double value, void *extra)
+{
+	gamma_is_set = extra != NULL;
+}
+
+static bool
+check_kernel(int *value, void **extra, GucSource source)
+{
+	if (abs_kernel_find(kernel_names[*value].name) != NULL)
+		return true;
+	GUC_check_errdetail("This processor cannot run those instructions.");
+	return false;
+}
+
+static void
+assign_kernel(int value, void *extra)
+{
+	abs_kernel = abs_kernel_find(kernel_names[value].name);
+}
+
+void
+abs_settings_init(void)
+{
+	DefineCustomEnumVariable("abs.search", "Sets the rule that ends a search.", NULL,
+							 &current.search, current.search, search_names, PGC_USERSET, 0, NULL,
+							 NULL, NULL);
+	DefineCustomRealVariable(
+		"abs.gamma", "Sets how far beyond the k-th best distance a search looks.",
+		"Until it is set, an index's own gamma takes its place.", &current.gamma, current.gamma, 0,
+		ABS_MAX_GAMMA, PGC_USERSET, 0, check_gamma, assign_gamma, NULL);
+	DefineCustomIntVariable("abs.beam_width", "Sets the width of the beam and hybrid rules.",
+							"It is raised to k when smaller.", &current.beam_width,
+							current.beam_width, 1, INT_MAX, PGC_USERSET, 0, NULL, NULL, NULL);
+	DefineCustomIntVariable("abs.max_beam_width",
+							"Stops the rules that use gamma where a beam this wide would stop.",
+							"-1 chooses by k and gamma; 0 sets no bound.", &current.max_beam_width,
+							current.max_beam_width, -1, INT_MAX, PGC_USERSET, 0, NULL, NULL, NULL);
+	DefineCustomIntVariable("abs.k", "Sets k for the first batch of a query that shows no LIMIT.",
+							NULL, &abs_default_k, abs_default_k, 1, INT_MAX, PGC_USERSET, 0, NULL,
+							NULL, NULL);
+	DefineCustomBoolVariable(
+		"abs.exact_radius", "Makes sure that no row within a query's radius is missed.",
+		"That takes a pass over the index when fewer rows than the limit lie within the radius.",
+		&current.exact_radius, current.exact_radius, PGC_USERSET, 0, NULL, NULL, NULL);
+	DefineCustomBoolVariable("abs.enable_topk", "Enables the planner's use of the top-k node.",
+							 "Without it, an index scan is an exact search.", &abs_enable_topk,
+							 abs_enable_topk, PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
+	DefineCustomEnumVariable("abs.kernel", "Sets the instructions used for arithmetic.", NULL,
+							 &kernel_choice, kernel_choice, kernel_names, PGC_USERSET, 0,
+							 check_kernel, assign_kernel, NULL);
+	MarkGUCPrefixReserved("abs");
+}
+
+void
+abs_settings_get(AbsSettings *settings, Relation index)
+{
+	*settings = current;
+	if (!gamma_is_set && index != NULL && abs_options(index)->gamma != ABS_OPTION_UNSET)
+		settings->gamma = abs_options(index)->gamma;
+}
+
+AbsRule
+abs_settings_rule(const AbsSettings *settings, size_t k, const AbsLayout *layout)
+{
+	AbsRule rule = {
+		.kind = settings->search, .k = k, .gamma = settings->gamma, .width = settings->beam_width};
+
+	if (settings->max_beam_width >= 0)
+		rule.max_width = settings->max_beam_width;
+	else if (layout->params.kind != ABS_GRAPH_NAVIGABLE)
+		rule.max_width = abs_rule_auto_width(rule.kind == ABS_RULE_HYBRID ? Max(k, rule.width) : k,
+											 rule.gamma, layout->edges.words > 0);
+	return rule;
+}
+
+const char *
+abs_search_name(int search)
+{
+	const struct config_enum_entry *entry = search_names;
+
+	while (entry->name != NULL && entry->val != search)
+		entry++;
+	return entry->name;
+}

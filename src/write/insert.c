@@ -1,0 +1,259 @@
+/*
+ * insert.c
+ *	  Adds rows to a live index.  src/storage/README has the protocol.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "utils/memutils.h"
+
+#include "options/opclass.h"
+#include "write/insert.h"
+
+typedef struct Insertion
+{
+	AbsIndex *index;
+	AbsLinker linker;
+	AbsCode *code;
+	ItemPointer row;
+	uint32 fingerprint;
+} Insertion;
+
+AbsNodeId
+abs_reserve_node(AbsIndex *index, const AbsLinker *linker, const AbsSlot *header,
+				 const AbsCode *code)
+{
+	const AbsHeap *chosen = &linker->chosen.nodes;
+
+	/* Aligned as a slot is on its page. */
+	char *image = palloc0(ABS_SLOTS_OFFSET + index->layout.slot_size);
+	AbsSlot *slot = (AbsSlot *) (image + ABS_SLOTS_OFFSET);
+
+	abs_node_init(&index->layout, slot, header->layer, header->link, code);
+	slot->rows[0] = header->rows[0];
+	slot->fingerprint = header->fingerprint;
+	for (size_t i = 0; i < chosen->count; i++)
+		abs_node_append(index, slot, code,
+						abs_set_code(linker, &linker->chosen, &chosen->entries[i]),
+						chosen->entries[i].id);
+
+	AbsNodeId id = abs_slot_reserve(index, slot, code);
+
+	pfree(image);
+	return id;
+}
+
+/* Adds the row to a node of the last search that has the same code, if there is one. */
+static bool
+join_twin(Insertion *insertion)
+{
+	AbsIndex *index = insertion->index;
+	const AbsSearch *search = &insertion->linker.search;
+
+	for (size_t i = 0; i < search->found_count; i++)
+	{
+		const AbsFound *found = &search->found[i];
+		AbsNode node;
+
+		if (found->dead || found->score.distance > 4 * found->score.error * found->score.error ||
+			!index->store.open(&index->store, found->id, 0, ABS_NEED_CODE, &node))
+			continue;
+
+		bool same = memcmp(node.code, insertion->code, index->layout.code.size) == 0;
+
+		index->store.close(&index->store);
+		if (same && abs_row_add(index, found->id, insertion->row, insertion->fingerprint))
+			return true;
+	}
+	return false;
+}
+
+/* Whether the last search began far from the neighbours that it found. */
+static bool
+needs_routing(const Insertion *insertion)
+{
+	const AbsSearch *search = &insertion->linker.search;
+	int near = 0;
+
+	for (size_t i = 1; i < search->found_count; i++)
+		near += search->found[i].key.low * ABS_ROUTING_FACTOR * ABS_ROUTING_FACTOR <
+				search->found[0].key.low;
+	return near >= ABS_ROUTING_RANK && abs_has_routing(insertion->index);
+}
+
+/* Returns ABS_NO_NODE if all the chosen neighbours have died. */
+static AbsNodeId
+add_node(Insertion *insertion)
+{
+	AbsIndex *index = insertion->index;
+	const AbsHeap *chosen = &insertion->linker.chosen.nodes;
+	AbsSlot header = {
+		.link = ABS_NO_NODE, .fingerprint = insertion->fingerprint, .rows = {*insertion->row}};
+	AbsNodeId id = abs_reserve_node(index, &insertion->linker, &header, insertion->code);
+
+	abs_pause_point("insert-reserved");
+	if (chosen->count == 0 && abs_ring_insert(index, id, insertion->code, ABS_NO_NODE))
+		return id;
+	for (size_t i = 0; i < chosen->count; i++)
+	{
+		if (abs_ring_insert(index, id, insertion->code, chosen->entries[i].id))
+			return id;
+	}
+	abs_slot_free(index, id, ABS_SLOT_RESERVED);
+	return ABS_NO_NODE;
+}
+
+static bool
+found_live_node(const AbsSearch *search)
+{
+	const AbsFound *nearest = abs_search_nearest(search);
+
+	return nearest != NULL && !nearest->dead;
+}
+
+/* Returns false if there is no live node and the writers' lock is only shared. */
+static bool
+link_row(Insertion *insertion, bool exclusive)
+{
+	static const AbsRule glance = {.kind = ABS_RULE_BEAM, .k = 4};
+	AbsIndex *index = insertion->index;
+	AbsLinker *linker = &insertion->linker;
+	AbsNodeId id = ABS_NO_NODE;
+
+	abs_query_set_code(&linker->query, insertion->code);
+	while (id == ABS_NO_NODE)
+	{
+		AbsNodeId entry = abs_route(index, linker, 0);
+
+		/* A narrow search nearly always finds a vector that is already there. */
+		abs_search_start(&linker->search, ABS_SEARCH_LINK, &glance, 0, entry);
+		abs_search_run(&linker->search);
+		if (join_twin(insertion))
+			return true;
+		abs_link_search(linker, 0, entry);
+		if (join_twin(insertion))
+			return true;
+
+		/* The lock keeps what the entry point leads to from being freed. */
+		if (linker->search.found_count == 0 && index->meta.entry != ABS_NO_NODE)
+			abs_corrupted(index, "The entry point leads to no node.");
+
+		/* Only a search that met no live node has been all round the ring. */
+		bool alone = !found_live_node(&linker->search);
+
+		if (alone && !exclusive)
+			return false;
+		abs_link_choose(linker, ABS_NO_NODE);
+		abs_pause_point("insert-chosen");
+		if (alone || linker->chosen.nodes.count > 0)
+			id = add_node(insertion);
+	}
+	abs_pause_point("insert-published");
+
+	int top = Max(abs_random_layer(index, insertion->fingerprint), needs_routing(insertion));
+
+	abs_node_link_back(index, linker, id, 0, insertion->code);
+	if (top > 0)
+	{
+		abs_meta_refresh(index);
+		abs_promote(index, linker, id, insertion->code, top);
+	}
+	return true;
+}
+
+/* With no data to average, a vector is the best guess of where the rest will lie. */
+static void
+set_first_centre(AbsIndex *index, const float *vector)
+{
+	bool on_sphere = index->meta.metric == ABS_METRIC_COSINE;
+
+	abs_meta_set_centre(index, on_sphere ? palloc0(index->meta.dims * sizeof(float)) : vector);
+}
+
+static bool
+add_to_graph(AbsIndex *index, const float *vector, ItemPointer row, bool exclusive)
+{
+	const AbsLayout *layout = &index->layout;
+	Insertion insertion = {.index = index,
+						   .code = palloc(layout->code.size),
+						   .row = row,
+						   .fingerprint = abs_fingerprint(vector, layout->code.dims)};
+
+	abs_meta_refresh(index);
+	if (!(index->meta.flags & ABS_META_HAS_CENTRE))
+	{
+		if (!exclusive)
+			return false;
+		set_first_centre(index, vector);
+	}
+	abs_encode(&index->codec, vector, insertion.code);
+
+	float norm = abs_code_norm(&layout->code, insertion.code);
+
+	if (norm > index->meta.max_norm)
+	{
+		AbsEdit edit;
+		AbsMeta *meta = abs_edit_begin_meta(&edit, index);
+
+		meta->max_norm = Max(meta->max_norm, norm);
+		abs_edit_end(&edit);
+	}
+	abs_linker_init(&insertion.linker, &index->store, &layout->params, &layout->edges);
+	return link_row(&insertion, exclusive);
+}
+
+static void
+add_to_list(AbsIndex *index, AbsNodeId list, ItemPointer row)
+{
+	if (list == ABS_LIST_UNRULY && !(index->meta.flags & ABS_META_HAS_UNRULY))
+	{
+		AbsEdit edit;
+
+		abs_edit_begin_meta(&edit, index)->flags |= ABS_META_HAS_UNRULY;
+		abs_edit_end(&edit);
+	}
+	abs_row_add(index, list, row, 0);
+}
+
+void
+abs_insert_row(AbsIndex *index, const float *vector, ItemPointer row)
+{
+	AbsNodeId list = vector == NULL
+						 ? ABS_LIST_NULL
+						 : abs_classify(index->rel, index->meta.metric, vector, index->meta.dims);
+	bool done = true;
+
+	abs_writers_lock(index, false);
+	if (list != ABS_NO_NODE)
+		add_to_list(index, list, row);
+	else
+		done = add_to_graph(index, vector, row, false);
+	abs_writers_unlock(index, false);
+	if (done)
+		return;
+
+	abs_pause_point("insert-empty");
+	abs_writers_lock(index, true);
+	add_to_graph(index, vector, row, true);
+	abs_writers_unlock(index, true);
+}
+
+bool
+abs_insert(Relation rel, Datum *values, bool *isnull, ItemPointer row, Relation heap,
+		   IndexUniqueCheck check, bool unchanged, IndexInfo *info)
+{
+	/* Kept for the statement, with a first block that a typical insert stays within. */
+	if (info->ii_AmCache == NULL)
+		info->ii_AmCache = AllocSetContextCreate(info->ii_Context, "absgraph insert", 0,
+												 (Size) 64 * 1024, ALLOCSET_DEFAULT_MAXSIZE);
+
+	MemoryContext caller = MemoryContextSwitchTo(info->ii_AmCache);
+	AbsIndex *index = abs_index_open(rel);
+
+	abs_insert_row(index,
+				   isnull[0] ? NULL : abs_read_vector_datum(rel, values[0], index->meta.dims), row);
+	abs_index_unpin(index);
+	MemoryContextSwitchTo(caller);
+	MemoryContextReset(info->ii_AmCache);
+	return false;
+}

@@ -1,0 +1,263 @@
+/*
+ * navigable.c
+ *	  Keeps a navigable index navigable.
+ *
+ * An insert only puts its node on the pending list, which every search reads.
+ * Vacuum adds the edges that the pending nodes need, and those that will be
+ * missing once the dead nodes go, before it takes anything away.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "write/vacuum.h"
+
+typedef struct MemberList
+{
+	AbsIndex *index;
+	const AbsItems *also;
+	AbsItems *members;
+} MemberList;
+
+static int
+compare_ids(const void *a, const void *b)
+{
+	AbsNodeId first = *(const AbsNodeId *) a;
+	AbsNodeId second = *(const AbsNodeId *) b;
+
+	return (first > second) - (first < second);
+}
+
+static bool
+contains(const AbsItems *sorted, AbsNodeId id)
+{
+	return sorted != NULL && sorted->count > 0 &&
+		   bsearch(&id, sorted->items, sorted->count, sizeof(id), compare_ids) != NULL;
+}
+
+static void
+append_id(AbsIndex *index, AbsItems *ids, AbsNodeId id)
+{
+	*(AbsNodeId *) abs_items_extend(ids, abs_index_host(index), 1, sizeof(id)) = id;
+}
+
+static void
+consider_member(void *context, AbsNodeId id, const AbsSlot *header)
+{
+	MemberList *list = context;
+
+	if (abs_slot_is_live(header) &&
+		(!(header->flags & ABS_NODE_PENDING) || contains(list->also, id)))
+		append_id(list->index, list->members, id);
+}
+
+void
+abs_list_members(AbsIndex *index, const AbsItems *also, AbsItems *members)
+{
+	abs_visit_slots(index, consider_member, &(MemberList){index, also, members});
+}
+
+static AbsNodeId
+next_pending(AbsIndex *index, AbsNodeId id, uint64 steps)
+{
+	CHECK_FOR_INTERRUPTS();
+
+	AbsSlot header = abs_slot_header(index, id);
+
+	if (header.kind != ABS_SLOT_NODE || steps > (uint64) index->blocks * index->layout.per_group)
+		abs_corrupted(index, "The pending list is broken at slot %u.", id);
+	return header.link;
+}
+
+void
+abs_list_pending(AbsIndex *index, AbsNodeId first, AbsItems *pending)
+{
+	for (AbsNodeId id = first; id != ABS_NO_NODE; id = next_pending(index, id, pending->count))
+		append_id(index, pending, id);
+	if (pending->count > 0)
+		qsort(pending->items, pending->count, sizeof(AbsNodeId), compare_ids);
+}
+
+static bool
+add_missing_edge(AbsCover *cover, AbsNodeId source, AbsNodeId target)
+{
+	abs_overflow_edge_add(cover->context, source, target);
+	return true;
+}
+
+void
+abs_cover_open(AbsIndex *index, AbsCover *cover, const AbsItems *members, size_t memory)
+{
+	abs_cover_init(cover, &index->store, members->items, (uint32) members->count, true, memory);
+	cover->uncovered = add_missing_edge;
+	cover->context = index;
+}
+
+/* Lists a node's edges to dead nodes, the ring's aside. */
+static void
+find_dead_edges(AbsIndex *index, AbsNodeId id, AbsDeadTest is_dead, void *context, AbsItems *dead)
+{
+	size_t count = 0;
+
+	abs_index_host(index)->poll();
+	abs_chain_read(index, id, ABS_SLOT_EDGES, dead, NULL);
+
+	AbsNodeId *ids = dead->items;
+
+	for (size_t i = 1; i < dead->count; i++)
+	{
+		if (is_dead(context, ids[i]))
+			ids[count++] = ids[i];
+	}
+	dead->count = count;
+}
+
+static void
+cover_changes(AbsIndex *index, const AbsItems *pending, AbsDeadTest is_dead, void *context,
+			  size_t memory)
+{
+	AbsItems members = {0};
+	AbsItems sources = {0};
+	AbsItems targets = {0};
+	AbsItems dead = {0};
+	AbsCover cover;
+
+	abs_list_members(index, pending, &members);
+	for (size_t i = 0; i < members.count; i++)
+	{
+		AbsNodeId id = ((AbsNodeId *) members.items)[i];
+
+		find_dead_edges(index, id, is_dead, context, &dead);
+		if (contains(pending, id))
+			append_id(index, &targets, id);
+		if (contains(pending, id) || dead.count > 0)
+			append_id(index, &sources, id);
+	}
+	if (sources.count == 0)
+		return;
+
+	/* Covering every target covers every source too, and may be the cheaper way. */
+	if (sources.count * ABS_COVER_SOURCE_COST + targets.count > members.count)
+	{
+		sources.count = 0;
+		targets = members;
+	}
+
+	abs_cover_open(index, &cover, &members, memory);
+	for (size_t i = 0; i < sources.count; i++)
+		abs_cover_source(&cover, ((AbsNodeId *) sources.items)[i]);
+	for (size_t i = 0; i < targets.count; i += cover.width)
+		abs_cover_targets(&cover, (AbsNodeId *) targets.items + i,
+						  (uint32) Min(cover.width, targets.count - i));
+}
+
+/* Inserts change only the list's head.  The nodes cut off keep their links, for readers. */
+static void
+cut_pending_list(AbsIndex *index, AbsNodeId first_cut)
+{
+	AbsEdit edit;
+	AbsMeta *meta = abs_edit_begin_meta(&edit, index);
+	AbsNodeId id = meta->pending;
+	AbsNodeId last = ABS_NO_NODE;
+
+	if (id == first_cut)
+		meta->pending = ABS_NO_NODE;
+	abs_edit_end(&edit);
+
+	for (uint64 steps = 0; id != first_cut; steps++)
+	{
+		last = id;
+		id = next_pending(index, id, steps);
+	}
+	if (last != ABS_NO_NODE)
+	{
+		abs_edit_begin(&edit, index, &last, 1, false);
+		abs_edit_slot(&edit, last)->link = ABS_NO_NODE;
+		abs_edit_end(&edit);
+	}
+}
+
+void
+abs_advance_epoch(AbsIndex *index)
+{
+	AbsEdit edit;
+
+	abs_edit_begin_meta(&edit, index)->epoch++;
+	abs_edit_end(&edit);
+}
+
+void
+abs_settle(AbsIndex *index, AbsNodeId first_pending, AbsDeadTest is_dead, void *context,
+		   size_t memory)
+{
+	AbsItems pending = {0};
+
+	abs_list_pending(index, first_pending, &pending);
+	cover_changes(index, &pending, is_dead, context, memory);
+	abs_pause_point("vacuum-covered");
+	abs_advance_epoch(index);
+
+	/*
+	 * These nodes now depend on one another's edges.  The newest loses its mark
+	 * first, which settles all that follow it on the list in one record.
+	 */
+	for (AbsNodeId id = first_pending; id != ABS_NO_NODE;)
+	{
+		AbsEdit edit;
+
+		abs_index_host(index)->poll();
+		abs_edit_begin(&edit, index, &id, 1, false);
+
+		AbsSlot *slot = abs_edit_slot(&edit, id);
+
+		slot->flags &= ~ABS_NODE_PENDING;
+		id = slot->link;
+		abs_edit_end(&edit);
+		abs_pause_point("vacuum-settling");
+	}
+	if (first_pending != ABS_NO_NODE)
+		cut_pending_list(index, first_pending);
+}
+
+static bool
+is_listed(void *sorted, void *item)
+{
+	return contains(sorted, *(AbsNodeId *) item);
+}
+
+void
+abs_drop_dead_edges(AbsIndex *index, AbsNodeId id, AbsDeadTest is_dead, void *context)
+{
+	AbsItems *dead = &index->all_edges;
+	AbsEdit edit;
+
+	find_dead_edges(index, id, is_dead, context, dead);
+	if (dead->count == 0)
+		return;
+	qsort(dead->items, dead->count, sizeof(AbsNodeId), compare_ids);
+
+	abs_edit_begin(&edit, index, &id, 1, false);
+
+	AbsSlot *slot = abs_edit_slot(&edit, id);
+	AbsNodeId *ids = abs_slot_ids(&index->layout, slot);
+	AbsNodeId link = *abs_slot_chain(slot, ABS_SLOT_EDGES);
+
+	for (int i = slot->degree - 1; i > 0; i--)
+	{
+		if (contains(dead, ids[i]))
+			ids[i] = ids[--slot->degree];
+	}
+	abs_edit_end(&edit);
+
+	/* Only vacuum changes a chain of edges, and it has just read this one through. */
+	while (link != ABS_NO_NODE)
+	{
+		AbsNodeId current = link;
+
+		abs_edit_begin(&edit, index, &current, 1, false);
+		abs_chain_filter(&edit, current, is_listed, dead);
+		link = ((const AbsChainSlot *) abs_edit_peek(&edit, current))->next;
+		abs_edit_end(&edit);
+	}
+	abs_chain_trim(index, id, ABS_SLOT_EDGES, false);
+}

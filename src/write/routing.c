@@ -1,0 +1,84 @@
+/*
+ * routing.c
+ *	  The upper layers, which lead a search to an entry point near its query.
+ *
+ * An upper node is a whole node without rows, linked to its copy in the layer
+ * below.  HNSW has one for every m nodes.  Vamana and EFANNA have far fewer,
+ * as they need them only to save the first hops and to cross between clusters;
+ * a cluster that chance leaves without one gets it by need.
+ */
+#include "postgres.h"
+
+#include "base/random.h"
+#include "write/insert.h"
+
+#define FANOUT 160
+
+bool
+abs_has_routing(const AbsIndex *index)
+{
+	AbsGraphKind kind = index->layout.params.kind;
+
+	return kind != ABS_GRAPH_NSG && kind != ABS_GRAPH_NAVIGABLE;
+}
+
+int
+abs_random_layer(const AbsIndex *index, uint32 fingerprint)
+{
+	bool hnsw = index->layout.params.kind == ABS_GRAPH_HNSW;
+	uint64 state = index->meta.seed ^ fingerprint;
+	int layer = 0;
+
+	while (abs_has_routing(index) && layer < ABS_MAX_LAYER)
+	{
+		if (abs_random_below(&state, hnsw ? index->meta.m : FANOUT) != 0)
+			break;
+		layer++;
+	}
+	return layer;
+}
+
+AbsNodeId
+abs_route(AbsIndex *index, AbsLinker *linker, int layer)
+{
+	if (index->meta.entry_layer < layer)
+		return ABS_NO_NODE;
+	return abs_search_descend(&linker->search, index->meta.entry, index->meta.entry_layer, layer);
+}
+
+static void
+raise_entry(AbsIndex *index, AbsNodeId id, int layer)
+{
+	AbsEdit edit;
+	AbsMeta *meta = abs_edit_begin_meta(&edit, index);
+
+	if (layer > meta->entry_layer)
+	{
+		meta->entry = id;
+		meta->entry_layer = (uint8) layer;
+	}
+	abs_edit_end(&edit);
+	abs_meta_refresh(index);
+}
+
+/* From the bottom up, so that a node always has the one that it links to. */
+void
+abs_promote(AbsIndex *index, AbsLinker *linker, AbsNodeId id, const AbsCode *code, int top)
+{
+	abs_query_set_code(&linker->query, code);
+	for (int layer = 1; layer <= top; layer++)
+	{
+		AbsEdit edit;
+
+		abs_link_search(linker, layer, abs_route(index, linker, layer));
+		abs_link_choose(linker, ABS_NO_NODE);
+		id = abs_reserve_node(index, linker, &(AbsSlot){.layer = (uint8) layer, .link = id}, code);
+
+		abs_edit_begin(&edit, index, &id, 1, false);
+		abs_edit_slot(&edit, id)->kind = ABS_SLOT_NODE;
+		abs_edit_end(&edit);
+		abs_node_link_back(index, linker, id, layer, code);
+	}
+	if (top > index->meta.entry_layer)
+		raise_entry(index, id, top);
+}

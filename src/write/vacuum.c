@@ -1,0 +1,347 @@
+/*
+ * vacuum.c
+ *	  Takes nodes that have no rows out of the graph, and frees their slots.
+ *
+ * Three passes: mark the dead, repair the living, free the dead.  Between them
+ * vacuum waits for the inserts under way.  Nothing is remembered outside the
+ * pages, so a vacuum that is cancelled or crashes just starts again.
+ * src/storage/README says why each step is safe.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "postmaster/autovacuum.h"
+#include "storage/freespace.h"
+#include "storage/proc.h"
+#include "utils/memutils.h"
+
+#include "write/insert.h"
+#include "write/vacuum.h"
+
+typedef struct Vacuum
+{
+	AbsIndex *index;
+	AbsLinker linker;
+	bool navigable;
+	size_t memory;
+
+	/* One bit for each id below "mapped".  The rest are read from their pages. */
+	uint8 *dead;
+	uint64 mapped;
+	bool any_dead;
+
+	AbsItems reserved; /* left by a failed insert, or held by one under way */
+	double rows;
+	AbsNodeId highest; /* a live node in the highest layer */
+	int highest_layer;
+} Vacuum;
+
+static bool
+is_dead(void *context, AbsNodeId id)
+{
+	Vacuum *vacuum = context;
+
+	if (id < vacuum->mapped)
+		return (vacuum->dead[id / 8] >> id % 8 & 1) != 0;
+	if (id == ABS_NO_NODE)
+		return false;
+
+	AbsSlot header = abs_slot_header(vacuum->index, id);
+
+	return header.kind == ABS_SLOT_NODE && header.flags & ABS_NODE_DEAD;
+}
+
+static void
+note_dead(Vacuum *vacuum, AbsNodeId id)
+{
+	if (id < vacuum->mapped)
+		vacuum->dead[id / 8] |= 1 << id % 8;
+	vacuum->any_dead = true;
+}
+
+static bool
+has_rows(const AbsSlot *slot)
+{
+	return abs_slot_row_count(slot) > 0 || slot->more_rows != ABS_NO_NODE;
+}
+
+/* An insert may give the node a row until the moment it is marked. */
+static bool
+mark_if_empty(Vacuum *vacuum, AbsNodeId id)
+{
+	AbsEdit edit;
+
+	abs_pause_point("vacuum-marking");
+	abs_edit_begin(&edit, vacuum->index, &id, 1, false);
+
+	bool empty = !has_rows(abs_edit_peek(&edit, id));
+
+	if (empty)
+		abs_edit_slot(&edit, id)->flags |= ABS_NODE_DEAD;
+	abs_edit_end(&edit);
+	return empty;
+}
+
+/* Decides whether a node is dead, and marks it if so.  An upper node shares its base's fate. */
+static bool
+judge(Vacuum *vacuum, AbsNodeId id, const AbsSlot *header)
+{
+	AbsIndex *index = vacuum->index;
+	bool dead = (header->flags & ABS_NODE_DEAD) != 0;
+
+	if (!dead && header->layer > 0)
+	{
+		AbsSlot below = abs_slot_header(index, header->link);
+
+		if (below.kind != ABS_SLOT_NODE || below.layer != header->layer - 1)
+			abs_corrupted(index, "Node %u has no copy in the layer below.", id);
+		dead = judge(vacuum, header->link, &below) && mark_if_empty(vacuum, id);
+	}
+	else if (!dead && header->more_rows != ABS_NO_NODE)
+	{
+		abs_chain_trim(index, id, ABS_SLOT_ROWS, false);
+		dead = mark_if_empty(vacuum, id);
+	}
+	else if (!dead)
+		dead = !has_rows(header) && mark_if_empty(vacuum, id);
+
+	if (dead)
+		note_dead(vacuum, id);
+	return dead;
+}
+
+static void
+mark_slot(void *context, AbsNodeId id, const AbsSlot *header)
+{
+	Vacuum *vacuum = context;
+	AbsIndex *index = vacuum->index;
+
+	if (header->kind == ABS_SLOT_NODE)
+		judge(vacuum, id, header);
+	else if (header->kind == ABS_SLOT_LIST)
+		abs_chain_trim(index, id, ABS_SLOT_ROWS, false);
+	else if (header->kind == ABS_SLOT_RESERVED)
+		*(AbsNodeId *) abs_items_extend(&vacuum->reserved, abs_index_host(index), 1,
+										sizeof(AbsNodeId)) = id;
+	vacuum->rows += abs_slot_row_count(header);
+}
+
+/* While no insert is under way, a slot that is still reserved belongs to no one. */
+static void
+wait_for_inserts(Vacuum *vacuum)
+{
+	const AbsNodeId *reserved = vacuum->reserved.items;
+
+	abs_writers_lock(vacuum->index, true);
+	for (size_t i = 0; i < vacuum->reserved.count; i++)
+		abs_slot_free(vacuum->index, reserved[i], ABS_SLOT_RESERVED);
+	abs_writers_unlock(vacuum->index, true);
+	vacuum->reserved.count = 0;
+}
+
+/* Finds a node new neighbours by a search, as if it were being inserted. */
+static void
+relink(Vacuum *vacuum, AbsNodeId id, int layer)
+{
+	AbsIndex *index = vacuum->index;
+	AbsLinker *linker = &vacuum->linker;
+	AbsCode *code = palloc(index->layout.code.size);
+
+	abs_node_code(index, id, code);
+	abs_query_set_code(&linker->query, code);
+	abs_link_search(linker, layer, abs_route(index, linker, layer));
+	abs_search_add(&linker->search, id);
+	abs_search_run(&linker->search);
+	abs_link_choose(linker, id);
+
+	const AbsRevision *revision = abs_link_revise(linker, id, layer, &linker->chosen);
+
+	if (revision != NULL)
+		abs_node_revise(index, revision);
+	abs_node_link_back(index, linker, id, layer, code);
+	pfree(code);
+}
+
+static void
+repair_slot(void *context, AbsNodeId id, const AbsSlot *header)
+{
+	Vacuum *vacuum = context;
+	AbsIndex *index = vacuum->index;
+	bool stranded = false;
+
+	if (!abs_slot_is_live(header))
+		return;
+	abs_index_host(index)->poll();
+	if (header->layer > vacuum->highest_layer)
+	{
+		vacuum->highest = id;
+		vacuum->highest_layer = header->layer;
+	}
+
+	if (vacuum->navigable)
+		abs_drop_dead_edges(index, id, is_dead, vacuum);
+	else
+	{
+		const AbsRevision *revision =
+			abs_link_repair(&vacuum->linker, id, header->layer, &stranded);
+
+		if (revision != NULL)
+		{
+			abs_pause_point("vacuum-repair-planned");
+			abs_node_revise(index, revision);
+		}
+	}
+	if (header->layer == 0)
+		abs_ring_mend(index, id);
+	if (stranded)
+		relink(vacuum, id, header->layer);
+}
+
+/* An insert that replaces the entry point meanwhile chooses a live one. */
+static void
+replace_dead_entry(Vacuum *vacuum)
+{
+	AbsIndex *index = vacuum->index;
+	AbsEdit edit;
+
+	abs_meta_refresh(index);
+	if (!is_dead(vacuum, index->meta.entry))
+		return;
+	abs_pause_point("vacuum-entry");
+
+	AbsMeta *meta = abs_edit_begin_meta(&edit, index);
+
+	if (meta->entry == index->meta.entry)
+	{
+		meta->entry = vacuum->highest;
+		meta->entry_layer = (uint8) Max(vacuum->highest_layer, 0);
+	}
+	abs_edit_end(&edit);
+}
+
+static void
+free_slot(void *context, AbsNodeId id, const AbsSlot *header)
+{
+	Vacuum *vacuum = context;
+
+	if (header->kind != ABS_SLOT_NODE || !(header->flags & ABS_NODE_DEAD))
+		return;
+	if (vacuum->navigable)
+		abs_chain_trim(vacuum->index, id, ABS_SLOT_EDGES, true);
+	abs_slot_free(vacuum->index, id, ABS_SLOT_NODE);
+	abs_pause_point("vacuum-freed");
+}
+
+/* Returns the number of pages with nothing in use. */
+static BlockNumber
+advertise_room(AbsIndex *index)
+{
+	const AbsLayout *layout = &index->layout;
+	uint32 groups = abs_group_count(index);
+	BlockNumber empty = 0;
+
+	for (uint32 group = 0; group < groups; group++)
+	{
+		uint32 used;
+		const char *slots = abs_group_read(index, group, &used);
+		uint32 taken = 0;
+
+		for (uint32 i = 0; i < used; i++)
+			taken += ((const AbsSlot *) (slots + i * layout->slot_size))->kind != ABS_SLOT_FREE;
+		abs_page_release(index);
+		if (taken < layout->per_group)
+			abs_group_advertise(index, group);
+		if (taken == 0)
+			empty += layout->span;
+		abs_index_host(index)->poll();
+	}
+	FreeSpaceMapVacuum(index->rel);
+	return empty;
+}
+
+static void
+start_vacuum(Vacuum *vacuum, Relation rel)
+{
+	AbsIndex *index = abs_index_open(rel);
+	bool automatic = (MyProc->statusFlags & PROC_IS_AUTOVACUUM) && autovacuum_work_mem != -1;
+
+	*vacuum = (Vacuum){
+		.index = index,
+		.navigable = index->layout.params.kind == ABS_GRAPH_NAVIGABLE,
+		.memory = (size_t) (automatic ? autovacuum_work_mem : maintenance_work_mem) * 1024,
+		.highest = ABS_NO_NODE,
+		.highest_layer = -1,
+	};
+
+	uint64 slots = (uint64) abs_group_count(index) * index->layout.per_group;
+
+	vacuum->mapped = Min(slots, (uint64) vacuum->memory / 2 * 8);
+	vacuum->dead = abs_alloc_zero(abs_index_host(index), vacuum->mapped / 8 + 1, 1);
+	vacuum->memory -= vacuum->mapped / 8;
+	abs_linker_init(&vacuum->linker, &index->store, &index->layout.params, &index->layout.edges);
+	vacuum->linker.is_dead = is_dead;
+	vacuum->linker.is_dead_context = vacuum;
+}
+
+/*
+ * Repair reads pages many times and in no order, so it does not use vacuum's
+ * ring of buffers, which would turn each of those into a read from the kernel.
+ */
+static void
+clean_graph(Vacuum *vacuum, BufferAccessStrategy strategy)
+{
+	AbsIndex *index = vacuum->index;
+
+	index->strategy = strategy;
+	abs_visit_slots(index, mark_slot, vacuum);
+	index->strategy = NULL;
+	abs_pause_point("vacuum-marked");
+	abs_meta_refresh(index);
+
+	AbsNodeId first_pending = index->meta.pending;
+
+	if (!vacuum->any_dead && vacuum->reserved.count == 0 && first_pending == ABS_NO_NODE)
+		return;
+	wait_for_inserts(vacuum);
+	if (vacuum->navigable)
+		abs_settle(index, first_pending, is_dead, vacuum, vacuum->memory);
+	if (!vacuum->any_dead)
+		return;
+
+	abs_visit_slots(index, repair_slot, vacuum);
+	replace_dead_entry(vacuum);
+	abs_pause_point("vacuum-repaired");
+	wait_for_inserts(vacuum);
+	if (vacuum->navigable)
+		abs_advance_epoch(index);
+	index->strategy = strategy;
+	abs_visit_slots(index, free_slot, vacuum);
+}
+
+IndexBulkDeleteResult *
+abs_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
+{
+	if (info->analyze_only)
+		return stats;
+	if (stats == NULL)
+		stats = palloc0(sizeof(*stats));
+
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "absgraph vacuum", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	Vacuum vacuum;
+
+	start_vacuum(&vacuum, info->index);
+	clean_graph(&vacuum, info->strategy);
+	vacuum.index->strategy = info->strategy;
+	stats->pages_free = advertise_room(vacuum.index);
+	stats->pages_deleted = stats->pages_free;
+	stats->num_pages = vacuum.index->blocks;
+	stats->num_index_tuples = vacuum.rows;
+	stats->estimated_count = false;
+	abs_index_unpin(vacuum.index);
+
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
+	return stats;
+}

@@ -1,0 +1,74 @@
+/*
+ * vacuum_rows.c
+ *	  Removes dead row pointers.  The graph is left for abs_vacuum_cleanup().
+ *
+ * Rows never move between slots, so one pass in page order sees them all.
+ */
+#include "postgres.h"
+
+#include "write/vacuum.h"
+
+typedef struct RowVacuum
+{
+	AbsIndex *index;
+	IndexBulkDeleteResult *stats;
+	IndexBulkDeleteCallback is_dead;
+	void *state;
+} RowVacuum;
+
+static bool
+test_row(void *context, void *row)
+{
+	RowVacuum *vacuum = context;
+	bool dead = vacuum->is_dead(row, vacuum->state);
+
+	if (dead)
+		vacuum->stats->tuples_removed++;
+	else
+		vacuum->stats->num_index_tuples++;
+	return dead;
+}
+
+static void
+vacuum_slot(RowVacuum *vacuum, AbsEdit *edit, AbsNodeId id)
+{
+	AbsSlot slot = *abs_edit_peek(edit, id);
+
+	if (slot.kind == ABS_SLOT_ROWS)
+		abs_chain_filter(edit, id, test_row, vacuum);
+	if (slot.kind != ABS_SLOT_NODE && slot.kind != ABS_SLOT_LIST)
+		return;
+	for (int i = 0; i < ABS_INLINE_ROWS; i++)
+	{
+		if (!abs_row_is_vacant(&slot.rows[i]) && test_row(vacuum, &slot.rows[i]))
+			abs_edit_slot(edit, id)->rows[i].ip_posid = InvalidOffsetNumber;
+	}
+}
+
+IndexBulkDeleteResult *
+abs_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
+				IndexBulkDeleteCallback callback, void *state)
+{
+	AbsIndex *index = abs_index_open(info->index);
+	const AbsLayout *layout = &index->layout;
+	RowVacuum vacuum = {index, stats != NULL ? stats : palloc0(sizeof(*stats)), callback, state};
+	uint32 groups = abs_group_count(index);
+
+	index->strategy = info->strategy;
+	vacuum.stats->num_index_tuples = 0;
+	for (uint32 group = 0; group < groups; group++)
+	{
+		uint32 used;
+		AbsEdit edit;
+
+		abs_index_host(index)->poll();
+		abs_group_read(index, group, &used);
+		abs_page_release(index);
+		abs_edit_begin_block(&edit, index, abs_group_block(layout, group));
+		for (uint32 i = 0; i < used; i++)
+			vacuum_slot(&vacuum, &edit, group * layout->per_group + i);
+		abs_edit_end(&edit);
+	}
+	abs_index_unpin(index);
+	return vacuum.stats;
+}
