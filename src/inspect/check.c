@@ -10,45 +10,11 @@
 #include "access/xlog.h"
 #include "access/xlogrecovery.h"
 #include "funcapi.h"
-#include "utils/builtins.h"
-#include "utils/tuplestore.h"
 
 #include "compat.h"
-#include "inspect/check.h"
-
-#define MAX_DETAIL 200
-
-/* No lock holds up replay, and pages read at different moments need not agree. */
-static void
-distrust_replay(const AbsCheck *check)
-{
-	if (check->replayed != InvalidXLogRecPtr && check->replayed != GetCurrentReplayRecPtr(NULL))
-		ereport(ERROR, (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-						errmsg("could not check index \"%s\" during replay",
-							   RelationGetRelationName(check->inspection.rel)),
-						errdetail("Its pages disagree, but may have changed while they were read."),
-						errhint("Call pg_wal_replay_pause() first.")));
-}
-
-void
-abs_check_report(AbsCheck *check, const char *fault, AbsNodeId node, const char *detail, ...)
-{
-	char text[MAX_DETAIL];
-	va_list arguments;
-
-	distrust_replay(check);
-	va_start(arguments, detail);
-	vsnprintf(text, sizeof(text), detail, arguments);
-	va_end(arguments);
-
-	Datum values[] = {CStringGetTextDatum(fault), Int64GetDatum(node), CStringGetTextDatum(text)};
-	bool nulls[] = {false, node == ABS_NO_NODE, false};
-
-	tuplestore_putvalues(check->result->setResult, check->result->setDesc, values, nulls);
-	pfree(DatumGetPointer(values[0]));
-	pfree(DatumGetPointer(values[2]));
-	check->faults++;
-}
+#include "inspect/check_graph.h"
+#include "inspect/check_report.h"
+#include "inspect/check_rows.h"
 
 static void
 run_checks(AbsCheck *check, bool thorough)
@@ -80,7 +46,7 @@ ABS_SQL_FUNCTION(abs_check)
 	PG_CATCH();
 	{
 		if (geterrcode() == ERRCODE_INDEX_CORRUPTED)
-			distrust_replay(check);
+			abs_check_distrust_replay(check);
 		PG_RE_THROW();
 	}
 	PG_END_TRY();

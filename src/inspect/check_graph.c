@@ -8,7 +8,7 @@
 
 #include "base/idset.h"
 #include "graph/cover.h"
-#include "inspect/check.h"
+#include "inspect/check_graph.h"
 
 static const AbsSlotFacts nothing = {.kind = ABS_SLOT_UNUSED};
 

@@ -10,7 +10,7 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "inspect/check.h"
+#include "inspect/check_rows.h"
 #include "options/opclass.h"
 
 typedef struct IndexedRow

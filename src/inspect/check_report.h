@@ -1,9 +1,9 @@
 /*
- * check.h
- *	  abs_check().
+ * check_report.h
+ *	  The state of a check, and how its parts report a fault.
  */
-#ifndef ABS_CHECK_H
-#define ABS_CHECK_H
+#ifndef ABS_CHECK_REPORT_H
+#define ABS_CHECK_REPORT_H
 
 #include "nodes/execnodes.h"
 
@@ -31,15 +31,11 @@ typedef struct AbsCheck
 	XLogRecPtr replayed; /* when the check began; invalid on a primary */
 } AbsCheck;
 
-/* check.c.  "node" may be ABS_NO_NODE. */
+/* "node" may be ABS_NO_NODE. */
 extern void abs_check_report(AbsCheck *check, const char *fault, AbsNodeId node, const char *detail,
 							 ...) pg_attribute_printf(4, 5);
 
-/* check_graph.c.  Returns whether the chains are sound, so that the rest can read them. */
-extern bool abs_check_structure(AbsCheck *check);
-extern void abs_check_navigable(AbsCheck *check);
-
-/* check_rows.c */
-extern void abs_check_rows(AbsCheck *check);
+/* Raises an error if a standby has replayed anything since the check began. */
+extern void abs_check_distrust_replay(const AbsCheck *check);
 
 #endif

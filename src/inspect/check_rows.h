@@ -1,0 +1,12 @@
+/*
+ * check_rows.h
+ *	  Checks an index against its table.
+ */
+#ifndef ABS_CHECK_ROWS_H
+#define ABS_CHECK_ROWS_H
+
+#include "inspect/check_report.h"
+
+extern void abs_check_rows(AbsCheck *check);
+
+#endif
