@@ -1,5 +1,6 @@
 #!/bin/bash
-# Checks the format of all C and Python and runs the static checkers. With --fix, reformats instead.
+# Checks the format of all C and Python and the structure of src, and runs the static checkers.
+# With --fix, reformats instead.
 
 # shellcheck source=scripts/common.sh
 source "$(dirname "$0")/common.sh"
@@ -27,6 +28,15 @@ tidy() {
 			-std=gnu11 -D_GNU_SOURCE -Isrc -isystem "$headers" -fno-caret-diagnostics
 }
 
+# The objects are those that the tests use, so they are seldom built for this alone.
+structure() {
+	local config version
+
+	config=$(SANITIZE='' scripts/stage.sh) || return
+	version=$("$config" --version | grep -oE '[0-9]+' | head -n 1)
+	python scripts/structure.py . "$build/pg$version"
+}
+
 faults=()
 
 check() {
@@ -36,9 +46,10 @@ check() {
 
 check clang-format clang-format --dry-run --Werror "${c_files[@]}"
 check clang-tidy tidy
+check structure structure
 check shellcheck shellcheck --external-sources "${shell_files[@]}"
 check "ruff format" ruff format --quiet --diff .
 check ruff ruff check --quiet .
-check mypy mypy --no-error-summary --config-file bench/mypy.ini bench
+check mypy mypy --no-error-summary --config-file bench/mypy.ini bench scripts
 
 ((${#faults[@]} == 0)) || die "failed: ${faults[*]} (make format repairs formatting)"
