@@ -18,6 +18,7 @@
 #include "scan/scan.h"
 #include "write/insert.h"
 #include "write/vacuum.h"
+#include "write/vacuum_rows.h"
 
 PG_MODULE_MAGIC;
 

@@ -13,7 +13,8 @@
 #include "build/build.h"
 #include "builder/partition.h"
 #include "options/options.h"
-#include "write/vacuum.h"
+#include "storage/meta.h"
+#include "write/navigable.h"
 
 /* Each part has a file open, and the more there are, the more neighbours they separate. */
 #define MAX_PARTS 1024

@@ -26,6 +26,7 @@
 #include "utils/snapmgr.h"
 
 #include "build/build.h"
+#include "storage/meta.h"
 
 #define KEY_CONTROL UINT64CONST(0xAB50000000000001)
 #define KEY_TABLE_SCAN UINT64CONST(0xAB50000000000002)

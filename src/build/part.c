@@ -10,7 +10,9 @@
 #include "utils/memutils.h"
 
 #include "build/build.h"
-#include "write/insert.h"
+#include "storage/alloc.h"
+#include "storage/meta.h"
+#include "write/routing.h"
 
 /* One node in this many is asked whether routing serves it: of all, and of those in clusters. */
 #define ROUTING_PROBE_STRIDE 32

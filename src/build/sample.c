@@ -12,6 +12,7 @@
 #include "kernel/kernel.h"
 #include "options/opclass.h"
 #include "options/options.h"
+#include "storage/meta.h"
 
 #define MAX_SAMPLE 1024
 #define MAX_SAMPLE_BYTES (4 * 1024 * 1024)

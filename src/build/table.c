@@ -15,6 +15,7 @@
 
 #include "build/build.h"
 #include "options/opclass.h"
+#include "storage/meta.h"
 #include "write/insert.h"
 
 typedef struct TableScan

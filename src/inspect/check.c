@@ -15,6 +15,7 @@
 #include "inspect/check_graph.h"
 #include "inspect/check_report.h"
 #include "inspect/check_rows.h"
+#include "storage/meta.h"
 
 static void
 run_checks(AbsCheck *check, bool thorough)

@@ -11,6 +11,8 @@
 #include "kernel/kernel.h"
 #include "options/options.h"
 #include "scan/scan.h"
+#include "storage/meta.h"
+#include "storage/slot.h"
 
 ABS_SQL_FUNCTION(abs_last_scan)
 {

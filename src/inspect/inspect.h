@@ -7,7 +7,7 @@
 
 #include "fmgr.h"
 
-#include "storage/pages.h"
+#include "storage/index.h"
 
 typedef struct AbsInspection
 {

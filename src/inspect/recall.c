@@ -22,6 +22,7 @@
 #include "inspect/inspect.h"
 #include "scan/scan.h"
 #include "storage/chain.h"
+#include "storage/meta.h"
 
 #define MAX_K 10000
 #define MAX_SAMPLES 100000

@@ -5,7 +5,7 @@
 #ifndef ABS_OPCLASS_H
 #define ABS_OPCLASS_H
 
-#include "storage/pages.h"
+#include "storage/index.h"
 #include "vector/absvector.h"
 
 /* Returns the AbsMetric. */

@@ -13,6 +13,8 @@
 #include "compat.h"
 #include "planner/cost.h"
 #include "scan/stream.h"
+#include "storage/buffer.h"
+#include "storage/meta.h"
 
 /* Coordinates that a kernel handles in the time of one simple operator. */
 #define DIMS_PER_OPERATOR 128.0

@@ -20,6 +20,8 @@
 #include "scan/reorder.h"
 #include "scan/stream.h"
 #include "storage/chain.h"
+#include "storage/meta.h"
+#include "storage/store.h"
 
 /* In the order in which their rows come. */
 typedef enum Phase

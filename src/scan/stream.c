@@ -13,6 +13,8 @@
 #include "miscadmin.h"
 
 #include "scan/stream.h"
+#include "storage/meta.h"
+#include "storage/slot.h"
 
 /* One lucky or unlucky estimate should not end a search. */
 #define MIN_SKETCHED_K 4

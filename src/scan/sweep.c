@@ -12,6 +12,7 @@
 #include "utils/memutils.h"
 
 #include "scan/sweep.h"
+#include "storage/slot.h"
 
 #define MIN_PASS_SIZE 1024
 #define PASS_GROWTH 16

@@ -6,7 +6,7 @@
 #define ABS_SWEEP_H
 
 #include "base/idset.h"
-#include "storage/pages.h"
+#include "storage/index.h"
 
 typedef struct AbsSweep
 {

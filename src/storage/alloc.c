@@ -12,6 +12,7 @@
 #include "storage/smgr.h"
 
 #include "compat.h"
+#include "storage/alloc.h"
 #include "storage/edit.h"
 
 #define HAS_ROOM (BLCKSZ / 2)

@@ -17,7 +17,7 @@
 #include "utils/memutils.h"
 
 #include "compat.h"
-#include "storage/pages.h"
+#include "storage/buffer.h"
 
 #define MAX_HINTS (1 << 18)
 

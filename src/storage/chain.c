@@ -10,6 +10,7 @@
 #include "lib/qunique.h"
 #include "miscadmin.h"
 
+#include "storage/alloc.h"
 #include "storage/chain.h"
 
 /* A chain that breaks at the same slot this many times running is not merely changing. */

@@ -7,7 +7,7 @@
 
 #include "access/generic_xlog.h"
 
-#include "storage/pages.h"
+#include "storage/slot.h"
 
 typedef struct AbsEdit
 {
@@ -18,8 +18,6 @@ typedef struct AbsEdit
 	Buffer buffers[MAX_GENERIC_XLOG_PAGES];
 	Page changed[MAX_GENERIC_XLOG_PAGES]; /* NULL until asked for */
 } AbsEdit;
-
-/* edit.c */
 
 /* Locks the pages of the slots, skipping ABS_NO_NODE, and the metapage if asked. */
 extern void abs_edit_begin(AbsEdit *edit, AbsIndex *index, const AbsNodeId *ids, int count,
@@ -43,19 +41,5 @@ extern void abs_bytes_write(AbsIndex *index, uint64 block, const void *bytes, si
 /* Inserts share the writers' lock.  Taking it exclusively waits for those under way. */
 extern void abs_writers_lock(AbsIndex *index, bool exclusive);
 extern void abs_writers_unlock(AbsIndex *index, bool exclusive);
-
-/* alloc.c */
-
-/* Adds groups to the relation, and returns the first. */
-extern uint32 abs_groups_add(AbsIndex *index, uint32 count);
-
-/* Takes a slot and fills it from "image", marked as reserved.  "code" is a node's, or NULL. */
-extern AbsNodeId abs_slot_reserve(AbsIndex *index, const AbsSlot *image, const AbsCode *code);
-
-/* Frees a slot if it is of that kind. */
-extern void abs_slot_free(AbsIndex *index, AbsNodeId id, AbsSlotKind kind);
-
-/* Tells the free space map that a group has room. */
-extern void abs_group_advertise(AbsIndex *index, uint32 group);
 
 #endif

@@ -10,7 +10,7 @@
 #include "utils/memutils.h"
 
 #include "compat.h"
-#include "storage/pages.h"
+#include "storage/host.h"
 
 static void *
 resize(AbsHost *host, void *block, size_t bytes)

@@ -11,6 +11,8 @@
 #include "code/rotation.h"
 #include "compat.h"
 #include "storage/edit.h"
+#include "storage/meta.h"
+#include "storage/store.h"
 
 /*
  * What rd_amcache holds.  An invalidation may free it at any time, so an open

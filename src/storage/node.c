@@ -6,6 +6,7 @@
 
 #include "miscadmin.h"
 
+#include "storage/alloc.h"
 #include "storage/node.h"
 
 void
@@ -39,6 +40,30 @@ abs_node_append(AbsIndex *index, AbsSlot *slot, const AbsCode *from, const AbsCo
 	Assert(slot->degree < index->layout.edges.capacity);
 	abs_edge_make(&index->codec, from, to, id, &edge);
 	put_edge(&index->layout, slot, slot->degree++, &edge);
+}
+
+AbsNodeId
+abs_node_reserve(AbsIndex *index, const AbsLinker *linker, const AbsSlot *header,
+				 const AbsCode *code)
+{
+	const AbsHeap *chosen = &linker->chosen.nodes;
+
+	/* Aligned as a slot is on its page. */
+	char *image = palloc0(ABS_SLOTS_OFFSET + index->layout.slot_size);
+	AbsSlot *slot = (AbsSlot *) (image + ABS_SLOTS_OFFSET);
+
+	abs_node_init(&index->layout, slot, header->layer, header->link, code);
+	slot->rows[0] = header->rows[0];
+	slot->fingerprint = header->fingerprint;
+	for (size_t i = 0; i < chosen->count; i++)
+		abs_node_append(index, slot, code,
+						abs_set_code(linker, &linker->chosen, &chosen->entries[i]),
+						chosen->entries[i].id);
+
+	AbsNodeId id = abs_slot_reserve(index, slot, code);
+
+	pfree(image);
+	return id;
 }
 
 /* Returns 0, the ring's place, if there is no such edge. */

@@ -16,6 +16,10 @@ extern void abs_node_init(const AbsLayout *layout, AbsSlot *slot, int layer, Abs
 extern void abs_node_append(AbsIndex *index, AbsSlot *slot, const AbsCode *from, const AbsCode *to,
 							AbsNodeId id);
 
+/* Reserves a slot for a node with edges to linker->chosen. */
+extern AbsNodeId abs_node_reserve(AbsIndex *index, const AbsLinker *linker, const AbsSlot *header,
+								  const AbsCode *code);
+
 /* Applies a revision, as far as it still makes sense. */
 extern void abs_node_revise(AbsIndex *index, const AbsRevision *revision);
 

@@ -8,7 +8,10 @@
 #include "utils/memutils.h"
 
 #include "options/opclass.h"
+#include "storage/alloc.h"
+#include "storage/meta.h"
 #include "write/insert.h"
+#include "write/routing.h"
 
 typedef struct Insertion
 {
@@ -18,30 +21,6 @@ typedef struct Insertion
 	ItemPointer row;
 	uint32 fingerprint;
 } Insertion;
-
-AbsNodeId
-abs_reserve_node(AbsIndex *index, const AbsLinker *linker, const AbsSlot *header,
-				 const AbsCode *code)
-{
-	const AbsHeap *chosen = &linker->chosen.nodes;
-
-	/* Aligned as a slot is on its page. */
-	char *image = palloc0(ABS_SLOTS_OFFSET + index->layout.slot_size);
-	AbsSlot *slot = (AbsSlot *) (image + ABS_SLOTS_OFFSET);
-
-	abs_node_init(&index->layout, slot, header->layer, header->link, code);
-	slot->rows[0] = header->rows[0];
-	slot->fingerprint = header->fingerprint;
-	for (size_t i = 0; i < chosen->count; i++)
-		abs_node_append(index, slot, code,
-						abs_set_code(linker, &linker->chosen, &chosen->entries[i]),
-						chosen->entries[i].id);
-
-	AbsNodeId id = abs_slot_reserve(index, slot, code);
-
-	pfree(image);
-	return id;
-}
 
 /* Adds the row to a node of the last search that has the same code, if there is one. */
 static bool
@@ -89,7 +68,7 @@ add_node(Insertion *insertion)
 	const AbsHeap *chosen = &insertion->linker.chosen.nodes;
 	AbsSlot header = {
 		.link = ABS_NO_NODE, .fingerprint = insertion->fingerprint, .rows = {*insertion->row}};
-	AbsNodeId id = abs_reserve_node(index, &insertion->linker, &header, insertion->code);
+	AbsNodeId id = abs_node_reserve(index, &insertion->linker, &header, insertion->code);
 
 	abs_pause_point("insert-reserved");
 	if (chosen->count == 0 && abs_ring_insert(index, id, insertion->code, ABS_NO_NODE))

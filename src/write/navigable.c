@@ -10,7 +10,7 @@
 
 #include "miscadmin.h"
 
-#include "write/vacuum.h"
+#include "write/navigable.h"
 
 typedef struct MemberList
 {

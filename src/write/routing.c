@@ -10,7 +10,8 @@
 #include "postgres.h"
 
 #include "base/random.h"
-#include "write/insert.h"
+#include "storage/meta.h"
+#include "write/routing.h"
 
 #define FANOUT 160
 
@@ -72,7 +73,7 @@ abs_promote(AbsIndex *index, AbsLinker *linker, AbsNodeId id, const AbsCode *cod
 
 		abs_link_search(linker, layer, abs_route(index, linker, layer));
 		abs_link_choose(linker, ABS_NO_NODE);
-		id = abs_reserve_node(index, linker, &(AbsSlot){.layer = (uint8) layer, .link = id}, code);
+		id = abs_node_reserve(index, linker, &(AbsSlot){.layer = (uint8) layer, .link = id}, code);
 
 		abs_edit_begin(&edit, index, &id, 1, false);
 		abs_edit_slot(&edit, id)->kind = ABS_SLOT_NODE;

@@ -15,7 +15,10 @@
 #include "storage/proc.h"
 #include "utils/memutils.h"
 
-#include "write/insert.h"
+#include "storage/alloc.h"
+#include "storage/meta.h"
+#include "write/navigable.h"
+#include "write/routing.h"
 #include "write/vacuum.h"
 
 typedef struct Vacuum

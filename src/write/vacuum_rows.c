@@ -6,7 +6,9 @@
  */
 #include "postgres.h"
 
-#include "write/vacuum.h"
+#include "storage/chain.h"
+#include "storage/meta.h"
+#include "write/vacuum_rows.h"
 
 typedef struct RowVacuum
 {

@@ -1,0 +1,21 @@
+/*
+ * buffer.h
+ *	  Finds, pins and locks pages.
+ */
+#ifndef ABS_STORAGE_BUFFER_H
+#define ABS_STORAGE_BUFFER_H
+
+#include "storage/index.h"
+
+extern Page abs_page_read(AbsIndex *index, uint64 block);
+extern void abs_page_release(AbsIndex *index);
+extern void abs_page_prefetch(AbsIndex *index, uint64 block, size_t offset, size_t bytes);
+extern Buffer abs_buffer_pin(AbsIndex *index, uint64 block);
+extern void abs_index_unpin(AbsIndex *index);
+extern void abs_bytes_read(AbsIndex *index, uint64 block, void *out, size_t size);
+extern void abs_page_init(Page page, uint32 tag, size_t used);
+extern bool abs_page_is_valid(const char *page, uint32 tag);
+extern void abs_page_check(AbsIndex *index, const char *page, uint64 block, uint32 tag);
+extern uint32 abs_group_count(AbsIndex *index);
+
+#endif

@@ -1,0 +1,16 @@
+/*
+ * meta.h
+ *	  The metapage and the centre: creating an index, and opening one.
+ */
+#ifndef ABS_STORAGE_META_H
+#define ABS_STORAGE_META_H
+
+#include "storage/index.h"
+
+extern AbsIndex *abs_index_open(Relation rel);
+extern AbsIndex *abs_index_plan(Relation rel, const AbsMeta *meta, const float *centre);
+extern void abs_index_create(AbsIndex *index, ForkNumber fork);
+extern void abs_meta_refresh(AbsIndex *index);
+extern void abs_meta_set_centre(AbsIndex *index, const float *centre);
+
+#endif

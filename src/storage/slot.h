@@ -1,0 +1,29 @@
+/*
+ * slot.h
+ *	  Reads slots.
+ */
+#ifndef ABS_STORAGE_SLOT_H
+#define ABS_STORAGE_SLOT_H
+
+#include "storage/buffer.h"
+
+extern const char *abs_slot_fault(const AbsLayout *layout, const AbsSlot *slot);
+extern void abs_row_check(AbsIndex *index, const ItemPointerData *row);
+extern void abs_slot_check(AbsIndex *index, AbsNodeId id, const AbsSlot *slot);
+
+/* These leave the page share-locked, until abs_page_release(). */
+extern const AbsSlot *abs_slot_read(AbsIndex *index, AbsNodeId id);
+extern const char *abs_group_read(AbsIndex *index, uint32 group, uint32 *used);
+
+/* The code of a node whose page is locked. */
+extern const AbsCode *abs_slot_code(AbsIndex *index, AbsNodeId id, const AbsSlot *slot);
+
+/* Copies of a slot's header, and of a node's code. */
+extern AbsSlot abs_slot_header(AbsIndex *index, AbsNodeId id);
+extern void abs_node_code(AbsIndex *index, AbsNodeId id, AbsCode *code);
+
+/* Calls "visit" for each slot in use, with a copy of its header and no page locked. */
+typedef void (*AbsSlotVisitor)(void *context, AbsNodeId id, const AbsSlot *header);
+extern void abs_visit_slots(AbsIndex *index, AbsSlotVisitor visit, void *context);
+
+#endif
