@@ -22,7 +22,7 @@
 #include "storage/buffile.h"
 #include "storage/sharedfileset.h"
 
-#include "builder/memgraph.h"
+#include "builder/builder.h"
 #include "storage/node.h"
 
 /* For pg_stat_progress_create_index; 1 is "initializing". */

@@ -10,6 +10,7 @@
 #include "utils/memutils.h"
 
 #include "build/build.h"
+#include "builder/order.h"
 #include "storage/alloc.h"
 #include "storage/meta.h"
 #include "write/routing.h"
@@ -123,11 +124,17 @@ load_part(AbsBuild *build, AbsRecordReader *reader)
 }
 
 static void
-run_step(AbsMemGraph *graph, AbsMemStep step, int layer, uint32_t from, uint32_t to)
+link_part(AbsBuild *build)
 {
-	AbsBuild *build = (AbsBuild *) ((char *) graph - offsetof(AbsBuild, graph));
+	AbsPass pass = ABS_NO_PASS;
 
-	abs_run_job(build, (AbsJob){ABS_JOB_STEP, step, layer, from, to});
+	for (;;)
+	{
+		pass = abs_mem_next_pass(&build->graph, pass, build->source, build->index->meta.seed);
+		if (pass.step == ABS_STEP_NONE)
+			break;
+		abs_run_job(build, (AbsJob){ABS_JOB_STEP, pass.step, pass.layer, pass.from, pass.to});
+	}
 }
 
 static AbsRecord *
@@ -368,8 +375,7 @@ abs_part_build(AbsBuild *build, AbsRecordReader *reader, BufFile **parts)
 	{
 		abs_build_report(ABS_PHASE_LINK, build->linked, build->link_total);
 		abs_part_attach(build);
-		build->graph.run = run_step;
-		abs_mem_build(&build->graph, build->source, index->meta.seed);
+		link_part(build);
 		build->linked += build->graph.count + duplicates;
 		abs_build_report(ABS_PHASE_WRITE, build->linked, build->link_total);
 		write_part(build, duplicates, parts);

@@ -12,9 +12,10 @@
  * A node among near-duplicates would nominate only those, and the group would
  * have no way out.  So it also nominates the nearest node of the next scale up.
  */
-#include "builder/memgraph.h"
+#include "builder/batch.h"
 
 #include "base/random.h"
+#include "builder/memlist.h"
 
 #define MAX_LEAF 256
 #define MEAN_LEAF 96
@@ -25,17 +26,6 @@
 
 /* A rough split is quicker, and better too, as it makes a node's leaves differ more. */
 #define MAX_SPLIT_WIDTH 128
-
-/* With fewer nodes there are too few leaves, and insertion is quick anyway. */
-#define MIN_NODES 2000
-
-int
-abs_batch_fanout(const AbsGraphParams *params, const AbsCodeFormat *format, uint32_t count)
-{
-	if (params->kind != ABS_GRAPH_VAMANA || !format->rotated || count < MIN_NODES)
-		return 0;
-	return (int) ABS_MIN(lround(sqrt(params->ef_construction)), ABS_GRAM_MAX_NEAREST);
-}
 
 static int
 leader_count(size_t nodes, int fanout, size_t mean_size)
@@ -257,17 +247,25 @@ gather_by_leader(AbsMemGraph *graph, uint32_t *source, int leaders)
 	abs_mem_renumber(graph, source);
 }
 
-void
-abs_build_batch(AbsMemGraph *graph, uint32_t *source, uint64_t seed)
+AbsPass
+abs_batch_next(AbsMemGraph *graph, AbsPass done, uint32_t *source, uint64_t seed)
 {
+	uint32_t panels = (graph->count + ABS_PANEL_COLUMNS - 1) / ABS_PANEL_COLUMNS;
 	int leaders = top_leaders(graph);
 
-	draw_leaders(NULL, graph->count, seed, graph->leaders, leaders);
-	graph->run(graph, ABS_STEP_ASSIGN, 0, 0,
-			   (graph->count + ABS_PANEL_COLUMNS - 1) / ABS_PANEL_COLUMNS);
-	gather_by_leader(graph, source, leaders);
-	fill_buckets(graph, NULL, graph->count, graph->choices, graph->fanout, graph->fanout, leaders,
-				 graph->members, graph->bucket_ends);
-	graph->run(graph, ABS_STEP_CARVE, 0, 0, leaders);
-	graph->run(graph, ABS_STEP_TRIM, 0, 0, graph->count);
+	switch (done.step)
+	{
+		case ABS_STEP_NONE:
+			draw_leaders(NULL, graph->count, seed, graph->leaders, leaders);
+			return (AbsPass){.step = ABS_STEP_ASSIGN, .to = panels};
+		case ABS_STEP_ASSIGN:
+			gather_by_leader(graph, source, leaders);
+			fill_buckets(graph, NULL, graph->count, graph->choices, graph->fanout, graph->fanout,
+						 leaders, graph->members, graph->bucket_ends);
+			return (AbsPass){.step = ABS_STEP_CARVE, .to = leaders};
+		case ABS_STEP_CARVE:
+			return (AbsPass){.step = ABS_STEP_TRIM, .to = graph->count};
+		default:
+			return ABS_NO_PASS;
+	}
 }

@@ -6,7 +6,7 @@
  * a randomized k-d tree fill the pools.  Then, in rounds, each node introduces
  * its neighbours to one another, until the pools stop changing.
  */
-#include "builder/memgraph.h"
+#include "builder/efanna.h"
 
 #include "base/random.h"
 

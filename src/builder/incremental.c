@@ -10,7 +10,10 @@
  * layer grows by random batches, each as large as all before it, and within a
  * batch nodes follow a walk of the layer above.
  */
-#include "builder/memgraph.h"
+#include "builder/incremental.h"
+
+#include "builder/memlist.h"
+#include "builder/order.h"
 
 AbsNodeId
 abs_incremental_locate(AbsMemGraph *graph, int layer, AbsNodeId id)
@@ -90,25 +93,34 @@ make_schedule(AbsMemGraph *graph)
 	host->release(next);
 }
 
-void
-abs_build_incremental(AbsMemGraph *graph)
+static AbsPass
+begin_layer(AbsMemGraph *graph, int layer)
 {
-	for (int layer = graph->layers - 1; layer >= 0; layer--)
-	{
-		uint32_t count = graph->layer_count[layer];
-		uint32_t linked = 1;
+	AbsPass pass = {ABS_STEP_LINK, layer, 1, graph->layer_count[layer]};
 
-		if (layer + 1 < graph->layers)
-		{
-			linked = graph->layer_count[layer + 1];
-			memcpy(graph->lists[layer], graph->lists[layer + 1], linked * graph->list_size);
-		}
-		if (layer == 0 && graph->layers > 1)
-		{
-			graph->run(graph, ABS_STEP_LOCATE, 0, linked, count);
+	if (layer + 1 < graph->layers)
+	{
+		pass.from = graph->layer_count[layer + 1];
+		memcpy(graph->lists[layer], graph->lists[layer + 1], pass.from * graph->list_size);
+		if (layer == 0)
+			pass.step = ABS_STEP_LOCATE;
+	}
+	return pass;
+}
+
+AbsPass
+abs_incremental_next(AbsMemGraph *graph, AbsPass done)
+{
+	switch (done.step)
+	{
+		case ABS_STEP_NONE:
+			return begin_layer(graph, graph->layers - 1);
+		case ABS_STEP_LOCATE:
 			make_schedule(graph);
-		}
-		graph->run(graph, ABS_STEP_LINK, layer, linked, count);
-		graph->run(graph, ABS_STEP_TRIM, layer, 0, count);
+			return (AbsPass){ABS_STEP_LINK, 0, done.from, done.to};
+		case ABS_STEP_LINK:
+			return (AbsPass){ABS_STEP_TRIM, done.layer, 0, done.to};
+		default:
+			return done.layer > 0 ? begin_layer(graph, done.layer - 1) : ABS_NO_PASS;
 	}
 }

@@ -24,20 +24,8 @@ typedef struct AbsMemList
 	AbsNodeId ids[];
 } AbsMemList;
 
-/* A piece of work, on one node unless noted, that any process may do. */
-typedef enum AbsMemStep
-{
-	ABS_STEP_LOCATE,
-	ABS_STEP_LINK,
-	ABS_STEP_ASSIGN, /* a panel of nodes */
-	ABS_STEP_CARVE,	 /* a bucket */
-	ABS_STEP_TRIM
-} AbsMemStep;
-
-typedef struct AbsMemGraph AbsMemGraph;
-
 /* One process's handle on the graph. */
-struct AbsMemGraph
+typedef struct AbsMemGraph
 {
 	AbsStore store; /* must be first */
 	AbsGraphParams params;
@@ -65,49 +53,22 @@ struct AbsMemGraph
 	AbsSearch search;
 	AbsPruner pruner;
 	AbsHeap candidates;
-
-	/* Calls abs_mem_step() once for each item in [from, to), in roughly that order. */
-	void (*run)(AbsMemGraph *graph, AbsMemStep step, int layer, uint32_t from, uint32_t to);
-};
+} AbsMemGraph;
 
 /* The size of a block for up to "count" nodes.  It starts with the codes, so they may be loaded
  * first. */
 extern size_t abs_mem_size(const AbsGraphParams *params, const AbsCodeFormat *format,
 						   uint32_t count);
 
-/* The most that abs_mem_build() and abs_mem_order() allocate for each node. */
-extern size_t abs_mem_scratch(const AbsGraphParams *params);
-
 extern void abs_mem_attach(AbsMemGraph *graph, AbsHost *host, AbsCodec *codec,
 						   const AbsGraphParams *params, void *block, uint32_t count);
 
-/*
- * Renumbers the loaded codes, setting source[node] to where each came from, and
- * builds the graph.  Node 0 is the entry point.
- */
-extern void abs_mem_build(AbsMemGraph *graph, uint32_t *source, uint64_t seed);
-extern void abs_mem_step(AbsMemGraph *graph, AbsMemStep step, int layer, uint32_t item);
+/* Whether the kind of graph is built from a k-nearest-neighbour graph. */
+extern bool abs_mem_uses_descent(const AbsGraphParams *params);
 
-/* Lists a layer's nodes depth first, so that most follow a node with an edge to them. */
-extern void abs_mem_order(AbsMemGraph *graph, int layer, AbsNodeId *order);
-
-/* For the builders. */
 extern void abs_mem_renumber(AbsMemGraph *graph, const uint32_t *source);
 extern double abs_mem_gap(void *graph, const AbsEntry *a, const AbsEntry *b);
-extern void abs_mem_add_edge(AbsMemGraph *graph, int layer, AbsNodeId from, AbsNodeId to);
-extern void abs_mem_trim(AbsMemGraph *graph, int layer, AbsNodeId id);
 extern void abs_mem_search(AbsMemGraph *graph, int layer, AbsNodeId id, AbsNodeId entry);
-extern void abs_build_incremental(AbsMemGraph *graph);
-extern AbsNodeId abs_incremental_locate(AbsMemGraph *graph, int layer, AbsNodeId id);
-extern void abs_incremental_link(AbsMemGraph *graph, int layer, uint32_t item);
-extern int abs_batch_fanout(const AbsGraphParams *params, const AbsCodeFormat *format,
-							uint32_t count);
-extern void abs_build_batch(AbsMemGraph *graph, uint32_t *source, uint64_t seed);
-extern void abs_batch_assign(AbsMemGraph *graph, uint32_t panel);
-extern void abs_batch_carve(AbsMemGraph *graph, uint32_t leader);
-extern void abs_build_efanna(AbsMemGraph *graph, int degree, uint64_t seed);
-extern size_t abs_efanna_scratch(const AbsGraphParams *params);
-extern void abs_build_nsg(AbsMemGraph *graph, uint64_t seed);
 
 static inline AbsCode *
 abs_mem_code(const AbsMemGraph *graph, AbsNodeId id)

@@ -2,7 +2,7 @@
  * memlist.c
  *	  Adds edges to a graph in memory, and prunes the lists that overflow.
  */
-#include "builder/memgraph.h"
+#include "builder/memlist.h"
 
 #define MAX_LIST (2 * ABS_MAX_DEGREE)
 

@@ -7,7 +7,10 @@
  * edges, which are then offered in reverse.  Last, every node that the
  * navigating node cannot reach gets an edge from a near one that it can.
  */
-#include "builder/memgraph.h"
+#include "builder/nsg.h"
+
+#include "builder/efanna.h"
+#include "builder/memlist.h"
 
 #define NAVIGATING_NODE 0
 
@@ -84,8 +87,8 @@ attach(AbsMemGraph *graph, AbsNodeId id)
 		abs_mem_add_edge(graph, 0, best->id, id);
 }
 
-void
-abs_build_nsg(AbsMemGraph *graph, uint64_t seed)
+static void
+link_nodes(AbsMemGraph *graph, uint64_t seed)
 {
 	AbsHost *host = graph->store.host;
 	size_t stride = abs_max_neighbours(&graph->params, 0) + 1;
@@ -108,8 +111,12 @@ abs_build_nsg(AbsMemGraph *graph, uint64_t seed)
 		}
 	}
 	host->release(chosen);
-	graph->run(graph, ABS_STEP_TRIM, 0, 0, graph->count);
+}
 
+static void
+attach_unreached(AbsMemGraph *graph)
+{
+	AbsHost *host = graph->store.host;
 	bool *reached = abs_alloc_zero(host, graph->count, sizeof(bool));
 
 	mark_reached(graph, NAVIGATING_NODE, reached);
@@ -122,4 +129,16 @@ abs_build_nsg(AbsMemGraph *graph, uint64_t seed)
 		}
 	}
 	host->release(reached);
+}
+
+AbsPass
+abs_nsg_next(AbsMemGraph *graph, AbsPass done, uint64_t seed)
+{
+	if (done.step == ABS_STEP_NONE)
+	{
+		link_nodes(graph, seed);
+		return (AbsPass){.step = ABS_STEP_TRIM, .to = graph->count};
+	}
+	attach_unreached(graph);
+	return ABS_NO_PASS;
 }

@@ -4,7 +4,7 @@
  *
  * The sequence gives the order of the pages, and the ring through all nodes.
  */
-#include "builder/memgraph.h"
+#include "builder/order.h"
 
 #define UNPLACED ABS_NO_NODE
 
