@@ -4,13 +4,17 @@
  */
 #include "postgres.h"
 
-#include "access/xloginsert.h"
 #include "commands/progress.h"
 #include "miscadmin.h"
-#include "pgstat.h"
 #include "utils/memutils.h"
 
+#include "build/arena.h"
 #include "build/build.h"
+#include "build/parallel.h"
+#include "build/part.h"
+#include "build/progress.h"
+#include "build/sample.h"
+#include "builder/builder.h"
 #include "builder/partition.h"
 #include "options/options.h"
 #include "storage/meta.h"
@@ -38,123 +42,6 @@ abs_build_phase_name(int64 phase)
 	};
 
 	return phase >= 0 && phase < (int64) lengthof(names) ? names[phase] : NULL;
-}
-
-void
-abs_build_report(AbsBuildPhase phase, uint64 done, uint64 total)
-{
-	static const int columns[] = {PROGRESS_CREATEIDX_SUBPHASE, PROGRESS_CREATEIDX_TUPLES_DONE,
-								  PROGRESS_CREATEIDX_TUPLES_TOTAL};
-
-	pgstat_progress_update_multi_param(3, columns, (int64[]){phase, (int64) done, (int64) total});
-	if (phase == ABS_PHASE_PARTITION)
-		abs_pause_point("build-partition");
-}
-
-/* How many items a process takes at a time. */
-uint32
-abs_job_grain(const AbsJob *job)
-{
-	if (job->kind == ABS_JOB_STEP && job->step == ABS_STEP_CARVE)
-		return 1;
-	if (job->kind == ABS_JOB_PROMOTE || job->kind == ABS_JOB_PROBE)
-		return 4096;
-	return job->kind == ABS_JOB_LOG ? 256 : 64;
-}
-
-static void
-do_steps(AbsBuild *build)
-{
-	const AbsJob *job = &build->shared->job;
-	uint32 from;
-	uint32 to;
-
-	while (abs_take_items(build, abs_job_grain(job), &from, &to))
-	{
-		for (uint32 item = from; item < to; item++)
-			abs_mem_step(&build->graph, job->step, job->layer, item);
-		if (build->leader && job->layer == 0 &&
-			(job->step == ABS_STEP_LINK || job->step == ABS_STEP_CARVE))
-			abs_build_report(ABS_PHASE_LINK,
-							 build->linked + (uint64) build->graph.count * to / job->to,
-							 build->link_total);
-	}
-}
-
-static void
-do_pages(AbsBuild *build)
-{
-	AbsIndex *index = build->index;
-	AbsJobKind kind = build->shared->job.kind;
-	AbsLinker linker;
-	uint32 from;
-	uint32 to;
-
-	abs_linker_init(&linker, &index->store, &index->layout.params, &index->layout.edges);
-	while (abs_take_items(build, abs_job_grain(&build->shared->job), &from, &to))
-	{
-		for (uint32 item = from; item < to; item++)
-		{
-			CHECK_FOR_INTERRUPTS();
-			if (kind == ABS_JOB_WRITE)
-				abs_part_write(build, item);
-			else if (kind == ABS_JOB_MERGE)
-				abs_part_merge(build, &linker, item);
-			else if (kind == ABS_JOB_PROMOTE)
-				abs_part_promote(build, &linker, item);
-			else
-				abs_part_probe(build, &linker, item);
-		}
-	}
-}
-
-static void
-do_cover(AbsBuild *build)
-{
-	AbsItems members = {0};
-	AbsCover cover;
-	uint32 from;
-	uint32 to;
-
-	abs_list_members(build->index, NULL, &members);
-	abs_cover_open(build->index, &cover, &members, build->shared->memory);
-	while (abs_take_items(build, cover.width, &from, &to))
-	{
-		if (build->leader)
-			abs_build_report(ABS_PHASE_COVER, from, members.count);
-		abs_cover_targets(&cover, (AbsNodeId *) members.items + from, to - from);
-	}
-}
-
-void
-abs_build_do_job(AbsBuild *build)
-{
-	uint32 from;
-	uint32 to;
-
-	switch (build->shared->job.kind)
-	{
-		case ABS_JOB_SCAN:
-			abs_build_scan(build);
-			break;
-		case ABS_JOB_STEP:
-			do_steps(build);
-			break;
-		case ABS_JOB_WRITE:
-		case ABS_JOB_MERGE:
-		case ABS_JOB_PROMOTE:
-		case ABS_JOB_PROBE:
-			do_pages(build);
-			break;
-		case ABS_JOB_COVER:
-			do_cover(build);
-			break;
-		case ABS_JOB_LOG:
-			while (abs_take_items(build, abs_job_grain(&build->shared->job), &from, &to))
-				log_newpage_range(build->index->rel, MAIN_FORKNUM, from, to, true);
-			break;
-	}
-	abs_index_unpin(build->index);
 }
 
 /* How many records to have in memory at once. */
@@ -225,7 +112,7 @@ build_in_parts(AbsBuild *build)
 		abs_record_write(build, parts[pair[0]], &record, code);
 		abs_build_report(ABS_PHASE_PARTITION, done, shared->records);
 	}
-	abs_build_discard_scan(build);
+	abs_scan_files_discard(build);
 
 	build->link_total = 2 * shared->records;
 	for (int i = 0; i < count; i++)
@@ -246,7 +133,7 @@ build_graph(AbsBuild *build)
 	abs_edit_end(&edit);
 
 	shared->capacity = choose_capacity(build);
-	abs_arena_attach(build, abs_parallel_arena(build, abs_arena_size(build, shared->capacity)));
+	abs_arena_create(build);
 	if (shared->records > shared->capacity)
 		build_in_parts(build);
 	else
@@ -257,7 +144,7 @@ build_graph(AbsBuild *build)
 		abs_reader_open(&reader, build, NULL);
 		abs_part_build(build, &reader, NULL);
 	}
-	abs_parallel_free_arena(build);
+	abs_arena_free(build);
 
 	if (build->index->layout.params.kind == ABS_GRAPH_NAVIGABLE)
 	{
@@ -285,7 +172,7 @@ abs_build(Relation heap, Relation rel, IndexInfo *info)
 	abs_run_job(&build, (AbsJob){.kind = ABS_JOB_SCAN});
 	if (build.shared->records > 0)
 		build_graph(&build);
-	abs_build_discard_scan(&build);
+	abs_scan_files_discard(&build);
 
 	result->heap_tuples = build.shared->heap_rows;
 	result->index_tuples = build.shared->index_rows;

@@ -21,38 +21,24 @@
 #include "storage/spin.h"
 #include "tcop/tcopprot.h"
 #include "utils/guc.h"
-#include "utils/memutils.h"
-#include "utils/resowner.h"
 #include "utils/snapmgr.h"
 
-#include "build/build.h"
+#include "build/arena.h"
+#include "build/parallel.h"
+#include "build/segment.h"
 #include "storage/meta.h"
 
 #define KEY_CONTROL UINT64CONST(0xAB50000000000001)
 #define KEY_TABLE_SCAN UINT64CONST(0xAB50000000000002)
 #define KEY_USAGE UINT64CONST(0xAB50000000000003)
 #define KEY_QUERY_TEXT UINT64CONST(0xAB50000000000004)
-
-/* Shared memory to leave free for each launch of the workers. */
-#define LAUNCH_RESERVE(workers) ((Size) (256 + 32 * (workers)) * 1024)
-
-/* A smaller job is over before a worker has started. */
-#define MIN_PARALLEL_GRAINS 6
+#define KEY_QUEUE UINT64CONST(0xAB50000000000005)
 
 typedef struct Usage
 {
 	BufferUsage buffers;
 	WalUsage wal;
 } Usage;
-
-static const char *const job_names[] = {
-	[ABS_JOB_SCAN] = "scan",	   [ABS_JOB_STEP] = "link",	  [ABS_JOB_WRITE] = "write",
-	[ABS_JOB_MERGE] = "merge",	   [ABS_JOB_COVER] = "cover", [ABS_JOB_LOG] = "log",
-	[ABS_JOB_PROMOTE] = "promote", [ABS_JOB_PROBE] = "probe",
-};
-
-/* By this process.  A worker lives for one job. */
-static uint64 items_taken = 0;
 
 PGDLLEXPORT void abs_build_worker(dsm_segment *segment, shm_toc *toc);
 
@@ -97,76 +83,13 @@ plan_workers(Relation heap, Relation rel)
 	return planned > 0 && requested < 0 ? max_parallel_maintenance_workers : planned;
 }
 
-/* Aborting a subtransaction ends the command's progress report. */
-static void
-resume_progress(const PgBackendStatus *before)
-{
-	if (before->st_progress_command == PROGRESS_COMMAND_INVALID)
-		return;
-	pgstat_progress_start_command(before->st_progress_command, before->st_progress_command_target);
-	for (int i = 0; i < PGSTAT_NUM_PROGRESS_PARAM; i++)
-		pgstat_progress_update_param(i, before->st_progress_param[i]);
-}
-
-/*
- * Returns NULL, and makes the build serial, if there is no room.  A full
- * /dev/shm is reported only by an error, hence the subtransaction.
- */
-static dsm_segment *
-try_segment(AbsBuild *build, Size size)
-{
-	MemoryContext context = CurrentMemoryContext;
-	ResourceOwner owner = CurrentResourceOwner;
-	PgBackendStatus status = *MyBEEntry;
-	dsm_segment *volatile segment = NULL;
-
-	BeginInternalSubTransaction(NULL);
-	PG_TRY();
-	{
-		dsm_segment *reserve = dsm_create(LAUNCH_RESERVE(build->workers), 0);
-
-		segment = dsm_create(size, 0);
-		dsm_detach(reserve);
-		dsm_pin_mapping(segment);
-		ReleaseCurrentSubTransaction();
-	}
-	PG_CATCH();
-	{
-		MemoryContextSwitchTo(context);
-
-		ErrorData *error = CopyErrorData();
-
-		FlushErrorState();
-		RollbackAndReleaseCurrentSubTransaction();
-		MemoryContextSwitchTo(context);
-		CurrentResourceOwner = owner;
-		if (ERRCODE_TO_CATEGORY(error->sqlerrcode) == ERRCODE_OPERATOR_INTERVENTION)
-			ReThrowError(error);
-		resume_progress(&status);
-		ereport(NOTICE, (errmsg("building index \"%s\" without parallel workers",
-								RelationGetRelationName(build->index->rel)),
-						 errdetail("Could not get %zu kB of shared memory: %s.", size / 1024,
-								   error->message),
-						 errhint("Enlarge /dev/shm, or lower maintenance_work_mem.")));
-		segment = NULL;
-		build->workers = 0;
-	}
-	PG_END_TRY();
-
-	MemoryContextSwitchTo(context);
-	CurrentResourceOwner = owner;
-	if (segment != NULL)
-		dsm_unpin_mapping(segment);
-	return segment;
-}
-
 void
 abs_parallel_begin(AbsBuild *build)
 {
 	if (build->index->meta.flags & ABS_META_HAS_CENTRE)
 		build->workers = plan_workers(build->heap, build->index->rel);
 	if (build->workers > 0)
-		build->control = try_segment(build, sizeof(AbsBuildShared));
+		build->control = abs_segment_try(build, sizeof(AbsBuildShared));
 	build->shared = build->control != NULL ? dsm_segment_address(build->control)
 										   : palloc(sizeof(AbsBuildShared));
 
@@ -177,32 +100,9 @@ abs_parallel_begin(AbsBuild *build)
 		.memory = (size_t) maintenance_work_mem * 1024 / (build->workers + 1),
 	};
 	SpinLockInit(&build->shared->mutex);
-	pg_atomic_init_u64(&build->shared->next_item, 0);
 	if (build->control != NULL)
 		SharedFileSetInit(&build->shared->files, build->control);
 	ereport(DEBUG1, (errmsg_internal("absgraph build asks for %d workers", build->workers)));
-}
-
-char *
-abs_parallel_arena(AbsBuild *build, size_t size)
-{
-	if (build->workers > 0)
-		build->arena_segment = try_segment(build, size);
-	if (build->arena_segment == NULL)
-		return MemoryContextAllocHuge(CurrentMemoryContext, size);
-	build->shared->arena = dsm_segment_handle(build->arena_segment);
-	return dsm_segment_address(build->arena_segment);
-}
-
-void
-abs_parallel_free_arena(AbsBuild *build)
-{
-	if (build->arena_segment != NULL)
-		dsm_detach(build->arena_segment);
-	else
-		pfree(build->arena);
-	build->arena_segment = NULL;
-	build->arena = NULL;
 }
 
 void
@@ -212,34 +112,20 @@ abs_parallel_end(AbsBuild *build)
 		dsm_detach(build->control);
 }
 
-bool
-abs_take_items(AbsBuild *build, uint32 most, uint32 *from, uint32 *to)
-{
-	uint64 next = pg_atomic_fetch_add_u64(&build->shared->next_item, most);
-
-	CHECK_FOR_INTERRUPTS();
-	*from = (uint32) next;
-	*to = (uint32) Min(next + most, build->shared->job.to);
-	if (next >= build->shared->job.to)
-		return false;
-	items_taken += *to - *from;
-	return true;
-}
-
 static void
-pause_in_job(const AbsBuild *build, const char *moment)
+pause_in_job(const AbsJob *job, const char *moment)
 {
 	char point[NAMEDATALEN];
 
-	snprintf(point, sizeof(point), "build-%s-%s", job_names[build->shared->job.kind], moment);
+	snprintf(point, sizeof(point), "build-%s-%s", abs_job_name(job), moment);
 	abs_pause_point(point);
 }
 
 static void
-do_leaders_share(AbsBuild *build)
+do_leaders_share(AbsBuild *build, AbsJobQueue *queue)
 {
-	abs_build_do_job(build);
-	pause_in_job(build, "done");
+	abs_job_work(build, queue);
+	pause_in_job(&queue->job, "done");
 }
 
 static void *
@@ -252,9 +138,9 @@ share(ParallelContext *context, uint64 key, Size size)
 }
 
 static void
-run_with_workers(AbsBuild *build)
+run_with_workers(AbsBuild *build, const AbsJob *job)
 {
-	bool scanning = build->shared->job.kind == ABS_JOB_SCAN;
+	bool scanning = job->kind == ABS_JOB_SCAN;
 	Snapshot snapshot = scanning && build->shared->concurrent
 							? RegisterSnapshot(GetTransactionSnapshot())
 							: SnapshotAny;
@@ -271,11 +157,14 @@ run_with_workers(AbsBuild *build)
 	shm_toc_estimate_chunk(&context->estimator, scan_size);
 	shm_toc_estimate_chunk(&context->estimator, usage_size);
 	shm_toc_estimate_chunk(&context->estimator, query_size);
-	shm_toc_estimate_keys(&context->estimator, 4);
+	shm_toc_estimate_chunk(&context->estimator, sizeof(AbsJobQueue));
+	shm_toc_estimate_keys(&context->estimator, 5);
 	InitializeParallelDSM(context);
 
 	Usage *usage = memset(share(context, KEY_USAGE, usage_size), 0, usage_size);
+	AbsJobQueue *queue = share(context, KEY_QUEUE, sizeof(AbsJobQueue));
 
+	abs_job_queue_init(queue, job);
 	*(dsm_handle *) share(context, KEY_CONTROL, sizeof(dsm_handle)) =
 		dsm_segment_handle(build->control);
 	memcpy(share(context, KEY_QUERY_TEXT, query_size), query, query_size);
@@ -286,8 +175,8 @@ run_with_workers(AbsBuild *build)
 	}
 
 	LaunchParallelWorkers(context);
-	pause_in_job(build, "launched");
-	do_leaders_share(build);
+	pause_in_job(job, "launched");
+	do_leaders_share(build, queue);
 	WaitForParallelWorkersToFinish(context);
 	for (int i = 0; i < context->nworkers_launched; i++)
 		InstrAccumParallelQuery(&usage[i].buffers, &usage[i].wal);
@@ -302,34 +191,26 @@ run_with_workers(AbsBuild *build)
 void
 abs_run_job(AbsBuild *build, AbsJob job)
 {
-	build->shared->job = job;
-	pg_atomic_write_u64(&build->shared->next_item, job.from);
-	if (build->workers > 0 && (job.kind == ABS_JOB_SCAN ||
-							   job.to - job.from >= MIN_PARALLEL_GRAINS * abs_job_grain(&job)))
-		run_with_workers(build);
+	if (build->workers > 0 && abs_job_is_worth_sharing(&job))
+		run_with_workers(build, &job);
 	else
-		do_leaders_share(build);
-}
+	{
+		AbsJobQueue queue;
 
-static dsm_segment *
-attach(dsm_handle handle)
-{
-	dsm_segment *segment = dsm_attach(handle);
-
-	if (segment == NULL)
-		ereport(ERROR, (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-						errmsg("could not map dynamic shared memory segment")));
-	return segment;
+		abs_job_queue_init(&queue, &job);
+		do_leaders_share(build, &queue);
+	}
 }
 
 void
 abs_build_worker(dsm_segment *segment, shm_toc *toc)
 {
-	AbsBuild build = {.control = attach(*(dsm_handle *) shm_toc_lookup(toc, KEY_CONTROL, false)),
-					  .table_scan = shm_toc_lookup(toc, KEY_TABLE_SCAN, true)};
+	AbsBuild build = {
+		.control = abs_segment_attach(*(dsm_handle *) shm_toc_lookup(toc, KEY_CONTROL, false)),
+		.table_scan = shm_toc_lookup(toc, KEY_TABLE_SCAN, true)};
 	AbsBuildShared *shared = build.shared = dsm_segment_address(build.control);
 	Usage *usage = (Usage *) shm_toc_lookup(toc, KEY_USAGE, false) + ParallelWorkerNumber;
-	AbsJobKind kind = shared->job.kind;
+	AbsJobQueue *queue = shm_toc_lookup(toc, KEY_QUEUE, false);
 
 	debug_query_string = shm_toc_lookup(toc, KEY_QUERY_TEXT, false);
 	pgstat_report_activity(STATE_RUNNING, debug_query_string);
@@ -348,21 +229,22 @@ abs_build_worker(dsm_segment *segment, shm_toc *toc)
 	build.info->ii_Concurrent = shared->concurrent;
 	build.index = abs_index_open(rel);
 	build.index->building = true;
-	if (kind != ABS_JOB_SCAN && kind != ABS_JOB_COVER && kind != ABS_JOB_LOG)
+	if (abs_job_needs_part(&queue->job))
 	{
-		build.arena_segment = attach(shared->arena);
-		abs_arena_attach(&build, dsm_segment_address(build.arena_segment));
-		abs_part_attach(&build);
+		abs_arena_attach(&build);
+		abs_arena_open_graph(&build);
 	}
 
-	abs_build_do_job(&build);
+	uint64 items_taken = abs_job_work(&build, queue);
+
 	if (items_taken > 0)
-		ereport(DEBUG1, (errmsg_internal("absgraph worker did %llu items of job \"%s\"",
-										 (unsigned long long) items_taken, job_names[kind])));
+		ereport(DEBUG1,
+				(errmsg_internal("absgraph worker did %llu items of job \"%s\"",
+								 (unsigned long long) items_taken, abs_job_name(&queue->job))));
 
 	InstrEndParallelQuery(&usage->buffers, &usage->wal);
-	if (build.arena_segment != NULL)
-		dsm_detach(build.arena_segment);
+	if (abs_job_needs_part(&queue->job))
+		abs_arena_free(&build);
 	dsm_detach(build.control);
 	index_close(rel, index_lock);
 	table_close(build.heap, heap_lock);

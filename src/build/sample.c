@@ -8,7 +8,7 @@
 #include "miscadmin.h"
 #include "utils/memutils.h"
 
-#include "build/build.h"
+#include "build/sample.h"
 #include "kernel/kernel.h"
 #include "options/opclass.h"
 #include "options/options.h"

@@ -1,0 +1,75 @@
+/*
+ * load.c
+ *	  Loads a part into the arena, and sets its duplicates aside.
+ */
+#include "postgres.h"
+
+#include "common/hashfn.h"
+#include "miscadmin.h"
+
+#include "build/arena.h"
+#include "build/load.h"
+
+typedef struct CodeEntry
+{
+	uint32 place;
+	uint32 hash;
+	char status;
+} CodeEntry;
+
+static uint32
+hash_code(const AbsBuild *build, uint32 place)
+{
+	return hash_bytes((const unsigned char *) abs_arena_code(build, place),
+					  (int) build->index->layout.code.size);
+}
+
+static bool
+same_code(const AbsBuild *build, uint32 a, uint32 b)
+{
+	return memcmp(abs_arena_code(build, a), abs_arena_code(build, b),
+				  build->index->layout.code.size) == 0;
+}
+
+#define SH_PREFIX codes
+#define SH_ELEMENT_TYPE CodeEntry
+#define SH_KEY_TYPE uint32
+#define SH_KEY place
+#define SH_HASH_KEY(table, key) hash_code((table)->private_data, key)
+#define SH_EQUAL(table, a, b) same_code((table)->private_data, a, b)
+#define SH_STORE_HASH
+#define SH_GET_HASH(table, entry) ((entry)->hash)
+#define SH_SCOPE static inline
+#define SH_DECLARE
+#define SH_DEFINE
+#include "lib/simplehash.h"
+
+uint32
+abs_part_load(AbsBuild *build, AbsRecordReader *reader)
+{
+	AbsBuildShared *shared = build->shared;
+	codes_hash *seen = codes_create(CurrentMemoryContext, shared->capacity, build);
+	uint32 duplicates = 0;
+	uint32 place = 0;
+	AbsRecord record;
+
+	shared->homes = 0;
+	while (abs_record_read(reader, &record, abs_arena_code(build, place)))
+	{
+		bool found = false;
+
+		if (place + duplicates == shared->capacity)
+			elog(ERROR, "part of absgraph index is larger than planned");
+		if (record.id == ABS_NO_NODE)
+		{
+			uint32 original = codes_insert(seen, place, &found)->place;
+
+			record.id = found ? original : ABS_NO_NODE;
+			shared->homes += !found;
+		}
+		build->records[found ? shared->capacity - ++duplicates : place++] = record;
+	}
+	shared->guests = place - shared->homes;
+	codes_destroy(seen);
+	return duplicates;
+}

@@ -1,0 +1,14 @@
+/*
+ * sample.h
+ *	  Plans a new index from a sample of its table.
+ */
+#ifndef ABS_SAMPLE_H
+#define ABS_SAMPLE_H
+
+#include "nodes/execnodes.h"
+
+#include "storage/index.h"
+
+extern AbsIndex *abs_build_plan(Relation heap, Relation rel, IndexInfo *info);
+
+#endif
