@@ -32,6 +32,7 @@
 	(smgrextend(RelationGetSmgr(rel), MAIN_FORKNUM, first, (PGAlignedBlock){{0}}.data, false), 1)
 #endif
 
+/* Gives an index's expressions the search_path that CREATE INDEX gives them. */
 #if PG_VERSION_NUM >= 170000
 #define abs_restrict_search_path() RestrictSearchPath()
 #else

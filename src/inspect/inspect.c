@@ -69,6 +69,20 @@ check_readable(Relation rel)
 						errdetail_internal("%s", reason)));
 }
 
+/*
+ * An index's expressions are the owner's code, which must not get the rights of
+ * a caller who has more.  Nor may a caller who has fewer get the owner's.
+ * Restricting search_path would not be enough for that: inlined SQL functions
+ * and PL/pgSQL's variable types stay as the caller's earlier queries bound them.
+ */
+static Oid
+user_for_expressions(Relation heap)
+{
+	Oid owner = heap->rd_rel->relowner;
+
+	return has_privs_of_role(GetUserId(), owner) ? owner : GetUserId();
+}
+
 void
 abs_inspection_begin(AbsInspection *inspection, Oid index_id, bool freeze)
 {
@@ -87,7 +101,7 @@ abs_inspection_begin(AbsInspection *inspection, Oid index_id, bool freeze)
 	check_readable(inspection->rel);
 
 	GetUserIdAndSecContext(&inspection->saved_user, &inspection->saved_security);
-	SetUserIdAndSecContext(inspection->heap->rd_rel->relowner,
+	SetUserIdAndSecContext(user_for_expressions(inspection->heap),
 						   inspection->saved_security | SECURITY_RESTRICTED_OPERATION);
 	inspection->guc_level = NewGUCNestLevel();
 	abs_restrict_search_path();

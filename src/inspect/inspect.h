@@ -20,9 +20,9 @@ typedef struct AbsInspection
 } AbsInspection;
 
 /*
- * Checks privileges, opens an index and its table, and becomes the table's owner,
- * as whom the index's expressions must run.  Only the owner may "freeze" the
- * table, which keeps out writers.
+ * Checks privileges, opens an index and its table, and makes it safe to run the
+ * index's expressions.  Only the owner may "freeze" the table, which keeps out
+ * writers.
  */
 extern void abs_inspection_begin(AbsInspection *inspection, Oid index_id, bool freeze);
 extern void abs_inspection_end(AbsInspection *inspection);
