@@ -10,6 +10,7 @@
 
 #include "build/build.h"
 #include "compat.h"
+#include "options/ddl.h"
 #include "options/opclass.h"
 #include "options/options.h"
 #include "options/settings.h"
@@ -29,6 +30,7 @@ _PG_init(void)
 {
 	abs_settings_init();
 	abs_options_init();
+	abs_ddl_init();
 	abs_planner_init();
 }
 

@@ -12,7 +12,9 @@
 #include "catalog/pg_opclass.h"
 #include "catalog/pg_type.h"
 #include "common/hashfn.h"
+#include "parser/parse_type.h"
 #include "utils/catcache.h"
+#include "utils/lsyscache.h"
 #include "utils/regproc.h"
 #include "utils/syscache.h"
 
@@ -44,28 +46,56 @@ ABS_SQL_FUNCTION(abs_metric_l1)
 	PG_RETURN_INT32(ABS_METRIC_L1);
 }
 
-AbsMetric
-abs_index_metric(Relation index)
+static AbsMetric
+to_metric(Datum result)
 {
-	FmgrInfo *function = index_getprocinfo(index, 1, ABS_METRIC_PROC);
-	int32 metric = DatumGetInt32(FunctionCall1(function, PointerGetDatum(NULL)));
+	int32 metric = DatumGetInt32(result);
 
 	if (metric < ABS_METRIC_L2 || metric > ABS_METRIC_L1)
 		elog(ERROR, "unrecognized metric: %d", metric);
 	return metric;
 }
 
-int
-abs_index_dims(Relation index)
+AbsMetric
+abs_index_metric(Relation index)
 {
-	int32 dims = TupleDescAttr(RelationGetDescr(index), 0)->atttypmod;
+	FmgrInfo *function = index_getprocinfo(index, 1, ABS_METRIC_PROC);
+
+	return to_metric(FunctionCall1(function, PointerGetDatum(NULL)));
+}
+
+AbsMetric
+abs_opclass_metric(Oid opclass)
+{
+	Oid type = get_opclass_input_type(opclass);
+	Oid function = get_opfamily_proc(get_opclass_family(opclass), type, type, ABS_METRIC_PROC);
+
+	if (!OidIsValid(function))
+		elog(ERROR, "missing support function %d for operator class %u", ABS_METRIC_PROC, opclass);
+	return to_metric(OidFunctionCall1(function, PointerGetDatum(NULL)));
+}
+
+int
+abs_column_dims(const FormData_pg_attribute *column, const char *index_name)
+{
+	int32 dims = column->atttypmod;
+	Oid type = getBaseTypeAndTypmod(column->atttypid, &dims);
 
 	if (dims < 1 || dims > ABS_MAX_DIM)
 		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 						errmsg("column does not have dimensions"),
-						errhint("Give the column a type such as absvector(768), or index a cast to "
-								"such a type.")));
+						errdetail("Index \"%s\" needs a fixed number of them.", index_name),
+						errhint("Give the column a type such as %s(768), or index a cast to such a "
+								"type.",
+								typeTypeName(typeidType(type)))));
 	return dims;
+}
+
+int
+abs_index_dims(Relation index)
+{
+	return abs_column_dims(TupleDescAttr(RelationGetDescr(index), 0),
+						   RelationGetRelationName(index));
 }
 
 bool

@@ -17,6 +17,10 @@
 #define ABS_PROCS 2
 
 extern AbsMetric abs_index_metric(Relation index);
+extern AbsMetric abs_opclass_metric(Oid opclass);
+
+/* The dimensions that a column or its domain declares.  Raises an error if there are none. */
+extern int abs_column_dims(const FormData_pg_attribute *column, const char *index_name);
 extern int abs_index_dims(Relation index);
 
 /* Whether the operator sums in float, as pgvector's do. */

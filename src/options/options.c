@@ -115,6 +115,13 @@ abs_options(Relation index)
 	return index->rd_options != NULL ? (const AbsOptions *) index->rd_options : &defaults;
 }
 
+bool
+abs_options_build_alike(const AbsOptions *a, const AbsOptions *b)
+{
+	return a->graph == b->graph && a->m == b->m && a->ef_construction == b->ef_construction &&
+		   a->precision == b->precision && a->sketch_bits == b->sketch_bits && a->alpha == b->alpha;
+}
+
 const char *
 abs_graph_name(AbsGraphKind graph)
 {

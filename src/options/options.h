@@ -34,11 +34,17 @@ typedef struct AbsOptions
 /* options.c */
 extern void abs_options_init(void);
 extern bytea *abs_parse_options(Datum reloptions, bool validate);
-extern const AbsOptions *abs_options(Relation index);
 extern void abs_options_check(const AbsOptions *options);
+extern bool abs_options_build_alike(const AbsOptions *a, const AbsOptions *b);
 extern const char *abs_graph_name(AbsGraphKind graph);
 
+/* Points into the relation cache, so any catalog look-up may free it. */
+extern const AbsOptions *abs_options(Relation index);
+
 /* sizing.c */
+
+/* Raises the error that a build would, whatever its rows. */
+extern void abs_check_buildable(const AbsOptions *options, AbsMetric metric, int dims);
 
 /* Fills in the fields of a metapage that the build fixes, or says why it cannot. */
 extern void abs_choose_format(Relation index, double spacing, AbsMeta *meta);

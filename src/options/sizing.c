@@ -92,12 +92,9 @@ refuse_metric(const AbsOptions *options, AbsMetric metric)
 				 errdetail("Sketches need a rotation, which does not preserve L1.")));
 }
 
-void
-abs_choose_format(Relation index, double spacing, AbsMeta *meta)
+static void
+choose_format(const AbsOptions *options, AbsMetric metric, int dims, double spacing, AbsMeta *meta)
 {
-	const AbsOptions *options = abs_options(index);
-	AbsMetric metric = abs_index_metric(index);
-	int dims = abs_index_dims(index);
 	bool navigable = options->graph == ABS_GRAPH_NAVIGABLE;
 	bool auto_sketch =
 		options->sketch_bits == ABS_OPTION_UNSET && !navigable && metric != ABS_METRIC_L1;
@@ -146,4 +143,21 @@ abs_choose_format(Relation index, double spacing, AbsMeta *meta)
 		if (!costs_no_more(&finer, &least))
 			break;
 	}
+}
+
+void
+abs_choose_format(Relation index, double spacing, AbsMeta *meta)
+{
+	AbsOptions options = *abs_options(index);
+
+	choose_format(&options, abs_index_metric(index), abs_index_dims(index), spacing, meta);
+}
+
+/* The rows decide only the width of a code, and a code that does not fit gets its own pages. */
+void
+abs_check_buildable(const AbsOptions *options, AbsMetric metric, int dims)
+{
+	AbsMeta meta;
+
+	choose_format(options, metric, dims, ABS_SPACING_UNKNOWN, &meta);
 }
