@@ -44,10 +44,18 @@ override with_llvm = no
 
 PG_CONFIG ?= pg_config
 PGXS := $(shell $(PG_CONFIG) --pgxs)
+PG_MAJOR = $(or $(shell $(PG_CONFIG) --version 2>/dev/null | sed 's/[^0-9]*\([0-9]*\).*/\1/'),NN)
+INSTALL_HEADERS = Install postgresql-server-dev-$(PG_MAJOR) (Debian, Ubuntu) or \
+	postgresql$(PG_MAJOR)-devel (Red Hat), or set PG_CONFIG to another server's pg_config
 ifeq ($(wildcard $(PGXS)),)
-$(error PGXS not found: install PostgreSQL's server development files, or set PG_CONFIG)
+$(error PGXS not found. $(INSTALL_HEADERS))
 endif
 include $(PGXS)
+
+# Debian's client packages bring pg_config and PGXS, but not the headers.
+ifeq ($(wildcard $(includedir_server)/postgres.h)$(filter clean,$(MAKECMDGOALS)),)
+$(error PostgreSQL's server headers are not in $(includedir_server). $(INSTALL_HEADERS))
+endif
 
 ifeq ($(WERROR),1)
 override CPPFLAGS += -isystem $(includedir_server)

@@ -33,6 +33,43 @@ SELECT input, pg_temp.refusal(input) FROM unnest(ARRAY[
 	'[1.2.3]', '[1e]', '[.]', '[- 1]', '[0x10]', '["1"]', '{1,NULL}'
 ]) AS input;
 
+-- What other programs print gets a hint, and a character that may not show gets its code point
+CREATE FUNCTION pg_temp.advice(input text, OUT detail text, OUT hint text) LANGUAGE plpgsql AS $$
+BEGIN
+	PERFORM input::absvector;
+EXCEPTION WHEN invalid_text_representation THEN
+	GET STACKED DIAGNOSTICS detail = PG_EXCEPTION_DETAIL, hint = PG_EXCEPTION_HINT;
+END $$;
+
+\pset format unaligned
+SELECT input, hint FROM unnest(ARRAY[
+	'tensor([0.1000, 0.2000])', ' array([0.1, 0.2], dtype=float32)', 'np.array([1, 2])',
+	'Array([1., 2.], dtype=float32)', 'tf.Tensor([1. 2.], shape=(2,), dtype=float32)',
+	'<tf.Tensor: shape=(2,)>', 'Vector([1.0, 2.0])', 'Float32Array(2) [ 1, 2 ]', 'Float32[1.0, 2.0]',
+	'c(0.1, 0.2)', '(0.1, 0.2)', 'ARRAY[1,2]', 'b''[1,2]''', '"[1,2]"',
+	'[np.float32(0.1), np.float32(0.2)]', '[1, np.float64(0.2)]', '[tensor(0.1), tensor(0.2)]',
+	'[array([1., 2.])]', '[Decimal(''0.1'')]', '["1", "2"]', '[''1', '{"embedding": [1,2]}',
+	'tensor', '[tensor]'
+]) AS input, pg_temp.advice(input);
+
+SELECT label, substring(detail FROM 'The character.*') AS detail FROM (VALUES
+	('zero-width space at the end', U&'[1,2]\200B'),
+	('at the start', U&'\200B[1,2]'),
+	('inside a number', U&'[1,\3000 2.5\200B0]'),
+	('byte order mark within', U&'[\FEFF1]'),
+	('minus sign', U&'[1e\22125]'),
+	('full-width comma', U&'[1\FF0C2]'),
+	('soft hyphen', U&'[\00AD1]'),
+	('tag', U&'[1\+0E0020]'),
+	('control character', E'[1,2]\x1A'),
+	('plain letter', U&'[1x,\200B2]'),
+	('plain space', E'[1e\t5]')
+) AS t (label, input), pg_temp.advice(input);
+\pset format aligned
+
+-- Decimal commas with a comma between the values cannot be told from twice as many values
+SELECT '[0,5, 1,5]'::absvector;
+
 -- Positions count characters, not bytes
 SELECT pg_temp.refusal(U&'[1,\3000\3000x]');
 

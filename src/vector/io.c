@@ -8,6 +8,7 @@
 #include "libpq/pqformat.h"
 #include "mb/pg_wchar.h"
 #include "utils/array.h"
+#include "utils/builtins.h"
 
 #include "vector/absvector.h"
 
@@ -58,19 +59,53 @@ static const Fault faults[] = {
 								  "reserved field is not zero", NULL},
 };
 
+static int
+position_of(const char *input, const char *p)
+{
+	return pg_mbstrlen_with_len(input, (int) (p - input)) + 1;
+}
+
+/* Converting from another encoding to Unicode could itself fail, so those give their bytes. */
+static const char *
+character_code(const char *p)
+{
+	if (GetDatabaseEncoding() == PG_UTF8 || !IS_HIGHBIT_SET(*p))
+		return psprintf("U+%04X", (unsigned int) utf8_to_unicode((const unsigned char *) p));
+
+	int length = pg_encoding_mblen_bounded(GetDatabaseEncoding(), p);
+	char *digits = palloc0(2 * length + 1);
+
+	hex_encode(p, length, digits);
+	return psprintf("0x%s in encoding %s", digits, GetDatabaseEncodingName());
+}
+
+static int
+errdetail_text_fault(const char *input, AbsParseResult result)
+{
+	const char *rest = input + result.offset;
+	const char *stray = abs_parse_stray_character(input, result);
+	int shown = pg_mbcliplen(rest, (int) strlen(rest), EXCERPT_BYTES);
+
+	if (shown == 0)
+		return errdetail("The text ends there.");
+	if (stray == NULL)
+		return errdetail("The text there begins \"%.*s\".", shown, rest);
+	return errdetail("The text there begins \"%.*s\". The character at position %d is %s.", shown,
+					 rest, position_of(input, stray), character_code(stray));
+}
+
 static void
 report_text_fault(const char *input, AbsParseResult result, struct Node *context)
 {
 	const Fault *fault = &faults[result.status];
-	const char *rest = input + result.offset;
-	int position = pg_mbstrlen_with_len(input, (int) result.offset) + 1;
-	int shown = pg_mbcliplen(rest, (int) strlen(rest), EXCERPT_BYTES);
+	const char *hint = abs_parse_hint(input, result);
 
+	if (hint == NULL)
+		hint = fault->hint;
 	errsave(context, errcode(fault->sqlstate),
-			errmsg("invalid input for type absvector at position %d: %s", position, fault->cause),
-			shown > 0 ? errdetail("The text there begins \"%.*s\".", shown, rest)
-					  : errdetail("The text ends there."),
-			fault->hint != NULL ? errhint("%s", fault->hint) : 0);
+			errmsg("invalid input for type absvector at position %d: %s",
+				   position_of(input, input + result.offset), fault->cause),
+			errdetail_text_fault(input, result), hint != NULL ? errhint("%s", hint) : 0);
 }
 
 static void

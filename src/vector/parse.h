@@ -57,6 +57,12 @@ extern int abs_parse_binary_capacity(size_t length);
 /* With "utf8", Unicode's spaces count as white space.  LC_NUMERIC must be "C". */
 extern AbsParseResult abs_parse_text(const char *text, bool utf8, float *values);
 
+/* For a text that was refused: advice for the form that it has, or NULL if that is unknown. */
+extern const char *abs_parse_hint(const char *text, AbsParseResult result);
+
+/* Likewise the character at fault, if it may be invisible or pass for another; or NULL. */
+extern const char *abs_parse_stray_character(const char *text, AbsParseResult result);
+
 extern AbsParseResult abs_parse_binary(const unsigned char *bytes, size_t length, float *values);
 
 #endif

@@ -37,6 +37,12 @@ check(const char *text, bool utf8)
 		}
 		assert(p == NULL);
 	}
+
+	const char *stray = abs_parse_stray_character(text, result);
+
+	assert(stray == NULL || (stray >= text + result.offset && stray < text + length));
+	if (abs_parse_hint(text, result) != NULL || stray != NULL)
+		assert(result.status != ABS_PARSE_OK);
 	free(values);
 }
 
