@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.data import external, fashion, text
-from bench.data.arrays import Vectors, read_fvecs, read_ivecs, write_vecs
+from bench.data import debian, external, fashion, text
+from bench.data.arrays import Ids, Vectors, read_fvecs, read_ivecs, write_vecs
 from bench.data.dataset import QUERIES, Dataset
 from bench.data.metric import Metric
 from bench.errors import BenchError
@@ -26,6 +26,7 @@ class Recipe:
     metric: Metric
     source: str
     make: Callable[[], Split]
+    facts: Callable[[], Ids] | None = None
 
 
 def _hold_out(vectors: Vectors, rows: int) -> Split:
@@ -62,6 +63,12 @@ RECIPES = {
         "WordLlama embeddings of paragraphs of the GCIDE dictionary",
         lambda: _hold_out(text.model_embeddings(_PARAGRAPHS), 100_000),
     ),
+    "debian": Recipe(
+        Metric.COSINE,
+        "all-MiniLM-L6-v2 (Sentence Transformers) embeddings of Debian's package summaries",
+        debian.embedded,
+        debian.facts,
+    ),
     "sift1m": Recipe(
         Metric.L2,
         "OpenCV's SIFT descriptors of the KDE, MATE, GNOME and UKUI wallpapers",
@@ -86,6 +93,8 @@ def load(name: str) -> Dataset:
         directory.mkdir(parents=True, exist_ok=True)
         write_vecs(directory / "base.fvecs", made.base)
         write_vecs(directory / "queries.fvecs", made.queries)
+        if recipe.facts:
+            write_vecs(directory / "facts.ivecs", recipe.facts())
         write_vecs(directory / "truth.ivecs", made.truth)
     return Dataset(
         name,
@@ -93,4 +102,5 @@ def load(name: str) -> Dataset:
         read_fvecs(directory / "base.fvecs"),
         read_fvecs(directory / "queries.fvecs"),
         read_ivecs(directory / "truth.ivecs"),
+        read_ivecs(directory / "facts.ivecs") if recipe.facts else None,
     )

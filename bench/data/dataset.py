@@ -16,13 +16,17 @@ TRUTH_DEPTH = 100
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """A row's id is its position in `base`. Rows are in no order, so a prefix is a fair sample."""
+    """A row's id is its position in `base`. Rows are in no order, so a prefix is a fair sample.
+
+    `facts` has each row's section, size and maintainer, if the set comes with real ones.
+    """
 
     name: str
     metric: Metric
     base: Vectors
     queries: Vectors
     known_truth: Ids | None = None
+    facts: Ids | None = None
 
     @property
     def rows(self) -> int:
@@ -47,7 +51,9 @@ class Dataset:
     def head(self, rows: int) -> "Dataset":
         if rows >= self.rows:
             return self
-        return Dataset(f"{self.name}_{rows}", self.metric, self.base[:rows], self.queries)
+        facts = None if self.facts is None else self.facts[:rows]
+        name = f"{self.name}_{rows}"
+        return Dataset(name, self.metric, self.base[:rows], self.queries, facts=facts)
 
     def among(self, ids: Ids) -> "Dataset":
         """The same rows, of which only `ids` are right answers."""
