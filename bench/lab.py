@@ -33,6 +33,8 @@ class Lab:
     ks: tuple[int, ...] = (10, 1, 100)
     ours: System = ABS
     with_peers: bool = True
+    with_qdrant: bool = False
+    cases: tuple[str, ...] = ()
     keep_stale_indexes: bool = False
     build_rows: int = BUILD_ROWS
     pg_config: Path | None = None
@@ -85,7 +87,7 @@ class Lab:
 def curve_of(db: Database, client: Client, queries: int = QUERIES) -> Curve:
     """Climbs the ladder of a client of a kept table."""
     table = client.table
-    identity = f"{db.identity(table)} {table.system.settings} {client.k} {client.tags}"
+    identity = f"{db.identity(table)} {table.system.settings} {client.k}"
     return climb(client, queries=queries, identity=identity)
 
 

@@ -3,6 +3,7 @@
 import argparse
 import subprocess
 import time
+from itertools import chain
 from pathlib import Path
 
 import psycopg
@@ -27,9 +28,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--quick", action="store_true", help="small subsets and short timings")
     add("--report", action="store_true", help="only rewrite the report from the saved results")
     add("--build-rows", type=arguments.count, default=BUILD_ROWS, help="in `build`; 0 for all")
+    add("--qdrant", action="store_true", help="in `filters`, time Qdrant too")
     add("--pg-config", type=Path, help="a PostgreSQL that has abs and pgvector installed")
     add = parser.add_argument_group("trials, which leave the manual as it is").add_argument
     add("--k", type=arguments.neighbours, help="in `queries`, instead of 10,1,100")
+    add("--cases", type=arguments.words, help="in `filters`, those whose names begin so")
     add("--with", type=arguments.assignments, dest="options", help="index options: m=24,alpha=1.1")
     add("--set", type=arguments.assignments, dest="settings", help="settings: abs.kernel=portable")
     add("--no-peers", action="store_true", help="measure abs alone")
@@ -37,26 +40,30 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(given: argparse.Namespace) -> int:
-    trial = given.k or given.options or given.settings or given.no_peers or given.keep_index
+    narrowed = given.k or given.cases or given.no_peers
+    trial = narrowed or given.options or given.settings or given.keep_index
     store = Store("quick" if given.quick else "trial" if trial else "full")
     lab = Lab(
         quick=given.quick,
         ks=given.k or Lab.ks,
         ours=ABS.built_with(**given.options or {}).searching_with(given.settings or {}),
         with_peers=not given.no_peers,
+        with_qdrant=given.qdrant,
+        cases=tuple(given.cases or ()),
         keep_stale_indexes=given.keep_index,
         build_rows=given.build_rows,
         pg_config=given.pg_config,
     )
-    failures: list[str] = []
+    failures: dict[str, list[str]] = {}
     if not given.report:
         for argument in given.sets or ():
             catalog.load(argument)
         for name in (name for name in given.only if name not in given.skip):
-            failures += _run_section(lab, store, name, given.sets)
+            if failed := _run_section(lab, store, name, given.sets):
+                failures[name] = failed
     if given.report or not trial:
-        say(f"wrote {page.write(store)}")
-    for failure in failures:
+        say(f"wrote {page.write(store, failures)}")
+    for failure in chain(*failures.values()):
         say(f"FAILED {failure}")
     return 1 if failures else 0
 

@@ -1,5 +1,7 @@
 """Tests of the arithmetic that the figures rest on. They need no server: `pytest bench`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +11,20 @@ from bench.data import external
 from bench.data.arrays import Vectors, read_fvecs, write_vecs
 from bench.data.dataset import Dataset
 from bench.data.metric import Metric, distances
+from bench.db.systems import ABS
 from bench.errors import BenchError
 from bench.measure.curve import Curve, at_recall, best_at_recall, geometric_mean
 from bench.paper import pruning
+from bench.report import earlier, page
+from bench.report.store import Result, Store
+from bench.sections.filters import kept, verdict
+from bench.sections.filters.case import PLAIN, K, Kind
+from bench.sections.filters.cases import cases_of
+from bench.sections.filters.columns import columns_of
+from bench.sections.filters.contender import Answer, Ask, Contender
+from bench.sections.filters.table import FilterTable
+from bench.sections.filters.tuning import least_width
+from bench.sections.filters.workload import Workload, workload_of
 
 
 def random_vectors(rows: int, seed: int = 0) -> Vectors:
@@ -65,3 +78,97 @@ def test_pruning_a_line_leaves_a_path() -> None:
     degrees = pruning.construct(np.arange(400, dtype=np.float32)[:, None])
     assert degrees["unreachable"] == 0
     assert degrees["nearest_first"] == pytest.approx(2 * 399 / 400)
+
+
+@pytest.fixture
+def workloads(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> dict[str, Workload]:
+    monkeypatch.setattr(kept, "CACHE", tmp_path)
+    data = Dataset("t", Metric.COSINE, random_vectors(3000), random_vectors(300, seed=1))
+    table = FilterTable(data, ABS, columns=columns_of(data))
+    return {case.name: workload_of(case, data, table.columns) for case in cases_of(table)}
+
+
+def test_filtered_truth_is_a_sort_of_the_rows_that_pass(workloads: dict[str, Workload]) -> None:
+    for workload in workloads.values():
+        data, radius = workload.data, workload.case.radius
+        away = distances(data.metric, workload.queries[0], data.base)
+        passing = workload.passing & (away < (np.inf if radius is None else radius))
+        assert workload.truth[0].tolist() == [i for i in away.argsort() if passing[i]][:K]
+        assert workload.recall(workload.truth) == 1
+
+
+def test_cases_are_what_their_names_say(workloads: dict[str, Workload]) -> None:
+    assert workloads["tenant-50"].rows == 1500
+    assert workloads["tenant-dozen-policy"].rows == 12
+    assert workloads["section-10-far"].rows == pytest.approx(300, rel=0.2)
+    assert workloads["threshold-none"].rows == 0
+    assert 1 <= workloads["threshold-few"].rows < K
+
+    def reach(workload: Workload) -> float:
+        data, pairs = workload.data, zip(workload.queries, workload.truth, strict=True)
+        return float(np.mean([distances(data.metric, q, data.base[ids]) for q, ids in pairs]))
+
+    assert reach(workloads["section-10-far"]) > 2 * reach(workloads["section-10-near"])
+
+
+def test_a_row_that_fails_the_filter_is_an_error(workloads: dict[str, Workload]) -> None:
+    workload = workloads["tenant-50"]
+    assert workload.recall([workload.truth[0][:5]]) == 0.5
+    with pytest.raises(BenchError, match="fails its filter"):
+        workload.recall([np.flatnonzero(~workload.passing)[:1].astype(np.int32)])
+
+
+class Peer(Contender):
+    """Misses one row of each answer unless its beam is wide enough."""
+
+    name = "peer"
+
+    def __init__(self, needs: int) -> None:
+        self.needs, self.identity = needs, str(needs)
+
+    @contextmanager
+    def turn(self, workload: Workload, width: int | None) -> Iterator[Ask]:
+        yield lambda query: Answer(workload.truth[query][(width or 0) < self.needs :], 0)
+
+
+def test_a_peer_gets_the_least_width_that_will_do(workloads: dict[str, Workload]) -> None:
+    widths = [least_width(Peer(needs), workloads[PLAIN]) for needs in (1, 11, 100, 1000, 1001)]
+    assert widths == [10, 15, 120, 1000, None]
+
+
+def timed(kind: Kind, **times: float | None) -> Result:
+    figures = {"queries": 1, "recall": 1, "width": None, "stop_reasons": {"rule": 1}}
+    systems = {name: ms and {"ms": ms, **figures} for name, ms in times.items()}
+    return {"kind": kind.value, "shown": "", "rows": 1, "queries": 1, "systems": systems}
+
+
+def test_a_peer_short_of_the_recall_is_not_the_better_plan() -> None:
+    plain = timed(Kind.PLAIN, abs=1)
+    beaten = timed(Kind.FILTER, abs=4, unindexed=8, pgvector=1)
+    assert (verdict.lead(beaten), verdict.over_bound(beaten, plain)) == (0.25, True)
+    ahead = timed(Kind.FILTER, abs=4, unindexed=8, pgvector=None)
+    assert (verdict.lead(ahead), verdict.over_bound(ahead, plain)) == (2, False)
+    assert verdict.lead(plain) is None
+
+
+def test_sections_without_results_keep_their_text(
+    tmp_path: Path, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    monkeypatch.setattr(Store, "directory", tmp_path)
+    store, path = Store("quick"), tmp_path / "benchmarks.md"
+    path.write_text(
+        "# Benchmarks\n\n## Filters\n\nStale.\n\n## Builds\n\nFast.\n\n### More\n\n## Method\n\n"
+        "| hardware | software | date | commit | sections |\n| - | - | - | - | - |\n"
+        "| old | old | old | old | filters, build |\n"
+    )
+    cases = {PLAIN: timed(Kind.PLAIN, abs=1, unindexed=9, pgvector=None)}
+    machine = dict.fromkeys(["hardware", "software", "date", "commit"], "new")
+    shape = {"rows": 1, "dimensions": 1, "metric": "l2", "queries": 1}
+    store.save("filters", "t", {"fits": True, "cases": cases, "machine": machine, "set": shape})
+    sections = earlier.sections(page.write(store))
+    assert sections["Builds"] == "Fast.\n\n### More"
+    assert "recall below 0.95" in sections["Filters"] and "Stale" not in sections["Filters"]
+    machines = earlier.rows(sections["Method"], "hardware")
+    assert [row[-2:] for row in machines] == [["old", "build"], ["new", "filters"]]
+    assert earlier.sections(page.write(store)) == sections
+    assert "Builds" not in earlier.sections(page.write(store, failed=["build"]))

@@ -37,12 +37,12 @@ class Database:
 
     def keep_table(self, table: Table) -> None:
         """Loads the table unless an earlier run did."""
-        if self.session.comment(table.name) != table.data.fingerprint or not self.session.value(
+        if self.session.comment(table.name) != table.fingerprint or not self.session.value(
             "SELECT 1 FROM pg_attribute WHERE attrelid = %s::regclass AND attname = 'e'", table.name
         ):
             say(f"loading {table.bare_name}: {table.data.rows:,} × {table.data.dimensions}")
             table.load(self.session)
-            self.session.run(f"COMMENT ON TABLE {table.name} IS '{table.data.fingerprint}'")
+            self.session.run(f"COMMENT ON TABLE {table.name} IS '{table.fingerprint}'")
 
     def keep_index(self, table: Table) -> Table:
         """Loads the table and builds its index, unless the same code already did the same."""

@@ -54,3 +54,15 @@ class Session:
 
     def size(self, relation: str) -> int:
         return int(self.value("SELECT pg_relation_size(%s)", relation))
+
+    def prewarm(self, table: str) -> None:
+        """Reads the table, its TOAST table and their indexes into shared buffers."""
+        if self.value("SELECT to_regproc('pg_prewarm')"):
+            self.run(
+                """WITH heaps AS (SELECT unnest(ARRAY[oid, reltoastrelid]) AS oid
+                                  FROM pg_class WHERE oid = %s::regclass)
+                   SELECT pg_prewarm(oid) FROM pg_class WHERE oid IN (
+                       TABLE heaps UNION
+                       SELECT indexrelid FROM pg_index WHERE indrelid IN (TABLE heaps))""",
+                table,
+            )

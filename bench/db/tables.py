@@ -8,7 +8,7 @@ from bench.data.dataset import Dataset
 from bench.db.session import Session
 from bench.db.systems import System
 
-# `tag` is the id modulo this, so `tag < n` passes n rows in a thousand, wherever they lie.
+# `tag` is the id modulo this.
 TAGS = 1000
 
 _COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
@@ -41,14 +41,22 @@ class Table:
         return f"{self.schema}.{self.bare_name}"
 
     @property
+    def bare_index(self) -> str:
+        return f"{self.bare_name}_e_idx"
+
+    @property
     def index(self) -> str:
-        return f"{self.name}_e_idx"
+        return f"{self.schema}.{self.bare_index}"
+
+    @property
+    def fingerprint(self) -> str:
+        return self.data.fingerprint
 
     @property
     def index_definition(self) -> str:
         options = ", ".join(f"{name} = {value}" for name, value in self.system.options.items())
         return (
-            f"CREATE INDEX {self.bare_name}_e_idx ON {self.name} USING {self.system.method} "
+            f"CREATE INDEX {self.bare_index} ON {self.name} USING {self.system.method} "
             f"(e {self.column_type}_{self.data.metric.value}_ops)"
             + (f" WITH ({options})" if options else "")
         )
@@ -72,16 +80,7 @@ class Table:
         session.run(f"VACUUM (FREEZE, ANALYZE) {self.name}")
 
     def prewarm(self, session: Session) -> None:
-        """Reads the table, its TOAST table and their indexes into shared buffers."""
-        if session.value("SELECT to_regproc('pg_prewarm')"):
-            session.run(
-                """WITH heaps AS (SELECT unnest(ARRAY[oid, reltoastrelid]) AS oid
-                                  FROM pg_class WHERE oid = %s::regclass)
-                   SELECT pg_prewarm(oid) FROM pg_class WHERE oid IN (
-                       TABLE heaps UNION
-                       SELECT indexrelid FROM pg_index WHERE indrelid IN (TABLE heaps))""",
-                self.name,
-            )
+        session.prewarm(self.name)
 
     def _copy_row(self, row: int) -> bytes:
         vector = encode(self.data.base[row], self.column_type)

@@ -27,12 +27,10 @@ class Plan(Enum):
 
 
 class Client(Searcher):
-    """One connection that asks for the k nearest rows, among those with `tag < tags` if given."""
+    """One connection that asks for the k nearest rows."""
 
-    def __init__(
-        self, address: str, table: Table, k: int, tags: int = 0, plan: Plan = Plan.INDEX
-    ) -> None:
-        self.table, self.k, self.tags = table, k, tags
+    def __init__(self, address: str, table: Table, k: int, plan: Plan = Plan.INDEX) -> None:
+        self.table, self.k = table, k
         self.data = table.data
         self.ladder = table.system.ladder(k)
         self.session = Session(address, table.system.settings)
@@ -50,16 +48,15 @@ class Client(Searcher):
         self.session.connection.close()
 
     def _query(self, plan: Plan) -> str:
-        where = f"WHERE tag < {self.tags}" if self.tags else ""
         order = "" if plan is Plan.NO_SEARCH else f"ORDER BY e {self.data.metric.operator} $1"
-        return f"SELECT id FROM {self.table.name} {where} {order} LIMIT {self.k}"
+        return f"SELECT id FROM {self.table.name} {order} LIMIT {self.k}"
 
     def _check(self, plan: Plan) -> None:
         rows = self.session.rows(f"EXPLAIN EXECUTE nearest ('{self.data.queries[0].tolist()}')")
         text = "\n".join(row["QUERY PLAN"] for row in rows)
         wanted = ["Seq Scan"]
         if plan is Plan.INDEX:
-            wanted = [f"Index Scan using {self.table.bare_name}_e_idx"]
+            wanted = [f"Index Scan using {self.table.bare_index}"]
             wanted += ["AbsTopK"] if self.table.system.family == OURS else []
         for node in wanted:
             if node not in text:

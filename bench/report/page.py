@@ -1,11 +1,13 @@
 """docs/benchmarks.md, from the latest result of every section."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from pathlib import Path
 
 from bench.data.catalog import RECIPES
 from bench.db.cluster import SETTINGS
 from bench.measure.sweep import ROUNDS
+from bench.report import earlier
 from bench.report import markdown as md
 from bench.report.store import Results, Store
 from bench.sections.registry import SECTIONS
@@ -17,6 +19,7 @@ as a loss. Times vary by machine and from run to run, so trust the ratios before
 """
 
 _METHOD = (
+    "What follows holds for every section that does not describe a method of its own.",
     """**Tables.** Each index has a table of its own in one server, with the same rows in a `vector`
     column under its default storage. `abs` is built with its default options. pgvector's HNSW is
     the binary that the server's package ships, built both at its defaults (m = 16,
@@ -39,30 +42,40 @@ _METHOD = (
 )
 
 
-def write(store: Store) -> Path:
+def write(store: Store, failed: Collection[str] = ()) -> Path:
+    """A section with no saved results keeps the text that it has, unless it has just failed."""
+    path = store.docs / "benchmarks.md"
+    before = earlier.sections(path)
     saved = {name: results for name in SECTIONS if (results := store.load(name))}
     parts = ["# Benchmarks", md.prose(_INTRODUCTION)]
     if store.mode != "full":
         parts.append(f"**These figures come from a {store.mode} run.**")
-    for name, results in saved.items():
-        section = SECTIONS[name]
-        parts += [f"## {section.title}", section.render(results)]
-        section.plot(results, store.docs / "img")
-    if missing := [name for name in SECTIONS if name not in saved]:
+    kept, missing = [], []
+    for name, section in SECTIONS.items():
+        if name in saved:
+            parts += [f"## {section.title}", section.render(saved[name])]
+            section.plot(saved[name], store.docs / "img")
+        elif section.title in before and name not in failed:
+            parts += [f"## {section.title}", before[section.title]]
+            kept.append(name)
+        else:
+            missing.append(name)
+    if missing:
         parts += ["## Not measured", md.prose(", ".join(f"`{name}`" for name in missing) + ".")]
-    parts += ["## Method", *map(md.prose, _METHOD), _sets(saved), _machines(saved)]
-    path = store.docs / "benchmarks.md"
+    method = before.get("Method", "") if kept else ""
+    parts += ["## Method", *map(md.prose, _METHOD)]
+    parts += [_sets(saved, method), _machines(saved, method, kept)]
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(md.blocks(*parts) + "\n")
     return path
 
 
-def _sets(saved: dict[str, Results]) -> str:
-    sets = {name: result["set"] for results in saved.values() for name, result in results.items()}
-    return md.table(
-        ["set", "rows", "dimensions", "metric", "queries", "source"],
-        (
-            [
+def _sets(saved: dict[str, Results], earlier_method: str) -> str:
+    rows = {row[0]: row for row in earlier.rows(earlier_method, "set")}
+    for results in saved.values():
+        for name, result in results.items():
+            shape = result["set"]
+            rows[name] = [
                 name,
                 md.number(shape["rows"]),
                 shape["dimensions"],
@@ -70,14 +83,16 @@ def _sets(saved: dict[str, Results]) -> str:
                 md.number(shape["queries"]),
                 RECIPES[name].source if name in RECIPES else "a file of the user's",
             ]
-            for name, shape in sets.items()
-        ),
-    )
+    return md.table(["set", "rows", "dimensions", "metric", "queries", "source"], rows.values())
 
 
-def _machines(saved: dict[str, Results]) -> str:
+def _machines(saved: dict[str, Results], earlier_method: str, kept: list[str]) -> str:
     sections: defaultdict[tuple[str, ...], dict[str, None]] = defaultdict(dict)
     columns = ["hardware", "software", "date", "commit"]
+    for *machine, listed in earlier.rows(earlier_method, columns[0]):
+        for name in listed.split(", "):
+            if name in kept:
+                sections[tuple(machine)][name] = None
     for name, results in saved.items():
         for result in results.values():
             sections[tuple(result["machine"][column] for column in columns)][name] = None

@@ -1,0 +1,82 @@
+"""A statement that is measured, and what NumPy and Qdrant need to answer it too."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bench.sections.filters.columns import Columns
+
+K = 10
+PLAIN = "plain"
+
+Mask = NDArray[np.bool_]
+
+
+class Kind(Enum):
+    PLAIN = "plain"
+    FILTER = "filter"
+    THRESHOLD = "threshold"
+    JOIN = "join"
+    RANKING = "ranking"
+
+
+class Queries(Enum):
+    """Which of the set's queries are asked."""
+
+    ANY = auto()
+    NEAR = auto()  # those with the most of their true neighbours passing
+    FAR = auto()  # those with the fewest
+    NONE_WITHIN = auto()  # those with no row within the radius
+    FEW_WITHIN = auto()  # those with some, but fewer than k
+
+
+class Sending(Enum):
+    LITERAL = auto()
+    PREPARED = auto()
+    GENERIC = auto()  # prepared, and planned without its parameters
+
+
+@dataclass(frozen=True)
+class Among:
+    """A column, or any element of an array, has one of the values."""
+
+    column: str
+    values: Sequence[int]
+
+    def mask(self, columns: Columns) -> Mask:
+        found = np.isin(columns[self.column], self.values)
+        return np.asarray(found.reshape(len(found), -1).any(axis=1))
+
+
+@dataclass(frozen=True)
+class Between:
+    column: str
+    low: int
+    high: int
+
+    def mask(self, columns: Columns) -> Mask:
+        return (columns[self.column] >= self.low) & (columns[self.column] <= self.high)
+
+
+Condition = Among | Between
+
+
+@dataclass(frozen=True)
+class Case:
+    """In `statement`, $1 is the query vector and `parameters` are the rest. `shown` is its gist.
+
+    A row passes if it meets all the `conditions`, and is an answer only within the `radius`.
+    """
+
+    name: str
+    kind: Kind
+    shown: str
+    statement: str
+    conditions: tuple[Condition, ...] = ()
+    queries: Queries = Queries.ANY
+    sending: Sending = Sending.LITERAL
+    parameters: tuple[str, ...] = ()
+    radius: float | None = None

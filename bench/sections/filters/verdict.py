@@ -1,0 +1,29 @@
+"""What a case's times say of `abs`, against the better of the other plans."""
+
+from bench.db.systems import OURS, PGVECTOR
+from bench.measure.curve import ratio
+from bench.report.store import Result
+from bench.sections.filters.contender import UNINDEXED
+
+
+def milliseconds(case: Result, system: str) -> float | None:
+    """None if the system was not timed, as when it could not reach the target recall."""
+    figures = case["systems"].get(system)
+    return float(figures["ms"]) if figures else None
+
+
+def better_plan(case: Result) -> float | None:
+    times = (milliseconds(case, system) for system in (UNINDEXED, PGVECTOR.name))
+    return min((time for time in times if time is not None), default=None)
+
+
+def lead(case: Result) -> float | None:
+    return ratio(better_plan(case), milliseconds(case, OURS))
+
+
+def over_bound(case: Result, plain: Result) -> bool | None:
+    """Whether `abs` took more than twice the better plan plus its own unfiltered search."""
+    better = better_plan(case)
+    if better is None:
+        return None
+    return bool(case["systems"][OURS]["ms"] > 2 * better + plain["systems"][OURS]["ms"])
