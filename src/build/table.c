@@ -77,8 +77,12 @@ abs_build_scan(AbsBuild *build)
 	};
 	TableScanDesc parallel =
 		build->table_scan != NULL ? table_beginscan_parallel(build->heap, build->table_scan) : NULL;
-	double heap_rows = table_index_build_scan(build->heap, build->index->rel, build->info, false,
-											  build->leader, encode_row, &scan, parallel);
+
+	/* A parallel scan must allow it.  Otherwise a fixed start makes the build repeatable. */
+	bool allow_sync = parallel != NULL;
+	double heap_rows =
+		table_index_build_scan(build->heap, build->index->rel, build->info, allow_sync,
+							   build->leader, encode_row, &scan, parallel);
 
 	if (build->control != NULL)
 		BufFileClose(scan.file);
