@@ -11,6 +11,9 @@
 /* How many of a dead node's neighbours are considered in its place. */
 #define HEIRS 3
 
+/* Lets a search for neighbours be let down about once for every two places in its beam. */
+#define PLACES_PER_SLACK 20
+
 void
 abs_linker_init(AbsLinker *linker, AbsStore *store, const AbsGraphParams *params,
 				const AbsEdgeFormat *format)
@@ -91,10 +94,7 @@ void
 abs_link_search(AbsLinker *linker, int layer, AbsNodeId entry)
 {
 	size_t width = linker->params.ef_construction;
-
-	/* A beam, in the form that also gives up on estimates that keep failing. */
-	AbsRule rule = {
-		.kind = ABS_RULE_ADAPTIVE, .k = width, .gamma = 0, .max_width = width + width / 20};
+	AbsRule rule = abs_rule_wary_beam(width, width / PLACES_PER_SLACK);
 
 	abs_search_start(&linker->search, ABS_SEARCH_LINK, &rule, layer, entry);
 	abs_search_run(&linker->search);

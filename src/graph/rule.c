@@ -4,6 +4,22 @@
  */
 #include "graph/rule.h"
 
+/*
+ * The automatic bound has k places and some spare ones, which are counted in a
+ * unit that grows with the root of k: a quarter of one at gamma = 0, and one more
+ * for the square of each step of gamma.  The values are fitted.  To fit them
+ * again, run the benchmark's "queries" section with --set abs.max_beam_width=N,
+ * and take for each k and gamma the N that gives most queries a second at the
+ * recall reached.
+ */
+#define UNIT_PLACES 6
+#define UNIT_PER_ROOT 3.3
+#define LEAST_UNITS 0.25
+#define GAMMA_STEP 0.05
+
+/* Nodes that a sketched search visits for each place in its beam. */
+#define UNSKETCHED_FACTOR 6
+
 void
 abs_rule_reset(AbsRuleState *state, const AbsRule *rule)
 {
@@ -66,9 +82,10 @@ abs_rule_count(AbsRuleState *state, AbsHost *host, AbsRange range, AbsNodeId id)
 size_t
 abs_rule_auto_width(size_t k, double gamma, bool sketched)
 {
-	double steps = gamma / 0.05;
-	double width =
-		(double) k + (sketched ? 1 : 6) * (6 + 3.3 * sqrt((double) k)) * (0.25 + steps * steps);
+	double steps = gamma / GAMMA_STEP;
+	double unit =
+		(sketched ? 1 : UNSKETCHED_FACTOR) * (UNIT_PLACES + UNIT_PER_ROOT * sqrt((double) k));
+	double width = (double) k + unit * (LEAST_UNITS + steps * steps);
 
 	return width < (double) INT32_MAX ? (size_t) width : INT32_MAX;
 }

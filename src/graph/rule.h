@@ -47,17 +47,32 @@ extern void abs_rule_count(AbsRuleState *state, AbsHost *host, AbsRange range, A
 extern size_t abs_rule_auto_width(size_t k, double gamma, bool sketched);
 
 /*
+ * Misses allowed for each place in the beam beyond the k-th, and places that earn
+ * one more.  They are about the least that cost no recall in the benchmark's
+ * "queries" section; lower ones shorten its "geometry" section's uniform case.
+ */
+#define ABS_MISSES_PER_SPARE_PLACE 5
+#define ABS_PLACES_PER_MISS 4
+
+/*
  * A beam that is fed by estimates need not end: where their noise exceeds the
  * spread of the distances, nearly every node looks as if it might belong.  So the
- * bound also ends a search that has been let down too often: five times for each
- * place beyond the k-th, and once for every four places in all.
+ * bound also ends a search that has been let down too often.
  */
 static inline bool
-abs_rule_is_spent(const AbsRuleState *state)
+abs_rule_gives_up(const AbsRuleState *state)
 {
 	size_t width = state->bound.size;
 
-	return width > 0 && state->misses > 5 * (width - state->rule.k) + width / 4;
+	return width > 0 && state->misses > ABS_MISSES_PER_SPARE_PLACE * (width - state->rule.k) +
+											width / ABS_PLACES_PER_MISS;
+}
+
+/* A beam that also gives up on failing estimates, the later the more "slack" it has. */
+static inline AbsRule
+abs_rule_wary_beam(size_t width, size_t slack)
+{
+	return (AbsRule){.kind = ABS_RULE_ADAPTIVE, .k = width, .max_width = width + slack};
 }
 
 static inline bool

@@ -280,7 +280,7 @@ abs_search_run(AbsSearch *search)
 
 		if (abs_rule_stops(&search->rule, next.key, next.id))
 			break;
-		if (sketched && abs_rule_is_spent(&search->rule))
+		if (sketched && abs_rule_gives_up(&search->rule))
 			return ABS_STOP_MAX_WIDTH;
 		search->store->host->poll();
 		abs_heap_pop(&search->queue);
@@ -347,8 +347,7 @@ abs_search_nearest(const AbsSearch *search)
 AbsNodeId
 abs_search_descend(AbsSearch *search, AbsNodeId entry, int from, int to)
 {
-	/* Greedy search, in the form that also gives up on estimates that keep failing. */
-	static const AbsRule rule = {.kind = ABS_RULE_ADAPTIVE, .k = 1, .gamma = 0, .max_width = 2};
+	AbsRule rule = abs_rule_wary_beam(1, 1);
 
 	for (int layer = from; layer > to; layer--)
 	{

@@ -167,8 +167,7 @@ reroute_if_lost(AbsStream *stream)
 		search->rule.top.worst > LOST_SPREAD * search->rule.first.key)
 		return;
 
-	size_t width = search->rule.bound.size;
-	AbsRule rule = {.kind = ABS_RULE_ADAPTIVE, .k = width, .gamma = 0, .max_width = width};
+	AbsRule rule = abs_rule_wary_beam(search->rule.bound.size, 0);
 
 	abs_search_init(&routing, search->store, stream->query);
 	routing.counts = search->counts;
