@@ -15,6 +15,7 @@
 #include "build/slots.h"
 #include "builder/builder.h"
 #include "storage/meta.h"
+#include "storage/ring.h"
 #include "write/routing.h"
 
 static void

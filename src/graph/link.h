@@ -69,7 +69,7 @@ abs_set_code(const AbsLinker *linker, const AbsNodeSet *set, const AbsEntry *ent
 }
 
 /* Searches a layer for the code in linker->query. */
-extern void abs_link_search(AbsLinker *linker, int layer, AbsNodeId entry);
+extern AbsStop abs_link_search(AbsLinker *linker, int layer, AbsNodeId entry);
 
 /*
  * Prunes the live nodes that the search found, but for "self", into

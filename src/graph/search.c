@@ -13,6 +13,11 @@
  */
 #include "graph/search.h"
 
+/* The dead nodes that an impatient search bears: in any case, for each of k, for each live one. */
+#define DEAD_ALLOWANCE 32
+#define DEAD_PER_PLACE 1
+#define DEAD_PER_LIVE 4
+
 void
 abs_search_init(AbsSearch *search, AbsStore *store, const AbsQuery *query)
 {
@@ -48,6 +53,8 @@ score_node(AbsSearch *search, AbsNodeId id, const AbsNode *node)
 	AbsFound *found = &search->found[search->found_count];
 
 	search->counts.distances++;
+	search->dead_met += node->dead;
+	search->live_met += !node->dead;
 	abs_query_score(search->query, node->code, &found->score);
 	found->key = key_range(search, &found->score);
 
@@ -113,7 +120,8 @@ discover(AbsSearch *search, AbsNodeId id)
 	if (search->mode == ABS_SEARCH_LINK && found->key.low > search->rule.limit)
 		return;
 	keep_found(search, found, id, &node);
-	enqueue(search, (AbsEntry){found->key.low, id, (uint32_t) (found - search->found)});
+	if (!(node.dead && search->shuns_dead))
+		enqueue(search, (AbsEntry){found->key.low, id, (uint32_t) (found - search->found)});
 }
 
 static void
@@ -227,6 +235,11 @@ visit_by_sketches(AbsSearch *search, AbsNodeId id)
 	AbsFound *found = score_node(search, id, &node);
 
 	keep_found(search, found, id, &node);
+	if (node.dead && search->shuns_dead)
+	{
+		store->close(store);
+		return;
+	}
 	found->expanded = true;
 	abs_edges_estimate(store->sketches, node.edges, node.degree, search->query, node.code,
 					   found->score.distance, keys);
@@ -249,6 +262,9 @@ abs_search_start(AbsSearch *search, AbsSearchMode mode, const AbsRule *rule, int
 	search->queue.count = 0;
 	search->deferred.count = 0;
 	search->found_count = 0;
+	search->shuns_dead = false;
+	search->dead_met = 0;
+	search->live_met = 0;
 	abs_idset_clear(&search->seen);
 	abs_rule_reset(&search->rule, rule);
 	abs_search_add(search, entry);
@@ -262,6 +278,13 @@ abs_search_add(AbsSearch *search, AbsNodeId entry)
 		abs_heap_push(&search->queue, (AbsEntry){.id = entry});
 	else if (abs_idset_add(&search->seen, entry))
 		discover(search, entry);
+}
+
+static inline bool
+is_among_dead(const AbsSearch *search)
+{
+	return search->dead_met >
+		   DEAD_ALLOWANCE + DEAD_PER_PLACE * search->rule.rule.k + DEAD_PER_LIVE * search->live_met;
 }
 
 AbsStop
@@ -282,6 +305,8 @@ abs_search_run(AbsSearch *search)
 			break;
 		if (sketched && abs_rule_gives_up(&search->rule))
 			return ABS_STOP_MAX_WIDTH;
+		if (search->impatient && is_among_dead(search))
+			return ABS_STOP_DEAD_NODES;
 		search->store->host->poll();
 		abs_heap_pop(&search->queue);
 		if (sketched)
@@ -319,6 +344,23 @@ abs_search_widen(AbsSearch *search, const AbsRule *rule)
 		if (search->store->sketches == NULL || !abs_idset_has(&search->seen, entry.id))
 			enqueue(search, entry);
 	}
+}
+
+void
+abs_search_shun_dead(AbsSearch *search, AbsNodeId entry)
+{
+	search->shuns_dead = true;
+	search->dead_met = 0;
+	search->queue.count = 0;
+	reserve(search, search->found_count);
+	for (size_t i = 0; i < search->found_count; i++)
+	{
+		const AbsFound *found = &search->found[i];
+
+		if (!found->dead && !found->expanded)
+			enqueue(search, (AbsEntry){found->key.low, found->id, (uint32_t) i});
+	}
+	abs_search_add(search, entry);
 }
 
 void

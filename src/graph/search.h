@@ -25,7 +25,8 @@ typedef enum AbsStop
 {
 	ABS_STOP_RULE,
 	ABS_STOP_MAX_WIDTH,
-	ABS_STOP_EXHAUSTED
+	ABS_STOP_EXHAUSTED,
+	ABS_STOP_DEAD_NODES /* see "impatient" */
 } AbsStop;
 
 /* A node that has been scored. */
@@ -65,6 +66,12 @@ typedef struct AbsSearch
 	AbsNodeId *batch;
 	size_t batch_capacity;
 	AbsSearchCounts counts; /* never reset here */
+
+	/* Dead nodes meet no rule.  If this is set, a run ends once it has met mostly those. */
+	bool impatient;
+	bool shuns_dead; /* it follows no edge of theirs */
+	size_t dead_met;
+	size_t live_met;
 } AbsSearch;
 
 extern void abs_search_init(AbsSearch *search, AbsStore *store, const AbsQuery *query);
@@ -76,6 +83,9 @@ extern AbsStop abs_search_run(AbsSearch *search);
 
 /* Replaces the rule, so that the next run goes on from where the last one stopped. */
 extern void abs_search_widen(AbsSearch *search, const AbsRule *rule);
+
+/* After ABS_STOP_DEAD_NODES: has the next run go on from live nodes only, and from "entry". */
+extern void abs_search_shun_dead(AbsSearch *search, AbsNodeId entry);
 
 /* Keeps the search away from a node that it has not met yet. */
 extern void abs_search_hide(AbsSearch *search, AbsNodeId id);

@@ -1,6 +1,6 @@
 /*
  * node.h
- *	  Writes nodes and their edges, and keeps the ring whole.
+ *	  Writes nodes and their edges.
  */
 #ifndef ABS_NODE_H
 #define ABS_NODE_H
@@ -26,17 +26,5 @@ extern void abs_node_revise(AbsIndex *index, const AbsRevision *revision);
 /* Offers an edge to a node, whose code is given, to each of the neighbours it chose. */
 extern void abs_node_link_back(AbsIndex *index, AbsLinker *linker, AbsNodeId id, int layer,
 							   const AbsCode *code);
-
-/*
- * Makes a reserved slot a node, next on the ring after a live one, or alone on a
- * new ring if that is ABS_NO_NODE.  Returns false if that node has died.
- */
-extern bool abs_ring_insert(AbsIndex *index, AbsNodeId id, const AbsCode *code, AbsNodeId after);
-
-/* Points a live node past any dead ones that follow it. */
-extern void abs_ring_mend(AbsIndex *index, AbsNodeId id);
-
-/* For the build, which has the index to itself. */
-extern void abs_ring_set(AbsIndex *index, AbsNodeId id, AbsNodeId next);
 
 #endif

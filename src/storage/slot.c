@@ -95,6 +95,23 @@ abs_slot_header(AbsIndex *index, AbsNodeId id)
 	return header;
 }
 
+AbsNodeId
+abs_base_node(AbsIndex *index, AbsNodeId id, int layer)
+{
+	for (; id != ABS_NO_NODE; layer--)
+	{
+		AbsSlot header = abs_slot_header(index, id);
+
+		if (header.kind != ABS_SLOT_NODE || header.layer != layer ||
+			(layer > 0 && header.link == ABS_NO_NODE))
+			abs_corrupted(index, "Slot %u should be a node of layer %d.", id, layer);
+		if (layer == 0)
+			break;
+		id = header.link;
+	}
+	return id;
+}
+
 /* Returns the group's first slot, and sets how many have ever been used.  They are unchecked. */
 const char *
 abs_group_read(AbsIndex *index, uint32 group, uint32 *used)

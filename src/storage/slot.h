@@ -22,6 +22,9 @@ extern const AbsCode *abs_slot_code(AbsIndex *index, AbsNodeId id, const AbsSlot
 extern AbsSlot abs_slot_header(AbsIndex *index, AbsNodeId id);
 extern void abs_node_code(AbsIndex *index, AbsNodeId id, AbsCode *code);
 
+/* The base layer's copy of a node, or ABS_NO_NODE for that. */
+extern AbsNodeId abs_base_node(AbsIndex *index, AbsNodeId id, int layer);
+
 /* Calls "visit" for each slot in use, with a copy of its header and no page locked. */
 typedef void (*AbsSlotVisitor)(void *context, AbsNodeId id, const AbsSlot *header);
 extern void abs_visit_slots(AbsIndex *index, AbsSlotVisitor visit, void *context);

@@ -10,6 +10,7 @@
 #include "options/opclass.h"
 #include "storage/alloc.h"
 #include "storage/meta.h"
+#include "storage/ring.h"
 #include "write/insert.h"
 #include "write/routing.h"
 
@@ -90,6 +91,29 @@ found_live_node(const AbsSearch *search)
 	return nearest != NULL && !nearest->dead;
 }
 
+/*
+ * Between a mass delete and the end of its vacuum nearly every node may be dead.
+ * The entry point is not, so a search that tires of the others can fall back on it.
+ */
+static void
+find_neighbours(Insertion *insertion, AbsNodeId entry)
+{
+	AbsIndex *index = insertion->index;
+	AbsSearch *search = &insertion->linker.search;
+
+	if (abs_link_search(&insertion->linker, 0, entry) != ABS_STOP_DEAD_NODES)
+		return;
+
+	AbsNodeId anchor = abs_base_node(index, index->meta.entry, index->meta.entry_layer);
+
+	/* Release 1.0 let the entry point die.  Then only the whole ring can tell what lives. */
+	if (abs_slot_header(index, anchor).flags & ABS_NODE_DEAD)
+		search->impatient = false;
+	else
+		abs_search_shun_dead(search, anchor);
+	abs_search_run(search);
+}
+
 /* Returns false if there is no live node and the writers' lock is only shared. */
 static bool
 link_row(Insertion *insertion, bool exclusive)
@@ -109,7 +133,7 @@ link_row(Insertion *insertion, bool exclusive)
 		abs_search_run(&linker->search);
 		if (join_twin(insertion))
 			return true;
-		abs_link_search(linker, 0, entry);
+		find_neighbours(insertion, entry);
 		if (join_twin(insertion))
 			return true;
 
@@ -117,7 +141,7 @@ link_row(Insertion *insertion, bool exclusive)
 		if (linker->search.found_count == 0 && index->meta.entry != ABS_NO_NODE)
 			abs_corrupted(index, "The entry point leads to no node.");
 
-		/* Only a search that met no live node has been all round the ring. */
+		/* A search that met no live node had no entry point, or has been all round the ring. */
 		bool alone = !found_live_node(&linker->search);
 
 		if (alone && !exclusive)
@@ -178,6 +202,7 @@ add_to_graph(AbsIndex *index, const float *vector, ItemPointer row, bool exclusi
 		abs_edit_end(&edit);
 	}
 	abs_linker_init(&insertion.linker, &index->store, &layout->params, &layout->edges);
+	insertion.linker.search.impatient = true;
 	return link_row(&insertion, exclusive);
 }
 

@@ -17,6 +17,7 @@
 
 #include "storage/alloc.h"
 #include "storage/meta.h"
+#include "storage/ring.h"
 #include "write/navigable.h"
 #include "write/routing.h"
 #include "write/vacuum.h"
@@ -35,8 +36,12 @@ typedef struct Vacuum
 
 	AbsItems reserved; /* left by a failed insert, or held by one under way */
 	double rows;
-	AbsNodeId highest; /* a live node in the highest layer */
-	int highest_layer;
+
+	/* The entry point's base is judged last, once an heir is known: a node of the highest layer. */
+	AbsNodeId entry_base;
+	AbsItems entry_copies; /* in upper layers */
+	AbsNodeId heir;
+	int heir_layer;
 } Vacuum;
 
 static bool
@@ -62,6 +67,12 @@ note_dead(Vacuum *vacuum, AbsNodeId id)
 	vacuum->any_dead = true;
 }
 
+static void
+append_id(Vacuum *vacuum, AbsItems *ids, AbsNodeId id)
+{
+	*(AbsNodeId *) abs_items_extend(ids, abs_index_host(vacuum->index), 1, sizeof(id)) = id;
+}
+
 static bool
 has_rows(const AbsSlot *slot)
 {
@@ -85,32 +96,46 @@ mark_if_empty(Vacuum *vacuum, AbsNodeId id)
 	return empty;
 }
 
-/* Decides whether a node is dead, and marks it if so.  An upper node shares its base's fate. */
+/* Marks a base node dead if it has no rows.  Returns whether it is dead. */
 static bool
+judge_base(Vacuum *vacuum, AbsNodeId id, AbsSlot header)
+{
+	if (header.flags & ABS_NODE_DEAD)
+		return true;
+	if (header.more_rows != ABS_NO_NODE)
+	{
+		abs_chain_trim(vacuum->index, id, ABS_SLOT_ROWS, false);
+		header = abs_slot_header(vacuum->index, id);
+	}
+	return id != vacuum->entry_base && !has_rows(&header) && mark_if_empty(vacuum, id);
+}
+
+/* An upper node shares its base's fate. */
+static void
 judge(Vacuum *vacuum, AbsNodeId id, const AbsSlot *header)
 {
 	AbsIndex *index = vacuum->index;
 	bool dead = (header->flags & ABS_NODE_DEAD) != 0;
+	AbsNodeId base = id;
 
-	if (!dead && header->layer > 0)
-	{
-		AbsSlot below = abs_slot_header(index, header->link);
-
-		if (below.kind != ABS_SLOT_NODE || below.layer != header->layer - 1)
-			abs_corrupted(index, "Node %u has no copy in the layer below.", id);
-		dead = judge(vacuum, header->link, &below) && mark_if_empty(vacuum, id);
-	}
-	else if (!dead && header->more_rows != ABS_NO_NODE)
-	{
-		abs_chain_trim(index, id, ABS_SLOT_ROWS, false);
-		dead = mark_if_empty(vacuum, id);
-	}
+	if (header->layer == 0)
+		dead = judge_base(vacuum, id, *header);
 	else if (!dead)
-		dead = !has_rows(header) && mark_if_empty(vacuum, id);
+	{
+		base = abs_base_node(index, id, header->layer);
+		dead = judge_base(vacuum, base, abs_slot_header(index, base)) && mark_if_empty(vacuum, id);
+	}
 
 	if (dead)
 		note_dead(vacuum, id);
-	return dead;
+	else if (base == vacuum->entry_base && header->layer > 0)
+		append_id(vacuum, &vacuum->entry_copies, id);
+	else if (base != vacuum->entry_base &&
+			 (vacuum->heir == ABS_NO_NODE || header->layer > vacuum->heir_layer))
+	{
+		vacuum->heir = id;
+		vacuum->heir_layer = header->layer;
+	}
 }
 
 static void
@@ -124,9 +149,73 @@ mark_slot(void *context, AbsNodeId id, const AbsSlot *header)
 	else if (header->kind == ABS_SLOT_LIST)
 		abs_chain_trim(index, id, ABS_SLOT_ROWS, false);
 	else if (header->kind == ABS_SLOT_RESERVED)
-		*(AbsNodeId *) abs_items_extend(&vacuum->reserved, abs_index_host(index), 1,
-										sizeof(AbsNodeId)) = id;
+		append_id(vacuum, &vacuum->reserved, id);
 	vacuum->rows += abs_slot_row_count(header);
+}
+
+/* Returns whether the node died.  No insert is under way. */
+static bool
+hand_over_entry(Vacuum *vacuum)
+{
+	AbsIndex *index = vacuum->index;
+	AbsNodeId id = vacuum->entry_base;
+	AbsEdit edit;
+
+	abs_meta_refresh(index);
+
+	bool is_entry = abs_base_node(index, index->meta.entry, index->meta.entry_layer) == id;
+
+	/* Then any other live node came after the pass that looked for one. */
+	if (is_entry && vacuum->heir == ABS_NO_NODE)
+		vacuum->heir = abs_ring_next_live(index, id);
+	abs_edit_begin(&edit, index, &id, 1, true);
+
+	bool empty = !has_rows(abs_edit_peek(&edit, id));
+
+	if (empty)
+		abs_edit_slot(&edit, id)->flags |= ABS_NODE_DEAD;
+	if (empty && is_entry)
+	{
+		abs_edit_meta(&edit)->entry = vacuum->heir;
+		abs_edit_meta(&edit)->entry_layer = (uint8) vacuum->heir_layer;
+	}
+	abs_edit_end(&edit);
+	return empty;
+}
+
+/* Inserts rely on a live entry point, so it is replaced in the record that marks it dead. */
+static void
+judge_entry(Vacuum *vacuum)
+{
+	AbsIndex *index = vacuum->index;
+
+	if (vacuum->entry_base == ABS_NO_NODE)
+		return;
+
+	AbsSlot header = abs_slot_header(index, vacuum->entry_base);
+
+	if (has_rows(&header))
+		return;
+
+	/* Passing a long run of dead nodes now keeps that out of the lock. */
+	if (abs_slot_is_live(&header))
+		abs_ring_mend(index, vacuum->entry_base);
+	abs_pause_point("vacuum-entry");
+	abs_writers_lock(index, true);
+
+	bool died = hand_over_entry(vacuum);
+
+	abs_writers_unlock(index, true);
+	if (!died)
+		return;
+	note_dead(vacuum, vacuum->entry_base);
+	for (size_t i = 0; i < vacuum->entry_copies.count; i++)
+	{
+		AbsNodeId id = ((const AbsNodeId *) vacuum->entry_copies.items)[i];
+
+		if (mark_if_empty(vacuum, id))
+			note_dead(vacuum, id);
+	}
 }
 
 /* While no insert is under way, a slot that is still reserved belongs to no one. */
@@ -175,12 +264,6 @@ repair_slot(void *context, AbsNodeId id, const AbsSlot *header)
 	if (!abs_slot_is_live(header))
 		return;
 	abs_index_host(index)->poll();
-	if (header->layer > vacuum->highest_layer)
-	{
-		vacuum->highest = id;
-		vacuum->highest_layer = header->layer;
-	}
-
 	if (vacuum->navigable)
 		abs_drop_dead_edges(index, id, is_dead, vacuum);
 	else
@@ -194,32 +277,8 @@ repair_slot(void *context, AbsNodeId id, const AbsSlot *header)
 			abs_node_revise(index, revision);
 		}
 	}
-	if (header->layer == 0)
-		abs_ring_mend(index, id);
 	if (stranded)
 		relink(vacuum, id, header->layer);
-}
-
-/* An insert that replaces the entry point meanwhile chooses a live one. */
-static void
-replace_dead_entry(Vacuum *vacuum)
-{
-	AbsIndex *index = vacuum->index;
-	AbsEdit edit;
-
-	abs_meta_refresh(index);
-	if (!is_dead(vacuum, index->meta.entry))
-		return;
-	abs_pause_point("vacuum-entry");
-
-	AbsMeta *meta = abs_edit_begin_meta(&edit, index);
-
-	if (meta->entry == index->meta.entry)
-	{
-		meta->entry = vacuum->highest;
-		meta->entry_layer = (uint8) Max(vacuum->highest_layer, 0);
-	}
-	abs_edit_end(&edit);
 }
 
 static void
@@ -272,8 +331,8 @@ start_vacuum(Vacuum *vacuum, Relation rel)
 		.index = index,
 		.navigable = index->layout.params.kind == ABS_GRAPH_NAVIGABLE,
 		.memory = (size_t) (automatic ? autovacuum_work_mem : maintenance_work_mem) * 1024,
-		.highest = ABS_NO_NODE,
-		.highest_layer = -1,
+		.entry_base = abs_base_node(index, index->meta.entry, index->meta.entry_layer),
+		.heir = ABS_NO_NODE,
 	};
 
 	uint64 slots = (uint64) abs_group_count(index) * index->layout.per_group;
@@ -298,6 +357,7 @@ clean_graph(Vacuum *vacuum, BufferAccessStrategy strategy)
 	index->strategy = strategy;
 	abs_visit_slots(index, mark_slot, vacuum);
 	index->strategy = NULL;
+	judge_entry(vacuum);
 	abs_pause_point("vacuum-marked");
 	abs_meta_refresh(index);
 
@@ -311,8 +371,9 @@ clean_graph(Vacuum *vacuum, BufferAccessStrategy strategy)
 	if (!vacuum->any_dead)
 		return;
 
+	if (index->meta.entry != ABS_NO_NODE)
+		abs_ring_mend_all(index, abs_base_node(index, index->meta.entry, index->meta.entry_layer));
 	abs_visit_slots(index, repair_slot, vacuum);
-	replace_dead_entry(vacuum);
 	abs_pause_point("vacuum-repaired");
 	wait_for_inserts(vacuum);
 	if (vacuum->navigable)

@@ -147,3 +147,22 @@ def test_replacing_every_row_five_times_keeps_recall_and_size(db):
     db.execute(f"REINDEX INDEX {table.index}")
     assert worn[0] >= recall(table) - 0.01
     assert worn[1] <= 1.25 * table.size()
+
+
+def buffers(db, statement):
+    plan = db.execute(f"EXPLAIN (ANALYZE, BUFFERS, FORMAT JSON) {statement}").fetchone()[0][0]
+    return plan["Plan"]["Shared Hit Blocks"] + plan["Plan"]["Shared Read Blocks"]
+
+
+@pytest.mark.parametrize("kept", [0, 10])
+@pytest.mark.parametrize("options", ["m = 16", "m = 4, graph = hnsw", "sketch_bits = 0"])
+def test_inserts_among_dead_nodes_stay_short(db, connect, options, kept):
+    table = Table(db, Shape(32, options, rows=8000)).create()
+    usual = max(buffers(db, table.insertion(-i)) for i in range(1, 6))
+    table.delete(f"id NOT BETWEEN 1 AND {kept}")
+    backend(connect).run_to("vacuum-marked", table.vacuuming()).cancel()
+    assert table.info("dead_nodes") == 8005 - kept
+    assert max(buffers(db, table.insertion(10000 + i)) for i in range(20)) < 3 * usual
+    table.assert_sound()
+    table.vacuum()
+    table.assert_tidy()

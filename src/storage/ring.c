@@ -1,0 +1,222 @@
+/*
+ * ring.c
+ *	  The ring, which passes through every live node of the base layer.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "storage/edit.h"
+#include "storage/ring.h"
+
+static void
+put_ring_edge(const AbsLayout *layout, AbsSlot *slot, const AbsEdge *edge)
+{
+	abs_edge_put(&layout->edges, abs_slot_edges(layout, slot), 0, edge);
+}
+
+/* No walk along a sound ring takes more steps than this. */
+static uint64
+slot_count(const AbsIndex *index)
+{
+	return (uint64) index->blocks * index->layout.per_group;
+}
+
+/* A node alone on the ring is its own successor, but has no edge to say so. */
+static AbsNodeId
+read_successor(AbsIndex *index, AbsNodeId id, bool *live)
+{
+	const AbsSlot *slot = abs_slot_read(index, id);
+	AbsNodeId next = abs_slot_ids(&index->layout, slot)[0];
+
+	if (slot->kind != ABS_SLOT_NODE || slot->layer != 0)
+		abs_corrupted(index, "The ring leads to slot %u, which is not a node.", id);
+	*live = abs_slot_is_live(slot);
+	abs_page_release(index);
+	return next == ABS_NO_NODE ? id : next;
+}
+
+/* A dead node's successor never changes, so this needs no locks but its own. */
+static AbsNodeId
+first_live(AbsIndex *index, AbsNodeId id)
+{
+	for (uint64 steps = 0; steps <= slot_count(index); steps++)
+	{
+		bool live;
+		AbsNodeId next = read_successor(index, id, &live);
+
+		if (live)
+			return id;
+		abs_index_host(index)->poll();
+		id = next;
+	}
+	return ABS_NO_NODE;
+}
+
+static void
+make_ring_edge(AbsIndex *index, AbsNodeId from, const AbsCode *from_code, AbsNodeId to,
+			   AbsEdge *edge)
+{
+	*edge = (AbsEdge){.id = from == to ? ABS_NO_NODE : to};
+	if (from == to || index->store.sketches == NULL)
+		return;
+
+	AbsCode *to_code = palloc(index->layout.code.size);
+
+	abs_node_code(index, to, to_code);
+	abs_edge_make(&index->codec, from_code, to_code, to, edge);
+	pfree(to_code);
+}
+
+static bool
+still_precedes(AbsEdit *edit, AbsNodeId id, AbsNodeId successor)
+{
+	const AbsSlot *slot = abs_edit_peek(edit, id);
+	AbsNodeId next = abs_slot_ids(&edit->index->layout, slot)[0];
+
+	return abs_slot_is_live(slot) && (next == ABS_NO_NODE ? id : next) == successor;
+}
+
+/* In a navigable index a node joins the pending list in the record that creates it. */
+static AbsSlot *
+publish(AbsEdit *edit, AbsNodeId id)
+{
+	AbsSlot *slot = abs_edit_slot(edit, id);
+
+	slot->kind = ABS_SLOT_NODE;
+	if (edit->index->layout.params.kind == ABS_GRAPH_NAVIGABLE)
+	{
+		AbsMeta *meta = abs_edit_meta(edit);
+
+		slot->flags |= ABS_NODE_PENDING;
+		slot->link = meta->pending;
+		meta->pending = id;
+	}
+	return slot;
+}
+
+static void
+start_ring(AbsIndex *index, AbsNodeId id)
+{
+	AbsEdit edit;
+
+	abs_edit_begin(&edit, index, &id, 1, true);
+	publish(&edit, id);
+	abs_edit_meta(&edit)->entry = id;
+	abs_edit_meta(&edit)->entry_layer = 0;
+	abs_edit_end(&edit);
+}
+
+bool
+abs_ring_insert(AbsIndex *index, AbsNodeId id, const AbsCode *code, AbsNodeId after)
+{
+	const AbsLayout *layout = &index->layout;
+	AbsEdge incoming;
+	AbsEdge outgoing;
+	bool done = false;
+
+	if (after == ABS_NO_NODE)
+	{
+		start_ring(index, id);
+		return true;
+	}
+
+	AbsCode *after_code = palloc(layout->code.size);
+
+	abs_node_code(index, after, after_code);
+	abs_edge_make(&index->codec, after_code, code, id, &incoming);
+	pfree(after_code);
+
+	/* The successor may be dead.  Vacuum mends along the ring, and so cannot miss the new node. */
+	while (!done)
+	{
+		bool live;
+		AbsNodeId successor = read_successor(index, after, &live);
+		AbsEdit edit;
+
+		if (!live)
+			break;
+		CHECK_FOR_INTERRUPTS();
+		make_ring_edge(index, id, code, successor, &outgoing);
+		abs_pause_point("ring-planned");
+		abs_edit_begin(&edit, index, (AbsNodeId[]){id, after}, 2,
+					   layout->params.kind == ABS_GRAPH_NAVIGABLE);
+		done = still_precedes(&edit, after, successor);
+		if (done)
+		{
+			put_ring_edge(layout, publish(&edit, id), &outgoing);
+			put_ring_edge(layout, abs_edit_slot(&edit, after), &incoming);
+		}
+		abs_edit_end(&edit);
+	}
+	return done;
+}
+
+/* Sets a node's successor if it is still "expected", or whatever it is if that is ABS_NO_NODE. */
+static bool
+replace_successor(AbsIndex *index, AbsNodeId id, AbsNodeId expected, AbsNodeId next)
+{
+	AbsCode *code = palloc(index->layout.code.size);
+	AbsEdge edge;
+	AbsEdit edit;
+
+	abs_node_code(index, id, code);
+	make_ring_edge(index, id, code, next, &edge);
+	pfree(code);
+	abs_edit_begin(&edit, index, &id, 1, false);
+
+	bool replaced = expected == ABS_NO_NODE || still_precedes(&edit, id, expected);
+
+	if (replaced)
+		put_ring_edge(&index->layout, abs_edit_slot(&edit, id), &edge);
+	abs_edit_end(&edit);
+	return replaced;
+}
+
+AbsNodeId
+abs_ring_mend(AbsIndex *index, AbsNodeId id)
+{
+	for (;;)
+	{
+		bool live;
+		AbsNodeId successor = read_successor(index, id, &live);
+		AbsNodeId next = live ? first_live(index, successor) : ABS_NO_NODE;
+
+		if (next == ABS_NO_NODE)
+			abs_corrupted(index, "The ring does not lead back to node %u.", id);
+		if (next == successor)
+			return next;
+		CHECK_FOR_INTERRUPTS();
+		abs_pause_point("ring-mend-planned");
+		if (replace_successor(index, id, successor, next))
+			return next;
+	}
+}
+
+void
+abs_ring_mend_all(AbsIndex *index, AbsNodeId start)
+{
+	AbsNodeId id = start;
+
+	for (uint64 steps = 0; (id = abs_ring_mend(index, id)) != start; steps++)
+	{
+		abs_index_host(index)->poll();
+		if (steps > slot_count(index))
+			abs_corrupted(index, "The ring does not lead back to node %u.", start);
+	}
+}
+
+AbsNodeId
+abs_ring_next_live(AbsIndex *index, AbsNodeId id)
+{
+	bool live;
+	AbsNodeId next = first_live(index, read_successor(index, id, &live));
+
+	return next == id ? ABS_NO_NODE : next;
+}
+
+void
+abs_ring_set(AbsIndex *index, AbsNodeId id, AbsNodeId next)
+{
+	replace_successor(index, id, ABS_NO_NODE, next);
+}

@@ -1,0 +1,28 @@
+/*
+ * ring.h
+ *	  The ring, which passes through every live node of the base layer.
+ */
+#ifndef ABS_STORAGE_RING_H
+#define ABS_STORAGE_RING_H
+
+#include "storage/index.h"
+
+/*
+ * Makes a reserved slot a node, next on the ring after a live one, or alone on a
+ * new ring if that is ABS_NO_NODE.  Returns false if that node has died.
+ */
+extern bool abs_ring_insert(AbsIndex *index, AbsNodeId id, const AbsCode *code, AbsNodeId after);
+
+/* Points a live node past any dead ones that follow it, and returns its successor. */
+extern AbsNodeId abs_ring_mend(AbsIndex *index, AbsNodeId id);
+
+/* Mends every live node, starting from one.  Inserts may go on meanwhile. */
+extern void abs_ring_mend_all(AbsIndex *index, AbsNodeId start);
+
+/* The first live node after this one, or ABS_NO_NODE if there is no other. */
+extern AbsNodeId abs_ring_next_live(AbsIndex *index, AbsNodeId id);
+
+/* For a caller that has the index to itself. */
+extern void abs_ring_set(AbsIndex *index, AbsNodeId id, AbsNodeId next);
+
+#endif
