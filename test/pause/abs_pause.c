@@ -13,7 +13,7 @@
 #include "miscadmin.h"
 #include "storage/lock.h"
 
-#include "storage/pages.h"
+#include "storage/host.h"
 
 /* Marks an advisory lock as having two int4 keys. */
 #define TWO_KEYS 2
