@@ -38,6 +38,7 @@
 
 #define ABS_META_HAS_CENTRE 0x1
 #define ABS_META_HAS_UNRULY 0x2 /* ABS_LIST_UNRULY may have rows */
+#define ABS_META_TIDY 0x4		/* no row has been removed since the last complete vacuum */
 
 /* At ABS_BYTES_OFFSET of the metapage. */
 typedef struct AbsMeta

@@ -133,8 +133,13 @@ abs_index_open(Relation rel)
 
 	read_meta(index);
 
-	/* Otherwise every vector would be refused as the user's mistake. */
-	if (index->meta.dims != TupleDescAttr(RelationGetDescr(rel), 0)->atttypmod)
+	int32 declared = TupleDescAttr(RelationGetDescr(rel), 0)->atttypmod;
+
+	/*
+	 * Otherwise every vector would be refused as the user's mistake.  A column can
+	 * lose its dimensions and keep its index.
+	 */
+	if (declared >= 0 && declared != index->meta.dims)
 		abs_corrupted(index, "The metapage and the column differ in dimensions.");
 	set_up_codec(index);
 	if (index->meta.flags & ABS_META_HAS_CENTRE)
@@ -150,6 +155,21 @@ abs_meta_refresh(AbsIndex *index)
 	read_meta(index);
 	if (!had_centre && index->meta.flags & ABS_META_HAS_CENTRE)
 		load_centre(index);
+}
+
+void
+abs_meta_set_flag(AbsIndex *index, uint32 flag, bool value)
+{
+	AbsEdit edit;
+
+	if (((index->meta.flags & flag) != 0) == value)
+		return;
+
+	AbsMeta *meta = abs_edit_begin_meta(&edit, index);
+
+	meta->flags = value ? meta->flags | flag : meta->flags & ~flag;
+	abs_edit_end(&edit);
+	index->meta.flags ^= flag;
 }
 
 static void
@@ -191,6 +211,7 @@ abs_index_plan(Relation rel, const AbsMeta *meta, const float *centre)
 	index->meta.version = ABS_FORMAT_VERSION;
 	index->meta.entry = ABS_NO_NODE;
 	index->meta.pending = ABS_NO_NODE;
+	index->meta.flags = ABS_META_TIDY;
 	index->building = true;
 	set_up_codec(index);
 	if (centre != NULL)

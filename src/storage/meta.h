@@ -11,6 +11,7 @@ extern AbsIndex *abs_index_open(Relation rel);
 extern AbsIndex *abs_index_plan(Relation rel, const AbsMeta *meta, const float *centre);
 extern void abs_index_create(AbsIndex *index, ForkNumber fork);
 extern void abs_meta_refresh(AbsIndex *index);
+extern void abs_meta_set_flag(AbsIndex *index, uint32 flag, bool value);
 extern void abs_meta_set_centre(AbsIndex *index, const float *centre);
 
 #endif

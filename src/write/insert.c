@@ -209,13 +209,8 @@ add_to_graph(AbsIndex *index, const float *vector, ItemPointer row, bool exclusi
 static void
 add_to_list(AbsIndex *index, AbsNodeId list, ItemPointer row)
 {
-	if (list == ABS_LIST_UNRULY && !(index->meta.flags & ABS_META_HAS_UNRULY))
-	{
-		AbsEdit edit;
-
-		abs_edit_begin_meta(&edit, index)->flags |= ABS_META_HAS_UNRULY;
-		abs_edit_end(&edit);
-	}
+	if (list == ABS_LIST_UNRULY)
+		abs_meta_set_flag(index, ABS_META_HAS_UNRULY, true);
 	abs_row_add(index, list, row, 0);
 }
 

@@ -322,9 +322,8 @@ advertise_room(AbsIndex *index)
 }
 
 static void
-start_vacuum(Vacuum *vacuum, Relation rel)
+start_vacuum(Vacuum *vacuum, AbsIndex *index)
 {
-	AbsIndex *index = abs_index_open(rel);
 	bool automatic = (MyProc->statusFlags & PROC_IS_AUTOVACUUM) && autovacuum_work_mem != -1;
 
 	*vacuum = (Vacuum){
@@ -382,29 +381,44 @@ clean_graph(Vacuum *vacuum, BufferAccessStrategy strategy)
 	abs_visit_slots(index, free_slot, vacuum);
 }
 
+static void
+clean_up(AbsIndex *index, BufferAccessStrategy strategy, IndexBulkDeleteResult *stats)
+{
+	Vacuum vacuum;
+
+	start_vacuum(&vacuum, index);
+	clean_graph(&vacuum, strategy);
+	index->strategy = strategy;
+	stats->pages_free = advertise_room(index);
+	stats->pages_deleted = stats->pages_free;
+	stats->num_pages = index->blocks;
+	stats->num_index_tuples = vacuum.rows;
+	stats->estimated_count = false;
+	abs_meta_set_flag(index, ABS_META_TIDY, true);
+}
+
+/*
+ * A failed insert may leave a reserved slot in a tidy index.  It leaves a dead row
+ * too, and the vacuum that removes the one frees the other.
+ */
 IndexBulkDeleteResult *
 abs_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 {
 	if (info->analyze_only)
 		return stats;
-	if (stats == NULL)
-		stats = palloc0(sizeof(*stats));
 
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "absgraph vacuum", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
-	Vacuum vacuum;
+	AbsIndex *index = abs_index_open(info->index);
 
-	start_vacuum(&vacuum, info->index);
-	clean_graph(&vacuum, info->strategy);
-	vacuum.index->strategy = info->strategy;
-	stats->pages_free = advertise_room(vacuum.index);
-	stats->pages_deleted = stats->pages_free;
-	stats->num_pages = vacuum.index->blocks;
-	stats->num_index_tuples = vacuum.rows;
-	stats->estimated_count = false;
-	abs_index_unpin(vacuum.index);
-
+	if (!(index->meta.flags & ABS_META_TIDY) || index->meta.pending != ABS_NO_NODE)
+	{
+		if (stats == NULL)
+			stats = MemoryContextAllocZero(caller, sizeof(*stats));
+		clean_up(index, info->strategy, stats);
+	}
+	abs_index_unpin(index);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
 	return stats;

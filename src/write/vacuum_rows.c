@@ -56,6 +56,7 @@ abs_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 	RowVacuum vacuum = {index, stats != NULL ? stats : palloc0(sizeof(*stats)), callback, state};
 	uint32 groups = abs_group_count(index);
 
+	abs_meta_set_flag(index, ABS_META_TIDY, false);
 	index->strategy = info->strategy;
 	vacuum.stats->num_index_tuples = 0;
 	for (uint32 group = 0; group < groups; group++)

@@ -88,6 +88,7 @@ def test_an_insert_holds_up_neither_inserts_nor_readers(db, connect):
 @pytest.mark.parametrize("point, vector", [("insert-reserved", None), ("chain-reserved", "NULL")])
 def test_vacuum_leaves_a_reserved_slot_that_is_in_use(db, connect, point, vector):
     table = Table(db, "default").create()
+    db.execute("UPDATE items SET tag = 1 WHERE id = 1")  # work for vacuum, but no dead node
     insert = backend(connect).run_to(point, table.insertion(1000, 3, vector))
     vacuum = backend(connect).start(table.vacuuming()).block()
     assert table.info("free_slots") == 0

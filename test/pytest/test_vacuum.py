@@ -166,3 +166,20 @@ def test_inserts_among_dead_nodes_stay_short(db, connect, options, kept):
     table.assert_sound()
     table.vacuum()
     table.assert_tidy()
+
+
+@pytest.mark.parametrize("shape", ["default", "navigable"])
+def test_vacuum_with_nothing_to_do_reads_only_the_first_pages(db, shape):
+    def pages_read():
+        db.execute("SELECT pg_stat_force_next_flush()")
+        return table.value(f"SELECT pg_stat_get_blocks_fetched('{table.index}'::regclass)")
+
+    table = Table(db, shape).create()
+    for _ in range(2):
+        before = pages_read()
+        table.vacuum()
+        assert pages_read() - before <= 2
+        table.insert(1000, 20)
+        table.delete("id % 7 = 0")
+        table.vacuum()
+        table.assert_tidy()
