@@ -11,6 +11,7 @@
 #include "builder/order.h"
 #include "storage/alloc.h"
 #include "storage/meta.h"
+#include "storage/ring.h"
 
 /* Guests stay in the order of loading, which is that of their pages. */
 void
