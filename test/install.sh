@@ -1,6 +1,6 @@
 #!/bin/bash
 # Installs the last commit in each way that a user can, outside the checkout, and runs the README's
-# SQL on each. Every way gets its own copy of PostgreSQL. Prints TAP.
+# SQL and an update from 1.0 on each. Every way gets its own copy of PostgreSQL. Prints TAP.
 
 # shellcheck source=scripts/common.sh
 source "$(dirname "$0")/../scripts/common.sh"
@@ -40,7 +40,7 @@ install_deb() {
 
 # Runs in a subshell, so that any failing command ends it and stops its server.
 try() {
-	local way=$1 data=$work/$1-data extensions
+	local way=$1 data=$work/$1-data extensions script installed
 
 	mkdir "$way"
 	cp -R "$stage/pg$version-bare" "$way/server"
@@ -51,13 +51,22 @@ try() {
 	# The copy may be of a system that has the extension already.
 	rm -f "$extensions"/abs[._-]* "$("$pg_config" --pkglibdir)/abs.so"
 	"install_$way"
-	ls "$extensions/abs_pgvector.control" "$extensions"/abs_pgvector--*.sql
+	for script in "$root"/abs--*.sql "$root"/pgvector/*.{control,sql}; do
+		ls "$extensions/${script##*/}"
+	done
 
 	export PGDATA=$data PGHOST=$data PGPORT=5432 PGUSER=postgres PGDATABASE=postgres
 	as_server_user "$bindir/initdb" --no-sync --no-locale --encoding=UTF8 --username=postgres
 	trap 'as_server_user "$bindir/pg_ctl" stop --mode=immediate' EXIT
 	as_server_user "$bindir/pg_ctl" start --options="-c listen_addresses= -k $data"
 	"$bindir/psql" --no-psqlrc --set=ON_ERROR_STOP=1 --file=readme.sql
+
+	installed=$("$bindir/psql" --no-psqlrc --quiet --no-align --tuples-only --command="
+		DROP EXTENSION abs CASCADE;
+		CREATE EXTENSION abs VERSION '1.0';
+		ALTER EXTENSION abs UPDATE;
+		SELECT extversion FROM pg_extension WHERE extname = 'abs'")
+	[[ $(extension_version) == "$installed".* ]]
 }
 
 unset "${!PG@}"

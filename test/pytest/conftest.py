@@ -9,6 +9,18 @@ from server import Server, has_pgvector
 _numbers = itertools.count()
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "pgvector: needs a server that has pgvector")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """By this mark, scripts/test.sh can give those tests another server."""
+    for item in items:
+        if "needs_pgvector" in item.fixturenames:
+            item.add_marker("pgvector")
+
+
 @pytest.fixture(scope="session")
 def server():
     """Shared, so a test that stops or reconfigures a server makes its own."""
@@ -58,9 +70,13 @@ def connect(server, db):
 
 
 @pytest.fixture
-def bridge(db):
-    """`db`, with pgvector and abs_pgvector."""
+def needs_pgvector():
     if not has_pgvector():
         pytest.skip("this server lacks pgvector 0.7 or later")
+
+
+@pytest.fixture
+def bridge(needs_pgvector, db):
+    """`db`, with pgvector and abs_pgvector."""
     db.execute("CREATE EXTENSION abs_pgvector CASCADE")
     return db

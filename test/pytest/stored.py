@@ -34,8 +34,8 @@ def insert(db, vectors: np.ndarray, first: int = 0) -> None:
             copy.write_row([id, literal(vector)])
 
 
-def create_table(db, dims: int) -> None:
-    db.execute(f"DROP TABLE IF EXISTS t; CREATE TABLE t (id int, e absvector({dims}))")
+def create_table(db, dims: int, type: str = "absvector") -> None:
+    db.execute(f"DROP TABLE IF EXISTS t; CREATE TABLE t (id int, e {type}({dims}))")
 
 
 def ctids(db) -> np.ndarray:
@@ -46,6 +46,36 @@ def load(path: Path) -> Stored:
     with np.load(path) as arrays:
         texts = {name: str(arrays[name]) for name in ("definition", "operator")}
         return Stored(**{**arrays, **texts})
+
+
+def plant(server: Server, database: str, index: Stored, type: str = "absvector") -> None:
+    """Makes table t, and gives its index i the stored file. Restarts the server."""
+    with server.connect(database) as db:
+        create_table(db, index.vectors.shape[1], type)
+        definition = index.definition.replace("absvector", type)
+        db.execute(f"CREATE INDEX i ON t USING absgraph {definition}")
+        insert(db, index.vectors)
+        assert np.array_equal(ctids(db), index.ctids)
+        file = pages.path_of(db, "i")
+    server.stop()
+    file.write_bytes(index.image.tobytes())
+    server.start()
+
+
+def _distances(db, index: Stored, query: np.ndarray, limit: int, indexed: bool) -> list:
+    db.execute(f"SET enable_seqscan = {not indexed}; SET enable_indexscan = {indexed}")
+    select = f"SELECT e {index.operator} '{literal(query)}' FROM t ORDER BY 1 LIMIT {limit}"
+    assert ("AbsTopK" in str(db.execute(f"EXPLAIN {select}").fetchall())) == indexed
+    return [str(row[0]) for row in db.execute(select)]
+
+
+def assert_sound(db, index: Stored) -> None:
+    assert db.execute("SELECT * FROM abs_check('i', true)").fetchall() == []
+    db.execute("SET abs.gamma = 2")
+    for query in index.vectors[-3:] + np.float32(0.25):
+        for limit in (3, 1000):
+            expected = _distances(db, index, query, limit, indexed=False)
+            assert _distances(db, index, query, limit, indexed=True) == expected
 
 
 def _make(db, dims: int, rows: int, definition: str, operator: str) -> Stored:
