@@ -2,7 +2,7 @@
 # To build outside the source tree, run make -f /path/to/Makefile in an empty directory.
 #
 #   WERROR=1     turn on more warnings and make them errors
-#   SANITIZE=1   instrument with ASan and UBSan
+#   SANITIZE=1   instrument with ASan and UBSan, and turn on assertions
 #
 # The targets in TOOLS install what they need and use a private copy of PostgreSQL. PG=15..18 picks
 # its version, and ARGS is passed to the program that the target runs.
@@ -37,6 +37,10 @@ PG_CFLAGS += -Wall -Wextra -Wno-unused-parameter -Werror
 endif
 ifeq ($(SANITIZE),1)
 PG_CFLAGS += -O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
+PG_CPPFLAGS += -DUSE_ASSERT_CHECKING=1
+OBJS += test/sanitize/palloc.o
+SHLIB_LINK += $(patsubst %,-Xlinker --wrap=%,palloc palloc0 palloc_extended repalloc repalloc_huge \
+	MemoryContextAlloc MemoryContextAllocZero MemoryContextAllocHuge MemoryContextAllocExtended)
 endif
 
 # The JIT has nothing to gain from inlining these functions, and bitcode would require clang.
