@@ -1,6 +1,7 @@
 """Writes, reads and vacuums while the server is killed at random moments, beside a standby.
 
 After each kill, every committed row must be in the indexes, and abs_check() clean on both servers.
+A run that fails keeps both servers' directories, and names them.
 Run it with `make soak`; ARGS=--help lists the options.
 """
 
@@ -149,7 +150,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
 
-    with Server(SETTINGS) as primary:
+    with Server(SETTINGS, keep_on_failure=True) as primary:
         with primary.connect() as db:
             for name in TABLES:
                 Table(db, TABLES[name], name).create(rows=0)

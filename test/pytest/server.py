@@ -5,6 +5,7 @@ import pwd
 import shutil
 import signal
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -60,9 +61,18 @@ def _is_running(pid: int) -> bool:
 
 
 class Server:
-    """As a context manager, runs for the length of the block and then removes its files."""
+    """As a context manager, runs for the length of the block and then removes its files.
 
-    def __init__(self, settings: dict[str, str] | None = None, primary: "Server | None" = None):
+    With `keep_on_failure`, an exception leaves them, and those of its standbys, for study.
+    """
+
+    def __init__(
+        self,
+        settings: dict[str, str] | None = None,
+        primary: "Server | None" = None,
+        keep_on_failure: bool = False,
+    ):
+        self.keep_on_failure = keep_on_failure
         self.directory = Path(tempfile.mkdtemp(prefix="abs-", dir="/tmp"))
         self.data = self.directory / "data"
         self.log = self.directory / "log"
@@ -84,9 +94,12 @@ class Server:
         self.start()
         return self
 
-    def __exit__(self, *exception: object) -> None:
+    def __exit__(self, kind: object, exception: BaseException | None, traceback: object) -> None:
         self.stop(immediate=True)
-        shutil.rmtree(self.directory)
+        if self.keep_on_failure and isinstance(exception, Exception):
+            print(f"The server's data and log are kept in {self.directory}", file=sys.stderr)
+        else:
+            shutil.rmtree(self.directory)
 
     def run(self, program: str, *arguments: object) -> str:
         """Runs one of PostgreSQL's programs as the server's user."""
@@ -145,7 +158,7 @@ class Server:
 
     def standby(self, settings: dict[str, str] | None = None) -> "Server":
         """A streaming replica, not yet started."""
-        return Server({**self.settings, **(settings or {})}, primary=self)
+        return Server({**self.settings, **(settings or {})}, self, self.keep_on_failure)
 
     def catch_up(self, primary: "Server") -> None:
         """Waits until this standby has replayed all that the primary has flushed."""
