@@ -34,5 +34,5 @@ for form in text binary; do
 	fi
 done
 
-echo "$passed passed, $failed failed"
+echo "$passed passed, $failed failed, 0 skipped"
 ((failed == 0))

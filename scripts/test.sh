@@ -3,6 +3,8 @@
 #
 #   test.sh [15|16|17|18]
 #
+# If no version is given and the default one lacks pgvector, the tests that need it run on 18.
+#
 #   SUITES     which of "unit regress tap pytest" to run; all by default. "install" is one more,
 #              which tries the packages made from the last commit
 #   SANITIZE   1 runs the servers and the extension under ASan and UBSan
@@ -13,7 +15,7 @@ source "$(dirname "$0")/common.sh"
 shopt -s nullglob
 
 version=${1:-}
-passed=0 failed=0
+passed=0 failed=0 skipped=0
 
 # The caller's connection settings must not lead a test to a server that it did not start.
 unset "${!PG@}"
@@ -29,14 +31,14 @@ scratch=$(scratch_directory)
 log=$scratch/output
 trap '((failed > 0)) || rm -rf "$scratch"' EXIT
 
-# record <name> <exit status> <passed> <failed>
+# record <name> <exit status> <passed> <failed> <skipped>
 # A run that dies, or finds nothing to test, counts as a failure even if no test reported one.
 record() {
-	local name=$1 status=$2 good=$3 bad=$4
+	local name=$1 status=$2 good=$3 bad=$4 omitted=$5
 
-	if ((bad == 0 && (status != 0 || good == 0))); then bad=1; fi
-	printf '%-40s %5d ok %5d not ok\n' "$name" "$good" "$bad"
-	passed=$((passed + good)) failed=$((failed + bad))
+	if ((bad == 0 && (status != 0 || good + omitted == 0))); then bad=1; fi
+	printf '%-40s %5d ok %5d not ok %5d skipped\n' "$name" "$good" "$bad" "$omitted"
+	passed=$((passed + good)) failed=$((failed + bad)) skipped=$((skipped + omitted))
 	((bad == 0))
 }
 
@@ -46,16 +48,30 @@ count() {
 
 # run_tap <name> <command>...
 run_tap() {
-	local status=0
+	local status=0 skips
 
 	"${@:2}" >"$log" 2>&1 || status=$?
-	record "$1" "$status" "$(count '^ok ')" "$(count '^not ok ')" || grep -v '^ok ' "$log" || true
+	skips=$(count '^ok .*# (skip|SKIP)')
+	record "$1" "$status" "$(($(count '^ok ') - skips))" "$(count '^not ok ')" "$skips" ||
+		grep -v '^ok ' "$log" || true
 }
 
 stage_server() {
 	PG_CONFIG=${PG_CONFIG:-$("$root/scripts/stage.sh" "$version")}
 	export PG_CONFIG
 	bindir=$("$PG_CONFIG" --bindir)
+}
+
+has_pgvector() {
+	grep -qs halfvec "$("$1" --sharedir)"/extension/vector--*.sql /dev/null
+}
+
+# Sets $bridge_config to the server for the tests that need pgvector.
+stage_bridge_server() {
+	bridge_config=$PG_CONFIG
+	if [[ -z $version ]] && ! has_pgvector "$PG_CONFIG"; then
+		bridge_config=$("$root/scripts/stage.sh" 18)
+	fi
 }
 
 # The server's user may be unable to read the checkout, so it works on copies.
@@ -94,7 +110,7 @@ run_regress() {
 		--no-locale "${@:3}" "${tests[@]}" >"$log" 2>&1 || status=$?
 
 	# pg_regress has printed TAP since PostgreSQL 16.
-	if ! record "$1" "$status" "$(count '^ok |\.\.\. ok ')" "$(count '^not ok |\.\.\. FAILED')"; then
+	if ! record "$1" "$status" "$(count '^ok |\.\.\. ok ')" "$(count '^not ok |\.\.\. FAILED')" 0; then
 		cat "$log"
 		[[ ! -f regression.diffs ]] || head -n 300 regression.diffs
 		grep -hE -A 20 'ERROR: AddressSanitizer|runtime error:' log/*.log /dev/null || true
@@ -104,10 +120,12 @@ run_regress() {
 suite_regress() {
 	stage_server
 	run_regress regress "$root" --load-extension=abs
-	if grep -qs halfvec "$("$PG_CONFIG" --sharedir)"/extension/vector--*.sql /dev/null; then
-		run_regress regress-pgvector "$root/pgvector"
+	stage_bridge_server
+	if has_pgvector "$bridge_config"; then
+		bindir=$("$bridge_config" --bindir) run_regress regress-pgvector "$root/pgvector"
 	else
-		echo "regress-pgvector is skipped: this server lacks pgvector 0.7 or later (PG=18 has it)"
+		echo "This server lacks pgvector 0.7 or later; PG=18 has it."
+		record regress-pgvector 0 0 0 "$(find "$root/pgvector/sql" -name '*.sql' | wc -l)"
 	fi
 }
 
@@ -123,14 +141,27 @@ suite_tap() {
 	done
 }
 
+# Adds to the log. Status 5 means that nothing was selected, which is for the total to judge.
+run_pytest() {
+	"$venv/bin/python" -m pytest -q -rA --no-fold-skipped --show-capture=no "$@" test bench 2>&1 |
+		tee -a "$log" | grep --line-buffered -v '^PASSED ' || [[ ${PIPESTATUS[0]} == [05] ]]
+}
+
 suite_pytest() {
 	local status=0
 
 	stage_server
+	stage_bridge_server
 	cd "$root"
-	"$venv/bin/python" -m pytest -q -rA --show-capture=no test bench 2>&1 | tee "$log" |
-		grep --line-buffered -v '^PASSED ' || status=${PIPESTATUS[0]}
-	record pytest "$status" "$(count '^PASSED ')" "$(count '^(FAILED|ERROR) [^ ]+\.py')" || true
+	: >"$log"
+	if [[ $bridge_config == "$PG_CONFIG" ]]; then
+		run_pytest || status=$?
+	else
+		run_pytest -m 'not pgvector' || status=$?
+		PG_CONFIG=$bridge_config run_pytest -m pgvector || status=$?
+	fi
+	record pytest "$status" "$(count '^PASSED ')" "$(count '^(FAILED|ERROR) [^ ]+\.py')" \
+		"$(count '^SKIPPED ')" || true
 }
 
 suite_install() {
@@ -144,5 +175,5 @@ for suite in ${SUITES:-unit regress tap pytest}; do
 done
 
 ((failed == 0)) || echo "Logs and results are in $scratch"
-echo "$passed passed, $failed failed"
+echo "$passed passed, $failed failed, $skipped skipped"
 ((failed == 0))
