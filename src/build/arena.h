@@ -7,11 +7,22 @@
 
 #include "build/state.h"
 
+/* How much of the arena a worker needs. */
+typedef enum AbsArenaUse
+{
+	ABS_ARENA_UNUSED,
+	ABS_ARENA_RECORDS,
+	ABS_ARENA_GRAPH /* and the records */
+} AbsArenaUse;
+
+/* With a graph for as many nodes as records. */
 extern size_t abs_arena_size(const AbsBuild *build, uint32 capacity);
 
-/* The leader creates the arena, and a worker attaches to it.  Both free it. */
-extern void abs_arena_create(AbsBuild *build);
-extern void abs_arena_attach(AbsBuild *build);
+/* For the leader.  A new arena replaces the last, and has no room for a graph at first. */
+extern void abs_arena_create(AbsBuild *build, uint32 capacity);
+extern void abs_arena_add_graph(AbsBuild *build, uint32 nodes);
+
+extern void abs_arena_attach(AbsBuild *build, AbsArenaUse use);
 extern void abs_arena_free(AbsBuild *build);
 
 /* Points build->graph at the part that is loaded. */
@@ -20,7 +31,7 @@ extern void abs_arena_open_graph(AbsBuild *build);
 static inline AbsCode *
 abs_arena_code(const AbsBuild *build, uint32 place)
 {
-	return (AbsCode *) (build->graph_block + place * build->index->layout.code.size);
+	return (AbsCode *) (build->codes + place * build->index->layout.code.size);
 }
 
 static inline AbsRecord *

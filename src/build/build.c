@@ -10,9 +10,11 @@
 
 #include "build/arena.h"
 #include "build/build.h"
+#include "build/load.h"
 #include "build/parallel.h"
 #include "build/part.h"
 #include "build/progress.h"
+#include "build/records.h"
 #include "build/sample.h"
 #include "builder/builder.h"
 #include "builder/partition.h"
@@ -27,6 +29,9 @@
 
 /* The table that finds duplicates, at its emptiest; it is freed before linking begins. */
 #define LOAD_SCRATCH 28
+
+/* Room for records beyond the number expected, as a share of it.  Too little costs a rescan. */
+#define HEADROOM 0.125
 
 char *
 abs_build_phase_name(int64 phase)
@@ -44,16 +49,63 @@ abs_build_phase_name(int64 phase)
 	return phase >= 0 && phase < (int64) lengthof(names) ? names[phase] : NULL;
 }
 
+static size_t
+bytes_per_record(const AbsBuild *build)
+{
+	/* So many that the arena's fixed costs hardly count. */
+	const uint32 unit = 1 << 16;
+
+	return abs_arena_size(build, unit) / unit + 1 +
+		   Max(LOAD_SCRATCH, abs_mem_scratch(&build->index->layout.params));
+}
+
+static uint32
+records_that_fit(const AbsBuild *build)
+{
+	return (uint32) Min((size_t) maintenance_work_mem * 1024 / bytes_per_record(build),
+						PG_INT32_MAX);
+}
+
+/*
+ * Leaves all the records in the arena if they can be one part.  Otherwise the
+ * arena is full, and the rest are in files.
+ *
+ * The arena is no larger than it is expected to need, since shared memory is
+ * scarce and is taken whether used or not.  Nor can it grow without being held
+ * twice.  So a scan that finds the sample badly wrong only counts, and is repeated.
+ */
+static void
+scan_table(AbsBuild *build, uint64 expected)
+{
+	AbsBuildShared *shared = build->shared;
+	uint32 most = Max(records_that_fit(build), MIN_PART_SIZE);
+
+	for (;;)
+	{
+		abs_arena_create(build, (uint32) Min((double) expected * (1 + HEADROOM), most));
+		shared->may_spill = shared->capacity == most;
+		shared->scanned = (AbsScanTotals){0};
+		pg_atomic_write_u64(&shared->next_place, 0);
+
+		abs_build_report(ABS_PHASE_SCAN, 0, 0);
+		abs_run_job(build, (AbsJob){.kind = ABS_JOB_SCAN});
+		if (shared->scanned.records <= shared->capacity || shared->may_spill)
+			break;
+
+		ereport(DEBUG1, (errmsg_internal("absgraph build scans again")));
+		expected = shared->scanned.records;
+		shared->rescan = true;
+	}
+}
+
 /* How many records to have in memory at once. */
 static uint32
-choose_capacity(const AbsBuild *build)
+choose_part_size(const AbsBuild *build)
 {
-	const uint32 unit = 1 << 16;
-	uint64 records = build->shared->records;
-	size_t each = abs_arena_size(build, unit) / unit + 1 +
-				  Max(LOAD_SCRATCH, abs_mem_scratch(&build->index->layout.params));
-	uint64 fitting = Min((size_t) maintenance_work_mem * 1024 / each, PG_INT32_MAX);
-	uint64 least = Max(3 * records / (MAX_PARTS - 2), MIN_PART_SIZE);
+	uint64 records = build->shared->scanned.records;
+	size_t each = bytes_per_record(build);
+	uint64 fitting = records_that_fit(build);
+	uint64 least = Max(abs_partition_capacity(records, MAX_PARTS), MIN_PART_SIZE);
 
 	ereport(DEBUG1, (errmsg_internal("absgraph build wants %llu kB",
 									 (unsigned long long) (records * each / 1024 + 1))));
@@ -63,6 +115,16 @@ choose_capacity(const AbsBuild *build)
 						 errdetail("It will use about %llu kB.",
 								   (unsigned long long) (Min(records, least) * each / 1024))));
 	return (uint32) Min(records, Max(fitting, least));
+}
+
+static void
+spill_arena(AbsBuild *build)
+{
+	for (uint32 i = 0; i < build->shared->capacity; i++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		abs_record_spill(build, &build->records[i], abs_arena_code(build, i));
+	}
 }
 
 /* Uses the arena, still empty, for the sample. */
@@ -77,19 +139,17 @@ train_partitioner(AbsBuild *build, AbsPartitioner *partitioner, int parts)
 	AbsRecord record;
 
 	abs_reader_open(&reader, build, NULL);
-	for (uint64 seen = 1; abs_record_read(
-			 &reader, &record, (AbsCode *) (build->graph_block + count * index->layout.code.size));
-		 seen++)
-		count = (uint32) ((double) seen / (double) shared->records * (double) wanted);
+	for (uint64 seen = 1; abs_record_read(&reader, &record, abs_arena_code(build, count)); seen++)
+		count = (uint32) ((double) seen / (double) shared->scanned.records * (double) wanted);
 	abs_partition_train(partitioner, abs_index_host(index), &index->codec, parts, shared->capacity,
-						build->graph_block, count);
+						build->codes, count);
 }
 
 static void
 build_in_parts(AbsBuild *build)
 {
 	const AbsBuildShared *shared = build->shared;
-	int count = (int) abs_partition_count(shared->records, shared->capacity);
+	int count = (int) abs_partition_count(shared->scanned.records, shared->capacity);
 	BufFile **parts = palloc(count * sizeof(BufFile *));
 	AbsCode *code = palloc(build->index->layout.code.size);
 	AbsPartitioner partitioner;
@@ -97,7 +157,7 @@ build_in_parts(AbsBuild *build)
 	AbsRecord record;
 
 	ereport(DEBUG1, (errmsg_internal("absgraph build has %d parts", count)));
-	abs_build_report(ABS_PHASE_PARTITION, 0, shared->records);
+	abs_build_report(ABS_PHASE_PARTITION, 0, shared->scanned.records);
 	train_partitioner(build, &partitioner, count);
 	for (int i = 0; i < count; i++)
 		parts[i] = BufFileCreateTemp(false);
@@ -110,15 +170,14 @@ build_in_parts(AbsBuild *build)
 		abs_partition_assign(&partitioner, code, pair);
 		record.guest_in = (uint16) pair[1];
 		abs_record_write(build, parts[pair[0]], &record, code);
-		abs_build_report(ABS_PHASE_PARTITION, done, shared->records);
+		abs_build_report(ABS_PHASE_PARTITION, done, shared->scanned.records);
 	}
 	abs_scan_files_discard(build);
 
-	build->link_total = 2 * shared->records;
+	build->link_total = 2 * shared->scanned.records;
 	for (int i = 0; i < count; i++)
 	{
-		abs_reader_open(&reader, build, parts[i]);
-		abs_part_build(build, &reader, parts);
+		abs_part_build(build, abs_part_load(build, parts[i]), parts);
 		BufFileClose(parts[i]);
 	}
 }
@@ -129,20 +188,23 @@ build_graph(AbsBuild *build)
 	AbsBuildShared *shared = build->shared;
 	AbsEdit edit;
 
-	abs_edit_begin_meta(&edit, build->index)->max_norm = shared->max_norm;
+	abs_edit_begin_meta(&edit, build->index)->max_norm = shared->scanned.max_norm;
 	abs_edit_end(&edit);
 
-	shared->capacity = choose_capacity(build);
-	abs_arena_create(build);
-	if (shared->records > shared->capacity)
+	uint32 part_size = choose_part_size(build);
+
+	if (shared->scanned.records > shared->capacity)
+	{
+		spill_arena(build);
+		abs_arena_create(build, part_size);
+		abs_arena_add_graph(build, part_size);
 		build_in_parts(build);
+	}
 	else
 	{
-		AbsRecordReader reader;
-
-		build->link_total = shared->records;
-		abs_reader_open(&reader, build, NULL);
-		abs_part_build(build, &reader, NULL);
+		abs_arena_add_graph(build, part_size);
+		build->link_total = part_size;
+		abs_part_build(build, part_size, NULL);
 	}
 	abs_arena_free(build);
 
@@ -163,20 +225,21 @@ abs_build(Relation heap, Relation rel, IndexInfo *info)
 		AllocSetContextCreate(CurrentMemoryContext, "absgraph build", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	AbsBuild build = {.heap = heap, .info = info, .leader = true};
+	uint64 expected;
 
-	build.index = abs_build_plan(heap, rel, info);
+	build.index = abs_build_plan(heap, rel, info, &expected);
 	abs_index_create(build.index, MAIN_FORKNUM);
 	abs_parallel_begin(&build);
 
-	abs_build_report(ABS_PHASE_SCAN, 0, 0);
-	abs_run_job(&build, (AbsJob){.kind = ABS_JOB_SCAN});
-	if (build.shared->records > 0)
+	scan_table(&build, expected);
+	if (build.shared->scanned.records > 0)
 		build_graph(&build);
-	abs_scan_files_discard(&build);
+	else
+		abs_arena_free(&build);
 
-	result->heap_tuples = build.shared->heap_rows;
-	result->index_tuples = build.shared->index_rows;
-	info->ii_BrokenHotChain |= build.shared->broken_hot_chain;
+	result->heap_tuples = build.shared->scanned.heap_rows;
+	result->index_tuples = build.shared->scanned.index_rows;
+	info->ii_BrokenHotChain |= build.shared->scanned.broken_hot_chain;
 	abs_build_report(ABS_PHASE_LOG, (uint64) result->index_tuples, (uint64) result->index_tuples);
 	if (RelationNeedsWAL(rel))
 		abs_run_job(&build, (AbsJob){.kind = ABS_JOB_LOG, .to = RelationGetNumberOfBlocks(rel)});

@@ -2,9 +2,10 @@
  * build.h
  *	  CREATE INDEX.
  *
- * A sample of the table fixes the format.  One scan then encodes every row into
- * temporary files.  If they fit in maintenance_work_mem they are one *part*;
- * otherwise they are dealt into overlapping parts that do.  Each part is loaded,
+ * A sample of the table fixes the format.  A scan then encodes each row as a
+ * *record*.  If the records and their graph fit in maintenance_work_mem they are
+ * one *part*, and never leave memory; otherwise they are dealt into temporary
+ * files, one for each of several overlapping parts that do fit.  Each part is
  * linked in memory, and written.  A vector is *at home* in the first of its two
  * parts, which gives it its slot, and a *guest* in the second, which only adds to
  * its edges.

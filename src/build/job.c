@@ -35,7 +35,7 @@ typedef struct JobType
 {
 	const char *name; /* for pause points and debugging */
 	uint32 grain;	  /* items taken at a time: enough that taking them costs little */
-	bool needs_part;
+	AbsArenaUse arena;
 
 	/* One of these: a function for each item, or one that takes the items itself. */
 	ItemFunction do_item;
@@ -127,12 +127,13 @@ do_log(Share *share)
 }
 
 static const JobType job_types[] = {
-	[ABS_JOB_SCAN] = {"scan", .do_share = do_scan},
-	[ABS_JOB_STEP] = {"link", .grain = 64, .needs_part = true, .do_share = do_steps},
-	[ABS_JOB_WRITE] = {"write", .grain = 64, .needs_part = true, .do_item = abs_part_write},
-	[ABS_JOB_MERGE] = {"merge", .grain = 64, .needs_part = true, .do_item = abs_part_merge},
-	[ABS_JOB_PROMOTE] = {"promote", .grain = 4096, .needs_part = true, .do_item = abs_part_promote},
-	[ABS_JOB_PROBE] = {"probe", .grain = 4096, .needs_part = true, .do_item = abs_part_probe},
+	[ABS_JOB_SCAN] = {"scan", .arena = ABS_ARENA_RECORDS, .do_share = do_scan},
+	[ABS_JOB_STEP] = {"link", .grain = 64, .arena = ABS_ARENA_GRAPH, .do_share = do_steps},
+	[ABS_JOB_WRITE] = {"write", .grain = 64, .arena = ABS_ARENA_GRAPH, .do_item = abs_part_write},
+	[ABS_JOB_MERGE] = {"merge", .grain = 64, .arena = ABS_ARENA_GRAPH, .do_item = abs_part_merge},
+	[ABS_JOB_PROMOTE] = {"promote", .grain = 4096, .arena = ABS_ARENA_GRAPH,
+						 .do_item = abs_part_promote},
+	[ABS_JOB_PROBE] = {"probe", .grain = 4096, .arena = ABS_ARENA_GRAPH, .do_item = abs_part_probe},
 	[ABS_JOB_COVER] = {"cover", .grain = 64, .do_share = do_cover},
 	[ABS_JOB_LOG] = {"log", .grain = 256, .do_share = do_log},
 };
@@ -150,10 +151,10 @@ abs_job_name(const AbsJob *job)
 	return job_types[job->kind].name;
 }
 
-bool
-abs_job_needs_part(const AbsJob *job)
+AbsArenaUse
+abs_job_arena_use(const AbsJob *job)
 {
-	return job_types[job->kind].needs_part;
+	return job_types[job->kind].arena;
 }
 
 bool

@@ -5,14 +5,14 @@
  * To add a job, give it a kind here and a row in job.c's table, and pass it to
  * abs_run_job().  Its code belongs in a file that job.c calls, and that itself
  * runs no job.  A worker starts afresh for each job, so it knows only the index,
- * AbsBuildShared and, if the row says so, the part in memory.
+ * AbsBuildShared and as much of the arena as the row asks for.
  */
 #ifndef ABS_JOB_H
 #define ABS_JOB_H
 
 #include "port/atomics.h"
 
-#include "build/state.h"
+#include "build/arena.h"
 #include "builder/pass.h"
 
 typedef enum AbsJobKind
@@ -46,7 +46,7 @@ typedef struct AbsJobQueue
 } AbsJobQueue;
 
 extern const char *abs_job_name(const AbsJob *job);
-extern bool abs_job_needs_part(const AbsJob *job);
+extern AbsArenaUse abs_job_arena_use(const AbsJob *job);
 extern bool abs_job_is_worth_sharing(const AbsJob *job);
 
 extern void abs_job_queue_init(AbsJobQueue *queue, const AbsJob *job);

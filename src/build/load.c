@@ -9,6 +9,7 @@
 
 #include "build/arena.h"
 #include "build/load.h"
+#include "build/records.h"
 
 typedef struct CodeEntry
 {
@@ -45,31 +46,56 @@ same_code(const AbsBuild *build, uint32 a, uint32 b)
 #include "lib/simplehash.h"
 
 uint32
-abs_part_load(AbsBuild *build, AbsRecordReader *reader)
+abs_part_load(AbsBuild *build, BufFile *file)
+{
+	AbsRecordReader reader;
+	AbsRecord record;
+	uint32 count = 0;
+
+	abs_reader_open(&reader, build, file);
+	while (abs_record_read(&reader, &record, abs_arena_code(build, count)))
+	{
+		if (count == build->shared->capacity)
+			elog(ERROR, "part of absgraph index is larger than planned");
+		build->records[count++] = record;
+	}
+	return count;
+}
+
+/* The records from "place" up to the one in hand are duplicates, whose codes are not needed. */
+void
+abs_part_find_duplicates(AbsBuild *build, uint32 count)
 {
 	AbsBuildShared *shared = build->shared;
-	codes_hash *seen = codes_create(CurrentMemoryContext, shared->capacity, build);
-	uint32 duplicates = 0;
+	codes_hash *seen = codes_create(CurrentMemoryContext, count, build);
 	uint32 place = 0;
-	AbsRecord record;
 
 	shared->homes = 0;
-	while (abs_record_read(reader, &record, abs_arena_code(build, place)))
+	for (uint32 i = 0; i < count; i++)
 	{
-		bool found = false;
+		AbsRecord record = build->records[i];
 
-		if (place + duplicates == shared->capacity)
-			elog(ERROR, "part of absgraph index is larger than planned");
+		CHECK_FOR_INTERRUPTS();
+		if (place < i)
+			memcpy(abs_arena_code(build, place), abs_arena_code(build, i),
+				   build->index->layout.code.size);
+
+		/* A guest has its slot already, and comes after all the homes. */
 		if (record.id == ABS_NO_NODE)
 		{
+			bool found;
 			uint32 original = codes_insert(seen, place, &found)->place;
 
-			record.id = found ? original : ABS_NO_NODE;
-			shared->homes += !found;
+			if (found)
+			{
+				build->records[i].id = original;
+				continue;
+			}
+			shared->homes++;
 		}
-		build->records[found ? shared->capacity - ++duplicates : place++] = record;
+		build->records[i] = build->records[place];
+		build->records[place++] = record;
 	}
 	shared->guests = place - shared->homes;
 	codes_destroy(seen);
-	return duplicates;
 }

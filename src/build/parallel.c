@@ -3,8 +3,8 @@
  *	  Shares a build's jobs with parallel workers.
  *
  * Workers are launched afresh for each job, which costs milliseconds and leaves
- * no barriers to get wrong.  What must outlive a job is in two segments of the
- * leader's own: the control segment, and the arena.
+ * no barriers to get wrong.  What must outlive a job is in segments of the
+ * leader's own: the control segment, and those of the arena.
  */
 #include "postgres.h"
 
@@ -101,6 +101,7 @@ abs_parallel_begin(AbsBuild *build)
 		.memory = (size_t) maintenance_work_mem * 1024 / (build->workers + 1),
 	};
 	SpinLockInit(&build->shared->mutex);
+	pg_atomic_init_u64(&build->shared->next_place, 0);
 	if (build->control != NULL)
 		SharedFileSetInit(&build->shared->files, build->control);
 	ereport(DEBUG1, (errmsg_internal("absgraph build asks for %d workers", build->workers)));
@@ -230,11 +231,7 @@ abs_build_worker(dsm_segment *segment, shm_toc *toc)
 	build.info->ii_Concurrent = shared->concurrent;
 	build.index = abs_index_open(rel);
 	build.index->building = true;
-	if (abs_job_needs_part(&queue->job))
-	{
-		abs_arena_attach(&build);
-		abs_arena_open_graph(&build);
-	}
+	abs_arena_attach(&build, abs_job_arena_use(&queue->job));
 
 	uint64 items_taken = abs_job_work(&build, queue);
 
@@ -244,8 +241,7 @@ abs_build_worker(dsm_segment *segment, shm_toc *toc)
 								 (unsigned long long) items_taken, abs_job_name(&queue->job))));
 
 	InstrEndParallelQuery(&usage->buffers, &usage->wal);
-	if (abs_job_needs_part(&queue->job))
-		abs_arena_free(&build);
+	abs_arena_free(&build);
 	dsm_detach(build.control);
 	index_close(rel, index_lock);
 	table_close(build.heap, heap_lock);

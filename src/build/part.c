@@ -12,6 +12,7 @@
 #include "build/parallel.h"
 #include "build/part.h"
 #include "build/progress.h"
+#include "build/records.h"
 #include "build/slots.h"
 #include "builder/builder.h"
 #include "storage/meta.h"
@@ -33,7 +34,7 @@ link_part(AbsBuild *build)
 }
 
 static void
-write_part(AbsBuild *build, uint32 duplicates, BufFile **parts)
+write_part(AbsBuild *build, uint32 records, BufFile **parts)
 {
 	AbsIndex *index = build->index;
 	const AbsBuildShared *shared = build->shared;
@@ -52,7 +53,7 @@ write_part(AbsBuild *build, uint32 duplicates, BufFile **parts)
 		abs_run_job(build, (AbsJob){.kind = ABS_JOB_PROBE, .to = build->graph.count});
 	}
 
-	for (uint32 i = shared->capacity - duplicates; i < shared->capacity; i++)
+	for (uint32 i = build->graph.count; i < records; i++)
 	{
 		const AbsRecord *record = &build->records[i];
 
@@ -70,7 +71,7 @@ write_part(AbsBuild *build, uint32 duplicates, BufFile **parts)
 }
 
 void
-abs_part_build(AbsBuild *build, AbsRecordReader *reader, BufFile **parts)
+abs_part_build(AbsBuild *build, uint32 records, BufFile **parts)
 {
 	AbsIndex *index = build->index;
 	MemoryContext context =
@@ -81,16 +82,15 @@ abs_part_build(AbsBuild *build, AbsRecordReader *reader, BufFile **parts)
 	build->index = abs_index_open(index->rel);
 	build->index->building = true;
 
-	uint32 duplicates = abs_part_load(build, reader);
-
-	if (build->shared->homes + build->shared->guests > 0)
+	abs_part_find_duplicates(build, records);
+	if (records > 0)
 	{
 		abs_build_report(ABS_PHASE_LINK, build->linked, build->link_total);
 		abs_arena_open_graph(build);
 		link_part(build);
-		build->linked += build->graph.count + duplicates;
+		build->linked += records;
 		abs_build_report(ABS_PHASE_WRITE, build->linked, build->link_total);
-		write_part(build, duplicates, parts);
+		write_part(build, records, parts);
 	}
 	abs_index_unpin(build->index);
 	build->index = index;

@@ -5,9 +5,9 @@
 #ifndef ABS_PART_H
 #define ABS_PART_H
 
-#include "build/records.h"
+#include "build/state.h"
 
-/* Builds the records into the index, and passes on the guests to the files of later parts. */
-extern void abs_part_build(AbsBuild *build, AbsRecordReader *reader, BufFile **parts);
+/* Builds the arena's records into the index, and passes on guests to the files of later parts. */
+extern void abs_part_build(AbsBuild *build, uint32 records, BufFile **parts);
 
 #endif

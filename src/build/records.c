@@ -24,15 +24,14 @@ abs_record_write(const AbsBuild *build, BufFile *file, const AbsRecord *record, 
 	BufFileWrite(file, unconstify(AbsCode *, code), build->index->layout.code.size);
 }
 
-/* Reads "file", or if that is NULL all that the scan wrote. */
+/* Reads "file", or if that is NULL all that the scan spilled: the leader's, then the workers'. */
 void
 abs_reader_open(AbsRecordReader *reader, AbsBuild *build, BufFile *file)
 {
-	*reader = (AbsRecordReader){.file = file != NULL ? file : build->private_file,
+	*reader = (AbsRecordReader){.build = file != NULL ? NULL : build,
+								.file = file != NULL ? file : build->scan_file,
 								.code_size = build->index->layout.code.size};
-	if (reader->file == NULL)
-		reader->build = build;
-	else if (BufFileSeek(reader->file, 0, 0, SEEK_SET) != 0)
+	if (BufFileSeek(reader->file, 0, 0, SEEK_SET) != 0)
 		ereport(ERROR, (errcode_for_file_access(), errmsg("could not rewind temporary file")));
 }
 
@@ -40,17 +39,14 @@ abs_reader_open(AbsRecordReader *reader, AbsBuild *build, BufFile *file)
 bool
 abs_record_read(AbsRecordReader *reader, AbsRecord *record, AbsCode *code)
 {
-	size_t size = 0;
+	size_t size;
 
 	CHECK_FOR_INTERRUPTS();
-	while (reader->file == NULL || (size = BufFileRead(reader->file, record, sizeof(*record))) == 0)
+	while ((size = BufFileRead(reader->file, record, sizeof(*record))) == 0)
 	{
-		if (reader->build == NULL)
-			return false;
-		if (reader->file != NULL)
+		if (reader->next_file > 0)
 			BufFileClose(reader->file);
-		reader->file = NULL;
-		if (reader->next_file == reader->build->shared->file_count)
+		if (reader->build == NULL || reader->next_file == reader->build->shared->file_count)
 			return false;
 		reader->file = BufFileOpenFileSet(&reader->build->shared->files.fs,
 										  file_name(reader->next_file++), O_RDONLY, false);
@@ -61,13 +57,13 @@ abs_record_read(AbsRecordReader *reader, AbsRecord *record, AbsCode *code)
 	return true;
 }
 
-BufFile *
-abs_scan_file_create(AbsBuild *build)
+static BufFile *
+create_scan_file(AbsBuild *build)
 {
 	AbsBuildShared *shared = build->shared;
 
-	if (build->control == NULL)
-		return build->private_file = BufFileCreateTemp(false);
+	if (build->leader)
+		return BufFileCreateTemp(false);
 
 	SpinLockAcquire(&shared->mutex);
 
@@ -78,11 +74,19 @@ abs_scan_file_create(AbsBuild *build)
 }
 
 void
+abs_record_spill(AbsBuild *build, const AbsRecord *record, const AbsCode *code)
+{
+	if (build->scan_file == NULL)
+		build->scan_file = create_scan_file(build);
+	abs_record_write(build, build->scan_file, record, code);
+}
+
+void
 abs_scan_files_discard(AbsBuild *build)
 {
-	if (build->private_file != NULL)
-		BufFileClose(build->private_file);
-	build->private_file = NULL;
+	if (build->scan_file != NULL)
+		BufFileClose(build->scan_file);
+	build->scan_file = NULL;
 	while (build->shared->file_count > 0)
 		BufFileDeleteFileSet(&build->shared->files.fs, file_name(--build->shared->file_count),
 							 false);

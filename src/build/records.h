@@ -7,7 +7,7 @@
 
 #include "build/state.h"
 
-/* Reads the records that the scan wrote. */
+/* Reads the records that the scan spilled, or a part's. */
 typedef struct AbsRecordReader
 {
 	AbsBuild *build; /* NULL to read just "file" */
@@ -21,8 +21,8 @@ extern void abs_record_write(const AbsBuild *build, BufFile *file, const AbsReco
 extern void abs_reader_open(AbsRecordReader *reader, AbsBuild *build, BufFile *file);
 extern bool abs_record_read(AbsRecordReader *reader, AbsRecord *record, AbsCode *code);
 
-/* Creates this process's file for the scan's output. */
-extern BufFile *abs_scan_file_create(AbsBuild *build);
+/* Adds a record to this process's file of the scan, which the first one creates. */
+extern void abs_record_spill(AbsBuild *build, const AbsRecord *record, const AbsCode *code);
 extern void abs_scan_files_discard(AbsBuild *build);
 
 #endif

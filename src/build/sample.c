@@ -20,6 +20,9 @@
 #define RANGES 128
 #define RANGE_BLOCKS 4
 
+/* A run of indexed rows can hide most of a range at each end.  This allows for two runs. */
+#define SPARE_RANGES 4
+
 /* Vectors whose nearest neighbour in the sample is looked for. */
 #define PROBES 128
 
@@ -33,7 +36,8 @@ typedef struct Sample
 	int dims;
 	int count;
 	int capacity;
-	int quota; /* for the range being read */
+	int quota;	 /* for the range being read */
+	uint64 seen; /* vectors met, whether taken or not */
 	float *vectors;
 	MemoryContext row_context;
 } Sample;
@@ -49,6 +53,7 @@ take_row(Relation rel, ItemPointer row, Datum *values, bool *isnull, bool alive,
 {
 	Sample *sample = context;
 
+	sample->seen += !isnull[0];
 	if (isnull[0] || sample->count >= sample->quota)
 		return;
 
@@ -69,29 +74,42 @@ take_row(Relation rel, ItemPointer row, Datum *values, bool *isnull, bool alive,
 	MemoryContextReset(sample->row_context);
 }
 
-static void
+/* Returns a high estimate of the vectors in the whole table. */
+static uint64
 read_sample(Sample *sample, Relation heap, Relation rel, IndexInfo *info)
 {
 	uint64 blocks = RelationGetNumberOfBlocks(heap);
 	uint64 ranges = Min(blocks, RANGES);
+	double estimate = 0;
+	double most_unread = 0;
 
 	for (uint64 i = 0; i < ranges; i++)
 	{
 		BlockNumber start = (BlockNumber) (i * blocks / ranges);
 		BlockNumber end = (BlockNumber) ((i + 1) * blocks / ranges);
+		BlockNumber length = Min(end - start, RANGE_BLOCKS);
 
+		sample->seen = 0;
 		sample->quota = (int) ((i + 1) * sample->capacity / ranges);
-		table_index_build_range_scan(heap, rel, info, false, false, false, start,
-									 Min(end - start, RANGE_BLOCKS), take_row, sample, NULL);
+		table_index_build_range_scan(heap, rel, info, false, false, false, start, length, take_row,
+									 sample, NULL);
+
+		double in_range = (double) sample->seen * (end - start) / length;
+
+		estimate += in_range;
+		most_unread = Max(most_unread, in_range - (double) sample->seen);
 	}
 
 	/* A partial index may have its rows anywhere. */
 	if (sample->count < MIN_SAMPLE && blocks > (uint64) RANGES * RANGE_BLOCKS)
 	{
 		sample->count = 0;
+		sample->seen = 0;
 		sample->quota = sample->capacity;
 		table_index_build_scan(heap, rel, info, false, false, take_row, sample, NULL);
+		return sample->seen;
 	}
+	return (uint64) (estimate + SPARE_RANGES * most_unread);
 }
 
 static double
@@ -157,7 +175,7 @@ find_spacing(const Sample *sample, const float *centre)
 }
 
 AbsIndex *
-abs_build_plan(Relation heap, Relation rel, IndexInfo *info)
+abs_build_plan(Relation heap, Relation rel, IndexInfo *info, uint64 *vectors)
 {
 	double spacing = ABS_SPACING_UNKNOWN;
 	float *centre = NULL;
@@ -174,7 +192,7 @@ abs_build_plan(Relation heap, Relation rel, IndexInfo *info)
 	sample.capacity = Min(MAX_SAMPLE, MAX_SAMPLE_BYTES / (int) (meta.dims * sizeof(float)));
 	sample.vectors = palloc(sample.capacity * (meta.dims * sizeof(float)));
 	sample.row_context = AllocSetContextCreate(context, "absgraph row", ALLOCSET_DEFAULT_SIZES);
-	read_sample(&sample, heap, rel, info);
+	*vectors = read_sample(&sample, heap, rel, info);
 	if (sample.count > 0)
 	{
 		centre = palloc(meta.dims * sizeof(float));

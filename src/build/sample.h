@@ -9,6 +9,7 @@
 
 #include "storage/index.h"
 
-extern AbsIndex *abs_build_plan(Relation heap, Relation rel, IndexInfo *info);
+/* Sets *vectors to a number that the vectors to be indexed are unlikely to exceed. */
+extern AbsIndex *abs_build_plan(Relation heap, Relation rel, IndexInfo *info, uint64 *vectors);
 
 #endif

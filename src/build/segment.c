@@ -6,6 +6,7 @@
 
 #include "access/xact.h"
 #include "pgstat.h"
+#include "utils/memutils.h"
 #include "utils/resowner.h"
 
 #include "build/segment.h"
@@ -85,4 +86,33 @@ abs_segment_attach(dsm_handle handle)
 		ereport(ERROR, (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 						errmsg("could not map dynamic shared memory segment")));
 	return segment;
+}
+
+AbsBlock
+abs_block_create(AbsBuild *build, Size size, dsm_handle *handle)
+{
+	dsm_segment *segment = build->workers > 0 ? abs_segment_try(build, size) : NULL;
+
+	if (segment == NULL)
+		return (AbsBlock){MemoryContextAllocHuge(CurrentMemoryContext, size), NULL};
+	*handle = dsm_segment_handle(segment);
+	return (AbsBlock){dsm_segment_address(segment), segment};
+}
+
+AbsBlock
+abs_block_attach(dsm_handle handle)
+{
+	dsm_segment *segment = abs_segment_attach(handle);
+
+	return (AbsBlock){dsm_segment_address(segment), segment};
+}
+
+void
+abs_block_free(AbsBlock *block)
+{
+	if (block->segment != NULL)
+		dsm_detach(block->segment);
+	else if (block->start != NULL)
+		pfree(block->start);
+	*block = (AbsBlock){0};
 }

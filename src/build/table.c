@@ -10,6 +10,7 @@
 #include "storage/spin.h"
 #include "utils/memutils.h"
 
+#include "build/arena.h"
 #include "build/records.h"
 #include "build/table.h"
 #include "options/opclass.h"
@@ -19,13 +20,35 @@
 typedef struct TableScan
 {
 	AbsBuild *build;
-	BufFile *file;
-	AbsCode *code;
+	AbsCode *code; /* for a record that is spilled */
 	MemoryContext row_context;
 	double rows;
 	uint64 records;
 	float max_norm;
 } TableScan;
+
+static void
+add_record(TableScan *scan, ItemPointer row, const float *vector)
+{
+	AbsBuild *build = scan->build;
+	AbsIndex *index = build->index;
+	uint64 place = pg_atomic_fetch_add_u64(&build->shared->next_place, 1);
+	bool fits = place < build->shared->capacity;
+
+	scan->records++;
+	if (!fits && !build->shared->may_spill)
+		return;
+
+	AbsRecord record = {*row, ABS_NO_PART, abs_fingerprint(vector, index->meta.dims), ABS_NO_NODE};
+	AbsCode *code = fits ? abs_arena_code(build, (uint32) place) : scan->code;
+
+	abs_encode(&index->codec, vector, code);
+	scan->max_norm = Max(scan->max_norm, abs_code_norm(&index->layout.code, code));
+	if (fits)
+		build->records[place] = record;
+	else
+		abs_record_spill(build, &record, code);
+}
 
 static void
 encode_row(Relation rel, ItemPointer row, Datum *values, bool *isnull, bool alive, void *context)
@@ -37,26 +60,20 @@ encode_row(Relation rel, ItemPointer row, Datum *values, bool *isnull, bool aliv
 	const float *vector = isnull[0] ? NULL : abs_read_vector_datum(rel, values[0], dims);
 
 	/* Rows for the lists go straight in, as do any that appear in a table sampled as empty. */
-	if (vector == NULL || !(index->meta.flags & ABS_META_HAS_CENTRE) ||
-		abs_classify(rel, index->meta.metric, vector, dims) != ABS_NO_NODE)
+	bool direct = vector == NULL || !(index->meta.flags & ABS_META_HAS_CENTRE) ||
+				  abs_classify(rel, index->meta.metric, vector, dims) != ABS_NO_NODE;
+
+	if (direct && !scan->build->shared->rescan)
 	{
 		AbsIndex *handle = abs_index_open(rel);
 
 		handle->building = true;
 		abs_insert_row(handle, vector, row);
 		abs_index_unpin(handle);
-		MemoryContextSwitchTo(caller);
 	}
-	else
-	{
-		AbsRecord record = {*row, ABS_NO_PART, abs_fingerprint(vector, dims), ABS_NO_NODE};
-
-		MemoryContextSwitchTo(caller);
-		abs_encode(&index->codec, vector, scan->code);
-		abs_record_write(scan->build, scan->file, &record, scan->code);
-		scan->max_norm = Max(scan->max_norm, abs_code_norm(&index->layout.code, scan->code));
-		scan->records++;
-	}
+	MemoryContextSwitchTo(caller);
+	if (!direct)
+		add_record(scan, row, vector);
 	MemoryContextReset(scan->row_context);
 
 	scan->rows++;
@@ -67,10 +84,9 @@ encode_row(Relation rel, ItemPointer row, Datum *values, bool *isnull, bool aliv
 void
 abs_build_scan(AbsBuild *build)
 {
-	AbsBuildShared *shared = build->shared;
+	AbsScanTotals *totals = &build->shared->scanned;
 	TableScan scan = {
 		.build = build,
-		.file = abs_scan_file_create(build),
 		.code = palloc(build->index->layout.code.size),
 		.row_context =
 			AllocSetContextCreate(CurrentMemoryContext, "absgraph row", ALLOCSET_DEFAULT_SIZES),
@@ -84,15 +100,15 @@ abs_build_scan(AbsBuild *build)
 		table_index_build_scan(build->heap, build->index->rel, build->info, allow_sync,
 							   build->leader, encode_row, &scan, parallel);
 
-	if (build->control != NULL)
-		BufFileClose(scan.file);
+	if (!build->leader && build->scan_file != NULL)
+		BufFileClose(build->scan_file);
 	MemoryContextDelete(scan.row_context);
 
-	SpinLockAcquire(&shared->mutex);
-	shared->heap_rows += heap_rows;
-	shared->index_rows += scan.rows;
-	shared->records += scan.records;
-	shared->max_norm = Max(shared->max_norm, scan.max_norm);
-	shared->broken_hot_chain |= build->info->ii_BrokenHotChain;
-	SpinLockRelease(&shared->mutex);
+	SpinLockAcquire(&build->shared->mutex);
+	totals->heap_rows += heap_rows;
+	totals->index_rows += scan.rows;
+	totals->records += scan.records;
+	totals->max_norm = Max(totals->max_norm, scan.max_norm);
+	totals->broken_hot_chain |= build->info->ii_BrokenHotChain;
+	SpinLockRelease(&build->shared->mutex);
 }

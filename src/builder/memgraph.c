@@ -1,6 +1,6 @@
 /*
  * memgraph.c
- *	  A graph under construction, in one block of memory that processes may share.
+ *	  A graph under construction, in memory that processes may share.
  */
 #include "builder/memgraph.h"
 
@@ -46,7 +46,6 @@ lay_out(AbsMemGraph *graph, const AbsCodeFormat *format, char *block)
 	graph->fanout = batch_fanout(params, format, graph->count);
 	graph->list_capacity = (graph->fanout > 0 ? 4 : 3) * params->m;
 	graph->list_size = sizeof(AbsMemList) + graph->list_capacity * sizeof(AbsNodeId);
-	graph->codes = take(block, &used, count * format->size);
 	graph->entries = take(block, &used, count * sizeof(AbsNodeId));
 	graph->schedule = take(block, &used, count * sizeof(AbsNodeId));
 	graph->bucket_ends = take(block, &used, ABS_GRAM_MAX_ROWS * sizeof(size_t));
@@ -107,7 +106,7 @@ prefetch_node(AbsStore *store, AbsNodeId id, AbsNeed need)
 
 void
 abs_mem_attach(AbsMemGraph *graph, AbsHost *host, AbsCodec *codec, const AbsGraphParams *params,
-			   void *block, uint32_t count)
+			   void *codes, void *block, uint32_t count)
 {
 	*graph = (AbsMemGraph){
 		.store = {.host = host,
@@ -117,6 +116,7 @@ abs_mem_attach(AbsMemGraph *graph, AbsHost *host, AbsCodec *codec, const AbsGrap
 				  .prefetch = prefetch_node},
 		.params = *params,
 		.count = count,
+		.codes = codes,
 		.pruner = {.host = host, .params = *params, .gap = abs_mem_gap, .context = graph},
 	};
 	lay_out(graph, &codec->format, block);

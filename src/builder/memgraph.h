@@ -1,6 +1,6 @@
 /*
  * memgraph.h
- *	  A graph under construction, in one block of memory that processes may share.
+ *	  A graph under construction, in memory that processes may share.
  *
  * A build by insertion has upper layers, which only route its own searches.  Its
  * nodes are numbered in random order, so each layer is a prefix of the one below.
@@ -35,8 +35,9 @@ typedef struct AbsMemGraph
 	int list_capacity; /* leaves slack, so that one pruning serves many additions */
 	size_t list_size;
 
-	/* In the block. */
 	char *codes;
+
+	/* In the block. */
 	char *lists[ABS_MAX_LAYERS];
 	AbsNodeId *entries;	 /* where each node's search starts in the base layer */
 	AbsNodeId *schedule; /* an order of the nodes that is kind to the cache */
@@ -55,13 +56,12 @@ typedef struct AbsMemGraph
 	AbsHeap candidates;
 } AbsMemGraph;
 
-/* The size of a block for up to "count" nodes.  It starts with the codes, so they may be loaded
- * first. */
+/* The size of a block for up to "count" nodes.  Their codes are an array apart from it. */
 extern size_t abs_mem_size(const AbsGraphParams *params, const AbsCodeFormat *format,
 						   uint32_t count);
 
 extern void abs_mem_attach(AbsMemGraph *graph, AbsHost *host, AbsCodec *codec,
-						   const AbsGraphParams *params, void *block, uint32_t count);
+						   const AbsGraphParams *params, void *codes, void *block, uint32_t count);
 
 /* Whether the kind of graph is built from a k-nearest-neighbour graph. */
 extern bool abs_mem_uses_descent(const AbsGraphParams *params);

@@ -11,6 +11,9 @@
 
 #include <math.h>
 
+/* A vector is in two parts, which are two-thirds full. */
+#define ROOM_PER_VECTOR 3
+
 #define KMEANS_ROUNDS 8
 #define BALANCE_ROUNDS 12
 
@@ -18,7 +21,14 @@ uint64_t
 abs_partition_count(uint64_t vectors, uint32_t capacity)
 {
 	/* One more, so that the last vector still finds two parts with room. */
-	return (3 * vectors + capacity - 1) / capacity + 1;
+	return (ROOM_PER_VECTOR * vectors + capacity - 1) / capacity + 1;
+}
+
+uint64_t
+abs_partition_capacity(uint64_t vectors, int parts)
+{
+	/* Less the spare part, and another for rounding. */
+	return ROOM_PER_VECTOR * vectors / (parts - 2);
 }
 
 static AbsCode *

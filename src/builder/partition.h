@@ -20,6 +20,9 @@ typedef struct AbsPartitioner
 /* How many parts that many vectors need. */
 extern uint64_t abs_partition_count(uint64_t vectors, uint32_t capacity);
 
+/* The converse: about how large that many parts must be. */
+extern uint64_t abs_partition_capacity(uint64_t vectors, int parts);
+
 /* "sample" is an array of codes, with at least one. */
 extern void abs_partition_train(AbsPartitioner *partitioner, AbsHost *host, AbsCodec *codec,
 								int parts, uint32_t capacity, const char *sample, uint32_t count);

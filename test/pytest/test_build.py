@@ -2,6 +2,7 @@
 
 import re
 
+import psycopg
 import pytest
 from live import Shape, Table
 from pause import backend
@@ -88,6 +89,47 @@ def test_build_in_parts(connect, graph, workers):
 
     # Only copies too many for their part spill into another, and get a node there.
     assert ROWS <= table.info("nodes") <= 1.02 * ROWS
+
+
+@pytest.mark.parametrize("workers", [0, 2])
+def test_temporary_files_only_beyond_the_memory_wanted(connect, workers):
+    table = load(connect(), "vamana", workers)
+    messages = listen(table.db)
+    table.db.execute("SET temp_file_limit = 0")
+    table.db.execute(table.indexing())
+    wanted = int(re.search("wants ([0-9]+) kB", " ".join(messages))[1])
+
+    table.db.execute(f"SET maintenance_work_mem = {wanted}")
+    table.db.execute(f"REINDEX INDEX {table.index}")
+    table.db.execute(f"SET maintenance_work_mem = {wanted - 2}")
+    with pytest.raises(psycopg.errors.ConfigurationLimitExceeded, match="temp_file_limit"):
+        table.db.execute(f"REINDEX INDEX {table.index}")
+
+    table.db.execute("RESET temp_file_limit; RESET maintenance_work_mem")
+    assert said(messages, f"asks for {workers} workers")
+    assert not said(messages, "scans again")
+    assert_good(table)
+
+
+@pytest.mark.parametrize("manner", ["", "CONCURRENTLY"])
+@pytest.mark.parametrize("fits", [True, False])
+@pytest.mark.parametrize("workers", [0, 2])
+def test_rows_that_the_sample_misses(connect, workers, fits, manner):
+    """A row to a page. The sample reads four pages in every twenty, and those are mostly NULL."""
+    table = load(connect(), "vamana", workers)
+    table.db.execute("TRUNCATE items; ALTER TABLE items SET (fillfactor = 10)")
+    table.db.execute("ALTER TABLE items ADD padding text DEFAULT repeat('x', 500)")
+    vector = "vec(id, 4) || array_fill(0, ARRAY[124])::absvector"
+    table.insert(0, 2560, f"CASE WHEN id < 200 OR id % 20 >= 4 THEN {vector} END")
+    messages = listen(table.db)
+    table.db.execute("SET temp_file_limit = 0" if fits else "SET maintenance_work_mem = '1MB'")
+    table.db.execute(table.indexing(manner))
+    table.db.execute("RESET temp_file_limit; RESET maintenance_work_mem")
+    assert said(messages, "scans again")
+    assert said(messages, "has [0-9]+ parts") != fits
+    assert table.value(f"SELECT reltuples FROM pg_class WHERE relname = '{table.index}'") == 2560
+    assert table.info("nodes") == table.value("SELECT count(v) FROM items")
+    assert_good(table)
 
 
 def progress(db, build):
