@@ -24,10 +24,14 @@
 
 /* Each part has a file open, and the more there are, the more neighbours they separate. */
 #define MAX_PARTS 1024
+
+/* In records.  However little memory is allowed, a smaller part would make a poor graph. */
 #define MIN_PART_SIZE 2048
+
+/* Codes from which k-means learns each part's centroid. */
 #define SAMPLE_PER_PART 256
 
-/* The table that finds duplicates, at its emptiest; it is freed before linking begins. */
+/* Bytes for each record in the table that finds duplicates, at its emptiest. */
 #define LOAD_SCRATCH 28
 
 /* Room for records beyond the number expected, as a share of it.  Too little costs a rescan. */

@@ -13,6 +13,7 @@
 #define ROUTING_PROBE_STRIDE 32
 #define CLUSTER_PROBE_STRIDE 4
 
+/* Above any part's size, so that stepping by it visits every node once. */
 #define MIXING_PRIME UINT64CONST(2654435761)
 
 /* Routing a node costs far more than looking at its edges, which hint at a cluster. */

@@ -14,9 +14,14 @@
 #include "options/options.h"
 #include "storage/meta.h"
 
+/* Enough vectors for a mean and a spacing, and fewer if they are wide. */
 #define MAX_SAMPLE 1024
 #define MAX_SAMPLE_BYTES (4 * 1024 * 1024)
+
+/* Fewer say nothing of the spacing. */
 #define MIN_SAMPLE 32
+
+/* The table is cut into equal ranges, in case it is sorted, and the start of each is read. */
 #define RANGES 128
 #define RANGE_BLOCKS 4
 
@@ -28,7 +33,7 @@
 
 /* A vector this many times the median distance from the mean is left out of it. */
 #define OUTLIER_FACTOR 4
-#define OUTLIER_ROUNDS 4
+#define OUTLIER_ROUNDS 4 /* since a large outlier hides a smaller one */
 
 typedef struct Sample
 {

@@ -11,7 +11,7 @@
 
 #include "build/segment.h"
 
-/* Shared memory to leave free for each launch of the workers. */
+/* Shared memory to leave free for a launch: the leader's state, and each worker's queue. */
 #define LAUNCH_RESERVE(workers) ((Size) (256 + 32 * (workers)) * 1024)
 
 /* Aborting a subtransaction ends the command's progress report. */

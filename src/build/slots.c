@@ -13,6 +13,9 @@
 #include "storage/meta.h"
 #include "storage/ring.h"
 
+/* Enough of a code to start the processor's own prefetching of the rest. */
+#define PREFETCH_BYTES 256
+
 /* Guests stay in the order of loading, which is that of their pages. */
 void
 abs_part_assign_slots(AbsBuild *build)
@@ -27,6 +30,7 @@ abs_part_assign_slots(AbsBuild *build)
 	{
 		AbsNodeId node = build->sequence[i];
 
+		CHECK_FOR_INTERRUPTS();
 		if (abs_node_is_home(build, node))
 		{
 			abs_node_record(build, node)->id = shared->first_group * per_group + homes;
@@ -35,6 +39,7 @@ abs_part_assign_slots(AbsBuild *build)
 	}
 	for (AbsNodeId node = 0; node < build->graph.count; node++)
 	{
+		CHECK_FOR_INTERRUPTS();
 		if (!abs_node_is_home(build, node))
 			build->sequence[build->source[node]] = node;
 	}
@@ -54,7 +59,8 @@ fill_slot(AbsBuild *build, AbsSlot *slot, uint32 place)
 	for (int i = 0; i < abs_mem_degree(list); i++)
 	{
 		__builtin_prefetch(abs_node_record(build, list->ids[i]));
-		abs_prefetch(abs_mem_code(graph, list->ids[i]), Min(index->layout.code.coarse_size, 256));
+		abs_prefetch(abs_mem_code(graph, list->ids[i]),
+					 Min(index->layout.code.coarse_size, PREFETCH_BYTES));
 	}
 	abs_node_init(&index->layout, slot, 0, ABS_NO_NODE, code);
 	slot->rows[0] = abs_node_record(build, node)->row;

@@ -17,11 +17,33 @@
 #include "base/random.h"
 #include "builder/memlist.h"
 
+/*
+ * The sizes and counts here trade the time of a build against the recall of its
+ * graph; "make bench" reports both.
+ *
+ * All pairs in a leaf are compared, so a node's work grows with its leaf.  A
+ * bucket is split if it exceeds the first size, into leaves of about the second.
+ */
 #define MAX_LEAF 256
 #define MEAN_LEAF 96
+
+/* The nodes in a bucket of the first split, which is one process's unit of work. */
 #define MEAN_BUCKET 3000
+
+/* The buckets that a node joins in the second split.  In later ones it joins one. */
 #define SECOND_FANOUT 3
+
+/* Leaders for each that a node joins, at least; otherwise a split would hardly divide. */
+#define MIN_LEADERS_PER_CHOICE 3
+
+/* Nodes that so many splits have not parted are nearly equal, and are cut up as they lie. */
 #define MAX_DEPTH 8
+
+/* Its many leaves give a node its candidates, so in each it nominates one for this many of m. */
+#define EDGES_PER_NOMINEE 8
+#define MIN_NOMINEES 2
+
+/* The next scale up begins at this multiple of the last nominee's distance. */
 #define NEXT_SCALE 2.0F
 
 /* A rough split is quicker, and better too, as it makes a node's leaves differ more. */
@@ -30,7 +52,8 @@
 static int
 leader_count(size_t nodes, int fanout, size_t mean_size)
 {
-	size_t leaders = ABS_MAX(nodes * fanout / mean_size + 1, 3 * (size_t) fanout);
+	size_t leaders =
+		ABS_MAX(nodes * fanout / mean_size + 1, MIN_LEADERS_PER_CHOICE * (size_t) fanout);
 
 	return (int) ABS_MIN(leaders, ABS_GRAM_MAX_ROWS);
 }
@@ -78,7 +101,8 @@ static void
 link_leaf(AbsMemGraph *graph, const AbsNodeId *ids, int count, AbsNodeId leader)
 {
 	AbsGram *gram = get_gram(graph);
-	int nominees = ABS_MAX(2, (graph->params.m + 4) / 8);
+	int nominees =
+		ABS_MAX(MIN_NOMINEES, (graph->params.m + EDGES_PER_NOMINEE / 2) / EDGES_PER_NOMINEE);
 	AbsGramPick picks[ABS_GRAM_MAX_NEAREST + 1];
 
 	if (count < 2)
@@ -126,6 +150,7 @@ fill_buckets(AbsMemGraph *graph, const AbsNodeId *ids, size_t count, const uint1
 	memset(ends, 0, leaders * sizeof(size_t));
 	for (size_t i = 0; i < count; i++)
 	{
+		graph->store.host->poll();
 		for (int j = 0; j < used; j++)
 			ends[choices[i * fanout + j]]++;
 	}

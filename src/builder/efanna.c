@@ -10,11 +10,14 @@
 
 #include "base/random.h"
 
-#define TREES 6
+#define TREES 6			 /* that seed the pools; more cost time here, and save rounds */
+#define MIN_LEAF 8		 /* a tree's leaves are as large as a pool, but no smaller than this */
 #define SPLIT_SAMPLE 32	 /* nodes that estimate a coordinate's variance */
 #define SPLIT_CHOICES 16 /* coordinates drawn for a split; the most varied wins */
+#define SAMPLE 10		 /* neighbours of each kind that a node introduces in a round */
+
+/* The descent ends after so many rounds, or one that changes less than this share of the pools. */
 #define ROUNDS 12
-#define SAMPLE 10 /* neighbours of each kind that a node introduces in a round */
 #define CONVERGED 0.002
 
 typedef struct Neighbour
@@ -40,10 +43,11 @@ typedef struct Descent
 	uint64_t changes;
 } Descent;
 
+/* A pool must be able to fill a list, slack and all, as NSG has it do. */
 static int
 pool_size(const AbsGraphParams *params)
 {
-	return ABS_MAX(3 * params->m, params->ef_construction);
+	return ABS_MAX(ABS_LIST_ROOM * params->m, params->ef_construction);
 }
 
 size_t
@@ -155,7 +159,7 @@ split(Descent *descent, AbsNodeId *ids, size_t count)
 static void
 seed_from_tree(Descent *descent, AbsNodeId *ids, size_t count)
 {
-	while (count > (size_t) ABS_MAX(descent->size, 8))
+	while (count > (size_t) ABS_MAX(descent->size, MIN_LEAF))
 	{
 		size_t low = split(descent, ids, count);
 

@@ -75,20 +75,26 @@ make_schedule(AbsMemGraph *graph)
 	{
 		uint32_t place = from;
 
-		host->poll();
 		to = from + ABS_MIN(from, graph->count - from);
 		memset(next, 0, upper * sizeof(uint32_t));
 		for (AbsNodeId id = from; id < to; id++)
+		{
+			host->poll();
 			next[graph->entries[id]]++;
+		}
 		for (uint32_t i = 0; i < upper; i++)
 		{
 			uint32_t members = next[walk[i]];
 
+			host->poll();
 			next[walk[i]] = place;
 			place += members;
 		}
 		for (AbsNodeId id = from; id < to; id++)
+		{
+			host->poll();
 			graph->schedule[next[graph->entries[id]]++] = id;
+		}
 	}
 	host->release(next);
 }

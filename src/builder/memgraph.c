@@ -4,6 +4,7 @@
  */
 #include "builder/memgraph.h"
 
+/* Nodes of a layer for each of the one above, in graphs other than HNSW, where that is m. */
 #define ROUTING_FANOUT 32
 
 /* With fewer nodes a batch build has too few leaves, and insertion is quick anyway. */
@@ -21,6 +22,8 @@ batch_fanout(const AbsGraphParams *params, const AbsCodeFormat *format, uint32_t
 {
 	if (params->kind != ABS_GRAPH_VAMANA || !format->rotated || count < MIN_BATCH_NODES)
 		return 0;
+
+	/* So that ef_construction still buys quality with time: 64 gives eight buckets. */
 	return (int) ABS_MIN(lround(sqrt(params->ef_construction)), ABS_GRAM_MAX_NEAREST);
 }
 
@@ -44,7 +47,7 @@ lay_out(AbsMemGraph *graph, const AbsCodeFormat *format, char *block)
 	size_t used = 0;
 
 	graph->fanout = batch_fanout(params, format, graph->count);
-	graph->list_capacity = (graph->fanout > 0 ? 4 : 3) * params->m;
+	graph->list_capacity = (graph->fanout > 0 ? ABS_BATCH_LIST_ROOM : ABS_LIST_ROOM) * params->m;
 	graph->list_size = sizeof(AbsMemList) + graph->list_capacity * sizeof(AbsNodeId);
 	graph->entries = take(block, &used, count * sizeof(AbsNodeId));
 	graph->schedule = take(block, &used, count * sizeof(AbsNodeId));
@@ -146,6 +149,7 @@ abs_mem_renumber(AbsMemGraph *graph, const uint32_t *source)
 
 	for (AbsNodeId start = 0; start < graph->count; start++)
 	{
+		host->poll();
 		if (done[start])
 			continue;
 		memcpy(spare, abs_mem_code(graph, start), size);

@@ -14,7 +14,12 @@
 
 #include <stdatomic.h>
 
+/* Each layer has at most half the nodes of the one below, and ids have 32 bits. */
 #define ABS_MAX_LAYERS 32
+
+/* A list's capacity in multiples of m, of which pruning leaves at most two. */
+#define ABS_LIST_ROOM 3
+#define ABS_BATCH_LIST_ROOM 4 /* nominees come in greater numbers */
 
 /* Written under the lock.  Readers take none: every id that they can see is a node. */
 typedef struct AbsMemList

@@ -4,10 +4,17 @@
  */
 #include "builder/memlist.h"
 
+/* The largest capacity of a list: ABS_BATCH_LIST_ROOM times the largest m. */
 #define MAX_LIST (2 * ABS_MAX_DEGREE)
 
 /* So many rotated coordinates tell well enough whether one long vector occludes another. */
 #define PREFIX_DIMS 256
+
+/* Longer than a pruning holds a lock, unless its process has lost the processor. */
+#define SPINS_BEFORE_WAITING 10000
+
+/* Codes on their way from memory while one distance is computed. */
+#define PREFETCH_AHEAD 4
 
 static void
 lock_list(const AbsMemGraph *graph, AbsMemList *list)
@@ -15,7 +22,7 @@ lock_list(const AbsMemGraph *graph, AbsMemList *list)
 	for (int spins = 0; atomic_flag_test_and_set_explicit(&list->lock, memory_order_acquire);
 		 spins++)
 	{
-		if (spins > 10000)
+		if (spins > SPINS_BEFORE_WAITING)
 			graph->store.host->wait();
 	}
 }
@@ -114,7 +121,7 @@ trim_locked(AbsMemGraph *graph, int layer, AbsNodeId id, AbsMemList *list)
 		__builtin_prefetch(abs_mem_code(graph, list->ids[i]));
 	for (int i = 0, fetched = 0; i < degree; i++)
 	{
-		for (; fetched < degree && fetched < i + 4; fetched++)
+		for (; fetched < degree && fetched < i + PREFETCH_AHEAD; fetched++)
 			abs_prefetch(abs_mem_code(graph, list->ids[fetched]), bytes);
 		candidates[i] =
 			(AbsEntry){.key = abs_mem_distance(graph, id, list->ids[i]), .id = list->ids[i]};

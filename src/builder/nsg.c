@@ -98,9 +98,15 @@ link_nodes(AbsMemGraph *graph, uint64_t seed)
 	AbsNodeId *chosen = abs_alloc(host, graph->count, stride * sizeof(AbsNodeId));
 
 	for (uint32_t i = 0; i < graph->count; i++)
+	{
+		host->poll();
 		choose_edges(graph, graph->schedule[i], chosen + graph->schedule[i] * stride);
+	}
 	for (AbsNodeId id = 0; id < graph->count; id++)
+	{
+		host->poll();
 		abs_mem_set_degree(abs_mem_list(graph, 0, id), 0);
+	}
 	for (AbsNodeId id = 0; id < graph->count; id++)
 	{
 		host->poll();
@@ -122,6 +128,7 @@ attach_unreached(AbsMemGraph *graph)
 	mark_reached(graph, NAVIGATING_NODE, reached);
 	for (AbsNodeId id = 0; id < graph->count; id++)
 	{
+		host->poll();
 		if (!reached[id])
 		{
 			attach(graph, id);

@@ -55,6 +55,7 @@ abs_mem_order(AbsMemGraph *graph, int layer, AbsNodeId *order)
 	/* A node that no edge leads to follows its nearest neighbour, so that the ring is one. */
 	for (AbsNodeId id = 1; id < count; id++)
 	{
+		graph->store.host->poll();
 		if (next[id] != UNPLACED)
 			continue;
 
@@ -72,6 +73,9 @@ abs_mem_order(AbsMemGraph *graph, int layer, AbsNodeId *order)
 
 	order[0] = 0;
 	for (uint32_t i = 1; i < count; i++)
+	{
+		graph->store.host->poll();
 		order[i] = next[order[i - 1]];
+	}
 	graph->store.host->release(next);
 }

@@ -14,8 +14,18 @@
 /* A vector is in two parts, which are two-thirds full. */
 #define ROOM_PER_VECTOR 3
 
+/* Rounds that move the centroids, then rounds that only adjust their penalties. */
 #define KMEANS_ROUNDS 8
 #define BALANCE_ROUNDS 12
+
+/* A part is crowded at this multiple of the mean size; it would be full at 1.5. */
+#define CROWDED 1.25
+
+/* The most that a round adds to a penalty, as a share of the mean gap between two choices. */
+#define PENALTY_STEP 0.3
+
+/* The weights of a mean sum to this, just short of 1, so that rounding cannot overflow it. */
+#define MEAN_WEIGHT 0.9999F
 
 uint64_t
 abs_partition_count(uint64_t vectors, uint32_t capacity)
@@ -91,7 +101,7 @@ move_centroids(AbsPartitioner *partitioner, AbsHost *host, const char *sample, u
 			if (labels[i] != part)
 				continue;
 			abs_code_add(codec, code_at(partitioner, sample, i), true, sum,
-						 0.9999F / (float) members, mean, codec->format.padded);
+						 MEAN_WEIGHT / (float) members, mean, codec->format.padded);
 			sum = mean;
 		}
 		if (members > 0)
@@ -134,10 +144,10 @@ abs_partition_train(AbsPartitioner *partitioner, AbsHost *host, AbsCodec *codec,
 		}
 		for (int part = 0; part < parts; part++)
 		{
-			double excess = (double) partitioner->sizes[part] * parts / (2.0 * count) - 1.25;
+			double excess = (double) partitioner->sizes[part] * parts / (2.0 * count) - CROWDED;
 
 			if (round >= KMEANS_ROUNDS && excess > 0)
-				partitioner->penalty[part] += 0.3 * ABS_MIN(excess, 1) * gaps / count;
+				partitioner->penalty[part] += PENALTY_STEP * ABS_MIN(excess, 1) * gaps / count;
 			partitioner->sizes[part] = 0;
 		}
 		if (round < KMEANS_ROUNDS)
