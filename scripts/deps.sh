@@ -88,7 +88,7 @@ demo | bench)
 	;;
 lint)
 	build_tools
-	debian_packages clang-format clang-tidy shellcheck libsimde-dev python3-dev
+	debian_packages clang-format clang-tidy libclang-rt-dev shellcheck libsimde-dev python3-dev
 	python_packages scripts/lint-requirements.txt
 	# mypy reads the type annotations of the packages that the benchmark imports.
 	python_packages bench/requirements.txt
