@@ -59,7 +59,8 @@ def _filter(table: FilterTable, name: str, where: str, *conditions: Condition) -
 
 def _with_share(column: Ids, share: float) -> int:
     """The value that is in the share of the rows closest to this."""
-    return int(np.abs(np.bincount(column.ravel()) - share * len(column)).argmin())
+    values, counts = np.unique(column, return_counts=True)
+    return int(values[np.abs(counts - share * len(column)).argmin()])
 
 
 def _equalities(table: FilterTable) -> Iterator[Case]:
@@ -71,6 +72,7 @@ def _equalities(table: FilterTable) -> Iterator[Case]:
         return replace(equal(name, column, value, "$2"), sending=sending, parameters=(str(value),))
 
     large, middling, small = (_with_share(table.columns["section"], s) for s in (0.1, 0.03, 0.01))
+    tiny = _with_share(table.columns["section"], 12 / table.data.rows)
     maintainer = _with_share(table.columns["maintainer"], 0.001)
     policy = "(SELECT current_setting('app.tenant')::int)"
     yield equal("tenant-50", "tenant", Tenant.HALF)
@@ -81,6 +83,7 @@ def _equalities(table: FilterTable) -> Iterator[Case]:
     yield replace(equal("section-10-far", "section", large), queries=Queries.FAR)
     yield replace(equal("section-3-far", "section", middling), queries=Queries.FAR)
     yield equal("section-1-subquery", "section", small, f"(SELECT {small})")
+    yield equal("section-tiny-subquery", "section", tiny, f"(SELECT {tiny})")
     yield parameter("maintainer-0.1-generic", "maintainer", maintainer, Sending.GENERIC)
     yield replace(equal("label-3-near", "label", middling), queries=Queries.NEAR)
     yield replace(equal("label-3-far", "label", middling), queries=Queries.FAR)
