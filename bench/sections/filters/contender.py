@@ -9,6 +9,7 @@ from bench.data.arrays import Ids
 from bench.sections.filters.workload import Workload
 
 UNINDEXED = "unindexed"
+FORCED = "forced"
 QDRANT = "qdrant"
 
 # In place of a reason for stopping, when the plan does not use the system's vector index.
@@ -32,6 +33,9 @@ class Contender(ABC):
     identity: str
 
     def can_answer(self, workload: Workload) -> bool:
+        return True
+
+    def uses_index(self, workload: Workload, width: int | None) -> bool:
         return True
 
     @abstractmethod

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from bench.data.dataset import Dataset
 from bench.db.database import Database
-from bench.db.systems import OURS
+from bench.db.systems import OURS, PGVECTOR
 from bench.errors import BenchError
 from bench.lab import Lab
 from bench.progress import say
@@ -13,8 +13,8 @@ from bench.report.store import Result
 from bench.sections.filters.case import PLAIN, Case, Queries
 from bench.sections.filters.cases import SESSION, cases_of, fixed_tenant
 from bench.sections.filters.columns import columns_of
-from bench.sections.filters.contender import UNINDEXED, Contender
-from bench.sections.filters.postgres import Postgres, show_only
+from bench.sections.filters.contender import FORCED, UNINDEXED, Contender
+from bench.sections.filters.postgres import Forced, Postgres, show_only
 from bench.sections.filters.table import FilterTable
 from bench.sections.filters.timing import Lane, race
 from bench.sections.filters.tuning import TARGET, least_width
@@ -48,7 +48,8 @@ def measure(lab: Lab, data: Dataset) -> Result:
         db.session.set(SESSION)
         fits = _prewarm(db, loaded)
         contenders = _in_postgres(lab, db, ours)
-        contenders += [Postgres(db.session, table, db.identity(table)) for table in tables[1:]]
+        for peer in tables[1:]:
+            contenders += [way(db.session, peer, db.identity(peer)) for way in (Postgres, Forced)]
         if lab.with_qdrant and lab.with_peers and data.rows < LARGE_ROWS:
             from bench.sections.filters.qdrant import Qdrant
 
@@ -99,10 +100,21 @@ def _lanes(lab: Lab, contenders: list[Contender], workload: Workload) -> dict[st
     """A peer that cannot reach the target recall has no lane."""
     lanes: dict[str, Lane | None] = {}
     for contender in (c for c in contenders if c.can_answer(workload)):
-        effort = lab.effort(1.5 if contender.name == OURS else 0.45, 6)
+        free = lanes.get(PGVECTOR.name)
+        if contender.name == FORCED and free and free.contender.uses_index(workload, free.width):
+            continue
         width = least_width(contender, _to_tune_on(workload)) if contender.identity else None
-        reaches = width or not contender.identity
-        lanes[contender.name] = Lane(contender, workload, effort, width) if reaches else None
+        if contender.identity and width is None:
+            lanes[contender.name] = None
+            continue
+        # Recall needs many queries, a walk's time several, and a sort takes as long for any.
+        if contender.name == OURS:
+            effort = lab.effort(1.5, 6)
+        elif contender.uses_index(workload, width):
+            effort = lab.effort(0.45, 6)
+        else:
+            effort = lab.effort(0.2, 6)
+        lanes[contender.name] = Lane(contender, workload, effort, width)
     return lanes
 
 

@@ -13,8 +13,8 @@ from bench.db.session import Session, Settings
 from bench.db.systems import OURS
 from bench.db.tables import encode
 from bench.errors import BenchError
-from bench.sections.filters.case import Case, K, Sending
-from bench.sections.filters.contender import NOT_USED, UNINDEXED, Answer, Ask, Contender
+from bench.sections.filters.case import Case, K, Kind, Sending
+from bench.sections.filters.contender import FORCED, NOT_USED, UNINDEXED, Answer, Ask, Contender
 from bench.sections.filters.table import FilterTable
 from bench.sections.filters.workload import Workload
 
@@ -27,6 +27,9 @@ ITERATIVE = {
 
 # PostgreSQL plans a prepared statement five times before it considers a generic plan.
 _PLANS_TO_SETTLE = 6
+
+# If fewer rows pass, a forced walk takes long to tune and has no chance against a sort.
+LEAST_FORCED_SHARE = 0.02
 
 
 def show_only(session: Session, table: FilterTable, index: str | None) -> None:
@@ -53,14 +56,14 @@ class Postgres(Contender):
         self._session, self._table, self._indexed = session, table, indexed
         self._libpq = session.connection.pgconn
 
+    def uses_index(self, workload: Workload, width: int | None) -> bool:
+        with self._planned(workload, width) as used:
+            return used
+
     @contextmanager
     def turn(self, workload: Workload, width: int | None) -> Iterator[Ask]:
-        case, session = workload.case, self._session
-        with session.connection.transaction(force_rollback=True):
-            show_only(session, self._table, self._table.index if self._indexed else None)
-            session.set(self._settings(case, width))
-            self._warm_up()
-            used = self._table.bare_index in self._plan(case, workload.queries[0])
+        case = workload.case
+        with self._planned(workload, width) as used:
 
             def ask(query: int) -> Answer:
                 result, seconds = self._send(case, workload.queries[query])
@@ -71,6 +74,15 @@ class Postgres(Contender):
                 return Answer(np.array(ids, np.int32), seconds, reason)
 
             yield ask
+
+    @contextmanager
+    def _planned(self, workload: Workload, width: int | None) -> Iterator[bool]:
+        """Yields whether the plan names the system's vector index."""
+        with self._session.connection.transaction(force_rollback=True):
+            show_only(self._session, self._table, self._table.index if self._indexed else None)
+            self._session.set(self._settings(workload.case, width))
+            self._warm_up()
+            yield self._table.bare_index in self._plan(workload.case, workload.queries[0])
 
     def _settings(self, case: Case, width: int | None) -> Settings:
         system = self._table.system
@@ -124,3 +136,18 @@ class Postgres(Contender):
         if self._table.system.family != OURS:
             return ""
         return str(self._session.value("SELECT stop_reason FROM abs_last_scan()"))
+
+
+class Forced(Postgres):
+    """A peer whose user keeps the planner from sorting, and so from passing the index over."""
+
+    def __init__(self, session: Session, table: FilterTable, identity: str) -> None:
+        super().__init__(session, table, f"{identity} {FORCED}")
+        self.name = FORCED
+
+    def can_answer(self, workload: Workload) -> bool:
+        many = workload.rows >= LEAST_FORCED_SHARE * workload.data.rows
+        return many and workload.case.kind in (Kind.FILTER, Kind.JOIN)
+
+    def _settings(self, case: Case, width: int | None) -> Settings:
+        return {**super()._settings(case, width), "enable_sort": "off"}

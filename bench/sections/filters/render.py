@@ -6,13 +6,19 @@ from bench.measure.sweep import ROUNDS
 from bench.report import markdown as md
 from bench.report.store import Result, Results
 from bench.sections.filters.case import PLAIN, K, Kind
-from bench.sections.filters.contender import NOT_USED, QDRANT, UNINDEXED
-from bench.sections.filters.postgres import ITERATIVE
+from bench.sections.filters.contender import FORCED, NOT_USED, QDRANT, UNINDEXED
+from bench.sections.filters.postgres import ITERATIVE, LEAST_FORCED_SHARE
 from bench.sections.filters.tuning import TARGET
 from bench.sections.filters.verdict import lead, milliseconds, over_bound
 from bench.sections.filters.workload import QUERIES
 
-_HEADERS = {OURS: "abs, ms", UNINDEXED: "no index", PGVECTOR.name: "pgvector", QDRANT: "Qdrant"}
+_HEADERS = {
+    OURS: "abs, ms",
+    UNINDEXED: "no index",
+    PGVECTOR.name: "pgvector",
+    FORCED: "forced",
+    QDRANT: "Qdrant",
+}
 
 _METHOD = (
     f"""Mean milliseconds a query, with k = {K} and the planner left free. All the plans read one
@@ -31,6 +37,10 @@ _METHOD = (
     {", ".join(f"`{name} = {value}`" for name, value in ITERATIVE.items())}. A threshold that no
     row meets is tuned on the queries for which a few do. The *lead* is over the better of no index
     and pgvector. The *bound* is twice that plan's time plus one unfiltered search by `abs`.""",
+    f"""The planner often passes pgvector's index over (*not used*), above all when the vectors are
+    in TOAST or `ef_search` is high. Where it does so and at least {LEAST_FORCED_SHARE:.0%} of the
+    rows pass, *forced* is pgvector tuned again with `enable_sort = off`. The summary gives the lead
+    both without that plan and with it.""",
 )
 
 _QDRANT = """Qdrant Edge is a reference, and no part of the lead: it runs in the client's process,
@@ -69,11 +79,12 @@ def _summary(results: Results) -> str:
                         len(cases),
                         _ms(geometric_mean([milliseconds(case, OURS) for case in cases])),
                         md.lead(geometric_mean([lead(case) for case in cases])),
+                        md.lead(geometric_mean([lead(case, FORCED) for case in cases])),
                         md.recall(min(case["systems"][OURS]["recall"] for case in cases)),
                         md.MISSING if None in over else over.count(True),
                     ]
                 )
-    means = ["abs, ms, geometric mean", "lead, geometric mean"]
+    means = ["abs, ms, geometric mean", "lead, geometric mean", "with forced"]
     return md.table(["set", "cases", *means, "least recall", "over the bound"], rows)
 
 
@@ -127,6 +138,8 @@ def _ms(value: float | None) -> str:
 
 
 def _time(case: Result, system: str) -> str:
+    if system not in case["systems"]:
+        return ""
     figures = case["systems"][system]
     if figures is None:
         return f"recall below {TARGET}"

@@ -10,8 +10,9 @@ from bench.report.store import Result
 from bench.sections.filters.contender import Answer, Contender
 from bench.sections.filters.workload import Workload
 
-# A lane that has taken this long asks no more, however few it has asked.
+# A lane that has taken this long, or this many times its allowance, asks no more.
 _MOST_SECONDS = 1.5
+_MOST_OVERRUN = 3
 
 
 @dataclass
@@ -30,10 +31,11 @@ class Lane:
 
     def advance(self, share: float) -> None:
         """Goes on until it has done this share of its work."""
+        most = min(_MOST_SECONDS, _MOST_OVERRUN * self.effort.seconds)
 
         def behind() -> bool:
             asked, seconds = len(self.answers), self.seconds
-            if asked >= share * len(self.workload.queries) or seconds > _MOST_SECONDS:
+            if asked >= share * len(self.workload.queries) or seconds > most:
                 return False
             return seconds < share * self.effort.seconds or asked < share * self.effort.queries
 

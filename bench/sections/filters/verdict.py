@@ -12,13 +12,13 @@ def milliseconds(case: Result, system: str) -> float | None:
     return float(figures["ms"]) if figures else None
 
 
-def better_plan(case: Result) -> float | None:
-    times = (milliseconds(case, system) for system in (UNINDEXED, PGVECTOR.name))
+def better_plan(case: Result, *others: str) -> float | None:
+    times = (milliseconds(case, system) for system in (UNINDEXED, PGVECTOR.name, *others))
     return min((time for time in times if time is not None), default=None)
 
 
-def lead(case: Result) -> float | None:
-    return ratio(better_plan(case), milliseconds(case, OURS))
+def lead(case: Result, *others: str) -> float | None:
+    return ratio(better_plan(case, *others), milliseconds(case, OURS))
 
 
 def over_bound(case: Result, plain: Result) -> bool | None:
