@@ -50,6 +50,23 @@ code_fault(AbsIndex *index, AbsNodeId id, const AbsSlot *slot)
 	return NULL;
 }
 
+static const char *
+count_cells(AbsIndex *index, AbsNodeId id, const AbsSlot *slot, uint8 *cells)
+{
+	int rows = 0;
+
+	for (int place = 0; place < abs_cell_count(&index->layout, slot); place++)
+	{
+		const AbsCell *cell = abs_slot_cell(index, id, slot, place);
+
+		*cells += cell->kind != ABS_SLOT_UNUSED;
+		rows += cell->kind == ABS_SLOT_ROWS ? cell->count : 0;
+	}
+	if (slot->kind == ABS_SLOT_SHARED && rows != abs_slot_row_count(slot))
+		return "has a wrong count of rows";
+	return NULL;
+}
+
 static void
 learn_group(AbsCheck *check, uint32 group)
 {
@@ -75,7 +92,10 @@ learn_group(AbsCheck *check, uint32 group)
 		const AbsSlot *slot = (const AbsSlot *) (slots + i * layout->slot_size);
 		AbsNodeId id = group * layout->per_group + i;
 		const char *fault = abs_slot_fault(layout, slot);
+		AbsSlotFacts facts = {.kind = slot->kind, .flags = slot->flags, .layer = slot->layer};
 
+		if (fault == NULL)
+			fault = count_cells(index, id, slot, &facts.cells);
 		if (fault == NULL && (slot->kind == ABS_SLOT_LIST) != (id < ABS_LISTS))
 			fault = "is of the wrong kind for its place";
 		if (fault == NULL && slot->kind == ABS_SLOT_NODE)
@@ -83,8 +103,7 @@ learn_group(AbsCheck *check, uint32 group)
 		if (fault != NULL)
 			abs_check_report(check, "bad slot", id, "slot %s", fault);
 		else
-			check->facts[id] =
-				(AbsSlotFacts){.kind = slot->kind, .flags = slot->flags, .layer = slot->layer};
+			check->facts[id] = facts;
 	}
 	abs_page_release(index);
 }
@@ -98,19 +117,23 @@ claim_chain(AbsCheck *check, AbsNodeId owner, AbsSlotKind kind)
 	abs_page_release(index);
 	while (id != ABS_NO_NODE)
 	{
-		AbsChainSlot link = {.owner = ABS_NO_NODE};
+		const AbsCell *cell = NULL;
 
 		CHECK_FOR_INTERRUPTS();
-		if (facts_of(check, id)->kind == kind && !check->facts[id].claimed)
-			link = *(const AbsChainSlot *) abs_slot_read(index, id);
+		if (facts_of(check, id)->cells > 0)
+			cell = abs_slot_find_cell(index, id, abs_slot_read(index, id), owner, kind);
+
+		AbsNodeId next = cell != NULL ? cell->next : id;
+
+		/* A chain that goes round uses up the cells of some slot. */
 		abs_page_release(index);
-		if (link.owner != owner)
+		if (next == id)
 		{
 			abs_check_report(check, "broken chain", owner, "slot %u does not belong on it", id);
 			return false;
 		}
-		check->facts[id].claimed = true;
-		id = link.next;
+		check->facts[id].cells--;
+		id = next;
 	}
 	return true;
 }
@@ -257,8 +280,8 @@ report_unclaimed(AbsCheck *check, AbsNodeId id)
 		abs_check_report(check, "unreachable node", id, "it is not on the ring");
 	if (is_live(check, id) && facts->flags & ABS_NODE_PENDING && !facts->listed)
 		abs_check_report(check, "unreachable node", id, "it is not on the pending list");
-	if ((facts->kind == ABS_SLOT_ROWS || facts->kind == ABS_SLOT_EDGES) && !facts->claimed)
-		abs_check_report(check, "bad slot", id, "slot is on no chain");
+	if (facts->cells > 0)
+		abs_check_report(check, "bad slot", id, "slot has a cell that is on no chain");
 }
 
 bool

@@ -16,7 +16,8 @@ typedef struct AbsSlotFacts
 	uint8 kind; /* ABS_SLOT_UNUSED if the slot is bad */
 	uint8 flags;
 	uint8 layer;
-	bool claimed; /* by the ring, or by a chain */
+	uint8 cells;  /* in use, and not yet met on a chain */
+	bool claimed; /* by the ring */
 	bool listed;  /* as pending */
 } AbsSlotFacts;
 

@@ -13,23 +13,17 @@
 #include "inspect/check_rows.h"
 #include "options/opclass.h"
 
-typedef struct IndexedRow
-{
-	uint64 row;
-	AbsNodeId owner;
-} IndexedRow;
-
 typedef struct Comparison
 {
 	AbsCheck *check;
-	AbsItems rows; /* of IndexedRow, sorted */
+	AbsItems rows; /* of AbsOwnedRow, sorted */
 	AbsCode *stored;
 	AbsQuery query;
 	MemoryContext row_context;
 } Comparison;
 
 #define ST_SORT sort_rows
-#define ST_ELEMENT_TYPE IndexedRow
+#define ST_ELEMENT_TYPE AbsOwnedRow
 #define ST_COMPARE(a, b) (((a)->row > (b)->row) - ((a)->row < (b)->row))
 #define ST_CHECK_FOR_INTERRUPTS
 #define ST_SCOPE static
@@ -39,42 +33,10 @@ typedef struct Comparison
 static int
 compare_rows(const void *a, const void *b)
 {
-	uint64 first = ((const IndexedRow *) a)->row;
-	uint64 second = ((const IndexedRow *) b)->row;
+	uint64 first = ((const AbsOwnedRow *) a)->row;
+	uint64 second = ((const AbsOwnedRow *) b)->row;
 
 	return (first > second) - (first < second);
-}
-
-static void
-add_row(Comparison *comparison, const ItemPointerData *row, AbsNodeId owner)
-{
-	AbsHost *host = abs_index_host(comparison->check->index);
-
-	if (!abs_row_is_vacant(row))
-		*(IndexedRow *) abs_items_extend(&comparison->rows, host, 1, sizeof(IndexedRow)) =
-			(IndexedRow){abs_row_pack(row), owner};
-}
-
-static void
-collect_rows(void *context, AbsNodeId id, const AbsSlot *header)
-{
-	Comparison *comparison = context;
-	AbsIndex *index = comparison->check->index;
-
-	if (header->kind == ABS_SLOT_LIST || (abs_slot_is_live(header) && header->layer == 0))
-	{
-		for (int i = 0; i < ABS_INLINE_ROWS; i++)
-			add_row(comparison, &header->rows[i], id);
-	}
-	else if (header->kind == ABS_SLOT_ROWS && id < comparison->check->slots &&
-			 comparison->check->facts[id].claimed)
-	{
-		const AbsChainSlot *link = (const AbsChainSlot *) abs_slot_read(index, id);
-
-		for (int i = 0; link->kind == ABS_SLOT_ROWS && i < link->count; i++)
-			add_row(comparison, (const ItemPointerData *) link->items + i, link->owner);
-		abs_page_release(index);
-	}
 }
 
 /* Whether a node's code is as near to the vector as it claims to be. */
@@ -101,8 +63,8 @@ compare_row(Relation rel, ItemPointer row, Datum *values, bool *isnull, bool ali
 	Comparison *comparison = context;
 	AbsCheck *check = comparison->check;
 	const AbsMeta *meta = &check->index->meta;
-	IndexedRow key = {.row = abs_row_pack(row)};
-	const IndexedRow *found =
+	AbsOwnedRow key = {.row = abs_row_pack(row)};
+	const AbsOwnedRow *found =
 		bsearch(&key, comparison->rows.items, comparison->rows.count, sizeof(key), compare_rows);
 	BlockNumber block = ItemPointerGetBlockNumber(row);
 	OffsetNumber offset = ItemPointerGetOffsetNumber(row);
@@ -144,10 +106,11 @@ abs_check_rows(AbsCheck *check)
 	};
 
 	abs_query_init(&comparison.query, abs_index_host(index), &index->codec);
-	abs_items_extend(&comparison.rows, abs_index_host(index), 0, sizeof(IndexedRow));
-	abs_visit_slots(index, collect_rows, &comparison);
+	abs_items_extend(&comparison.rows, abs_index_host(index), 0, sizeof(AbsOwnedRow));
+	for (uint32 group = 0; group < check->slots / index->layout.per_group; group++)
+		abs_group_rows(index, group, &comparison.rows);
 
-	IndexedRow *rows = comparison.rows.items;
+	AbsOwnedRow *rows = comparison.rows.items;
 
 	sort_rows(rows, comparison.rows.count);
 	for (size_t i = 1; i < comparison.rows.count; i++)

@@ -2,8 +2,13 @@
  * chain.c
  *	  A node's rows and edges beyond those that its own slot holds.
  *
- * Items are added only to the first slot of a chain, or a new one before it,
- * under the owner's lock.  An item never moves to another slot.
+ * A chain is a list of cells.  Items are added only to the first cell, or a new
+ * one before it, under the owner's lock.  An item never moves to another slot.
+ *
+ * Most chains of rows are short: they hold the versions that updates have made
+ * since the last vacuum.  So such a chain starts with a small cell in a shared
+ * slot, and each new cell is of a larger class, until one takes a whole slot.  That
+ * also means that no slot has two cells of one owner.
  */
 #include "postgres.h"
 
@@ -15,6 +20,9 @@
 
 /* A chain that breaks at the same slot this many times running is not merely changing. */
 #define MAX_BREAKS 3
+
+/* In place of a class of cells. */
+#define WHOLE_SLOT ABS_CELL_CLASSES
 
 /* Brent's test: a walk that meets the slot it marked last is going round. */
 typedef struct CycleTest
@@ -40,12 +48,6 @@ is_owner(const AbsSlot *slot, AbsSlotKind kind)
 	return slot->kind == ABS_SLOT_NODE || (slot->kind == ABS_SLOT_LIST && kind == ABS_SLOT_ROWS);
 }
 
-static bool
-belongs_to(const AbsChainSlot *slot, AbsNodeId owner, AbsSlotKind kind)
-{
-	return slot->kind == kind && slot->owner == owner;
-}
-
 static void
 append_items(AbsIndex *index, AbsItems *out, AbsSlotKind kind, const void *items, size_t count)
 {
@@ -56,7 +58,7 @@ append_items(AbsIndex *index, AbsItems *out, AbsSlotKind kind, const void *items
 
 /* Returns the slot at which the chain broke, or ABS_NO_NODE if it was read to its end. */
 static AbsNodeId
-read_links(AbsIndex *index, AbsNodeId owner, AbsSlotKind kind, AbsNodeId id, AbsItems *out)
+read_cells(AbsIndex *index, AbsNodeId owner, AbsSlotKind kind, AbsNodeId id, AbsItems *out)
 {
 	CycleTest cycle = {0};
 
@@ -65,16 +67,15 @@ read_links(AbsIndex *index, AbsNodeId owner, AbsSlotKind kind, AbsNodeId id, Abs
 		CHECK_FOR_INTERRUPTS();
 		abs_pause_point("chain-reading");
 
-		const AbsChainSlot *slot = (const AbsChainSlot *) abs_slot_read(index, id);
-		bool intact = belongs_to(slot, owner, kind);
+		const AbsCell *cell = abs_slot_find_cell(index, id, abs_slot_read(index, id), owner, kind);
 
-		if (intact)
+		if (cell != NULL)
 		{
-			append_items(index, out, kind, slot->items, slot->count);
-			id = slot->next;
+			append_items(index, out, kind, cell->items, cell->count);
+			id = cell->next;
 		}
 		abs_page_release(index);
-		if (!intact)
+		if (cell == NULL)
 			break;
 	}
 	return id;
@@ -127,7 +128,7 @@ abs_chain_read(AbsIndex *index, AbsNodeId owner, AbsSlotKind kind, AbsItems *out
 			append_items(index, out, kind, &slot->rows[i], !abs_row_is_vacant(&slot->rows[i]));
 		abs_page_release(index);
 
-		AbsNodeId broken = read_links(index, owner, kind, first, out);
+		AbsNodeId broken = read_cells(index, owner, kind, first, out);
 
 		if (broken != ABS_NO_NODE)
 		{
@@ -170,31 +171,170 @@ add_inline(AbsEdit *edit, AbsNodeId owner, AbsSlotKind kind, const void *item)
 	return false;
 }
 
-static bool
-add_to_link(AbsEdit *edit, AbsNodeId id, AbsNodeId owner, AbsSlotKind kind, const void *item)
+/* The cell that an owner's chain has in a locked slot. */
+static AbsCell *
+owners_cell(AbsIndex *index, AbsNodeId id, const AbsSlot *slot, AbsNodeId owner, AbsSlotKind kind)
 {
-	const AbsChainSlot *slot = (const AbsChainSlot *) abs_edit_peek(edit, id);
-	size_t size = abs_chain_item_size(kind);
+	AbsCell *cell = abs_slot_find_cell(index, id, slot, owner, kind);
 
-	if (!belongs_to(slot, owner, kind))
-		abs_corrupted(edit->index, "The chain of slot %u is broken at slot %u.", owner, id);
-	if (slot->count == abs_chain_capacity(&edit->index->layout, kind))
-		return false;
-
-	AbsChainSlot *changed = (AbsChainSlot *) abs_edit_slot(edit, id);
-
-	memcpy(changed->items + changed->count++ * size, item, size);
-	return true;
+	if (cell == NULL)
+		abs_corrupted(index, "The chain of slot %u is broken at slot %u.", owner, id);
+	return cell;
 }
 
 static void
-push_link(AbsEdit *edit, AbsNodeId id, AbsNodeId owner, AbsSlotKind kind)
+change_count(AbsSlot *slot, AbsCell *cell, int by)
 {
-	AbsNodeId *first = abs_slot_chain(abs_edit_slot(edit, owner), kind);
+	cell->count += by;
+	if (slot->kind == ABS_SLOT_SHARED)
+		((AbsCell *) slot)->count += by;
+}
 
-	*(AbsChainSlot *) abs_edit_slot(edit, id) =
-		(AbsChainSlot){.kind = kind, .owner = owner, .next = *first};
-	*first = id;
+static bool
+add_to_cell(AbsEdit *edit, AbsNodeId id, AbsNodeId owner, AbsSlotKind kind, const void *item)
+{
+	AbsIndex *index = edit->index;
+	const AbsSlot *current = abs_edit_peek(edit, id);
+	size_t size = abs_chain_item_size(kind);
+
+	if (owners_cell(index, id, current, owner, kind)->count ==
+		abs_cell_capacity(&index->layout, current))
+		return false;
+
+	AbsSlot *slot = abs_edit_slot(edit, id);
+	AbsCell *cell = owners_cell(index, id, slot, owner, kind);
+
+	memcpy(cell->items + cell->count * size, item, size);
+	change_count(slot, cell, 1);
+	return true;
+}
+
+/* The class of the cell that is to go before the one in slot "first". */
+static int
+next_class(AbsEdit *edit, AbsNodeId first, AbsSlotKind kind)
+{
+	const AbsCell *head =
+		first != ABS_NO_NODE ? (const AbsCell *) abs_edit_peek(edit, first) : NULL;
+	int size_class = head != NULL ? head->size_class + 1 : 0;
+
+	if (edit->index->meta.version < 2 || kind != ABS_SLOT_ROWS ||
+		(head != NULL && head->kind != ABS_SLOT_SHARED) || size_class == WHOLE_SLOT ||
+		abs_class_cells(&edit->index->layout, size_class) < 2)
+		return WHOLE_SLOT;
+	return size_class;
+}
+
+static AbsNodeId
+open_shared_slot(AbsIndex *index, int size_class)
+{
+	AbsNodeId id = abs_page_meta(abs_page_read(index, ABS_META_BLOCK))->open_shared[size_class];
+
+	abs_page_release(index);
+	return id;
+}
+
+/* Returns the place of a slot's first cell that is in use, or that is free; or -1. */
+static int
+first_cell(AbsIndex *index, AbsNodeId id, const AbsSlot *slot, bool in_use)
+{
+	for (int place = 0; place < abs_cell_count(&index->layout, slot); place++)
+	{
+		if ((abs_slot_cell(index, id, slot, place)->kind != ABS_SLOT_UNUSED) == in_use)
+			return place;
+	}
+	return -1;
+}
+
+/* Returns NULL unless the slot is shared among cells of that class, and has a free one. */
+static AbsCell *
+take_shared_cell(AbsEdit *edit, AbsNodeId id, int size_class)
+{
+	const AbsSlot *slot = abs_edit_peek(edit, id);
+
+	if (slot->kind != ABS_SLOT_SHARED || ((const AbsCell *) slot)->size_class != size_class)
+		return NULL;
+
+	int place = first_cell(edit->index, id, slot, false);
+
+	return place < 0 ? NULL : abs_slot_cell(edit->index, id, abs_edit_slot(edit, id), place);
+}
+
+/* Makes a reserved slot of zeros into cells of that class, and returns the first. */
+static AbsCell *
+take_spare_cell(AbsEdit *edit, AbsNodeId id, int size_class)
+{
+	AbsCell *header = (AbsCell *) abs_edit_slot(edit, id);
+
+	if (size_class == WHOLE_SLOT)
+		return header;
+	*header = (AbsCell){.kind = ABS_SLOT_SHARED, .size_class = (uint8) size_class};
+	abs_edit_meta(edit)->open_shared[size_class] = id;
+	return (AbsCell *) header->items;
+}
+
+/* An item on its way into a chain, and the slots that the next attempt will lock. */
+typedef struct Addition
+{
+	AbsNodeId owner;
+	AbsSlotKind kind;
+	const void *item;
+	AbsNodeId first;  /* of the chain, when last seen */
+	AbsNodeId shared; /* may have a free cell */
+	AbsNodeId spare;  /* reserved, as nothing else had room */
+	int size_class;	  /* of the cell that is needed; -1 if none is yet */
+} Addition;
+
+static bool
+try_adding(AbsEdit *edit, Addition *addition)
+{
+	AbsNodeId owner = addition->owner;
+	AbsSlotKind kind = addition->kind;
+	AbsNodeId first = *abs_slot_chain(abs_edit_peek(edit, owner), kind);
+	AbsNodeId home = addition->spare != ABS_NO_NODE ? addition->spare : addition->shared;
+
+	addition->size_class = -1;
+	if (add_inline(edit, owner, kind, addition->item))
+		return true;
+	if (first != addition->first)
+	{
+		addition->first = first;
+		return false;
+	}
+	if (first != ABS_NO_NODE && add_to_cell(edit, first, owner, kind, addition->item))
+		return true;
+
+	addition->size_class = next_class(edit, first, kind);
+	if (home == ABS_NO_NODE)
+		return false;
+
+	AbsCell *cell = home == addition->spare ? take_spare_cell(edit, home, addition->size_class)
+											: take_shared_cell(edit, home, addition->size_class);
+
+	if (cell == NULL)
+		return false;
+	*cell = (AbsCell){.kind = kind, .owner = owner, .next = first};
+	*abs_slot_chain(abs_edit_slot(edit, owner), kind) = home;
+	addition->spare = ABS_NO_NODE;
+	return add_to_cell(edit, home, owner, kind, addition->item);
+}
+
+/* Tries the shared slot that was opened last, and failing that reserves a slot. */
+static void
+find_room(AbsIndex *index, Addition *addition)
+{
+	AbsNodeId tried = addition->shared;
+
+	if (addition->size_class != WHOLE_SLOT)
+		addition->shared = open_shared_slot(index, addition->size_class);
+	if (addition->shared != tried && addition->shared != ABS_NO_NODE)
+		return;
+
+	AbsSlot *blank = palloc0(index->layout.slot_size);
+
+	addition->shared = ABS_NO_NODE;
+	addition->spare = abs_slot_reserve(index, blank, NULL);
+	pfree(blank);
+	abs_pause_point("chain-reserved");
 }
 
 /*
@@ -204,50 +344,31 @@ push_link(AbsEdit *edit, AbsNodeId id, AbsNodeId owner, AbsSlotKind kind)
 static bool
 add_item(AbsIndex *index, AbsNodeId owner, AbsSlotKind kind, const void *item, uint32 fingerprint)
 {
-	AbsNodeId first = ABS_NO_NODE;
-	AbsNodeId spare = ABS_NO_NODE;
+	Addition addition = {owner, kind, item, ABS_NO_NODE, ABS_NO_NODE, ABS_NO_NODE, -1};
 	bool alive = true;
 
 	for (bool added = false; alive && !added;)
 	{
-		bool full = false;
 		AbsEdit edit;
 
 		CHECK_FOR_INTERRUPTS();
-		abs_edit_begin(&edit, index, (AbsNodeId[]){owner, first, spare}, 3, false);
+		abs_edit_begin(&edit, index,
+					   (AbsNodeId[]){owner, addition.first, addition.shared, addition.spare}, 4,
+					   addition.spare != ABS_NO_NODE);
 
-		const AbsSlot *slot = abs_edit_peek(&edit, owner);
+		AbsSlot header = *abs_edit_peek(&edit, owner);
 
-		alive = is_owner(slot, kind) && !(slot->flags & ABS_NODE_DEAD);
-		added = alive && add_inline(&edit, owner, kind, item);
-		if (alive && !added && *abs_slot_chain(slot, kind) != first)
-			first = *abs_slot_chain(slot, kind);
-		else if (alive && !added)
-		{
-			added = first != ABS_NO_NODE && add_to_link(&edit, first, owner, kind, item);
-			full = !added;
-		}
-		if (full && spare != ABS_NO_NODE)
-		{
-			push_link(&edit, spare, owner, kind);
-			added = add_to_link(&edit, spare, owner, kind, item);
-			spare = ABS_NO_NODE;
-		}
-		if (added && kind == ABS_SLOT_ROWS && slot->fingerprint != fingerprint)
+		alive = is_owner(&header, kind) && !(header.flags & ABS_NODE_DEAD);
+		added = alive && try_adding(&edit, &addition);
+		if (added && kind == ABS_SLOT_ROWS && header.fingerprint != fingerprint)
 			abs_edit_slot(&edit, owner)->flags |= ABS_NODE_MIXED;
 		abs_edit_end(&edit);
 
-		if (full && !added)
-		{
-			AbsSlot *blank = palloc0(index->layout.slot_size);
-
-			spare = abs_slot_reserve(index, blank, NULL);
-			pfree(blank);
-			abs_pause_point("chain-reserved");
-		}
+		if (alive && !added && addition.size_class >= 0)
+			find_room(index, &addition);
 	}
-	if (spare != ABS_NO_NODE)
-		abs_slot_free(index, spare, ABS_SLOT_RESERVED);
+	if (addition.spare != ABS_NO_NODE)
+		abs_slot_free(index, addition.spare, ABS_SLOT_RESERVED);
 	return alive;
 }
 
@@ -268,27 +389,35 @@ abs_overflow_edge_add(AbsIndex *index, AbsNodeId owner, AbsNodeId target)
 		abs_corrupted(index, "Slot %u should be a live node.", owner);
 }
 
-int
-abs_chain_filter(AbsEdit *edit, AbsNodeId id, AbsItemTest unwanted, void *context)
+void
+abs_chain_filter(AbsEdit *edit, AbsNodeId id, AbsSlotKind kind, AbsItemTest unwanted, void *context)
 {
-	AbsChainSlot *slot = (AbsChainSlot *) abs_edit_peek(edit, id);
-	size_t size = abs_chain_item_size(slot->kind);
-	int before = slot->count;
+	AbsIndex *index = edit->index;
+	size_t size = abs_chain_item_size(kind);
 
-	for (int i = before - 1; i >= 0; i--)
+	for (int place = 0; place < abs_cell_count(&index->layout, abs_edit_peek(edit, id)); place++)
 	{
-		if (unwanted(context, slot->items + i * size))
+		AbsCell *cell = abs_slot_cell(index, id, abs_edit_peek(edit, id), place);
+
+		if (cell->kind != kind)
+			continue;
+		for (int i = cell->count - 1; i >= 0; i--)
 		{
-			slot = (AbsChainSlot *) abs_edit_slot(edit, id);
-			memmove(slot->items + i * size, slot->items + --slot->count * size, size);
+			if (!unwanted(context, cell->items + i * size))
+				continue;
+
+			AbsSlot *slot = abs_edit_slot(edit, id);
+
+			cell = abs_slot_cell(index, id, slot, place);
+			change_count(slot, cell, -1);
+			memmove(cell->items + i * size, cell->items + cell->count * size, size);
 		}
 	}
-	return before - slot->count;
 }
 
-/* Returns false if an insert has used the slot, or put another before it. */
+/* Returns false if an insert has used the cell, or put another before it. */
 static bool
-unlink_slot(AbsIndex *index, AbsNodeId owner, AbsSlotKind kind, AbsNodeId previous, AbsNodeId id,
+unlink_cell(AbsIndex *index, AbsNodeId owner, AbsSlotKind kind, AbsNodeId previous, AbsNodeId id,
 			bool all)
 {
 	AbsEdit edit;
@@ -296,18 +425,24 @@ unlink_slot(AbsIndex *index, AbsNodeId owner, AbsSlotKind kind, AbsNodeId previo
 	abs_edit_begin(&edit, index, (AbsNodeId[]){previous, id}, 2, false);
 
 	AbsSlot *before = abs_edit_slot(&edit, previous);
-	AbsNodeId *pointer =
-		previous == owner ? abs_slot_chain(before, kind) : &((AbsChainSlot *) before)->next;
-	AbsChainSlot *slot = (AbsChainSlot *) abs_edit_slot(&edit, id);
-	bool unlinked = *pointer == id && (all || slot->count == 0);
+	AbsNodeId *pointer = previous == owner
+							 ? abs_slot_chain(before, kind)
+							 : &owners_cell(index, previous, before, owner, kind)->next;
+	AbsSlot *slot = abs_edit_slot(&edit, id);
+	AbsCell *cell = owners_cell(index, id, slot, owner, kind);
+	bool unlinked = *pointer == id && (all || cell->count == 0);
+	bool freed = false;
 
 	if (unlinked)
 	{
-		*pointer = slot->next;
-		slot->kind = ABS_SLOT_FREE;
+		*pointer = cell->next;
+		cell->kind = ABS_SLOT_UNUSED;
+		freed = first_cell(index, id, slot, true) < 0;
 	}
+	if (freed)
+		slot->kind = ABS_SLOT_FREE;
 	abs_edit_end(&edit);
-	if (unlinked)
+	if (freed)
 		abs_group_advertise(index, id / index->layout.per_group);
 	return unlinked;
 }
@@ -324,13 +459,13 @@ abs_chain_trim(AbsIndex *index, AbsNodeId owner, AbsSlotKind kind, bool all)
 	{
 		abs_index_host(index)->poll();
 
-		AbsChainSlot slot = *(const AbsChainSlot *) abs_slot_read(index, id);
+		AbsCell cell = *owners_cell(index, id, abs_slot_read(index, id), owner, kind);
 
 		abs_page_release(index);
-		if (!belongs_to(&slot, owner, kind) || goes_round(&cycle, id))
+		if (goes_round(&cycle, id))
 			abs_corrupted(index, "The chain of slot %u is broken at slot %u.", owner, id);
-		if (!(all || slot.count == 0) || !unlink_slot(index, owner, kind, previous, id, all))
+		if (!(all || cell.count == 0) || !unlink_cell(index, owner, kind, previous, id, all))
 			previous = id;
-		id = slot.next;
+		id = cell.next;
 	}
 }

@@ -25,11 +25,12 @@ extern bool abs_row_add(AbsIndex *index, AbsNodeId owner, const ItemPointerData 
 /* Adds an edge that the node does not have, however many it has. */
 extern void abs_overflow_edge_add(AbsIndex *index, AbsNodeId owner, AbsNodeId target);
 
-/* Removes from one slot of a chain the items that "unwanted" picks.  Returns how many. */
+/* Removes from a slot's cells of that kind, if it has any, the items that "unwanted" picks. */
 typedef bool (*AbsItemTest)(void *context, void *item);
-extern int abs_chain_filter(AbsEdit *edit, AbsNodeId id, AbsItemTest unwanted, void *context);
+extern void abs_chain_filter(AbsEdit *edit, AbsNodeId id, AbsSlotKind kind, AbsItemTest unwanted,
+							 void *context);
 
-/* Frees the slots of a chain that are empty, or all of them.  For vacuum alone. */
+/* Frees the cells of a chain that are empty, or all of them.  For vacuum alone. */
 extern void abs_chain_trim(AbsIndex *index, AbsNodeId owner, AbsSlotKind kind, bool all);
 
 #endif

@@ -1,6 +1,6 @@
 /*
  * format.h
- *	  The disk format, version 1.  docs/format.md describes it in full.
+ *	  The disk format, versions 1 and 2.  docs/format.md describes it in full.
  *
  * Block 0 is the metapage, the next blocks hold the centre, and the rest hold
  * slots of one size, so that a node's id gives its page and position.  A slot
@@ -16,7 +16,8 @@
 #include "graph/prune.h"
 
 #define ABS_MAGIC 0x47534241 /* "ABSG" */
-#define ABS_FORMAT_VERSION 1
+#define ABS_FORMAT_VERSION 2 /* of new indexes */
+#define ABS_OLDEST_FORMAT_VERSION 1
 
 #define ABS_META_BLOCK 0
 #define ABS_CENTRE_BLOCK 1
@@ -39,6 +40,9 @@
 #define ABS_META_HAS_CENTRE 0x1
 #define ABS_META_HAS_UNRULY 0x2 /* ABS_LIST_UNRULY may have rows */
 #define ABS_META_TIDY 0x4		/* no row has been removed since the last complete vacuum */
+
+/* A shared slot's cells all hold 4, 16 or 64 rows. */
+#define ABS_CELL_CLASSES 3
 
 /* At ABS_BYTES_OFFSET of the metapage. */
 typedef struct AbsMeta
@@ -64,7 +68,10 @@ typedef struct AbsMeta
 	float max_norm;	   /* inner product: no node's is larger */
 	AbsNodeId pending; /* navigable: the newest node that vacuum has yet to cover */
 	uint32 epoch;	   /* navigable: advances when vacuum invalidates searches under way */
-	uint32 reserved[50];
+
+	/* From version 2; zero before. */
+	AbsNodeId open_shared[ABS_CELL_CLASSES]; /* hints: shared slots that may have a free cell */
+	uint32 reserved[47];
 } AbsMeta;
 
 /* A slot that was never used is all zeros. */
@@ -75,8 +82,9 @@ typedef enum AbsSlotKind
 	ABS_SLOT_RESERVED = 0xA2, /* being filled; nothing points here yet */
 	ABS_SLOT_NODE = 0xA3,
 	ABS_SLOT_LIST = 0xA4, /* has rows like a node, and nothing else */
-	ABS_SLOT_ROWS = 0xA5, /* a link of a chain */
-	ABS_SLOT_EDGES = 0xA6
+	ABS_SLOT_ROWS = 0xA5, /* one cell of a chain */
+	ABS_SLOT_EDGES = 0xA6,
+	ABS_SLOT_SHARED = 0xA7 /* small cells of several chains of rows; from version 2 */
 } AbsSlotKind;
 
 /* The first slots list the rows that have no place in the graph. */
@@ -108,16 +116,20 @@ typedef struct AbsSlot
 	ItemPointerData rows[ABS_INLINE_ROWS]; /* a vacant one has offset 0 */
 } AbsSlot;
 
-/* Further rows or edges of one node or list. */
-typedef struct AbsChainSlot
+/*
+ * Further rows or edges of one node or list.  A shared slot starts with the same
+ * header, to give its cells' class and the count of all their rows.  The cells
+ * follow as its items, and a free one is of kind ABS_SLOT_UNUSED.
+ */
+typedef struct AbsCell
 {
 	uint8 kind;
-	uint8 unused;
+	uint8 size_class;
 	uint16 count;
 	AbsNodeId owner;
-	AbsNodeId next;
+	AbsNodeId next; /* the slot that has the owner's next cell */
 	char items[FLEXIBLE_ARRAY_MEMBER];
-} AbsChainSlot;
+} AbsCell;
 
 /* What follows from a metapage. */
 typedef struct AbsLayout
@@ -193,9 +205,40 @@ abs_chain_item_size(AbsSlotKind kind)
 }
 
 static inline int
-abs_chain_capacity(const AbsLayout *layout, AbsSlotKind kind)
+abs_class_capacity(int size_class)
 {
-	return (int) ((layout->slot_size - offsetof(AbsChainSlot, items)) / abs_chain_item_size(kind));
+	return 4 << 2 * size_class;
+}
+
+static inline size_t
+abs_class_size(int size_class)
+{
+	return offsetof(AbsCell, items) + abs_class_capacity(size_class) * sizeof(ItemPointerData);
+}
+
+/* How many cells of a class a shared slot has. */
+static inline int
+abs_class_cells(const AbsLayout *layout, int size_class)
+{
+	return (int) ((layout->slot_size - offsetof(AbsCell, items)) / abs_class_size(size_class));
+}
+
+/* The cells of a slot of any kind, free ones included. */
+static inline int
+abs_cell_count(const AbsLayout *layout, const AbsSlot *slot)
+{
+	if (slot->kind == ABS_SLOT_SHARED)
+		return abs_class_cells(layout, ((const AbsCell *) slot)->size_class);
+	return slot->kind == ABS_SLOT_ROWS || slot->kind == ABS_SLOT_EDGES;
+}
+
+/* The items that each of them can hold. */
+static inline int
+abs_cell_capacity(const AbsLayout *layout, const AbsSlot *slot)
+{
+	if (slot->kind == ABS_SLOT_SHARED)
+		return abs_class_capacity(((const AbsCell *) slot)->size_class);
+	return (int) ((layout->slot_size - offsetof(AbsCell, items)) / abs_chain_item_size(slot->kind));
 }
 
 static inline bool
@@ -208,12 +251,12 @@ abs_row_is_vacant(const ItemPointerData *row)
 static inline int
 abs_slot_row_count(const AbsSlot *slot)
 {
-	if (slot->kind == ABS_SLOT_ROWS)
+	if (slot->kind == ABS_SLOT_ROWS || slot->kind == ABS_SLOT_SHARED)
 	{
-		AbsChainSlot link;
+		AbsCell cell;
 
-		memcpy(&link, slot, sizeof(link));
-		return link.count;
+		memcpy(&cell, slot, sizeof(cell));
+		return cell.count;
 	}
 	if (slot->kind != ABS_SLOT_NODE && slot->kind != ABS_SLOT_LIST)
 		return 0;

@@ -113,14 +113,14 @@ read_meta(AbsIndex *index)
 	index->meta = *abs_page_meta(page);
 	if (index->meta.magic != ABS_MAGIC)
 		abs_corrupted(index, "The metapage has the wrong magic number.");
-	if (index->meta.version != ABS_FORMAT_VERSION)
-		ereport(
-			ERROR,
-			(errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-			 errmsg("index \"%s\" has format version %u, but this release of abs reads only "
-					"version %d",
-					RelationGetRelationName(index->rel), index->meta.version, ABS_FORMAT_VERSION),
-			 errhint("Install the release that made the index, or rebuild it with REINDEX.")));
+	if (index->meta.version < ABS_OLDEST_FORMAT_VERSION || index->meta.version > ABS_FORMAT_VERSION)
+		ereport(ERROR,
+				(errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				 errmsg("index \"%s\" has format version %u, but this release of abs reads only "
+						"versions %d to %d",
+						RelationGetRelationName(index->rel), index->meta.version,
+						ABS_OLDEST_FORMAT_VERSION, ABS_FORMAT_VERSION),
+				 errhint("Install the release that made the index, or rebuild it with REINDEX.")));
 	abs_page_check(index, page, ABS_META_BLOCK, ABS_PAGE_META);
 	abs_page_release(index);
 }
@@ -212,6 +212,8 @@ abs_index_plan(Relation rel, const AbsMeta *meta, const float *centre)
 	index->meta.entry = ABS_NO_NODE;
 	index->meta.pending = ABS_NO_NODE;
 	index->meta.flags = ABS_META_TIDY;
+	for (int i = 0; i < ABS_CELL_CLASSES; i++)
+		index->meta.open_shared[i] = ABS_NO_NODE;
 	index->building = true;
 	set_up_codec(index);
 	if (centre != NULL)

@@ -22,8 +22,12 @@ abs_slot_fault(const AbsLayout *layout, const AbsSlot *slot)
 			return NULL;
 		case ABS_SLOT_ROWS:
 		case ABS_SLOT_EDGES:
-			if (((const AbsChainSlot *) slot)->count > abs_chain_capacity(layout, slot->kind))
+			if (((const AbsCell *) slot)->count > abs_cell_capacity(layout, slot))
 				return "has too many items";
+			return NULL;
+		case ABS_SLOT_SHARED:
+			if (((const AbsCell *) slot)->size_class >= ABS_CELL_CLASSES)
+				return "has cells of no known size";
 			return NULL;
 		case ABS_SLOT_FREE:
 		case ABS_SLOT_RESERVED:
@@ -153,6 +157,72 @@ abs_visit_slots(AbsIndex *index, AbsSlotVisitor visit, void *context)
 		}
 	}
 	pfree(headers);
+}
+
+AbsCell *
+abs_slot_cell(AbsIndex *index, AbsNodeId id, const AbsSlot *slot, int place)
+{
+	AbsCell *cell = (AbsCell *) slot;
+
+	if (slot->kind == ABS_SLOT_SHARED)
+		cell = (AbsCell *) (cell->items + place * abs_class_size(cell->size_class));
+	if (cell->count > abs_cell_capacity(&index->layout, slot))
+		abs_corrupted(index, "Slot %u has too many items.", id);
+	return cell;
+}
+
+AbsCell *
+abs_slot_find_cell(AbsIndex *index, AbsNodeId id, const AbsSlot *slot, AbsNodeId owner,
+				   AbsSlotKind kind)
+{
+	int cells = abs_cell_count(&index->layout, slot);
+
+	for (int place = 0; place < cells; place++)
+	{
+		AbsCell *cell = abs_slot_cell(index, id, slot, place);
+
+		if (cell->kind == kind && cell->owner == owner)
+			return cell;
+	}
+	return NULL;
+}
+
+static void
+list_row(AbsIndex *index, AbsItems *out, const ItemPointerData *row, AbsNodeId owner)
+{
+	if (!abs_row_is_vacant(row))
+		*(AbsOwnedRow *) abs_items_extend(out, abs_index_host(index), 1, sizeof(AbsOwnedRow)) =
+			(AbsOwnedRow){abs_row_pack(row), owner};
+}
+
+void
+abs_group_rows(AbsIndex *index, uint32 group, AbsItems *out)
+{
+	const AbsLayout *layout = &index->layout;
+	uint32 used;
+
+	abs_index_host(index)->poll();
+
+	const char *slots = abs_group_read(index, group, &used);
+
+	for (uint32 i = 0; i < used; i++)
+	{
+		const AbsSlot *slot = (const AbsSlot *) (slots + i * layout->slot_size);
+		AbsNodeId id = group * layout->per_group + i;
+		bool is_owner = slot->kind == ABS_SLOT_LIST || (abs_slot_is_live(slot) && slot->layer == 0);
+
+		abs_slot_check(index, id, slot);
+		for (int j = 0; is_owner && j < ABS_INLINE_ROWS; j++)
+			list_row(index, out, &slot->rows[j], id);
+		for (int place = 0; place < abs_cell_count(layout, slot); place++)
+		{
+			const AbsCell *cell = abs_slot_cell(index, id, slot, place);
+
+			for (int j = 0; cell->kind == ABS_SLOT_ROWS && j < cell->count; j++)
+				list_row(index, out, (const ItemPointerData *) cell->items + j, cell->owner);
+		}
+	}
+	abs_page_release(index);
 }
 
 const AbsCode *

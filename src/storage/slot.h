@@ -15,6 +15,20 @@ extern void abs_slot_check(AbsIndex *index, AbsNodeId id, const AbsSlot *slot);
 extern const AbsSlot *abs_slot_read(AbsIndex *index, AbsNodeId id);
 extern const char *abs_group_read(AbsIndex *index, uint32 group, uint32 *used);
 
+/* Of a slot whose page is locked: the cell at a place, and an owner's cell or NULL. */
+extern AbsCell *abs_slot_cell(AbsIndex *index, AbsNodeId id, const AbsSlot *slot, int place);
+extern AbsCell *abs_slot_find_cell(AbsIndex *index, AbsNodeId id, const AbsSlot *slot,
+								   AbsNodeId owner, AbsSlotKind kind);
+
+typedef struct AbsOwnedRow
+{
+	uint64 row;		 /* packed */
+	AbsNodeId owner; /* a node or a list */
+} AbsOwnedRow;
+
+/* Appends an AbsOwnedRow for each row pointer in a group. */
+extern void abs_group_rows(AbsIndex *index, uint32 group, AbsItems *out);
+
 /* The code of a node whose page is locked. */
 extern const AbsCode *abs_slot_code(AbsIndex *index, AbsNodeId id, const AbsSlot *slot);
 

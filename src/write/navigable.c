@@ -255,8 +255,8 @@ abs_drop_dead_edges(AbsIndex *index, AbsNodeId id, AbsDeadTest is_dead, void *co
 		AbsNodeId current = link;
 
 		abs_edit_begin(&edit, index, &current, 1, false);
-		abs_chain_filter(&edit, current, is_listed, dead);
-		link = ((const AbsChainSlot *) abs_edit_peek(&edit, current))->next;
+		abs_chain_filter(&edit, current, ABS_SLOT_EDGES, is_listed, dead);
+		link = ((const AbsCell *) abs_edit_peek(&edit, current))->next;
 		abs_edit_end(&edit);
 	}
 	abs_chain_trim(index, id, ABS_SLOT_EDGES, false);

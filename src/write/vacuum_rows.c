@@ -36,8 +36,7 @@ vacuum_slot(RowVacuum *vacuum, AbsEdit *edit, AbsNodeId id)
 {
 	AbsSlot slot = *abs_edit_peek(edit, id);
 
-	if (slot.kind == ABS_SLOT_ROWS)
-		abs_chain_filter(edit, id, test_row, vacuum);
+	abs_chain_filter(edit, id, ABS_SLOT_ROWS, test_row, vacuum);
 	if (slot.kind != ABS_SLOT_NODE && slot.kind != ABS_SLOT_LIST)
 		return;
 	for (int i = 0; i < ABS_INLINE_ROWS; i++)

@@ -20,7 +20,7 @@ NO_NODE = 0xFFFFFFFF
 LANES = 16
 SKETCH_GROUP = 8
 
-UNUSED, FREE, RESERVED, NODE, LIST, ROWS, EDGES = 0, 0xA1, 0xA2, 0xA3, 0xA4, 0xA5, 0xA6
+UNUSED, FREE, RESERVED, NODE, LIST, ROWS, EDGES, SHARED = 0, *range(0xA1, 0xA8)
 DEAD, PENDING, MIXED = 1, 2, 4
 L2, COSINE, IP, L1 = range(4)
 VAMANA, HNSW, NSG, EFANNA, NAVIGABLE = range(5)
@@ -74,7 +74,8 @@ class Slot:
     fingerprint = Field(12, "I")
     more_edges = Field(28, "I")  # navigable only
 
-    # A link of a chain has these instead.
+    # A cell of a chain has these instead.
+    size_class = Field(1, "B")
     count = Field(2, "H")
     owner = Field(4, "I")
     next = Field(8, "I")
@@ -90,9 +91,19 @@ class Slot:
 
     def chain(self, first: int) -> Iterator["Slot"]:
         while first != NO_NODE:
-            link = self.file[first]
-            yield link
-            first = link.next
+            (cell,) = [cell for cell in self.file[first].cells() if cell.owner == self.id]
+            yield cell
+            first = cell.next
+
+    def cells(self) -> list["Slot"]:
+        """Those in use. A shared slot has several, each viewed as if it were a slot."""
+        if self.kind != SHARED:
+            return [self] * (self.kind in (ROWS, EDGES))
+        size = 12 + 6 * 4 ** (self.size_class + 1)
+        cells = [self.file[self.id] for _ in range((self.file.slot_size - 12) // size)]
+        for place, cell in enumerate(cells):
+            cell.offset += 12 + place * size
+        return [cell for cell in cells if cell.kind == ROWS]
 
     @property
     def ids(self) -> np.ndarray:

@@ -70,7 +70,7 @@ def strip_edges(file, node):
 
 
 def loop_chain(file, node):
-    link = file[file[0].more_rows]
+    link = next(file[0].chain(file[0].more_rows))
     link.next = link.id
 
 
@@ -140,9 +140,9 @@ def uses(table):
 def test_unknown_format_version(copy):
     table = Table(copy, "default", "default0")
     with patched(table) as file:
-        file.meta.version = 2
+        file.meta.version = 3
     for statement in uses(table):
-        with pytest.raises(psycopg.errors.FeatureNotSupported, match="has format version 2"):
+        with pytest.raises(psycopg.errors.FeatureNotSupported, match="has format version 3"):
             copy.execute(statement)
     copy.execute(f"REINDEX INDEX {table.index}")
     table.assert_sound()
@@ -169,7 +169,7 @@ def scramble(file, rng):
         code = (slot.block + 1) * pages.BLCKSZ + pages.BYTES_OFFSET
     offset, junk = rng.choice(
         [
-            (slot.offset, bytes([rng.randint(pages.FREE, pages.EDGES)])),
+            (slot.offset, bytes([rng.randint(pages.FREE, pages.SHARED)])),
             (slot.offset + 1, bytes([rng.randrange(8)])),
             (slot.offset + rng.choice([2, 3]), bytes([rng.randrange(rng.choice([4, 256]))])),
             (slot.offset + rng.choice([4, 8, 28]), struct.pack("<I", id)),

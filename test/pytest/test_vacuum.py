@@ -107,7 +107,7 @@ def test_long_chains_of_duplicates_and_nulls(db, shape):
         table.delete(doomed)
         table.vacuum()
         table.assert_tidy()
-    assert pages.ROWS not in {slot.kind for slot in pages.read(db, table.index).slots()}
+    assert not {pages.ROWS, pages.SHARED} & {s.kind for s in pages.read(db, table.index).slots()}
     table.insert(1000, 3000, mixture)
     table.assert_sound()
     assert table.size() == size
@@ -181,5 +181,25 @@ def test_vacuum_with_nothing_to_do_reads_only_the_first_pages(db, shape):
         assert pages_read() - before <= 2
         table.insert(1000, 20)
         table.delete("id % 7 = 0")
+        table.vacuum()
+        table.assert_tidy()
+
+
+@pytest.mark.parametrize("rows_at_a_time", [600, 1])
+@pytest.mark.parametrize("updates", [2, 12])
+def test_updates_between_vacuums_take_a_few_bytes_each(db, updates, rows_at_a_time):
+    def slots_in_use():
+        return sum(slot.kind > pages.FREE for slot in pages.read(db, table.index).slots())
+
+    table = Table(db, Shape(384, "graph = vamana", rows=600)).create()
+    db.execute("CREATE INDEX ON items (id)")
+    before = slots_in_use()
+    for _ in range(3):
+        db.execute(f"""DO $$ BEGIN
+            FOR low IN 1..600 BY {rows_at_a_time} LOOP FOR i IN 1..{updates} LOOP
+                UPDATE items SET tag = tag + 1 WHERE id >= low AND id < low + {rows_at_a_time};
+            END LOOP; END LOOP; END $$""")
+        assert table.faults() == []
+        assert slots_in_use() < 1.1 * before
         table.vacuum()
         table.assert_tidy()
