@@ -5,6 +5,9 @@
 #ifndef ABS_COMPAT_H
 #define ABS_COMPAT_H
 
+#include "access/htup_details.h"
+#include "nodes/tidbitmap.h"
+
 #if PG_VERSION_NUM < 150000
 #error "abs needs PostgreSQL 15 or later"
 #endif
@@ -19,6 +22,8 @@
 #define abs_relation_number(rel) ((rel)->rd_locator.relNumber)
 #define abs_owns_relation(relid, role) object_ownercheck(RelationRelationId, relid, role)
 #define abs_guc_malloc(size) guc_malloc(LOG, size)
+#define abs_tuplesort_getdatum(sort, value, isnull)                                                \
+	tuplesort_getdatum(sort, true, false, value, isnull, NULL)
 
 /* Adds up to "count" blocks of zeros from "first" on, and gives the number added. */
 #define abs_add_zero_blocks(rel, first, count)                                                     \
@@ -28,6 +33,8 @@
 #define abs_relation_number(rel) ((rel)->rd_node.relNode)
 #define abs_owns_relation(relid, role) pg_class_ownercheck(relid, role)
 #define abs_guc_malloc(size) malloc(size)
+#define abs_tuplesort_getdatum(sort, value, isnull)                                                \
+	tuplesort_getdatum(sort, true, value, isnull, NULL)
 #define abs_add_zero_blocks(rel, first, count)                                                     \
 	(smgrextend(RelationGetSmgr(rel), MAIN_FORKNUM, first, (PGAlignedBlock){{0}}.data, false), 1)
 #endif
@@ -54,6 +61,8 @@
 		 ? list_concat_copy((class)->ec_members, (class)->ec_childmembers[relid])                  \
 		 : (class)->ec_members)
 #define abs_pathkey_ascends(key) ((key)->pk_cmptype == COMPARE_LT)
+#define abs_path_is_disabled(path) ((path)->disabled_nodes > 0)
+#define abs_path_disabled_nodes(path) ((path)->disabled_nodes)
 #else
 #define ABS_EXPLAIN_HEADER "commands/explain.h"
 #define ABS_EXPLAIN_STATE_HEADER "commands/explain.h"
@@ -66,6 +75,44 @@
 #define abs_path_set_disabled_nodes(path, count) ((void) (count))
 #define abs_class_members(class, relid) ((class)->ec_members)
 #define abs_pathkey_ascends(key) ((key)->pk_strategy == BTLessStrategyNumber)
+#define abs_path_is_disabled(path) ((path)->total_cost >= disable_cost)
+#define abs_path_disabled_nodes(path) 0
+#endif
+
+/* Reads a bitmap's pages in order.  "count" is negative for one whose offsets are not known. */
+#if PG_VERSION_NUM >= 180000
+typedef TBMPrivateIterator AbsBitmapIterator;
+#define abs_bitmap_begin(bitmap) tbm_begin_private_iterate(bitmap)
+#define abs_bitmap_end(iterator) tbm_end_private_iterate(iterator)
+
+static inline bool
+abs_bitmap_next(AbsBitmapIterator *iterator, BlockNumber *block, OffsetNumber *offsets, int *count)
+{
+	TBMIterateResult page;
+
+	if (!tbm_private_iterate(iterator, &page))
+		return false;
+	*block = page.blockno;
+	*count = page.lossy ? -1 : tbm_extract_page_tuple(&page, offsets, MaxHeapTuplesPerPage);
+	return true;
+}
+#else
+typedef TBMIterator AbsBitmapIterator;
+#define abs_bitmap_begin(bitmap) tbm_begin_iterate(bitmap)
+#define abs_bitmap_end(iterator) tbm_end_iterate(iterator)
+
+static inline bool
+abs_bitmap_next(AbsBitmapIterator *iterator, BlockNumber *block, OffsetNumber *offsets, int *count)
+{
+	const TBMIterateResult *page = tbm_iterate(iterator);
+
+	if (page == NULL)
+		return false;
+	*block = page->blockno;
+	*count = page->ntuples;
+	memcpy(offsets, page->offsets, Max(page->ntuples, 0) * sizeof(OffsetNumber));
+	return true;
+}
 #endif
 
 #endif

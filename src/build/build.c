@@ -16,9 +16,12 @@
 #include "build/progress.h"
 #include "build/records.h"
 #include "build/sample.h"
+#include "build/tree.h"
 #include "builder/builder.h"
 #include "builder/partition.h"
 #include "options/options.h"
+#include "options/sizing.h"
+#include "storage/longest.h"
 #include "storage/meta.h"
 #include "write/navigable.h"
 
@@ -190,11 +193,6 @@ static void
 build_graph(AbsBuild *build)
 {
 	AbsBuildShared *shared = build->shared;
-	AbsEdit edit;
-
-	abs_edit_begin_meta(&edit, build->index)->max_norm = shared->scanned.max_norm;
-	abs_edit_end(&edit);
-
 	uint32 part_size = choose_part_size(build);
 
 	if (shared->scanned.records > shared->capacity)
@@ -211,6 +209,10 @@ build_graph(AbsBuild *build)
 		abs_part_build(build, part_size, NULL);
 	}
 	abs_arena_free(build);
+
+	abs_longest_find(build->index);
+	abs_lay_out_tree(build->index);
+	abs_run_job(build, (AbsJob){.kind = ABS_JOB_SHORTEN, .to = abs_group_count(build->index)});
 
 	if (build->index->layout.params.kind == ABS_GRAPH_NAVIGABLE)
 	{

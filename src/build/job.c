@@ -13,6 +13,7 @@
 #include "build/slots.h"
 #include "build/table.h"
 #include "builder/builder.h"
+#include "storage/tree_edit.h"
 #include "write/navigable.h"
 
 /* A smaller job is over before a worker has started. */
@@ -101,6 +102,12 @@ do_steps(Share *share)
 }
 
 static void
+shorten_group(AbsBuild *build, AbsLinker *linker, uint32 group)
+{
+	abs_tree_add_group(build->index, group);
+}
+
+static void
 do_cover(Share *share)
 {
 	AbsBuild *build = share->build;
@@ -134,6 +141,7 @@ static const JobType job_types[] = {
 	[ABS_JOB_PROMOTE] = {"promote", .grain = 4096, .arena = ABS_ARENA_GRAPH,
 						 .do_item = abs_part_promote},
 	[ABS_JOB_PROBE] = {"probe", .grain = 4096, .arena = ABS_ARENA_GRAPH, .do_item = abs_part_probe},
+	[ABS_JOB_SHORTEN] = {"shorten", .grain = 256, .do_item = shorten_group},
 	[ABS_JOB_COVER] = {"cover", .grain = 64, .do_share = do_cover},
 	[ABS_JOB_LOG] = {"log", .grain = 256, .do_share = do_log},
 };

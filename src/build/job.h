@@ -23,6 +23,7 @@ typedef enum AbsJobKind
 	ABS_JOB_MERGE,	 /* guests */
 	ABS_JOB_PROMOTE, /* nodes, to the upper layers that chance gives them */
 	ABS_JOB_PROBE,	 /* nodes, to a routing layer where they need one */
+	ABS_JOB_SHORTEN, /* groups, whose rows get their short codes */
 	ABS_JOB_COVER,	 /* targets */
 	ABS_JOB_LOG		 /* blocks */
 } AbsJobKind;

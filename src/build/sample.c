@@ -9,9 +9,11 @@
 #include "utils/memutils.h"
 
 #include "build/sample.h"
+#include "code/centre.h"
 #include "kernel/kernel.h"
 #include "options/opclass.h"
 #include "options/options.h"
+#include "options/sizing.h"
 #include "storage/meta.h"
 
 /* Enough vectors for a mean and a spacing, and fewer if they are wide. */
@@ -31,9 +33,8 @@
 /* Vectors whose nearest neighbour in the sample is looked for. */
 #define PROBES 128
 
-/* A vector this many times the median distance from the mean is left out of it. */
-#define OUTLIER_FACTOR 4
-#define OUTLIER_ROUNDS 4 /* since a large outlier hides a smaller one */
+/* With fewer vectors, the index finds its centre later, from its nursery. */
+#define MIN_FOR_CENTRE 8
 
 typedef struct Sample
 {
@@ -66,15 +67,7 @@ take_row(Relation rel, ItemPointer row, Datum *values, bool *isnull, bool alive,
 	const float *vector = abs_read_vector_datum(rel, values[0], sample->dims);
 
 	if (abs_classify(rel, sample->metric, vector, sample->dims) == ABS_NO_NODE)
-	{
-		float *copy = vector_at(sample, sample->count++);
-		double factor = sample->metric == ABS_METRIC_COSINE
-							? 1 / sqrt(abs_kernel->dot(vector, vector, sample->dims))
-							: 1;
-
-		for (int i = 0; i < sample->dims; i++)
-			copy[i] = (float) (vector[i] * factor);
-	}
+		abs_metric_point(sample->metric, vector, sample->dims, vector_at(sample, sample->count++));
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(sample->row_context);
 }
@@ -121,34 +114,6 @@ static double
 distance_to(const Sample *sample, int i, const float *other)
 {
 	return sqrt(abs_kernel->l2sq(vector_at(sample, i), other, sample->dims));
-}
-
-static void
-find_centre(const Sample *sample, float *centre)
-{
-	AbsEntry *order = palloc(sample->count * sizeof(AbsEntry));
-	double *sums = palloc(sample->dims * sizeof(double));
-	int kept = sample->count;
-
-	for (int i = 0; i < kept; i++)
-		order[i] = (AbsEntry){.id = i};
-	for (int round = 0, before = 0; round < OUTLIER_ROUNDS && kept != before; round++)
-	{
-		memset(sums, 0, sample->dims * sizeof(double));
-		for (int i = 0; i < kept; i++)
-		{
-			for (int j = 0; j < sample->dims; j++)
-				sums[j] += vector_at(sample, (int) order[i].id)[j];
-		}
-		for (int j = 0; j < sample->dims; j++)
-			centre[j] = (float) (sums[j] / kept);
-
-		for (int i = 0; i < kept; i++)
-			order[i].key = distance_to(sample, (int) order[i].id, centre);
-		abs_sort_entries(order, kept);
-		for (before = kept; order[kept - 1].key > OUTLIER_FACTOR * order[before / 2].key;)
-			kept--;
-	}
 }
 
 /* That of the closest tenth.  Equal vectors share a node, and do not count. */
@@ -198,10 +163,13 @@ abs_build_plan(Relation heap, Relation rel, IndexInfo *info, uint64 *vectors)
 	sample.vectors = palloc(sample.capacity * (meta.dims * sizeof(float)));
 	sample.row_context = AllocSetContextCreate(context, "absgraph row", ALLOCSET_DEFAULT_SIZES);
 	*vectors = read_sample(&sample, heap, rel, info);
-	if (sample.count > 0)
+	if (sample.count >= MIN_FOR_CENTRE)
 	{
+		AbsMemoryHost memory;
+
+		abs_host_init(&memory, context);
 		centre = palloc(meta.dims * sizeof(float));
-		find_centre(&sample, centre);
+		abs_find_centre(&memory.host, sample.vectors, sample.count, sample.dims, centre);
 		abs_choose_format(rel, find_spacing(&sample, centre), &meta);
 	}
 	MemoryContextSwitchTo(caller);

@@ -37,7 +37,6 @@ typedef struct AbsScanTotals
 	double heap_rows;
 	double index_rows;
 	uint64 records;
-	float max_norm;
 	bool broken_hot_chain;
 } AbsScanTotals;
 

@@ -24,7 +24,6 @@ typedef struct TableScan
 	MemoryContext row_context;
 	double rows;
 	uint64 records;
-	float max_norm;
 } TableScan;
 
 static void
@@ -43,7 +42,6 @@ add_record(TableScan *scan, ItemPointer row, const float *vector)
 	AbsCode *code = fits ? abs_arena_code(build, (uint32) place) : scan->code;
 
 	abs_encode(&index->codec, vector, code);
-	scan->max_norm = Max(scan->max_norm, abs_code_norm(&index->layout.code, code));
 	if (fits)
 		build->records[place] = record;
 	else
@@ -59,13 +57,16 @@ encode_row(Relation rel, ItemPointer row, Datum *values, bool *isnull, bool aliv
 	MemoryContext caller = MemoryContextSwitchTo(scan->row_context);
 	const float *vector = isnull[0] ? NULL : abs_read_vector_datum(rel, values[0], dims);
 
-	/* Rows for the lists go straight in, as do any that appear in a table sampled as empty. */
-	bool direct = vector == NULL || !(index->meta.flags & ABS_META_HAS_CENTRE) ||
-				  abs_classify(rel, index->meta.metric, vector, dims) != ABS_NO_NODE;
+	bool for_list =
+		vector == NULL || abs_classify(rel, index->meta.metric, vector, dims) != ABS_NO_NODE;
+
+	/* Rows for the lists go straight in, as do the few of a table too small to give a centre. */
+	bool direct = for_list || !(index->meta.flags & ABS_META_HAS_CENTRE);
 
 	if (direct && !scan->build->shared->rescan)
 	{
-		AbsIndex *handle = abs_index_open(rel);
+		/* An insert into the graph allocates through its handle, and so needs one for the row. */
+		AbsIndex *handle = for_list ? index : abs_index_open(rel);
 
 		handle->building = true;
 		abs_insert_row(handle, vector, row);
@@ -108,7 +109,6 @@ abs_build_scan(AbsBuild *build)
 	totals->heap_rows += heap_rows;
 	totals->index_rows += scan.rows;
 	totals->records += scan.records;
-	totals->max_norm = Max(totals->max_norm, scan.max_norm);
 	totals->broken_hot_chain |= build->info->ii_BrokenHotChain;
 	SpinLockRelease(&build->shared->mutex);
 }

@@ -16,40 +16,21 @@
 
 #include <math.h>
 
-/* A gain is about 1.25, and is stored in this many parts. */
-#define GAIN_PARTS 64
+/* Inner product: a node this many times the query's norm gives its neighbours the last key. */
+#define TOO_LONG_TO_STEER 8
+#define LAST_KEY 1e300
 
 #define PI 3.14159265358979323846
 
-static uint16_t
-to_bfloat16(double value)
-{
-	float single = (float) value;
-	uint32_t bits;
-
-	memcpy(&bits, &single, sizeof(bits));
-	return (uint16_t) ((bits + 0x8000) >> 16);
-}
-
-static inline float
-from_bfloat16(uint16_t half)
-{
-	uint32_t bits = (uint32_t) half << 16;
-	float single;
-
-	memcpy(&single, &bits, sizeof(single));
-	return single;
-}
-
 void
-abs_edge_format(AbsEdgeFormat *format, const AbsCodeFormat *code, int capacity)
+abs_edge_format(AbsEdgeFormat *format, AbsMetric metric, int words, int capacity)
 {
-	size_t sketched = code->sketch_words > 0 ? capacity : 0;
+	size_t sketched = words > 0 ? capacity : 0;
 
 	format->capacity = capacity;
-	format->words = code->sketch_words;
+	format->words = words;
 	format->bit_angle = PI / (ABS_MAX(format->words, 1) * ABS_SKETCH_WORD_BITS);
-	format->has_norms = sketched > 0 && code->metric == ABS_METRIC_IP;
+	format->has_norms = sketched > 0 && metric == ABS_METRIC_IP;
 	format->ids_offset =
 		abs_round_up(sketched, ABS_SKETCH_GROUP) * format->words * sizeof(uint64_t);
 	format->lengths_offset = format->ids_offset + capacity * sizeof(AbsNodeId);
@@ -63,7 +44,7 @@ abs_edge_format(AbsEdgeFormat *format, const AbsCodeFormat *code, int capacity)
 static double
 gain_unit(const AbsCodeFormat *format)
 {
-	return sqrt(format->padded) / (format->sketch_words * ABS_SKETCH_WORD_BITS * GAIN_PARTS);
+	return sqrt(format->padded) / (format->sketch_words * ABS_SKETCH_WORD_BITS * ABS_GAIN_PARTS);
 }
 
 void
@@ -84,11 +65,10 @@ abs_edge_make(AbsCodec *codec, const AbsCode *from, const AbsCode *to, AbsNodeId
 	abs_code_add(codec, from, fine, r, -1, r, n);
 
 	double along = abs_kernel->sketch(r, format->sketch_words, edge->sketch);
-	double gain = length / along / gain_unit(format) + 0.5;
 
-	edge->length = to_bfloat16(length);
-	edge->norm = to_bfloat16(abs_code_norm(format, to));
-	edge->gain = gain >= 0 && gain < UINT8_MAX ? (uint8_t) gain : UINT8_MAX;
+	edge->length = abs_to_bfloat16(length);
+	edge->norm = abs_to_bfloat16(abs_code_norm(format, to));
+	edge->gain = abs_round_gain(length / along / gain_unit(format));
 }
 
 static inline uint64_t *
@@ -141,10 +121,10 @@ abs_edge_put(const AbsEdgeFormat *format, void *block, int i, const AbsEdge *edg
 double
 abs_edge_span(const AbsEdgeFormat *format, const AbsEdge *edge, double norm)
 {
-	double length = from_bfloat16(edge->length);
+	double length = abs_from_bfloat16(edge->length);
 
 	if (format->has_norms)
-		return abs_inverted_distance(length * length, norm, from_bfloat16(edge->norm));
+		return abs_inverted_distance(length * length, norm, abs_from_bfloat16(edge->norm));
 	return length * length;
 }
 
@@ -161,8 +141,8 @@ count_bits(uint64_t x)
 double
 abs_edge_gap(const AbsEdgeFormat *format, const AbsEdge *a, const AbsEdge *b)
 {
-	double length_a = from_bfloat16(a->length);
-	double length_b = from_bfloat16(b->length);
+	double length_a = abs_from_bfloat16(a->length);
+	double length_b = abs_from_bfloat16(b->length);
 	int differing = 0;
 
 	for (int w = 0; w < format->words; w++)
@@ -174,7 +154,7 @@ abs_edge_gap(const AbsEdgeFormat *format, const AbsEdge *a, const AbsEdge *b)
 	double gap = length_a * length_a + length_b * length_b - 2 * length_a * length_b * cosine;
 
 	if (format->has_norms)
-		return abs_inverted_distance(gap, from_bfloat16(a->norm), from_bfloat16(b->norm));
+		return abs_inverted_distance(gap, abs_from_bfloat16(a->norm), abs_from_bfloat16(b->norm));
 	return gap;
 }
 
@@ -189,6 +169,15 @@ abs_edges_estimate(const AbsEdgeFormat *format, const void *block, int degree,
 	float *offset = codec->scratch[0];
 	int32_t dots[ABS_MAX_DEGREE];
 
+	/* From an outlier, the errors dwarf the differences among the other keys. */
+	if (format->has_norms && !query->linking &&
+		abs_code_norm(&codec->format, code) > TOO_LONG_TO_STEER * query->norm)
+	{
+		for (int i = 0; i < degree; i++)
+			keys[i] = LAST_KEY;
+		return;
+	}
+
 	abs_code_add(codec, code, abs_is_coarse(code->error, distance), query->point, -1, offset, n);
 
 	double step = abs_kernel->quantize(offset, n, ABS_SKETCH_QUERY_LIMIT, codec->digits);
@@ -198,7 +187,7 @@ abs_edges_estimate(const AbsEdgeFormat *format, const void *block, int degree,
 							(degree + ABS_SKETCH_GROUP - 1) / ABS_SKETCH_GROUP, dots);
 	for (int i = 0; i < degree; i++)
 	{
-		double length = from_bfloat16(lengths[i]);
+		double length = abs_from_bfloat16(lengths[i]);
 
 		keys[i] = distance + length * (length - unit * (dots[i] * gains[i]));
 	}
@@ -208,6 +197,6 @@ abs_edges_estimate(const AbsEdgeFormat *format, const void *block, int degree,
 		const uint16_t *norms = halves_at(block, format->norms_offset);
 
 		for (int i = 0; i < degree; i++)
-			keys[i] = abs_query_key(query, keys[i], from_bfloat16(norms[i]));
+			keys[i] = abs_query_key(query, keys[i], abs_from_bfloat16(norms[i]));
 	}
 }

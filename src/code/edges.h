@@ -13,6 +13,9 @@
 #define ABS_MAX_DEGREE 200
 #define ABS_MAX_SKETCH_WORDS 32
 
+/* A gain is about 1.25, and is stored in this many parts. */
+#define ABS_GAIN_PARTS 64
+
 typedef struct AbsEdgeFormat
 {
 	int capacity;
@@ -36,7 +39,7 @@ typedef struct AbsEdge
 	uint64_t sketch[ABS_MAX_SKETCH_WORDS];
 } AbsEdge;
 
-extern void abs_edge_format(AbsEdgeFormat *format, const AbsCodeFormat *code, int capacity);
+extern void abs_edge_format(AbsEdgeFormat *format, AbsMetric metric, int words, int capacity);
 
 extern void abs_edge_make(AbsCodec *codec, const AbsCode *from, const AbsCode *to, AbsNodeId id,
 						  AbsEdge *edge);
@@ -56,6 +59,35 @@ extern double abs_edge_gap(const AbsEdgeFormat *format, const AbsEdge *a, const 
 extern void abs_edges_estimate(const AbsEdgeFormat *format, const void *block, int degree,
 							   const AbsQuery *query, const AbsCode *code, double distance,
 							   double *keys);
+
+static inline uint16_t
+abs_to_bfloat16(double value)
+{
+	float single = (float) value;
+	uint32_t bits;
+
+	memcpy(&bits, &single, sizeof(bits));
+	return (uint16_t) ((bits + 0x8000) >> 16);
+}
+
+static inline float
+abs_from_bfloat16(uint16_t half)
+{
+	uint32_t bits = (uint32_t) half << 16;
+	float single;
+
+	memcpy(&single, &bits, sizeof(single));
+	return single;
+}
+
+/* "parts" is in 1 / ABS_GAIN_PARTS, and may be NaN. */
+static inline uint8_t
+abs_round_gain(double parts)
+{
+	double gain = parts + 0.5;
+
+	return gain >= 0 && gain < UINT8_MAX ? (uint8_t) gain : UINT8_MAX;
+}
 
 static inline AbsNodeId *
 abs_edge_ids(const AbsEdgeFormat *format, const void *block)

@@ -90,14 +90,13 @@ gap_by_sketches(void *context, const AbsEntry *a, const AbsEntry *b)
 	return abs_edge_gap(linker->format, &linker->edges[a->tag], &linker->edges[b->tag]);
 }
 
-AbsStop
-abs_link_search(AbsLinker *linker, int layer, AbsNodeId entry)
+void
+abs_link_start(AbsLinker *linker, int layer, AbsNodeId entry)
 {
 	size_t width = linker->params.ef_construction;
 	AbsRule rule = abs_rule_wary_beam(width, width / PLACES_PER_SLACK);
 
 	abs_search_start(&linker->search, ABS_SEARCH_LINK, &rule, layer, entry);
-	return abs_search_run(&linker->search);
 }
 
 void

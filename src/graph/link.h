@@ -68,8 +68,8 @@ abs_set_code(const AbsLinker *linker, const AbsNodeSet *set, const AbsEntry *ent
 	return (const AbsCode *) (set->codes + entry->tag * linker->store->codec->format.size);
 }
 
-/* Searches a layer for the code in linker->query. */
-extern AbsStop abs_link_search(AbsLinker *linker, int layer, AbsNodeId entry);
+/* Readies linker->search to search a layer for the code in linker->query. */
+extern void abs_link_start(AbsLinker *linker, int layer, AbsNodeId entry);
 
 /*
  * Prunes the live nodes that the search found, but for "self", into

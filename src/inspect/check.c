@@ -15,17 +15,25 @@
 #include "inspect/check_graph.h"
 #include "inspect/check_report.h"
 #include "inspect/check_rows.h"
+#include "inspect/check_tree.h"
 #include "storage/meta.h"
 
 static void
 run_checks(AbsCheck *check, bool thorough)
 {
+	AbsItems entries = {0};
+
 	check->index = abs_index_open(check->inspection.rel);
-	if (abs_check_structure(check) && thorough)
+
+	bool sound = abs_check_structure(check);
+
+	if (sound)
+		abs_check_tree(check, thorough ? &entries : NULL);
+	if (sound && thorough)
 	{
 		if (check->index->layout.params.kind == ABS_GRAPH_NAVIGABLE)
 			abs_check_navigable(check);
-		abs_check_rows(check);
+		abs_check_rows(check, &entries);
 	}
 	abs_index_unpin(check->index);
 }

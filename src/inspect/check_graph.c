@@ -74,9 +74,11 @@ learn_group(AbsCheck *check, uint32 group)
 	const AbsLayout *layout = &index->layout;
 	uint64 block = abs_group_block(layout, group);
 	Page page = abs_page_read(index, block);
-	bool sound = PageIsNew(page) || abs_page_is_valid(page, ABS_PAGE_SLOTS);
+	bool in_tree = abs_is_tree_page(index, page);
+	bool sound = in_tree || PageIsNew(page) || abs_page_is_valid(page, ABS_PAGE_SLOTS);
 	uint32 used = 0;
 
+	check->tree_pages += in_tree;
 	abs_page_release(index);
 	if (!sound)
 	{

@@ -28,6 +28,7 @@ typedef struct AbsCheck
 	ReturnSetInfo *result;
 	AbsSlotFacts *facts;
 	uint64 slots;
+	uint64 tree_pages; /* among the groups */
 	int64 faults;
 	XLogRecPtr replayed; /* when the check began; invalid on a primary */
 } AbsCheck;

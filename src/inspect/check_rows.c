@@ -16,7 +16,8 @@
 typedef struct Comparison
 {
 	AbsCheck *check;
-	AbsItems rows; /* of AbsOwnedRow, sorted */
+	AbsItems rows;	   /* of AbsOwnedRow, sorted: those in the slots */
+	AbsItems *entries; /* likewise, in the row tree */
 	AbsCode *stored;
 	AbsQuery query;
 	MemoryContext row_context;
@@ -39,6 +40,17 @@ compare_rows(const void *a, const void *b)
 	return (first > second) - (first < second);
 }
 
+/* Returns ABS_NO_NODE if the row is not listed. */
+static AbsNodeId
+owner_in(const AbsItems *rows, uint64 row)
+{
+	AbsOwnedRow key = {.row = row};
+	const AbsOwnedRow *found =
+		rows->count > 0 ? bsearch(&key, rows->items, rows->count, sizeof(key), compare_rows) : NULL;
+
+	return found != NULL ? found->owner : ABS_NO_NODE;
+}
+
 /* Whether a node's code is as near to the vector as it claims to be. */
 static bool
 code_matches(Comparison *comparison, AbsNodeId id, const float *vector)
@@ -46,6 +58,8 @@ code_matches(Comparison *comparison, AbsNodeId id, const float *vector)
 	AbsIndex *index = comparison->check->index;
 	AbsScore score;
 
+	if (!(index->meta.flags & ABS_META_HAS_CENTRE))
+		return true; /* the codes are blank */
 	abs_encode(&index->codec, vector, comparison->stored);
 	abs_query_set_code(&comparison->query, comparison->stored);
 
@@ -63,13 +77,11 @@ compare_row(Relation rel, ItemPointer row, Datum *values, bool *isnull, bool ali
 	Comparison *comparison = context;
 	AbsCheck *check = comparison->check;
 	const AbsMeta *meta = &check->index->meta;
-	AbsOwnedRow key = {.row = abs_row_pack(row)};
-	const AbsOwnedRow *found =
-		bsearch(&key, comparison->rows.items, comparison->rows.count, sizeof(key), compare_rows);
+	AbsNodeId owner = owner_in(&comparison->rows, abs_row_pack(row));
 	BlockNumber block = ItemPointerGetBlockNumber(row);
 	OffsetNumber offset = ItemPointerGetOffsetNumber(row);
 
-	if (found == NULL)
+	if (owner == ABS_NO_NODE)
 	{
 		abs_check_report(check, "missing row", ABS_NO_NODE, "row (%u,%u) is not in the index",
 						 block, offset);
@@ -81,18 +93,40 @@ compare_row(Relation rel, ItemPointer row, Datum *values, bool *isnull, bool ali
 	AbsNodeId list =
 		vector == NULL ? ABS_LIST_NULL : abs_classify(rel, meta->metric, vector, meta->dims);
 	bool right = list != ABS_NO_NODE
-					 ? found->owner == list
-					 : found->owner >= ABS_LISTS && code_matches(comparison, found->owner, vector);
+					 ? owner == list
+					 : owner >= ABS_LISTS && code_matches(comparison, owner, vector);
 
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(comparison->row_context);
 	if (!right)
-		abs_check_report(check, "misplaced row", found->owner, "row (%u,%u) has another vector",
-						 block, offset);
+		abs_check_report(check, "misplaced row", owner, "row (%u,%u) has another vector", block,
+						 offset);
+	else if (list == ABS_NO_NODE && abs_has_tree(&check->index->layout) &&
+			 meta->flags & ABS_META_HAS_CENTRE &&
+			 owner_in(comparison->entries, abs_row_pack(row)) == ABS_NO_NODE)
+		abs_check_report(check, "missing row", owner, "row (%u,%u) has no short code", block,
+						 offset);
+}
+
+/* A dead row may lack an entry, but no entry may lack its row: the pointer could be reused. */
+static void
+compare_entries(const Comparison *comparison)
+{
+	AbsOwnedRow *entries = comparison->entries->items;
+
+	sort_rows(entries, comparison->entries->count);
+	for (size_t i = 0; i < comparison->entries->count; i++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (owner_in(&comparison->rows, entries[i].row) != entries[i].owner)
+			abs_check_report(comparison->check, "bad short code", entries[i].owner,
+							 "row (%u,%u) is not that node's", (BlockNumber) (entries[i].row >> 16),
+							 (OffsetNumber) entries[i].row);
+	}
 }
 
 void
-abs_check_rows(AbsCheck *check)
+abs_check_rows(AbsCheck *check, AbsItems *entries)
 {
 	AbsIndex *index = check->index;
 	Relation heap = check->inspection.heap;
@@ -100,6 +134,7 @@ abs_check_rows(AbsCheck *check)
 	IndexInfo *info = BuildIndexInfo(index->rel);
 	Comparison comparison = {
 		.check = check,
+		.entries = entries,
 		.stored = palloc(index->layout.code.size),
 		.row_context =
 			AllocSetContextCreate(CurrentMemoryContext, "absgraph row", ALLOCSET_DEFAULT_SIZES),
@@ -107,6 +142,7 @@ abs_check_rows(AbsCheck *check)
 
 	abs_query_init(&comparison.query, abs_index_host(index), &index->codec);
 	abs_items_extend(&comparison.rows, abs_index_host(index), 0, sizeof(AbsOwnedRow));
+	abs_items_extend(entries, abs_index_host(index), 0, sizeof(AbsOwnedRow));
 	for (uint32 group = 0; group < check->slots / index->layout.per_group; group++)
 		abs_group_rows(index, group, &comparison.rows);
 
@@ -120,6 +156,8 @@ abs_check_rows(AbsCheck *check)
 							 (BlockNumber) (rows[i].row >> 16), (OffsetNumber) rows[i].row,
 							 rows[i - 1].owner);
 	}
+
+	compare_entries(&comparison);
 
 	/* As a concurrent build would, so that the scan judges rows by the snapshot. */
 	info->ii_Concurrent = true;

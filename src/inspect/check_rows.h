@@ -7,6 +7,7 @@
 
 #include "inspect/check_report.h"
 
-extern void abs_check_rows(AbsCheck *check);
+/* "entries" are those of the row tree, from abs_check_tree(). */
+extern void abs_check_rows(AbsCheck *check, AbsItems *entries);
 
 #endif

@@ -28,6 +28,7 @@
 #include "options/ddl.h"
 #include "options/opclass.h"
 #include "options/options.h"
+#include "options/sizing.h"
 
 static object_access_hook_type next_hook = NULL;
 

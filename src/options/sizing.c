@@ -13,6 +13,7 @@
 #include "kernel/kernel.h"
 #include "options/opclass.h"
 #include "options/options.h"
+#include "options/sizing.h"
 
 #define DEFAULT_VAMANA_ALPHA 1.2F
 

@@ -13,6 +13,7 @@
 #include "miscadmin.h"
 
 #include "scan/stream.h"
+#include "storage/longest.h"
 #include "storage/meta.h"
 #include "storage/slot.h"
 
@@ -148,6 +149,7 @@ start_search(AbsStream *stream, AbsNodeId entry)
 					 0, entry);
 	if (hiding && entry != demand->without_node)
 		abs_search_hide(search, demand->without_node);
+	abs_longest_seed(stream->index, search);
 }
 
 /*

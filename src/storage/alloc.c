@@ -63,6 +63,11 @@ reserve_in(AbsIndex *index, uint32 group, const AbsSlot *image)
 	AbsEdit edit;
 
 	abs_edit_begin_block(&edit, index, block);
+	if (abs_is_tree_page(index, abs_edit_peek_page(&edit, block)))
+	{
+		abs_edit_end(&edit);
+		return ABS_NO_NODE;
+	}
 	if (PageIsNew(unconstify(char *, abs_edit_peek_page(&edit, block))))
 		abs_page_init(abs_edit_page(&edit, block), ABS_PAGE_SLOTS, ABS_SLOTS_OFFSET);
 

@@ -18,4 +18,10 @@ extern bool abs_page_is_valid(const char *page, uint32 tag);
 extern void abs_page_check(AbsIndex *index, const char *page, uint64 block, uint32 tag);
 extern uint32 abs_group_count(AbsIndex *index);
 
+static inline bool
+abs_is_tree_page(const AbsIndex *index, const char *page)
+{
+	return *abs_page_tag(page) == ABS_PAGE_TREE && abs_has_tree(&index->layout);
+}
+
 #endif

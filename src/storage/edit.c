@@ -56,6 +56,15 @@ abs_edit_begin_block(AbsEdit *edit, AbsIndex *index, uint64 block)
 	lock_blocks(edit);
 }
 
+void
+abs_edit_begin_blocks(AbsEdit *edit, AbsIndex *index, const BlockNumber *blocks, int count)
+{
+	*edit = (AbsEdit){.index = index};
+	for (int i = 0; i < count; i++)
+		add_block(edit, blocks[i]);
+	lock_blocks(edit);
+}
+
 AbsMeta *
 abs_edit_begin_meta(AbsEdit *edit, AbsIndex *index)
 {

@@ -23,6 +23,8 @@ typedef struct AbsEdit
 extern void abs_edit_begin(AbsEdit *edit, AbsIndex *index, const AbsNodeId *ids, int count,
 						   bool with_meta);
 extern void abs_edit_begin_block(AbsEdit *edit, AbsIndex *index, uint64 block);
+extern void abs_edit_begin_blocks(AbsEdit *edit, AbsIndex *index, const BlockNumber *blocks,
+								  int count);
 extern AbsMeta *abs_edit_begin_meta(AbsEdit *edit, AbsIndex *index);
 
 /* The first looks, the second makes the page part of the record and returns where to write. */

@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "code/shortcode.h"
 #include "kernel/kernel.h"
 #include "storage/format.h"
 #include "vector/absvector.h"
@@ -29,7 +30,38 @@ fields_are_valid(const AbsMeta *meta)
 		meta->sketch_bits > ABS_MAX_SKETCH_WORDS * ABS_SKETCH_WORD_BITS ||
 		(meta->metric == ABS_METRIC_L1 && meta->sketch_bits > 0))
 		return false;
+	if (meta->short_bits % ABS_SKETCH_WORD_BITS != 0 ||
+		meta->short_bits > ABS_MAX_SKETCH_WORDS * ABS_SKETCH_WORD_BITS ||
+		meta->nursery_size > ABS_NURSERY_ROWS || meta->nursery_rows > meta->nursery_size)
+		return false;
 	return meta->max_norm >= 0 && isfinite(meta->max_norm);
+}
+
+static BlockNumber
+blocks_for_vectors(const AbsMeta *meta, int count)
+{
+	return (count * meta->dims * sizeof(float) + ABS_BYTES_SPACE - 1) / ABS_BYTES_SPACE;
+}
+
+/* Gives a leaf as many whole groups of short codes as fit. */
+static void
+lay_out_leaf(AbsLayout *layout, const AbsMeta *meta)
+{
+	int words = meta->short_bits / ABS_SKETCH_WORD_BITS;
+	AbsEdgeFormat *shorts = &layout->shorts;
+
+	abs_edge_format(shorts, meta->metric, words, ABS_SKETCH_GROUP);
+
+	size_t group_size = shorts->size + ABS_SKETCH_GROUP * sizeof(ItemPointerData);
+
+	for (int groups = (int) ((BLCKSZ - ABS_TREE_OFFSET) / group_size);; groups--)
+	{
+		abs_edge_format(shorts, meta->metric, words, groups * ABS_SKETCH_GROUP);
+		layout->shorts_offset = TYPEALIGN(
+			ABS_TREE_OFFSET, ABS_TREE_OFFSET + shorts->capacity * sizeof(ItemPointerData));
+		if (layout->shorts_offset + shorts->size <= BLCKSZ)
+			break;
+	}
 }
 
 bool
@@ -42,11 +74,13 @@ abs_layout_init(AbsLayout *layout, const AbsMeta *meta)
 
 	layout->params = (AbsGraphParams){meta->graph, meta->m, meta->ef_construction, meta->alpha};
 	abs_code_format(&layout->code, meta->metric, meta->dims, meta->code_bits, meta->sketch_bits);
-	abs_edge_format(&layout->edges, &layout->code, 2 * meta->m);
+	abs_edge_format(&layout->edges, meta->metric, layout->code.sketch_words, 2 * meta->m);
 	layout->edges_offset = sizeof(AbsSlot) + (navigable ? sizeof(AbsNodeId) : 0);
 	layout->code_offset = layout->edges_offset + layout->edges.size;
-	layout->first_block =
-		ABS_CENTRE_BLOCK + (meta->dims * sizeof(float) + ABS_BYTES_SPACE - 1) / ABS_BYTES_SPACE;
+	layout->nursery_block = ABS_CENTRE_BLOCK + blocks_for_vectors(meta, 1);
+	layout->first_block = layout->nursery_block + blocks_for_vectors(meta, meta->nursery_size);
+	layout->root_block = meta->version >= 2 ? layout->first_block++ : InvalidBlockNumber;
+	lay_out_leaf(layout, meta);
 
 	layout->slot_size = TYPEALIGN(8, layout->code_offset + layout->code.size);
 	layout->per_group = ABS_SLOTS_SPACE / layout->slot_size;
@@ -57,5 +91,6 @@ abs_layout_init(AbsLayout *layout, const AbsMeta *meta)
 		layout->per_group = 1;
 		layout->span = 1 + (layout->code.size + ABS_BYTES_SPACE - 1) / ABS_BYTES_SPACE;
 	}
-	return layout->slot_size <= ABS_SLOTS_SPACE && (layout->code.raw || !navigable);
+	return layout->slot_size <= ABS_SLOTS_SPACE && (layout->code.raw || !navigable) &&
+		   meta->short_bits <= abs_short_bits(&layout->code);
 }

@@ -2,10 +2,12 @@
  * format.h
  *	  The disk format, versions 1 and 2.  docs/format.md describes it in full.
  *
- * Block 0 is the metapage, the next blocks hold the centre, and the rest hold
- * slots of one size, so that a node's id gives its page and position.  A slot
- * too large for a page has a page for its edges and further ones for its code.
- * The page or pages that one run of ids shares are a *group*.
+ * Block 0 is the metapage.  The next blocks hold the centre and, from version 2,
+ * the nursery and the root of the row tree.  The rest hold slots of one size, so
+ * that a node's id gives its page and position.  A slot too large for a page has a
+ * page for its edges and further ones for its code.  The page or pages that one
+ * run of ids shares are a *group*.  The tree takes whole groups, and uses the first
+ * page of each.
  */
 #ifndef ABS_FORMAT_H
 #define ABS_FORMAT_H
@@ -25,7 +27,8 @@
 /* After the standard header, every page has a tag.  pd_lower is the end of what is in use. */
 #define ABS_PAGE_META 0x4D534241
 #define ABS_PAGE_SLOTS 0x53534241
-#define ABS_PAGE_BYTES 0x42534241 /* part of the centre, or of a large code */
+#define ABS_PAGE_BYTES 0x42534241 /* part of the centre, the nursery or a large code */
+#define ABS_PAGE_TREE 0x54534241
 
 #define ABS_SLOTS_OFFSET (SizeOfPageHeaderData + sizeof(uint32))
 #define ABS_SLOTS_SPACE (BLCKSZ - ABS_SLOTS_OFFSET)
@@ -43,6 +46,15 @@
 
 /* A shared slot's cells all hold 4, 16 or 64 rows. */
 #define ABS_CELL_CLASSES 3
+
+#define ABS_NURSERY_ROWS 16
+#define ABS_LONGEST_NODES 8
+
+typedef struct AbsLongNode
+{
+	AbsNodeId id;
+	float norm; /* zero if the place is vacant */
+} AbsLongNode;
 
 /* At ABS_BYTES_OFFSET of the metapage. */
 typedef struct AbsMeta
@@ -65,13 +77,17 @@ typedef struct AbsMeta
 	AbsNodeId entry;
 	uint32 flags;
 	uint32 centre_hash;
-	float max_norm;	   /* inner product: no node's is larger */
+	float max_norm;	   /* inner product: the largest norm, outliers aside */
 	AbsNodeId pending; /* navigable: the newest node that vacuum has yet to cover */
 	uint32 epoch;	   /* navigable: advances when vacuum invalidates searches under way */
 
 	/* From version 2; zero before. */
 	AbsNodeId open_shared[ABS_CELL_CLASSES]; /* hints: shared slots that may have a free cell */
-	uint32 reserved[47];
+	uint16 short_bits;						 /* fixed by the build */
+	uint8 nursery_size; /* likewise: ABS_NURSERY_ROWS if it had no centre, else 0 */
+	uint8 nursery_rows; /* added so far */
+	AbsLongNode longest[ABS_LONGEST_NODES]; /* inner product: the longest first */
+	uint32 reserved[30];
 } AbsMeta;
 
 /* A slot that was never used is all zeros. */
@@ -110,7 +126,7 @@ typedef struct AbsSlot
 	uint8 flags;
 	uint8 layer;
 	uint8 degree;
-	AbsNodeId link; /* see AbsNode */
+	AbsNodeId link; /* see AbsNode; in a node that the nursery made, its place there */
 	AbsNodeId more_rows;
 	uint32 fingerprint;					   /* a hash of the first row's vector */
 	ItemPointerData rows[ABS_INLINE_ROWS]; /* a vacant one has offset 0 */
@@ -131,6 +147,34 @@ typedef struct AbsCell
 	char items[FLEXIBLE_ARRAY_MEMBER];
 } AbsCell;
 
+/*
+ * At ABS_BYTES_OFFSET of a page of the row tree, which covers the packed row
+ * pointers in [low, high).  At ABS_TREE_OFFSET a leaf has its row pointers, and
+ * further on a block of short codes; any other page has branches.
+ */
+typedef struct AbsTreePage
+{
+	uint64 low;
+	uint64 high;
+	uint16 level; /* 0 for a leaf */
+	uint16 count;
+	uint16 sorted; /* how many of the first entries are in order; of branches, all */
+	uint16 unused;
+} AbsTreePage;
+
+typedef struct AbsBranch
+{
+	uint64 low; /* the child's, whose high is the next branch's low */
+	BlockNumber child;
+	uint32 unused;
+} AbsBranch;
+
+#define ABS_TREE_OFFSET 64 /* a cache line */
+#define ABS_TREE_END PG_UINT64_MAX
+#define ABS_MAX_TREE_LEVEL 7
+#define ABS_MAX_BRANCHES ((int) ((BLCKSZ - ABS_TREE_OFFSET) / sizeof(AbsBranch)))
+#define ABS_MAX_LEAF_ROWS ((int) (BLCKSZ / (sizeof(ItemPointerData) + sizeof(AbsNodeId))))
+
 /* What follows from a metapage. */
 typedef struct AbsLayout
 {
@@ -143,6 +187,11 @@ typedef struct AbsLayout
 	uint32 per_group;
 	uint32 span; /* pages in a group */
 	BlockNumber first_block;
+
+	BlockNumber nursery_block;
+	BlockNumber root_block; /* InvalidBlockNumber in version 1, which has no row tree */
+	AbsEdgeFormat shorts;	/* a leaf's short codes; a vacant one's id is ABS_NO_NODE */
+	size_t shorts_offset;
 } AbsLayout;
 
 /* Returns false if the metapage's fields describe no valid index. */
@@ -158,6 +207,42 @@ static inline AbsMeta *
 abs_page_meta(const char *page)
 {
 	return (AbsMeta *) (page + ABS_BYTES_OFFSET);
+}
+
+static inline bool
+abs_has_tree(const AbsLayout *layout)
+{
+	return layout->root_block != InvalidBlockNumber;
+}
+
+static inline AbsTreePage *
+abs_tree_page(const char *page)
+{
+	return (AbsTreePage *) (page + ABS_BYTES_OFFSET);
+}
+
+static inline AbsBranch *
+abs_tree_branches(const char *page)
+{
+	return (AbsBranch *) (page + ABS_TREE_OFFSET);
+}
+
+static inline ItemPointerData *
+abs_leaf_rows(const char *page)
+{
+	return (ItemPointerData *) (page + ABS_TREE_OFFSET);
+}
+
+static inline void *
+abs_leaf_shorts(const AbsLayout *layout, const char *page)
+{
+	return (char *) page + layout->shorts_offset;
+}
+
+static inline AbsNodeId *
+abs_leaf_nodes(const AbsLayout *layout, const char *page)
+{
+	return abs_edge_ids(&layout->shorts, abs_leaf_shorts(layout, page));
 }
 
 /* In 64 bits, since a damaged id may lie beyond any block. */

@@ -9,10 +9,12 @@
 #include "miscadmin.h"
 
 #include "code/rotation.h"
+#include "code/shortcode.h"
 #include "compat.h"
 #include "storage/edit.h"
 #include "storage/meta.h"
 #include "storage/store.h"
+#include "storage/tree.h"
 
 /*
  * What rd_amcache holds.  An invalidation may free it at any time, so an open
@@ -181,25 +183,28 @@ adopt_centre(AbsIndex *index, const float *centre)
 	index->meta.flags |= ABS_META_HAS_CENTRE;
 }
 
-/* The caller holds the writers' lock exclusively, and no node exists. */
 void
-abs_meta_set_centre(AbsIndex *index, const float *centre)
+abs_meta_write_centre(AbsIndex *index, const float *centre)
 {
-	AbsEdit edit;
-
 	adopt_centre(index, centre);
 	abs_bytes_write(index, ABS_CENTRE_BLOCK, centre, index->meta.dims * sizeof(float));
+}
 
+void
+abs_meta_publish_centre(AbsIndex *index)
+{
+	AbsEdit edit;
 	AbsMeta *meta = abs_edit_begin_meta(&edit, index);
 
-	meta->centre_hash = index->meta.centre_hash;
+	meta->centre_hash = hash_centre(index);
 	meta->flags |= ABS_META_HAS_CENTRE;
+	index->meta = *meta;
 	abs_edit_end(&edit);
 }
 
 /*
  * A handle on an index that is yet to be written, from the fields that the build
- * fixes.  Without a centre, the first insert will set one.
+ * fixes.  Without a centre it gets a nursery, from whose rows one will be found.
  */
 AbsIndex *
 abs_index_plan(Relation rel, const AbsMeta *meta, const float *centre)
@@ -215,6 +220,16 @@ abs_index_plan(Relation rel, const AbsMeta *meta, const float *centre)
 	for (int i = 0; i < ABS_CELL_CLASSES; i++)
 		index->meta.open_shared[i] = ABS_NO_NODE;
 	index->building = true;
+
+	AbsCodeFormat code;
+
+	abs_code_format(&code, meta->metric, meta->dims, meta->code_bits, meta->sketch_bits);
+	index->meta.short_bits = (uint16) abs_short_bits(&code);
+
+	/* Raw codes make no use of the centre, so they need not wait for one. */
+	if (centre == NULL && code.raw)
+		centre = palloc0(meta->dims * sizeof(float));
+	index->meta.nursery_size = centre == NULL ? ABS_NURSERY_ROWS : 0;
 	set_up_codec(index);
 	if (centre != NULL)
 		adopt_centre(index, centre);
@@ -231,7 +246,9 @@ fill_first_page(const AbsIndex *index, BlockNumber block, Page page)
 		abs_page_init(page, ABS_PAGE_META, ABS_BYTES_OFFSET + sizeof(AbsMeta));
 		*abs_page_meta(page) = index->meta;
 	}
-	else if (block < layout->first_block && index->meta.flags & ABS_META_HAS_CENTRE)
+	else if (block == layout->root_block)
+		abs_tree_page_init(page, 0, 0, ABS_TREE_END);
+	else if (block < layout->nursery_block && index->meta.flags & ABS_META_HAS_CENTRE)
 		abs_bytes_fill(page, index->centre, index->meta.dims * sizeof(float),
 					   (block - ABS_CENTRE_BLOCK) * ABS_BYTES_SPACE);
 	else

@@ -12,6 +12,12 @@ extern AbsIndex *abs_index_plan(Relation rel, const AbsMeta *meta, const float *
 extern void abs_index_create(AbsIndex *index, ForkNumber fork);
 extern void abs_meta_refresh(AbsIndex *index);
 extern void abs_meta_set_flag(AbsIndex *index, uint32 flag, bool value);
-extern void abs_meta_set_centre(AbsIndex *index, const float *centre);
+
+/*
+ * The first gives this handle a centre, and the second gives it to everyone else.
+ * The caller holds the writers' lock exclusively.
+ */
+extern void abs_meta_write_centre(AbsIndex *index, const float *centre);
+extern void abs_meta_publish_centre(AbsIndex *index);
 
 #endif

@@ -64,6 +64,22 @@ abs_node_reserve(AbsIndex *index, const AbsLinker *linker, const AbsSlot *header
 	return id;
 }
 
+void
+abs_node_set_code(AbsIndex *index, AbsNodeId id, const AbsCode *code)
+{
+	const AbsLayout *layout = &index->layout;
+	AbsEdit edit;
+
+	if (layout->span > 1)
+	{
+		abs_bytes_write(index, abs_slot_block(layout, id) + 1, code, layout->code.size);
+		return;
+	}
+	abs_edit_begin(&edit, index, &id, 1, false);
+	memcpy((char *) abs_edit_slot(&edit, id) + layout->code_offset, code, layout->code.size);
+	abs_edit_end(&edit);
+}
+
 /* Returns 0, the ring's place, if there is no such edge. */
 static int
 find_edge(const AbsLayout *layout, const AbsSlot *slot, AbsNodeId id)

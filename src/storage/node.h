@@ -20,6 +20,9 @@ extern void abs_node_append(AbsIndex *index, AbsSlot *slot, const AbsCode *from,
 extern AbsNodeId abs_node_reserve(AbsIndex *index, const AbsLinker *linker, const AbsSlot *header,
 								  const AbsCode *code);
 
+/* Replaces the code of a node, which no reader may be relying on. */
+extern void abs_node_set_code(AbsIndex *index, AbsNodeId id, const AbsCode *code);
+
 /* Applies a revision, as far as it still makes sense. */
 extern void abs_node_revise(AbsIndex *index, const AbsRevision *revision);
 

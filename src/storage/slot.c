@@ -116,7 +116,10 @@ abs_base_node(AbsIndex *index, AbsNodeId id, int layer)
 	return id;
 }
 
-/* Returns the group's first slot, and sets how many have ever been used.  They are unchecked. */
+/*
+ * Returns the group's first slot, and sets how many have ever been used.  They are
+ * unchecked.  For a group that the tree has taken, those are NULL and 0.
+ */
 const char *
 abs_group_read(AbsIndex *index, uint32 group, uint32 *used)
 {
@@ -124,6 +127,8 @@ abs_group_read(AbsIndex *index, uint32 group, uint32 *used)
 	Page page = abs_page_read(index, block);
 
 	*used = 0;
+	if (abs_is_tree_page(index, page))
+		return NULL;
 	if (!PageIsNew(page))
 	{
 		abs_page_check(index, page, block, ABS_PAGE_SLOTS);

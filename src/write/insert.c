@@ -9,9 +9,12 @@
 
 #include "options/opclass.h"
 #include "storage/alloc.h"
+#include "storage/longest.h"
 #include "storage/meta.h"
 #include "storage/ring.h"
+#include "storage/tree_edit.h"
 #include "write/insert.h"
+#include "write/nursery.h"
 #include "write/routing.h"
 
 typedef struct Insertion
@@ -21,6 +24,7 @@ typedef struct Insertion
 	AbsCode *code;
 	ItemPointer row;
 	uint32 fingerprint;
+	AbsNodeId node; /* that has the row, once one does */
 } Insertion;
 
 /* Adds the row to a node of the last search that has the same code, if there is one. */
@@ -43,7 +47,10 @@ join_twin(Insertion *insertion)
 
 		index->store.close(&index->store);
 		if (same && abs_row_add(index, found->id, insertion->row, insertion->fingerprint))
+		{
+			insertion->node = found->id;
 			return true;
+		}
 	}
 	return false;
 }
@@ -101,7 +108,9 @@ find_neighbours(Insertion *insertion, AbsNodeId entry)
 	AbsIndex *index = insertion->index;
 	AbsSearch *search = &insertion->linker.search;
 
-	if (abs_link_search(&insertion->linker, 0, entry) != ABS_STOP_DEAD_NODES)
+	abs_link_start(&insertion->linker, 0, entry);
+	abs_longest_seed(index, search);
+	if (abs_search_run(search) != ABS_STOP_DEAD_NODES)
 		return;
 
 	AbsNodeId anchor = abs_base_node(index, index->meta.entry, index->meta.entry_layer);
@@ -151,7 +160,9 @@ link_row(Insertion *insertion, bool exclusive)
 		if (alone || linker->chosen.nodes.count > 0)
 			id = add_node(insertion);
 	}
+	insertion->node = id;
 	abs_pause_point("insert-published");
+	abs_longest_offer(index, id, insertion->code);
 
 	int top = Max(abs_random_layer(index, insertion->fingerprint), needs_routing(insertion));
 
@@ -164,13 +175,15 @@ link_row(Insertion *insertion, bool exclusive)
 	return true;
 }
 
-/* With no data to average, a vector is the best guess of where the rest will lie. */
+/* Version 1 has no nursery, and so has to guess from one vector where the rest will lie. */
 static void
-set_first_centre(AbsIndex *index, const float *vector)
+guess_centre(AbsIndex *index, const float *vector)
 {
-	bool on_sphere = index->meta.metric == ABS_METRIC_COSINE;
+	bool about_origin =
+		index->meta.metric == ABS_METRIC_COSINE || index->meta.metric == ABS_METRIC_IP;
 
-	abs_meta_set_centre(index, on_sphere ? palloc0(index->meta.dims * sizeof(float)) : vector);
+	abs_meta_write_centre(index, about_origin ? palloc0(index->meta.dims * sizeof(float)) : vector);
+	abs_meta_publish_centre(index);
 }
 
 static bool
@@ -187,23 +200,18 @@ add_to_graph(AbsIndex *index, const float *vector, ItemPointer row, bool exclusi
 	{
 		if (!exclusive)
 			return false;
-		set_first_centre(index, vector);
+		if (index->meta.nursery_size == 0)
+			guess_centre(index, vector);
+		else if (abs_nursery_add(index, vector, row))
+			return true;
 	}
 	abs_encode(&index->codec, vector, insertion.code);
-
-	float norm = abs_code_norm(&layout->code, insertion.code);
-
-	if (norm > index->meta.max_norm)
-	{
-		AbsEdit edit;
-		AbsMeta *meta = abs_edit_begin_meta(&edit, index);
-
-		meta->max_norm = Max(meta->max_norm, norm);
-		abs_edit_end(&edit);
-	}
 	abs_linker_init(&insertion.linker, &index->store, &layout->params, &layout->edges);
 	insertion.linker.search.impatient = true;
-	return link_row(&insertion, exclusive);
+	if (!link_row(&insertion, exclusive))
+		return false;
+	abs_tree_add(index, abs_row_pack(row), insertion.node, insertion.code);
+	return true;
 }
 
 static void

@@ -16,6 +16,7 @@
 #include "utils/memutils.h"
 
 #include "storage/alloc.h"
+#include "storage/longest.h"
 #include "storage/meta.h"
 #include "storage/ring.h"
 #include "write/navigable.h"
@@ -231,29 +232,6 @@ wait_for_inserts(Vacuum *vacuum)
 	vacuum->reserved.count = 0;
 }
 
-/* Finds a node new neighbours by a search, as if it were being inserted. */
-static void
-relink(Vacuum *vacuum, AbsNodeId id, int layer)
-{
-	AbsIndex *index = vacuum->index;
-	AbsLinker *linker = &vacuum->linker;
-	AbsCode *code = palloc(index->layout.code.size);
-
-	abs_node_code(index, id, code);
-	abs_query_set_code(&linker->query, code);
-	abs_link_search(linker, layer, abs_route(index, linker, layer));
-	abs_search_add(&linker->search, id);
-	abs_search_run(&linker->search);
-	abs_link_choose(linker, id);
-
-	const AbsRevision *revision = abs_link_revise(linker, id, layer, &linker->chosen);
-
-	if (revision != NULL)
-		abs_node_revise(index, revision);
-	abs_node_link_back(index, linker, id, layer, code);
-	pfree(code);
-}
-
 static void
 repair_slot(void *context, AbsNodeId id, const AbsSlot *header)
 {
@@ -278,7 +256,7 @@ repair_slot(void *context, AbsNodeId id, const AbsSlot *header)
 		}
 	}
 	if (stranded)
-		relink(vacuum, id, header->layer);
+		abs_relink(index, &vacuum->linker, id, header->layer);
 }
 
 static void
@@ -306,7 +284,7 @@ advertise_room(AbsIndex *index)
 	{
 		uint32 used;
 		const char *slots = abs_group_read(index, group, &used);
-		uint32 taken = 0;
+		uint32 taken = slots == NULL ? layout->per_group : 0;
 
 		for (uint32 i = 0; i < used; i++)
 			taken += ((const AbsSlot *) (slots + i * layout->slot_size))->kind != ABS_SLOT_FREE;
@@ -370,6 +348,9 @@ clean_graph(Vacuum *vacuum, BufferAccessStrategy strategy)
 	if (!vacuum->any_dead)
 		return;
 
+	abs_meta_refresh(index);
+	if (abs_longest_is_stale(index))
+		abs_longest_find(index);
 	if (index->meta.entry != ABS_NO_NODE)
 		abs_ring_mend_all(index, abs_base_node(index, index->meta.entry, index->meta.entry_layer));
 	abs_visit_slots(index, repair_slot, vacuum);

@@ -16,6 +16,8 @@ PD_LOWER = 12
 PAGE_TAG = 24
 SLOTS_OFFSET = 28
 BYTES_OFFSET = 32
+TREE_OFFSET = 64
+TREE_TAG = b"ABST"
 NO_NODE = 0xFFFFFFFF
 LANES = 16
 SKETCH_GROUP = 8
@@ -60,6 +62,9 @@ class Meta:
     max_norm = Field(44, "f")
     pending = Field(48, "I")
     epoch = Field(52, "I")
+    short_bits = Field(68, "H")
+    nursery_size = Field(70, "B")
+    nursery_rows = Field(71, "B")
 
 
 class Slot:
@@ -140,6 +145,42 @@ class Slot:
         return self._array(self.file.code_offset + 12, "<f4", self.file.meta.dims)
 
 
+class TreePage:
+    """A view of one page of the row tree."""
+
+    low = Field(32, "Q")
+    high = Field(40, "Q")
+    level = Field(48, "H")
+    count = Field(50, "H")
+    sorted = Field(52, "H")
+    first_child = Field(TREE_OFFSET + 8, "I")
+
+    def __init__(self, file: "IndexFile", block: int):
+        self.data, self.block, self.offset = file.data, block, block * BLCKSZ
+        self._sign_bytes = file.meta.short_bits // 8
+        factors = (3 + 2 * (file.meta.metric == IP)) * (self._sign_bytes > 0)
+        self.capacity = max(
+            rows
+            for rows in range(SKETCH_GROUP, BLCKSZ, SKETCH_GROUP)
+            if _round_up(TREE_OFFSET + 6 * rows, 64) + rows * (self._sign_bytes + 4 + factors)
+            <= BLCKSZ
+        )
+        self._signs = self.offset + _round_up(TREE_OFFSET + 6 * self.capacity, 64)
+
+    @property
+    def pointers(self) -> np.ndarray:
+        view = np.frombuffer(self.data, "<u2", 3 * self.count, self.offset + TREE_OFFSET)
+        return view.reshape(self.count, 3)
+
+    @property
+    def signs(self) -> np.ndarray:
+        return np.frombuffer(self.data, "u1", self._sign_bytes * self.capacity, self._signs)
+
+    @property
+    def nodes(self) -> np.ndarray:
+        return np.frombuffer(self.data, "<u4", self.count, self._signs + len(self.signs))
+
+
 def _pieces(size: int, piece: int) -> int:
     return -(-size // piece)
 
@@ -168,6 +209,8 @@ class IndexFile:
         )
 
         self.first_block = 1 + _pieces(4 * meta.dims, BLCKSZ - BYTES_OFFSET)
+        self.first_block += _pieces(4 * meta.dims * meta.nursery_size, BLCKSZ - BYTES_OFFSET)
+        self.first_block += meta.version >= 2  # the root of the row tree
         self.slot_size = _round_up(self.code_offset + code_size, 8)
         self.per_group, self.span = (BLCKSZ - SLOTS_OFFSET) // self.slot_size, 1
         if self.per_group == 0:
@@ -179,7 +222,18 @@ class IndexFile:
 
     def slots(self) -> list[Slot]:
         groups = (len(self.data) // BLCKSZ - self.first_block) // self.span
-        return [self[id] for id in range(groups * self.per_group)]
+        slots = [self[id] for id in range(groups * self.per_group)]
+        return [slot for slot in slots if not self._in_tree(slot.block)]
+
+    def _in_tree(self, block: int) -> bool:
+        return self.data.startswith(TREE_TAG, block * BLCKSZ + PAGE_TAG)
+
+    def tree(self) -> list[TreePage]:
+        """The root comes first."""
+        return [TreePage(self, b) for b in range(len(self.data) // BLCKSZ) if self._in_tree(b)]
+
+    def leaves(self) -> list[TreePage]:
+        return sorted((page for page in self.tree() if page.level == 0), key=lambda page: page.low)
 
     def nodes(self, layer: int = 0) -> list[Slot]:
         return [slot for slot in self.slots() if slot.kind == NODE and slot.layer == layer]

@@ -27,7 +27,7 @@ def template(server):
         for shape in SHAPES:
             for copy in range(COPIES):
                 table = Table(db, shape, f"{shape}{copy}")
-                rows = min(table.rows // 2, 80)
+                rows = min(2 * table.rows // 3, 80)
                 table.create(rows)
                 table.insert(1000, rows, f"CASE WHEN id % 2 = 0 THEN {table.vector(1)} END")
                 table.delete("id % 10 = 5")

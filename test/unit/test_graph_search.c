@@ -66,7 +66,8 @@ make_graph(Graph *graph, int dims, int bits, int sketch_bits)
 							   .close = close_node,
 							   .prefetch = prefetch_node}};
 	make_codec(&graph->codec, ABS_METRIC_L2, dims, bits, sketch_bits, NULL);
-	abs_edge_format(&graph->format, &graph->codec.format, CAPACITY);
+	abs_edge_format(&graph->format, graph->codec.format.metric, graph->codec.format.sketch_words,
+					CAPACITY);
 	graph->codes = abs_alloc_zero(&host, NODES, abs_round_up(graph->codec.format.size, 8));
 	graph->edges = abs_alloc_zero(&host, NODES, abs_round_up(graph->format.size, 8));
 }

@@ -1,0 +1,16 @@
+/*
+ * check_tree.h
+ *	  Checks an index's row tree.
+ */
+#ifndef ABS_INSPECT_CHECK_TREE_H
+#define ABS_INSPECT_CHECK_TREE_H
+
+#include "inspect/check_report.h"
+
+/*
+ * Checks the tree against the slots, which abs_check_structure() must have found
+ * sound.  Unless "entries" is NULL, appends to it an AbsOwnedRow for each entry.
+ */
+extern void abs_check_tree(AbsCheck *check, AbsItems *entries);
+
+#endif

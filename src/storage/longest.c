@@ -1,0 +1,173 @@
+/*
+ * longest.c
+ *	  The longest vectors of an inner-product index.
+ *
+ * A long vector is an answer to queries from many directions, and so lies far from
+ * where most of their searches begin.  The graph links the long vectors to one
+ * another, provided that each insert finds the others.  So the metapage names the
+ * longest few, and every search starts from them too.
+ *
+ * They also give the norm to which a query is scaled.  That is the longest but for
+ * *outliers*, which would leave all other keys too close to tell apart.  Version 1
+ * has only that norm, which never falls.
+ *
+ * All this steers searches, and no bound depends on it.
+ */
+#include "postgres.h"
+
+#include "storage/edit.h"
+#include "storage/longest.h"
+
+/* An outlier is more than this many times as long as the last of the list. */
+#define OUTLIER_FACTOR 2
+
+typedef struct Census
+{
+	AbsIndex *index;
+	AbsLongNode longest[ABS_LONGEST_NODES];
+} Census;
+
+static bool
+keeps_list(const AbsMeta *meta)
+{
+	return meta->metric == ABS_METRIC_IP && meta->version >= 2;
+}
+
+static void
+add_to_list(AbsLongNode *list, AbsLongNode node)
+{
+	int place = 0;
+
+	while (place < ABS_LONGEST_NODES && list[place].norm >= node.norm)
+	{
+		if (list[place++].id == node.id)
+			return;
+	}
+	if (place == ABS_LONGEST_NODES)
+		return;
+	memmove(list + place + 1, list + place, (ABS_LONGEST_NODES - 1 - place) * sizeof(node));
+	list[place] = node;
+}
+
+static void
+set_max_norm(AbsMeta *meta)
+{
+	int last = ABS_LONGEST_NODES - 1;
+	int first = 0;
+
+	while (last > 0 && !(meta->longest[last].norm > 0))
+		last--;
+	while (first < last && meta->longest[first].norm > OUTLIER_FACTOR * meta->longest[last].norm)
+		first++;
+	meta->max_norm = meta->longest[first].norm;
+}
+
+void
+abs_longest_offer(AbsIndex *index, AbsNodeId id, const AbsCode *code)
+{
+	float norm = abs_code_norm(&index->layout.code, code);
+	bool listing = keeps_list(&index->meta);
+	AbsEdit edit;
+
+	if (!(norm >
+		  (listing ? index->meta.longest[ABS_LONGEST_NODES - 1].norm : index->meta.max_norm)))
+		return;
+
+	AbsMeta *meta = abs_edit_begin_meta(&edit, index);
+
+	if (listing)
+	{
+		add_to_list(meta->longest, (AbsLongNode){id, norm});
+		set_max_norm(meta);
+	}
+	else
+		meta->max_norm = Max(meta->max_norm, norm);
+	abs_edit_end(&edit);
+}
+
+static bool
+has_died(AbsIndex *index, AbsLongNode node)
+{
+	if (!(node.norm > 0))
+		return false;
+
+	AbsSlot header = abs_slot_header(index, node.id);
+
+	return !abs_slot_is_live(&header);
+}
+
+bool
+abs_longest_is_stale(AbsIndex *index)
+{
+	for (int i = 0; keeps_list(&index->meta) && i < ABS_LONGEST_NODES; i++)
+	{
+		if (has_died(index, index->meta.longest[i]))
+			return true;
+	}
+	return false;
+}
+
+static void
+measure_node(void *context, AbsNodeId id, const AbsSlot *header)
+{
+	Census *census = context;
+	AbsIndex *index = census->index;
+
+	if (!abs_slot_is_live(header) || header->layer > 0)
+		return;
+
+	const AbsCode *code = abs_slot_code(index, id, abs_slot_read(index, id));
+	float norm = abs_code_norm(&index->layout.code, code);
+
+	abs_page_release(index);
+	if (norm > 0 && isfinite(norm))
+		add_to_list(census->longest, (AbsLongNode){id, norm});
+}
+
+static bool
+is_listed(const AbsLongNode *list, AbsLongNode node)
+{
+	for (int i = 0; i < ABS_LONGEST_NODES; i++)
+	{
+		if (list[i].id == node.id)
+			return true;
+	}
+	return false;
+}
+
+void
+abs_longest_find(AbsIndex *index)
+{
+	Census census = {.index = index};
+	AbsEdit edit;
+
+	if (!keeps_list(&index->meta))
+		return;
+	abs_visit_slots(index, measure_node, &census);
+
+	AbsMeta *meta = abs_edit_begin_meta(&edit, index);
+
+	/* The pass may have missed what was offered since the metapage was read. */
+	for (int i = 0; i < ABS_LONGEST_NODES; i++)
+	{
+		if (meta->longest[i].norm > 0 && !is_listed(index->meta.longest, meta->longest[i]))
+			add_to_list(census.longest, meta->longest[i]);
+	}
+	memcpy(meta->longest, census.longest, sizeof(census.longest));
+	set_max_norm(meta);
+	abs_edit_end(&edit);
+}
+
+void
+abs_longest_seed(const AbsIndex *index, AbsSearch *search)
+{
+	const AbsMeta *meta = &index->meta;
+
+	/* The outliers, and the longest of the rest. */
+	for (int i = 0; keeps_list(meta) && i < ABS_LONGEST_NODES && meta->longest[i].norm > 0; i++)
+	{
+		abs_search_add(search, meta->longest[i].id);
+		if (meta->longest[i].norm <= meta->max_norm)
+			break;
+	}
+}

@@ -1,0 +1,355 @@
+/*
+ * tree_edit.c
+ *	  Adds rows to the row tree, and removes them.
+ *
+ * So that a change logs few bytes, a leaf takes new rows at its end in any order,
+ * and a removed row only vacates its entry, where the table's next use of that
+ * pointer will find it.  A leaf is put in order when it is full.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "code/shortcode.h"
+#include "storage/alloc.h"
+#include "storage/tree.h"
+#include "storage/tree_edit.h"
+
+/*
+ * A full leaf that is at least this share vacant is compacted and not split.  The
+ * last leaf splits so as to leave as much room, for loaders that lag behind others.
+ */
+#define SPARE_SHARE 8
+
+/* A leaf's entry while it is being put in order. */
+typedef struct Placed
+{
+	uint64 row;
+	int place;
+} Placed;
+
+static int
+compare_placed(const void *a, const void *b)
+{
+	uint64 first = ((const Placed *) a)->row;
+	uint64 second = ((const Placed *) b)->row;
+
+	return (first > second) - (first < second);
+}
+
+static void
+append_entry(const AbsLayout *layout, Page leaf, uint64 row, const AbsEdge *short_code)
+{
+	AbsTreePage *header = abs_tree_page(leaf);
+	ItemPointerData *rows = abs_leaf_rows(leaf);
+	int place = header->count++;
+
+	if (header->sorted == place && (place == 0 || abs_row_pack(&rows[place - 1]) < row))
+		header->sorted++;
+	abs_row_unpack(row, &rows[place]);
+	abs_edge_put(&layout->shorts, abs_leaf_shorts(layout, leaf), place, short_code);
+}
+
+/* Lists the entries that are not vacant, in order, and returns how many. */
+static int
+sort_leaf(AbsIndex *index, const char *leaf, Placed *order)
+{
+	const AbsTreePage *header = abs_tree_page(leaf);
+	const AbsNodeId *nodes = abs_leaf_nodes(&index->layout, leaf);
+	int count = 0;
+
+	for (int place = 0; place < header->count; place++)
+	{
+		if (nodes[place] != ABS_NO_NODE)
+			order[count++] = (Placed){abs_row_pack(&abs_leaf_rows(leaf)[place]), place};
+	}
+	qsort(order, count, sizeof(Placed), compare_placed);
+	for (int i = 0; i < count; i++)
+	{
+		if (!abs_tree_covers(header, order[i].row) || (i > 0 && order[i].row == order[i - 1].row))
+			abs_corrupted(index, "A row is out of place in the row tree.");
+	}
+	return count;
+}
+
+static void
+fill_leaf(const AbsLayout *layout, Page leaf, uint64 low, uint64 high, const char *from,
+		  const Placed *order, int count)
+{
+	AbsEdge short_code;
+
+	abs_tree_page_init(leaf, 0, low, high);
+	for (int i = 0; i < count; i++)
+	{
+		abs_edge_get(&layout->shorts, abs_leaf_shorts(layout, from), order[i].place, &short_code);
+		append_entry(layout, leaf, order[i].row, &short_code);
+	}
+}
+
+/* Returns false, and leaves the leaf alone, if that would make too little room. */
+static bool
+compact_leaf(AbsEdit *edit, BlockNumber block)
+{
+	const AbsLayout *layout = &edit->index->layout;
+	Placed order[ABS_MAX_LEAF_ROWS];
+	int count = sort_leaf(edit->index, abs_edit_peek_page(edit, block), order);
+	PGAlignedBlock old;
+
+	if (layout->shorts.capacity - count < layout->shorts.capacity / SPARE_SHARE)
+		return false;
+	memcpy(old.data, abs_edit_peek_page(edit, block), BLCKSZ);
+	fill_leaf(layout, abs_edit_page(edit, block), abs_tree_page(old.data)->low,
+			  abs_tree_page(old.data)->high, old.data, order, count);
+	return true;
+}
+
+/* Moves a leaf's later rows to a new one, and returns where that begins. */
+static uint64
+split_leaf(AbsIndex *index, Page left, Page right, uint64 coming)
+{
+	Placed order[ABS_MAX_LEAF_ROWS];
+	AbsTreePage header = *abs_tree_page(left);
+	int count = sort_leaf(index, left, order);
+	int kept = count / 2;
+	PGAlignedBlock old;
+
+	/* A build adds its rows in order, and fills each leaf. */
+	if (count > 0 && header.high == ABS_TREE_END && coming > order[count - 1].row)
+		kept = index->building ? count : count - count / SPARE_SHARE;
+
+	uint64 middle = kept < count ? order[kept].row : coming;
+
+	memcpy(old.data, left, BLCKSZ);
+	fill_leaf(&index->layout, left, header.low, middle, old.data, order, kept);
+	fill_leaf(&index->layout, right, middle, header.high, old.data, order + kept, count - kept);
+	return middle;
+}
+
+static uint64
+split_branches(Page left, Page right)
+{
+	AbsTreePage *header = abs_tree_page(left);
+	int kept = header->count / 2;
+	int moved = header->count - kept;
+	const AbsBranch *first = abs_tree_branches(left) + kept;
+
+	abs_tree_page_init(right, header->level, first->low, header->high);
+	memcpy(abs_tree_branches(right), first, moved * sizeof(AbsBranch));
+	abs_tree_page(right)->count = abs_tree_page(right)->sorted = (uint16) moved;
+	header->count = header->sorted = (uint16) kept;
+	header->high = first->low;
+	return first->low;
+}
+
+static void
+add_branch(Page page, uint64 low, BlockNumber child)
+{
+	AbsTreePage *header = abs_tree_page(page);
+	AbsBranch *branches = abs_tree_branches(page);
+	int place = header->count > 0 ? abs_branch_for(branches, header->count, low) + 1 : 0;
+
+	memmove(branches + place + 1, branches + place, (header->count - place) * sizeof(AbsBranch));
+	branches[place] = (AbsBranch){.low = low, .child = child};
+	header->sorted = ++header->count;
+}
+
+/* The root keeps its block.  It grows by handing all that it has to an only child. */
+static void
+push_down(AbsIndex *index, Page root, Page child, BlockNumber child_block)
+{
+	int level = abs_tree_page(root)->level;
+
+	if (level == ABS_MAX_TREE_LEVEL)
+		abs_corrupted(index, "The row tree is too high.");
+	abs_tree_page_init(child, level, 0, ABS_TREE_END);
+	memcpy(child + ABS_BYTES_OFFSET, root + ABS_BYTES_OFFSET, BLCKSZ - ABS_BYTES_OFFSET);
+	abs_tree_page_init(root, level + 1, 0, ABS_TREE_END);
+	add_branch(root, 0, child_block);
+}
+
+static BlockNumber
+find_page(AbsIndex *index, uint64 row, int level)
+{
+	abs_tree_descend(index, row, level);
+	abs_page_release(index);
+	return index->block;
+}
+
+/* Returns NULL if a locked page is no longer that of its level for the row. */
+static const AbsTreePage *
+still_covers(AbsEdit *edit, BlockNumber block, uint64 row, int level)
+{
+	const AbsTreePage *header =
+		abs_tree_page_check(edit->index, abs_edit_peek_page(edit, block), block);
+
+	return header->level == level && abs_tree_covers(header, row) ? header : NULL;
+}
+
+static bool
+is_full(const AbsLayout *layout, const AbsTreePage *header)
+{
+	return header->count == (header->level == 0 ? layout->shorts.capacity : ABS_MAX_BRANCHES);
+}
+
+/*
+ * Takes one step toward room in the page of that level which covers a row: at most
+ * one split, there or above.  "*fresh" is a page of zeros to use, and is forgotten
+ * once anyone has.  One that is never used is a page of slots like any other.
+ */
+static void
+split_once(AbsIndex *index, uint64 row, int level, BlockNumber *fresh)
+{
+	const AbsLayout *layout = &index->layout;
+	BlockNumber block = find_page(index, row, level);
+	BlockNumber parent = find_page(index, row, level + 1);
+	AbsEdit edit;
+
+	if (*fresh == InvalidBlockNumber)
+		*fresh = (BlockNumber) abs_group_block(layout, abs_groups_add(index, 1));
+	abs_pause_point("tree-splitting");
+	abs_edit_begin_blocks(&edit, index, (BlockNumber[]){block, parent, *fresh}, 3);
+
+	const AbsTreePage *header = still_covers(&edit, block, row, level);
+	const AbsTreePage *above = still_covers(&edit, parent, row, level + 1);
+	bool usable = PageIsNew(unconstify(char *, abs_edit_peek_page(&edit, *fresh)));
+	bool wanted = usable && header != NULL && is_full(layout, header);
+	bool parent_first = wanted && above != NULL && is_full(layout, above);
+
+	if (wanted && block == layout->root_block)
+		push_down(index, abs_edit_page(&edit, block), abs_edit_page(&edit, *fresh), *fresh);
+	else if (wanted && above != NULL && !parent_first)
+	{
+		Page left = abs_edit_page(&edit, block);
+		Page right = abs_edit_page(&edit, *fresh);
+		uint64 middle =
+			level == 0 ? split_leaf(index, left, right, row) : split_branches(left, right);
+
+		add_branch(abs_edit_page(&edit, parent), middle, *fresh);
+	}
+	if (!PageIsNew(unconstify(char *, abs_edit_peek_page(&edit, *fresh))))
+		*fresh = InvalidBlockNumber;
+	abs_edit_end(&edit);
+	if (parent_first)
+		split_once(index, row, level + 1, fresh);
+}
+
+/* Returns false if the leaf is full. */
+static bool
+put_in_leaf(AbsEdit *edit, BlockNumber block, uint64 row, const AbsEdge *short_code)
+{
+	const AbsLayout *layout = &edit->index->layout;
+	const char *leaf = abs_edit_peek_page(edit, block);
+	int place = abs_leaf_find(leaf, row);
+
+	if (place >= 0)
+		abs_edge_put(&layout->shorts, abs_leaf_shorts(layout, abs_edit_page(edit, block)), place,
+					 short_code);
+	else if (!is_full(layout, abs_tree_page(leaf)) || compact_leaf(edit, block))
+		append_entry(layout, abs_edit_page(edit, block), row, short_code);
+	else
+		return false;
+	return true;
+}
+
+void
+abs_tree_put(AbsIndex *index, uint64 row, const AbsEdge *short_code)
+{
+	BlockNumber fresh = InvalidBlockNumber;
+
+	for (bool done = false; !done;)
+	{
+		BlockNumber block = find_page(index, row, 0);
+		AbsEdit edit;
+
+		CHECK_FOR_INTERRUPTS();
+		abs_pause_point("tree-found");
+		abs_edit_begin_block(&edit, index, block);
+
+		bool found = still_covers(&edit, block, row, 0) != NULL;
+
+		done = found && put_in_leaf(&edit, block, row, short_code);
+		abs_edit_end(&edit);
+		if (found && !done)
+			split_once(index, row, 0, &fresh);
+	}
+}
+
+void
+abs_tree_add(AbsIndex *index, uint64 row, AbsNodeId id, const AbsCode *code)
+{
+	AbsEdge short_code;
+
+	if (!abs_has_tree(&index->layout))
+		return;
+	abs_short_make(&index->codec, &index->layout.shorts, code, id, &short_code);
+	abs_tree_put(index, row, &short_code);
+}
+
+void
+abs_tree_add_group(AbsIndex *index, uint32 group)
+{
+	AbsCode *code = palloc(index->layout.code.size);
+	AbsEdge short_code = {.id = ABS_NO_NODE};
+	AbsItems rows = {0};
+
+	abs_group_rows(index, group, &rows);
+	for (size_t i = 0; i < rows.count; i++)
+	{
+		AbsOwnedRow row = ((const AbsOwnedRow *) rows.items)[i];
+
+		if (row.owner < ABS_LISTS)
+			continue;
+		if (row.owner != short_code.id)
+		{
+			abs_node_code(index, row.owner, code);
+			abs_short_make(&index->codec, &index->layout.shorts, code, row.owner, &short_code);
+		}
+		abs_tree_put(index, row.row, &short_code);
+	}
+	if (rows.items != NULL)
+		pfree(rows.items);
+	pfree(code);
+}
+
+/* Returns where the next leaf begins; or "low" again, if this is no longer the leaf for it. */
+static uint64
+filter_leaf(AbsEdit *edit, BlockNumber block, uint64 low, AbsItemTest unwanted, void *context)
+{
+	const AbsLayout *layout = &edit->index->layout;
+	const AbsTreePage *header = still_covers(edit, block, low, 0);
+	const char *leaf = abs_edit_peek_page(edit, block);
+
+	if (header == NULL)
+		return low;
+	for (int place = 0; place < header->count; place++)
+	{
+		ItemPointerData *row = &abs_leaf_rows(leaf)[place];
+
+		if (abs_leaf_nodes(layout, leaf)[place] != ABS_NO_NODE && unwanted(context, row))
+			abs_leaf_nodes(layout, abs_edit_page(edit, block))[place] = ABS_NO_NODE;
+	}
+	return header->high;
+}
+
+void
+abs_tree_filter(AbsIndex *index, AbsItemTest unwanted, void *context)
+{
+	AbsTreeCursor cursor;
+
+	abs_tree_cursor_init(&cursor, index);
+	for (uint64 low = 0; low != ABS_TREE_END;)
+	{
+		AbsEdit edit;
+
+		abs_index_host(index)->poll();
+		abs_tree_seek(&cursor, low);
+		abs_page_release(index);
+
+		BlockNumber block = index->block;
+
+		abs_pause_point("tree-filtering");
+		abs_edit_begin_block(&edit, index, block);
+		low = filter_leaf(&edit, block, low, unwanted, context);
+		abs_edit_end(&edit);
+	}
+}

@@ -1,0 +1,180 @@
+/*
+ * nursery.c
+ *	  The first rows of an index that was built with too few to give it a centre.
+ *
+ * A centre taken from one vector would be at that vector's mercy for good.  So the
+ * first rows get nodes with blank codes, joined only by the ring, and their vectors
+ * are kept whole in the nursery's pages.  A scan of an index that has no centre
+ * reads no code, and measures every row.
+ *
+ * The insert that finds the nursery full *closes* it: it finds the centre, and
+ * gives the nodes their codes, edges and short codes.  Publishing the centre comes
+ * last, and every step before it can be repeated, so the next insert makes up for
+ * one that was cancelled or crashed.
+ */
+#include "postgres.h"
+
+#include "code/centre.h"
+#include "kernel/kernel.h"
+#include "options/opclass.h"
+#include "storage/longest.h"
+#include "storage/meta.h"
+#include "storage/ring.h"
+#include "storage/tree_edit.h"
+#include "write/nursery.h"
+#include "write/routing.h"
+
+typedef struct Nursery
+{
+	AbsIndex *index;
+	size_t vector_size;
+	float *vectors; /* one for each row added */
+
+	/* The live node made for the vector at each place, if any. */
+	AbsNodeId nodes[ABS_NURSERY_ROWS];
+} Nursery;
+
+static float *
+vector_at(const Nursery *nursery, int place)
+{
+	return nursery->vectors + (size_t) place * nursery->index->meta.dims;
+}
+
+static void
+note_node(void *context, AbsNodeId id, const AbsSlot *header)
+{
+	Nursery *nursery = context;
+
+	if (!abs_slot_is_live(header))
+		return;
+	if (header->layer > 0 || header->link >= nursery->index->meta.nursery_rows)
+		abs_corrupted(nursery->index, "Node %u has no place in the nursery.", id);
+	nursery->nodes[header->link] = id;
+}
+
+static void
+read_nursery(Nursery *nursery, AbsIndex *index)
+{
+	*nursery = (Nursery){.index = index, .vector_size = index->meta.dims * sizeof(float)};
+	nursery->vectors = palloc(ABS_NURSERY_ROWS * nursery->vector_size);
+	abs_bytes_read(index, index->layout.nursery_block, nursery->vectors,
+				   index->meta.nursery_rows * nursery->vector_size);
+	for (int place = 0; place < index->meta.nursery_rows; place++)
+	{
+		const float *vector = vector_at(nursery, place);
+		double squares = abs_kernel->dot(vector, vector, index->meta.dims);
+
+		if (!isfinite(squares) || (index->meta.metric == ABS_METRIC_COSINE && squares == 0))
+			abs_corrupted(index, "The nursery has an invalid vector.");
+		nursery->nodes[place] = ABS_NO_NODE;
+	}
+	abs_visit_slots(index, note_node, nursery);
+}
+
+/* Returns its place. */
+static int
+keep_vector(Nursery *nursery, const float *vector)
+{
+	AbsIndex *index = nursery->index;
+	int place = index->meta.nursery_rows;
+	AbsEdit edit;
+
+	memcpy(vector_at(nursery, place), vector, nursery->vector_size);
+	abs_bytes_write(index, index->layout.nursery_block, nursery->vectors,
+					(place + 1) * nursery->vector_size);
+	abs_edit_begin_meta(&edit, index)->nursery_rows++;
+	abs_edit_end(&edit);
+	return place;
+}
+
+static void
+add_row(Nursery *nursery, AbsLinker *linker, const float *vector, ItemPointer row)
+{
+	AbsIndex *index = nursery->index;
+	uint32 fingerprint = abs_fingerprint(vector, index->meta.dims);
+	int place = keep_vector(nursery, vector);
+
+	abs_pause_point("insert-chosen");
+	for (int twin = 0; twin < place; twin++)
+	{
+		if (nursery->nodes[twin] != ABS_NO_NODE &&
+			memcmp(vector_at(nursery, twin), vector, nursery->vector_size) == 0 &&
+			abs_row_add(index, nursery->nodes[twin], row, fingerprint))
+			return;
+	}
+
+	AbsSlot header = {.link = place, .fingerprint = fingerprint, .rows = {*row}};
+	AbsCode *blank = palloc0(index->layout.code.size);
+
+	if (!abs_ring_insert(index, abs_node_reserve(index, linker, &header, blank), blank,
+						 index->meta.entry))
+		abs_corrupted(index, "The entry point is dead.");
+}
+
+static void
+set_centre(const Nursery *nursery)
+{
+	AbsIndex *index = nursery->index;
+	int count = index->meta.nursery_rows;
+	float *points = palloc(count * nursery->vector_size);
+	float *centre = palloc(nursery->vector_size);
+
+	for (int place = 0; place < count; place++)
+		abs_metric_point(index->meta.metric, vector_at(nursery, place), index->meta.dims,
+						 points + (size_t) place * index->meta.dims);
+	abs_find_centre(abs_index_host(index), points, count, index->meta.dims, centre);
+	abs_meta_write_centre(index, centre);
+}
+
+static void
+close_nursery(const Nursery *nursery, AbsLinker *linker)
+{
+	AbsIndex *index = nursery->index;
+	AbsCode *code = palloc(index->layout.code.size);
+	AbsNodeId live[ABS_NURSERY_ROWS];
+	int count = 0;
+
+	set_centre(nursery);
+	for (int place = 0; place < index->meta.nursery_rows; place++)
+	{
+		AbsNodeId id = nursery->nodes[place];
+
+		if (id == ABS_NO_NODE)
+			continue;
+		abs_encode(&index->codec, vector_at(nursery, place), code);
+		abs_node_set_code(index, id, code);
+		abs_longest_offer(index, id, code);
+		live[count++] = id;
+		abs_pause_point("nursery-encoded");
+	}
+
+	/* The ring's edges were sketched between blank codes. */
+	for (int i = 0; i < count; i++)
+	{
+		AbsNodeId next = abs_ring_next_live(index, live[i]);
+
+		abs_ring_set(index, live[i], next != ABS_NO_NODE ? next : live[i]);
+	}
+	for (int i = 0; i < count; i++)
+		abs_relink(index, linker, live[i], 0);
+	for (uint32 group = 0, groups = abs_group_count(index); group < groups; group++)
+		abs_tree_add_group(index, group);
+	abs_pause_point("nursery-linked");
+	abs_meta_publish_centre(index);
+}
+
+bool
+abs_nursery_add(AbsIndex *index, const float *vector, ItemPointer row)
+{
+	bool has_room = index->meta.nursery_rows < index->meta.nursery_size;
+	Nursery nursery;
+	AbsLinker linker;
+
+	read_nursery(&nursery, index);
+	abs_linker_init(&linker, &index->store, &index->layout.params, &index->layout.edges);
+	if (has_room)
+		add_row(&nursery, &linker, vector, row);
+	else
+		close_nursery(&nursery, &linker);
+	return has_room;
+}
