@@ -15,6 +15,7 @@
 #include "options/options.h"
 #include "options/settings.h"
 #include "planner/cost.h"
+#include "planner/join_path.h"
 #include "planner/path.h"
 #include "scan/scan.h"
 #include "write/insert.h"
@@ -31,7 +32,8 @@ _PG_init(void)
 	abs_settings_init();
 	abs_options_init();
 	abs_ddl_init();
-	abs_planner_init();
+	abs_path_init();
+	abs_join_path_init();
 }
 
 /* The core code knows how to answer this only for its own access methods. */

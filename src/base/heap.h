@@ -110,11 +110,12 @@ abs_best_offer(AbsBest *best, AbsHost *host, double key, AbsNodeId id)
 	best->worst = -best->heap.entries[0].key;
 }
 
-/* The order of the functions below: by key, then by id. */
+/* The order of the functions below: by key, then by id, then by tag. */
 static inline bool
 abs_entry_precedes(const AbsEntry *a, const AbsEntry *b)
 {
-	return a->key < b->key || (a->key == b->key && a->id < b->id);
+	return a->key < b->key ||
+		   (a->key == b->key && (a->id < b->id || (a->id == b->id && a->tag < b->tag)));
 }
 
 extern void abs_sort_entries(AbsEntry *entries, size_t count);

@@ -251,3 +251,21 @@ abs_query_value(const AbsQuery *query, double key)
 			return key < 0 ? 0 : sqrt(key) / ABS_UNIT;
 	}
 }
+
+double
+abs_query_key_at(const AbsQuery *query, double value)
+{
+	double offset = 0;
+	double key;
+
+	if (query->codec->format.metric == ABS_METRIC_COSINE)
+		key = value * (2 * ABS_UNIT * ABS_UNIT);
+	else if (query->codec->format.metric == ABS_METRIC_IP)
+	{
+		key = value / query->scale;
+		offset = 2 * query->norm * query->norm;
+	}
+	else
+		key = value < 0 ? 0 : (value * ABS_UNIT) * (value * ABS_UNIT);
+	return isinf(key) ? key : key + offset + (fabs(key) + offset) * 0x1p-40;
+}

@@ -71,6 +71,9 @@ extern AbsRange abs_query_certain(const AbsQuery *query, const AbsScore *score);
 /* What the SQL operator returns for a key. */
 extern double abs_query_value(const AbsQuery *query, double key);
 
+/* A key such that any greater one has a greater value than this. */
+extern double abs_query_key_at(const AbsQuery *query, double value);
+
 /* The key of a node at that distance and with that norm. */
 static inline double
 abs_query_key(const AbsQuery *query, double distance, double norm)

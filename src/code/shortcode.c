@@ -89,8 +89,6 @@ abs_short_query_init(AbsShortQuery *prepared, AbsHost *host, const AbsEdgeFormat
 	int n = signed_coordinates(code, format);
 
 	*prepared = (AbsShortQuery){.format = format};
-	if (format->words == 0)
-		return;
 	prepared->digits = abs_alloc_zero(host, format->words, ABS_SKETCH_WORD_BITS);
 
 	double step = abs_kernel->quantize(query->point, n, ABS_SKETCH_QUERY_LIMIT, prepared->digits);
@@ -155,9 +153,6 @@ abs_short_estimate(const AbsShortQuery *prepared, const void *block, int first_g
 	{
 		int count = ABS_MIN(end - i, RUN_GROUPS * ABS_SKETCH_GROUP);
 
-		if (prepared->format->words > 0)
-			estimate_run(prepared, block, i, count, keys + i);
-		for (int j = 0; prepared->format->words == 0 && j < count; j++)
-			keys[i + j] = -INFINITY;
+		estimate_run(prepared, block, i, count, keys + i);
 	}
 }

@@ -36,6 +36,7 @@ extern void abs_short_make(AbsCodec *codec, const AbsEdgeFormat *format, const A
 /*
  * The margin is "deviations" standard errors.  It has to hold only for nodes whose
  * true key is within "reach", which may be infinite; a short reach narrows it.
+ * The format must have bits.
  */
 extern void abs_short_query_init(AbsShortQuery *prepared, AbsHost *host,
 								 const AbsEdgeFormat *format, const AbsQuery *query,
@@ -43,7 +44,7 @@ extern void abs_short_query_init(AbsShortQuery *prepared, AbsHost *host,
 
 /*
  * Sets keys[i] to the least key likely for the node at place i, for whole groups
- * of ABS_SKETCH_GROUP places.  With no bits, that is minus infinity.
+ * of ABS_SKETCH_GROUP places.
  */
 extern void abs_short_estimate(const AbsShortQuery *prepared, const void *block, int first_group,
 							   int groups, double *keys);

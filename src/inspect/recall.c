@@ -48,7 +48,7 @@ typedef struct Trial
 	EState *estate;
 	TupleTableSlot *slot;
 	IndexScanDesc scan;
-	AbsDemand demand;
+	AbsRequest request;
 	AbsHeap distances;
 	AbsItems rows;
 	AbsIndex *index;
@@ -152,8 +152,8 @@ search(Trial *trial, const Sample *sample)
 
 	ScanKeyEntryInitialize(&key, SK_ORDER_BY, 1, 1, type, InvalidOid, get_opcode(ordering),
 						   sample->vector);
-	trial->demand.without = sample->row;
-	trial->demand.without_node = sample->node;
+	trial->request.without = sample->row;
+	trial->request.without_node = sample->node;
 	index_rescan(trial->scan, NULL, 0, &key, 1);
 
 	distances->count = 0;
@@ -162,13 +162,14 @@ search(Trial *trial, const Sample *sample)
 		MemoryContext caller = MemoryContextSwitchTo(GetPerTupleMemoryContext(trial->estate));
 		bool isnull;
 		Datum vector = indexed_value(trial, &isnull);
-		double distance;
+		AbsRows *rows = abs_scan_rows(trial->scan);
+		AbsBounds distance = abs_rows_measure(rows, vector, isnull);
 
 		CHECK_FOR_INTERRUPTS();
-		abs_scan_accept(trial->scan);
+		abs_rows_accept(rows);
 		abs_heap_reserve(distances, abs_index_host(trial->index), 1);
-		if (abs_scan_recheck(trial->scan, vector, isnull, &distance) && !isnan(distance))
-			distances->entries[distances->count++] = (AbsEntry){.key = distance};
+		if (!distance.isnull && !isnan(distance.low))
+			distances->entries[distances->count++] = (AbsEntry){.key = distance.low};
 		MemoryContextSwitchTo(caller);
 	}
 	abs_sort_entries(distances->entries, distances->count);
@@ -178,10 +179,10 @@ search(Trial *trial, const Sample *sample)
 static void
 find_truth(Trial *trial)
 {
-	int search_setting = trial->demand.settings.search;
+	int search_setting = trial->request.settings.search;
 	int kept = 0;
 
-	trial->demand.settings.search = ABS_SEARCH_EXACT;
+	trial->request.settings.search = ABS_SEARCH_EXACT;
 	for (int i = 0; i < trial->count; i++)
 	{
 		Sample *sample = &trial->samples[i];
@@ -194,7 +195,7 @@ find_truth(Trial *trial)
 		trial->samples[kept++] = *sample;
 	}
 	trial->count = kept;
-	trial->demand.settings.search = search_setting;
+	trial->request.settings.search = search_setting;
 }
 
 static void
@@ -210,7 +211,7 @@ begin_trial(Trial *trial, Oid index_id, int k, int samples)
 {
 	check_range("k", k, MAX_K);
 	check_range("samples", samples, MAX_SAMPLES);
-	*trial = (Trial){.k = k, .demand = {.rows = k, .radius = INFINITY}};
+	*trial = (Trial){.k = k, .request = {.rows = k, .radius = INFINITY}};
 	abs_inspection_begin(&trial->inspection, index_id, false);
 
 	Relation heap = trial->inspection.heap;
@@ -221,8 +222,8 @@ begin_trial(Trial *trial, Oid index_id, int k, int samples)
 	trial->slot = table_slot_create(heap, NULL);
 	trial->index = abs_index_open(rel);
 	trial->scan = abs_index_beginscan(heap, rel, GetActiveSnapshot(), NULL, 0, 1);
-	abs_settings_get(&trial->demand.settings, rel);
-	abs_scan_steer(trial->scan, &trial->demand);
+	abs_settings_get(&trial->request.settings, rel);
+	abs_scan_steer(trial->scan, &trial->request);
 	draw_samples(trial, samples);
 	find_truth(trial);
 	if (trial->count == 0)
@@ -250,7 +251,7 @@ measure(Trial *trial, double gamma)
 	instr_time start;
 	instr_time end;
 
-	trial->demand.settings.gamma = gamma;
+	trial->request.settings.gamma = gamma;
 	INSTR_TIME_SET_CURRENT(start);
 	for (int i = 0; i < trial->count; i++)
 	{
@@ -260,8 +261,9 @@ measure(Trial *trial, double gamma)
 		for (size_t j = 0; j < trial->distances.count; j++)
 			found += trial->distances.entries[j].key <= sample->truth_distance;
 		wanted += sample->truth_count;
-		outcome.distances += (double) abs_scan_stats(trial->scan)->distances / trial->count;
-		outcome.pages += (double) abs_scan_stats(trial->scan)->pages / trial->count;
+		outcome.distances +=
+			(double) abs_rows_stats(abs_scan_rows(trial->scan))->distances / trial->count;
+		outcome.pages += (double) abs_rows_stats(abs_scan_rows(trial->scan))->pages / trial->count;
 	}
 	INSTR_TIME_SET_CURRENT(end);
 	INSTR_TIME_SUBTRACT(end, start);
@@ -287,7 +289,7 @@ ABS_SQL_FUNCTION(abs_recall)
 
 	begin_trial(&trial, PG_GETARG_OID(0), PG_GETARG_INT32(1), PG_GETARG_INT32(2));
 
-	Outcome outcome = measure(&trial, trial.demand.settings.gamma);
+	Outcome outcome = measure(&trial, trial.request.settings.gamma);
 
 	end_trial(&trial);
 	return outcome_row(fcinfo, outcome, false);
@@ -304,7 +306,7 @@ ABS_SQL_FUNCTION(abs_calibrate)
 						errmsg("target_recall must be above 0 and at most 1")));
 	begin_trial(&trial, PG_GETARG_OID(0), PG_GETARG_INT32(2), PG_GETARG_INT32(3));
 
-	AbsSettings *settings = &trial.demand.settings;
+	AbsSettings *settings = &trial.request.settings;
 
 	if (settings->search == ABS_SEARCH_EXACT || !abs_rule_uses_gamma(settings->search))
 		settings->search = ABS_RULE_ADAPTIVE;

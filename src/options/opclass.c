@@ -130,7 +130,7 @@ abs_classify(Relation index, AbsMetric metric, const float *vector, int dims)
 		return ABS_LIST_NAN;
 	if (in_float && (squares > MAX_FLOAT_SQUARES ||
 					 (metric == ABS_METRIC_COSINE && squares < MIN_FLOAT_SQUARES)))
-		return ABS_LIST_UNRULY;
+		return ABS_LIST_EXTREME;
 	return ABS_NO_NODE;
 }
 

@@ -28,6 +28,7 @@ static int kernel_choice = 0;
 
 int abs_default_k = 10;
 bool abs_enable_topk = true;
+bool abs_match_rankings = true;
 
 static const struct config_enum_entry search_names[] = {
 	{"adaptive", ABS_RULE_ADAPTIVE, false},
@@ -102,6 +103,10 @@ abs_settings_init(void)
 	DefineCustomBoolVariable("abs.enable_topk", "Enables the planner's use of the top-k node.",
 							 "Without it, an index scan is an exact search.", &abs_enable_topk,
 							 abs_enable_topk, PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
+	DefineCustomBoolVariable("abs.match_rankings",
+							 "Lets an index serve queries that order by a score or by a rank.",
+							 "Without it, such queries are exact.", &abs_match_rankings,
+							 abs_match_rankings, PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
 	DefineCustomEnumVariable("abs.kernel", "Sets the instructions used for arithmetic.", NULL,
 							 &kernel_choice, kernel_choice, kernel_names, PGC_USERSET, 0,
 							 check_kernel, assign_kernel, NULL);

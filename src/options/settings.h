@@ -26,6 +26,7 @@ typedef struct AbsSettings
 
 extern int abs_default_k;
 extern bool abs_enable_topk;
+extern bool abs_match_rankings;
 
 extern void abs_settings_init(void);
 

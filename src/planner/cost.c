@@ -1,158 +1,140 @@
 /*
  * cost.c
  *	  What the planner should expect a scan to cost.
+ *
+ * The model is the one by which a running scan chooses its way.  Here it is given the
+ * planner's estimates, and the cheapest way is taken to be the one that will be chosen.
  */
 #include "postgres.h"
 
 #include "access/genam.h"
-#include "access/heaptoast.h"
+#include "catalog/pg_type.h"
+#include "nodes/makefuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
-#include "utils/spccache.h"
 
 #include "compat.h"
 #include "planner/cost.h"
-#include "scan/stream.h"
-#include "storage/buffer.h"
 #include "storage/meta.h"
 
-/* Coordinates that a kernel handles in the time of one simple operator. */
-#define DIMS_PER_OPERATOR 128.0
-
-/* Hops that any walk takes to get near the query. */
-#define ROUTING_VISITS 25
-
-/* The share of a random read's cost that a cached index page has. */
-#define CACHED_PAGE_SHARE 0.025
-
-/* Under a bare scan the executor computes each distance, and the sort column again. */
+/* Under a bare scan each distance is computed, and then again for the sort column. */
 #define BARE_SCAN_FACTOR 1.25
 
-typedef struct Model
-{
-	AbsLayout layout;
-	AbsSettings settings;
-	double random_page;
-	double seq_page;
-	double cached; /* the share of the index that is */
-} Model;
+/* A consumer that may read past its limit is taken to read this many times as far. */
+#define STREAM_FACTOR 2
 
-static void
-load_model(Model *model, IndexOptInfo *info)
+void
+abs_plan_index(AbsPlannedIndex *index, IndexOptInfo *info)
 {
-	AbsMeta meta = {.alpha = 1, .dims = 768, .m = 16, .ef_construction = 64, .code_bits = 8};
+	static const AbsMeta typical = {.version = ABS_FORMAT_VERSION,
+									.alpha = 1,
+									.dims = 768,
+									.sketch_bits = 384,
+									.short_bits = 768,
+									.m = 16,
+									.ef_construction = 64,
+									.code_bits = 12};
+	Relation rel = info->hypothetical ? NULL : index_open(info->indexoid, NoLock);
 
-	abs_layout_init(&model->layout, &meta);
-	abs_settings_get(&model->settings, NULL);
-	if (!info->hypothetical)
+	index->info = info;
+	abs_settings_get(&index->settings, rel);
+	if (rel != NULL)
 	{
-		Relation rel = index_open(info->indexoid, NoLock);
-		AbsIndex *index = abs_index_open(rel);
-
-		model->layout = index->layout;
-		abs_settings_get(&model->settings, rel);
-		abs_index_unpin(index);
+		abs_index_layout(rel, &index->layout);
 		index_close(rel, NoLock);
 	}
-	get_tablespace_page_costs(info->reltablespace, &model->random_page, &model->seq_page);
-	model->cached = Min(1, (double) effective_cache_size / Max(info->pages, 1));
+	else
+		abs_layout_init(&index->layout, &typical);
+	abs_model_init(&index->model, &index->layout, &index->settings, info->pages,
+				   info->reltablespace);
+	index->model.rows = Max(info->tuples, 1);
 }
 
-static Cost
-page_cost(const Model *model, double uncached)
+double
+abs_row_ns(const RelOptInfo *rel)
 {
-	return model->cached * CACHED_PAGE_SHARE * model->random_page + (1 - model->cached) * uncached;
+	return rel->baserestrictcost.per_tuple * abs_ns_per_cost_unit();
 }
 
-static Cost
-score_cost(const Model *model)
+double
+abs_plain_ns(const AbsPlannedIndex *index, const Path *plain)
 {
-	return cpu_index_tuple_cost +
-		   cpu_operator_cost * model->layout.code.dims / DIMS_PER_OPERATOR / 4;
+	const RelOptInfo *rel = plain->parent;
+
+	if (plain->pathtype == T_SeqScan)
+		return abs_model_table_scan(&index->model, rel->pages, rel->tuples) +
+			   rel->tuples * abs_row_ns(rel);
+	return abs_model_collect(plain->rows, false) + abs_model_fetch(&index->model, plain->rows);
 }
 
-static Cost
-sweep_cost(const Model *model, const IndexOptInfo *info)
+List *
+abs_make_estimates(const double *values, int count)
 {
-	return info->pages * page_cost(model, model->seq_page) + info->tuples * score_cost(model);
+	List *estimates = NIL;
+
+	for (int i = 0; i < count; i++)
+		estimates =
+			lappend(estimates, makeConst(FLOAT8OID, -1, InvalidOid, sizeof(float8),
+										 Float8GetDatum(values[i]), false, FLOAT8PASSBYVAL));
+	return estimates;
 }
 
-static Cost
-walk_cost(const Model *model, const IndexOptInfo *info, double k)
+/* The time to the nearest "wanted" of "passing" rows. */
+static double
+search_ns(const AbsPlannedIndex *index, const AbsFilterPaths *filter, bool exact, double wanted,
+		  double passing)
 {
-	const AbsSettings *settings = &model->settings;
-	double width = abs_rule_uses_gamma(settings->search)
-					   ? (double) abs_rule_auto_width((size_t) k, settings->gamma, true)
-					   : settings->beam_width;
-	double visits = ROUTING_VISITS + k + Max(width - k, 0) / 3;
+	const AbsCostModel *model = &index->model;
+	double each = abs_model_fetch(model, 1) + abs_row_ns(index->info->rel);
+	double share = Min(wanted / passing, 1);
+	double tried = share * model->rows;
+	double ns = abs_model_sweep(model, tried);
+	bool has_tree = abs_has_tree(&index->layout);
+	bool estimates = !exact && index->layout.params.kind != ABS_GRAPH_NAVIGABLE;
 
-	if (model->layout.edges.words == 0)
-		visits *= 4;
-	visits = Min(visits, info->tuples);
-	return Min(visits * model->layout.span, info->pages) * page_cost(model, model->random_page) +
-		   visits * score_cost(model);
-}
+	if (!exact)
+		ns = Min(ns, abs_model_walk(model, tried));
+	if (has_tree && estimates)
+		ns = Min(ns, abs_model_shortlist(model, tried, model->rows, true));
+	ns += tried * each;
+	if (has_tree && filter->bitmap != NULL)
+	{
+		tried = share * filter->matches;
+		ns = Min(ns,
+				 abs_model_collect(filter->matches, IsA(filter->bitmap->bitmapqual, IndexPath)) +
+					 abs_model_shortlist(model, tried, filter->matches, estimates) + tried * each);
+	}
 
-/*
- * The planner charges nothing for fetching a value from TOAST: an index lookup
- * and a share of a page, which dwarf the arithmetic.
- */
-static Cost
-distance_cost(const Model *model)
-{
-	double bytes = (double) model->layout.code.dims * sizeof(float);
-	Cost cost = cpu_operator_cost * model->layout.code.dims / DIMS_PER_OPERATOR;
-
-	if (bytes > TOAST_TUPLE_THRESHOLD)
-		cost += model->seq_page * bytes / BLCKSZ + 50 * cpu_operator_cost;
-	return cost;
-}
-
-Cost
-abs_cost_distance(PlannerInfo *root, IndexOptInfo *info)
-{
-	Model model;
-
-	load_model(&model, info);
-	return distance_cost(&model);
-}
-
-static Cost
-fetch_cost(PlannerInfo *root, const Model *model, IndexOptInfo *info, double rows)
-{
-	RelOptInfo *rel = info->rel;
-
-	return index_pages_fetched(rows, rel->pages, (double) info->pages, root) * model->random_page +
-		   rows * (cpu_tuple_cost + rel->baserestrictcost.per_tuple);
+	/* Deep in the order the bounds all overlap, and each row needs its exact distance. */
+	return ns + abs_model_measure(model, share * share * passing);
 }
 
 void
-abs_cost_topk(PlannerInfo *root, IndexPath *path, bool exact, Cost *startup_cost, Cost *total_cost)
+abs_cost_topk(const AbsPlannedIndex *index, const AbsAppetite *appetite,
+			  const AbsFilterPaths *filter, Path *path)
 {
-	IndexOptInfo *info = path->indexinfo;
-	double tuples = Max(info->tuples, 1);
-	double passing = Min(path->path.rows, tuples);
-	double k = root->limit_tuples > 0 ? root->limit_tuples : abs_default_k;
-	double candidates = Min(k * tuples / passing, tuples);
-	Model model;
+	double passing = Min(Max(path->rows, 1), index->model.rows);
+	bool exact = appetite->kind < ABS_WANTS_STREAM || index->settings.search == ABS_SEARCH_EXACT;
+	double unit = abs_ns_per_cost_unit();
+	Cost first = search_ns(index, filter, exact, appetite->rows, passing) / unit;
+	Cost all = search_ns(index, filter, true, passing, passing) / unit;
 
-	load_model(&model, info);
-
-	Cost sweep = sweep_cost(&model, info);
-	Cost search = exact || model.settings.search == ABS_SEARCH_EXACT
-					  ? sweep
-					  : Min(walk_cost(&model, info, candidates), sweep);
-
-	/* Deep in the order the bounds all overlap, and each row needs its exact distance. */
-	*startup_cost =
-		info->rel->baserestrictcost.startup + search + fetch_cost(root, &model, info, candidates);
-	*total_cost = *startup_cost + sweep + fetch_cost(root, &model, info, tuples) -
-				  fetch_cost(root, &model, info, candidates) +
-				  (tuples - candidates) * page_cost(&model, model.random_page) +
-				  passing * distance_cost(&model);
+	/*
+	 * The planner would charge a limit for its share of the rest, and that may be all
+	 * of it if few rows are expected.  But the rest is never read.  And a scan that can
+	 * fall back on the plain plan costs little more than that.
+	 */
+	if (appetite->limit != NIL && isfinite(appetite->rows) && !appetite->joined)
+	{
+		all = appetite->kind == ABS_WANTS_LIMIT ? first : STREAM_FACTOR * first;
+		if (filter->plain != NULL)
+			all = Min(all, filter->plain->total_cost);
+		first = Min(first, all);
+	}
+	path->startup_cost = index->info->rel->baserestrictcost.startup + first;
+	path->total_cost = path->startup_cost + Max(all - first, 0);
 }
 
-/* For a bare index scan, which always sweeps. */
 void
 abs_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *startup_cost,
 				  Cost *total_cost, Selectivity *selectivity, double *correlation, double *pages)
@@ -173,7 +155,14 @@ abs_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *s
 		return;
 	}
 
-	abs_cost_topk(root, path, true, startup_cost, total_cost);
-	*startup_cost *= BARE_SCAN_FACTOR;
-	*total_cost *= BARE_SCAN_FACTOR;
+	AbsAppetite appetite = abs_find_appetite(root, path->indexinfo->rel, false);
+	Path costs = path->path;
+	AbsPlannedIndex index;
+
+	appetite.kind = ABS_WANTS_EXACT;
+	appetite.limit = NIL;
+	abs_plan_index(&index, path->indexinfo);
+	abs_cost_topk(&index, &appetite, &(AbsFilterPaths){0}, &costs);
+	*startup_cost = BARE_SCAN_FACTOR * costs.startup_cost;
+	*total_cost = BARE_SCAN_FACTOR * costs.total_cost;
 }

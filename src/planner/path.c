@@ -4,32 +4,37 @@
  */
 #include "postgres.h"
 
-#include "access/genam.h"
-#include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
-#include "optimizer/clauses.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
 #include "optimizer/tlist.h"
-#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
 #include "compat.h"
 #include "executor/topk.h"
-#include "options/settings.h"
 #include "planner/cost.h"
 #include "planner/path.h"
+#include "planner/score.h"
 
-/* The path's custom_private. */
-enum
+/* A filter that surely leaves no more than this many times the limit is served by a sort. */
+#define FEW_ROWS_FACTOR 2
+
+typedef struct TopKPath
 {
-	PRIVATE_FLAGS,
-	PRIVATE_DISTANCE,
-	PRIVATE_EXPRS
-};
+	CustomPath custom;
+	AbsAppetite appetite;
+	AbsFormula order;
+	int flags;
+	List *estimates;
+
+	/* The conditions that the node takes over from the index scan.  See abs_thresholds_init(). */
+	List *thresholds;
+	List *steps;
+	List *operands;
+} TopKPath;
 
 static set_rel_pathlist_hook_type previous_hook = NULL;
 
@@ -39,182 +44,10 @@ is_absgraph(const IndexOptInfo *info)
 	return (void (*)(void)) info->amcostestimate == (void (*)(void)) abs_cost_estimate;
 }
 
-/* Whether an expression has one value for the whole of a scan. */
-static bool
-is_fixed(Node *expr)
-{
-	return !contain_var_clause(expr) && !contain_volatile_functions(expr);
-}
-
-/* ... and may be evaluated once more than the query says. */
-static bool
-can_preview(Node *expr)
-{
-	return is_fixed(expr) && !contain_subplans(expr);
-}
-
-/* Returns the ordering with the indexed value on the left, if the index can give it. */
-static OpExpr *
-match_ordering(IndexOptInfo *info, Expr *expr, Oid sort_family)
-{
-	if (!is_opclause(expr) || list_length(((OpExpr *) expr)->args) != 2)
-		return NULL;
-
-	OpExpr *ordering = copyObject((OpExpr *) expr);
-
-	if (!match_index_to_operand(linitial(ordering->args), 0, info))
-	{
-		if (!OidIsValid(get_commutator(ordering->opno)))
-			return NULL;
-		CommuteOpExpr(ordering);
-	}
-	if (!match_index_to_operand(linitial(ordering->args), 0, info) ||
-		!is_fixed(lsecond(ordering->args)) ||
-		get_op_opfamily_sortfamily(ordering->opno, info->opfamily[0]) != sort_family)
-		return NULL;
-	return ordering;
-}
-
-/* Sets *distance to the ordering as the query wrote it. */
-static OpExpr *
-match_pathkey(IndexOptInfo *info, PathKey *key, Expr **distance)
-{
-	EquivalenceClass *class = key->pk_eclass;
-	ListCell *cell;
-
-	if (!abs_pathkey_ascends(key) || key->pk_nulls_first || class->ec_has_volatile)
-		return NULL;
-
-	foreach (cell, abs_class_members(class, info->rel->relid))
-	{
-		EquivalenceMember *member = lfirst(cell);
-		OpExpr *ordering = bms_equal(member->em_relids, info->rel->relids)
-							   ? match_ordering(info, member->em_expr, key->pk_opfamily)
-							   : NULL;
-
-		*distance = member->em_expr;
-		if (ordering != NULL)
-			return ordering;
-	}
-	return NULL;
-}
-
-/* Ranking needs only the rows so far.  Other window functions may read them all. */
-static bool
-windows_can_stream(PlannerInfo *root)
-{
-	List *clauses = root->parse->windowClause;
-	WindowFuncLists *lists =
-		find_window_functions((Node *) root->processed_tlist, (Index) list_length(clauses));
-	ListCell *cell;
-
-	if (list_length(clauses) != 1 || linitial_node(WindowClause, clauses)->partitionClause != NIL ||
-		!pathkeys_contained_in(root->sort_pathkeys, root->query_pathkeys))
-		return false;
-	foreach (cell, lists->windowFuncs[linitial_node(WindowClause, clauses)->winref])
-	{
-		Oid function = lfirst_node(WindowFunc, cell)->winfnoid;
-
-		if (function != F_ROW_NUMBER && function != F_RANK_ && function != F_DENSE_RANK_)
-			return false;
-	}
-	return true;
-}
-
-/*
- * Whether a query without a LIMIT serves a cursor, or a LIMIT further out.  Both
- * hand their tuple_fraction down.  A sublink has one of its own, which is only a
- * guess: its answer depends on every row.
- */
-static bool
-consumer_may_stop(PlannerInfo *root)
-{
-	for (; root->parse->limitCount == NULL && root->parent_root != NULL; root = root->parent_root)
-	{
-		if (root->tuple_fraction != root->parent_root->tuple_fraction)
-			return false;
-	}
-	return root->tuple_fraction > 0;
-}
-
-/* The planner answers min() with an ORDER BY and LIMIT 1, known only by its column's name. */
-static bool
-stands_for_aggregate(PlannerInfo *root)
-{
-	if (root->parent_root == NULL || !root->parent_root->parse->hasAggs ||
-		list_length(root->processed_tlist) != 1)
-		return false;
-
-	const char *name = linitial_node(TargetEntry, root->processed_tlist)->resname;
-
-	return name != NULL && strcmp(name, "agg_target") == 0;
-}
-
-/* An order that the planner wants for its own ends, as for a UNION, is no licence to approximate.
- */
-static bool
-user_asked_for_order(PlannerInfo *root)
-{
-	return (root->parse->sortClause != NIL || root->parse->hasWindowFuncs) &&
-		   !stands_for_aggregate(root);
-}
-
-/* There, a row left out would not be missing from the result but wrong in it. */
-static bool
-is_inside_special_join(PlannerInfo *root, RelOptInfo *rel)
-{
-	Relids relids = IS_OTHER_REL(rel) ? rel->top_parent_relids : rel->relids;
-	ListCell *cell;
-
-	foreach (cell, root->join_info_list)
-	{
-		SpecialJoinInfo *join = lfirst(cell);
-
-		if (bms_overlap(relids, join->syn_righthand) ||
-			(join->jointype == JOIN_FULL && bms_overlap(relids, join->syn_lefthand)))
-			return true;
-	}
-	return false;
-}
-
-static bool
-needs_all_rows(PlannerInfo *root, RelOptInfo *rel)
-{
-	Query *query = root->parse;
-
-	if (query->groupClause != NIL || query->groupingSets != NIL || query->hasAggs ||
-		root->hasHavingQual || query->distinctClause != NIL ||
-		(query->hasWindowFuncs && !windows_can_stream(root)) || !user_asked_for_order(root) ||
-		is_inside_special_join(root, rel))
-		return true;
-	if (query->limitCount != NULL)
-		return !can_preview(query->limitCount) || !can_preview(query->limitOffset);
-	return !consumer_may_stop(root);
-}
-
-/* A constant LIMIT further out, as on a view, shows as a tuple_fraction that counts rows. */
-static Node *
-find_limit(PlannerInfo *root)
-{
-	if (root->parse->limitCount != NULL || root->tuple_fraction < 1)
-		return root->parse->limitCount;
-
-	int64 rows = (int64) Min(root->tuple_fraction, PG_INT32_MAX);
-
-	return (Node *) makeConst(INT8OID, -1, InvalidOid, sizeof(int64), Int64GetDatum(rows), false,
-							  FLOAT8PASSBYVAL);
-}
-
 static bool
 contains_expr(Node *node, void *expr)
 {
 	return node != NULL && (equal(node, expr) || expression_tree_walker(node, contains_expr, expr));
-}
-
-static bool
-is_only_relation(PlannerInfo *root)
-{
-	return bms_membership(root->all_baserels) == BMS_SINGLETON;
 }
 
 /* Whether the distance is in the output only because the query is sorted by it. */
@@ -224,7 +57,7 @@ distance_is_junk(PlannerInfo *root, RelOptInfo *rel, Expr *distance)
 	Query *query = root->parse;
 	ListCell *cell;
 
-	if (rel->reloptkind != RELOPT_BASEREL || !is_only_relation(root) || query->hasWindowFuncs ||
+	if (rel->reloptkind != RELOPT_BASEREL || query->hasWindowFuncs ||
 		list_length(query->sortClause) != 1)
 		return false;
 
@@ -242,69 +75,80 @@ distance_is_junk(PlannerInfo *root, RelOptInfo *rel, Expr *distance)
 }
 
 static bool
-is_one_minus(Node *expr, Expr *distance)
-{
-	if (!is_opclause(expr) || get_opcode(((OpExpr *) expr)->opno) != F_FLOAT8MI)
-		return false;
-
-	Const *one = (Const *) get_leftop(expr);
-
-	return IsA(one, Const) && !one->constisnull && DatumGetFloat8(one->constvalue) == 1 &&
-		   equal(get_rightop(expr), distance);
-}
-
-/* Finds "distance < r", or the similarity form "1 - distance > s", among the filters. */
-static Node *
-find_radius(RelOptInfo *rel, Expr *distance, int *flags)
+is_last_to_be_trusted(const RelOptInfo *rel, const RestrictInfo *condition)
 {
 	ListCell *cell;
 
 	foreach (cell, rel->baserestrictinfo)
 	{
-		Expr *clause = lfirst_node(RestrictInfo, cell)->clause;
-		Oid function = is_opclause(clause) ? get_opcode(((OpExpr *) clause)->opno) : InvalidOid;
-		bool less = function == F_FLOAT8LT || function == F_FLOAT8LE;
-
-		if (!less && function != F_FLOAT8GT && function != F_FLOAT8GE)
-			continue;
-
-		Node *lesser = less ? get_leftop(clause) : get_rightop(clause);
-		Node *greater = less ? get_rightop(clause) : get_leftop(clause);
-
-		if (equal(lesser, distance) && can_preview(greater))
-			return greater;
-		if (is_one_minus(greater, distance) && can_preview(lesser))
-		{
-			*flags |= ABS_TOPK_SIMILARITY;
-			return (Node *) makeFuncExpr(F_FLOAT8MI, FLOAT8OID,
-										 list_make2(get_leftop(greater), lesser), InvalidOid,
-										 InvalidOid, COERCE_EXPLICIT_CALL);
-		}
+		if (lfirst_node(RestrictInfo, cell)->security_level > condition->security_level)
+			return false;
 	}
-	return NULL;
+	return true;
+}
+
+/* Thresholds are tested after the other conditions, so a policy's cannot become one. */
+static void
+find_thresholds(TopKPath *path, IndexOptInfo *info)
+{
+	Node *query = lsecond(path->order.ordering->args);
+	ListCell *cell;
+
+	foreach (cell, info->indrestrictinfo)
+	{
+		RestrictInfo *condition = lfirst_node(RestrictInfo, cell);
+		AbsFormula formula;
+
+		if (condition->pseudoconstant)
+			continue;
+		if (!abs_match_threshold(info, condition->clause, &formula) ||
+			formula.ordering->opno != path->order.ordering->opno ||
+			!is_last_to_be_trusted(info->rel, condition))
+		{
+			path->flags |= ABS_TOPK_FILTERED;
+			continue;
+		}
+
+		Node *own_query = lsecond(formula.ordering->args);
+
+		path->thresholds = lappend(path->thresholds, condition->clause);
+		path->steps = lappend(path->steps, formula.kinds);
+		path->operands = lappend(
+			path->operands, lappend(formula.operands, equal(own_query, query) ? NULL : own_query));
+	}
+}
+
+/* Conditions that involve no row gate the top-k node, and need not gate each child too. */
+static Plan *
+ungated(Plan *child)
+{
+	return IsA(child, Result) && outerPlan(child) != NULL ? outerPlan(child) : child;
 }
 
 static Plan *
-plan_topk(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tlist, List *clauses,
+plan_topk(PlannerInfo *root, RelOptInfo *rel, CustomPath *custom, List *tlist, List *clauses,
 		  List *children)
 {
+	const TopKPath *path = (const TopKPath *) custom;
 	CustomScan *plan = makeNode(CustomScan);
-	Plan *child = linitial(children);
+	Plan *scan = ungated(linitial(children));
+	TargetEntry *distance = makeTargetEntry(
+		path->order.distance, (AttrNumber) (list_length(scan->targetlist) + 1), NULL, false);
 
-	/* The child checks the filters.  Those that involve no row also gate this node. */
-	if (IsA(child, Result))
-		child = outerPlan(child);
-
-	TargetEntry *distance =
-		makeTargetEntry(copyObject(list_nth(path->custom_private, PRIVATE_DISTANCE)),
-						(AttrNumber) (list_length(child->targetlist) + 1), NULL, false);
+	scan->qual = list_difference(scan->qual, path->thresholds);
+	plan->custom_plans = list_make1(castNode(IndexScan, scan));
+	if (path->flags & ABS_TOPK_HAS_PLAIN)
+		plan->custom_plans = lappend(plan->custom_plans, ungated(lsecond(children)));
+	if (path->flags & ABS_TOPK_HAS_BITMAP)
+		plan->custom_plans = lappend(plan->custom_plans, outerPlan(ungated(llast(children))));
 
 	plan->scan.plan.targetlist = tlist;
-	plan->flags = path->flags;
-	plan->custom_plans = list_make1(castNode(IndexScan, child));
-	plan->custom_scan_tlist = lappend(copyObject(child->targetlist), distance);
-	plan->custom_exprs = copyObject(list_nth(path->custom_private, PRIVATE_EXPRS));
-	plan->custom_private = list_make1(list_nth(path->custom_private, PRIVATE_FLAGS));
+	plan->scan.plan.qual = path->thresholds;
+	plan->flags = custom->flags;
+	plan->custom_scan_tlist = lappend(copyObject(scan->targetlist), distance);
+	plan->custom_exprs =
+		list_make3(linitial(path->order.ordering->args), path->appetite.limit, path->operands);
+	plan->custom_private = list_make3(makeInteger(path->flags), path->steps, path->estimates);
 	plan->methods = &abs_topk_scan_methods;
 	return &plan->scan.plan;
 }
@@ -312,53 +156,125 @@ plan_topk(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tlist, Lis
 static const CustomPathMethods path_methods = {.CustomName = ABS_TOPK_NAME,
 											   .PlanCustomPath = plan_topk};
 
-static int
-choose_flags(PlannerInfo *root, RelOptInfo *rel, Expr *distance)
+const AbsAppetite *
+abs_path_under_join(const Path *path)
 {
-	Query *query = root->parse;
-	int flags = needs_all_rows(root, rel) ? ABS_TOPK_ALL_ROWS : 0;
+	const TopKPath *topk = (const TopKPath *) path;
 
-	if (query->limitOption == LIMIT_OPTION_WITH_TIES || query->hasWindowFuncs ||
-		list_length(root->query_pathkeys) > 1)
+	if (!IsA(path, CustomPath) || topk->custom.methods != &path_methods ||
+		!(topk->flags & ABS_TOPK_UNDER_JOIN))
+		return NULL;
+	return &topk->appetite;
+}
+
+static int
+flags_for_order(PlannerInfo *root, RelOptInfo *rel, const TopKPath *path)
+{
+	const AbsAppetite *appetite = &path->appetite;
+	const PathKey *key = linitial(root->query_pathkeys);
+	int flags = (abs_pathkey_ascends(key) ? 0 : ABS_TOPK_NANS_FIRST) |
+				(key->pk_nulls_first ? ABS_TOPK_NULLS_FIRST : 0);
+
+	if (appetite->kind < ABS_WANTS_STREAM)
+		return flags | ABS_TOPK_ALL_ROWS;
+	if (appetite->kind == ABS_WANTS_LIMIT)
+		flags |= appetite->joined ? ABS_TOPK_UNDER_JOIN : ABS_TOPK_ENDS;
+	if (appetite->needs_ties)
 		flags |= ABS_TOPK_LOOK_AHEAD;
-	else if (flags == 0 && distance_is_junk(root, rel, distance))
+	else if (!appetite->joined && distance_is_junk(root, rel, path->order.distance))
 		flags |= ABS_TOPK_JUNK_ONLY;
 	return flags;
 }
 
+/* The index scan orders by the distance itself, whatever function of it the query sorts by. */
 static Path *
-make_topk_path(PlannerInfo *root, IndexOptInfo *info, OpExpr *ordering, Expr *distance)
+make_index_path(PlannerInfo *root, IndexOptInfo *info, OpExpr *ordering)
 {
-	RelOptInfo *rel = info->rel;
-	Node *vector = linitial(ordering->args);
-	int flags = choose_flags(root, rel, distance);
-	Node *radius = find_radius(rel, distance, &flags);
-	Node *limit = flags & ABS_TOPK_ALL_ROWS ? NULL : find_limit(root);
-	IndexPath *child = create_index_path(root, info, NIL, list_make1(ordering), list_make1_int(0),
-										 list_make1(linitial(root->query_pathkeys)),
-										 ForwardScanDirection, false, NULL, 1, false);
-	CustomPath *path = makeNode(CustomPath);
+	PathKey *key = makeNode(PathKey);
 
-	abs_cost_topk(root, child, flags & ABS_TOPK_ALL_ROWS, &child->path.startup_cost,
-				  &child->path.total_cost);
-	abs_path_set_disabled_nodes(&child->path, 0);
-	if (!enable_indexscan)
-		abs_path_disable(&child->path);
+	*key = *(PathKey *) linitial(root->query_pathkeys);
+	key->pk_opfamily = get_op_opfamily_sortfamily(ordering->opno, info->opfamily[0]);
 
-	path->path = child->path;
-	path->path.type = T_CustomPath;
-	path->path.pathtype = T_CustomScan;
-	path->flags = CUSTOMPATH_SUPPORT_PROJECTION;
-	path->custom_paths = list_make1(child);
-	path->custom_private = list_make3(
-		makeInteger(flags), distance,
-		list_make4(vector, limit, limit != NULL ? root->parse->limitOffset : NULL, radius));
-	path->methods = &path_methods;
+	IndexPath *path =
+		create_index_path(root, info, NIL, list_make1(ordering), list_make1_int(0), list_make1(key),
+						  ForwardScanDirection, false, NULL, 1, false);
 
-	child->path.pathtarget = copy_pathtarget(rel->reltarget);
-	add_new_columns_to_pathtarget(child->path.pathtarget,
-								  pull_var_clause(vector, PVC_RECURSE_PLACEHOLDERS));
+	abs_path_set_disabled_nodes(&path->path, 0);
 	return &path->path;
+}
+
+static void
+add_children(TopKPath *path, Path *scan, const AbsFilterPaths *filter)
+{
+	List *needed =
+		lappend(list_copy(scan->parent->reltarget->exprs), linitial(path->order.ordering->args));
+
+	scan->pathtarget = create_empty_pathtarget();
+	add_new_columns_to_pathtarget(scan->pathtarget,
+								  pull_var_clause((Node *) needed, PVC_INCLUDE_PLACEHOLDERS));
+	scan->pathtarget->width = scan->parent->reltarget->width;
+	path->custom.custom_paths = list_make1(scan);
+	if (filter->plain != NULL)
+	{
+		filter->plain->pathtarget = scan->pathtarget;
+		path->custom.custom_paths = lappend(path->custom.custom_paths, filter->plain);
+		path->flags |= ABS_TOPK_HAS_PLAIN;
+	}
+	if (filter->bitmap != NULL)
+	{
+		path->custom.custom_paths = lappend(path->custom.custom_paths, filter->bitmap);
+		path->flags |= ABS_TOPK_HAS_BITMAP;
+		if (filter->plain != NULL && filter->plain->pathtype != T_SeqScan)
+			path->flags |= ABS_TOPK_PLAIN_READS_MATCHES;
+	}
+}
+
+/* Returns NULL if the index is of no use. */
+static Path *
+make_topk_path(PlannerInfo *root, const AbsPlannedIndex *index, const AbsFormula *order)
+{
+	IndexOptInfo *info = index->info;
+	RelOptInfo *rel = info->rel;
+	TopKPath *path = palloc0(sizeof(TopKPath));
+	AbsFilterPaths filter = {0};
+
+	path->order = *order;
+	path->appetite = abs_find_appetite(root, rel, order->kinds != NIL);
+	path->flags = flags_for_order(root, rel, path);
+	find_thresholds(path, info);
+	if (path->flags & ABS_TOPK_FILTERED || path->thresholds != NIL)
+		filter = abs_find_filter_paths(root, rel);
+	if (filter.plain != NULL && path->appetite.limit != NIL &&
+		abs_surely_reads_few(root, filter.plain, FEW_ROWS_FACTOR * path->appetite.rows))
+		return NULL;
+
+	/* A join node has a plain plan of its own, unless it merges partitions. */
+	if (path->flags & ABS_TOPK_UNDER_JOIN && rel->reloptkind == RELOPT_BASEREL)
+		filter.plain = NULL;
+
+	Path *scan = make_index_path(root, info, order->ordering);
+	double estimates[] = {
+		[ABS_TOPK_PLAIN_NS] = filter.plain != NULL ? abs_plain_ns(index, filter.plain) : 0,
+		[ABS_TOPK_ROW_NS] = abs_row_ns(rel),
+		[ABS_TOPK_MATCHES] = filter.matches,
+		[ABS_TOPK_ROWS_PER_BLOCK] = Max(rel->tuples / Max(rel->pages, 1), 1),
+	};
+
+	abs_cost_topk(index, &path->appetite, &filter, scan);
+	if (!enable_indexscan)
+		abs_path_disable(scan);
+
+	path->custom.path = *scan;
+	path->custom.path.type = T_CustomPath;
+	path->custom.path.pathtype = T_CustomScan;
+	path->custom.path.pathkeys = list_make1(linitial(root->query_pathkeys));
+	if (path->flags & ABS_TOPK_ENDS)
+		path->custom.path.rows = Min(scan->rows, path->appetite.rows);
+	path->custom.flags = CUSTOMPATH_SUPPORT_PROJECTION;
+	path->custom.methods = &path_methods;
+	path->estimates = abs_make_estimates(estimates, lengthof(estimates));
+	add_children(path, scan, &filter);
+	return &path->custom.path;
 }
 
 /* Every other way to this order computes a distance for each row, at a cost the planner misses. */
@@ -379,7 +295,8 @@ charge_distances(List *paths, Cost each)
 static void
 add_topk_paths(PlannerInfo *root, RelOptInfo *rel, Index rti, RangeTblEntry *rte)
 {
-	bool charged = !is_only_relation(root);
+	bool charged = bms_membership(root->all_baserels) != BMS_SINGLETON;
+	List *paths = NIL;
 	ListCell *cell;
 
 	if (previous_hook != NULL)
@@ -392,29 +309,36 @@ add_topk_paths(PlannerInfo *root, RelOptInfo *rel, Index rti, RangeTblEntry *rte
 	foreach (cell, rel->indexlist)
 	{
 		IndexOptInfo *info = lfirst(cell);
-		Expr *distance;
+		AbsPlannedIndex index;
+		AbsFormula order;
 
 		if (!is_absgraph(info) || (info->indpred != NIL && !info->predOK))
 			continue;
-
-		OpExpr *ordering = match_pathkey(info, linitial(root->query_pathkeys), &distance);
-
-		if (ordering == NULL)
+		abs_plan_index(&index, info);
+		if (!abs_match_pathkey(info, index.layout.code.metric, linitial(root->query_pathkeys),
+							   &order))
 			continue;
 		if (!charged)
 		{
-			Cost each = abs_cost_distance(root, info);
+			Cost each = abs_model_measure(&index.model, 1) / abs_ns_per_cost_unit();
 
 			charge_distances(rel->pathlist, each);
 			charge_distances(rel->partial_pathlist, each);
 			charged = true;
 		}
-		add_path(rel, make_topk_path(root, info, ordering, distance));
+		paths = lappend(paths, make_topk_path(root, &index, &order));
+	}
+
+	/* Only now, as each would drive out the plain paths that the next looks for. */
+	foreach (cell, paths)
+	{
+		if (lfirst(cell) != NULL)
+			add_path(rel, lfirst(cell));
 	}
 }
 
 void
-abs_planner_init(void)
+abs_path_init(void)
 {
 	RegisterCustomScanMethods(&abs_topk_scan_methods);
 	previous_hook = set_rel_pathlist_hook;

@@ -2,9 +2,16 @@
  * path.h
  *	  Offers the planner a top-k node wherever a query orders by an indexed distance.
  */
-#ifndef ABS_PATH_H
-#define ABS_PATH_H
+#ifndef ABS_PLANNER_PATH_H
+#define ABS_PLANNER_PATH_H
 
-extern void abs_planner_init(void);
+#include "nodes/pathnodes.h"
+
+#include "planner/appetite.h"
+
+extern void abs_path_init(void);
+
+/* If a path is a top-k node's that waits for a join node, returns its appetite; else NULL. */
+extern const AbsAppetite *abs_path_under_join(const Path *path);
 
 #endif

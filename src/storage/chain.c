@@ -147,6 +147,26 @@ abs_chain_read(AbsIndex *index, AbsNodeId owner, AbsSlotKind kind, AbsItems *out
 	pg_unreachable();
 }
 
+int
+abs_chain_least_rows(AbsIndex *index, AbsNodeId owner)
+{
+	AbsSlot header = abs_slot_header(index, owner);
+	int count = abs_slot_row_count(&header);
+
+	if (header.more_rows == ABS_NO_NODE)
+		return count;
+
+	const AbsSlot *slot = abs_slot_read(index, header.more_rows);
+	const AbsCell *cell = abs_slot_find_cell(index, header.more_rows, slot, owner, ABS_SLOT_ROWS);
+
+	/* The next cell was full when this one was added, and is of the class below or larger. */
+	if (cell != NULL)
+		count +=
+			cell->count + (cell->next != ABS_NO_NODE) * abs_cell_capacity(&index->layout, slot) / 4;
+	abs_page_release(index);
+	return count;
+}
+
 static bool
 add_inline(AbsEdit *edit, AbsNodeId owner, AbsSlotKind kind, const void *item)
 {

@@ -18,6 +18,9 @@
 extern bool abs_chain_read(AbsIndex *index, AbsNodeId owner, AbsSlotKind kind, AbsItems *out,
 						   AbsSlot *header);
 
+/* A low guess at an owner's number of rows, from its own slot and its chain's first. */
+extern int abs_chain_least_rows(AbsIndex *index, AbsNodeId owner);
+
 /* Adds a row to a node or a list.  Returns false if the node is dead. */
 extern bool abs_row_add(AbsIndex *index, AbsNodeId owner, const ItemPointerData *row,
 						uint32 fingerprint);

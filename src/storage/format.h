@@ -41,8 +41,8 @@
 #define ABS_MAX_LAYER 31
 
 #define ABS_META_HAS_CENTRE 0x1
-#define ABS_META_HAS_UNRULY 0x2 /* ABS_LIST_UNRULY may have rows */
-#define ABS_META_TIDY 0x4		/* no row has been removed since the last complete vacuum */
+#define ABS_META_HAS_EXTREME 0x2 /* ABS_LIST_EXTREME may have rows */
+#define ABS_META_TIDY 0x4		 /* no row has been removed since the last complete vacuum */
 
 /* A shared slot's cells all hold 4, 16 or 64 rows. */
 #define ABS_CELL_CLASSES 3
@@ -105,8 +105,8 @@ typedef enum AbsSlotKind
 
 /* The first slots list the rows that have no place in the graph. */
 #define ABS_LIST_NULL 0
-#define ABS_LIST_NAN 1	  /* zero vectors under cosine */
-#define ABS_LIST_UNRULY 2 /* vectors on which the operator overflows or underflows */
+#define ABS_LIST_NAN 1	   /* zero vectors under cosine */
+#define ABS_LIST_EXTREME 2 /* vectors on which the operator overflows or underflows */
 #define ABS_LISTS 3
 
 #define ABS_NODE_DEAD 0x1

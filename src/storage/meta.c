@@ -27,6 +27,7 @@ typedef struct Cache
 	int dims;
 	size_t count;
 	BlockNumber blocks;
+	AbsLayout layout;
 	float values[FLEXIBLE_ARRAY_MEMBER]; /* the centre, then the rotation's factors */
 } Cache;
 
@@ -100,7 +101,8 @@ load_centre(AbsIndex *index)
 					 .centre_hash = index->meta.centre_hash,
 					 .dims = index->meta.dims,
 					 .count = count,
-					 .blocks = index->blocks};
+					 .blocks = index->blocks,
+					 .layout = index->layout};
 	memcpy(cache->values, index->centre, count * sizeof(float));
 	if (index->rel->rd_amcache != NULL)
 		pfree(index->rel->rd_amcache);
@@ -147,6 +149,21 @@ abs_index_open(Relation rel)
 	if (index->meta.flags & ABS_META_HAS_CENTRE)
 		load_centre(index);
 	return index;
+}
+
+void
+abs_index_layout(Relation rel, AbsLayout *layout)
+{
+	if (rel->rd_amcache != NULL)
+	{
+		*layout = ((const Cache *) rel->rd_amcache)->layout;
+		return;
+	}
+
+	AbsIndex *index = abs_index_open(rel);
+
+	*layout = index->layout;
+	abs_index_unpin(index);
 }
 
 void

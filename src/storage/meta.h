@@ -10,6 +10,10 @@
 extern AbsIndex *abs_index_open(Relation rel);
 extern AbsIndex *abs_index_plan(Relation rel, const AbsMeta *meta, const float *centre);
 extern void abs_index_create(AbsIndex *index, ForkNumber fork);
+
+/* Enough to estimate costs by.  It reads no page if this backend has opened the index before. */
+extern void abs_index_layout(Relation rel, AbsLayout *layout);
+
 extern void abs_meta_refresh(AbsIndex *index);
 extern void abs_meta_set_flag(AbsIndex *index, uint32 flag, bool value);
 

@@ -217,8 +217,8 @@ add_to_graph(AbsIndex *index, const float *vector, ItemPointer row, bool exclusi
 static void
 add_to_list(AbsIndex *index, AbsNodeId list, ItemPointer row)
 {
-	if (list == ABS_LIST_UNRULY)
-		abs_meta_set_flag(index, ABS_META_HAS_UNRULY, true);
+	if (list == ABS_LIST_EXTREME)
+		abs_meta_set_flag(index, ABS_META_HAS_EXTREME, true);
 	abs_row_add(index, list, row, 0);
 }
 

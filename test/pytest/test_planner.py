@@ -98,8 +98,8 @@ def test_scan_ends_at_the_radius(table):
             table, {"abs.exact_radius": exact}, f"{distance} <= {radius}", order=distance
         )
         assert (node["Stop Reason"], node["Actual Rows"]) == ("radius", 4)
-        assert node["Plans"][-1]["Rows Removed by Filter"] < 50
-        assert (node["Distances"] >= rows) == (exact == "on")
+        assert node["Plans"][-1]["Actual Rows"] < 50
+        assert (max(node["Distances"], node["Estimates"]) >= rows) == (exact == "on")
 
 
 MEMORY = "SELECT sum(total_bytes) FROM pg_backend_memory_contexts"

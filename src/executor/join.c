@@ -1,0 +1,261 @@
+/*
+ * join.c
+ *	  Runs the join node.
+ *
+ * It gives, in no order, some rows of the joins among which are the nearest k.  A sort
+ * above it does the rest.  The rows are those of one child or the other, so it gives
+ * none until it knows which.
+ *
+ * Where one top-k node is the outer end of nested loops, each row that comes out of them
+ * stems from the last that the scan gave.  The joins are then a filter like any other:
+ * the scan goes on until k rows have passed, and a rejected row costs no distance.  The
+ * planner's guess at the plain plan's cost may be far too high, so the scan also has it
+ * run for a part of the time, in case it ends first.
+ *
+ * Where partitions are merged instead, the rows come in order and the first k will do.
+ * If there are fewer, some may have been found too late, and the plain plan decides.
+ */
+#include "postgres.h"
+
+#include "executor/executor.h"
+#include "executor/instrument.h"
+#include "miscadmin.h"
+#include "utils/tuplestore.h"
+
+#include "executor/children.h"
+#include "executor/explain.h"
+#include "executor/join.h"
+#include "executor/topk.h"
+
+/*
+ * The plain plan's work is counted in buffers, so that answers do not depend on the
+ * clock.  This is what one stands for, with the rows taken from it.
+ */
+#define BUFFER_NS 600.0
+
+/* A child, and the rows that it has given. */
+typedef struct Rival
+{
+	PlanState *plan;
+	Tuplestorestate *rows;
+	bool ended;
+} Rival;
+
+typedef struct JoinNodeState
+{
+	CustomScanState css;
+	List *limit;
+	PlanState *relay; /* the top-k node, if there is only one */
+	double plain_startup_ns;
+	Bitmapset *changed_params;
+	TupleTableSlot *stored_slot;
+
+	Rival ordered;
+	Rival plain;
+	double plain_spent_ns;
+	Rival *winner; /* NULL until a run has chosen */
+	const char *last_winner;
+} JoinNodeState;
+
+/* Returns false if the child has no more. */
+static bool
+store_row(Rival *rival)
+{
+	TupleTableSlot *row = ExecProcNode(rival->plan);
+
+	rival->ended = TupIsNull(row);
+	if (!rival->ended)
+		tuplestore_puttupleslot(rival->rows, row);
+	return !rival->ended;
+}
+
+static int64
+buffers_touched(void)
+{
+	return pgBufferUsage.shared_blks_hit + pgBufferUsage.shared_blks_read +
+		   pgBufferUsage.local_blks_hit + pgBufferUsage.local_blks_read;
+}
+
+/* A plan can be paused only between rows, so it is not begun until its first is affordable. */
+static bool
+try_plain(void *context, double ns)
+{
+	JoinNodeState *state = context;
+	MemoryContext caller = MemoryContextSwitchTo(state->css.ss.ps.state->es_query_cxt);
+
+	while (!state->plain.ended && Max(state->plain_spent_ns, state->plain_startup_ns) < ns)
+	{
+		int64 before = buffers_touched();
+
+		store_row(&state->plain);
+		state->plain_spent_ns += BUFFER_NS * (double) Max(buffers_touched() - before, 1);
+	}
+	MemoryContextSwitchTo(caller);
+	return state->plain.ended;
+}
+
+static PlanState *
+outer_end(PlanState *node)
+{
+	while (IsA(node, NestLoopState) || (IsA(node, ResultState) && outerPlanState(node) != NULL))
+		node = outerPlanState(node);
+	return node;
+}
+
+static void
+adopt_topk_nodes(JoinNodeState *state, List *estimates)
+{
+	PlanState *end = outer_end(state->ordered.plan);
+	AbsFilter joins = {.present = true,
+					   .has_plain_plan = state->plain.plan != NULL,
+					   .plain_ns = abs_plan_estimate(estimates, ABS_JOIN_PLAIN_NS),
+					   .try_plain = state->plain.plan != NULL ? try_plain : NULL,
+					   .context = state,
+					   .row_ns = abs_plan_estimate(estimates, ABS_JOIN_ROW_NS)};
+
+	if (abs_topk_adopt(end, &joins))
+		state->relay = end;
+	else if (IsA(end, MergeAppendState) && state->plain.plan != NULL)
+	{
+		for (int i = 0; i < ((MergeAppendState *) end)->ms_nplans; i++)
+			abs_topk_adopt(outer_end(((MergeAppendState *) end)->mergeplans[i]), NULL);
+	}
+}
+
+static void
+begin_join(CustomScanState *node, EState *estate, int eflags)
+{
+	JoinNodeState *state = (JoinNodeState *) node;
+	CustomScan *plan = (CustomScan *) node->ss.ps.plan;
+
+	abs_init_children(node, estate, eflags);
+	if (eflags & EXEC_FLAG_EXPLAIN_ONLY)
+		return;
+	state->ordered.plan = linitial(node->custom_ps);
+	state->ordered.rows = tuplestore_begin_heap(false, false, work_mem);
+	if (list_length(node->custom_ps) > 1)
+	{
+		state->plain.plan = lsecond(node->custom_ps);
+		state->plain.rows = tuplestore_begin_heap(false, false, work_mem);
+	}
+	state->limit = ExecInitExprList(plan->custom_exprs, &node->ss.ps);
+	state->plain_startup_ns = abs_plan_estimate(plan->custom_private, ABS_JOIN_PLAIN_STARTUP_NS);
+	state->stored_slot = ExecInitExtraTupleSlot(
+		estate, node->ss.ss_ScanTupleSlot->tts_tupleDescriptor, &TTSOpsMinimalTuple);
+	adopt_topk_nodes(state, plan->custom_private);
+}
+
+static Rival *
+choose_winner(JoinNodeState *state)
+{
+	int64 k = abs_evaluate_limit(state->limit, state->css.ss.ps.ps_ExprContext);
+	Rival *ordered = &state->ordered;
+
+	if (state->plain.plan != NULL && k == PG_INT64_MAX)
+		return &state->plain;
+	if (state->relay != NULL)
+	{
+		while (store_row(ordered))
+			abs_topk_accept(state->relay);
+		return abs_topk_gave_up(state->relay) ? &state->plain : ordered;
+	}
+
+	for (int64 count = 0; count < k; count++)
+	{
+		if (!store_row(ordered))
+			return state->plain.plan != NULL ? &state->plain : ordered;
+	}
+	ordered->ended = true;
+	return ordered;
+}
+
+static TupleTableSlot *
+exec_join(CustomScanState *node)
+{
+	JoinNodeState *state = (JoinNodeState *) node;
+	TupleTableSlot *slot = node->ss.ss_ScanTupleSlot;
+	TupleTableSlot *row = state->stored_slot;
+
+	if (state->winner == NULL)
+	{
+		state->winner = choose_winner(state);
+		state->last_winner = state->winner == &state->plain ? "plain" : "ordered";
+	}
+	if (!tuplestore_gettupleslot(state->winner->rows, true, false, row) && !state->winner->ended)
+		row = ExecProcNode(state->winner->plan);
+	if (TupIsNull(row))
+	{
+		state->winner->ended = true;
+		return NULL;
+	}
+
+	ExecClearTuple(slot);
+	slot_getallattrs(row);
+	memcpy(slot->tts_values, row->tts_values, slot->tts_tupleDescriptor->natts * sizeof(Datum));
+	memcpy(slot->tts_isnull, row->tts_isnull, slot->tts_tupleDescriptor->natts * sizeof(bool));
+	ExecStoreVirtualTuple(slot);
+	return abs_project(node);
+}
+
+static void
+reset_rival(Rival *rival)
+{
+	if (rival->rows != NULL)
+		tuplestore_clear(rival->rows);
+	rival->ended = false;
+}
+
+static void
+rescan_join(CustomScanState *node)
+{
+	JoinNodeState *state = (JoinNodeState *) node;
+
+	ExecClearTuple(state->stored_slot);
+	reset_rival(&state->ordered);
+	reset_rival(&state->plain);
+	state->plain_spent_ns = 0;
+	state->winner = NULL;
+	abs_rescan_children(node, list_length(node->custom_ps), &state->changed_params);
+}
+
+static void
+end_join(CustomScanState *node)
+{
+	JoinNodeState *state = (JoinNodeState *) node;
+
+	if (state->ordered.rows != NULL)
+		tuplestore_end(state->ordered.rows);
+	if (state->plain.rows != NULL)
+		tuplestore_end(state->plain.rows);
+	abs_end_children(node);
+}
+
+static void
+explain_join(CustomScanState *node, List *ancestors, ExplainState *es)
+{
+	const JoinNodeState *state = (JoinNodeState *) node;
+
+	if (state->last_winner != NULL)
+		ExplainPropertyText("Rows From", state->last_winner, es);
+}
+
+static const CustomExecMethods exec_methods = {
+	.CustomName = ABS_JOIN_NAME,
+	.BeginCustomScan = begin_join,
+	.ExecCustomScan = exec_join,
+	.EndCustomScan = end_join,
+	.ReScanCustomScan = rescan_join,
+	.ExplainCustomScan = explain_join,
+};
+
+static Node *
+create_state(CustomScan *plan)
+{
+	JoinNodeState *state = (JoinNodeState *) newNode(sizeof(JoinNodeState), T_CustomScanState);
+
+	state->css.methods = &exec_methods;
+	return (Node *) state;
+}
+
+const CustomScanMethods abs_join_scan_methods = {.CustomName = ABS_JOIN_NAME,
+												 .CreateCustomScanState = create_state};

@@ -1,0 +1,253 @@
+/*
+ * threshold.c
+ *	  Conditions on the distance, which bound a scan and are mostly settled by the codes.
+ *
+ * The conditions themselves remain in the plan, and have the last word on any row that
+ * their steps leave in doubt.
+ */
+#include "postgres.h"
+
+#include "executor/executor.h"
+#include "nodes/nodeFuncs.h"
+#include "utils/datum.h"
+
+#include "executor/steps.h"
+#include "executor/threshold.h"
+
+/* Halvings of the doubles, which leave a radius within a millionth of the least. */
+#define RADIUS_HALVINGS 32
+
+typedef enum Usability
+{
+	NOT_EVALUATED,
+	USABLE,
+	UNUSABLE,	 /* an operand is not finite, or the vector is another */
+	NEVER_PASSES /* an operand is NULL */
+} Usability;
+
+typedef struct Threshold
+{
+	int count;
+	AbsStep *steps;
+	ExprState **operands;
+	ExprState *vector;
+	bool harmless; /* evaluating those cannot raise an error */
+	bool strict;   /* NULL stays NULL, and NaN NaN */
+	Usability usability;
+} Threshold;
+
+struct AbsThresholds
+{
+	AbsMetric metric;
+	ExprContext *context;
+	ScanKey order_by;
+	AbsRequest *request;
+	int count;
+	Threshold items[FLEXIBLE_ARRAY_MEMBER];
+};
+
+static bool
+is_harmless(Node *expr)
+{
+	return expr == NULL || IsA(expr, Const) ||
+		   (IsA(expr, Param) && ((Param *) expr)->paramkind == PARAM_EXTERN);
+}
+
+static void
+init_threshold(Threshold *threshold, List *kinds, List *exprs, PlanState *parent)
+{
+	int count = list_length(kinds);
+
+	*threshold = (Threshold){.count = count,
+							 .steps = palloc(count * sizeof(AbsStep)),
+							 .operands = palloc(count * sizeof(ExprState *)),
+							 .vector = ExecInitExpr(llast(exprs), parent),
+							 .harmless = is_harmless(llast(exprs)),
+							 .strict = true};
+	for (int i = 0; i < count; i++)
+	{
+		AbsStep step = abs_step_make(list_nth_int(kinds, i), 0);
+
+		threshold->steps[i] = step;
+		threshold->operands[i] = ExecInitExpr(list_nth(exprs, i), parent);
+		threshold->harmless &= is_harmless(list_nth(exprs, i));
+		threshold->strict &= step.kind != ABS_OP_GREATEST && step.kind != ABS_OP_LEAST;
+	}
+}
+
+AbsThresholds *
+abs_thresholds_init(List *kinds, List *exprs, AbsMetric metric, PlanState *parent,
+					ExprContext *context)
+{
+	int count = list_length(kinds);
+	AbsThresholds *thresholds = palloc(offsetof(AbsThresholds, items) + count * sizeof(Threshold));
+
+	thresholds->metric = metric;
+	thresholds->context = context;
+	thresholds->count = count;
+	for (int i = 0; i < count; i++)
+		init_threshold(&thresholds->items[i], list_nth(kinds, i), list_nth(exprs, i), parent);
+	return thresholds;
+}
+
+static AbsVerdict
+judge_range(const Threshold *threshold, AbsRange range)
+{
+	const AbsStep *test = &threshold->steps[threshold->count - 1];
+
+	/* As a step, the test only allows for the rounding of its two sides. */
+	for (int i = 0; i < threshold->count; i++)
+		range = abs_step_range(&threshold->steps[i], range);
+	if (range.low <= test->operand && test->operand <= range.high)
+		return ABS_UNSURE;
+	return (range.high < test->operand) == (test->kind == ABS_OP_BELOW) ? ABS_PASSES : ABS_FAILS;
+}
+
+static AbsVerdict
+judge(const Threshold *threshold, AbsBounds bounds)
+{
+	if (threshold->usability == NEVER_PASSES)
+		return ABS_FAILS;
+	if (threshold->usability != USABLE || bounds.unknown)
+		return ABS_UNSURE;
+	if (!bounds.isnull && !isnan(bounds.low))
+		return judge_range(threshold, (AbsRange){bounds.low, bounds.high});
+
+	/* NaN is above every number. */
+	if (threshold->strict &&
+		(bounds.isnull || threshold->steps[threshold->count - 1].kind == ABS_OP_BELOW))
+		return ABS_FAILS;
+	return ABS_UNSURE;
+}
+
+/* The double at a place in their order, where 0 is zero. */
+static double
+double_at(int64 place)
+{
+	int64 bits = place < 0 ? -place : place;
+	double value;
+
+	memcpy(&value, &bits, sizeof(value));
+	return place < 0 ? -value : value;
+}
+
+/* A distance from which on every row fails. */
+static double
+find_radius(const Threshold *threshold, AbsMetric metric)
+{
+	AbsRange all = abs_distance_range(metric);
+	int64 high = INT64CONST(0x7FF) << 52; /* infinity */
+	int64 low = all.low < 0 ? -high : 0;
+
+	if (threshold->usability == NEVER_PASSES || judge_range(threshold, all) == ABS_FAILS)
+		return -INFINITY;
+	for (int i = 0; i < RADIUS_HALVINGS; i++)
+	{
+		int64 middle = low / 2 + high / 2;
+
+		if (judge_range(threshold, (AbsRange){double_at(middle), INFINITY}) == ABS_FAILS)
+			high = middle;
+		else
+			low = middle;
+	}
+	return double_at(high);
+}
+
+static Usability
+evaluate_operands(const AbsThresholds *thresholds, Threshold *threshold)
+{
+	ScanKey order_by = thresholds->order_by;
+	bool isnull = false;
+
+	if (threshold->vector != NULL)
+	{
+		Datum vector = ExecEvalExpr(threshold->vector, thresholds->context, &isnull);
+
+		if (isnull && threshold->strict)
+			return NEVER_PASSES;
+		if (isnull || order_by->sk_flags & SK_ISNULL ||
+			!datum_image_eq(vector, order_by->sk_argument, false, -1))
+			return UNUSABLE;
+	}
+	for (int i = 0; i < threshold->count; i++)
+	{
+		ExprState *operand = threshold->operands[i];
+		AbsStep *step = &threshold->steps[i];
+
+		if (operand == NULL)
+			continue;
+
+		Datum value = ExecEvalExpr(operand, thresholds->context, &isnull);
+
+		if (isnull)
+			return threshold->strict ? NEVER_PASSES : UNUSABLE;
+		step->operand = abs_step_operand(value, exprType((Node *) operand->expr));
+
+		/* NaN to the power of zero is 1. */
+		if (!isfinite(step->operand) || (step->kind == ABS_OP_POWER && step->operand == 0))
+			return UNUSABLE;
+	}
+	return USABLE;
+}
+
+static void
+evaluate(AbsThresholds *thresholds, Threshold *threshold)
+{
+	AbsRequest *request = thresholds->request;
+
+	if (threshold->usability != NOT_EVALUATED)
+		return;
+
+	MemoryContext caller = MemoryContextSwitchTo(thresholds->context->ecxt_per_tuple_memory);
+
+	threshold->usability = evaluate_operands(thresholds, threshold);
+	MemoryContextSwitchTo(caller);
+	if (threshold->usability == UNUSABLE)
+		return;
+
+	double radius = find_radius(threshold, thresholds->metric);
+
+	request->radius = Min(request->radius, radius);
+	request->skips_nans |= judge(threshold, abs_exact_bounds(NAN, false)) == ABS_FAILS;
+	request->skips_nulls |= judge(threshold, abs_exact_bounds(0, true)) == ABS_FAILS;
+}
+
+void
+abs_thresholds_start(AbsThresholds *thresholds, ScanKey order_by, AbsRequest *request)
+{
+	thresholds->order_by = order_by;
+	thresholds->request = request;
+	for (int i = 0; i < thresholds->count; i++)
+	{
+		thresholds->items[i].usability = NOT_EVALUATED;
+		if (thresholds->items[i].harmless)
+			evaluate(thresholds, &thresholds->items[i]);
+	}
+}
+
+void
+abs_thresholds_reached(AbsThresholds *thresholds)
+{
+	evaluate(thresholds, &thresholds->items[0]);
+}
+
+void
+abs_thresholds_passed(AbsThresholds *thresholds)
+{
+	for (int i = 1; i < thresholds->count; i++)
+		evaluate(thresholds, &thresholds->items[i]);
+}
+
+AbsVerdict
+abs_thresholds_judge(const AbsThresholds *thresholds, AbsBounds bounds)
+{
+	AbsVerdict verdict = ABS_PASSES;
+
+	for (int i = 0; i < thresholds->count; i++)
+	{
+		AbsVerdict own = judge(&thresholds->items[i], bounds);
+
+		verdict = Min(verdict, own);
+	}
+	return verdict;
+}

@@ -1,0 +1,146 @@
+/*
+ * filter.c
+ *	  Finds the paths by which a top-k node can start from a relation's conditions.
+ *
+ * add_path() frees most paths that it rejects, so none here is one of the relation's own.
+ */
+#include "postgres.h"
+
+#include "catalog/pg_am.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/cost.h"
+#include "optimizer/optimizer.h"
+#include "optimizer/pathnode.h"
+#include "optimizer/paths.h"
+#include "optimizer/restrictinfo.h"
+#include "parser/parsetree.h"
+#include "utils/syscache.h"
+
+#include "compat.h"
+#include "planner/filter.h"
+
+/* The part of a path that could make a bitmap of fewer than all rows, or NULL. */
+static Path *
+bitmap_within(Path *path)
+{
+	IndexPath *scan = (IndexPath *) path;
+
+	if (path->param_info != NULL)
+		return NULL;
+	if (IsA(path, BitmapHeapPath))
+		return ((BitmapHeapPath *) path)->bitmapqual;
+	if (IsA(path, IndexPath) && scan->indexinfo->amhasgetbitmap && scan->indexorderbys == NIL &&
+		(scan->indexclauses != NIL || scan->indexinfo->indpred != NIL))
+		return path;
+	return NULL;
+}
+
+static Path *
+first_bitmap(List *paths)
+{
+	ListCell *cell;
+
+	foreach (cell, paths)
+	{
+		if (bitmap_within(lfirst(cell)) != NULL)
+			return bitmap_within(lfirst(cell));
+	}
+	return NULL;
+}
+
+/*
+ * A sequential scan may have beaten every index, on an estimate that proves wrong.
+ * Then the indexes' paths are made again, with no rival.
+ */
+static Path *
+find_bitmap(PlannerInfo *root, RelOptInfo *rel)
+{
+	Path *bitmap = first_bitmap(rel->pathlist);
+	List *paths = rel->pathlist;
+	List *partial_paths = rel->partial_pathlist;
+
+	if (bitmap != NULL || list_length(rel->indexlist) < 2)
+		return bitmap;
+	rel->pathlist = NIL;
+	rel->partial_pathlist = NIL;
+	create_index_paths(root, rel);
+	bitmap = first_bitmap(rel->pathlist);
+	rel->pathlist = paths;
+	rel->partial_pathlist = partial_paths;
+	return bitmap;
+}
+
+static Path *
+copy_path(const Path *path, size_t size)
+{
+	return memcpy(palloc(size), path, size);
+}
+
+/* The paths are in order of cost.  An ordered index scan would be no plain plan. */
+static Path *
+copy_plain_path(RelOptInfo *rel)
+{
+	ListCell *cell;
+
+	foreach (cell, rel->pathlist)
+	{
+		Path *path = lfirst(cell);
+
+		if (path->param_info != NULL || abs_path_is_disabled(path))
+			continue;
+		if (path->pathtype == T_SeqScan)
+			return copy_path(path, sizeof(Path));
+		if (IsA(path, BitmapHeapPath))
+			return copy_path(path, sizeof(BitmapHeapPath));
+		if (path->pathtype == T_IndexScan && ((IndexPath *) path)->indexorderbys == NIL)
+			return copy_path(path, sizeof(IndexPath));
+		if (IsA(path, TidPath))
+			return copy_path(path, sizeof(TidPath));
+	}
+	return NULL;
+}
+
+AbsFilterPaths
+abs_find_filter_paths(PlannerInfo *root, RelOptInfo *rel)
+{
+	AbsFilterPaths paths = {0};
+	Path *bitmap = enable_bitmapscan ? find_bitmap(root, rel) : NULL;
+
+	/* The plain plan tests again the rows that the index scan has tested. */
+	if (enable_sort && !contain_volatile_functions((Node *) rel->baserestrictinfo))
+		paths.plain = copy_plain_path(rel);
+	if (bitmap != NULL)
+	{
+		Selectivity share;
+		Cost cost;
+
+		cost_bitmap_tree_node(bitmap, &cost, &share);
+		paths.bitmap = create_bitmap_heap_path(root, rel, bitmap, NULL, 1, 0);
+		paths.matches = clamp_row_est(share * rel->tuples);
+	}
+	return paths;
+}
+
+/* Estimates go wrong on expressions, parameters, several columns, and a table never analyzed. */
+bool
+abs_surely_reads_few(PlannerInfo *root, const Path *plain, double rows)
+{
+	const IndexPath *scan = (const IndexPath *) bitmap_within((Path *) plain);
+	ListCell *cell;
+
+	if (scan == NULL || !IsA(scan, IndexPath) || scan->indexinfo->relam != BTREE_AM_OID ||
+		scan->indexinfo->indpred != NIL || scan->indexselectivity * plain->parent->tuples > rows)
+		return false;
+	foreach (cell, scan->indexclauses)
+	{
+		const IndexClause *clause = lfirst(cell);
+		Expr *test = clause->rinfo->clause;
+
+		if (clause->indexcol != 0 || !is_opclause(test) ||
+			!(IsA(get_leftop(test), Const) || IsA(get_rightop(test), Const)))
+			return false;
+	}
+	return SearchSysCacheExists3(
+		STATRELATTINH, ObjectIdGetDatum(planner_rt_fetch(plain->parent->relid, root)->relid),
+		Int16GetDatum(scan->indexinfo->indexkeys[0]), BoolGetDatum(false));
+}

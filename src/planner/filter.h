@@ -1,0 +1,23 @@
+/*
+ * filter.h
+ *	  Finds the paths by which a top-k node can start from a relation's conditions.
+ */
+#ifndef ABS_PLANNER_FILTER_H
+#define ABS_PLANNER_FILTER_H
+
+#include "nodes/pathnodes.h"
+
+/* Both are new paths, which no list of the relation's holds, or NULL. */
+typedef struct AbsFilterPaths
+{
+	Path *plain;			/* the cheapest way to the rows that pass */
+	BitmapHeapPath *bitmap; /* its bitmapqual is the best that the table's indexes can do */
+	double matches;			/* that the bitmap is expected to have */
+} AbsFilterPaths;
+
+extern AbsFilterPaths abs_find_filter_paths(PlannerInfo *root, RelOptInfo *rel);
+
+/* Whether the statistics leave little doubt that the plain path reads at most so many rows. */
+extern bool abs_surely_reads_few(PlannerInfo *root, const Path *plain, double rows);
+
+#endif

@@ -1,0 +1,191 @@
+/*
+ * join_path.c
+ *	  Puts a join node above the joins of a query for the nearest rows.
+ *
+ * The planner has by then kept the best path that has the query's order, which is nested
+ * loops around the top-k node, and the cheapest path of any order.  They become the join
+ * node's children, and its path the relation's only one.
+ */
+#include "postgres.h"
+
+#include "optimizer/cost.h"
+#include "optimizer/geqo.h"
+#include "optimizer/optimizer.h"
+#include "optimizer/pathnode.h"
+#include "optimizer/paths.h"
+
+#include "compat.h"
+#include "executor/join.h"
+#include "planner/cost.h"
+#include "planner/join_path.h"
+#include "planner/path.h"
+
+/*
+ * The planner's costs count a page as if it were read from a disk, at several times
+ * what the scan's model takes it for.  This brings the two onto one scale.
+ */
+#define CACHED_SHARE 0.3
+
+static join_search_hook_type previous_hook = NULL;
+
+static const Path *
+outer_end(const Path *path)
+{
+	while (IsA(path, NestPath))
+		path = ((const JoinPath *) path)->outerjoinpath;
+	return path;
+}
+
+/* The appetite of the top-k node or nodes at a path's outer end, or NULL. */
+static const AbsAppetite *
+appetite_of(const Path *path, bool has_plain)
+{
+	const Path *end = outer_end(path);
+	ListCell *cell;
+
+	if (!IsA(end, MergeAppendPath))
+		return abs_path_under_join(end);
+
+	/* The join node cannot tell where ties end among rows that come already merged. */
+	foreach (cell, ((const MergeAppendPath *) end)->subpaths)
+	{
+		const AbsAppetite *appetite = abs_path_under_join(lfirst(cell));
+
+		if (appetite != NULL)
+			return has_plain && !appetite->needs_ties ? appetite : NULL;
+	}
+	return NULL;
+}
+
+/*
+ * A subquery's plan can be made only once, since setrefs.c changes its PlannerInfo.
+ * And a volatile function must not be called for a row in each of two plans.
+ */
+static bool
+can_plan_twice(PlannerInfo *root)
+{
+	for (int i = 1; i < root->simple_rel_array_size; i++)
+	{
+		if (root->simple_rel_array[i] != NULL && root->simple_rel_array[i]->subroot != NULL)
+			return false;
+	}
+	return !contain_volatile_functions((Node *) root->parse);
+}
+
+static Plan *
+plan_join(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tlist, List *clauses,
+		  List *children)
+{
+	CustomScan *plan = makeNode(CustomScan);
+
+	plan->scan.plan.targetlist = tlist;
+	plan->flags = path->flags;
+	plan->custom_plans = children;
+	plan->custom_scan_tlist = copyObject(((Plan *) linitial(children))->targetlist);
+	plan->custom_exprs = linitial(path->custom_private);
+	plan->custom_private = lsecond(path->custom_private);
+	plan->methods = &abs_join_scan_methods;
+	return &plan->scan.plan;
+}
+
+static const CustomPathMethods path_methods = {.CustomName = ABS_JOIN_NAME,
+											   .PlanCustomPath = plan_join};
+
+static Cost
+cost_of_rows(const Path *path, double rows)
+{
+	return path->startup_cost +
+		   (path->total_cost - path->startup_cost) * Min(rows / Max(path->rows, 1), 1);
+}
+
+static Path *
+make_join_path(RelOptInfo *rel, Path *ordered, Path *plain, const AbsAppetite *appetite)
+{
+	CustomPath *path = makeNode(CustomPath);
+	const Path *end = outer_end(ordered);
+	double unit = CACHED_SHARE * abs_ns_per_cost_unit();
+	double estimates[] = {
+		[ABS_JOIN_PLAIN_NS] = plain != NULL ? plain->total_cost * unit : 0,
+		[ABS_JOIN_PLAIN_STARTUP_NS] = plain != NULL ? plain->startup_cost * unit : 0,
+		[ABS_JOIN_ROW_NS] =
+			Max(ordered->total_cost - end->total_cost, 0) / Max(end->rows, 1) * unit,
+	};
+	Cost cost = cost_of_rows(ordered, appetite->rows);
+
+	path->path = *ordered;
+	path->path.type = T_CustomPath;
+	path->path.pathtype = T_CustomScan;
+	path->path.pathkeys = NIL;
+	path->path.rows = Min(ordered->rows, appetite->rows);
+	path->path.startup_cost = plain != NULL ? Min(cost, plain->total_cost) : cost;
+	path->path.total_cost = path->path.startup_cost;
+	path->path.parallel_safe &= plain == NULL || plain->parallel_safe;
+	path->flags = CUSTOMPATH_SUPPORT_PROJECTION;
+	path->custom_paths = plain != NULL ? list_make2(ordered, plain) : list_make1(ordered);
+	path->custom_private =
+		list_make2(appetite->limit, abs_make_estimates(estimates, lengthof(estimates)));
+	path->methods = &path_methods;
+	return &path->path;
+}
+
+static void
+add_join_node(PlannerInfo *root, RelOptInfo *rel)
+{
+	Path *plain = rel->cheapest_total_path;
+	const AbsAppetite *appetite = NULL;
+	Path *ordered = NULL;
+	bool has_plain = true;
+	ListCell *cell;
+
+	foreach (cell, rel->pathlist)
+	{
+		Path *path = lfirst(cell);
+
+		if (path->param_info != NULL || appetite_of(path, true) == NULL ||
+			abs_path_disabled_nodes(path) > abs_path_disabled_nodes(plain) ||
+			abs_path_is_disabled(outer_end(path)))
+			continue;
+		if (ordered == NULL)
+			has_plain = can_plan_twice(root);
+		appetite = appetite_of(path, has_plain);
+		if (appetite != NULL && (ordered == NULL || cost_of_rows(path, appetite->rows) <
+														cost_of_rows(ordered, appetite->rows)))
+			ordered = path;
+	}
+	if (ordered == NULL || plain->param_info != NULL)
+		return;
+	appetite = appetite_of(ordered, has_plain);
+
+	/* With no fallback, the choice is the planner's after all. */
+	if (!has_plain && cost_of_rows(ordered, appetite->rows) > plain->total_cost)
+		return;
+	if (!has_plain || (plain == ordered && !IsA(outer_end(ordered), MergeAppendPath)))
+		plain = NULL;
+	rel->pathlist = list_make1(make_join_path(rel, ordered, plain, appetite));
+	set_cheapest(rel);
+}
+
+static RelOptInfo *
+search_joins(PlannerInfo *root, int levels, List *initial_rels)
+{
+	RelOptInfo *rel;
+
+	if (previous_hook != NULL)
+		rel = previous_hook(root, levels, initial_rels);
+	else if (enable_geqo && levels >= geqo_threshold)
+		rel = geqo(root, levels, initial_rels);
+	else
+		rel = standard_join_search(root, levels, initial_rels);
+
+	if (root->query_pathkeys != NIL && bms_is_subset(root->all_baserels, rel->relids))
+		add_join_node(root, rel);
+	return rel;
+}
+
+void
+abs_join_path_init(void)
+{
+	RegisterCustomScanMethods(&abs_join_scan_methods);
+	previous_hook = join_search_hook;
+	join_search_hook = search_joins;
+}

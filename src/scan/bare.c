@@ -1,0 +1,145 @@
+/*
+ * bare.c
+ *	  A scan that nobody steers, which gives every row in exact order.
+ *
+ * It cannot know when it may stop early, so it is its own consumer: it asks for exact
+ * batches, fetches and measures each row, and ranks the row pointers.
+ *
+ * The executor would do this for a scan that sets xs_recheckorderby, but a row that
+ * has waited in its queue comes back without its ctid.  That breaks FOR UPDATE, and
+ * any query that reads the column.
+ */
+#include "postgres.h"
+
+#include "access/tableam.h"
+#include "catalog/index.h"
+#include "catalog/pg_type.h"
+#include "executor/executor.h"
+
+#include "scan/bare.h"
+#include "scan/ranker.h"
+
+#define FIRST_BATCH 16
+
+struct AbsBareScan
+{
+	IndexScanDesc desc;
+	IndexInfo *info;
+	EState *estate;
+	IndexFetchTableData *fetch;
+	TupleTableSlot *table_slot;
+	TupleTableSlot *pointer_slot;
+	AbsRequest request;
+	AbsRanker *ranker;
+
+	AbsRows *rows;
+	int64 taken;
+};
+
+AbsBareScan *
+abs_bare_begin(IndexScanDesc desc)
+{
+	AbsBareScan *bare = palloc(sizeof(AbsBareScan));
+	TupleDesc pointer = CreateTemplateTupleDesc(1);
+
+	TupleDescInitEntry(pointer, 1, NULL, TIDOID, -1, 0);
+	*bare = (AbsBareScan){
+		.desc = desc,
+		.info = BuildIndexInfo(desc->indexRelation),
+		.estate = CreateExecutorState(),
+		.fetch = table_index_fetch_begin(desc->heapRelation),
+		.table_slot = table_slot_create(desc->heapRelation, NULL),
+		.pointer_slot = MakeSingleTupleTableSlot(pointer, &TTSOpsVirtual),
+		.request = {.settings = {.search = ABS_SEARCH_EXACT},
+					.rows = FIRST_BATCH,
+					.radius = INFINITY},
+		.ranker = abs_ranker_create(pointer, (AbsOrder){0}, NULL, NULL, desc->indexRelation),
+	};
+	GetPerTupleExprContext(bare->estate)->ecxt_scantuple = bare->table_slot;
+	return bare;
+}
+
+void
+abs_bare_end(AbsBareScan *bare)
+{
+	abs_ranker_end(bare->ranker);
+	ExecDropSingleTupleTableSlot(bare->pointer_slot);
+	ExecDropSingleTupleTableSlot(bare->table_slot);
+	table_index_fetch_end(bare->fetch);
+	FreeExecutorState(bare->estate);
+	pfree(bare);
+}
+
+/* Of the row in table_slot. */
+static AbsBounds
+measure(AbsBareScan *bare)
+{
+	bool isnull;
+	Datum vector;
+
+	ResetPerTupleExprContext(bare->estate);
+
+	MemoryContext caller = MemoryContextSwitchTo(GetPerTupleMemoryContext(bare->estate));
+
+	FormIndexDatum(bare->info, bare->table_slot, bare->estate, &vector, &isnull);
+
+	AbsBounds distance = abs_rows_measure(bare->rows, vector, isnull);
+
+	MemoryContextSwitchTo(caller);
+	return distance;
+}
+
+static void
+read_batch(AbsBareScan *bare)
+{
+	TupleTableSlot *slot = bare->pointer_slot;
+	ItemPointerData row;
+
+	while (abs_rows_next(bare->rows, &row))
+	{
+		ItemPointerData version = row;
+		bool again = false;
+
+		if (!table_index_fetch_tuple(bare->fetch, &version, bare->desc->xs_snapshot,
+									 bare->table_slot, &again, NULL))
+			continue;
+
+		AbsBounds distance = measure(bare);
+
+		abs_check_bounds(bare->desc->indexRelation, distance, abs_rows_accept(bare->rows));
+		ExecClearTuple(slot);
+		slot->tts_values[0] = PointerGetDatum(&row);
+		slot->tts_isnull[0] = false;
+		abs_ranker_add(bare->ranker, ExecStoreVirtualTuple(slot), distance, true);
+	}
+}
+
+AbsRows *
+abs_bare_start(AbsBareScan *bare, MemoryContext context)
+{
+	abs_ranker_reset(bare->ranker, PG_INT64_MAX);
+	bare->rows = abs_rows_begin(bare->desc, &bare->request, context);
+	bare->taken = 0;
+	read_batch(bare);
+	return bare->rows;
+}
+
+bool
+abs_bare_next(AbsBareScan *bare, ItemPointer row, AbsBounds *distance)
+{
+	AbsRank rank;
+	bool isnull;
+
+	/* Only damage can make a row of an exact search late. */
+	do
+	{
+		if (abs_rows_need_batch(bare->rows, bare->taken++))
+			read_batch(bare);
+	} while ((rank = abs_ranker_take(bare->ranker, false)) == ABS_RANK_LATE);
+
+	if (rank == ABS_RANK_NONE)
+		return false;
+	*distance = abs_ranker_distance(bare->ranker);
+	*row = *(ItemPointer) DatumGetPointer(slot_getattr(abs_ranker_row(bare->ranker), 1, &isnull));
+	return true;
+}

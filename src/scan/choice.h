@@ -1,0 +1,39 @@
+/*
+ * choice.h
+ *	  Chooses among the ways of finding rows, and changes its mind by what it sees.
+ */
+#ifndef ABS_SCAN_CHOICE_H
+#define ABS_SCAN_CHOICE_H
+
+#include "scan/model.h"
+#include "scan/shortlist.h"
+
+typedef struct AbsChooser
+{
+	AbsQuest *quest;
+	AbsWay *way; /* NULL before the first choice */
+	AbsWayKind kind;
+	int changes; /* of way, so far */
+
+	AbsCostModel model; /* set up when first needed */
+	AbsTrust trust;		/* for any shortlist from now on */
+	bool exhausted[ABS_WAYS];
+
+	/* The quest's counts when this way began, if it gives only matches; else zero. */
+	int64 tried_before;
+	int64 passed_before;
+	int64 next_review; /* in rows tried */
+} AbsChooser;
+
+extern void abs_chooser_init(AbsChooser *chooser, AbsQuest *quest);
+
+/* Returns ABS_FOUND, ABS_ENOUGH or ABS_END; the last also if it has chosen ABS_WAY_PLAIN. */
+extern AbsOutcome abs_chooser_next(AbsChooser *chooser, AbsCandidate *candidate);
+
+/*
+ * Before trying the rows of a list: chooses ABS_WAY_PLAIN if that is cheaper, and
+ * returns whether it did.
+ */
+extern bool abs_chooser_shuns_list(AbsChooser *chooser, double rows);
+
+#endif

@@ -1,0 +1,30 @@
+/*
+ * leaves.h
+ *	  One pass over the short codes in the row tree: those of all rows, or of some.
+ */
+#ifndef ABS_SCAN_LEAVES_H
+#define ABS_SCAN_LEAVES_H
+
+#include "code/shortcode.h"
+#include "scan/matches.h"
+#include "scan/passes.h"
+#include "storage/index.h"
+
+/* Comes before any estimate. */
+#define ABS_LEAST_ESTIMATE (-1e300)
+
+typedef struct AbsLeafPass
+{
+	AbsIndex *index;
+	const AbsMatches *matches;	/* complete; or NULL for all rows */
+	const AbsShortQuery *query; /* NULL to give every row ABS_LEAST_ESTIMATE */
+	double most;				/* rows with a greater estimate are left out */
+} AbsLeafPass;
+
+/* Offers an entry for each row, under its node's id.  Returns how many codes were estimated. */
+extern int64 abs_pass_over_leaves(const AbsLeafPass *pass, AbsPasses *passes);
+
+/* The packed row pointer of such an entry. */
+extern uint64 abs_entry_row(const AbsEntry *entry);
+
+#endif

@@ -1,0 +1,176 @@
+/*
+ * model.c
+ *	  What each way of finding rows costs, for the planner and for a scan alike.
+ *
+ * Only the ratios matter, and a factor of two in one of them moves a choice only
+ * where it makes little difference.  README says how to measure the constants.
+ */
+#include "postgres.h"
+
+#include "access/heaptoast.h"
+#include "optimizer/cost.h"
+#include "optimizer/optimizer.h"
+#include "utils/spccache.h"
+
+#include "kernel/kernel.h"
+#include "scan/model.h"
+
+/* A simple operator, for which the planner has cpu_operator_cost. */
+#define OPERATOR_NS 10.0
+
+/* Pinning and locking a page that is in the buffers, and the first miss of the cache there. */
+#define PAGE_NS 200.0
+
+/* Scoring a code, for each of its bytes, as it comes from memory. */
+#define CODE_BYTE_NS 0.35
+
+/* A walk's visit to a node beyond those two: its edges, and the queue. */
+#define EDGE_NS 25.0
+
+/* Visits that any walk takes to get near the query, and for each place in its beam. */
+#define ROUTING_VISITS 25.0
+#define VISITS_PER_PLACE 1.6
+
+/* Without sketches, a visit scores this many of the node's neighbours. */
+#define UNSKETCHED_SCORES 6.0
+
+/* One short code, and each of its words. */
+#define ESTIMATE_NS 1.5
+#define ESTIMATE_WORD_NS 0.7
+
+/* Finding a match in a leaf. */
+#define LOOK_UP_NS 20.0
+
+/* Nodes that a shortlist settles: in any case, and for each row that it gives out. */
+#define LEAST_SETTLED 30.0
+#define SETTLED_PER_ROW 3.0
+
+/* A match from an index scan, and from a bitmap. */
+#define PULL_NS 35.0
+#define BITMAP_NS 145.0
+
+/* Fetching a row by its pointer and testing it; and a page and a row of a sequential scan. */
+#define FETCH_NS 1200.0
+#define TABLE_PAGE_NS 800.0
+#define TABLE_ROW_NS 50.0
+
+/* An exact distance for each coordinate, and fetching a vector from TOAST. */
+#define MEASURE_NS 60.0
+#define COORDINATE_NS 0.6
+#define DETOAST_NS 5000.0
+
+double
+abs_ns_per_cost_unit(void)
+{
+	return OPERATOR_NS / (cpu_operator_cost > 0 ? cpu_operator_cost : DEFAULT_CPU_OPERATOR_COST);
+}
+
+void
+abs_model_init(AbsCostModel *model, const AbsLayout *layout, const AbsSettings *settings,
+			   double pages, Oid tablespace)
+{
+	double uncached = 1 - Min(1, effective_cache_size / Max(pages, 1));
+	double random_page = 0;
+
+	if (uncached > 0)
+		get_tablespace_page_costs(tablespace, &random_page, NULL);
+	*model = (AbsCostModel){.layout = layout,
+							.settings = settings,
+							.rows = Max(pages / layout->span * layout->per_group, 1),
+							.pages = pages,
+							.read_ns = uncached * random_page * abs_ns_per_cost_unit()};
+}
+
+/* Reaching one node, and scoring its code. */
+static double
+node_ns(const AbsCostModel *model)
+{
+	const AbsLayout *layout = model->layout;
+
+	return layout->span * (PAGE_NS + model->read_ns) +
+		   CODE_BYTE_NS * (double) layout->code.coarse_size;
+}
+
+double
+abs_model_walk(const AbsCostModel *model, double rows)
+{
+	const AbsSettings *settings = model->settings;
+	const AbsEdgeFormat *edges = &model->layout->edges;
+	size_t k = (size_t) Min(rows, PG_INT32_MAX);
+	double places = abs_rule_uses_gamma(settings->search)
+						? (double) abs_rule_auto_width(k, settings->gamma, true)
+						: Max(settings->search == ABS_RULE_BEAM ? settings->beam_width : 0, rows);
+	double visits = Min(ROUTING_VISITS + VISITS_PER_PLACE * places, model->rows);
+
+	return visits * (EDGE_NS * edges->capacity +
+					 node_ns(model) * (edges->words > 0 ? 1 : UNSKETCHED_SCORES));
+}
+
+double
+abs_model_sweep(const AbsCostModel *model, double rows)
+{
+	/* The pages come in order, so reading ahead hides most of a read. */
+	double page_ns = PAGE_NS + model->read_ns * Min(1, seq_page_cost / Max(random_page_cost, 1));
+
+	return model->pages * page_ns +
+		   model->rows * CODE_BYTE_NS * (double) model->layout->code.coarse_size +
+		   rows * (PAGE_NS + model->read_ns);
+}
+
+/* How many of so many equal places are hit by so many throws. */
+static double
+places_hit(double places, double throws)
+{
+	return places * -expm1(-throws / places);
+}
+
+double
+abs_model_shortlist(const AbsCostModel *model, double rows, double among, bool estimates)
+{
+	const AbsEdgeFormat *shorts = &model->layout->shorts;
+	double leaves = model->rows / shorts->capacity + 1;
+	double codes = model->rows;
+	double look_ups = 0;
+
+	if (among < model->rows)
+	{
+		leaves = places_hit(leaves, among);
+		codes = ABS_SKETCH_GROUP * places_hit(model->rows / ABS_SKETCH_GROUP, among);
+		look_ups = among;
+	}
+
+	double pass = leaves * PAGE_NS + look_ups * LOOK_UP_NS;
+
+	if (!estimates || shorts->words == 0)
+		return pass + among * node_ns(model);
+	return pass + codes * (ESTIMATE_NS + ESTIMATE_WORD_NS * shorts->words) +
+		   Min(LEAST_SETTLED + SETTLED_PER_ROW * rows, among) * node_ns(model);
+}
+
+double
+abs_model_collect(double matches, bool can_pause)
+{
+	return matches * (can_pause ? PULL_NS : BITMAP_NS);
+}
+
+double
+abs_model_fetch(const AbsCostModel *model, double rows)
+{
+	return rows * (FETCH_NS + model->read_ns);
+}
+
+double
+abs_model_table_scan(const AbsCostModel *model, double pages, double rows)
+{
+	return pages * (TABLE_PAGE_NS + model->read_ns / Max(random_page_cost, 1)) +
+		   rows * TABLE_ROW_NS;
+}
+
+double
+abs_model_measure(const AbsCostModel *model, double rows)
+{
+	int dims = model->layout->code.dims;
+	bool toasted = dims * sizeof(float) > TOAST_TUPLE_THRESHOLD;
+
+	return rows * (MEASURE_NS + COORDINATE_NS * dims + (toasted ? DETOAST_NS + model->read_ns : 0));
+}

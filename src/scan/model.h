@@ -1,0 +1,44 @@
+/*
+ * model.h
+ *	  What each way of finding rows costs, for the planner and for a scan alike.
+ */
+#ifndef ABS_SCAN_MODEL_H
+#define ABS_SCAN_MODEL_H
+
+#include "options/settings.h"
+
+/* Costs are nanoseconds. */
+typedef struct AbsCostModel
+{
+	const AbsLayout *layout;
+	const AbsSettings *settings;
+	double rows; /* in the index */
+	double pages;
+	double read_ns; /* what reaching a page costs beyond finding it in the buffers, on average */
+} AbsCostModel;
+
+/* What the planner's unit of cost is worth. */
+extern double abs_ns_per_cost_unit(void);
+
+extern void abs_model_init(AbsCostModel *model, const AbsLayout *layout,
+						   const AbsSettings *settings, double pages, Oid tablespace);
+
+/* Each way, from its start to giving out so many rows. */
+extern double abs_model_walk(const AbsCostModel *model, double rows);
+extern double abs_model_sweep(const AbsCostModel *model, double rows);
+
+/* "among" is the number of matches, or of all rows.  Without "estimates", all are settled. */
+extern double abs_model_shortlist(const AbsCostModel *model, double rows, double among,
+								  bool estimates);
+
+/* Finding matches in the table's indexes, one at a time or by a bitmap. */
+extern double abs_model_collect(double matches, bool can_pause);
+
+/* Fetching rows from the table in no order, and scanning all of it. */
+extern double abs_model_fetch(const AbsCostModel *model, double rows);
+extern double abs_model_table_scan(const AbsCostModel *model, double pages, double rows);
+
+/* Computing exact distances. */
+extern double abs_model_measure(const AbsCostModel *model, double rows);
+
+#endif

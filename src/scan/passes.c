@@ -1,0 +1,75 @@
+/*
+ * passes.c
+ *	  Gives entries in order, from passes over a source too large to hold.
+ *
+ * A pass keeps only the nearest entries, within work_mem.  If more are wanted,
+ * another and larger pass keeps those that come next.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "scan/passes.h"
+
+#define MIN_PASS_SIZE 256
+#define PASS_GROWTH 16
+
+static const AbsEntry the_start = {.key = -INFINITY};
+static const AbsEntry the_end = {.key = INFINITY};
+
+static size_t
+within_memory(double size)
+{
+	double most = (double) work_mem * 1024 / (2 * sizeof(AbsEntry));
+
+	return (size_t) Max(Min(size, most), MIN_PASS_SIZE);
+}
+
+void
+abs_passes_init(AbsPasses *passes, AbsHost *host, void (*make_pass)(void *context), void *context,
+				double expected)
+{
+	*passes = (AbsPasses){.host = host,
+						  .make_pass = make_pass,
+						  .context = context,
+						  .size = within_memory(expected),
+						  .floor = the_start};
+}
+
+void
+abs_passes_offer(AbsPasses *passes, AbsEntry entry)
+{
+	AbsHeap *nearest = &passes->nearest;
+
+	if (!abs_entry_precedes(&entry, &passes->ceiling) ||
+		!abs_entry_precedes(&passes->floor, &entry))
+		return;
+	abs_heap_reserve(nearest, passes->host, 1);
+	nearest->entries[nearest->count++] = entry;
+	if (nearest->count < 2 * passes->size)
+		return;
+	abs_select_entry(nearest->entries, nearest->count, passes->size - 1);
+	nearest->count = passes->size;
+	passes->ceiling = nearest->entries[passes->size - 1];
+}
+
+bool
+abs_passes_are_full(const AbsPasses *passes)
+{
+	return passes->ceiling.key < the_end.key;
+}
+
+const AbsEntry *
+abs_passes_peek(AbsPasses *passes)
+{
+	if (passes->nearest.count == 0 && !passes->done)
+	{
+		passes->ceiling = the_end;
+		passes->make_pass(passes->context);
+		abs_heap_build(&passes->nearest);
+		passes->done = !abs_passes_are_full(passes);
+		passes->floor = passes->ceiling;
+		passes->size = within_memory((double) passes->size * PASS_GROWTH);
+	}
+	return passes->nearest.count > 0 ? &passes->nearest.entries[0] : NULL;
+}

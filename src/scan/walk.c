@@ -1,0 +1,252 @@
+/*
+ * walk.c
+ *	  The way through the graph.
+ *
+ * The walk counts nodes, not rows that pass.  It first meets the rule for as many
+ * nodes as rows are wanted, and gives out the nodes within the k-th.  If too few of
+ * their rows are accepted, it can resume for a larger k.  The k-th node is then never
+ * nearer than the last row accepted, so whatever the rule promises about the one
+ * holds for the other.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "scan/walk.h"
+#include "storage/longest.h"
+#include "storage/meta.h"
+#include "storage/slot.h"
+
+/* One lucky or unlucky estimate should not end a search. */
+#define MIN_SKETCHED_K 4
+
+/* The k best keys of a walk that is lost lie within this factor. */
+#define LOST_SPREAD 1.05
+
+/*
+ * A widening that falls short is cheaply repeated, and one that goes too far is
+ * wasted.  So it takes this share of the expected step, within these factors of k.
+ */
+#define CAUTION 0.7
+#define MIN_GROWTH 1.125
+#define MAX_GROWTH 8
+
+/* The codes are too coarse if they blur so many nodes, and one in so many of the index's. */
+#define MIN_BLURRED 32
+#define BLURRED_SHARE 16
+
+typedef struct Walk
+{
+	AbsWay way;
+	AbsIndex *index;
+	AbsSearch search;
+	size_t k;		  /* the search has met the rule for this many nodes */
+	AbsOutcome limit; /* why it can give no nodes beyond those */
+	AbsHeap waiting;  /* found and not yet given out, tagged by their places in search.found */
+	size_t listed;	  /* how many of search.found have joined them */
+	size_t given;
+	uint64 only_row; /* of the last one given */
+} Walk;
+
+static bool
+is_navigable(const Walk *walk)
+{
+	return walk->index->layout.params.kind == ABS_GRAPH_NAVIGABLE;
+}
+
+/*
+ * Whether the codes cannot tell a good part of the index from the query.  Edges
+ * among such nodes are arbitrary, and a sweep costs little more than the walk did.
+ */
+static bool
+is_too_coarse(Walk *walk)
+{
+	const AbsSearch *search = &walk->search;
+	AbsIndex *index = walk->index;
+	size_t blurred = 0;
+
+	for (size_t i = 0; i < search->found_count; i++)
+		blurred += search->found[i].key.low < search->found[i].key.high / 2;
+	return blurred > MIN_BLURRED &&
+		   blurred * BLURRED_SHARE > (size_t) abs_group_count(index) * index->layout.per_group;
+}
+
+static bool
+vacuum_intervened(Walk *walk)
+{
+	uint32 epoch = walk->index->meta.epoch;
+
+	abs_meta_refresh(walk->index);
+	return walk->index->meta.epoch != epoch;
+}
+
+static void
+run_search(Walk *walk)
+{
+	static const char *const reasons[] = {
+		[ABS_STOP_RULE] = "rule",
+		[ABS_STOP_MAX_WIDTH] = "max_beam_width",
+		[ABS_STOP_EXHAUSTED] = "exhausted",
+	};
+	AbsScanStats *stats = &walk->way.quest->stats;
+	AbsSearch *search = &walk->search;
+	AbsStop stop = abs_search_run(search);
+
+	stats->stop_reason = reasons[stop];
+	stats->distances += (int64) search->counts.distances;
+	stats->estimates += (int64) search->counts.estimates;
+	stats->expansions += (int64) search->counts.expansions;
+	search->counts = (AbsSearchCounts){0};
+
+	abs_heap_reserve(&walk->waiting, search->store->host, search->found_count - walk->listed);
+	for (; walk->listed < search->found_count; walk->listed++)
+	{
+		const AbsFound *found = &search->found[walk->listed];
+
+		if (!found->dead)
+			abs_heap_push(&walk->waiting,
+						  (AbsEntry){found->key.low, found->id, (uint32) walk->listed});
+	}
+
+	if (is_navigable(walk) && vacuum_intervened(walk))
+		walk->limit = ABS_STUCK_VACUUM;
+	else if (is_too_coarse(walk))
+		walk->limit = ABS_STUCK_PRECISION;
+	else
+		walk->limit = stop == ABS_STOP_EXHAUSTED ? ABS_STUCK_EXHAUSTED : ABS_STUCK_NARROW;
+}
+
+/* A break in the list means that vacuum has freed part of it, and so advanced the epoch. */
+static void
+add_pending(Walk *walk)
+{
+	AbsIndex *index = walk->index;
+	AbsNodeId id = index->meta.pending;
+
+	for (uint64 steps = 0; id != ABS_NO_NODE; steps++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		abs_search_add(&walk->search, id);
+
+		AbsSlot header = abs_slot_header(index, id);
+
+		if (header.kind != ABS_SLOT_NODE ||
+			steps > (uint64) index->blocks * index->layout.per_group)
+			break;
+		id = header.link;
+	}
+}
+
+static void
+start_search(Walk *walk, AbsNodeId entry)
+{
+	const AbsRequest *request = walk->way.quest->request;
+	AbsSearch *search = &walk->search;
+	size_t k = Max(walk->way.quest->missing, search->store->sketches != NULL ? MIN_SKETCHED_K : 1);
+	bool hiding = ItemPointerIsValid(&request->without) && request->without_node != ABS_NO_NODE;
+
+	/* An entry point cannot be hidden, so the search looks for one node more. */
+	walk->k = k + (hiding && entry == request->without_node);
+
+	AbsRule rule = abs_settings_rule(&request->settings, walk->k, &walk->index->layout);
+
+	abs_search_start(search, is_navigable(walk) ? ABS_SEARCH_CERTAIN : ABS_SEARCH_LIKELY, &rule, 0,
+					 entry);
+	if (hiding && entry != request->without_node)
+		abs_search_hide(search, request->without_node);
+	abs_longest_seed(walk->index, search);
+}
+
+/*
+ * Greedy routing can end in the wrong one of many clusters, and a bounded walk
+ * then fills its beam there.  Seen from outside, a cluster's nodes are all
+ * equally far.  On that sign, routes again with a beam, and starts afresh if
+ * that leads nearer.
+ */
+static void
+reroute_if_lost(Walk *walk)
+{
+	const AbsMeta *meta = &walk->index->meta;
+	AbsSearch *search = &walk->search;
+	AbsSearch routing;
+
+	if (meta->entry_layer == 0 || abs_search_run(search) != ABS_STOP_MAX_WIDTH ||
+		search->rule.top.worst > LOST_SPREAD * search->rule.first.key)
+		return;
+
+	AbsRule rule = abs_rule_wary_beam(search->rule.bound.size, 0);
+
+	abs_search_init(&routing, search->store, walk->way.quest->query);
+	routing.counts = search->counts;
+	abs_search_start(&routing, ABS_SEARCH_LINK, &rule, 1,
+					 abs_search_descend(&routing, meta->entry, meta->entry_layer, 1));
+	abs_search_run(&routing);
+	search->counts = routing.counts;
+
+	const AbsFound *nearest = abs_search_nearest(&routing);
+
+	if (nearest != NULL && nearest->key.low * LOST_SPREAD < search->rule.first.key)
+		start_search(walk, nearest->link);
+}
+
+static AbsOutcome
+next_node(AbsWay *way, AbsCandidate *candidate)
+{
+	Walk *walk = (Walk *) way;
+	const AbsQuest *quest = way->quest;
+	double key = walk->waiting.count > 0 ? walk->waiting.entries[0].key : INFINITY;
+	double distance = key < INFINITY ? abs_query_value(quest->query, key) : INFINITY;
+	bool in_reach = key < INFINITY && key <= walk->search.rule.top.worst;
+
+	if (walk->limit == ABS_STUCK_VACUUM || walk->limit == ABS_STUCK_PRECISION ||
+		(quest->missing > 0 && !in_reach))
+		return walk->limit;
+	if (key == INFINITY || abs_is_past_cutoff(quest, distance))
+		return ABS_ENOUGH;
+	if (quest->missing > 0 && distance > quest->request->radius)
+		return ABS_STUCK_RADIUS;
+
+	const AbsFound *found = &walk->search.found[abs_heap_pop(&walk->waiting).tag];
+
+	walk->given++;
+	walk->only_row = found->row;
+	*candidate = (AbsCandidate){.id = found->id,
+								.rows = &walk->only_row,
+								.row_count = found->row != ABS_ROW_NOT_SINGLE,
+								.scored = true,
+								.score = found->score};
+	return ABS_FOUND;
+}
+
+AbsWay *
+abs_walk_start(AbsQuest *quest)
+{
+	Walk *walk = palloc(sizeof(Walk));
+	AbsIndex *index = quest->index;
+	AbsSearch *search = &walk->search;
+
+	*walk = (Walk){.way = {next_node, quest}, .index = index};
+	abs_search_init(search, &index->store, quest->query);
+	start_search(walk, abs_search_descend(search, index->meta.entry, index->meta.entry_layer, 0));
+	add_pending(walk);
+	abs_pause_point("scan-started");
+	reroute_if_lost(walk);
+	run_search(walk);
+	return &walk->way;
+}
+
+void
+abs_walk_widen(AbsWay *way, double rows)
+{
+	Walk *walk = (Walk *) way;
+	const AbsQuest *quest = way->quest;
+	double given = (double) walk->given;
+	double nodes = rows * (given + 1) / ((double) quest->tried + 1);
+	double least = Max(MIN_GROWTH * (double) walk->k + 1, given + (double) quest->missing);
+	double k = Max(Min(given + CAUTION * nodes, MAX_GROWTH * given), least);
+	AbsRule rule = abs_settings_rule(&quest->request->settings, (size_t) k, &walk->index->layout);
+
+	walk->k = rule.k;
+	abs_search_widen(&walk->search, &rule);
+	run_search(walk);
+}

@@ -1,0 +1,74 @@
+/*
+ * way.h
+ *	  The interface of a way of finding rows, nearest first.  See README.
+ */
+#ifndef ABS_SCAN_WAY_H
+#define ABS_SCAN_WAY_H
+
+#include "scan/request.h"
+#include "storage/store.h"
+
+/* What the ways of one scan share.  They change only the statistics. */
+typedef struct AbsQuest
+{
+	AbsIndex *index;
+	const AbsRequest *request;
+	const AbsQuery *query; /* NULL if it gives the nodes no order */
+	AbsScanStats stats;
+
+	int64 tried;   /* rows handed to the consumer */
+	int64 passed;  /* rows that it accepted */
+	int64 wanted;  /* by all batches so far */
+	int64 missing; /* from this batch */
+
+	/* Once none is missing, only a row that may be nearer than this is of use. */
+	double cutoff;
+} AbsQuest;
+
+/* A node whose rows come next. */
+typedef struct AbsCandidate
+{
+	AbsNodeId id;
+
+	/* Packed pointers to those of its rows that are meant, until the next call; or none, for all.
+	 */
+	const uint64 *rows;
+	size_t row_count;
+
+	/* If the way has the node's best score at hand. */
+	bool scored;
+	AbsScore score;
+} AbsCandidate;
+
+typedef enum AbsOutcome
+{
+	ABS_FOUND,
+	ABS_ENOUGH, /* no other row is likely to be within the cutoff */
+	ABS_END,	/* there is no other row */
+
+	/* The way cannot go on as it is, since... */
+	ABS_STUCK_NARROW,	 /* it would have to widen */
+	ABS_STUCK_EXHAUSTED, /* it has run out of nodes, or of memory */
+	ABS_STUCK_RADIUS,	 /* it has passed the radius, and may have missed rows within it */
+	ABS_STUCK_PRECISION, /* the codes are too coarse to steer by */
+	ABS_STUCK_VACUUM	 /* vacuum may have removed a path that the guarantee needs */
+} AbsOutcome;
+
+typedef struct AbsWay AbsWay;
+
+/* Each way's own state starts with this, and is in memory that the scan resets. */
+struct AbsWay
+{
+	AbsOutcome (*next)(AbsWay *way, AbsCandidate *candidate);
+	AbsQuest *quest;
+};
+
+/* Whether the batch can do without a row that is no nearer than this distance. */
+static inline bool
+abs_is_past_cutoff(const AbsQuest *quest, double distance)
+{
+	return quest->missing == 0 &&
+		   (quest->request->needs_ties ? distance > quest->cutoff : distance >= quest->cutoff);
+}
+
+#endif
