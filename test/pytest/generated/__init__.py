@@ -1,0 +1,11 @@
+"""Queries made from a seed, and judged against the same tables with no absgraph index.
+
+schema       the tables, with the index and without
+expressions  the ways to write a value, a filter, a threshold and a score
+query        a SELECT under construction, and what it may be held to
+grammar      the productions that make one query from another
+case         a seed's settings and statements
+judge        the checks on an answer
+runner       runs cases, through errors and crashes
+buffers      compares the buffers that a case touches
+"""
