@@ -19,7 +19,7 @@ import psycopg
 
 sys.path.insert(0, str(Path(__file__).parent / "pytest"))
 
-from live import NARROW, SHAPES, Table  # noqa: E402
+from live import NARROW, SHAPES, Shape, Table  # noqa: E402
 from server import Server  # noqa: E402
 
 SETTINGS = {
@@ -33,7 +33,10 @@ SETTINGS = {
 }
 WRITERS = 3
 ROWS_PER_WRITER = 60
+
+# The last has small leaves, so that its row tree splits.
 TABLES = {f"items_{shape}": SHAPES[shape] for shape in NARROW}
+TABLES["items_long"] = Shape(2048, "m = 4, precision = int8")
 
 
 class Soak:
@@ -72,18 +75,28 @@ class Soak:
 
     def read(self, table: Table, rng: random.Random) -> str:
         seed, limit = rng.getrandbits(20), rng.choice([1, 10, 1000])
+        radius = rng.uniform(0.6, 0.8) * table.shape.dims**0.5
+        filters = [
+            f"tag = {rng.randrange(2)}",
+            f"tag = (SELECT 0) AND id % 3 = {rng.randrange(3)}",
+            f"id % 11 = {rng.randrange(11)}",
+            f"v <-> {table.vector(seed)} < {radius}",
+        ]
+        where = rng.choice(["", rng.choice(filters)])
         with table.db.transaction():
             table.db.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
             table.db.execute("SET LOCAL abs.gamma = 2")
-            found = table.db.execute(table.search(limit, seed)).fetchall()
-            truth = table.db.execute(table.search("ALL", seed, indexed=False)).fetchall()
+            table.db.execute(f"SET LOCAL enable_sort = {rng.random() < 0.2}")
+            found = table.db.execute(table.search(limit, seed, where=where)).fetchall()
+            (way,) = table.db.execute("SELECT stop_reason FROM abs_last_scan()").fetchone()
+            truth = table.db.execute(table.search("ALL", seed, False, where)).fetchall()
         assert len(set(found)) == len(found) == min(limit, len(truth)), "rows repeated or missing"
         assert set(found) <= set(truth), "a row that the snapshot does not have"
         distances = [row[1] for row in found if row[1] is not None]
         assert distances == sorted(distances), "rows out of order"
-        if table.name == "items_navigable":
+        if table.name == "items_navigable" or way == "matches":
             assert [row[1] for row in found] == [row[1] for row in truth[:limit]], "not exact"
-        return "reads"
+        return f"reads ended by {way}" if where else "reads"
 
     def vacuum(self, table: Table, rng: random.Random) -> str:
         table.vacuum()

@@ -99,10 +99,11 @@ class Table:
     def faults(self) -> list[tuple]:
         return self.db.execute("SELECT * FROM abs_check(%s, true)", [self.index]).fetchall()
 
-    def search(self, limit: int | str, seed: int = 0, indexed: bool = True) -> str:
+    def search(self, limit: int | str, seed: int = 0, indexed: bool = True, where: str = "") -> str:
         distance = f"v <-> {self.vector(seed)}"
         key = distance if indexed else f"({distance}) + 0"
-        return f"SELECT id, {distance} FROM {self.name} ORDER BY {key} LIMIT {limit}"
+        source = f"{self.name} WHERE {where}" if where else self.name
+        return f"SELECT id, {distance} FROM {source} ORDER BY {key} LIMIT {limit}"
 
     def assert_searchable(self) -> None:
         """Compares a walk wide enough to be exact, and then every row, with a sort."""

@@ -43,7 +43,9 @@ def copy(server, template):
     with server.connect() as admin:
         admin.execute(f"CREATE DATABASE damaged TEMPLATE {template} STRATEGY FILE_COPY")
     with server.connect("damaged") as db:
-        db.execute("SET enable_seqscan = off; SET statement_timeout = '100s'")
+        db.execute(
+            "SET enable_seqscan = off; SET enable_sort = off; SET statement_timeout = '100s'"
+        )
         yield db
     with server.connect() as admin:
         admin.execute("DROP DATABASE damaged WITH (FORCE)")
@@ -79,6 +81,10 @@ def swap_rows(file, node):
     node.pointers[0], other[0] = other[0].copy(), node.pointers[0].copy()
 
 
+def miscount_shared(file, node):
+    next(slot for slot in file.slots() if slot.kind == pages.SHARED).count += 1
+
+
 def put(array, place, value):
     array[place] = value
 
@@ -107,6 +113,14 @@ DAMAGE = [
     ("repeated row", "default", lambda file, node: put(node.pointers, 1, node.pointers[0])),
     ("misplaced row", "unsketched", swap_rows),
     ("not navigable", "navigable", strip_edges),
+    ("bad short code", "default", lambda file, node: put(file.leaves()[0].nodes, 0, 1)),
+    ("bad short code", "default", lambda file, node: put(file.leaves()[0].signs, slice(64), 0)),
+    ("bad short code", "default", lambda f, node: put(f.leaves()[0].pointers, (3, 1), 999)),
+    ("bad short code", "unsketched", lambda f, n: put(f.leaves()[0].nodes, 0, n.id)),
+    ("missing row", "default", lambda f, n: put(f.leaves()[0].nodes, 1, pages.NO_NODE)),
+    ("bad page", "default", lambda file, node: setattr(file.leaves()[0], "count", 9999)),
+    ("bad page", "default", lambda file, node: setattr(file.leaves()[0], "high", 5)),
+    ("bad slot", "default", miscount_shared),
 ]
 
 
@@ -126,6 +140,8 @@ def uses(table):
         table.search(5),
         table.search("ALL"),
         f"SET LOCAL abs.search = exact; {table.search(5)}",
+        table.search(5, where="tag = (SELECT 0) AND id % 9 = 0"),
+        table.search(5, where=f"v <-> {table.vector(0)} < 0.5"),
         f"SELECT abs_check('{index}', true)",
         f"SELECT abs_index_info('{index}')",
         f"SELECT abs_recall('{index}', 3, 2)",
@@ -167,8 +183,12 @@ def scramble(file, rng):
     code = slot.offset + file.code_offset
     if file.span > 1:
         code = (slot.block + 1) * pages.BLCKSZ + pages.BYTES_OFFSET
+    tree = rng.choice(file.tree()).offset
     offset, junk = rng.choice(
         [
+            (tree + rng.randrange(32, 56), rng.randbytes(1)),
+            (tree + pages.TREE_OFFSET + rng.randrange(48), rng.randbytes(rng.randint(1, 4))),
+            (tree + rng.randrange(pages.TREE_OFFSET, pages.BLCKSZ), rng.randbytes(200)),
             (slot.offset, bytes([rng.randint(pages.FREE, pages.SHARED)])),
             (slot.offset + 1, bytes([rng.randrange(8)])),
             (slot.offset + rng.choice([2, 3]), bytes([rng.randrange(rng.choice([4, 256]))])),
@@ -179,7 +199,7 @@ def scramble(file, rng):
             (code + 4 * rng.randrange(6), struct.pack("<f", number)),
             (slot.offset + rng.randrange(file.slot_size), rng.randbytes(rng.randint(1, 64))),
             (pages.BYTES_OFFSET + rng.choice([32, 48]), struct.pack("<I", id)),
-            (pages.BYTES_OFFSET + rng.randrange(8, 56), bytes([rng.randrange(40)])),
+            (pages.BYTES_OFFSET + rng.randrange(8, 136), bytes([rng.randrange(40)])),
             (page + pages.PD_LOWER, struct.pack("<H", rng.randrange(24, pages.BLCKSZ))),
             (page + pages.PAGE_TAG, rng.randbytes(rng.randrange(pages.BLCKSZ - pages.PAGE_TAG))),
             (page, bytes(pages.BLCKSZ)),

@@ -16,8 +16,10 @@ INSERT_POINTS = [
     "ring-planned",
     "insert-published",
     "link-planned",
+    "tree-found",
 ]
 VACUUM_POINTS = [
+    "tree-filtering",
     "vacuum-marking",
     "vacuum-marked",
     "ring-mend-planned",

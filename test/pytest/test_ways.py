@@ -1,0 +1,268 @@
+"""With the planner free, a query takes a way that suits its filter, and says which.
+
+Work is judged in buffers, against the same query with index scans turned off.
+"""
+
+import geometry
+import numpy as np
+import pytest
+from oracle import WITHOUT_INDEX, settings
+
+ROWS, DIMS = 20000, 72
+RNG = np.random.default_rng(19)
+TOPICS = RNG.normal(size=(20, DIMS))
+TOPIC = RNG.integers(20, size=ROWS)
+VECTORS = 0.8 * TOPICS[TOPIC] + geometry.embeddings(RNG, ROWS, DIMS)
+QUERIES = 0.8 * TOPICS[0] + geometry.embeddings(RNG, 20, DIMS)
+Q = f"'{geometry.literal(QUERIES[0])}'"
+
+
+@pytest.fixture(scope="module")
+def table(module_db):
+    """Half of the rows are tenant 0's, so that the planner expects many of any tenant."""
+    db = module_db
+    geometry.create_table(db, DIMS)
+    geometry.insert(db, [*VECTORS, *[None] * 5000])
+    db.execute(
+        """CREATE TABLE docs AS SELECT id, e, id / 10 AS file, topics[id + 1] AS topic,
+               CASE WHEN id % 2 = 0 THEN 0 WHEN id % 4001 = 1 THEN 2 WHEN id % 40 = 1 THEN 1
+                   ELSE 3 END AS tenant,
+               jsonb_build_object('kind', id %% 3, 'shard', id %% 100) AS meta
+           FROM t, (SELECT %s::int[] AS topics) s ORDER BY id""".replace(" % ", " %% "),
+        [TOPIC.tolist()],
+    )
+    db.execute("""
+        CREATE INDEX docs_graph ON docs USING absgraph (e);
+        CREATE INDEX ON docs (tenant); CREATE INDEX ON docs (topic); CREATE INDEX ON docs (file);
+        CREATE INDEX ON docs USING gin (meta); CREATE INDEX ON docs USING brin (id);
+        CREATE TABLE files AS SELECT i AS file, CASE WHEN i = 7 THEN 9 ELSE i % 3 END AS owner
+            FROM generate_series(0, 2499) i;
+        CREATE UNIQUE INDEX ON files (file); CREATE INDEX ON files (owner);
+        SET max_parallel_workers_per_gather = 0;
+        ANALYZE""")
+    return db
+
+
+def nodes(node):
+    yield node
+    for child in node.get("Plans", []):
+        yield from nodes(child)
+
+
+def run(db, query, extra=None):
+    """The buffers touched, and the top-k node if there is one."""
+    with settings(db, extra):
+        top = db.execute(f"EXPLAIN (ANALYZE, BUFFERS, FORMAT JSON) {query}").fetchone()[0][0][
+            "Plan"
+        ]
+    topk = [node for node in nodes(top) if node.get("Custom Plan Provider") == "AbsTopK"]
+    return top["Shared Hit Blocks"] + top["Shared Read Blocks"], topk[0] if topk else {}
+
+
+def nearest(where, query=Q, suffix=""):
+    return f"SELECT id FROM docs WHERE {where} ORDER BY (e <-> {query}){suffix} LIMIT 10"
+
+
+def assert_cheap(db, query):
+    search, _ = run(db, nearest("true"))
+    plain, _ = run(db, query, WITHOUT_INDEX)
+    assert run(db, query)[0] <= 2 * plain + 2 * search
+
+
+FILTERS = {
+    "most pass": ("tenant = 0", {"walk"}),
+    "JSON, which the planner underestimates": ("meta->>'kind' <> '1'", {"walk"}),
+    "near the query": ("topic + 0 = 0", {"walk"}),
+    "btree": ("tenant = 1", {"filter first"}),
+    "btree, by a subquery": ("tenant = (SELECT 1)", {"filter first"}),
+    "btree, far from the query": ("topic = 5", {"filter first"}),
+    "fewer than the limit, with many NULLs": ("tenant = (SELECT 2)", {"sort"}),
+    "none": ("tenant = (SELECT 99)", {"filter first", "sort"}),
+    "GIN": ("""meta @> '{"shard": 7}'""", {"filter first"}),
+    "BRIN": ("id BETWEEN 3000 AND 3300 AND topic + 0 > 0", {"filter first"}),
+    "OR": ("topic = 5 OR file = 3", {"filter first"}),
+    "AND": ("topic = 5 AND tenant = 1", {"filter first", "sort"}),
+    "unindexed, unrelated": ("id % 25 = 0", {"short codes", "walk"}),
+    "unindexed, a dozen rows": ("id % 1700 = 0", {"sort"}),
+}
+
+
+@pytest.mark.parametrize(("where", "ways"), FILTERS.values(), ids=FILTERS)
+def test_filter(table, where, ways):
+    _, node = run(table, nearest(where))
+    assert node["Way"] in ways and node["Why"]
+    assert_cheap(table, nearest(where))
+
+    found = wanted = 0
+    for query in QUERIES:
+        vector = f"'{geometry.literal(query)}'"
+        truth = table.execute(nearest(f"{where} AND e IS NOT NULL", vector, " + 0")).fetchall()
+        rows = table.execute(nearest(where, vector)).fetchall()
+        assert len(rows) == len(table.execute(nearest(where, vector, " + 0")).fetchall())
+        found, wanted = found + len(set(rows) & set(truth)), wanted + len(truth)
+    assert found >= 0.97 * wanted
+
+
+def test_filter_first_fetches_only_finalists(table):
+    _, node = run(table, nearest("topic = 5"))
+    (scan,) = [child for child in node["Plans"] if child.get("Index Name") == "docs_graph"]
+    assert node["Matches"] == np.sum(TOPIC == 5) == node["Estimates"]
+    assert scan["Actual Rows"] < 20
+
+
+def test_gamma_trades_work_on_short_codes(table):
+    work = [run(table, nearest("topic = 5"), {"abs.gamma": g})[1]["Distances"] for g in (0, 0.1, 2)]
+    assert work[0] < work[1] < work[2] == np.sum(TOPIC == 5)
+
+
+def test_exact_search_scores_every_match_and_no_other_row(table):
+    _, node = run(table, nearest("topic = 5"), {"abs.search": "exact"})
+    assert (node["Way"], node["Estimates"]) == ("filter first", 0)
+    assert node["Distances"] == np.sum(TOPIC == 5)
+
+
+def test_a_named_rule_is_walked(table):
+    for extra in {"abs.search": "beam"}, {"abs.max_beam_width": 0}:
+        assert run(table, nearest("topic = 5"), extra)[1]["Expansions"] > 0
+
+
+def test_a_large_limit_is_ranked_by_short_codes(table):
+    assert run(table, nearest("true").replace("LIMIT 10", "LIMIT 1000"))[1]["Way"] == "short codes"
+
+
+def test_matches_beyond_work_mem(table):
+    query, extra = nearest("tenant = (SELECT 3) AND topic = 5"), {"work_mem": 64}
+    with settings(table, extra | {"abs.gamma": 2}):
+        assert (
+            table.execute(query).fetchall()
+            == table.execute(query.replace(") L", ") + 0 L")).fetchall()
+        )
+
+
+def test_a_policy_filters_first(table):
+    with settings(table, {"app.tenant": 1}):
+        table.execute("""
+            ALTER TABLE docs ENABLE ROW LEVEL SECURITY;
+            CREATE POLICY own ON docs USING (tenant = (SELECT current_setting('app.tenant')::int));
+            SET LOCAL ROLE pg_read_all_data""")
+        assert run(table, nearest("true"))[1]["Way"] == "filter first"
+
+
+def test_a_partial_index_beats_a_btree(table):
+    with settings(table, {}):
+        table.execute("CREATE INDEX one_topic ON docs USING absgraph (e) WHERE topic = 5")
+        _, node = run(table, nearest("topic = 5"))
+        assert node["Plans"][0]["Index Name"] == "one_topic"
+
+
+THRESHOLDS = [
+    "{d} < 0.1",
+    "0.1 >= {d}",
+    "1 - {d} > 0.9::real",
+    "{d} * -1 > -0.1",
+    "1 - {d} / 2 > 0.95",
+    "1 / (1 + {d}) > 0.9",
+    "exp(-{d}) >= 0.9",
+    "{d} ^ 2 < 0.01",
+    "round((1 - {d})::numeric, 2) > 0.9",
+    "{d}::numeric(10, 3) <= 0.1",
+    "greatest(0, 1 - {d}) > 0.9 AND e IS NOT NULL",
+    "{d} BETWEEN 0.01 AND 0.1",
+    "{d} < (SELECT 0.1)",
+    "e <-> (SELECT {q}::absvector) < 0.1",
+]
+
+
+@pytest.mark.parametrize("spelling", THRESHOLDS)
+def test_a_threshold_that_no_row_meets(table, spelling):
+    query = nearest(spelling.format(d=f"(e <-> {Q})", q=Q))
+    assert table.execute(query).fetchall() == []
+    _, node = run(table, query)
+    assert node["Distances"] < 300 and float(node["Radius"]) < 0.12
+    assert run(table, query, {"abs.exact_radius": "off"})[1]["Estimates"] < ROWS / 2
+
+
+def test_a_threshold_on_another_vector_bounds_nothing(table):
+    other = geometry.literal(VECTORS[TOPIC == 5][0])
+    assert len(table.execute(nearest(f"e <-> (SELECT '{other}'::absvector) < 0.1")).fetchall()) == 1
+
+
+def test_a_threshold_that_no_row_reaches_is_not_evaluated(table):
+    query = nearest(f"topic + 0 < 0 AND e <-> {Q} < 1 / (SELECT 0)")
+    assert run(table, query)[1] and table.execute(query).fetchall() == []
+
+
+JOINS = {
+    "many pass": "file IN (SELECT file FROM files WHERE owner = (SELECT 1))",
+    "few pass": "file IN (SELECT file FROM files WHERE owner = (SELECT 9))",
+    "none pass": "EXISTS (SELECT FROM files f WHERE f.file = docs.file AND owner = (SELECT 8))",
+}
+
+
+@pytest.mark.parametrize("where", JOINS.values(), ids=JOINS)
+def test_join(table, where):
+    query = nearest(where)
+    assert len(table.execute(query).fetchall()) == len(
+        table.execute(nearest(where, suffix=" + 0")).fetchall()
+    )
+    assert run(table, query)[1]["Rechecks"] == 0
+    assert_cheap(table, query)
+
+
+D = f"(e <-> {Q})"
+RANKINGS = [
+    f"SELECT id FROM docs ORDER BY 1 - {D} DESC NULLS LAST LIMIT 10",
+    f"SELECT id FROM docs ORDER BY 1 / (1 + {D}) DESC NULLS LAST LIMIT 10",
+    f"SELECT id, row_number() OVER (ORDER BY {D}) r FROM docs ORDER BY r LIMIT 10",
+    f"SELECT id, rank() OVER (ORDER BY {D}) r FROM docs ORDER BY r, id LIMIT 10",
+    f"SELECT * FROM (SELECT id, rank() OVER (ORDER BY {D}) r FROM docs) s WHERE r <= 10",
+    f"SELECT * FROM (SELECT id, rank() OVER (ORDER BY {D}) r FROM docs) s ORDER BY r LIMIT 10",
+]
+
+
+@pytest.mark.parametrize("query", RANKINGS)
+def test_ranking(table, query):
+    assert run(table, query)[0] <= 1.5 * run(table, nearest("true"))[0]
+    with settings(table, {"abs.match_rankings": "off"}):
+        assert run(table, query)[1].get("Search", "exact") == "exact"
+        truth = table.execute(query).fetchall()
+    with settings(table, {"abs.gamma": 1}):
+        assert table.execute(query).fetchall() == truth
+
+
+def test_a_descending_score_puts_nulls_first(table):
+    rows = table.execute(f"SELECT 1 - {D} FROM docs ORDER BY 1 DESC OFFSET 4998 LIMIT 4").fetchall()
+    assert [score is None for (score,) in rows] == [True, True, False, False]
+
+
+@pytest.mark.parametrize("key", [f"{D} + 0", f"{D} * 1", f"1 - ({D} + 0) DESC"])
+def test_an_idle_step_asks_for_a_sort(table, key):
+    assert not run(table, f"SELECT id FROM docs ORDER BY {key} LIMIT 10")[1]
+
+
+def test_a_total_count_sorts(table):
+    assert not run(table, f"SELECT id, count(*) OVER () FROM docs ORDER BY {D} LIMIT 10")[1]
+
+
+def test_a_generic_limit_is_costed_as_a_small_one(table):
+    def cost(statement):
+        return table.execute(f"EXPLAIN (FORMAT JSON) {statement}").fetchone()[0][0]["Plan"]
+
+    with settings(table, {"plan_cache_mode": "force_generic_plan"}):
+        table.execute(f"PREPARE unknown (int) AS SELECT id FROM docs ORDER BY {D} LIMIT $1")
+        assert cost("EXECUTE unknown (10)")["Total Cost"] < 2 * cost(nearest("true"))["Total Cost"]
+
+
+@pytest.mark.parametrize("clause", ["LIMIT 10", "FETCH FIRST 10 ROWS WITH TIES"])
+def test_copies_of_one_vector_stay_within_work_mem(db, clause):
+    db.execute("""
+        CREATE TABLE t AS SELECT i AS id, repeat('x', 1500) AS body,
+            ARRAY[i / 20000 * sin(i), 0]::absvector(2) AS e FROM generate_series(1, 21000) i;
+        CREATE INDEX t_graph ON t USING absgraph (e)""")
+    extra = {"work_mem": "'1MB'", "abs.search": "exact", "enable_sort": "off"}
+    with settings(db, extra):
+        db.execute(f"DECLARE c CURSOR FOR SELECT id, body FROM t ORDER BY e <-> '[0,1]' {clause}")
+        assert len(db.execute("FETCH 5 c").fetchall()) == 5
+        query = "SELECT sum(total_bytes) FROM pg_backend_memory_contexts WHERE name ~ %s"
+        assert db.execute(query, ["^(absgraph|TupleSort|Caller tuples)"]).fetchone()[0] < 4 << 20
+        assert len(db.execute("FETCH ALL c").fetchall()) == (5 if "LIMIT" in clause else 19994)

@@ -1,0 +1,147 @@
+/*
+ * test_short_codes.c
+ *	  The margins of short codes' estimates, and the centre that they are taken about.
+ */
+#include "code/centre.h"
+#include "code/shortcode.h"
+
+#include "fixture.h"
+#include "tap.h"
+
+#define MAX_DIMS 3000
+#define TRIALS 1500
+
+static float x[MAX_DIMS];
+static float q[MAX_DIMS];
+
+typedef struct Trial
+{
+	AbsCodec codec;
+	AbsEdgeFormat format;
+	AbsQuery query;
+	AbsCode *code;
+	void *block;
+} Trial;
+
+static void
+begin_trial(Trial *trial, AbsMetric metric, int dims)
+{
+	make_codec(&trial->codec, metric, dims, 8, 64, NULL);
+	abs_edge_format(&trial->format, metric,
+					abs_short_bits(&trial->codec.format) / ABS_SKETCH_WORD_BITS, ABS_SKETCH_GROUP);
+	abs_query_init(&trial->query, &host, &trial->codec);
+	trial->code = abs_alloc(&host, 1, trial->codec.format.size);
+	trial->block = abs_alloc_zero(&host, 1, trial->format.size);
+}
+
+static double
+true_distance(AbsMetric metric, int dims)
+{
+	double dot = abs_kernel->dot(x, q, dims);
+
+	if (metric == ABS_METRIC_L2)
+		return sqrt(abs_kernel->l2sq(x, q, dims));
+	if (metric == ABS_METRIC_IP)
+		return -dot;
+	return 1 - dot / sqrt(abs_kernel->dot(x, x, dims)) / sqrt(abs_kernel->dot(q, q, dims));
+}
+
+/* Whether the estimate for x would rule it out of a radius that it is just within. */
+static bool
+is_ruled_out(Trial *trial, double deviations, bool knows_reach)
+{
+	const AbsCodeFormat *format = &trial->codec.format;
+	double keys[ABS_SKETCH_GROUP];
+	AbsShortQuery prepared;
+	AbsEdge short_code;
+
+	abs_encode(&trial->codec, x, trial->code);
+	abs_short_make(&trial->codec, &trial->format, trial->code, 0, &short_code);
+	abs_edge_put(&trial->format, trial->block, 3, &short_code);
+	abs_query_set_vector(&trial->query, q, abs_code_norm(format, trial->code), false);
+
+	double key = abs_query_key_at(&trial->query, true_distance(format->metric, format->dims));
+
+	abs_short_query_init(&prepared, &host, &trial->format, &trial->query, deviations,
+						 knows_reach ? key : INFINITY);
+	abs_short_estimate(&prepared, trial->block, 0, 1, keys);
+	host.release(prepared.digits);
+	return !(keys[3] <= key);
+}
+
+/* "apart" is 0 for equal vectors, and large for unrelated ones.  Spiky ones have one coordinate. */
+static void
+draw(int dims, double scale, double apart, bool spiky)
+{
+	size_t spike = abs_random_below(&random_state, dims);
+
+	for (int i = 0; i < dims; i++)
+	{
+		double value = spiky ? (size_t) i == spike : uniform();
+
+		x[i] = (float) (value * scale);
+		q[i] = (float) ((value + apart * uniform() * (spiky ? 0.1 : 1)) * scale);
+	}
+}
+
+static void
+test_margins(AbsMetric metric, int dims)
+{
+	static const double scales[] = {1, 1e-38, 1e-20, 1e30};
+	static const double gaps[] = {0, 1e-3, 0.3, 1, 100};
+	int beyond_one = 0;
+	int beyond_seven = 0;
+	Trial trial;
+
+	begin_trial(&trial, metric, dims);
+	for (int i = 0; i < TRIALS; i++)
+	{
+		draw(dims, 1, 3, false);
+		beyond_one += is_ruled_out(&trial, 1, false);
+		draw(dims, scales[i % LENGTH(scales)], gaps[i % LENGTH(gaps)], i % 3 == 0);
+		beyond_seven += is_ruled_out(&trial, 7, true);
+	}
+
+	/* A normal error would give 16%.  Far less would mean that the margin is wasteful. */
+	ok(beyond_one < 0.17 * TRIALS && beyond_one > 0.01 * TRIALS,
+	   "metric %d, %d dimensions: one standard error is missed %.1f%% of the time", metric, dims,
+	   100.0 * beyond_one / TRIALS);
+	ok(beyond_seven == 0, "metric %d, %d dimensions: seven never are", metric, dims);
+	release_all();
+}
+
+static void
+test_centre(void)
+{
+	enum
+	{
+		COUNT = 16
+	};
+	float vectors[COUNT][2];
+	float centre[2];
+
+	for (int i = 0; i < COUNT; i++)
+	{
+		vectors[i][0] = i < 10 ? 1e30F : (float) (100 + i % 2);
+		vectors[i][1] = i < 10 ? 0 : (float) i;
+	}
+	abs_find_centre(&host, vectors[0], COUNT, 2, centre);
+	ok(centre[0] == 100.5F && centre[1] == 12.5F, "a repeated outlier is left out of the centre");
+	abs_find_centre(&host, vectors[0], 11, 2, centre);
+	ok(centre[0] == 0 && centre[1] == 0, "two distinct vectors give the origin");
+}
+
+int
+main(void)
+{
+	static const int sizes[] = {40, 200, 384, MAX_DIMS};
+
+	abs_kernel = abs_kernel_find("auto");
+	for (int metric = ABS_METRIC_L2; metric <= ABS_METRIC_IP; metric++)
+	{
+		for (size_t i = 0; i < LENGTH(sizes); i++)
+			test_margins(metric, sizes[i]);
+	}
+	test_centre();
+	return tap_done();
+}
