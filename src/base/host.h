@@ -63,10 +63,12 @@ abs_round_up(size_t n, size_t multiple)
 #define ABS_MIN(a, b) ((a) < (b) ? (a) : (b))
 #define ABS_MAX(a, b) ((a) > (b) ? (a) : (b))
 
+#define ABS_CACHE_LINE 64
+
 static inline void
 abs_prefetch(const void *start, size_t bytes)
 {
-	for (size_t offset = 0; offset < bytes; offset += 64)
+	for (size_t offset = 0; offset < bytes; offset += ABS_CACHE_LINE)
 		__builtin_prefetch((const char *) start + offset);
 	__builtin_prefetch((const char *) start + bytes - 1);
 }

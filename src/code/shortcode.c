@@ -109,7 +109,11 @@ abs_short_query_init(AbsShortQuery *prepared, AbsHost *host, const AbsEdgeFormat
 
 	prepared->base = squares * (1 - query->relative_slack) - query->absolute_slack -
 					 UNDERFLOW_LENGTH * (length + UNDERFLOW_LENGTH);
-	prepared->kept = 1 - SQUARE_ROUNDING;
+
+	/* Of a code's rounding, only the share that lies along it changes its length. */
+	prepared->kept =
+		1 - SQUARE_ROUNDING -
+		CODE_ROUNDING * (CODE_ROUNDING + 2 * ABS_MIN(1, deviations / sqrt(code->padded)));
 	prepared->unit = 2 * step * unit;
 	prepared->spread = unit * (tangent * n * typical + 2 * deviations * digit_noise);
 	prepared->slack = 2 * length * PRODUCT_ROUNDING + UNDERFLOW_LENGTH - tangent;

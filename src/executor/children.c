@@ -38,24 +38,17 @@ abs_init_children(CustomScanState *node, EState *estate, int eflags)
 		node->custom_ps = lappend(node->custom_ps, ExecInitNode(lfirst(cell), estate, eflags));
 }
 
-/*
- * Rival children test the same conditions, and so share any subplans.  A hashed one
- * is rebuilt by the first child to see it flagged, which clears the flag for the other.
- * So the children are told again of every parameter that has ever changed.
- */
 void
-abs_rescan_children(CustomScanState *node, int count, Bitmapset **changed)
+abs_rescan_children(CustomScanState *node, int count)
 {
 	ListCell *cell;
 
-	if (list_length(node->custom_ps) > 1)
-		*changed = bms_add_members(*changed, node->ss.ps.chgParam);
 	foreach (cell, node->custom_ps)
 	{
 		PlanState *child = lfirst(cell);
 
-		if (*changed != NULL || node->ss.ps.chgParam != NULL)
-			UpdateChangedParamSet(child, *changed != NULL ? *changed : node->ss.ps.chgParam);
+		if (node->ss.ps.chgParam != NULL)
+			UpdateChangedParamSet(child, node->ss.ps.chgParam);
 		if (child->chgParam == NULL && foreach_current_index(cell) < count)
 			ExecReScan(child);
 	}

@@ -17,11 +17,8 @@ extern int64 abs_evaluate_limit(List *limit, ExprContext *context);
 /* Initializes node->custom_ps. */
 extern void abs_init_children(CustomScanState *node, EState *estate, int eflags);
 
-/*
- * Passes a rescan on to the first "count" children, and changed parameters to all.
- * "*changed" is the node's to keep.
- */
-extern void abs_rescan_children(CustomScanState *node, int count, Bitmapset **changed);
+/* Passes a rescan on to the first "count" children, and changed parameters to all. */
+extern void abs_rescan_children(CustomScanState *node, int count);
 
 extern void abs_end_children(CustomScanState *node);
 

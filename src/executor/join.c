@@ -47,7 +47,6 @@ typedef struct JoinNodeState
 	List *limit;
 	PlanState *relay; /* the top-k node, if there is only one */
 	double plain_startup_ns;
-	Bitmapset *changed_params;
 	TupleTableSlot *stored_slot;
 
 	Rival ordered;
@@ -215,7 +214,7 @@ rescan_join(CustomScanState *node)
 	reset_rival(&state->plain);
 	state->plain_spent_ns = 0;
 	state->winner = NULL;
-	abs_rescan_children(node, list_length(node->custom_ps), &state->changed_params);
+	abs_rescan_children(node, list_length(node->custom_ps));
 }
 
 static void

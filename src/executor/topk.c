@@ -37,7 +37,6 @@ typedef struct TopKState
 	IndexScanState *child;
 	PlanState *plain;
 	AbsCollector collector;
-	Bitmapset *changed_params;
 
 	ExprState *vector;
 	List *limit;
@@ -413,7 +412,7 @@ rescan_topk(CustomScanState *node)
 		abs_collector_reset(&state->collector);
 
 	/* The collector rescans the bitmap's plan itself. */
-	abs_rescan_children(node, 1 + (state->plain != NULL), &state->changed_params);
+	abs_rescan_children(node, 1 + (state->plain != NULL));
 }
 
 static void

@@ -16,7 +16,7 @@
  * a bitmap, if flagged.  The first two give the same columns.  Those are only Vars and
  * PlaceHolderVars, since setrefs.c makes a column of any of custom_exprs that equals
  * one.  custom_scan_tlist has them, and last the distance.  The plan's own qual is the
- * thresholds, which the index scan leaves to it.
+ * thresholds, which the index scan usually leaves to it.
  */
 
 /* The plan's custom_exprs. */

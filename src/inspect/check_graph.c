@@ -43,6 +43,9 @@ code_fault(AbsIndex *index, AbsNodeId id, const AbsSlot *slot)
 	const AbsCode *code = abs_slot_code(index, id, slot);
 	bool fine;
 
+	/* The nursery may have been closing, and a large code takes several records. */
+	if (!(index->meta.flags & ABS_META_HAS_CENTRE))
+		return NULL;
 	if (!is_length(code->error) || !is_length(code->step) ||
 		!is_length(abs_code_norm(&index->layout.code, code)) ||
 		abs_code_distance(&index->codec, code, code, &fine) != 0)

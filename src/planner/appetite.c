@@ -79,7 +79,8 @@ merges_rows(const Query *query)
 static bool
 is_ranking(const Node *expr)
 {
-	Oid function = IsA(expr, WindowFunc) ? ((const WindowFunc *) expr)->winfnoid : InvalidOid;
+	Oid function =
+		expr != NULL && IsA(expr, WindowFunc) ? ((const WindowFunc *) expr)->winfnoid : InvalidOid;
 
 	return function == F_ROW_NUMBER || function == F_RANK_ || function == F_DENSE_RANK_;
 }
@@ -195,9 +196,8 @@ query_sorted_by_rank(PlannerInfo *root)
 	PlannerInfo *parent = root->parent_root;
 
 	if (root->parse->limitCount != NULL)
-		return (key != NULL && is_ranking(key)) ||
-					   (root->sort_pathkeys != NIL &&
-						linitial(root->sort_pathkeys) == linitial(root->query_pathkeys))
+		return is_ranking(key) || (root->sort_pathkeys != NIL &&
+								   linitial(root->sort_pathkeys) == linitial(root->query_pathkeys))
 				   ? root->parse
 				   : NULL;
 	if (!is_from_item(root) || root->parse->limitOffset != NULL || !passes_rows_on(parent) ||
@@ -267,13 +267,14 @@ limit_by_rank(PlannerInfo *root, List *rankings, bool by_score, AbsAppetite *app
 	Node *bound = bound_on_rank(root, rankings);
 	Query *sorted = query_sorted_by_rank(root);
 
-	if (!abs_match_rankings || may_drop_rows(root->parse))
+	/* A window that has no order of its own ranks all rows alike. */
+	if (!abs_match_rankings || may_drop_rows(root->parse) || root->window_pathkeys == NIL)
 		return false;
 
 	/* The scan knows only ties of distance.  Those of a score cannot matter to row numbers. */
 	if (by_score && (list_length(root->query_pathkeys) > 1 || list_length(rankings) > 1 ||
 					 linitial_node(WindowFunc, rankings)->winfnoid != F_ROW_NUMBER ||
-					 (sorted == root->parse && first_ascending_key(root) == NULL)))
+					 (sorted == root->parse && !is_ranking(first_ascending_key(root)))))
 		return false;
 	if (bound != NULL)
 		appetite->limit = list_make1(bound);

@@ -8,6 +8,7 @@
 
 #include "catalog/pg_am.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
@@ -100,14 +101,30 @@ copy_plain_path(RelOptInfo *rel)
 	return NULL;
 }
 
+/*
+ * The two would share each subplan.  When an outer value changes, the first to rebuild
+ * its hash table of one clears the flag by which the other would know to.
+ */
+bool
+abs_can_test_twice(PlannerInfo *root, Node *conditions, bool has_subplans)
+{
+	for (PlannerInfo *outer = root->parent_root; has_subplans && outer != NULL;
+		 outer = outer->parent_root)
+	{
+		if (outer->plan_params != NIL || outer->hasRecursion)
+			return false;
+	}
+	return !contain_volatile_functions(conditions);
+}
+
 AbsFilterPaths
 abs_find_filter_paths(PlannerInfo *root, RelOptInfo *rel)
 {
 	AbsFilterPaths paths = {0};
 	Path *bitmap = enable_bitmapscan ? find_bitmap(root, rel) : NULL;
+	Node *conditions = (Node *) extract_actual_clauses(rel->baserestrictinfo, false);
 
-	/* The plain plan tests again the rows that the index scan has tested. */
-	if (enable_sort && !contain_volatile_functions((Node *) rel->baserestrictinfo))
+	if (enable_sort && abs_can_test_twice(root, conditions, contain_subplans(conditions)))
 		paths.plain = copy_plain_path(rel);
 	if (bitmap != NULL)
 	{

@@ -17,6 +17,9 @@ typedef struct AbsFilterPaths
 
 extern AbsFilterPaths abs_find_filter_paths(PlannerInfo *root, RelOptInfo *rel);
 
+/* Whether two plans may both evaluate these conditions, for the same rows. */
+extern bool abs_can_test_twice(PlannerInfo *root, Node *conditions, bool has_subplans);
+
 /* Whether the statistics leave little doubt that the plain path reads at most so many rows. */
 extern bool abs_surely_reads_few(PlannerInfo *root, const Path *plain, double rows);
 

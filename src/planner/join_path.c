@@ -8,6 +8,7 @@
  */
 #include "postgres.h"
 
+#include "optimizer/clauses.h"
 #include "optimizer/cost.h"
 #include "optimizer/geqo.h"
 #include "optimizer/optimizer.h"
@@ -59,17 +60,18 @@ appetite_of(const Path *path, bool has_plain)
 
 /*
  * A subquery's plan can be made only once, since setrefs.c changes its PlannerInfo.
- * And a volatile function must not be called for a row in each of two plans.
+ * Two scans of a recursive query's work table would share one position in it.
  */
 static bool
 can_plan_twice(PlannerInfo *root)
 {
 	for (int i = 1; i < root->simple_rel_array_size; i++)
 	{
-		if (root->simple_rel_array[i] != NULL && root->simple_rel_array[i]->subroot != NULL)
+		if (root->simple_rel_array[i] != NULL && (root->simple_rel_array[i]->subroot != NULL ||
+												  root->simple_rte_array[i]->self_reference))
 			return false;
 	}
-	return !contain_volatile_functions((Node *) root->parse);
+	return abs_can_test_twice(root, (Node *) root->parse, root->parse->hasSubLinks);
 }
 
 static Plan *

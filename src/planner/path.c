@@ -6,6 +6,7 @@
 
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
@@ -22,6 +23,12 @@
 /* A filter that surely leaves no more than this many times the limit is served by a sort. */
 #define FEW_ROWS_FACTOR 2
 
+typedef struct Threshold
+{
+	RestrictInfo *condition;
+	AbsFormula formula;
+} Threshold;
+
 typedef struct TopKPath
 {
 	CustomPath custom;
@@ -30,10 +37,8 @@ typedef struct TopKPath
 	int flags;
 	List *estimates;
 
-	/* The conditions that the node takes over from the index scan.  See abs_thresholds_init(). */
-	List *thresholds;
-	List *steps;
-	List *operands;
+	List *thresholds; /* of Threshold */
+	bool guards;	  /* one may keep another condition from raising an error */
 } TopKPath;
 
 static set_rel_pathlist_hook_type previous_hook = NULL;
@@ -91,30 +96,51 @@ is_last_to_be_trusted(const RelOptInfo *rel, const RestrictInfo *condition)
 static void
 find_thresholds(TopKPath *path, IndexOptInfo *info)
 {
-	Node *query = lsecond(path->order.ordering->args);
 	ListCell *cell;
 
 	foreach (cell, info->indrestrictinfo)
 	{
-		RestrictInfo *condition = lfirst_node(RestrictInfo, cell);
-		AbsFormula formula;
+		Threshold threshold = {.condition = lfirst_node(RestrictInfo, cell)};
+		Expr *clause = threshold.condition->clause;
 
-		if (condition->pseudoconstant)
+		if (threshold.condition->pseudoconstant)
 			continue;
-		if (!abs_match_threshold(info, condition->clause, &formula) ||
-			formula.ordering->opno != path->order.ordering->opno ||
-			!is_last_to_be_trusted(info->rel, condition))
+		if (abs_match_threshold(info, clause, &threshold.formula) &&
+			threshold.formula.ordering->opno == path->order.ordering->opno &&
+			is_last_to_be_trusted(info->rel, threshold.condition))
 		{
-			path->flags |= ABS_TOPK_FILTERED;
+			path->thresholds = lappend(
+				path->thresholds, memcpy(palloc(sizeof(Threshold)), &threshold, sizeof(Threshold)));
 			continue;
 		}
+		path->flags |= ABS_TOPK_FILTERED;
+		path->guards |= contains_expr((Node *) clause, path->order.distance);
+	}
+}
 
-		Node *own_query = lsecond(formula.ordering->args);
+/* Gives the plan the thresholds, in the order in which a scan would test them. */
+static void
+plan_thresholds(const TopKPath *path, List *conditions, CustomScan *plan, List **steps,
+				List **operands)
+{
+	ListCell *outer;
+	ListCell *inner;
 
-		path->thresholds = lappend(path->thresholds, condition->clause);
-		path->steps = lappend(path->steps, formula.kinds);
-		path->operands = lappend(
-			path->operands, lappend(formula.operands, equal(own_query, query) ? NULL : own_query));
+	foreach (outer, conditions)
+	{
+		foreach (inner, path->thresholds)
+		{
+			const Threshold *threshold = lfirst(inner);
+			Node *query = lsecond(threshold->formula.ordering->args);
+
+			if (threshold->condition != lfirst(outer))
+				continue;
+			if (equal(query, lsecond(path->order.ordering->args)))
+				query = NULL;
+			plan->scan.plan.qual = lappend(plan->scan.plan.qual, threshold->condition->clause);
+			*steps = lappend(*steps, threshold->formula.kinds);
+			*operands = lappend(*operands, lappend(list_copy(threshold->formula.operands), query));
+		}
 	}
 }
 
@@ -134,8 +160,12 @@ plan_topk(PlannerInfo *root, RelOptInfo *rel, CustomPath *custom, List *tlist, L
 	Plan *scan = ungated(linitial(children));
 	TargetEntry *distance = makeTargetEntry(
 		path->order.distance, (AttrNumber) (list_length(scan->targetlist) + 1), NULL, false);
+	List *steps = NIL;
+	List *operands = NIL;
 
-	scan->qual = list_difference(scan->qual, path->thresholds);
+	plan_thresholds(path, clauses, plan, &steps, &operands);
+	if (!path->guards)
+		scan->qual = list_difference(scan->qual, plan->scan.plan.qual);
 	plan->custom_plans = list_make1(castNode(IndexScan, scan));
 	if (path->flags & ABS_TOPK_HAS_PLAIN)
 		plan->custom_plans = lappend(plan->custom_plans, ungated(lsecond(children)));
@@ -143,12 +173,11 @@ plan_topk(PlannerInfo *root, RelOptInfo *rel, CustomPath *custom, List *tlist, L
 		plan->custom_plans = lappend(plan->custom_plans, outerPlan(ungated(llast(children))));
 
 	plan->scan.plan.targetlist = tlist;
-	plan->scan.plan.qual = path->thresholds;
 	plan->flags = custom->flags;
 	plan->custom_scan_tlist = lappend(copyObject(scan->targetlist), distance);
 	plan->custom_exprs =
-		list_make3(linitial(path->order.ordering->args), path->appetite.limit, path->operands);
-	plan->custom_private = list_make3(makeInteger(path->flags), path->steps, path->estimates);
+		list_make3(linitial(path->order.ordering->args), path->appetite.limit, operands);
+	plan->custom_private = list_make3(makeInteger(path->flags), steps, path->estimates);
 	plan->methods = &abs_topk_scan_methods;
 	return &plan->scan.plan;
 }
@@ -268,6 +297,9 @@ make_topk_path(PlannerInfo *root, const AbsPlannedIndex *index, const AbsFormula
 	path->custom.path.type = T_CustomPath;
 	path->custom.path.pathtype = T_CustomScan;
 	path->custom.path.pathkeys = list_make1(linitial(root->query_pathkeys));
+	path->custom.path.parallel_safe =
+		scan->parallel_safe &&
+		is_parallel_safe(root, (Node *) list_make2(order->ordering, path->appetite.limit));
 	if (path->flags & ABS_TOPK_ENDS)
 		path->custom.path.rows = Min(scan->rows, path->appetite.rows);
 	path->custom.flags = CUSTOMPATH_SUPPORT_PROJECTION;

@@ -73,7 +73,8 @@ static const Call calls[] = {
 static bool
 is_fixed(Node *expr)
 {
-	return !contain_var_clause(expr) && !contain_volatile_functions(expr);
+	return !contain_var_clause(expr) && !contain_volatile_functions(expr) &&
+		   !expression_returns_set(expr);
 }
 
 bool

@@ -21,7 +21,7 @@
 #include "scan/walk.h"
 #include "storage/buffer.h"
 
-/* With no filter and no more rows than this, there is nothing to weigh against a walk. */
+/* For no more rows than this, a pass over all rows is never the first choice. */
 #define ALWAYS_WALKED 32
 
 /*
@@ -190,6 +190,12 @@ plain_ns(const Review *review, double matches, double passing)
 	return finding + abs_model_measure(review->model, passing);
 }
 
+static bool
+starts_with_walk(const AbsChooser *chooser)
+{
+	return !chooser->exhausted[ABS_WAY_WALK] && chooser->quest->missing <= ALWAYS_WALKED;
+}
+
 /* The ways that go through all rows in order of distance. */
 static void
 consider_all_rows(Review *review)
@@ -200,6 +206,11 @@ consider_all_rows(Review *review)
 	double tried = (double) chooser->quest->tried;
 	double sweep = abs_model_sweep(model, review->rows);
 
+	if (chooser->changes == 0 && starts_with_walk(chooser))
+	{
+		consider(review, ABS_WAY_WALK, abs_model_walk(model, review->rows) + fetches);
+		return;
+	}
 	if (is_under_way(chooser, ABS_WAY_SWEEP))
 	{
 		consider(review, ABS_WAY_SWEEP, sweep - abs_model_sweep(model, 0) + fetches);
@@ -383,7 +394,7 @@ choose_first(AbsChooser *chooser)
 		take_way(chooser, ABS_WAY_WALK, 0, "rule", "a rule was asked for");
 	else if (promises_certainty(quest))
 		take_way(chooser, ABS_WAY_WALK, 0, "rule", "the graph is navigable");
-	else if (!quest->request->filter.present && quest->missing <= ALWAYS_WALKED)
+	else if (!quest->request->filter.present && starts_with_walk(chooser))
 		take_way(chooser, ABS_WAY_WALK, 0, "rule", "cheapest for the limit");
 	else
 		review_way(chooser, NULL, NULL);

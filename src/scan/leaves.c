@@ -1,6 +1,9 @@
 /*
  * leaves.c
  *	  One pass over the short codes in the row tree: those of all rows, or of some.
+ *
+ * The arithmetic takes a third of the time that the bytes take to come from memory,
+ * and the processor cannot foresee the next page.  So both kinds of pass prefetch.
  */
 #include "postgres.h"
 
@@ -8,6 +11,12 @@
 
 #include "scan/leaves.h"
 #include "storage/tree.h"
+
+/* A pass over all rows estimates so many groups between prefetching as many of the next leaf's. */
+#define GROUPS_AT_ONCE 2
+
+/* A pass over matches prefetches this many leaves ahead. */
+#define LEAVES_AHEAD 2
 
 /* A pass under way. */
 typedef struct Reader
@@ -84,29 +93,57 @@ groups_in(const char *leaf)
 	return (abs_tree_page(leaf)->count + ABS_SKETCH_GROUP - 1) / ABS_SKETCH_GROUP;
 }
 
+/* GCC drops a call to a function that does nothing but prefetch. */
+static pg_attribute_always_inline void
+prefetch_groups(const AbsLayout *layout, const char *leaf, int first_group, int groups)
+{
+	const AbsEdgeFormat *format = &layout->shorts;
+	const char *shorts = abs_leaf_shorts(layout, leaf);
+	size_t group_size = (size_t) format->words * ABS_SKETCH_GROUP * sizeof(uint64);
+	int first = first_group * ABS_SKETCH_GROUP;
+
+	for (size_t offset = 0; offset < groups * group_size; offset += ABS_CACHE_LINE)
+		__builtin_prefetch(shorts + first_group * group_size + offset, 0, 2);
+	__builtin_prefetch(shorts + format->lengths_offset + first * sizeof(uint16), 0, 2);
+	__builtin_prefetch(shorts + format->gains_offset + first, 0, 2);
+}
+
+static void
+read_leaf(Reader *reader, const char *leaf, const char *next)
+{
+	int count = abs_tree_page(leaf)->count;
+	int groups = groups_in(leaf);
+	double most = threshold(reader);
+
+	for (int group = 0; group < groups; group += GROUPS_AT_ONCE)
+	{
+		if (next != NULL)
+			prefetch_groups(&reader->pass.index->layout, next, group, GROUPS_AT_ONCE);
+		estimate(reader, leaf, group, Min(GROUPS_AT_ONCE, groups - group));
+	}
+	for (int place = 0; place < count; place++)
+	{
+		if (unlikely(reader->keys[place] <= most))
+			offer(reader, leaf, place);
+	}
+	reader->estimates += count;
+}
+
 static void
 read_all(Reader *reader)
 {
-	AbsIndex *index = reader->pass.index;
-
 	for (uint64 low = 0; low != ABS_TREE_END;)
 	{
 		CHECK_FOR_INTERRUPTS();
 
 		const char *leaf = abs_tree_seek(&reader->cursor, low);
-		int count = abs_tree_page(leaf)->count;
-		double most = threshold(reader);
+		AbsLeafGuess next = {0};
 
 		low = abs_tree_page(leaf)->high;
-		abs_tree_prefetch(&reader->cursor, low, ABS_TREE_OFFSET);
-		estimate(reader, leaf, 0, groups_in(leaf));
-		for (int place = 0; place < count; place++)
-		{
-			if (unlikely(reader->keys[place] <= most))
-				offer(reader, leaf, place);
-		}
-		reader->estimates += count;
-		abs_page_release(index);
+		if (abs_tree_foresee(&reader->cursor, low, &next))
+			__builtin_prefetch(next.page);
+		read_leaf(reader, leaf, next.page);
+		abs_page_release(reader->pass.index);
 	}
 }
 
@@ -167,12 +204,54 @@ read_places(Reader *reader, const char *leaf, const uint16 *places, int count)
 	reader->estimates += count;
 }
 
+/* Where a row would come in a table whose blocks were all equally full. */
+static double
+position_of(const Reader *reader, uint64 row)
+{
+	return (double) (int64) (row >> 16) * reader->pass.matches->rows_per_block +
+		   (double) (int) (row & ABS_OFFSET_MASK);
+}
+
+/*
+ * Prefetches what the next leaf with matches will need, by guessing their places there.
+ * Returns how many matches that leaf has, or 0 if it is not known yet.
+ */
+static size_t
+prefetch_matches(Reader *reader, const uint64 *matches, size_t left)
+{
+	const AbsLayout *layout = &reader->pass.index->layout;
+	int groups = layout->shorts.capacity / ABS_SKETCH_GROUP;
+	AbsLeafGuess leaf;
+	size_t count = 0;
+	int last = -1;
+
+	if (left == 0 || !abs_tree_foresee(&reader->cursor, matches[0], &leaf))
+		return 0;
+
+	double start = position_of(reader, leaf.low);
+	double scale = groups / Max(position_of(reader, leaf.high) - start, 1);
+
+	if (leaf.page != NULL)
+		abs_prefetch(leaf.page, layout->shorts_offset);
+	for (; count < left && matches[count] < leaf.high; count++)
+	{
+		int group =
+			(int) Min(Max((position_of(reader, matches[count]) - start) * scale, 0), groups - 1);
+
+		if (group != last && leaf.page != NULL)
+			prefetch_groups(layout, leaf.page, group, 1);
+		last = group;
+	}
+	return count;
+}
+
 static void
 read_matches(Reader *reader)
 {
 	AbsIndex *index = reader->pass.index;
 	const uint64 *next = reader->pass.matches->rows;
 	size_t left = reader->pass.matches->count;
+	size_t foreseen = 0; /* of the matches left */
 	uint16 places[ABS_MAX_LEAF_ROWS];
 
 	for (uint64 low = 0; left > 0;)
@@ -189,12 +268,14 @@ read_matches(Reader *reader)
 		/* A whole block may reach into the next leaf. */
 		size_t done = here - (abs_match_end(next[here - 1]) > low);
 
-		if (done < left)
-			abs_tree_prefetch(&reader->cursor, Max(low, next[done]), index->layout.shorts_offset);
+		foreseen = Max(foreseen, here);
+		for (int i = foreseen > here; i < LEAVES_AHEAD; i++)
+			foreseen += prefetch_matches(reader, next + foreseen, left - foreseen);
 		read_places(reader, leaf, places, find_places(leaf, next, here, places));
 		abs_page_release(index);
 		next += done;
 		left -= done;
+		foreseen -= done;
 	}
 }
 

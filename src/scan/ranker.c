@@ -315,8 +315,9 @@ abs_ranker_add(AbsRanker *ranker, TupleTableSlot *row, AbsBounds bounds, bool ex
 
 	int tier = tier_of(ranker, bounds);
 
-	if (tier >= 0 && abs_ranker_cutoff(ranker) < INFINITY &&
-		(tier > 0 || bounds.low >= abs_ranker_cutoff(ranker)))
+	/* As many rows as will be taken are surely no farther. */
+	if (tier >= 0 && ranker->best.worst < INFINITY &&
+		(tier > 0 || bounds.low >= ranker->best.worst))
 		return;
 	if (tier == 0)
 		abs_best_offer(&ranker->best, &ranker->memory.host, bounds.high, 0);
@@ -329,12 +330,6 @@ abs_ranker_add(AbsRanker *ranker, TupleTableSlot *row, AbsBounds bounds, bool ex
 	if (ranker->waiting_bytes > (size_t) work_mem * 1024 / 2)
 		spill(ranker);
 	MemoryContextSwitchTo(caller);
-}
-
-double
-abs_ranker_cutoff(const AbsRanker *ranker)
-{
-	return ranker->best.worst;
 }
 
 static Row *

@@ -28,9 +28,6 @@ extern void abs_ranker_clear(AbsRanker *ranker);
 /* Copies a row.  "exact" says that the bounds are its distance. */
 extern void abs_ranker_add(AbsRanker *ranker, TupleTableSlot *row, AbsBounds bounds, bool exact);
 
-/* No row whose distance is this or more can be among those taken. */
-extern double abs_ranker_cutoff(const AbsRanker *ranker);
-
 typedef enum AbsRank
 {
 	ABS_RANK_NONE, /* no row is waiting */

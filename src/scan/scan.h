@@ -24,7 +24,7 @@ extern void abs_scan_steer(IndexScanDesc desc, const AbsRequest *request);
 /* The rows of the run since the last rescan, or NULL if it has not begun. */
 extern AbsRows *abs_scan_rows(IndexScanDesc desc);
 
-/* Begins the run, if it has not begun, for a consumer that will only measure rows. */
+/* Likewise, but begins it if need be.  The keys must have their values. */
 extern AbsRows *abs_scan_start(IndexScanDesc desc);
 
 #endif

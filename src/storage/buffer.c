@@ -86,21 +86,29 @@ abs_buffer_pin(AbsIndex *index, uint64 block)
 	return *hint;
 }
 
-void
-abs_page_prefetch(AbsIndex *index, uint64 block, size_t offset, size_t bytes)
+const char *
+abs_page_foresee(AbsIndex *index, uint64 block)
 {
 	if (block >= index->blocks || RelationUsesLocalBuffers(index->rel))
-		return;
+		return NULL;
 
 	Buffer *hint = hint_for(index, (BlockNumber) block);
 
 	if (*hint <= InvalidBuffer || index->cold)
 		*hint = PrefetchBuffer(index->rel, MAIN_FORKNUM, (BlockNumber) block).recent_buffer;
-	if (*hint > InvalidBuffer)
-	{
-		__builtin_prefetch(GetBufferDescriptor(*hint - 1), 1);
-		abs_prefetch(BufferGetPage(*hint) + offset, bytes);
-	}
+	if (*hint <= InvalidBuffer)
+		return NULL;
+	__builtin_prefetch(GetBufferDescriptor(*hint - 1), 1);
+	return BufferGetPage(*hint);
+}
+
+void
+abs_page_prefetch(AbsIndex *index, uint64 block, size_t offset, size_t bytes)
+{
+	const char *page = abs_page_foresee(index, block);
+
+	if (page != NULL)
+		abs_prefetch(page + offset, bytes);
 }
 
 Page

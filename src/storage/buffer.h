@@ -18,6 +18,12 @@ extern bool abs_page_is_valid(const char *page, uint32 tag);
 extern void abs_page_check(AbsIndex *index, const char *page, uint64 block, uint32 tag);
 extern uint32 abs_group_count(AbsIndex *index);
 
+/*
+ * A hint that a page will be read soon.  Returns where it probably lies, or NULL.  Nothing
+ * pins it, so the address is good only for prefetching.
+ */
+extern const char *abs_page_foresee(AbsIndex *index, uint64 block);
+
 static inline bool
 abs_is_tree_page(const AbsIndex *index, const char *page)
 {

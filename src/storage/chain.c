@@ -2,8 +2,9 @@
  * chain.c
  *	  A node's rows and edges beyond those that its own slot holds.
  *
- * A chain is a list of cells.  Items are added only to the first cell, or a new
- * one before it, under the owner's lock.  An item never moves to another slot.
+ * A chain is a list of cells.  An item that the owner's own slot has no room for
+ * goes in the first cell, or a new one before it, under the owner's lock.  An item
+ * never moves to another slot.
  *
  * Most chains of rows are short: they hold the versions that updates have made
  * since the last vacuum.  So such a chain starts with a small cell in a shared

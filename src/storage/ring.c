@@ -216,6 +216,15 @@ abs_ring_next_live(AbsIndex *index, AbsNodeId id)
 }
 
 void
+abs_ring_sketch_again(AbsIndex *index, AbsNodeId id)
+{
+	bool live;
+	AbsNodeId successor = read_successor(index, id, &live);
+
+	replace_successor(index, id, successor, successor);
+}
+
+void
 abs_ring_set(AbsIndex *index, AbsNodeId id, AbsNodeId next)
 {
 	replace_successor(index, id, ABS_NO_NODE, next);

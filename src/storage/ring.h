@@ -22,7 +22,10 @@ extern void abs_ring_mend_all(AbsIndex *index, AbsNodeId start);
 /* The first live node after this one, or ABS_NO_NODE if there is no other. */
 extern AbsNodeId abs_ring_next_live(AbsIndex *index, AbsNodeId id);
 
-/* For a caller that has the index to itself. */
+/* Renews the sketch of a node's edge on the ring, unless vacuum changes the node meanwhile. */
+extern void abs_ring_sketch_again(AbsIndex *index, AbsNodeId id);
+
+/* For the build, which has the index to itself. */
 extern void abs_ring_set(AbsIndex *index, AbsNodeId id, AbsNodeId next);
 
 #endif

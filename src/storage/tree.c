@@ -14,6 +14,8 @@
 
 #include "storage/tree.h"
 
+#define NEAR_BRANCHES 4
+
 void
 abs_tree_page_init(Page page, int level, uint64 low, uint64 high)
 {
@@ -103,14 +105,14 @@ abs_tree_cursor_init(AbsTreeCursor *cursor, AbsIndex *index)
 	*cursor = (AbsTreeCursor){.index = index};
 }
 
-/* Most moves are to the same branch or the next. */
+/* Most moves are short. */
 static int
 branch_after(const AbsTreeCursor *cursor, uint64 row)
 {
 	const AbsBranch *branches = cursor->branches;
 	int count = cursor->parent.count;
 
-	for (int place = cursor->place; place < Min(cursor->place + 2, count); place++)
+	for (int place = cursor->place; place < Min(cursor->place + NEAR_BRANCHES, count); place++)
 	{
 		if (branches[place].low <= row && (place + 1 == count || row < branches[place + 1].low))
 			return place;
@@ -151,12 +153,18 @@ abs_tree_seek(AbsTreeCursor *cursor, uint64 row)
 	return abs_tree_descend(index, row, 0);
 }
 
-void
-abs_tree_prefetch(AbsTreeCursor *cursor, uint64 row, size_t bytes)
+bool
+abs_tree_foresee(AbsTreeCursor *cursor, uint64 row, AbsLeafGuess *guess)
 {
-	if (abs_tree_covers(&cursor->parent, row))
-		abs_page_prefetch(cursor->index, cursor->branches[branch_after(cursor, row)].child, 0,
-						  bytes);
+	if (!abs_tree_covers(&cursor->parent, row))
+		return false;
+
+	const AbsBranch *branch = &cursor->branches[branch_after(cursor, row)];
+	bool is_last = branch + 1 == cursor->branches + cursor->parent.count;
+
+	*guess = (AbsLeafGuess){abs_page_foresee(cursor->index, branch->child), branch->low,
+							is_last ? cursor->parent.high : branch[1].low};
+	return guess->low <= row && row < guess->high;
 }
 
 int

@@ -36,8 +36,16 @@ extern void abs_tree_cursor_init(AbsTreeCursor *cursor, AbsIndex *index);
  */
 extern const char *abs_tree_seek(AbsTreeCursor *cursor, uint64 row);
 
-/* A hint that a row beyond the last leaf will be sought next, and so many bytes read. */
-extern void abs_tree_prefetch(AbsTreeCursor *cursor, uint64 row, size_t bytes);
+/* A leaf that will be sought soon, as the cursor last saw the tree. */
+typedef struct AbsLeafGuess
+{
+	const char *page; /* see abs_page_foresee() */
+	uint64 low;
+	uint64 high;
+} AbsLeafGuess;
+
+/* For a row beyond the last leaf sought.  Returns false if the cursor cannot tell. */
+extern bool abs_tree_foresee(AbsTreeCursor *cursor, uint64 row, AbsLeafGuess *guess);
 
 /* The place of the branch that covers a row. */
 extern int abs_branch_for(const AbsBranch *branches, int count, uint64 row);

@@ -114,7 +114,7 @@ split_leaf(AbsIndex *index, Page left, Page right, uint64 coming)
 	PGAlignedBlock old;
 
 	/* A build adds its rows in order, and fills each leaf. */
-	if (count > 0 && header.high == ABS_TREE_END && coming > order[count - 1].row)
+	if (header.high == ABS_TREE_END && coming > order[count - 1].row)
 		kept = index->building ? count : count - count / SPARE_SHARE;
 
 	uint64 middle = kept < count ? order[kept].row : coming;
@@ -213,6 +213,11 @@ split_once(AbsIndex *index, uint64 row, int level, BlockNumber *fresh)
 	const AbsTreePage *above = still_covers(&edit, parent, row, level + 1);
 	bool usable = PageIsNew(unconstify(char *, abs_edit_peek_page(&edit, *fresh)));
 	bool wanted = usable && header != NULL && is_full(layout, header);
+
+	/* Vacuum may have been here since the leaf was found full, and left too little to split. */
+	if (wanted && level == 0 && compact_leaf(&edit, block))
+		wanted = false;
+
 	bool parent_first = wanted && above != NULL && is_full(layout, above);
 
 	if (wanted && block == layout->root_block)

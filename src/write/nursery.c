@@ -150,11 +150,7 @@ close_nursery(const Nursery *nursery, AbsLinker *linker)
 
 	/* The ring's edges were sketched between blank codes. */
 	for (int i = 0; i < count; i++)
-	{
-		AbsNodeId next = abs_ring_next_live(index, live[i]);
-
-		abs_ring_set(index, live[i], next != ABS_NO_NODE ? next : live[i]);
-	}
+		abs_ring_sketch_again(index, live[i]);
 	for (int i = 0; i < count; i++)
 		abs_relink(index, linker, live[i], 0);
 	for (uint32 group = 0, groups = abs_group_count(index); group < groups; group++)

@@ -63,6 +63,18 @@ def test_others_split_the_leaf_under_an_insert(db, connect, point, rows):
     assert_complete(table)
 
 
+def test_vacuum_empties_a_leaf_that_is_about_to_split(db, connect):
+    table = Table(db, WIDE).create()
+    last = pages.read(db, table.index).leaves()[-1]
+    table.insert(1000, last.capacity - last.count)
+    table.delete(f"ctid > '({last.low >> 16},{last.low & 0xFFFF})'")
+    insert = backend(connect).run_to("tree-splitting", table.insertion(2000))
+    vacuum = backend(connect).start(table.vacuuming()).block()
+    insert.finish()
+    vacuum.finish()
+    assert_complete(table)
+
+
 def test_a_cancelled_split_loses_no_page(db, connect):
     table = Table(db, WIDE).create()
     backend(connect).run_to("tree-splitting", table.insertion(1000, 40)).cancel()
@@ -82,18 +94,19 @@ def test_leaves_split_under_vacuum(db, connect, rows):
 
 
 def test_leaves_split_under_a_scan(db, connect):
-    """Rows that had no vector get one, so the leaves that the scan knows of fill and split."""
+    """Updates land beside the rows they replace, so the leaves that the scan knows of split."""
     table = Table(db, WIDE).create(rows=0, indexed=False)
     db.execute("ALTER TABLE items SET (fillfactor = 40)")
     table.insert(1, 400)
+    db.execute("INSERT INTO items SELECT -id, 2, v FROM items, generate_series(1, 3)")
     db.execute(table.indexing())
     db.execute("ANALYZE items")
     query = table.search(5, where="tag = (SELECT 0)")
-    truth = db.execute(table.search(5, indexed=False)).fetchall()
+    truth = db.execute(table.search(5, indexed=False, where="tag = 0")).fetchall()
     scan = backend(connect)
-    scan.connection.execute("SET abs.search = exact; SET enable_sort = off")
+    scan.connection.execute("SET abs.search = exact; SET enable_sort = off; SET enable_seqscan = off")
     before = len(pages.read(db, table.index).leaves())
     scan.run_to("tree-descending", query)
-    db.execute("UPDATE items SET tag = 1")
-    assert len(pages.read(db, table.index).leaves()) > 1.5 * before
+    db.execute("UPDATE items SET tag = 1 WHERE tag = 0")
+    assert len(pages.read(db, table.index).leaves()) > before + 10
     assert scan.finish().fetchall() == truth

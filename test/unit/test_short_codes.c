@@ -100,6 +100,16 @@ test_margins(AbsMetric metric, int dims)
 		beyond_one += is_ruled_out(&trial, 1, false);
 		draw(dims, scales[i % LENGTH(scales)], gaps[i % LENGTH(gaps)], i % 3 == 0);
 		beyond_seven += is_ruled_out(&trial, 7, true);
+
+		/* Seen from the centre only the length counts, and this one is rounded up the most. */
+		double stretch = (1 + 0x1p-8 - 4e-4) / sqrt(abs_kernel->dot(x, x, dims));
+
+		for (int j = 0; j < dims; j++)
+		{
+			x[j] = (float) (x[j] * stretch);
+			q[j] = (float) (1e-9 * uniform());
+		}
+		beyond_seven += is_ruled_out(&trial, 7, true);
 	}
 
 	/* A normal error would give 16%.  Far less would mean that the margin is wasteful. */

@@ -1,0 +1,70 @@
+"""Queries in which a second plan, a moved threshold or an early end could change the answer."""
+
+import geometry
+import numpy as np
+import pytest
+from oracle import plan, settings, without_index
+
+Q = "'[0.5,0.5,0.5,0.5]'"
+D = f"(e <-> {Q})"
+
+QUERIES = {
+    "a work table in the join": f"""
+        WITH RECURSIVE r (id, n) AS (SELECT 1, 0 UNION ALL (
+            SELECT t.id, n + 1 FROM t JOIN r ON t.id % 2000 = r.id % 2000 WHERE n < 3
+            ORDER BY {D} LIMIT 3))
+        SELECT n, count(*) FROM r GROUP BY 1 ORDER BY 1""",
+    "a hashed subplan that changes": f"""
+        SELECT k, ARRAY(
+            SELECT t.id FROM t JOIN tenths ON tenth = t.id % 2000 / 200
+            WHERE note = 1 AND t.id % 2 NOT IN (SELECT tenth FROM tenths WHERE tenth = k)
+            ORDER BY {D} LIMIT 5)
+        FROM generate_series(0, 1) k""",
+    "a threshold guards a condition": f"""
+        SELECT id FROM t WHERE {D} > 0 AND (1 + id % 10) / {D} > 2 ORDER BY {D} LIMIT 3""",
+    "a threshold guards another": f"""
+        SELECT id FROM t WHERE 1 / {D} > 2 AND {D} > 0 ORDER BY {D} LIMIT 3""",
+    "ties of a score under row numbers": f"""
+        SELECT id, n > 0 FROM (SELECT id, row_number() OVER (ORDER BY floor({D} * 5)) n FROM t
+            ORDER BY floor({D} * 5), id LIMIT 5) s""",
+    "a rank in no order": f"""
+        SELECT count(*) FROM (SELECT rank() OVER (ORDER BY note) r FROM t WHERE note = 0
+            ORDER BY {D}) s WHERE r <= 5""",
+}
+
+
+@pytest.fixture(scope="module")
+def tables(module_db):
+    points = np.random.default_rng(20).uniform(size=(20000, 4))
+    geometry.create_table(module_db, 4)
+    geometry.insert(module_db, [np.full(4, 0.5), *points])
+    module_db.execute(f"UPDATE t SET note = 1 WHERE {D} > 0.13")
+    geometry.create_index(module_db)
+    module_db.execute("""
+        CREATE TABLE tenths AS SELECT generate_series(0, 9) AS tenth;
+        CREATE UNIQUE INDEX ON tenths (tenth);
+        ANALYZE""")
+    return module_db
+
+
+@pytest.mark.parametrize("query", QUERIES.values(), ids=QUERIES)
+def test_same_answer(tables, query):
+    with settings(tables, {"abs.gamma": 2}):
+        assert tables.execute(query).fetchall() == without_index(tables, query)
+
+
+def test_a_limit_from_outside_is_not_sent_to_workers(tables):
+    query = f"""SELECT k, (SELECT count(*) FROM (SELECT FROM parts ORDER BY {D} LIMIT k) s)
+        FROM generate_series(50, 51) k"""
+    eager = dict.fromkeys(["parallel_setup_cost", "parallel_tuple_cost"], 0)
+    with settings(tables, eager | {"parallel_leader_participation": "off"}):
+        tables.execute("CREATE TABLE parts (LIKE t) PARTITION BY HASH (id)")
+        for i in range(8):
+            bounds = f"FOR VALUES WITH (MODULUS 8, REMAINDER {i})"
+            tables.execute(f"CREATE TABLE part{i} PARTITION OF parts {bounds}")
+        tables.execute("""
+            INSERT INTO parts TABLE t; CREATE INDEX ON parts USING absgraph (e); ANALYZE parts;
+            ALTER TABLE part0 SET (parallel_workers = 0);
+            SET LOCAL max_parallel_workers_per_gather = 4""")
+        assert "AbsTopK" in plan(tables, query)
+        assert tables.execute(query).fetchall() == [(50, 50), (51, 51)]
