@@ -29,6 +29,7 @@ abs_edge_format(AbsEdgeFormat *format, AbsMetric metric, int words, int capacity
 
 	format->capacity = capacity;
 	format->words = words;
+	format->group = ABS_SKETCH_GROUP;
 	format->bit_angle = PI / (ABS_MAX(format->words, 1) * ABS_SKETCH_WORD_BITS);
 	format->has_norms = sketched > 0 && metric == ABS_METRIC_IP;
 	format->ids_offset =
@@ -74,7 +75,7 @@ abs_edge_make(AbsCodec *codec, const AbsCode *from, const AbsCode *to, AbsNodeId
 static inline uint64_t *
 first_word(const AbsEdgeFormat *format, const void *block, int i)
 {
-	int lane = i % ABS_SKETCH_GROUP;
+	int lane = i & (format->group - 1);
 
 	return (uint64_t *) block + (ptrdiff_t) (i - lane) * format->words + lane;
 }
@@ -97,7 +98,7 @@ abs_edge_get(const AbsEdgeFormat *format, const void *block, int i, AbsEdge *edg
 	edge->length = halves_at(block, format->lengths_offset)[i];
 	edge->norm = format->has_norms ? halves_at(block, format->norms_offset)[i] : 0;
 	edge->gain = ((const uint8_t *) block)[format->gains_offset + i];
-	for (int w = 0; w < format->words; w++, word += ABS_SKETCH_GROUP)
+	for (int w = 0; w < format->words; w++, word += format->group)
 		edge->sketch[w] = *word;
 }
 
@@ -114,7 +115,7 @@ abs_edge_put(const AbsEdgeFormat *format, void *block, int i, const AbsEdge *edg
 	if (format->has_norms)
 		halves_at(block, format->norms_offset)[i] = edge->norm;
 	((uint8_t *) block)[format->gains_offset + i] = edge->gain;
-	for (int w = 0; w < format->words; w++, word += ABS_SKETCH_GROUP)
+	for (int w = 0; w < format->words; w++, word += format->group)
 		*word = edge->sketch[w];
 }
 

@@ -20,6 +20,7 @@ typedef struct AbsEdgeFormat
 {
 	int capacity;
 	int words;
+	int group;		  /* so many sketches are interleaved; a power of two */
 	double bit_angle; /* between two edges, for each bit in which their sketches differ */
 	bool has_norms;
 	size_t ids_offset;

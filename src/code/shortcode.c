@@ -32,8 +32,7 @@
 /* Covers lengths so small that a code or a bfloat16 loses them. */
 #define UNDERFLOW_LENGTH 0x1p-116
 
-/* Groups whose products are taken in one call of the kernel. */
-#define RUN_GROUPS 32
+_Static_assert(4 * ABS_SKETCH_QUERY_LIMIT <= ABS_TABLE_LIMIT, "a table sums four digits");
 
 int
 abs_short_bits(const AbsCodeFormat *format)
@@ -41,6 +40,13 @@ abs_short_bits(const AbsCodeFormat *format)
 	int bits = (int) abs_round_up(format->padded, ABS_SKETCH_WORD_BITS);
 
 	return format->rotated ? ABS_MIN(bits, MAX_BITS) : 0;
+}
+
+void
+abs_short_format(AbsEdgeFormat *format, AbsMetric metric, int words, int capacity)
+{
+	abs_edge_format(format, metric, words, capacity);
+	format->group = 1;
 }
 
 /* The coordinates that have a sign.  The last word may have more bits than that. */
@@ -81,17 +87,52 @@ abs_short_make(AbsCodec *codec, const AbsEdgeFormat *format, const AbsCode *code
 	out->gain = abs_round_gain(length / along / gain_unit(code_format, format));
 }
 
+/*
+ * The table for four bits, of which bit b is the sign for digits[-8 * b].  It has the sum
+ * of the magnitudes of the digits whose signs differ.  Returns that of all four.
+ */
+static int
+make_table(const int8_t *digits, uint8_t *table)
+{
+	table[0] = 0;
+	for (ptrdiff_t b = 0; b < 4; b++)
+		table[0] += ABS_MAX(-digits[-8 * b], 0);
+	for (ptrdiff_t b = 0; b < 4; b++)
+	{
+		for (int i = 0; i < 1 << b; i++)
+			table[(1 << b) + i] = (uint8_t) (table[i] + digits[-8 * b]);
+	}
+	return table[0] + table[15];
+}
+
+/* Returns the sum of the magnitudes.  Less twice a short code's sum, that is its product. */
+static int
+make_tables(const int8_t *digits, int words, uint8_t *tables)
+{
+	int total = 0;
+
+	for (int w = 0; w < words; w++, digits += ABS_SKETCH_WORD_BITS)
+	{
+		for (int j = 0; j < 8; j++, tables += ABS_TABLES_PER_BYTE)
+			total += make_table(digits + 56 + j, tables) + make_table(digits + 24 + j, tables + 16);
+	}
+	return total;
+}
+
 void
 abs_short_query_init(AbsShortQuery *prepared, AbsHost *host, const AbsEdgeFormat *format,
 					 const AbsQuery *query, double deviations, double reach)
 {
 	const AbsCodeFormat *code = &query->codec->format;
 	int n = signed_coordinates(code, format);
+	int8_t digits[MAX_BITS] = {0};
 
 	*prepared = (AbsShortQuery){.format = format};
-	prepared->digits = abs_alloc_zero(host, format->words, ABS_SKETCH_WORD_BITS);
+	prepared->tables = abs_alloc_zero(host, abs_round_up(format->words, 2),
+									  sizeof(uint64_t) * ABS_TABLES_PER_BYTE);
 
-	double step = abs_kernel->quantize(query->point, n, ABS_SKETCH_QUERY_LIMIT, prepared->digits);
+	double step = abs_kernel->quantize(query->point, n, ABS_SKETCH_QUERY_LIMIT, digits);
+	int magnitudes = make_tables(digits, format->words, prepared->tables);
 	double length = sqrt(abs_kernel->dot(query->point, query->point, code->padded));
 	double perpendicular = length;
 
@@ -107,56 +148,41 @@ abs_short_query_init(AbsShortQuery *prepared, AbsHost *host, const AbsEdgeFormat
 	double digit_noise = step * sqrt(n / 12.0);
 	double squares = length * length + query->norm * query->norm * format->has_norms;
 
-	prepared->base = squares * (1 - query->relative_slack) - query->absolute_slack -
-					 UNDERFLOW_LENGTH * (length + UNDERFLOW_LENGTH);
+	prepared->terms.base = squares * (1 - query->relative_slack) - query->absolute_slack -
+						   UNDERFLOW_LENGTH * (length + UNDERFLOW_LENGTH);
 
 	/* Of a code's rounding, only the share that lies along it changes its length. */
-	prepared->kept =
+	prepared->terms.kept =
 		1 - SQUARE_ROUNDING -
 		CODE_ROUNDING * (CODE_ROUNDING + 2 * ABS_MIN(1, deviations / sqrt(code->padded)));
-	prepared->unit = 2 * step * unit;
-	prepared->spread = unit * (tangent * n * typical + 2 * deviations * digit_noise);
-	prepared->slack = 2 * length * PRODUCT_ROUNDING + UNDERFLOW_LENGTH - tangent;
+	prepared->terms.unit = -4 * step * unit;
+	prepared->terms.spread =
+		unit * (2 * step * magnitudes + tangent * n * typical + 2 * deviations * digit_noise);
+	prepared->terms.slack = 2 * length * PRODUCT_ROUNDING + UNDERFLOW_LENGTH - tangent;
 }
 
-static void
-estimate_run(const AbsShortQuery *prepared, const char *block, int first, int count,
-			 double *restrict keys)
+bool
+abs_short_estimate(const AbsShortQuery *prepared, const void *block, int first, int count,
+				   double most, double *keys)
 {
 	const AbsEdgeFormat *format = prepared->format;
-	const uint16_t *lengths = (const uint16_t *) (block + format->lengths_offset) + first;
-	const uint16_t *norms = (const uint16_t *) (block + format->norms_offset) + first;
-	const uint8_t *gains = (const uint8_t *) block + format->gains_offset + first;
-	AbsShortQuery terms = *prepared;
-	int32_t dots[RUN_GROUPS * ABS_SKETCH_GROUP];
+	const uint8_t *bytes = block;
+	const uint16_t *norms = (const uint16_t *) (bytes + format->norms_offset) + first;
+	uint16_t sums[ABS_SHORT_BATCH];
 
-	abs_kernel->sketch_dots(terms.digits, (const uint64_t *) block + (size_t) first * format->words,
-							format->words, count / ABS_SKETCH_GROUP, dots);
-	for (int i = 0; i < count; i++)
-	{
-		double length = abs_from_bfloat16(lengths[i]);
-		double along = gains[i] * (terms.unit * dots[i] + terms.spread);
+	/* The ids follow the last sketch, so the kernel may read beyond it. */
+	abs_kernel->short_sums(prepared->tables, bytes + sizeof(uint64_t) * format->words * first,
+						   format->words, count, sums);
 
-		keys[i] = terms.base + length * (length * terms.kept - along - terms.slack);
-	}
+	bool near = abs_kernel->short_keys(&prepared->terms, sums,
+									   (const uint16_t *) (bytes + format->lengths_offset) + first,
+									   bytes + format->gains_offset + first, count, most, keys);
+
 	for (int i = 0; format->has_norms && i < count; i++)
 	{
 		double norm = abs_from_bfloat16(norms[i]) + UNDERFLOW_LENGTH;
 
 		keys[i] -= norm * norm * (1 + SQUARE_ROUNDING);
 	}
-}
-
-void
-abs_short_estimate(const AbsShortQuery *prepared, const void *block, int first_group, int groups,
-				   double *keys)
-{
-	int end = (first_group + groups) * ABS_SKETCH_GROUP;
-
-	for (int i = first_group * ABS_SKETCH_GROUP; i < end; i += RUN_GROUPS * ABS_SKETCH_GROUP)
-	{
-		int count = ABS_MIN(end - i, RUN_GROUPS * ABS_SKETCH_GROUP);
-
-		estimate_run(prepared, block, i, count, keys + i);
-	}
+	return near || format->has_norms;
 }

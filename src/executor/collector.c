@@ -2,10 +2,12 @@
  * collector.c
  *	  Collects a filter's matches from the plan of a bitmap.
  *
- * A bitmap is made all at once, however large it turns out.  So where the plan is one
- * scan of an index that can give row pointers singly, they are pulled from that
- * instead, under the plan's own keys.  The matches need only include every row that
- * passes: the index scan tests each row that it fetches.
+ * A bitmap is made all at once, however large it turns out.  So where the plan only
+ * ANDs or ORs indexes that can give row pointers singly, they are pulled from those
+ * instead, under the plan's own keys.
+ *
+ * The matches need only include every row that passes: the index scan tests each row
+ * that it fetches.
  */
 #include "postgres.h"
 
@@ -20,40 +22,75 @@
 #include "compat.h"
 #include "executor/collector.h"
 
+/* A rescan also evaluates the keys. */
 static void
-start_pulling(AbsCollector *collector)
+start_arm(AbsCollector *collector)
 {
-	BitmapIndexScanState *node = (BitmapIndexScanState *) collector->bitmap;
+	BitmapIndexScanState *node = (BitmapIndexScanState *) collector->arms[collector->arm];
+	IndexScanDesc *scan = &collector->scans[collector->arm];
 
-	if (collector->scan == NULL)
-		collector->scan = abs_index_beginscan(collector->table, node->biss_RelationDesc,
-											  node->ss.ps.state->es_snapshot,
-											  &node->biss_Instrument, node->biss_NumScanKeys, 0);
-	index_rescan(collector->scan, node->biss_ScanKeys, node->biss_NumScanKeys, NULL, 0);
+	ExecReScan(&node->ss.ps);
+	if (*scan == NULL)
+		*scan = abs_index_beginscan(collector->table, node->biss_RelationDesc,
+									node->ss.ps.state->es_snapshot, &node->biss_Instrument,
+									node->biss_NumScanKeys, 0);
+	index_rescan(*scan, node->biss_ScanKeys, node->biss_NumScanKeys, NULL, 0);
 }
 
+/* Returns whether the arm has no more. */
+static bool
+pull_from_arm(AbsCollector *collector, AbsMatches *into, double limit)
+{
+	Instrumentation *instrument = collector->arms[collector->arm]->instrument;
+	IndexScanDesc scan = collector->scans[collector->arm];
+	double before = into->found;
+	bool ended = false;
+
+	if (instrument != NULL)
+		InstrStartNode(instrument);
+	while (!ended && into->state == ABS_MATCHES_PARTIAL && into->found < limit)
+	{
+		ItemPointer row = index_getnext_tid(scan, ForwardScanDirection);
+
+		CHECK_FOR_INTERRUPTS();
+		ended = row == NULL;
+		if (!ended)
+			abs_matches_add(into, ItemPointerGetBlockNumber(row), ItemPointerGetOffsetNumber(row));
+	}
+	if (instrument != NULL)
+		InstrStopNode(instrument, into->found - before);
+	return ended;
+}
+
+/* Under AND, an arm that overflows is left out. */
 static void
 pull_matches(AbsCollector *collector, double limit)
 {
 	AbsMatches *matches = &collector->matches;
-	Instrumentation *instrument = collector->bitmap->instrument;
-	double before = matches->found;
+	AbsMatches *further = &collector->further;
 
-	if (instrument != NULL)
-		InstrStartNode(instrument);
-	while (matches->state == ABS_MATCHES_PARTIAL && matches->found < limit)
+	for (;;)
 	{
-		ItemPointer row = index_getnext_tid(collector->scan, ForwardScanDirection);
+		bool narrows = collector->arm > 0 && IsA(collector->bitmap, BitmapAndState);
 
-		CHECK_FOR_INTERRUPTS();
-		if (row != NULL)
-			abs_matches_add(matches, ItemPointerGetBlockNumber(row),
-							ItemPointerGetOffsetNumber(row));
-		else
+		if (!pull_from_arm(collector, narrows ? further : matches, limit) &&
+			further->state != ABS_MATCHES_TOO_MANY)
+			return;
+		if (narrows && further->state != ABS_MATCHES_TOO_MANY)
+		{
 			abs_matches_finish(matches);
+			abs_matches_finish(further);
+			abs_matches_intersect(matches, further);
+			matches->state = ABS_MATCHES_PARTIAL;
+		}
+		if (further->rows != NULL)
+			pfree(further->rows);
+		abs_matches_reset(further);
+		if (++collector->arm == collector->arm_count)
+			break;
+		start_arm(collector);
 	}
-	if (instrument != NULL)
-		InstrStopNode(instrument, matches->found - before);
+	abs_matches_finish(matches);
 }
 
 static void
@@ -85,46 +122,74 @@ collect(AbsMatches *matches, double limit)
 	AbsCollector *collector = (AbsCollector *) matches;
 	MemoryContext caller = MemoryContextSwitchTo(collector->bitmap->state->es_query_cxt);
 
-	/* A rescan also evaluates the keys. */
-	if (!collector->started)
+	if (!matches->can_pause)
 	{
 		ExecReScan(collector->bitmap);
-		if (matches->can_pause)
-			start_pulling(collector);
-		collector->started = true;
-	}
-	if (matches->can_pause)
-		pull_matches(collector, limit);
-	else
 		read_bitmap(collector);
+	}
+	else
+	{
+		if (!collector->started)
+			start_arm(collector);
+		collector->started = true;
+		pull_matches(collector, limit);
+	}
 	MemoryContextSwitchTo(caller);
 }
 
-void
-abs_collector_init(AbsCollector *collector, PlanState *bitmap, Relation table)
+static bool
+can_pause(const PlanState *arm)
 {
-	const BitmapIndexScanState *node = (const BitmapIndexScanState *) bitmap;
+	const BitmapIndexScanState *node = (const BitmapIndexScanState *) arm;
 
-	*collector = (AbsCollector){.bitmap = bitmap, .table = table};
+	return IsA(arm, BitmapIndexScanState) &&
+		   node->biss_RelationDesc->rd_indam->amgettuple != NULL && node->biss_NumArrayKeys == 0;
+}
+
+void
+abs_collector_init(AbsCollector *collector, PlanState *bitmap, Relation table,
+				   const AbsMatches *planned)
+{
+	*collector = (AbsCollector){.matches = *planned, .bitmap = bitmap, .table = table};
+	collector->arms = &collector->bitmap;
+	collector->arm_count = 1;
+	if (IsA(bitmap, BitmapAndState))
+	{
+		collector->arms = ((BitmapAndState *) bitmap)->bitmapplans;
+		collector->arm_count = ((BitmapAndState *) bitmap)->nplans;
+	}
+	else if (IsA(bitmap, BitmapOrState))
+	{
+		collector->arms = ((BitmapOrState *) bitmap)->bitmapplans;
+		collector->arm_count = ((BitmapOrState *) bitmap)->nplans;
+	}
+	collector->scans = palloc0(collector->arm_count * sizeof(IndexScanDesc));
+
 	collector->matches.collect = collect;
-	collector->matches.can_pause = IsA(bitmap, BitmapIndexScanState) &&
-								   node->biss_RelationDesc->rd_indam->amgettuple != NULL &&
-								   node->biss_NumArrayKeys == 0;
+	collector->matches.can_pause = true;
+	for (int i = 0; i < collector->arm_count; i++)
+		collector->matches.can_pause &= can_pause(collector->arms[i]);
 	collector->matches.context =
 		AllocSetContextCreate(CurrentMemoryContext, "absgraph matches", ALLOCSET_DEFAULT_SIZES);
+	collector->further = collector->matches;
 }
 
 void
 abs_collector_reset(AbsCollector *collector)
 {
 	abs_matches_reset(&collector->matches);
+	abs_matches_reset(&collector->further);
 	MemoryContextReset(collector->matches.context);
 	collector->started = false;
+	collector->arm = 0;
 }
 
 void
 abs_collector_end(AbsCollector *collector)
 {
-	if (collector->scan != NULL)
-		index_endscan(collector->scan);
+	for (int i = 0; i < collector->arm_count; i++)
+	{
+		if (collector->scans[i] != NULL)
+			index_endscan(collector->scans[i]);
+	}
 }

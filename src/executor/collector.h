@@ -15,12 +15,19 @@ typedef struct AbsCollector
 	AbsMatches matches; /* must be first */
 	PlanState *bitmap;
 	Relation table;
-	IndexScanDesc scan; /* in the bitmap's place, if that can pause */
 	bool started;
+
+	/* If the matches can pause: the index scans that the plan ANDs or ORs, or is. */
+	PlanState **arms;
+	IndexScanDesc *scans; /* in their places; each is begun when first needed */
+	int arm_count;
+	int arm;			/* the one being pulled from */
+	AbsMatches further; /* under AND: its rows, unless it is the first */
 } AbsCollector;
 
-/* The caller sets the planner's estimates in collector->matches. */
-extern void abs_collector_init(AbsCollector *collector, PlanState *bitmap, Relation table);
+/* "planned" has the planner's estimates. */
+extern void abs_collector_init(AbsCollector *collector, PlanState *bitmap, Relation table,
+							   const AbsMatches *planned);
 extern void abs_collector_reset(AbsCollector *collector);
 extern void abs_collector_end(AbsCollector *collector);
 

@@ -108,6 +108,7 @@ adopt_topk_nodes(JoinNodeState *state, List *estimates)
 	AbsFilter joins = {.present = true,
 					   .has_plain_plan = state->plain.plan != NULL,
 					   .plain_ns = abs_plan_estimate(estimates, ABS_JOIN_PLAIN_NS),
+					   .plain_pages = abs_plan_estimate(estimates, ABS_JOIN_PLAIN_PAGES),
 					   .try_plain = state->plain.plan != NULL ? try_plain : NULL,
 					   .context = state,
 					   .row_ns = abs_plan_estimate(estimates, ABS_JOIN_ROW_NS)};

@@ -17,6 +17,7 @@
 typedef enum AbsJoinEstimate
 {
 	ABS_JOIN_PLAIN_NS,
+	ABS_JOIN_PLAIN_PAGES,
 	ABS_JOIN_PLAIN_STARTUP_NS,
 	ABS_JOIN_ROW_NS
 } AbsJoinEstimate;

@@ -124,17 +124,21 @@ set_up_filter(TopKState *state, List *estimates)
 		.has_plain_plan = (state->flags & ABS_TOPK_HAS_PLAIN) != 0,
 		.plain_reads_matches = (state->flags & ABS_TOPK_PLAIN_READS_MATCHES) != 0,
 		.plain_ns = abs_plan_estimate(estimates, ABS_TOPK_PLAIN_NS),
+		.plain_pages = abs_plan_estimate(estimates, ABS_TOPK_PLAIN_PAGES),
 		.row_ns = abs_plan_estimate(estimates, ABS_TOPK_ROW_NS),
 	};
 	if (state->filter.has_plain_plan)
 		state->plain = lsecond(state->css.custom_ps);
 	if (!(state->flags & ABS_TOPK_HAS_BITMAP))
 		return;
+
+	AbsMatches planned = {.expected = abs_plan_estimate(estimates, ABS_TOPK_MATCHES),
+						  .expected_is_sound = (state->flags & ABS_TOPK_SOUND_ESTIMATE) != 0,
+						  .rows_per_block = abs_plan_estimate(estimates, ABS_TOPK_ROWS_PER_BLOCK)};
+
 	abs_collector_init(&state->collector, llast(state->css.custom_ps),
-					   state->child->ss.ss_currentRelation);
+					   state->child->ss.ss_currentRelation, &planned);
 	state->filter.matches = &state->collector.matches;
-	state->filter.matches->expected = abs_plan_estimate(estimates, ABS_TOPK_MATCHES);
-	state->filter.matches->rows_per_block = abs_plan_estimate(estimates, ABS_TOPK_ROWS_PER_BLOCK);
 }
 
 static AbsOrder

@@ -38,6 +38,7 @@ typedef enum AbsTopKPrivate
 typedef enum AbsTopKEstimate
 {
 	ABS_TOPK_PLAIN_NS,
+	ABS_TOPK_PLAIN_PAGES,
 	ABS_TOPK_ROW_NS,
 	ABS_TOPK_MATCHES,
 	ABS_TOPK_ROWS_PER_BLOCK
@@ -54,6 +55,7 @@ typedef enum AbsTopKEstimate
 #define ABS_TOPK_HAS_PLAIN 0x100
 #define ABS_TOPK_PLAIN_READS_MATCHES 0x200
 #define ABS_TOPK_HAS_BITMAP 0x400
+#define ABS_TOPK_SOUND_ESTIMATE 0x800 /* of the matches */
 
 extern const CustomScanMethods abs_topk_scan_methods;
 

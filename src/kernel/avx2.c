@@ -2,7 +2,7 @@
  * avx2.c
  *	  The kernels for x86-64 with AVX2 and FMA.
  */
-#include "kernel/kernel.h"
+#include "kernel/short_keys.h"
 
 #if defined(__x86_64__)
 
@@ -431,6 +431,43 @@ panel_dots(const int8_t *rows, int count, const uint8_t *panel, int n, float *ou
 	}
 }
 
+typedef uint8_t Bytes __attribute__((vector_size(32)));
+
+AVX2_INLINE Bytes
+load_lanes(const uint8_t *base, const uint32_t *offsets)
+{
+	return (Bytes) _mm256_set_m128i(load128(base + offsets[16]), load128(base + offsets[0]));
+}
+
+AVX2_INLINE Bytes
+zip_low(Bytes a, Bytes b)
+{
+	return (Bytes) _mm256_unpacklo_epi8((__m256i) a, (__m256i) b);
+}
+
+AVX2_INLINE Bytes
+zip_high(Bytes a, Bytes b)
+{
+	return (Bytes) _mm256_unpackhi_epi8((__m256i) a, (__m256i) b);
+}
+
+AVX2_INLINE Bytes
+look_up(const uint8_t *table, Bytes places)
+{
+	return (Bytes) _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(load128(table)),
+									   (__m256i) places);
+}
+
+#define SHORTS_TARGET AVX2
+#include "kernel/short_sums.h"
+
+static AVX2 bool
+short_keys(const AbsKeyTerms *terms, const uint16_t *sums, const uint16_t *lengths,
+		   const uint8_t *gains, int n, double most, double *keys)
+{
+	return abs_short_keys(terms, sums, lengths, gains, n, most, keys);
+}
+
 const AbsKernel abs_kernel_avx2 = {
 	.name = "avx2",
 	.l2sq = l2sq,
@@ -444,6 +481,8 @@ const AbsKernel abs_kernel_avx2 = {
 	.hadamard = hadamard,
 	.sketch = sketch,
 	.sketch_dots = sketch_dots,
+	.short_sums = short_sums,
+	.short_keys = short_keys,
 	.tile = tile,
 	.panel_dots = panel_dots,
 };

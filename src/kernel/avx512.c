@@ -2,7 +2,7 @@
  * avx512.c
  *	  The kernels for x86-64 with AVX-512 F, BW, DQ and VL.
  */
-#include "kernel/kernel.h"
+#include "kernel/short_keys.h"
 
 #if defined(__x86_64__)
 
@@ -411,6 +411,46 @@ panel_dots(const int8_t *rows, int count, const uint8_t *panel, int n, float *ou
 	}
 }
 
+typedef uint8_t Bytes __attribute__((vector_size(64)));
+
+AVX512_INLINE Bytes
+load_lanes(const uint8_t *base, const uint32_t *offsets)
+{
+	__m512i lanes = _mm512_castsi128_si512(load128(base + offsets[0]));
+
+	lanes = _mm512_inserti32x4(lanes, load128(base + offsets[16]), 1);
+	lanes = _mm512_inserti32x4(lanes, load128(base + offsets[32]), 2);
+	return (Bytes) _mm512_inserti32x4(lanes, load128(base + offsets[48]), 3);
+}
+
+AVX512_INLINE Bytes
+zip_low(Bytes a, Bytes b)
+{
+	return (Bytes) _mm512_unpacklo_epi8((__m512i) a, (__m512i) b);
+}
+
+AVX512_INLINE Bytes
+zip_high(Bytes a, Bytes b)
+{
+	return (Bytes) _mm512_unpackhi_epi8((__m512i) a, (__m512i) b);
+}
+
+AVX512_INLINE Bytes
+look_up(const uint8_t *table, Bytes places)
+{
+	return (Bytes) _mm512_shuffle_epi8(_mm512_broadcast_i32x4(load128(table)), (__m512i) places);
+}
+
+#define SHORTS_TARGET AVX512
+#include "kernel/short_sums.h"
+
+static AVX512 bool
+short_keys(const AbsKeyTerms *terms, const uint16_t *sums, const uint16_t *lengths,
+		   const uint8_t *gains, int n, double most, double *keys)
+{
+	return abs_short_keys(terms, sums, lengths, gains, n, most, keys);
+}
+
 const AbsKernel abs_kernel_avx512 = {
 	.name = "avx512",
 	.l2sq = l2sq,
@@ -424,6 +464,8 @@ const AbsKernel abs_kernel_avx512 = {
 	.hadamard = hadamard,
 	.sketch = sketch,
 	.sketch_dots = sketch_dots,
+	.short_sums = short_sums,
+	.short_keys = short_keys,
 	.tile = tile,
 	.panel_dots = panel_dots,
 };

@@ -27,6 +27,16 @@
 /* Eight values of this size add up within an int8. */
 #define ABS_SKETCH_QUERY_LIMIT 15
 
+/*
+ * A query for short codes has a table of 16 values for the low half of each byte of
+ * their signs, and then one for the high half.  Four values add up within a byte.
+ */
+#define ABS_TABLES_PER_BYTE 32
+#define ABS_TABLE_LIMIT 63
+
+/* No kernel takes more short codes than this at once. */
+#define ABS_SHORT_BATCH 64
+
 /* The shape of the block of distances that tile() computes. */
 #define ABS_TILE_ROWS 4
 #define ABS_TILE_COLUMNS 16
@@ -47,6 +57,16 @@ typedef enum AbsTerm
 	ABS_TERM_ABSOLUTE_DIFFERENCE,
 	ABS_TERM_PRODUCT
 } AbsTerm;
+
+/* What turns a short code's sum into a key.  See short_keys(). */
+typedef struct AbsKeyTerms
+{
+	double base;
+	double kept;
+	double unit;
+	double spread;
+	double slack;
+} AbsKeyTerms;
 
 typedef struct AbsKernel
 {
@@ -90,6 +110,21 @@ typedef struct AbsKernel
 	 */
 	void (*sketch_dots)(const int8_t *q, const uint64_t *sketches, int words, int groups,
 						int32_t *out);
+
+	/*
+	 * For each of n contiguous sketches, the sum of what its bytes' halves select from
+	 * the tables.  For an odd number of words, one more must be readable after the last,
+	 * and have tables of zeros.  "out" has room for n rounded up to ABS_SHORT_BATCH.
+	 */
+	void (*short_sums)(const uint8_t *tables, const uint8_t *signs, int words, int n,
+					   uint16_t *out);
+
+	/*
+	 * keys[i] = base + length * (length * kept - gain * (unit * sum + spread) - slack), for
+	 * n lengths in bfloat16.  Returns whether any is at most "most".
+	 */
+	bool (*short_keys)(const AbsKeyTerms *terms, const uint16_t *sums, const uint16_t *lengths,
+					   const uint8_t *gains, int n, double most, double *keys);
 
 	/*
 	 * Sums of that term, in float, for any n.  rows is [ABS_TILE_ROWS][n],

@@ -2,7 +2,7 @@
  * neon.c
  *	  The kernels for AArch64, using only what every ARMv8-A processor has.
  */
-#include "kernel/kernel.h"
+#include "kernel/short_keys.h"
 
 #if defined(__aarch64__)
 
@@ -352,6 +352,22 @@ panel_dots(const int8_t *rows, int count, const uint8_t *panel, int n, float *ou
 	}
 }
 
+typedef uint8x16_t Bytes;
+
+#define load_lanes(base, offsets) vld1q_u8((base) + *(offsets))
+#define zip_low vzip1q_u8
+#define zip_high vzip2q_u8
+#define look_up(table, places) vqtbl1q_u8(vld1q_u8(table), places)
+#define SHORTS_TARGET
+#include "kernel/short_sums.h"
+
+static bool
+short_keys(const AbsKeyTerms *terms, const uint16_t *sums, const uint16_t *lengths,
+		   const uint8_t *gains, int n, double most, double *keys)
+{
+	return abs_short_keys(terms, sums, lengths, gains, n, most, keys);
+}
+
 const AbsKernel abs_kernel_neon = {
 	.name = "neon",
 	.l2sq = l2sq,
@@ -365,6 +381,8 @@ const AbsKernel abs_kernel_neon = {
 	.hadamard = hadamard,
 	.sketch = sketch,
 	.sketch_dots = sketch_dots,
+	.short_sums = short_sums,
+	.short_keys = short_keys,
 	.tile = tile,
 	.panel_dots = panel_dots,
 };

@@ -2,7 +2,7 @@
  * portable.c
  *	  The kernels in plain C, which define what the others must compute.
  */
-#include "kernel/kernel.h"
+#include "kernel/short_keys.h"
 
 #include <math.h>
 #include <stddef.h>
@@ -211,6 +211,27 @@ panel_dots(const int8_t *rows, int count, const uint8_t *panel, int n, float *ou
 	}
 }
 
+static void
+short_sums(const uint8_t *tables, const uint8_t *signs, int words, int n, uint16_t *out)
+{
+	for (int row = 0; row < n; row++)
+	{
+		const uint8_t *table = tables;
+		int sum = 0;
+
+		for (size_t i = 0; i < words * sizeof(uint64_t); i++, signs++, table += ABS_TABLES_PER_BYTE)
+			sum += table[*signs & 15] + table[16 + (*signs >> 4)];
+		out[row] = (uint16_t) sum;
+	}
+}
+
+static bool
+short_keys(const AbsKeyTerms *terms, const uint16_t *sums, const uint16_t *lengths,
+		   const uint8_t *gains, int n, double most, double *keys)
+{
+	return abs_short_keys(terms, sums, lengths, gains, n, most, keys);
+}
+
 const AbsKernel abs_kernel_portable = {
 	.name = "portable",
 	.l2sq = l2sq,
@@ -224,6 +245,8 @@ const AbsKernel abs_kernel_portable = {
 	.hadamard = hadamard,
 	.sketch = sketch,
 	.sketch_dots = sketch_dots,
+	.short_sums = short_sums,
+	.short_keys = short_keys,
 	.tile = tile,
 	.panel_dots = panel_dots,
 };

@@ -64,7 +64,8 @@ abs_plain_ns(const AbsPlannedIndex *index, const Path *plain)
 	if (plain->pathtype == T_SeqScan)
 		return abs_model_table_scan(&index->model, rel->pages, rel->tuples) +
 			   rel->tuples * abs_row_ns(rel);
-	return abs_model_collect(plain->rows, false) + abs_model_fetch(&index->model, plain->rows);
+	return abs_model_bitmap_scan(&index->model, abs_places_hit(Max(rel->pages, 1), plain->rows),
+								 plain->rows);
 }
 
 List *

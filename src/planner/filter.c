@@ -6,7 +6,6 @@
  */
 #include "postgres.h"
 
-#include "catalog/pg_am.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
 #include "optimizer/cost.h"
@@ -101,6 +100,29 @@ copy_plain_path(RelOptInfo *rel)
 	return NULL;
 }
 
+/* Estimates go wrong on expressions, parameters, several columns, and a table never analyzed. */
+static bool
+has_sound_estimate(PlannerInfo *root, const Path *bitmap)
+{
+	const IndexPath *scan = (const IndexPath *) bitmap;
+	ListCell *cell;
+
+	if (!IsA(bitmap, IndexPath) || scan->indexinfo->indpred != NIL)
+		return false;
+	foreach (cell, scan->indexclauses)
+	{
+		const IndexClause *clause = lfirst(cell);
+		Expr *test = clause->rinfo->clause;
+
+		if (clause->indexcol != 0 || !is_opclause(test) ||
+			!(IsA(get_leftop(test), Const) || IsA(get_rightop(test), Const)))
+			return false;
+	}
+	return SearchSysCacheExists3(
+		STATRELATTINH, ObjectIdGetDatum(planner_rt_fetch(bitmap->parent->relid, root)->relid),
+		Int16GetDatum(scan->indexinfo->indexkeys[0]), BoolGetDatum(false));
+}
+
 /*
  * The two would share each subplan.  When an outer value changes, the first to rebuild
  * its hash table of one clears the flag by which the other would know to.
@@ -134,30 +156,7 @@ abs_find_filter_paths(PlannerInfo *root, RelOptInfo *rel)
 		cost_bitmap_tree_node(bitmap, &cost, &share);
 		paths.bitmap = create_bitmap_heap_path(root, rel, bitmap, NULL, 1, 0);
 		paths.matches = clamp_row_est(share * rel->tuples);
+		paths.sound = has_sound_estimate(root, bitmap);
 	}
 	return paths;
-}
-
-/* Estimates go wrong on expressions, parameters, several columns, and a table never analyzed. */
-bool
-abs_surely_reads_few(PlannerInfo *root, const Path *plain, double rows)
-{
-	const IndexPath *scan = (const IndexPath *) bitmap_within((Path *) plain);
-	ListCell *cell;
-
-	if (scan == NULL || !IsA(scan, IndexPath) || scan->indexinfo->relam != BTREE_AM_OID ||
-		scan->indexinfo->indpred != NIL || scan->indexselectivity * plain->parent->tuples > rows)
-		return false;
-	foreach (cell, scan->indexclauses)
-	{
-		const IndexClause *clause = lfirst(cell);
-		Expr *test = clause->rinfo->clause;
-
-		if (clause->indexcol != 0 || !is_opclause(test) ||
-			!(IsA(get_leftop(test), Const) || IsA(get_rightop(test), Const)))
-			return false;
-	}
-	return SearchSysCacheExists3(
-		STATRELATTINH, ObjectIdGetDatum(planner_rt_fetch(plain->parent->relid, root)->relid),
-		Int16GetDatum(scan->indexinfo->indexkeys[0]), BoolGetDatum(false));
 }

@@ -13,14 +13,12 @@ typedef struct AbsFilterPaths
 	Path *plain;			/* the cheapest way to the rows that pass */
 	BitmapHeapPath *bitmap; /* its bitmapqual is the best that the table's indexes can do */
 	double matches;			/* that the bitmap is expected to have */
+	bool sound; /* that is one index's estimate, and there is little cause to doubt it */
 } AbsFilterPaths;
 
 extern AbsFilterPaths abs_find_filter_paths(PlannerInfo *root, RelOptInfo *rel);
 
 /* Whether two plans may both evaluate these conditions, for the same rows. */
 extern bool abs_can_test_twice(PlannerInfo *root, Node *conditions, bool has_subplans);
-
-/* Whether the statistics leave little doubt that the plain path reads at most so many rows. */
-extern bool abs_surely_reads_few(PlannerInfo *root, const Path *plain, double rows);
 
 #endif

@@ -101,13 +101,15 @@ cost_of_rows(const Path *path, double rows)
 }
 
 static Path *
-make_join_path(RelOptInfo *rel, Path *ordered, Path *plain, const AbsAppetite *appetite)
+make_join_path(PlannerInfo *root, Path *ordered, Path *plain, const AbsAppetite *appetite)
 {
 	CustomPath *path = makeNode(CustomPath);
 	const Path *end = outer_end(ordered);
 	double unit = CACHED_SHARE * abs_ns_per_cost_unit();
 	double estimates[] = {
 		[ABS_JOIN_PLAIN_NS] = plain != NULL ? plain->total_cost * unit : 0,
+		[ABS_JOIN_PLAIN_PAGES] =
+			plain != NULL ? Min(root->total_table_pages, plain->total_cost) : 0,
 		[ABS_JOIN_PLAIN_STARTUP_NS] = plain != NULL ? plain->startup_cost * unit : 0,
 		[ABS_JOIN_ROW_NS] =
 			Max(ordered->total_cost - end->total_cost, 0) / Max(end->rows, 1) * unit,
@@ -163,7 +165,7 @@ add_join_node(PlannerInfo *root, RelOptInfo *rel)
 		return;
 	if (!has_plain || (plain == ordered && !IsA(outer_end(ordered), MergeAppendPath)))
 		plain = NULL;
-	rel->pathlist = list_make1(make_join_path(rel, ordered, plain, appetite));
+	rel->pathlist = list_make1(make_join_path(root, ordered, plain, appetite));
 	set_cheapest(rel);
 }
 

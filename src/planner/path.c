@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_am.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
@@ -20,7 +21,7 @@
 #include "planner/path.h"
 #include "planner/score.h"
 
-/* A filter that surely leaves no more than this many times the limit is served by a sort. */
+/* A btree that surely leaves no more than this many times the limit is served by a sort. */
 #define FEW_ROWS_FACTOR 2
 
 typedef struct Threshold
@@ -252,7 +253,7 @@ add_children(TopKPath *path, Path *scan, const AbsFilterPaths *filter)
 	if (filter->bitmap != NULL)
 	{
 		path->custom.custom_paths = lappend(path->custom.custom_paths, filter->bitmap);
-		path->flags |= ABS_TOPK_HAS_BITMAP;
+		path->flags |= ABS_TOPK_HAS_BITMAP | (filter->sound ? ABS_TOPK_SOUND_ESTIMATE : 0);
 		if (filter->plain != NULL && filter->plain->pathtype != T_SeqScan)
 			path->flags |= ABS_TOPK_PLAIN_READS_MATCHES;
 	}
@@ -273,8 +274,9 @@ make_topk_path(PlannerInfo *root, const AbsPlannedIndex *index, const AbsFormula
 	find_thresholds(path, info);
 	if (path->flags & ABS_TOPK_FILTERED || path->thresholds != NIL)
 		filter = abs_find_filter_paths(root, rel);
-	if (filter.plain != NULL && path->appetite.limit != NIL &&
-		abs_surely_reads_few(root, filter.plain, FEW_ROWS_FACTOR * path->appetite.rows))
+	if (filter.plain != NULL && filter.sound && path->appetite.limit != NIL &&
+		filter.matches <= FEW_ROWS_FACTOR * path->appetite.rows &&
+		((IndexPath *) filter.bitmap->bitmapqual)->indexinfo->relam == BTREE_AM_OID)
 		return NULL;
 
 	/* A join node has a plain plan of its own, unless it merges partitions. */
@@ -284,6 +286,7 @@ make_topk_path(PlannerInfo *root, const AbsPlannedIndex *index, const AbsFormula
 	Path *scan = make_index_path(root, info, order->ordering);
 	double estimates[] = {
 		[ABS_TOPK_PLAIN_NS] = filter.plain != NULL ? abs_plain_ns(index, filter.plain) : 0,
+		[ABS_TOPK_PLAIN_PAGES] = rel->pages,
 		[ABS_TOPK_ROW_NS] = abs_row_ns(rel),
 		[ABS_TOPK_MATCHES] = filter.matches,
 		[ABS_TOPK_ROWS_PER_BLOCK] = Max(rel->tuples / Max(rel->pages, 1), 1),

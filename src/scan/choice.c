@@ -176,6 +176,17 @@ shortlist_ns(const Review *review, AbsWayKind kind, double rows, double among)
 	return abs_model_shortlist(model, rows, among, estimates) - done + trying_ns(review, rows);
 }
 
+/* The table's blocks that so many matches are in. */
+static double
+blocks_of(const Review *review, double count)
+{
+	const AbsMatches *matches = review->chooser->quest->request->filter.matches;
+
+	if (matches->state == ABS_MATCHES_COMPLETE)
+		return matches->blocks;
+	return abs_places_hit(review->model->rows / matches->rows_per_block, count);
+}
+
 /* The plain plan's cost, if so many rows match the filter's indexes and so many pass. */
 static double
 plain_ns(const Review *review, double matches, double passing)
@@ -186,7 +197,8 @@ plain_ns(const Review *review, double matches, double passing)
 	if (!can_give_up(review->chooser->quest))
 		return INFINITY;
 	if (filter->plain_reads_matches)
-		finding = abs_model_collect(matches, false) + abs_model_fetch(review->model, matches);
+		finding = abs_model_bitmap_scan(review->model, blocks_of(review, matches), matches) +
+				  matches * filter->row_ns;
 	return finding + abs_model_measure(review->model, passing);
 }
 
@@ -250,12 +262,12 @@ collect_matches(const Review *review, double budget)
 	if (matches == NULL || matches->state != ABS_MATCHES_PARTIAL || matches_ns(review, 0) > budget)
 		return;
 
-	/* A bitmap cannot be stopped, so it waits until a walk has shown that few rows pass. */
+	/* A bitmap cannot be stopped, so it waits for good evidence that few rows pass. */
 	if (!matches->can_pause)
 	{
 		double count = Min(matches->expected, review->share * review->model->rows);
 
-		if ((review->chooser->changes > 0 || wants_exact(quest)) &&
+		if ((review->chooser->changes > 0 || wants_exact(quest) || matches->expected_is_sound) &&
 			matches_ns(review, count) <= budget)
 			matches->collect(matches, INFINITY);
 		return;
@@ -304,11 +316,34 @@ plain_has_ended(const Review *review)
 {
 	const AbsQuest *quest = review->chooser->quest;
 	const AbsFilter *filter = &quest->request->filter;
+	double share = quest->passed > 0 || quest->tried == 0 ? DOUBTFUL_SHARE : HOPEFUL_SHARE;
 
-	return filter->try_plain != NULL && review->chooser->changes > 0 &&
-		   filter->try_plain(filter->context,
-							 review->best_ns *
-								 (quest->passed > 0 ? DOUBTFUL_SHARE : HOPEFUL_SHARE));
+	if (quest->tried == 0 && filter->plain_ns < FIRST_WALKS * review->best_ns)
+		share = FIRST_WALKS;
+	return filter->try_plain != NULL && filter->try_plain(filter->context, share * review->best_ns);
+}
+
+/*
+ * Narrow rows make a plain plan slow but light on pages, and pages may have to come from
+ * a disk.  So while no row has passed, the scan reads no more of them than that plan would.
+ */
+static bool
+has_read_in_vain(const Review *review)
+{
+	const AbsChooser *chooser = review->chooser;
+	const AbsQuest *quest = chooser->quest;
+	const AbsFilter *filter = &quest->request->filter;
+	double passing = review->share * review->model->rows;
+	double pages = filter->plain_pages;
+
+	if (quest->passed > 0 || quest->tried == 0 || !can_give_up(quest))
+		return false;
+	if (complete_matches(quest) != NULL)
+		passing = Min(passing, filter->matches->found);
+	if (complete_matches(quest) != NULL && filter->plain_reads_matches)
+		pages = filter->matches->blocks;
+	return (double) (quest->index->pages_read - chooser->first_pages + quest->tried) >
+		   pages + abs_model_measure_pages(review->model, passing);
 }
 
 static void
@@ -367,6 +402,8 @@ review_way(AbsChooser *chooser, const char *stop_reason, const char *why)
 
 	if (review.best != ABS_WAY_PLAIN && plain_has_ended(&review))
 		take_way(chooser, ABS_WAY_PLAIN, 0, "sort", "the plain plan ended first");
+	else if (review.best != ABS_WAY_PLAIN && has_read_in_vain(&review))
+		take_way(chooser, ABS_WAY_PLAIN, 0, "sort", "no row had passed");
 	else if (!is_under_way(chooser, review.best))
 	{
 		if (why == NULL && complete_matches(quest) != NULL && review.best != ABS_WAY_WALK)
@@ -379,7 +416,7 @@ review_way(AbsChooser *chooser, const char *stop_reason, const char *why)
 	}
 	else if (review.best == ABS_WAY_WALK)
 		abs_walk_widen(chooser->way, review.rows);
-	else
+	else if (quest->tried >= chooser->next_review)
 		chooser->next_review = 2 * quest->tried - chooser->tried_before + 1;
 }
 
@@ -444,7 +481,10 @@ abs_chooser_next(AbsChooser *chooser, AbsCandidate *candidate)
 	const AbsQuest *quest = chooser->quest;
 
 	if (chooser->changes == 0)
+	{
 		choose_first(chooser);
+		chooser->first_pages = quest->index->pages_read;
+	}
 	else if (quest->tried >= chooser->next_review && quest->missing > 0)
 		review_way(chooser, NULL, NULL);
 

@@ -22,7 +22,8 @@ typedef struct AbsChooser
 	/* The quest's counts when this way began, if it gives only matches; else zero. */
 	int64 tried_before;
 	int64 passed_before;
-	int64 next_review; /* in rows tried */
+	uint64 first_pages; /* read by the time that the first way had started */
+	int64 next_review;	/* in rows tried */
 } AbsChooser;
 
 extern void abs_chooser_init(AbsChooser *chooser, AbsQuest *quest);

@@ -2,7 +2,8 @@
  * leaves.c
  *	  One pass over the short codes in the row tree: those of all rows, or of some.
  *
- * The arithmetic takes a third of the time that the bytes take to come from memory,
+ * Those of matches are first gathered into a private leaf, so that they too are estimated
+ * in full batches.  The bytes take as long to come from memory as the arithmetic takes,
  * and the processor cannot foresee the next page.  So both kinds of pass prefetch.
  */
 #include "postgres.h"
@@ -11,9 +12,6 @@
 
 #include "scan/leaves.h"
 #include "storage/tree.h"
-
-/* A pass over all rows estimates so many groups between prefetching as many of the next leaf's. */
-#define GROUPS_AT_ONCE 2
 
 /* A pass over matches prefetches this many leaves ahead. */
 #define LEAVES_AHEAD 2
@@ -25,7 +23,7 @@ typedef struct Reader
 	AbsPasses *passes;
 	AbsTreeCursor cursor;
 	int64 estimates;
-	double keys[ABS_MAX_LEAF_ROWS];
+	PGAlignedBlock gathered;
 } Reader;
 
 /*
@@ -62,69 +60,58 @@ threshold(const Reader *reader)
 	return Min(ceiling + fabs(ceiling) * 0x1p-30 + 0x1p-1000, reader->pass.most);
 }
 
-static void
-offer(Reader *reader, const char *leaf, int place)
-{
-	AbsNodeId id = abs_leaf_nodes(&reader->pass.index->layout, leaf)[place];
-
-	if (id != ABS_NO_NODE)
-		abs_passes_offer(reader->passes, make_entry(Max(reader->keys[place], ABS_LEAST_ESTIMATE),
-													id, abs_row_pack(&abs_leaf_rows(leaf)[place])));
-}
-
-static void
-estimate(Reader *reader, const char *leaf, int first_group, int groups)
-{
-	int first = first_group * ABS_SKETCH_GROUP;
-
-	if (reader->pass.query == NULL)
-	{
-		for (int i = 0; i < groups * ABS_SKETCH_GROUP; i++)
-			reader->keys[first + i] = ABS_LEAST_ESTIMATE;
-		return;
-	}
-	abs_short_estimate(reader->pass.query, abs_leaf_shorts(&reader->pass.index->layout, leaf),
-					   first_group, groups, reader->keys);
-}
-
-static int
-groups_in(const char *leaf)
-{
-	return (abs_tree_page(leaf)->count + ABS_SKETCH_GROUP - 1) / ABS_SKETCH_GROUP;
-}
-
-/* GCC drops a call to a function that does nothing but prefetch. */
+/* Prefetches the short codes at some places.  GCC drops a call to a function that does no more. */
 static pg_attribute_always_inline void
-prefetch_groups(const AbsLayout *layout, const char *leaf, int first_group, int groups)
+prefetch_places(const AbsLayout *layout, const char *leaf, size_t first, size_t count)
 {
 	const AbsEdgeFormat *format = &layout->shorts;
 	const char *shorts = abs_leaf_shorts(layout, leaf);
-	size_t group_size = (size_t) format->words * ABS_SKETCH_GROUP * sizeof(uint64);
-	int first = first_group * ABS_SKETCH_GROUP;
+	size_t size = format->words * sizeof(uint64);
 
-	for (size_t offset = 0; offset < groups * group_size; offset += ABS_CACHE_LINE)
-		__builtin_prefetch(shorts + first_group * group_size + offset, 0, 2);
-	__builtin_prefetch(shorts + format->lengths_offset + first * sizeof(uint16), 0, 2);
+	for (size_t at = TYPEALIGN_DOWN(ABS_CACHE_LINE, first * size); at < (first + count) * size;
+		 at += ABS_CACHE_LINE)
+		__builtin_prefetch(shorts + at, 0, 2);
+	for (size_t i = 0; i < count; i += ABS_CACHE_LINE / sizeof(uint16))
+		__builtin_prefetch(shorts + format->lengths_offset + (first + i) * sizeof(uint16), 0, 2);
 	__builtin_prefetch(shorts + format->gains_offset + first, 0, 2);
 }
 
 static void
+read_batch(Reader *reader, const char *leaf, int first, int count)
+{
+	const AbsLayout *layout = &reader->pass.index->layout;
+	const AbsNodeId *nodes = abs_leaf_nodes(layout, leaf) + first;
+	const ItemPointerData *rows = abs_leaf_rows(leaf) + first;
+	const AbsShortQuery *query = reader->pass.query;
+	double most = threshold(reader);
+	double keys[ABS_SHORT_BATCH];
+
+	if (query != NULL &&
+		!abs_short_estimate(query, abs_leaf_shorts(layout, leaf), first, count, most, keys))
+		return;
+	for (int i = 0; i < count; i++)
+	{
+		double key = query != NULL ? keys[i] : ABS_LEAST_ESTIMATE;
+
+		if (key <= most && nodes[i] != ABS_NO_NODE)
+			abs_passes_offer(reader->passes, make_entry(Max(key, ABS_LEAST_ESTIMATE), nodes[i],
+														abs_row_pack(&rows[i])));
+	}
+}
+
+/* "next" is the leaf to prefetch meanwhile, or NULL. */
+static void
 read_leaf(Reader *reader, const char *leaf, const char *next)
 {
 	int count = abs_tree_page(leaf)->count;
-	int groups = groups_in(leaf);
-	double most = threshold(reader);
 
-	for (int group = 0; group < groups; group += GROUPS_AT_ONCE)
+	for (int first = 0; first < count; first += ABS_SHORT_BATCH)
 	{
+		int batch = Min(count - first, ABS_SHORT_BATCH);
+
 		if (next != NULL)
-			prefetch_groups(&reader->pass.index->layout, next, group, GROUPS_AT_ONCE);
-		estimate(reader, leaf, group, Min(GROUPS_AT_ONCE, groups - group));
-	}
-	for (int place = 0; place < count; place++)
-	{
-		if (unlikely(reader->keys[place] <= most))
-			offer(reader, leaf, place);
+			prefetch_places(&reader->pass.index->layout, next, first, batch);
+		read_batch(reader, leaf, first, batch);
 	}
 	reader->estimates += count;
 }
@@ -155,53 +142,49 @@ is_match(const uint64 *matches, size_t count, uint64 row)
 	return after > 0 && row < abs_match_end(matches[after - 1]);
 }
 
-/* Lists in order the places of a leaf's rows that match, and returns how many. */
-static int
-find_places(const char *leaf, const uint64 *matches, size_t count, uint16 *places)
+static void
+read_gathered(Reader *reader)
+{
+	read_leaf(reader, reader->gathered.data, NULL);
+	abs_tree_page(reader->gathered.data)->count = 0;
+}
+
+static inline void
+gather(Reader *reader, const char *leaf, int place)
+{
+	const AbsLayout *layout = &reader->pass.index->layout;
+	char *gathered = reader->gathered.data;
+	int at = abs_tree_page(gathered)->count++;
+
+	abs_leaf_rows(gathered)[at] = abs_leaf_rows(leaf)[place];
+	abs_short_copy(&layout->shorts, abs_leaf_shorts(layout, leaf), place,
+				   abs_leaf_shorts(layout, gathered), at);
+	if (at + 1 == Min(layout->shorts.capacity, ABS_SHORT_BATCH))
+		read_gathered(reader);
+}
+
+static void
+gather_matches(Reader *reader, const char *leaf, const uint64 *matches, size_t count)
 {
 	const AbsTreePage *header = abs_tree_page(leaf);
 	const ItemPointerData *rows = abs_leaf_rows(leaf);
-	int found = 0;
+	int sorted = header->sorted;
 	int place = 0;
 
-	for (size_t i = 0; i < count && place < header->sorted; i++)
+	for (size_t i = 0; i < count && place < sorted; i++)
 	{
 		uint64 end = abs_match_end(matches[i]);
 
 		if (abs_row_pack(&rows[place]) < matches[i])
-			place = abs_leaf_lower_bound(rows, place + 1, header->sorted, matches[i]);
-		for (; place < header->sorted && abs_row_pack(&rows[place]) < end; place++)
-			places[found++] = (uint16) place;
+			place = abs_leaf_lower_bound(rows, place + 1, sorted, matches[i]);
+		for (; place < sorted && abs_row_pack(&rows[place]) < end; place++)
+			gather(reader, leaf, place);
 	}
-	for (place = header->sorted; place < header->count; place++)
+	for (place = sorted; place < header->count; place++)
 	{
 		if (is_match(matches, count, abs_row_pack(&rows[place])))
-			places[found++] = (uint16) place;
+			gather(reader, leaf, place);
 	}
-	return found;
-}
-
-static void
-read_places(Reader *reader, const char *leaf, const uint16 *places, int count)
-{
-	double most = threshold(reader);
-
-	/* Each run of consecutive groups takes one call. */
-	for (int i = 0; i < count;)
-	{
-		int first = places[i] / ABS_SKETCH_GROUP;
-		int last = first;
-
-		for (; i < count && places[i] / ABS_SKETCH_GROUP <= last + 1; i++)
-			last = places[i] / ABS_SKETCH_GROUP;
-		estimate(reader, leaf, first, last - first + 1);
-	}
-	for (int i = 0; i < count; i++)
-	{
-		if (reader->keys[places[i]] <= most)
-			offer(reader, leaf, places[i]);
-	}
-	reader->estimates += count;
 }
 
 /* Where a row would come in a table whose blocks were all equally full. */
@@ -220,27 +203,27 @@ static size_t
 prefetch_matches(Reader *reader, const uint64 *matches, size_t left)
 {
 	const AbsLayout *layout = &reader->pass.index->layout;
-	int groups = layout->shorts.capacity / ABS_SKETCH_GROUP;
+	int places = layout->shorts.capacity;
 	AbsLeafGuess leaf;
 	size_t count = 0;
-	int last = -1;
 
 	if (left == 0 || !abs_tree_foresee(&reader->cursor, matches[0], &leaf))
 		return 0;
 
 	double start = position_of(reader, leaf.low);
-	double scale = groups / Max(position_of(reader, leaf.high) - start, 1);
+	double scale = places / Max(position_of(reader, leaf.high) - start, 1);
 
 	if (leaf.page != NULL)
 		abs_prefetch(leaf.page, layout->shorts_offset);
 	for (; count < left && matches[count] < leaf.high; count++)
 	{
-		int group =
-			(int) Min(Max((position_of(reader, matches[count]) - start) * scale, 0), groups - 1);
+		double guess = (position_of(reader, matches[count]) - start) * scale;
+		size_t place = (int) Min(Max(guess, 0), places - 1);
 
-		if (group != last && leaf.page != NULL)
-			prefetch_groups(layout, leaf.page, group, 1);
-		last = group;
+		if (leaf.page == NULL)
+			continue;
+		prefetch_places(layout, leaf.page, place, 1);
+		__builtin_prefetch(abs_leaf_nodes(layout, leaf.page) + place, 0, 2);
 	}
 	return count;
 }
@@ -252,8 +235,8 @@ read_matches(Reader *reader)
 	const uint64 *next = reader->pass.matches->rows;
 	size_t left = reader->pass.matches->count;
 	size_t foreseen = 0; /* of the matches left */
-	uint16 places[ABS_MAX_LEAF_ROWS];
 
+	abs_tree_page(reader->gathered.data)->count = 0;
 	for (uint64 low = 0; left > 0;)
 	{
 		CHECK_FOR_INTERRUPTS();
@@ -271,12 +254,13 @@ read_matches(Reader *reader)
 		foreseen = Max(foreseen, here);
 		for (int i = foreseen > here; i < LEAVES_AHEAD; i++)
 			foreseen += prefetch_matches(reader, next + foreseen, left - foreseen);
-		read_places(reader, leaf, places, find_places(leaf, next, here, places));
+		gather_matches(reader, leaf, next, here);
 		abs_page_release(index);
 		next += done;
 		left -= done;
 		foreseen -= done;
 	}
+	read_gathered(reader);
 }
 
 int64

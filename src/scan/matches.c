@@ -84,13 +84,42 @@ abs_matches_add(AbsMatches *matches, BlockNumber block, OffsetNumber offset)
 	matches->rows[matches->count++] = (uint64) block << 16 | (matches->by_blocks ? 0 : offset);
 }
 
+static void
+count_matches(AbsMatches *matches)
+{
+	matches->found = 0;
+	matches->blocks = 0;
+	for (size_t i = 0; i < matches->count; i++)
+	{
+		matches->found += matches->rows[i] & ABS_OFFSET_MASK ? 1 : matches->rows_per_block;
+		matches->blocks += i == 0 || matches->rows[i] >> 16 != matches->rows[i - 1] >> 16;
+	}
+}
+
 void
 abs_matches_finish(AbsMatches *matches)
 {
 	if (matches->state == ABS_MATCHES_TOO_MANY)
 		return;
 	matches->count = abs_sort_rows(matches->rows, matches->count);
-	if (matches->by_blocks)
-		matches->found = Max(matches->found, (double) matches->count * matches->rows_per_block);
 	matches->state = ABS_MATCHES_COMPLETE;
+	count_matches(matches);
+}
+
+void
+abs_matches_intersect(AbsMatches *matches, const AbsMatches *other)
+{
+	size_t kept = 0;
+
+	for (size_t i = 0, j = 0; i < matches->count && j < other->count;)
+	{
+		if (abs_match_end(other->rows[j]) <= matches->rows[i])
+			j++;
+		else if (other->rows[j] < abs_match_end(matches->rows[i]))
+			matches->rows[kept++] = matches->rows[i++];
+		else
+			i++;
+	}
+	matches->count = kept;
+	count_matches(matches);
 }

@@ -24,12 +24,14 @@ struct AbsMatches
 	 */
 	void (*collect)(AbsMatches *matches, double limit);
 	bool can_pause;
-	double expected; /* by the planner */
+	double expected;		/* by the planner */
+	bool expected_is_sound; /* it rests on statistics for the very values asked for */
 	double rows_per_block;
 	MemoryContext context;
 
 	AbsMatchState state;
-	double found; /* rows, a whole block counting as rows_per_block */
+	double found;  /* rows, a whole block counting as rows_per_block */
+	double blocks; /* of the table that hold them, once complete */
 
 	/* Packed row pointers.  One with no offset stands for its whole block. */
 	uint64 *rows;
@@ -44,6 +46,9 @@ extern void abs_matches_reset(AbsMatches *matches);
 /* In any order.  The offset may be InvalidOffsetNumber. */
 extern void abs_matches_add(AbsMatches *matches, BlockNumber block, OffsetNumber offset);
 extern void abs_matches_finish(AbsMatches *matches);
+
+/* Drops from complete matches those that other complete ones do not share. */
+extern void abs_matches_intersect(AbsMatches *matches, const AbsMatches *other);
 
 /* Sorts packed row pointers and drops repeats.  Returns how many are left. */
 extern size_t abs_sort_rows(uint64 *rows, size_t count);

@@ -12,52 +12,53 @@
 #include "optimizer/optimizer.h"
 #include "utils/spccache.h"
 
-#include "kernel/kernel.h"
 #include "scan/model.h"
 
 /* A simple operator, for which the planner has cpu_operator_cost. */
 #define OPERATOR_NS 10.0
 
 /* Pinning and locking a page that is in the buffers, and the first miss of the cache there. */
-#define PAGE_NS 200.0
+#define PAGE_NS 500.0
 
 /* Scoring a code, for each of its bytes, as it comes from memory. */
-#define CODE_BYTE_NS 0.35
+#define CODE_BYTE_NS 0.5
 
 /* A walk's visit to a node beyond those two: its edges, and the queue. */
-#define EDGE_NS 25.0
+#define EDGE_NS 38.0
 
 /* Visits that any walk takes to get near the query, and for each place in its beam. */
 #define ROUTING_VISITS 25.0
-#define VISITS_PER_PLACE 1.6
+#define VISITS_PER_PLACE 1.2
 
 /* Without sketches, a visit scores this many of the node's neighbours. */
 #define UNSKETCHED_SCORES 6.0
 
 /* One short code, and each of its words. */
-#define ESTIMATE_NS 1.5
-#define ESTIMATE_WORD_NS 0.7
+#define ESTIMATE_NS 1.0
+#define ESTIMATE_WORD_NS 1.1
 
 /* Finding a match in a leaf. */
-#define LOOK_UP_NS 20.0
+#define LOOK_UP_NS 30.0
 
 /* Nodes that a shortlist settles: in any case, and for each row that it gives out. */
-#define LEAST_SETTLED 30.0
+#define LEAST_SETTLED 50.0
 #define SETTLED_PER_ROW 3.0
 
-/* A match from an index scan, and from a bitmap. */
+/* A match from an index scan, and from a bitmap; where further ones in a block cost little. */
 #define PULL_NS 35.0
 #define BITMAP_NS 145.0
+#define BITMAP_ROWS_PER_BLOCK 4.0
 
 /* Fetching a row by its pointer and testing it; and a page and a row of a sequential scan. */
-#define FETCH_NS 1200.0
-#define TABLE_PAGE_NS 800.0
+#define FETCH_NS 1500.0
+#define TABLE_PAGE_NS 900.0
 #define TABLE_ROW_NS 50.0
 
 /* An exact distance for each coordinate, and fetching a vector from TOAST. */
 #define MEASURE_NS 60.0
 #define COORDINATE_NS 0.6
 #define DETOAST_NS 5000.0
+#define DETOAST_PAGES 3.0 /* two of its index, and one of its table */
 
 double
 abs_ns_per_cost_unit(void)
@@ -117,9 +118,8 @@ abs_model_sweep(const AbsCostModel *model, double rows)
 		   rows * (PAGE_NS + model->read_ns);
 }
 
-/* How many of so many equal places are hit by so many throws. */
-static double
-places_hit(double places, double throws)
+double
+abs_places_hit(double places, double throws)
 {
 	return places * -expm1(-throws / places);
 }
@@ -129,21 +129,13 @@ abs_model_shortlist(const AbsCostModel *model, double rows, double among, bool e
 {
 	const AbsEdgeFormat *shorts = &model->layout->shorts;
 	double leaves = model->rows / shorts->capacity + 1;
-	double codes = model->rows;
-	double look_ups = 0;
+	double pass = leaves * PAGE_NS;
 
 	if (among < model->rows)
-	{
-		leaves = places_hit(leaves, among);
-		codes = ABS_SKETCH_GROUP * places_hit(model->rows / ABS_SKETCH_GROUP, among);
-		look_ups = among;
-	}
-
-	double pass = leaves * PAGE_NS + look_ups * LOOK_UP_NS;
-
+		pass = abs_places_hit(leaves, among) * PAGE_NS + among * LOOK_UP_NS;
 	if (!estimates || shorts->words == 0)
 		return pass + among * node_ns(model);
-	return pass + codes * (ESTIMATE_NS + ESTIMATE_WORD_NS * shorts->words) +
+	return pass + among * (ESTIMATE_NS + ESTIMATE_WORD_NS * shorts->words) +
 		   Min(LEAST_SETTLED + SETTLED_PER_ROW * rows, among) * node_ns(model);
 }
 
@@ -167,10 +159,27 @@ abs_model_table_scan(const AbsCostModel *model, double pages, double rows)
 }
 
 double
+abs_model_bitmap_scan(const AbsCostModel *model, double blocks, double rows)
+{
+	return abs_model_fetch(model, blocks) + rows * TABLE_ROW_NS +
+		   abs_model_collect(Min(rows, BITMAP_ROWS_PER_BLOCK * blocks), false);
+}
+
+static bool
+is_toasted(const AbsCostModel *model)
+{
+	return model->layout->code.dims * sizeof(float) > TOAST_TUPLE_THRESHOLD;
+}
+
+double
+abs_model_measure_pages(const AbsCostModel *model, double rows)
+{
+	return is_toasted(model) ? rows * DETOAST_PAGES : 0;
+}
+
+double
 abs_model_measure(const AbsCostModel *model, double rows)
 {
-	int dims = model->layout->code.dims;
-	bool toasted = dims * sizeof(float) > TOAST_TUPLE_THRESHOLD;
-
-	return rows * (MEASURE_NS + COORDINATE_NS * dims + (toasted ? DETOAST_NS + model->read_ns : 0));
+	return rows * (MEASURE_NS + COORDINATE_NS * model->layout->code.dims +
+				   (is_toasted(model) ? DETOAST_NS + model->read_ns : 0));
 }

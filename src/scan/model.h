@@ -38,7 +38,14 @@ extern double abs_model_collect(double matches, bool can_pause);
 extern double abs_model_fetch(const AbsCostModel *model, double rows);
 extern double abs_model_table_scan(const AbsCostModel *model, double pages, double rows);
 
-/* Computing exact distances. */
+/* Finding matches by a bitmap, and reading their blocks. */
+extern double abs_model_bitmap_scan(const AbsCostModel *model, double blocks, double rows);
+
+/* How many of so many equal places are hit by so many throws. */
+extern double abs_places_hit(double places, double throws);
+
+/* Computing exact distances, and the pages that it reads beyond the rows' own. */
+extern double abs_model_measure_pages(const AbsCostModel *model, double rows);
 extern double abs_model_measure(const AbsCostModel *model, double rows);
 
 #endif

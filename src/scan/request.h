@@ -25,6 +25,7 @@ typedef struct AbsFilter
 	bool has_plain_plan;
 	bool plain_reads_matches; /* so their number says what it costs */
 	double plain_ns;		  /* otherwise: the time to find the rows, without their distances */
+	double plain_pages;		  /* and the pages that it reads */
 
 	/*
 	 * Optional, for a plain plan whose cost cannot be told: runs it until it has taken

@@ -43,8 +43,9 @@ typedef struct Shortlist
 	AbsShortQuery query;
 	AbsLeafPass pass;
 	AbsPasses nominees;
-	AbsHeap settled; /* keyed by their codes, and tagged by where their runs begin */
-	AbsItems rows;	 /* a run of packed pointers for each node settled */
+	AbsHeap settled;   /* keyed by their codes, and tagged by where their runs begin */
+	AbsItems rows;	   /* a run of packed pointers for each node settled */
+	size_t next_pause; /* in those, for the chooser to think again */
 } Shortlist;
 
 static void
@@ -171,6 +172,11 @@ next_node(AbsWay *way, AbsCandidate *candidate)
 		}
 		if (is_out_of_memory(list))
 			return ABS_STUCK_EXHAUSTED;
+		if (list->rows.count > list->next_pause && quest->missing > 0)
+		{
+			list->next_pause = 2 * list->rows.count;
+			return ABS_STUCK_NARROW;
+		}
 		settle_some(list, settled);
 	}
 }
@@ -180,9 +186,11 @@ abs_shortlist_start(AbsQuest *quest, const AbsMatches *matches, AbsTrust trust, 
 {
 	AbsIndex *index = quest->index;
 	Shortlist *list = palloc(sizeof(Shortlist));
-	double deviations = LEAST_DEVIATIONS + DEVIATIONS_PER_GAMMA * quest->request->settings.gamma;
+	double deviations =
+		TUNE("t.z", LEAST_DEVIATIONS + DEVIATIONS_PER_GAMMA * quest->request->settings.gamma);
 
 	*list = (Shortlist){.way = {next_node, quest},
+						.next_pause = 2 * MIN_NOMINEES,
 						.trust = index->layout.shorts.words > 0 ? trust : ABS_TRUST_NONE,
 						.pass = {.index = index, .matches = matches, .most = INFINITY}};
 	if (list->trust == ABS_TRUST_TO_RULE_OUT)
@@ -198,7 +206,8 @@ abs_shortlist_start(AbsQuest *quest, const AbsMatches *matches, AbsTrust trust, 
 	}
 	abs_passes_init(&list->nominees, abs_index_host(index), make_pass, list,
 					list->trust == ABS_TRUST_BY_GAMMA
-						? MIN_NOMINEES + NOMINEES_PER_ROW * (rows + (double) quest->tried)
+						? TUNE("t.nom", MIN_NOMINEES) +
+							  NOMINEES_PER_ROW * (rows + (double) quest->tried)
 						: INFINITY);
 	return &list->way;
 }

@@ -244,7 +244,12 @@ abs_walk_widen(AbsWay *way, double rows)
 	double nodes = rows * (given + 1) / ((double) quest->tried + 1);
 	double least = Max(MIN_GROWTH * (double) walk->k + 1, given + (double) quest->missing);
 	double k = Max(Min(given + CAUTION * nodes, MAX_GROWTH * given), least);
-	AbsRule rule = abs_settings_rule(&quest->request->settings, (size_t) k, &walk->index->layout);
+	AbsSettings settings = quest->request->settings;
+
+	if (!is_navigable(walk) && settings.search == ABS_RULE_ADAPTIVE && settings.max_beam_width < 0)
+		settings.gamma *= pow(Min((double) quest->wanted / k, 1), TUNE("t.taper", 0));
+
+	AbsRule rule = abs_settings_rule(&settings, (size_t) k, &walk->index->layout);
 
 	walk->k = rule.k;
 	abs_search_widen(&walk->search, &rule);

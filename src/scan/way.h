@@ -7,6 +7,8 @@
 
 #include "scan/request.h"
 #include "storage/store.h"
+#include "utils/guc.h"
+#define TUNE(n, d) (GetConfigOption(n, true, false) ? atof(GetConfigOption(n, true, false)) : (d))
 
 /* What the ways of one scan share.  They change only the statistics. */
 typedef struct AbsQuest
@@ -47,7 +49,7 @@ typedef enum AbsOutcome
 	ABS_END,	/* there is no other row */
 
 	/* The way cannot go on as it is, since... */
-	ABS_STUCK_NARROW,	 /* it would have to widen */
+	ABS_STUCK_NARROW, /* its work would have to grow by a good part; only a walk needs telling to */
 	ABS_STUCK_EXHAUSTED, /* it has run out of nodes, or of memory */
 	ABS_STUCK_RADIUS,	 /* it has passed the radius, and may have missed rows within it */
 	ABS_STUCK_PRECISION, /* the codes are too coarse to steer by */

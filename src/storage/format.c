@@ -50,13 +50,13 @@ lay_out_leaf(AbsLayout *layout, const AbsMeta *meta)
 	int words = meta->short_bits / ABS_SKETCH_WORD_BITS;
 	AbsEdgeFormat *shorts = &layout->shorts;
 
-	abs_edge_format(shorts, meta->metric, words, ABS_SKETCH_GROUP);
+	abs_short_format(shorts, meta->metric, words, ABS_SKETCH_GROUP);
 
 	size_t group_size = shorts->size + ABS_SKETCH_GROUP * sizeof(ItemPointerData);
 
 	for (int groups = (int) ((BLCKSZ - ABS_TREE_OFFSET) / group_size);; groups--)
 	{
-		abs_edge_format(shorts, meta->metric, words, groups * ABS_SKETCH_GROUP);
+		abs_short_format(shorts, meta->metric, words, groups * ABS_SKETCH_GROUP);
 		layout->shorts_offset = TYPEALIGN(
 			ABS_TREE_OFFSET, ABS_TREE_OFFSET + shorts->capacity * sizeof(ItemPointerData));
 		if (layout->shorts_offset + shorts->size <= BLCKSZ)

@@ -6,6 +6,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "code/edges.h"
 #include "kernel/kernel.h"
 #include "tap.h"
 
@@ -283,6 +284,50 @@ sketch_dots_agrees(const AbsKernel *kernel, int words, Pattern pattern)
 }
 
 static bool
+short_sums_agrees(const AbsKernel *kernel, int words, Pattern pattern)
+{
+	int n = 1 + (int) (random_bits() % (2 * ABS_SHORT_BATCH));
+	int size = words * (int) sizeof(uint64_t);
+	int padding = words % 2 * (int) sizeof(uint64_t);
+	uint8_t *tables = allocate((size + padding) * ABS_TABLES_PER_BYTE, 1);
+	uint8_t *signs = allocate(n * size + padding, 1);
+	uint16_t *expected = allocate(n, sizeof(uint16_t));
+	uint16_t *actual =
+		allocate((n - 1) / ABS_SHORT_BATCH * ABS_SHORT_BATCH + ABS_SHORT_BATCH, sizeof(uint16_t));
+
+	for (int i = 0; i < size * ABS_TABLES_PER_BYTE; i++)
+		tables[i] = (uint8_t) abs(make_integer(pattern, ABS_TABLE_LIMIT));
+	for (int i = 0; i < n * size + padding; i++)
+		signs[i] = (uint8_t) random_bits();
+	portable->short_sums(tables, signs, words, n, expected);
+	kernel->short_sums(tables, signs, words, n, actual);
+	return same_bits(actual, expected, n * sizeof(uint16_t));
+}
+
+static bool
+short_keys_agrees(const AbsKernel *kernel, int n, Pattern pattern)
+{
+	AbsKeyTerms terms = {.base = 0.7, .kept = 0.99, .unit = -1e-5, .spread = 0.01, .slack = 0.1};
+	const float *floats = make_floats(n, pattern, 1e30F);
+	const uint16_t *sums = (const uint16_t *) make_int16s(n, pattern);
+	const uint8_t *gains = (const uint8_t *) make_int8s(n, pattern, INT8_MAX);
+	uint16_t *lengths = allocate(n, sizeof(uint16_t));
+	double *expected = allocate(n, sizeof(double));
+	double *actual = allocate(n, sizeof(double));
+	double least = INFINITY;
+
+	for (int i = 0; i < n; i++)
+		lengths[i] = abs_to_bfloat16(fabsf(floats[i]));
+	portable->short_keys(&terms, sums, lengths, gains, n, 0, expected);
+	for (int i = 0; i < n; i++)
+		least = fmin(least, expected[i]);
+	return kernel->short_keys(&terms, sums, lengths, gains, n, least, actual) &&
+		   !kernel->short_keys(&terms, sums, lengths, gains, n, nextafter(least, -INFINITY),
+							   actual) &&
+		   same_bits(actual, expected, n * sizeof(double));
+}
+
+static bool
 tile_agrees(const AbsKernel *kernel, int n, Pattern pattern)
 {
 	int cells = ABS_TILE_ROWS * ABS_TILE_COLUMNS;
@@ -364,6 +409,8 @@ static const Check checks[] = {
 	{"hadamard", hadamard_agrees, power_of_two, MAX_CODE_LENGTH},
 	{"sketch", sketch_agrees, word_count, MAX_CODE_LENGTH / ABS_SKETCH_WORD_BITS},
 	{"sketch_dots", sketch_dots_agrees, word_count, MAX_CODE_LENGTH / ABS_SKETCH_WORD_BITS},
+	{"short_sums", short_sums_agrees, word_count, ABS_MAX_SKETCH_WORDS},
+	{"short_keys", short_keys_agrees, any_size, ABS_SHORT_BATCH},
 	{"tile", tile_agrees, any_size, 1000},
 	{"panel_dots", panel_dots_agrees, code_size, MAX_CODE_LENGTH},
 };

@@ -27,8 +27,8 @@ static void
 begin_trial(Trial *trial, AbsMetric metric, int dims)
 {
 	make_codec(&trial->codec, metric, dims, 8, 64, NULL);
-	abs_edge_format(&trial->format, metric,
-					abs_short_bits(&trial->codec.format) / ABS_SKETCH_WORD_BITS, ABS_SKETCH_GROUP);
+	abs_short_format(&trial->format, metric,
+					 abs_short_bits(&trial->codec.format) / ABS_SKETCH_WORD_BITS, ABS_SKETCH_GROUP);
 	abs_query_init(&trial->query, &host, &trial->codec);
 	trial->code = abs_alloc(&host, 1, trial->codec.format.size);
 	trial->block = abs_alloc_zero(&host, 1, trial->format.size);
@@ -64,9 +64,11 @@ is_ruled_out(Trial *trial, double deviations, bool knows_reach)
 
 	abs_short_query_init(&prepared, &host, &trial->format, &trial->query, deviations,
 						 knows_reach ? key : INFINITY);
-	abs_short_estimate(&prepared, trial->block, 0, 1, keys);
-	host.release(prepared.digits);
-	return !(keys[3] <= key);
+
+	bool near = abs_short_estimate(&prepared, trial->block, 2, 3, key, keys);
+
+	host.release(prepared.tables);
+	return !(near && keys[1] <= key);
 }
 
 /* "apart" is 0 for equal vectors, and large for unrelated ones.  Spiky ones have one coordinate. */
