@@ -1,6 +1,6 @@
 /*
  * collector.c
- *	  Collects a filter's matches from the plan of a bitmap.
+ *	  Collects a filter's matches from the plan of a bitmap, or of a loop around one.
  *
  * A bitmap is made all at once, however large it turns out.  So where the plan only
  * ANDs or ORs indexes that can give row pointers singly, they are pulled from those
@@ -93,6 +93,44 @@ pull_matches(AbsCollector *collector, double limit)
 	abs_matches_finish(matches);
 }
 
+/* Sets the parameters from the loop's next outer row, as the loop would.  False at its end. */
+static bool
+next_probe(AbsCollector *collector)
+{
+	PlanState *loop = &collector->loop->js.ps;
+	TupleTableSlot *row = ExecProcNode(outerPlanState(loop));
+	ListCell *cell;
+
+	if (TupIsNull(row))
+		return false;
+	foreach (cell, ((NestLoop *) loop->plan)->nestParams)
+	{
+		const NestLoopParam *source = lfirst(cell);
+		ParamExecData *param = &loop->state->es_param_exec_vals[source->paramno];
+
+		param->value = slot_getattr(row, source->paramval->varattno, &param->isnull);
+		collector->bitmap->chgParam = bms_add_member(collector->bitmap->chgParam, source->paramno);
+	}
+	start_arm(collector);
+	collector->probes++;
+	return true;
+}
+
+/* A probe counts toward the limit too, since it may find nothing. */
+static void
+pull_through_loop(AbsCollector *collector, double limit)
+{
+	AbsMatches *matches = &collector->matches;
+
+	while (matches->state == ABS_MATCHES_PARTIAL && Max(matches->found, collector->probes) < limit)
+	{
+		if (collector->probing || next_probe(collector))
+			collector->probing = !pull_from_arm(collector, matches, limit);
+		else
+			abs_matches_finish(matches);
+	}
+}
+
 static void
 read_bitmap(AbsCollector *collector)
 {
@@ -122,18 +160,24 @@ collect(AbsMatches *matches, double limit)
 	AbsCollector *collector = (AbsCollector *) matches;
 	MemoryContext caller = MemoryContextSwitchTo(collector->bitmap->state->es_query_cxt);
 
-	if (!matches->can_pause)
+	if (collector->loop != NULL)
+	{
+		if (!collector->started)
+			ExecReScan(&collector->loop->js.ps);
+		pull_through_loop(collector, limit);
+	}
+	else if (matches->can_pause)
+	{
+		if (!collector->started)
+			start_arm(collector);
+		pull_matches(collector, limit);
+	}
+	else
 	{
 		ExecReScan(collector->bitmap);
 		read_bitmap(collector);
 	}
-	else
-	{
-		if (!collector->started)
-			start_arm(collector);
-		collector->started = true;
-		pull_matches(collector, limit);
-	}
+	collector->started = true;
 	MemoryContextSwitchTo(caller);
 }
 
@@ -147,10 +191,14 @@ can_pause(const PlanState *arm)
 }
 
 void
-abs_collector_init(AbsCollector *collector, PlanState *bitmap, Relation table,
+abs_collector_init(AbsCollector *collector, PlanState *source, Relation table,
 				   const AbsMatches *planned)
 {
-	*collector = (AbsCollector){.matches = *planned, .bitmap = bitmap, .table = table};
+	NestLoopState *loop = IsA(source, NestLoopState) ? (NestLoopState *) source : NULL;
+	PlanState *bitmap = loop != NULL ? innerPlanState(loop) : source;
+
+	*collector =
+		(AbsCollector){.matches = *planned, .bitmap = bitmap, .table = table, .loop = loop};
 	collector->arms = &collector->bitmap;
 	collector->arm_count = 1;
 	if (IsA(bitmap, BitmapAndState))
@@ -169,6 +217,7 @@ abs_collector_init(AbsCollector *collector, PlanState *bitmap, Relation table,
 	collector->matches.can_pause = true;
 	for (int i = 0; i < collector->arm_count; i++)
 		collector->matches.can_pause &= can_pause(collector->arms[i]);
+	Assert(loop == NULL || collector->matches.can_pause);
 	collector->matches.context =
 		AllocSetContextCreate(CurrentMemoryContext, "absgraph matches", ALLOCSET_DEFAULT_SIZES);
 	collector->further = collector->matches;
@@ -182,6 +231,8 @@ abs_collector_reset(AbsCollector *collector)
 	MemoryContextReset(collector->matches.context);
 	collector->started = false;
 	collector->arm = 0;
+	collector->probes = 0;
+	collector->probing = false;
 }
 
 void

@@ -1,6 +1,6 @@
 /*
  * collector.h
- *	  Collects a filter's matches from the plan of a bitmap.
+ *	  Collects a filter's matches from the plan of a bitmap, or of a loop around one.
  */
 #ifndef ABS_EXECUTOR_COLLECTOR_H
 #define ABS_EXECUTOR_COLLECTOR_H
@@ -17,6 +17,11 @@ typedef struct AbsCollector
 	Relation table;
 	bool started;
 
+	/* If there is a loop, each of its outer rows gives keys to its inner index scan. */
+	NestLoopState *loop;
+	double probes;
+	bool probing;
+
 	/* If the matches can pause: the index scans that the plan ANDs or ORs, or is. */
 	PlanState **arms;
 	IndexScanDesc *scans; /* in their places; each is begun when first needed */
@@ -26,7 +31,7 @@ typedef struct AbsCollector
 } AbsCollector;
 
 /* "planned" has the planner's estimates. */
-extern void abs_collector_init(AbsCollector *collector, PlanState *bitmap, Relation table,
+extern void abs_collector_init(AbsCollector *collector, PlanState *source, Relation table,
 							   const AbsMatches *planned);
 extern void abs_collector_reset(AbsCollector *collector);
 extern void abs_collector_end(AbsCollector *collector);

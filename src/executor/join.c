@@ -33,6 +33,8 @@
  */
 #define BUFFER_NS 600.0
 
+#define RIVALS 2
+
 /* A child, and the rows that it has given. */
 typedef struct Rival
 {
@@ -112,9 +114,16 @@ adopt_topk_nodes(JoinNodeState *state, List *estimates)
 					   .try_plain = state->plain.plan != NULL ? try_plain : NULL,
 					   .context = state,
 					   .row_ns = abs_plan_estimate(estimates, ABS_JOIN_ROW_NS)};
+	AbsMatches matches = {.expected = abs_plan_estimate(estimates, ABS_JOIN_MATCHES),
+						  .start_ns = abs_plan_estimate(estimates, ABS_JOIN_START_NS),
+						  .probe_ns = abs_plan_estimate(estimates, ABS_JOIN_PROBE_NS)};
 
 	if (abs_topk_adopt(end, &joins))
+	{
 		state->relay = end;
+		if (list_length(state->css.custom_ps) > RIVALS)
+			abs_topk_offer_matches(end, llast(state->css.custom_ps), matches);
+	}
 	else if (IsA(end, MergeAppendState) && state->plain.plan != NULL)
 	{
 		for (int i = 0; i < ((MergeAppendState *) end)->ms_nplans; i++)
@@ -215,7 +224,7 @@ rescan_join(CustomScanState *node)
 	reset_rival(&state->plain);
 	state->plain_spent_ns = 0;
 	state->winner = NULL;
-	abs_rescan_children(node, list_length(node->custom_ps));
+	abs_rescan_children(node, RIVALS);
 }
 
 static void

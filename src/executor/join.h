@@ -10,16 +10,19 @@
 #define ABS_JOIN_NAME "AbsJoin"
 
 /*
- * The plan's children are the joins with the top-k nodes outermost, and perhaps a
- * plain plan for the same joins.  Its custom_exprs are the limit, for
- * abs_evaluate_limit(), and its custom_private these estimates.
+ * The plan's children are the joins with the top-k nodes outermost; perhaps a plain plan
+ * for the same joins; and after that perhaps a loop that finds matches.  Its custom_exprs
+ * are the limit, for abs_evaluate_limit(), and its custom_private these estimates.
  */
 typedef enum AbsJoinEstimate
 {
 	ABS_JOIN_PLAIN_NS,
 	ABS_JOIN_PLAIN_PAGES,
 	ABS_JOIN_PLAIN_STARTUP_NS,
-	ABS_JOIN_ROW_NS
+	ABS_JOIN_ROW_NS,
+	ABS_JOIN_MATCHES,
+	ABS_JOIN_START_NS,
+	ABS_JOIN_PROBE_NS
 } AbsJoinEstimate;
 
 extern const CustomScanMethods abs_join_scan_methods;

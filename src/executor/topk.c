@@ -116,6 +116,19 @@ abs_plan_estimate(List *estimates, int which)
 	return DatumGetFloat8(list_nth_node(Const, estimates, which)->constvalue);
 }
 
+void
+abs_topk_offer_matches(PlanState *node, PlanState *source, AbsMatches planned)
+{
+	TopKState *state = (TopKState *) node;
+	List *estimates = list_nth(((CustomScan *) node->plan)->custom_private, ABS_TOPK_ESTIMATES);
+
+	if (state->filter.matches != NULL && state->filter.matches->expected <= planned.expected)
+		return;
+	planned.rows_per_block = abs_plan_estimate(estimates, ABS_TOPK_ROWS_PER_BLOCK);
+	abs_collector_init(&state->collector, source, state->child->ss.ss_currentRelation, &planned);
+	state->filter.matches = &state->collector.matches;
+}
+
 static void
 set_up_filter(TopKState *state, List *estimates)
 {
@@ -129,16 +142,11 @@ set_up_filter(TopKState *state, List *estimates)
 	};
 	if (state->filter.has_plain_plan)
 		state->plain = lsecond(state->css.custom_ps);
-	if (!(state->flags & ABS_TOPK_HAS_BITMAP))
-		return;
-
-	AbsMatches planned = {.expected = abs_plan_estimate(estimates, ABS_TOPK_MATCHES),
-						  .expected_is_sound = (state->flags & ABS_TOPK_SOUND_ESTIMATE) != 0,
-						  .rows_per_block = abs_plan_estimate(estimates, ABS_TOPK_ROWS_PER_BLOCK)};
-
-	abs_collector_init(&state->collector, llast(state->css.custom_ps),
-					   state->child->ss.ss_currentRelation, &planned);
-	state->filter.matches = &state->collector.matches;
+	if (state->flags & ABS_TOPK_HAS_BITMAP)
+		abs_topk_offer_matches(
+			&state->css.ss.ps, llast(state->css.custom_ps),
+			(AbsMatches){.expected = abs_plan_estimate(estimates, ABS_TOPK_MATCHES),
+						 .expected_is_sound = (state->flags & ABS_TOPK_SOUND_ESTIMATE) != 0});
 }
 
 static AbsOrder

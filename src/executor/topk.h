@@ -71,6 +71,12 @@ extern double abs_plan_estimate(List *estimates, int which);
  * that the joins make of it, and "joins" describes them and their plain plan.
  */
 extern bool abs_topk_adopt(PlanState *node, const AbsFilter *joins);
+
+/*
+ * Offers the node a source of matches; see collector.h.  It keeps the one of which fewest
+ * are expected.  The source's parent passes changed parameters on, but does not rescan it.
+ */
+extern void abs_topk_offer_matches(PlanState *node, PlanState *source, AbsMatches planned);
 extern void abs_topk_accept(PlanState *node);
 extern bool abs_topk_gave_up(PlanState *node);
 

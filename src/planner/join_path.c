@@ -20,12 +20,7 @@
 #include "planner/cost.h"
 #include "planner/join_path.h"
 #include "planner/path.h"
-
-/*
- * The planner's costs count a page as if it were read from a disk, at several times
- * what the scan's model takes it for.  This brings the two onto one scale.
- */
-#define CACHED_SHARE 0.3
+#include "planner/probe.h"
 
 static join_search_hook_type previous_hook = NULL;
 
@@ -80,6 +75,8 @@ plan_join(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tlist, Lis
 {
 	CustomScan *plan = makeNode(CustomScan);
 
+	if (list_length(children) == 3)
+		abs_trim_probe_plan(lthird(children));
 	plan->scan.plan.targetlist = tlist;
 	plan->flags = path->flags;
 	plan->custom_plans = children;
@@ -105,7 +102,10 @@ make_join_path(PlannerInfo *root, Path *ordered, Path *plain, const AbsAppetite 
 {
 	CustomPath *path = makeNode(CustomPath);
 	const Path *end = outer_end(ordered);
-	double unit = CACHED_SHARE * abs_ns_per_cost_unit();
+	AbsProbePath probe = plain != NULL && !IsA(end, MergeAppendPath)
+							 ? abs_find_probe_path(root, end->parent)
+							 : (AbsProbePath){0};
+	double unit = abs_ns_per_cached_unit();
 	double estimates[] = {
 		[ABS_JOIN_PLAIN_NS] = plain != NULL ? plain->total_cost * unit : 0,
 		[ABS_JOIN_PLAIN_PAGES] =
@@ -113,6 +113,9 @@ make_join_path(PlannerInfo *root, Path *ordered, Path *plain, const AbsAppetite 
 		[ABS_JOIN_PLAIN_STARTUP_NS] = plain != NULL ? plain->startup_cost * unit : 0,
 		[ABS_JOIN_ROW_NS] =
 			Max(ordered->total_cost - end->total_cost, 0) / Max(end->rows, 1) * unit,
+		[ABS_JOIN_MATCHES] = probe.matches,
+		[ABS_JOIN_START_NS] = probe.start_ns,
+		[ABS_JOIN_PROBE_NS] = probe.probe_ns,
 	};
 	Cost cost = cost_of_rows(ordered, appetite->rows);
 
@@ -126,6 +129,11 @@ make_join_path(PlannerInfo *root, Path *ordered, Path *plain, const AbsAppetite 
 	path->path.parallel_safe &= plain == NULL || plain->parallel_safe;
 	path->flags = CUSTOMPATH_SUPPORT_PROJECTION;
 	path->custom_paths = plain != NULL ? list_make2(ordered, plain) : list_make1(ordered);
+	if (probe.loop != NULL)
+	{
+		path->custom_paths = lappend(path->custom_paths, probe.loop);
+		path->path.parallel_safe &= probe.loop->parallel_safe;
+	}
 	path->custom_private =
 		list_make2(appetite->limit, abs_make_estimates(estimates, lengthof(estimates)));
 	path->methods = &path_methods;

@@ -250,7 +250,11 @@ matches_ns(const Review *review, double count)
 
 	if (!review->chooser->exhausted[ABS_WAY_MATCHES])
 		ns = Min(ns, shortlist_ns(review, ABS_WAY_MATCHES, (double) quest->missing, count));
-	return ns + abs_model_collect(Max(count - matches->found, 0), matches->can_pause);
+
+	double more = Max(count - matches->found, 0);
+
+	return ns + abs_model_collect(more, matches->can_pause) + more * matches->probe_ns +
+		   (matches->found == 0 ? matches->start_ns : 0);
 }
 
 static void
@@ -316,10 +320,14 @@ plain_has_ended(const Review *review)
 {
 	const AbsQuest *quest = review->chooser->quest;
 	const AbsFilter *filter = &quest->request->filter;
-	double share = quest->passed > 0 || quest->tried == 0 ? DOUBTFUL_SHARE : HOPEFUL_SHARE;
+	bool is_second_best = filter->matches != NULL && filter->matches->probe_ns > 0;
+	double share = quest->passed > 0 || is_second_best ? DOUBTFUL_SHARE : HOPEFUL_SHARE;
 
-	if (quest->tried == 0 && filter->plain_ns < FIRST_WALKS * review->best_ns)
-		share = FIRST_WALKS;
+	/* The joins' own matches are most of what their plain plan would do, less the fetches. */
+	if (quest->tried == 0 && is_second_best)
+		return false;
+	if (quest->tried == 0)
+		share = filter->plain_ns < FIRST_WALKS * review->best_ns ? FIRST_WALKS : DOUBTFUL_SHARE;
 	return filter->try_plain != NULL && filter->try_plain(filter->context, share * review->best_ns);
 }
 

@@ -26,6 +26,8 @@ struct AbsMatches
 	bool can_pause;
 	double expected;		/* by the planner */
 	bool expected_is_sound; /* it rests on statistics for the very values asked for */
+	double start_ns;		/* what a join costs before its first match */
+	double probe_ns;		/* and adds to each */
 	double rows_per_block;
 	MemoryContext context;
 

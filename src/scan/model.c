@@ -17,6 +17,9 @@
 /* A simple operator, for which the planner has cpu_operator_cost. */
 #define OPERATOR_NS 10.0
 
+/* The planner counts a page as if it were read from a disk, at several times its cost here. */
+#define CACHED_SHARE 0.3
+
 /* Pinning and locking a page that is in the buffers, and the first miss of the cache there. */
 #define PAGE_NS 500.0
 
@@ -49,6 +52,9 @@
 #define BITMAP_NS 145.0
 #define BITMAP_ROWS_PER_BLOCK 4.0
 
+/* Descending a btree. */
+#define PROBE_NS 1200.0
+
 /* Fetching a row by its pointer and testing it; and a page and a row of a sequential scan. */
 #define FETCH_NS 1500.0
 #define TABLE_PAGE_NS 900.0
@@ -64,6 +70,12 @@ double
 abs_ns_per_cost_unit(void)
 {
 	return OPERATOR_NS / (cpu_operator_cost > 0 ? cpu_operator_cost : DEFAULT_CPU_OPERATOR_COST);
+}
+
+double
+abs_ns_per_cached_unit(void)
+{
+	return CACHED_SHARE * abs_ns_per_cost_unit();
 }
 
 void
@@ -143,6 +155,12 @@ double
 abs_model_collect(double matches, bool can_pause)
 {
 	return matches * (can_pause ? PULL_NS : BITMAP_NS);
+}
+
+double
+abs_model_probe(double probes)
+{
+	return probes * PROBE_NS;
 }
 
 double

@@ -20,6 +20,9 @@ typedef struct AbsCostModel
 /* What the planner's unit of cost is worth. */
 extern double abs_ns_per_cost_unit(void);
 
+/* The same for a path of its own making, whose pages are in the buffers. */
+extern double abs_ns_per_cached_unit(void);
+
 extern void abs_model_init(AbsCostModel *model, const AbsLayout *layout,
 						   const AbsSettings *settings, double pages, Oid tablespace);
 
@@ -33,6 +36,9 @@ extern double abs_model_shortlist(const AbsCostModel *model, double rows, double
 
 /* Finding matches in the table's indexes, one at a time or by a bitmap. */
 extern double abs_model_collect(double matches, bool can_pause);
+
+/* Starting index scans of the table with new keys. */
+extern double abs_model_probe(double probes);
 
 /* Fetching rows from the table in no order, and scanning all of it. */
 extern double abs_model_fetch(const AbsCostModel *model, double rows);

@@ -6,7 +6,7 @@ Work is judged in buffers, against the same query with index scans turned off.
 import geometry
 import numpy as np
 import pytest
-from oracle import WITHOUT_INDEX, settings
+from oracle import WITHOUT_INDEX, settings, without_index
 
 ROWS, DIMS = 20000, 72
 RNG = np.random.default_rng(19)
@@ -34,7 +34,8 @@ def table(module_db):
     db.execute("""
         CREATE INDEX docs_graph ON docs USING absgraph (e);
         CREATE INDEX ON docs (tenant); CREATE INDEX ON docs (topic); CREATE INDEX ON docs (file);
-        CREATE INDEX ON docs USING gin (meta); CREATE INDEX ON docs USING brin (id);
+        CREATE INDEX ON docs USING gin (meta);
+        CREATE INDEX ON docs USING brin (id) WITH (pages_per_range = 4);
         CREATE TABLE files AS SELECT i AS file, CASE WHEN i = 7 THEN 9 ELSE i % 3 END AS owner
             FROM generate_series(0, 2499) i;
         CREATE UNIQUE INDEX ON files (file); CREATE INDEX ON files (owner);
@@ -79,7 +80,7 @@ FILTERS = {
     "fewer than the limit, with many NULLs": ("tenant = (SELECT 2)", {"sort"}),
     "none": ("tenant = (SELECT 99)", {"filter first", "sort"}),
     "GIN": ("""meta @> '{"shard": 7}'""", {"filter first"}),
-    "BRIN": ("id BETWEEN 3000 AND 3300 AND topic + 0 > 0", {"filter first"}),
+    "BRIN": ("id BETWEEN 3000 AND 3900 AND topic + 0 > 0", {"filter first"}),
     "OR": ("topic = 5 OR file = 3", {"filter first"}),
     "AND": ("topic = 5 AND tenant = 1", {"filter first", "sort"}),
     "unindexed, unrelated": ("id % 25 = 0", {"short codes", "walk"}),
@@ -207,6 +208,57 @@ def test_join(table, where):
     )
     assert run(table, query)[1]["Rechecks"] == 0
     assert_cheap(table, query)
+
+
+# Topic 5 is far from the query.
+PROBED = {
+    "JOIN": "far JOIN docs ON docs.id = far.id WHERE far.topic = 5",
+    "IN": "docs WHERE id IN (SELECT id FROM far WHERE topic = (SELECT 5))",
+    "through another table": "far JOIN docs USING (id) JOIN names n ON n.topic = far.topic "
+    "WHERE name = 'topic 5'",
+}
+
+
+@pytest.fixture(scope="module")
+def far(table):
+    table.execute("""
+        CREATE TABLE far AS SELECT id, topic FROM docs WHERE id % 3 = 0;
+        CREATE TABLE names AS SELECT topic, 'topic ' || topic AS name FROM generate_series(0, 19) topic;
+        CREATE UNIQUE INDEX ON far (id); CREATE INDEX ON far (topic); CREATE INDEX ON docs (id);
+        ANALYZE far, names""")
+    return table
+
+
+@pytest.mark.parametrize("source", PROBED.values(), ids=PROBED)
+def test_a_join_filters_first(far, source):
+    query = f"SELECT docs.id FROM {source} ORDER BY (e <-> {Q}) LIMIT 10"
+    _, node = run(far, query)
+    assert (node["Way"], node["Matches"]) == ("filter first", np.sum(TOPIC[::3] == 5))
+    with settings(far, {"abs.gamma": 2}):
+        assert far.execute(query).fetchall() == without_index(far, query)
+
+
+def test_a_join_finds_its_matches_again_for_each_outer_row(far):
+    query = f"""SELECT k, ARRAY(SELECT docs.id FROM far JOIN docs USING (id) WHERE far.topic = k
+        ORDER BY e <-> {Q} LIMIT 5) FROM generate_series(5, 8) k"""
+    assert run(far, query)[1]["Way"] == "filter first"
+    with settings(far, {"abs.gamma": 2}):
+        assert far.execute(query).fetchall() == without_index(far, query)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "docs LEFT JOIN far ON docs.id = far.id AND far.topic = 5 WHERE docs.topic + 0 = 6",
+        "docs WHERE NOT EXISTS (SELECT FROM far WHERE id = docs.id AND topic = 5) AND topic + 0 = 5",
+        "names n LEFT JOIN far ON far.topic = n.topic + 15 AND far.id < 900 "
+        "JOIN docs ON docs.id = coalesce(far.id, 1)",
+    ],
+)
+def test_an_outer_join_gives_no_matches(far, source):
+    query = f"SELECT docs.id FROM {source} ORDER BY e <-> {Q} LIMIT 300"
+    with settings(far, {"abs.gamma": 2}):
+        assert far.execute(query).fetchall() == without_index(far, query)
 
 
 D = f"(e <-> {Q})"

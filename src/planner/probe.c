@@ -1,0 +1,160 @@
+/*
+ * probe.c
+ *	  Finds the path by which joins can give a table's matches.
+ *
+ * A parameterized index path of the table takes its keys from other relations.  The
+ * planner makes one only from conditions that a row of the table must meet: never from
+ * those of an outer join that would keep it.  So a loop over those relations' rows, or
+ * over those of any join that has them, finds all that can pass, and fetches none.
+ */
+#include "postgres.h"
+
+#include "optimizer/pathnode.h"
+#include "optimizer/tlist.h"
+#include "parser/parsetree.h"
+
+#include "planner/probe.h"
+#include "scan/model.h"
+
+/* Whether a second scan is sure to give the same rows.  A parent might have a foreign child. */
+static bool
+is_repeatable(PlannerInfo *root, Relids relids)
+{
+	for (int i = -1; (i = bms_next_member(relids, i)) >= 0;)
+	{
+		const RangeTblEntry *rte = planner_rt_fetch(i, root);
+		const RelOptInfo *rel = root->simple_rel_array[i];
+
+		if (rel != NULL && (rte->tablesample != NULL || rte->inh || rel->fdwroutine != NULL))
+			return false;
+	}
+	return true;
+}
+
+/* A key might then come from a row of NULLs, which no scan of those relations gives. */
+static bool
+may_be_nulled(PlannerInfo *root, Relids relids)
+{
+	ListCell *cell;
+
+	foreach (cell, root->join_info_list)
+	{
+		const SpecialJoinInfo *join = lfirst(cell);
+
+		if ((join->jointype != JOIN_SEMI && bms_overlap(relids, join->syn_righthand)) ||
+			(join->jointype == JOIN_FULL && bms_overlap(relids, join->syn_lefthand)))
+			return true;
+	}
+	return false;
+}
+
+/* The path's index scan, if it is parameterized and can give row pointers singly. */
+static IndexPath *
+probing_scan(Path *path)
+{
+	Path *scan = IsA(path, BitmapHeapPath) ? ((BitmapHeapPath *) path)->bitmapqual : path;
+	const IndexOptInfo *info = IsA(scan, IndexPath) ? ((IndexPath *) scan)->indexinfo : NULL;
+	ListCell *cell;
+
+	if (info == NULL || scan->param_info == NULL || !info->amhasgettuple || !info->amhasgetbitmap ||
+		((IndexPath *) scan)->indexorderbys != NIL)
+		return NULL;
+	foreach (cell, ((IndexPath *) scan)->indexclauses)
+	{
+		const IndexClause *clause = lfirst(cell);
+
+		if (IsA(clause->rinfo->clause, ScalarArrayOpExpr) && !info->amsearcharray)
+			return NULL;
+	}
+	return (IndexPath *) scan;
+}
+
+static Path *
+make_loop(PlannerInfo *root, Path *outer, IndexPath *scan)
+{
+	NestPath *loop = makeNode(NestPath);
+	Path *path = &loop->jpath.path;
+
+	loop->jpath.jointype = JOIN_INNER;
+	loop->jpath.outerjoinpath = outer;
+	loop->jpath.innerjoinpath = (Path *) create_bitmap_heap_path(
+		root, scan->path.parent, &scan->path, PATH_REQ_OUTER(&scan->path), outer->rows, 0);
+	path->pathtype = T_NestLoop;
+	path->parent = outer->parent;
+	path->pathtarget = create_empty_pathtarget();
+	path->parallel_safe = outer->parallel_safe && scan->path.parallel_safe;
+	path->rows = outer->rows * scan->path.rows;
+	path->startup_cost = outer->startup_cost;
+	path->total_cost = outer->total_cost + outer->rows * scan->indextotalcost;
+	return path;
+}
+
+static double
+total_ns(const AbsProbePath *probe)
+{
+	return probe->start_ns + probe->matches * probe->probe_ns +
+		   abs_model_collect(probe->matches, true);
+}
+
+/* Replaces the best so far with a loop over "others", if that is possible and cheaper. */
+static void
+consider_loop(PlannerInfo *root, IndexPath *scan, RelOptInfo *others, AbsProbePath *best)
+{
+	const RelOptInfo *table = scan->path.parent;
+	Path *outer = others != NULL ? others->cheapest_total_path : NULL;
+
+	if (outer == NULL || outer->param_info != NULL || bms_overlap(others->relids, table->relids) ||
+		!bms_is_subset(PATH_REQ_OUTER(&scan->path), others->relids) ||
+		!is_repeatable(root, others->relids))
+		return;
+
+	/* Any other plan may do all its work between two rows. */
+	bool is_steady = IsA(outer, IndexPath) || IsA(outer, BitmapHeapPath);
+	double per_probe = Max(scan->indexselectivity * table->tuples, 1);
+	AbsProbePath probe = {.matches = outer->rows * per_probe,
+						  .start_ns = (is_steady ? outer->startup_cost : outer->total_cost) *
+									  abs_ns_per_cached_unit(),
+						  .probe_ns = abs_model_probe(1) / per_probe};
+
+	/* A join that only fetches columns is no filter. */
+	if (IS_SIMPLE_REL(others) && others->baserestrictinfo == NIL &&
+		probe.matches > table->tuples / 2)
+		return;
+	if (best->loop == NULL || total_ns(&probe) < total_ns(best))
+	{
+		*best = probe;
+		best->loop = make_loop(root, outer, scan);
+	}
+}
+
+AbsProbePath
+abs_find_probe_path(PlannerInfo *root, RelOptInfo *table)
+{
+	AbsProbePath best = {0};
+	ListCell *outer;
+	ListCell *inner;
+
+	foreach (outer, table->pathlist)
+	{
+		IndexPath *scan = probing_scan(lfirst(outer));
+		int relid;
+
+		if (scan == NULL || may_be_nulled(root, PATH_REQ_OUTER(&scan->path)))
+			continue;
+		if (bms_get_singleton_member(PATH_REQ_OUTER(&scan->path), &relid))
+			consider_loop(root, scan, root->simple_rel_array[relid], &best);
+		foreach (inner, root->join_rel_list)
+			consider_loop(root, scan, lfirst(inner), &best);
+	}
+	return best;
+}
+
+void
+abs_trim_probe_plan(Plan *loop)
+{
+	Plan *scan = innerPlan(castNode(NestLoop, loop));
+
+	while (!IsA(scan, BitmapIndexScan))
+		scan = outerPlan(scan);
+	innerPlan(loop) = scan;
+}

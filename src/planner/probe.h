@@ -1,0 +1,27 @@
+/*
+ * probe.h
+ *	  Finds the path by which joins can give a table's matches.
+ */
+#ifndef ABS_PLANNER_PROBE_H
+#define ABS_PLANNER_PROBE_H
+
+#include "nodes/pathnodes.h"
+#include "nodes/plannodes.h"
+
+typedef struct AbsProbePath
+{
+	Path *loop; /* NULL if there is none */
+
+	/* As in AbsMatches. */
+	double matches;
+	double start_ns;
+	double probe_ns;
+} AbsProbePath;
+
+/* After the join search.  The other relations' paths must be fit to be planned again. */
+extern AbsProbePath abs_find_probe_path(PlannerInfo *root, RelOptInfo *table);
+
+/* Leaves the plan of that path with only a bitmap index scan on its inner side. */
+extern void abs_trim_probe_plan(Plan *loop);
+
+#endif
