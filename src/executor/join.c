@@ -13,7 +13,8 @@
  * run for a part of the time, in case it ends first.
  *
  * Where partitions are merged instead, the rows come in order and the first k will do.
- * If there are fewer, some may have been found too late, and the plain plan decides.
+ * If there are fewer, some may have been found too late, and the plain plan decides.  So
+ * it does if the search for them has cost as much as that plan.
  */
 #include "postgres.h"
 
@@ -26,6 +27,7 @@
 #include "executor/explain.h"
 #include "executor/join.h"
 #include "executor/topk.h"
+#include "scan/model.h"
 
 /*
  * The plain plan's work is counted in buffers, so that answers do not depend on the
@@ -49,11 +51,14 @@ typedef struct JoinNodeState
 	List *limit;
 	PlanState *relay; /* the top-k node, if there is only one */
 	double plain_startup_ns;
+	double plain_pages;
 	TupleTableSlot *stored_slot;
 
 	Rival ordered;
 	Rival plain;
 	double plain_spent_ns;
+	int64 first_buffer;
+	bool lost;
 	Rival *winner; /* NULL until a run has chosen */
 	const char *last_winner;
 } JoinNodeState;
@@ -95,12 +100,30 @@ try_plain(void *context, double ns)
 	return state->plain.ended;
 }
 
+/* For merged partitions: whether the ordered plan has cost as much as the plain one. */
+static bool
+has_lost(void *context)
+{
+	JoinNodeState *state = context;
+	double spent =
+		(double) (buffers_touched() - state->first_buffer) - state->plain_spent_ns / BUFFER_NS;
+
+	state->lost = state->lost || spent > state->plain_pages || try_plain(state, spent * BUFFER_NS);
+	return state->lost;
+}
+
 static PlanState *
 outer_end(PlanState *node)
 {
 	while (IsA(node, NestLoopState) || (IsA(node, ResultState) && outerPlanState(node) != NULL))
 		node = outerPlanState(node);
 	return node;
+}
+
+static int
+count_loops(const PlanState *node, const PlanState *end)
+{
+	return node == end ? 0 : IsA(node, NestLoopState) + count_loops(outerPlanState(node), end);
 }
 
 static void
@@ -110,15 +133,16 @@ adopt_topk_nodes(JoinNodeState *state, List *estimates)
 	AbsFilter joins = {.present = true,
 					   .has_plain_plan = state->plain.plan != NULL,
 					   .plain_ns = abs_plan_estimate(estimates, ABS_JOIN_PLAIN_NS),
-					   .plain_pages = abs_plan_estimate(estimates, ABS_JOIN_PLAIN_PAGES),
+					   .plain_pages = state->plain_pages,
 					   .try_plain = state->plain.plan != NULL ? try_plain : NULL,
 					   .context = state,
-					   .row_ns = abs_plan_estimate(estimates, ABS_JOIN_ROW_NS)};
+					   .row_ns = abs_plan_estimate(estimates, ABS_JOIN_ROW_NS),
+					   .row_pages = abs_model_probe(count_loops(state->ordered.plan, end)).pages};
 	AbsMatches matches = {.expected = abs_plan_estimate(estimates, ABS_JOIN_MATCHES),
 						  .start_ns = abs_plan_estimate(estimates, ABS_JOIN_START_NS),
-						  .probe_ns = abs_plan_estimate(estimates, ABS_JOIN_PROBE_NS)};
+						  .probes = abs_plan_estimate(estimates, ABS_JOIN_PROBES)};
 
-	if (abs_topk_adopt(end, &joins))
+	if (abs_topk_relay(end, &joins))
 	{
 		state->relay = end;
 		if (list_length(state->css.custom_ps) > RIVALS)
@@ -127,7 +151,7 @@ adopt_topk_nodes(JoinNodeState *state, List *estimates)
 	else if (IsA(end, MergeAppendState) && state->plain.plan != NULL)
 	{
 		for (int i = 0; i < ((MergeAppendState *) end)->ms_nplans; i++)
-			abs_topk_adopt(outer_end(((MergeAppendState *) end)->mergeplans[i]), NULL);
+			abs_topk_stream(outer_end(((MergeAppendState *) end)->mergeplans[i]), has_lost, state);
 	}
 }
 
@@ -149,6 +173,7 @@ begin_join(CustomScanState *node, EState *estate, int eflags)
 	}
 	state->limit = ExecInitExprList(plan->custom_exprs, &node->ss.ps);
 	state->plain_startup_ns = abs_plan_estimate(plan->custom_private, ABS_JOIN_PLAIN_STARTUP_NS);
+	state->plain_pages = abs_plan_estimate(plan->custom_private, ABS_JOIN_PLAIN_PAGES);
 	state->stored_slot = ExecInitExtraTupleSlot(
 		estate, node->ss.ss_ScanTupleSlot->tts_tupleDescriptor, &TTSOpsMinimalTuple);
 	adopt_topk_nodes(state, plan->custom_private);
@@ -169,9 +194,11 @@ choose_winner(JoinNodeState *state)
 		return abs_topk_gave_up(state->relay) ? &state->plain : ordered;
 	}
 
+	state->first_buffer = buffers_touched();
+	state->lost = false;
 	for (int64 count = 0; count < k; count++)
 	{
-		if (!store_row(ordered))
+		if (!store_row(ordered) || state->lost)
 			return state->plain.plan != NULL ? &state->plain : ordered;
 	}
 	ordered->ended = true;

@@ -22,7 +22,7 @@ typedef enum AbsJoinEstimate
 	ABS_JOIN_ROW_NS,
 	ABS_JOIN_MATCHES,
 	ABS_JOIN_START_NS,
-	ABS_JOIN_PROBE_NS
+	ABS_JOIN_PROBES
 } AbsJoinEstimate;
 
 extern const CustomScanMethods abs_join_scan_methods;

@@ -29,6 +29,7 @@
 /* Beyond this limit the search is exact.  It finds no row late, and so needs no large batch. */
 #define MAX_INEXACT_LIMIT 10000
 #define MAX_EXACT_BATCH 1024
+#define BATCH_FOR_NO_LIMIT 32
 
 typedef struct TopKState
 {
@@ -45,6 +46,8 @@ typedef struct TopKState
 	bool outputs_distance;
 	bool qual_reads_distance;
 	bool relays;
+	bool (*is_to_end)(void *context);
+	void *end_context;
 	AbsFilter filter;
 	AbsRanker *ranker;
 
@@ -215,6 +218,7 @@ start_run(TopKState *state)
 	state->k = all_rows ? PG_INT64_MAX : abs_evaluate_limit(state->limit, state->own_context);
 	*request = (AbsRequest){
 		.rows = state->k + (looks_ahead && !state->relays && state->k < PG_INT64_MAX),
+		.limit = all_rows ? 0 : state->k,
 		.order = order_of(state),
 		.filter = state->filter,
 		.radius = INFINITY,
@@ -224,7 +228,7 @@ start_run(TopKState *state)
 	if (state->k > MAX_INEXACT_LIMIT)
 		request->settings.search = ABS_SEARCH_EXACT;
 	if (request->settings.search == ABS_SEARCH_EXACT && !state->relays)
-		request->rows = Min(request->rows, MAX_EXACT_BATCH);
+		request->rows = Min(request->rows, all_rows ? BATCH_FOR_NO_LIMIT : MAX_EXACT_BATCH);
 	abs_ranker_reset(state->ranker,
 					 state->flags & ABS_TOPK_ENDS && !looks_ahead ? state->k : PG_INT64_MAX);
 
@@ -329,7 +333,11 @@ take_row(TopKState *state)
 	{
 		CHECK_FOR_INTERRUPTS();
 		if (abs_rows_need_batch(state->rows, state->taken++))
+		{
+			if (state->is_to_end != NULL && state->is_to_end(state->end_context))
+				return false;
 			read_batch(state);
+		}
 		rank = abs_ranker_take(state->ranker, past_limit);
 		state->late_rows += rank == ABS_RANK_LATE;
 	} while (rank == ABS_RANK_LATE);
@@ -373,8 +381,8 @@ exec_topk(CustomScanState *node)
 	return abs_project(node);
 }
 
-bool
-abs_topk_adopt(PlanState *node, const AbsFilter *joins)
+static bool
+adopt(PlanState *node)
 {
 	TopKState *state = (TopKState *) node;
 
@@ -382,15 +390,35 @@ abs_topk_adopt(PlanState *node, const AbsFilter *joins)
 		!(state->flags & ABS_TOPK_UNDER_JOIN))
 		return false;
 	state->flags &= ~ABS_TOPK_UNDER_JOIN;
-	if (joins != NULL)
-	{
-		AbsFilter own = state->filter;
+	return true;
+}
 
-		state->relays = true;
-		state->filter = *joins;
-		state->filter.matches = own.matches;
-		state->filter.row_ns += own.row_ns;
-	}
+bool
+abs_topk_relay(PlanState *node, const AbsFilter *joins)
+{
+	TopKState *state = (TopKState *) node;
+
+	if (!adopt(node))
+		return false;
+
+	AbsFilter own = state->filter;
+
+	state->relays = true;
+	state->filter = *joins;
+	state->filter.matches = own.matches;
+	state->filter.row_ns += own.row_ns;
+	return true;
+}
+
+bool
+abs_topk_stream(PlanState *node, bool (*is_to_end)(void *context), void *context)
+{
+	TopKState *state = (TopKState *) node;
+
+	if (!adopt(node))
+		return false;
+	state->is_to_end = is_to_end;
+	state->end_context = context;
 	return true;
 }
 

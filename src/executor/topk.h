@@ -63,14 +63,18 @@ extern const CustomScanMethods abs_topk_scan_methods;
 extern double abs_plan_estimate(List *estimates, int which);
 
 /*
- * For a join node above, which then answers for the count.  Returns false if this is
+ * For a join node above, which then answers for the count.  Each returns false if this is
  * no top-k node that waits for one.
  *
- * With "joins" NULL the node gives ordered rows as it would to a cursor.  Otherwise it
- * *relays* one batch in no order.  The join node must accept the last row once for each
- * that the joins make of it, and "joins" describes them and their plain plan.
+ * After the first, the node *relays* one batch in no order.  The join node must accept the
+ * last row once for each that the joins make of it.  "joins" describes them and their
+ * plain plan.
+ *
+ * After the second, it gives ordered rows as it would to a cursor.  Before each further
+ * batch it asks whether it is to end.
  */
-extern bool abs_topk_adopt(PlanState *node, const AbsFilter *joins);
+extern bool abs_topk_relay(PlanState *node, const AbsFilter *joins);
+extern bool abs_topk_stream(PlanState *node, bool (*is_to_end)(void *context), void *context);
 
 /*
  * Offers the node a source of matches; see collector.h.  It keeps the one of which fewest

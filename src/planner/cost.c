@@ -23,6 +23,9 @@
 /* A consumer that may read past its limit is taken to read this many times as far. */
 #define STREAM_FACTOR 2
 
+/* Beyond the factor within which add_path() takes two costs to be equal. */
+#define CLEARLY_MORE 1.1
+
 void
 abs_plan_index(AbsPlannedIndex *index, IndexOptInfo *info)
 {
@@ -89,25 +92,42 @@ search_ns(const AbsPlannedIndex *index, const AbsFilterPaths *filter, bool exact
 	double each = abs_model_fetch(model, 1) + abs_row_ns(index->info->rel);
 	double share = Min(wanted / passing, 1);
 	double tried = share * model->rows;
-	double ns = abs_model_sweep(model, tried);
+	double ns = abs_model_sweep(model, tried).ns;
 	bool has_tree = abs_has_tree(&index->layout);
 	bool estimates = !exact && index->layout.params.kind != ABS_GRAPH_NAVIGABLE;
 
 	if (!exact)
-		ns = Min(ns, abs_model_walk(model, tried));
+		ns = Min(ns, abs_model_walk(model, tried).ns);
 	if (has_tree && estimates)
-		ns = Min(ns, abs_model_shortlist(model, tried, model->rows, true));
+		ns = Min(ns, abs_model_shortlist(model, tried, model->rows, true).ns);
 	ns += tried * each;
 	if (has_tree && filter->bitmap != NULL)
 	{
 		tried = share * filter->matches;
-		ns = Min(ns,
-				 abs_model_collect(filter->matches, IsA(filter->bitmap->bitmapqual, IndexPath)) +
-					 abs_model_shortlist(model, tried, filter->matches, estimates) + tried * each);
+		ns =
+			Min(ns, abs_model_collect(filter->matches, IsA(filter->bitmap->bitmapqual, IndexPath)) +
+						abs_model_shortlist(model, tried, filter->matches, estimates).ns +
+						tried * each);
 	}
 
 	/* Deep in the order the bounds all overlap, and each row needs its exact distance. */
 	return ns + abs_model_measure(model, share * share * passing);
+}
+
+/* The paths are in order of cost. */
+static Cost
+cheapest_unordered(const RelOptInfo *rel)
+{
+	ListCell *cell;
+
+	foreach (cell, rel->pathlist)
+	{
+		const Path *path = lfirst(cell);
+
+		if (path->param_info == NULL && path->pathkeys == NIL && !abs_path_is_disabled(path))
+			return path->total_cost;
+	}
+	return 0;
 }
 
 void
@@ -119,6 +139,15 @@ abs_cost_topk(const AbsPlannedIndex *index, const AbsAppetite *appetite,
 	double unit = abs_ns_per_cost_unit();
 	Cost first = search_ns(index, filter, exact, appetite->rows, passing) / unit;
 	Cost all = search_ns(index, filter, true, passing, passing) / unit;
+
+	/* A scan of every row reads more pages than its rivals, so it must be charged as they are. */
+	if (appetite->kind < ABS_WANTS_STREAM || appetite->joined)
+		all = Max(all * unit / abs_ns_per_cached_unit(),
+				  CLEARLY_MORE * cheapest_unordered(index->info->rel));
+
+	/* With no join node above it, a scan has no way out if the joins reject most rows. */
+	if (appetite->kind < ABS_WANTS_STREAM && appetite->joined)
+		first = all;
 
 	/*
 	 * The planner would charge a limit for its share of the rest, and that may be all

@@ -115,7 +115,7 @@ make_join_path(PlannerInfo *root, Path *ordered, Path *plain, const AbsAppetite 
 			Max(ordered->total_cost - end->total_cost, 0) / Max(end->rows, 1) * unit,
 		[ABS_JOIN_MATCHES] = probe.matches,
 		[ABS_JOIN_START_NS] = probe.start_ns,
-		[ABS_JOIN_PROBE_NS] = probe.probe_ns,
+		[ABS_JOIN_PROBES] = probe.probes,
 	};
 	Cost cost = cost_of_rows(ordered, appetite->rows);
 

@@ -259,6 +259,20 @@ add_children(TopKPath *path, Path *scan, const AbsFilterPaths *filter)
 	}
 }
 
+/* Whether even a query with no filter may prove to be better off with its plain plan. */
+static bool
+may_want_many(const AbsAppetite *appetite)
+{
+	ListCell *cell;
+
+	foreach (cell, appetite->limit)
+	{
+		if (!IsA(lfirst(cell), Const))
+			return true;
+	}
+	return appetite->rows > ABS_ALWAYS_WALKED;
+}
+
 /* Returns NULL if the index is of no use. */
 static Path *
 make_topk_path(PlannerInfo *root, const AbsPlannedIndex *index, const AbsFormula *order)
@@ -272,7 +286,8 @@ make_topk_path(PlannerInfo *root, const AbsPlannedIndex *index, const AbsFormula
 	path->appetite = abs_find_appetite(root, rel, order->kinds != NIL);
 	path->flags = flags_for_order(root, rel, path);
 	find_thresholds(path, info);
-	if (path->flags & ABS_TOPK_FILTERED || path->thresholds != NIL)
+	if (path->flags & ABS_TOPK_FILTERED || path->thresholds != NIL ||
+		may_want_many(&path->appetite))
 		filter = abs_find_filter_paths(root, rel);
 	if (filter.plain != NULL && filter.sound && path->appetite.limit != NIL &&
 		filter.matches <= FEW_ROWS_FACTOR * path->appetite.rows &&

@@ -92,7 +92,7 @@ make_loop(PlannerInfo *root, Path *outer, IndexPath *scan)
 static double
 total_ns(const AbsProbePath *probe)
 {
-	return probe->start_ns + probe->matches * probe->probe_ns +
+	return probe->start_ns + abs_model_probe(probe->matches * probe->probes).ns +
 		   abs_model_collect(probe->matches, true);
 }
 
@@ -114,7 +114,7 @@ consider_loop(PlannerInfo *root, IndexPath *scan, RelOptInfo *others, AbsProbePa
 	AbsProbePath probe = {.matches = outer->rows * per_probe,
 						  .start_ns = (is_steady ? outer->startup_cost : outer->total_cost) *
 									  abs_ns_per_cached_unit(),
-						  .probe_ns = abs_model_probe(1) / per_probe};
+						  .probes = 1 / per_probe};
 
 	/* A join that only fetches columns is no filter. */
 	if (IS_SIMPLE_REL(others) && others->baserestrictinfo == NIL &&

@@ -15,7 +15,7 @@ typedef struct AbsProbePath
 	/* As in AbsMatches. */
 	double matches;
 	double start_ns;
-	double probe_ns;
+	double probes;
 } AbsProbePath;
 
 /* After the join search.  The other relations' paths must be fit to be planned again. */

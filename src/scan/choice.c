@@ -21,9 +21,6 @@
 #include "scan/walk.h"
 #include "storage/buffer.h"
 
-/* For no more rows than this, a pass over all rows is never the first choice. */
-#define ALWAYS_WALKED 32
-
 /*
  * A first walk shows whether the matches lie near the query, where they are cheap
  * however many they are.  It is skipped only for a way that costs less than so many.
@@ -43,6 +40,8 @@
 /* Rows to try before the first review of a way that is not stuck. */
 #define FIRST_REVIEW 64
 
+static const AbsWork no_work = {0};
+
 /* The state of one review. */
 typedef struct Review
 {
@@ -51,7 +50,7 @@ typedef struct Review
 	double share; /* of the rows tried that pass */
 	double rows;  /* still to be tried, in order of distance */
 	AbsWayKind best;
-	double best_ns;
+	AbsWork least; /* what is left to do by that way */
 } Review;
 
 static bool
@@ -85,7 +84,7 @@ abs_chooser_init(AbsChooser *chooser, AbsQuest *quest)
 		.quest = quest,
 		.trust =
 			promises_certainty(quest) || wants_rule(quest) ? ABS_TRUST_NONE : ABS_TRUST_BY_GAMMA,
-		.next_review = PG_INT64_MAX,
+		.review_pages = INFINITY,
 	};
 	chooser->exhausted[ABS_WAY_WALK] = wants_exact(quest);
 	chooser->exhausted[ABS_WAY_SHORT_CODES] = !has_tree || quest->index->layout.shorts.words == 0;
@@ -125,6 +124,13 @@ complete_matches(const AbsQuest *quest)
 	return matches != NULL && matches->state == ABS_MATCHES_COMPLETE ? matches : NULL;
 }
 
+/* A first batch may be only the start of a larger limit. */
+static double
+still_wanted(const AbsQuest *quest)
+{
+	return (double) Max(quest->missing, 1) + (double) Max(quest->request->limit - quest->wanted, 0);
+}
+
 /* Half a row stands in for the first to pass, and none has failed at the start. */
 static Review
 begin_review(AbsChooser *chooser)
@@ -135,9 +141,9 @@ begin_review(AbsChooser *chooser)
 	Review review = {.chooser = chooser,
 					 .model = model_of(chooser),
 					 .share = Min((passed + 0.5) / (tried + 0.5), 1),
-					 .best_ns = INFINITY};
+					 .least.ns = INFINITY};
 
-	review.rows = (double) Max(quest->missing, 1) / review.share;
+	review.rows = still_wanted(quest) / review.share;
 
 	/* A consumer that has come back for more is likely to do so again. */
 	if (quest->wanted > quest->request->rows)
@@ -146,34 +152,41 @@ begin_review(AbsChooser *chooser)
 	return review;
 }
 
+/* The way wins if it costs less than "advantage" times the best so far. */
 static void
-consider(Review *review, AbsWayKind kind, double ns)
+consider(Review *review, AbsWayKind kind, AbsWork work, double advantage)
 {
-	if (!review->chooser->exhausted[kind] && ns < review->best_ns)
+	if (!review->chooser->exhausted[kind] && work.ns < advantage * review->least.ns)
 	{
 		review->best = kind;
-		review->best_ns = ns;
+		review->least = work;
+		review->least.ns /= advantage;
 	}
 }
 
-static double
-trying_ns(const Review *review, double rows)
+/* What is left of a way's work after the part "done", with that of trying so many rows. */
+static AbsWork
+work_left(const Review *review, AbsWork all, AbsWork done, double rows)
 {
-	return abs_model_fetch(review->model, rows) +
-		   rows * review->chooser->quest->request->filter.row_ns;
+	const AbsFilter *filter = &review->chooser->quest->request->filter;
+
+	return (AbsWork){.ns = all.ns - done.ns + abs_model_fetch(review->model, rows) +
+						   rows * filter->row_ns,
+					 .pages = all.pages - done.pages + rows * (1 + filter->row_pages),
+					 .pass_pages = all.pass_pages - done.pass_pages};
 }
 
-/* What is left of a shortlist's cost, with the fetches. */
-static double
-shortlist_ns(const Review *review, AbsWayKind kind, double rows, double among)
+static AbsWork
+shortlist_work(const Review *review, AbsWayKind kind, double rows, double among)
 {
 	const AbsCostModel *model = review->model;
 	bool estimates = review->chooser->trust != ABS_TRUST_NONE;
-	double done =
-		is_under_way(review->chooser, kind) ? abs_model_shortlist(model, 0, among, estimates) : 0;
+	AbsWork done = is_under_way(review->chooser, kind)
+					   ? abs_model_shortlist(model, 0, among, estimates)
+					   : no_work;
 
 	rows = Min(rows, among);
-	return abs_model_shortlist(model, rows, among, estimates) - done + trying_ns(review, rows);
+	return work_left(review, abs_model_shortlist(model, rows, among, estimates), done, rows);
 }
 
 /* The table's blocks that so many matches are in. */
@@ -202,10 +215,41 @@ plain_ns(const Review *review, double matches, double passing)
 	return finding + abs_model_measure(review->model, passing);
 }
 
+/* Since the first walk, which any search would have made. */
+static double
+pages_spent(const AbsChooser *chooser)
+{
+	const AbsQuest *quest = chooser->quest;
+	const AbsFilter *filter = &quest->request->filter;
+	double probes = filter->matches != NULL ? filter->matches->found * filter->matches->probes : 0;
+
+	return (double) (quest->index->pages_read - chooser->first_pages) +
+		   (double) quest->tried * (1 + filter->row_pages) + abs_model_probe(probes).pages;
+}
+
+static double
+plain_pages(const Review *review)
+{
+	const AbsQuest *quest = review->chooser->quest;
+	const AbsFilter *filter = &quest->request->filter;
+	const AbsMatches *matches = complete_matches(quest);
+	double passing = review->share * review->model->rows;
+
+	if (!can_give_up(quest))
+		return INFINITY;
+	if (matches != NULL)
+		passing =
+			matches->found * (is_under_way(review->chooser, ABS_WAY_MATCHES) ? review->share : 1);
+	return (matches != NULL && filter->plain_reads_matches ? matches->blocks
+														   : filter->plain_pages) +
+		   abs_model_measure_pages(review->model, passing);
+}
+
 static bool
 starts_with_walk(const AbsChooser *chooser)
 {
-	return !chooser->exhausted[ABS_WAY_WALK] && chooser->quest->missing <= ALWAYS_WALKED;
+	return chooser->changes == 0 && !chooser->exhausted[ABS_WAY_WALK] &&
+		   chooser->quest->missing <= ABS_ALWAYS_WALKED;
 }
 
 /* The ways that go through all rows in order of distance. */
@@ -214,30 +258,24 @@ consider_all_rows(Review *review)
 {
 	const AbsChooser *chooser = review->chooser;
 	const AbsCostModel *model = review->model;
-	double fetches = trying_ns(review, review->rows);
+	double rows = review->rows;
 	double tried = (double) chooser->quest->tried;
-	double sweep = abs_model_sweep(model, review->rows);
+	bool sweeping = is_under_way(chooser, ABS_WAY_SWEEP);
 
-	if (chooser->changes == 0 && starts_with_walk(chooser))
-	{
-		consider(review, ABS_WAY_WALK, abs_model_walk(model, review->rows) + fetches);
-		return;
-	}
-	if (is_under_way(chooser, ABS_WAY_SWEEP))
-	{
-		consider(review, ABS_WAY_SWEEP, sweep - abs_model_sweep(model, 0) + fetches);
-		return;
-	}
-	consider(review, ABS_WAY_SWEEP, sweep + fetches);
-	if (chooser->trust != ABS_TRUST_NONE)
-		consider(review, ABS_WAY_SHORT_CODES,
-				 shortlist_ns(review, ABS_WAY_SHORT_CODES, review->rows, model->rows));
-	if (is_under_way(chooser, ABS_WAY_WALK))
+	if (chooser->changes == 0 || is_under_way(chooser, ABS_WAY_WALK))
 		consider(review, ABS_WAY_WALK,
-				 abs_model_walk(model, tried + review->rows) - abs_model_walk(model, tried) +
-					 fetches);
-	else if (chooser->changes == 0)
-		consider(review, ABS_WAY_WALK, abs_model_walk(model, review->rows) + fetches);
+				 work_left(review, abs_model_walk(model, tried + rows),
+						   chooser->changes > 0 ? abs_model_walk(model, tried) : no_work, rows),
+				 1);
+	if (starts_with_walk(chooser))
+		return;
+	consider(review, ABS_WAY_SWEEP,
+			 work_left(review, abs_model_sweep(model, rows),
+					   sweeping ? abs_model_sweep(model, 0) : no_work, rows),
+			 1);
+	if (chooser->trust != ABS_TRUST_NONE && !sweeping)
+		consider(review, ABS_WAY_SHORT_CODES,
+				 shortlist_work(review, ABS_WAY_SHORT_CODES, rows, model->rows), 1);
 }
 
 /* What it would cost to collect so many matches, and to finish by the better way for them. */
@@ -249,11 +287,12 @@ matches_ns(const Review *review, double count)
 	double ns = plain_ns(review, count, count);
 
 	if (!review->chooser->exhausted[ABS_WAY_MATCHES])
-		ns = Min(ns, shortlist_ns(review, ABS_WAY_MATCHES, (double) quest->missing, count));
+		ns = Min(ns, shortlist_work(review, ABS_WAY_MATCHES, still_wanted(quest), count).ns);
 
 	double more = Max(count - matches->found, 0);
 
-	return ns + abs_model_collect(more, matches->can_pause) + more * matches->probe_ns +
+	return ns + abs_model_collect(more, matches->can_pause) +
+		   abs_model_probe(more * matches->probes).ns +
 		   (matches->found == 0 ? matches->start_ns : 0);
 }
 
@@ -283,21 +322,23 @@ collect_matches(const Review *review, double budget)
 		budget *= DOUBTFUL_SHARE;
 	while (limit < review->model->rows && matches_ns(review, 2 * limit) <= budget)
 		limit *= 2;
-	matches->collect(matches, 1.5 * limit);
+	limit *= 1.5;
+	if (matches->probes > 0)
+		limit = Min(limit, plain_pages(review) / abs_model_probe(matches->probes).pages);
+	matches->collect(matches, limit);
 }
 
-/* Each of these two wins if it costs less than "advantage" times the best so far. */
 static void
 consider_matches(Review *review, double advantage)
 {
 	const AbsQuest *quest = review->chooser->quest;
 	const AbsMatches *matches = complete_matches(quest);
 	double rows =
-		is_under_way(review->chooser, ABS_WAY_MATCHES) ? review->rows : (double) quest->missing;
+		is_under_way(review->chooser, ABS_WAY_MATCHES) ? review->rows : still_wanted(quest);
 
 	if (matches != NULL)
 		consider(review, ABS_WAY_MATCHES,
-				 shortlist_ns(review, ABS_WAY_MATCHES, rows, matches->found) / advantage);
+				 shortlist_work(review, ABS_WAY_MATCHES, rows, matches->found), advantage);
 }
 
 static void
@@ -311,7 +352,7 @@ consider_plain(Review *review, double advantage)
 
 	double passing = is_under_way(review->chooser, ABS_WAY_MATCHES) ? count * review->share : count;
 
-	consider(review, ABS_WAY_PLAIN, plain_ns(review, count, passing) / advantage);
+	consider(review, ABS_WAY_PLAIN, (AbsWork){.ns = plain_ns(review, count, passing)}, advantage);
 }
 
 /* Gives a plain plan of unknown cost a share of the time that the best way is expected to take. */
@@ -320,38 +361,31 @@ plain_has_ended(const Review *review)
 {
 	const AbsQuest *quest = review->chooser->quest;
 	const AbsFilter *filter = &quest->request->filter;
-	bool is_second_best = filter->matches != NULL && filter->matches->probe_ns > 0;
+	bool is_second_best = filter->matches != NULL && filter->matches->probes > 0;
 	double share = quest->passed > 0 || is_second_best ? DOUBTFUL_SHARE : HOPEFUL_SHARE;
 
 	/* The joins' own matches are most of what their plain plan would do, less the fetches. */
 	if (quest->tried == 0 && is_second_best)
 		return false;
 	if (quest->tried == 0)
-		share = filter->plain_ns < FIRST_WALKS * review->best_ns ? FIRST_WALKS : DOUBTFUL_SHARE;
-	return filter->try_plain != NULL && filter->try_plain(filter->context, share * review->best_ns);
+		share = filter->plain_ns < FIRST_WALKS * review->least.ns ? FIRST_WALKS : DOUBTFUL_SHARE;
+	return filter->try_plain != NULL &&
+		   filter->try_plain(filter->context, share * review->least.ns);
 }
 
 /*
- * Narrow rows make a plain plan slow but light on pages, and pages may have to come from
- * a disk.  So while no row has passed, the scan reads no more of them than that plan would.
+ * Narrow rows make a plain plan slow but light on pages, and pages may have to come from a
+ * disk.  So the scan keeps within twice that plan's, even if the projection is half short.
  */
 static bool
-has_read_in_vain(const Review *review)
+would_read_too_much(const Review *review)
 {
-	const AbsChooser *chooser = review->chooser;
-	const AbsQuest *quest = chooser->quest;
-	const AbsFilter *filter = &quest->request->filter;
-	double passing = review->share * review->model->rows;
-	double pages = filter->plain_pages;
+	double plain = plain_pages(review);
 
-	if (quest->passed > 0 || quest->tried == 0 || !can_give_up(quest))
+	if (review->best == ABS_WAY_WALK && starts_with_walk(review->chooser))
 		return false;
-	if (complete_matches(quest) != NULL)
-		passing = Min(passing, filter->matches->found);
-	if (complete_matches(quest) != NULL && filter->plain_reads_matches)
-		pages = filter->matches->blocks;
-	return (double) (quest->index->pages_read - chooser->first_pages + quest->tried) >
-		   pages + abs_model_measure_pages(review->model, passing);
+	return 2 * review->least.pages - review->least.pass_pages >
+		   Max(2 * plain - pages_spent(review->chooser), plain);
 }
 
 static void
@@ -370,7 +404,7 @@ take_way(AbsChooser *chooser, AbsWayKind kind, double rows, const char *stop_rea
 	chooser->changes++;
 	chooser->tried_before = only_matches ? quest->tried : 0;
 	chooser->passed_before = only_matches ? quest->passed : 0;
-	chooser->next_review = kind == ABS_WAY_WALK ? PG_INT64_MAX : quest->tried + FIRST_REVIEW;
+	chooser->next_review = quest->tried + FIRST_REVIEW;
 
 	/* A sweep may give every row, so no record is kept by which a later way could skip them. */
 	chooser->exhausted[ABS_WAY_MATCHES] |= kind == ABS_WAY_SWEEP;
@@ -404,14 +438,18 @@ review_way(AbsChooser *chooser, const char *stop_reason, const char *why)
 
 	double advantage = chooser->changes == 0 && review.best == ABS_WAY_WALK ? FIRST_WALKS : 1;
 
-	collect_matches(&review, advantage * review.best_ns);
+	collect_matches(&review, advantage * review.least.ns);
 	consider_matches(&review, advantage);
 	consider_plain(&review, advantage);
 
+	/* That is the last moment at which giving up keeps within the bound on pages. */
+	chooser->review_pages =
+		pages_spent(chooser) < plain_pages(&review) ? plain_pages(&review) : INFINITY;
+
 	if (review.best != ABS_WAY_PLAIN && plain_has_ended(&review))
 		take_way(chooser, ABS_WAY_PLAIN, 0, "sort", "the plain plan ended first");
-	else if (review.best != ABS_WAY_PLAIN && has_read_in_vain(&review))
-		take_way(chooser, ABS_WAY_PLAIN, 0, "sort", "no row had passed");
+	else if (review.best != ABS_WAY_PLAIN && would_read_too_much(&review))
+		take_way(chooser, ABS_WAY_PLAIN, 0, "sort", "the index would read more pages");
 	else if (!is_under_way(chooser, review.best))
 	{
 		if (why == NULL && complete_matches(quest) != NULL && review.best != ABS_WAY_WALK)
@@ -491,9 +529,10 @@ abs_chooser_next(AbsChooser *chooser, AbsCandidate *candidate)
 	if (chooser->changes == 0)
 	{
 		choose_first(chooser);
-		chooser->first_pages = quest->index->pages_read;
+		chooser->first_pages = chooser->kind == ABS_WAY_WALK ? quest->index->pages_read : 0;
 	}
-	else if (quest->tried >= chooser->next_review && quest->missing > 0)
+	else if (quest->missing > 0 && chooser->kind != ABS_WAY_WALK &&
+			 (quest->tried >= chooser->next_review || pages_spent(chooser) > chooser->review_pages))
 		review_way(chooser, NULL, NULL);
 
 	while (chooser->way != NULL)
@@ -517,9 +556,9 @@ abs_chooser_shuns_list(AbsChooser *chooser, double rows)
 	Review review = begin_review(chooser);
 
 	/* Rows of a list tie, so any that pass will do. */
-	review.best_ns = trying_ns(&review, rows);
+	review.least = work_left(&review, no_work, no_work, rows);
 	review.share = Min(review.share, (double) chooser->quest->missing / rows);
-	collect_matches(&review, review.best_ns);
+	collect_matches(&review, review.least.ns);
 	consider_plain(&review, 1);
 	if (review.best != ABS_WAY_PLAIN)
 		return false;

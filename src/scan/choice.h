@@ -22,8 +22,11 @@ typedef struct AbsChooser
 	/* The quest's counts when this way began, if it gives only matches; else zero. */
 	int64 tried_before;
 	int64 passed_before;
-	uint64 first_pages; /* read by the time that the first way had started */
-	int64 next_review;	/* in rows tried */
+	uint64 first_pages; /* read by a first walk before it gave a row */
+
+	/* A way other than the walk is reviewed after so many rows tried, or pages spent. */
+	int64 next_review;
+	double review_pages;
 } AbsChooser;
 
 extern void abs_chooser_init(AbsChooser *chooser, AbsQuest *quest);

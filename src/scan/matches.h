@@ -27,7 +27,7 @@ struct AbsMatches
 	double expected;		/* by the planner */
 	bool expected_is_sound; /* it rests on statistics for the very values asked for */
 	double start_ns;		/* what a join costs before its first match */
-	double probe_ns;		/* and adds to each */
+	double probes;			/* of an index, that it makes for each; zero if there is no join */
 	double rows_per_block;
 	MemoryContext context;
 

@@ -52,8 +52,9 @@
 #define BITMAP_NS 145.0
 #define BITMAP_ROWS_PER_BLOCK 4.0
 
-/* Descending a btree. */
+/* Descending a small btree. */
 #define PROBE_NS 1200.0
+#define PROBE_PAGES 2.0
 
 /* Fetching a row by its pointer and testing it; and a page and a row of a sequential scan. */
 #define FETCH_NS 1500.0
@@ -104,7 +105,7 @@ node_ns(const AbsCostModel *model)
 		   CODE_BYTE_NS * (double) layout->code.coarse_size;
 }
 
-double
+AbsWork
 abs_model_walk(const AbsCostModel *model, double rows)
 {
 	const AbsSettings *settings = model->settings;
@@ -114,20 +115,22 @@ abs_model_walk(const AbsCostModel *model, double rows)
 						? (double) abs_rule_auto_width(k, settings->gamma, true)
 						: Max(settings->search == ABS_RULE_BEAM ? settings->beam_width : 0, rows);
 	double visits = Min(ROUTING_VISITS + VISITS_PER_PLACE * places, model->rows);
+	double scores = visits * (edges->words > 0 ? 1 : UNSKETCHED_SCORES);
 
-	return visits * (EDGE_NS * edges->capacity +
-					 node_ns(model) * (edges->words > 0 ? 1 : UNSKETCHED_SCORES));
+	return (AbsWork){.ns = visits * EDGE_NS * edges->capacity + scores * node_ns(model),
+					 .pages = scores * model->layout->span};
 }
 
-double
+AbsWork
 abs_model_sweep(const AbsCostModel *model, double rows)
 {
 	/* The pages come in order, so reading ahead hides most of a read. */
 	double page_ns = PAGE_NS + model->read_ns * Min(1, seq_page_cost / Max(random_page_cost, 1));
+	double scoring = model->rows * CODE_BYTE_NS * (double) model->layout->code.coarse_size;
 
-	return model->pages * page_ns +
-		   model->rows * CODE_BYTE_NS * (double) model->layout->code.coarse_size +
-		   rows * (PAGE_NS + model->read_ns);
+	return (AbsWork){.ns = model->pages * page_ns + scoring + rows * (PAGE_NS + model->read_ns),
+					 .pages = model->pages + rows,
+					 .pass_pages = model->pages};
 }
 
 double
@@ -136,19 +139,27 @@ abs_places_hit(double places, double throws)
 	return places * -expm1(-throws / places);
 }
 
-double
+AbsWork
 abs_model_shortlist(const AbsCostModel *model, double rows, double among, bool estimates)
 {
 	const AbsEdgeFormat *shorts = &model->layout->shorts;
 	double leaves = model->rows / shorts->capacity + 1;
-	double pass = leaves * PAGE_NS;
+	double settled = among;
+	double each = 0;
 
 	if (among < model->rows)
-		pass = abs_places_hit(leaves, among) * PAGE_NS + among * LOOK_UP_NS;
-	if (!estimates || shorts->words == 0)
-		return pass + among * node_ns(model);
-	return pass + among * (ESTIMATE_NS + ESTIMATE_WORD_NS * shorts->words) +
-		   Min(LEAST_SETTLED + SETTLED_PER_ROW * rows, among) * node_ns(model);
+	{
+		leaves = abs_places_hit(leaves, among);
+		each = LOOK_UP_NS;
+	}
+	if (estimates && shorts->words > 0)
+	{
+		settled = Min(LEAST_SETTLED + SETTLED_PER_ROW * rows, among);
+		each += ESTIMATE_NS + ESTIMATE_WORD_NS * shorts->words;
+	}
+	return (AbsWork){.ns = leaves * PAGE_NS + among * each + settled * node_ns(model),
+					 .pages = leaves + settled * model->layout->span,
+					 .pass_pages = leaves};
 }
 
 double
@@ -157,10 +168,10 @@ abs_model_collect(double matches, bool can_pause)
 	return matches * (can_pause ? PULL_NS : BITMAP_NS);
 }
 
-double
+AbsWork
 abs_model_probe(double probes)
 {
-	return probes * PROBE_NS;
+	return (AbsWork){.ns = probes * PROBE_NS, .pages = probes * PROBE_PAGES};
 }
 
 double

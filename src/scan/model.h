@@ -7,6 +7,9 @@
 
 #include "options/settings.h"
 
+/* For no more rows than this, a pass over all rows is never the first choice. */
+#define ABS_ALWAYS_WALKED 32
+
 /* Costs are nanoseconds. */
 typedef struct AbsCostModel
 {
@@ -26,19 +29,26 @@ extern double abs_ns_per_cached_unit(void);
 extern void abs_model_init(AbsCostModel *model, const AbsLayout *layout,
 						   const AbsSettings *settings, double pages, Oid tablespace);
 
-/* Each way, from its start to giving out so many rows. */
-extern double abs_model_walk(const AbsCostModel *model, double rows);
-extern double abs_model_sweep(const AbsCostModel *model, double rows);
+/* What a way takes from its start to giving out so many rows. */
+typedef struct AbsWork
+{
+	double ns;
+	double pages;
+	double pass_pages; /* those of them that it reads before its first row */
+} AbsWork;
+
+extern AbsWork abs_model_walk(const AbsCostModel *model, double rows);
+extern AbsWork abs_model_sweep(const AbsCostModel *model, double rows);
 
 /* "among" is the number of matches, or of all rows.  Without "estimates", all are settled. */
-extern double abs_model_shortlist(const AbsCostModel *model, double rows, double among,
-								  bool estimates);
+extern AbsWork abs_model_shortlist(const AbsCostModel *model, double rows, double among,
+								   bool estimates);
 
 /* Finding matches in the table's indexes, one at a time or by a bitmap. */
 extern double abs_model_collect(double matches, bool can_pause);
 
 /* Starting index scans of the table with new keys. */
-extern double abs_model_probe(double probes);
+extern AbsWork abs_model_probe(double probes);
 
 /* Fetching rows from the table in no order, and scanning all of it. */
 extern double abs_model_fetch(const AbsCostModel *model, double rows);

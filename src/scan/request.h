@@ -34,14 +34,17 @@ typedef struct AbsFilter
 	bool (*try_plain)(void *context, double ns);
 	void *context;
 
-	double row_ns; /* for testing a row, beyond fetching it */
+	/* For testing a row, beyond fetching it. */
+	double row_ns;
+	double row_pages;
 } AbsFilter;
 
 /* The consumer owns this, and may lower the radius at any time. */
 typedef struct AbsRequest
 {
 	AbsSettings settings;
-	int64 rows; /* for the first batch; PG_INT64_MAX makes it the only one */
+	int64 rows;	 /* for the first batch; PG_INT64_MAX makes it the only one */
+	int64 limit; /* if it is known that more than those will be read */
 	AbsOrder order;
 	AbsFilter filter;
 

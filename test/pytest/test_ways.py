@@ -27,7 +27,8 @@ def table(module_db):
         """CREATE TABLE docs AS SELECT id, e, id / 10 AS file, topics[id + 1] AS topic,
                CASE WHEN id % 2 = 0 THEN 0 WHEN id % 4001 = 1 THEN 2 WHEN id % 40 = 1 THEN 1
                    ELSE 3 END AS tenant,
-               jsonb_build_object('kind', id %% 3, 'shard', id %% 100) AS meta
+               jsonb_build_object('kind', id %% 3, 'shard', id %% 100) AS meta,
+               repeat('x', 1200) AS body
            FROM t, (SELECT %s::int[] AS topics) s ORDER BY id""".replace(" % ", " %% "),
         [TOPIC.tolist()],
     )
@@ -117,7 +118,7 @@ def test_gamma_trades_work_on_short_codes(table):
 
 
 def test_exact_search_scores_every_match_and_no_other_row(table):
-    _, node = run(table, nearest("topic = 5"), {"abs.search": "exact"})
+    _, node = run(table, nearest("topic = 5"), {"abs.search": "exact", "enable_sort": "off"})
     assert (node["Way"], node["Estimates"]) == ("filter first", 0)
     assert node["Distances"] == np.sum(TOPIC == 5)
 
@@ -259,6 +260,22 @@ def test_an_outer_join_gives_no_matches(far, source):
     query = f"SELECT docs.id FROM {source} ORDER BY e <-> {Q} LIMIT 300"
     with settings(far, {"abs.gamma": 2}):
         assert far.execute(query).fetchall() == without_index(far, query)
+
+
+@pytest.mark.parametrize("where", JOINS.values(), ids=JOINS)
+def test_join_to_partitions(table, where):
+    with settings(table, {}):
+        table.execute("""
+            ALTER TABLE docs RENAME TO whole;
+            CREATE TABLE docs (LIKE whole) PARTITION BY RANGE (id);
+            CREATE TABLE low PARTITION OF docs FOR VALUES FROM (0) TO (4000);
+            CREATE TABLE high PARTITION OF docs DEFAULT;
+            INSERT INTO docs SELECT * FROM whole WHERE id < 8000;
+            CREATE INDEX ON docs (file); CREATE INDEX ON docs USING absgraph (e); ANALYZE docs""")
+        query = nearest(where)
+        assert run(table, query)[1]
+        assert len(table.execute(query).fetchall()) == len(without_index(table, query))
+        assert_cheap(table, query)
 
 
 D = f"(e <-> {Q})"
