@@ -56,9 +56,12 @@ abs_select_entry(AbsEntry *entries, size_t count, size_t rank)
 		size_t split = low;
 
 		swap_entries(&entries[low + abs_random(&random) % (count - low)], &entries[count - 1]);
+
+		AbsEntry pivot = entries[count - 1];
+
 		for (size_t i = low; i < count - 1; i++)
 		{
-			bool before = abs_entry_precedes(&entries[i], &entries[count - 1]);
+			bool before = abs_entry_precedes(&entries[i], &pivot);
 
 			swap_entries(&entries[i], &entries[split]);
 			split += before;

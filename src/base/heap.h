@@ -114,8 +114,10 @@ abs_best_offer(AbsBest *best, AbsHost *host, double key, AbsNodeId id)
 static inline bool
 abs_entry_precedes(const AbsEntry *a, const AbsEntry *b)
 {
-	return a->key < b->key ||
-		   (a->key == b->key && (a->id < b->id || (a->id == b->id && a->tag < b->tag)));
+	/* Ties are rare, so this is the one branch that the processor can foresee. */
+	if (__builtin_expect(a->key == b->key, 0))
+		return a->id < b->id || (a->id == b->id && a->tag < b->tag);
+	return a->key < b->key;
 }
 
 extern void abs_sort_entries(AbsEntry *entries, size_t count);

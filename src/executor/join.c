@@ -10,7 +10,8 @@
  * stems from the last that the scan gave.  The joins are then a filter like any other:
  * the scan goes on until k rows have passed, and a rejected row costs no distance.  The
  * planner's guess at the plain plan's cost may be far too high, so the scan also has it
- * run for a part of the time, in case it ends first.
+ * run for a part of the time, in case it ends first.  A third child, if there is one, is the
+ * scan's source of matches.
  *
  * Where partitions are merged instead, the rows come in order and the first k will do.
  * If there are fewer, some may have been found too late, and the plain plan decides.  So

@@ -176,6 +176,23 @@ work_left(const Review *review, AbsWork all, AbsWork done, double rows)
 					 .pass_pages = all.pass_pages - done.pass_pages};
 }
 
+/* Walks differ several times over, by their data and query.  One under way has shown how. */
+static AbsWork
+walk_work(const Review *review)
+{
+	const AbsQuest *quest = review->chooser->quest;
+	double tried = (double) quest->tried;
+	AbsWork all = abs_model_walk(review->model, tried + review->rows);
+
+	if (review->chooser->changes == 0)
+		return all;
+
+	AbsWork done = abs_model_walk(review->model, tried);
+	double scale = (double) quest->index->pages_read / done.pages;
+
+	return (AbsWork){.ns = scale * (all.ns - done.ns), .pages = scale * (all.pages - done.pages)};
+}
+
 static AbsWork
 shortlist_work(const Review *review, AbsWayKind kind, double rows, double among)
 {
@@ -259,14 +276,10 @@ consider_all_rows(Review *review)
 	const AbsChooser *chooser = review->chooser;
 	const AbsCostModel *model = review->model;
 	double rows = review->rows;
-	double tried = (double) chooser->quest->tried;
 	bool sweeping = is_under_way(chooser, ABS_WAY_SWEEP);
 
 	if (chooser->changes == 0 || is_under_way(chooser, ABS_WAY_WALK))
-		consider(review, ABS_WAY_WALK,
-				 work_left(review, abs_model_walk(model, tried + rows),
-						   chooser->changes > 0 ? abs_model_walk(model, tried) : no_work, rows),
-				 1);
+		consider(review, ABS_WAY_WALK, work_left(review, walk_work(review), no_work, rows), 1);
 	if (starts_with_walk(chooser))
 		return;
 	consider(review, ABS_WAY_SWEEP,

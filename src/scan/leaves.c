@@ -16,6 +16,14 @@
 /* A pass over matches prefetches this many leaves ahead. */
 #define LEAVES_AHEAD 2
 
+/* How a leaf's rows lie along the table. */
+typedef struct Spread
+{
+	double start;
+	double scale;
+	int count;
+} Spread;
+
 /* A pass under way. */
 typedef struct Reader
 {
@@ -163,20 +171,54 @@ gather(Reader *reader, const char *leaf, int place)
 		read_gathered(reader);
 }
 
+/* Where a row would come in a table whose blocks were all equally full. */
+static inline double
+position_of(const Reader *reader, uint64 row)
+{
+	return (double) (int64) (row >> 16) * reader->pass.matches->rows_per_block +
+		   (double) (int) (row & ABS_OFFSET_MASK);
+}
+
+/* For a leaf with so many rows, in that range. */
+static Spread
+spread_of(const Reader *reader, uint64 low, uint64 high, int count)
+{
+	double start = position_of(reader, Max(low, FirstOffsetNumber));
+
+	return (Spread){start, count / Max(position_of(reader, high) - start, 1), count};
+}
+
+/* Vectors make rows of nearly one size, so this is seldom off by more than a few places. */
+static inline int
+guess_place(const Reader *reader, Spread spread, uint64 row)
+{
+	double place = (position_of(reader, row) - spread.start) * spread.scale + 0.5;
+
+	return (int) Max(Min(place, spread.count - 1), 0);
+}
+
 static void
 gather_matches(Reader *reader, const char *leaf, const uint64 *matches, size_t count)
 {
 	const AbsTreePage *header = abs_tree_page(leaf);
 	const ItemPointerData *rows = abs_leaf_rows(leaf);
 	int sorted = header->sorted;
+	Spread spread = spread_of(reader, header->low, header->high, sorted);
 	int place = 0;
+	int error = 0; /* of the last guess; the next is likely to be off by as much */
 
 	for (size_t i = 0; i < count && place < sorted; i++)
 	{
 		uint64 end = abs_match_end(matches[i]);
+		int guess = guess_place(reader, spread, matches[i]);
+		int least = place;
 
-		if (abs_row_pack(&rows[place]) < matches[i])
-			place = abs_leaf_lower_bound(rows, place + 1, sorted, matches[i]);
+		place = Min(Max(guess + error, least), sorted - 1);
+		while (place > least && abs_row_pack(&rows[place - 1]) >= matches[i])
+			place--;
+		while (place < sorted && abs_row_pack(&rows[place]) < matches[i])
+			place++;
+		error = place - guess;
 		for (; place < sorted && abs_row_pack(&rows[place]) < end; place++)
 			gather(reader, leaf, place);
 	}
@@ -187,14 +229,6 @@ gather_matches(Reader *reader, const char *leaf, const uint64 *matches, size_t c
 	}
 }
 
-/* Where a row would come in a table whose blocks were all equally full. */
-static double
-position_of(const Reader *reader, uint64 row)
-{
-	return (double) (int64) (row >> 16) * reader->pass.matches->rows_per_block +
-		   (double) (int) (row & ABS_OFFSET_MASK);
-}
-
 /*
  * Prefetches what the next leaf with matches will need, by guessing their places there.
  * Returns how many matches that leaf has, or 0 if it is not known yet.
@@ -203,27 +237,25 @@ static size_t
 prefetch_matches(Reader *reader, const uint64 *matches, size_t left)
 {
 	const AbsLayout *layout = &reader->pass.index->layout;
-	int places = layout->shorts.capacity;
 	AbsLeafGuess leaf;
 	size_t count = 0;
 
 	if (left == 0 || !abs_tree_foresee(&reader->cursor, matches[0], &leaf))
 		return 0;
 
-	double start = position_of(reader, leaf.low);
-	double scale = places / Max(position_of(reader, leaf.high) - start, 1);
+	Spread spread = spread_of(reader, leaf.low, leaf.high, layout->shorts.capacity);
 
 	if (leaf.page != NULL)
-		abs_prefetch(leaf.page, layout->shorts_offset);
+		__builtin_prefetch(leaf.page);
 	for (; count < left && matches[count] < leaf.high; count++)
 	{
-		double guess = (position_of(reader, matches[count]) - start) * scale;
-		size_t place = (int) Min(Max(guess, 0), places - 1);
+		int place = guess_place(reader, spread, matches[count]);
 
 		if (leaf.page == NULL)
 			continue;
+		__builtin_prefetch(abs_leaf_rows(leaf.page) + place);
+		__builtin_prefetch(abs_leaf_nodes(layout, leaf.page) + place);
 		prefetch_places(layout, leaf.page, place, 1);
-		__builtin_prefetch(abs_leaf_nodes(layout, leaf.page) + place, 0, 2);
 	}
 	return count;
 }

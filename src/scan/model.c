@@ -29,16 +29,17 @@
 /* A walk's visit to a node beyond those two: its edges, and the queue. */
 #define EDGE_NS 38.0
 
-/* Visits that any walk takes to get near the query, and for each place in its beam. */
-#define ROUTING_VISITS 25.0
-#define VISITS_PER_PLACE 1.2
+/* A walk's visits grow as a power of the places in its beam. */
+#define VISITS_FACTOR 0.7
+#define VISITS_EXPONENT 1.25
+#define LEAST_VISITS 25.0
 
 /* Without sketches, a visit scores this many of the node's neighbours. */
 #define UNSKETCHED_SCORES 6.0
 
 /* One short code, and each of its words. */
 #define ESTIMATE_NS 1.0
-#define ESTIMATE_WORD_NS 1.1
+#define ESTIMATE_WORD_NS 0.5
 
 /* Finding a match in a leaf. */
 #define LOOK_UP_NS 30.0
@@ -114,7 +115,8 @@ abs_model_walk(const AbsCostModel *model, double rows)
 	double places = abs_rule_uses_gamma(settings->search)
 						? (double) abs_rule_auto_width(k, settings->gamma, true)
 						: Max(settings->search == ABS_RULE_BEAM ? settings->beam_width : 0, rows);
-	double visits = Min(ROUTING_VISITS + VISITS_PER_PLACE * places, model->rows);
+	double visits =
+		Min(Max(VISITS_FACTOR * pow(places, VISITS_EXPONENT), LEAST_VISITS), model->rows);
 	double scores = visits * (edges->words > 0 ? 1 : UNSKETCHED_SCORES);
 
 	return (AbsWork){.ns = visits * EDGE_NS * edges->capacity + scores * node_ns(model),

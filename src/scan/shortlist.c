@@ -20,8 +20,8 @@
  * gamma gives about the recall that it gives a walk: compare the benchmark's
  * "filters" section with its "queries" section, under --set abs.gamma.
  */
-#define LEAST_DEVIATIONS 0.6
-#define DEVIATIONS_PER_GAMMA 14
+#define LEAST_DEVIATIONS 0.5
+#define DEVIATIONS_PER_GAMMA 10
 
 /* A normal error exceeds this many once in 10^12. */
 #define RULE_OUT_DEVIATIONS 7.0
@@ -207,7 +207,7 @@ abs_shortlist_start(AbsQuest *quest, const AbsMatches *matches, AbsTrust trust, 
 	abs_passes_init(&list->nominees, abs_index_host(index), make_pass, list,
 					list->trust == ABS_TRUST_BY_GAMMA
 						? TUNE("t.nom", MIN_NOMINEES) +
-							  NOMINEES_PER_ROW * (rows + (double) quest->tried)
+							  TUNE("t.per", NOMINEES_PER_ROW) * (rows + (double) quest->tried)
 						: INFINITY);
 	return &list->way;
 }

@@ -31,6 +31,9 @@
 #define MIN_GROWTH 1.125
 #define MAX_GROWTH 8
 
+/* A walk at gamma = 0 seldom finds less than this share of the nearest nodes. */
+#define SCOUTED_SHARE 0.5
+
 /* The codes are too coarse if they blur so many nodes, and one in so many of the index's. */
 #define MIN_BLURRED 32
 #define BLURRED_SHARE 16
@@ -137,6 +140,54 @@ add_pending(Walk *walk)
 	}
 }
 
+/* Whether the user has left the rule and its bound to us. */
+static bool
+is_automatic(const Walk *walk)
+{
+	const AbsSettings *settings = &walk->way.quest->request->settings;
+
+	return settings->search == ABS_RULE_ADAPTIVE && settings->max_beam_width < 0 &&
+		   !is_navigable(walk);
+}
+
+/*
+ * The rows that pass a filter mostly lie well within the k-th node, so the automatic bound
+ * needs hardly more spare places than it would for their own number.
+ */
+static AbsRule
+rule_for(const Walk *walk, size_t k)
+{
+	const AbsQuest *quest = walk->way.quest;
+	AbsRule rule = abs_settings_rule(&quest->request->settings, k, &walk->index->layout);
+	double wanted = (double) Max(quest->wanted, MIN_SKETCHED_K);
+
+	if (is_automatic(walk) && (double) k > wanted)
+		rule.max_width = k + (size_t) ((double) (rule.max_width - k) *
+									   pow(wanted / (double) k, TUNE("t.taper", 0)));
+	return rule;
+}
+
+/* If too few rows are within the radius, another way will have to find them all anyway. */
+static bool
+only_scouts(const Walk *walk)
+{
+	const AbsRequest *request = walk->way.quest->request;
+
+	return is_automatic(walk) && request->radius < INFINITY && request->settings.exact_radius;
+}
+
+static bool
+radius_looks_full(const Walk *walk)
+{
+	const AbsQuest *quest = walk->way.quest;
+	double reach = abs_query_key_at(quest->query, quest->request->radius);
+	int64 within = 0;
+
+	for (size_t i = 0; i < walk->search.found_count; i++)
+		within += walk->search.found[i].key.low <= reach;
+	return (double) within >= SCOUTED_SHARE * (double) quest->missing;
+}
+
 static void
 start_search(Walk *walk, AbsNodeId entry)
 {
@@ -148,7 +199,12 @@ start_search(Walk *walk, AbsNodeId entry)
 	/* An entry point cannot be hidden, so the search looks for one node more. */
 	walk->k = k + (hiding && entry == request->without_node);
 
-	AbsRule rule = abs_settings_rule(&request->settings, walk->k, &walk->index->layout);
+	AbsSettings settings = request->settings;
+
+	if (only_scouts(walk))
+		settings.gamma = 0;
+
+	AbsRule rule = abs_settings_rule(&settings, walk->k, &walk->index->layout);
 
 	abs_search_start(search, is_navigable(walk) ? ABS_SEARCH_CERTAIN : ABS_SEARCH_LIKELY, &rule, 0,
 					 entry);
@@ -198,7 +254,7 @@ next_node(AbsWay *way, AbsCandidate *candidate)
 	double distance = key < INFINITY ? abs_query_value(quest->query, key) : INFINITY;
 	bool in_reach = key < INFINITY && key <= walk->search.rule.top.worst;
 
-	if (walk->limit == ABS_STUCK_VACUUM || walk->limit == ABS_STUCK_PRECISION ||
+	if ((walk->limit != ABS_STUCK_NARROW && walk->limit != ABS_STUCK_EXHAUSTED) ||
 		(quest->missing > 0 && !in_reach))
 		return walk->limit;
 	if (key == INFINITY || abs_is_past_cutoff(quest, distance))
@@ -218,6 +274,16 @@ next_node(AbsWay *way, AbsCandidate *candidate)
 	return ABS_FOUND;
 }
 
+static void
+resume(Walk *walk, size_t k)
+{
+	AbsRule rule = rule_for(walk, k);
+
+	walk->k = k;
+	abs_search_widen(&walk->search, &rule);
+	run_search(walk);
+}
+
 AbsWay *
 abs_walk_start(AbsQuest *quest)
 {
@@ -232,6 +298,10 @@ abs_walk_start(AbsQuest *quest)
 	abs_pause_point("scan-started");
 	reroute_if_lost(walk);
 	run_search(walk);
+	if (only_scouts(walk) && !radius_looks_full(walk))
+		walk->limit = ABS_STUCK_RADIUS;
+	else if (only_scouts(walk))
+		resume(walk, walk->k);
 	return &walk->way;
 }
 
@@ -244,14 +314,6 @@ abs_walk_widen(AbsWay *way, double rows)
 	double nodes = rows * (given + 1) / ((double) quest->tried + 1);
 	double least = Max(MIN_GROWTH * (double) walk->k + 1, given + (double) quest->missing);
 	double k = Max(Min(given + CAUTION * nodes, MAX_GROWTH * given), least);
-	AbsSettings settings = quest->request->settings;
 
-	if (!is_navigable(walk) && settings.search == ABS_RULE_ADAPTIVE && settings.max_beam_width < 0)
-		settings.gamma *= pow(Min((double) quest->wanted / k, 1), TUNE("t.taper", 0));
-
-	AbsRule rule = abs_settings_rule(&settings, (size_t) k, &walk->index->layout);
-
-	walk->k = rule.k;
-	abs_search_widen(&walk->search, &rule);
-	run_search(walk);
+	resume(walk, (size_t) k);
 }

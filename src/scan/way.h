@@ -8,7 +8,10 @@
 #include "scan/request.h"
 #include "storage/store.h"
 #include "utils/guc.h"
-#define TUNE(n, d) (GetConfigOption(n, true, false) ? atof(GetConfigOption(n, true, false)) : (d))
+#define TUNE(n, d)                                                                                 \
+	(GetConfigOption(n, true, false) && *GetConfigOption(n, true, false)                           \
+		 ? atof(GetConfigOption(n, true, false))                                                   \
+		 : (d))
 
 /* What the ways of one scan share.  They change only the statistics. */
 typedef struct AbsQuest
@@ -32,8 +35,7 @@ typedef struct AbsCandidate
 {
 	AbsNodeId id;
 
-	/* Packed pointers to those of its rows that are meant, until the next call; or none, for all.
-	 */
+	/* Packed pointers to the rows that are meant, until the next call; or none, for all. */
 	const uint64 *rows;
 	size_t row_count;
 

@@ -172,8 +172,17 @@ abs_leaf_find(const char *page, uint64 row)
 {
 	const AbsTreePage *header = abs_tree_page(page);
 	const ItemPointerData *rows = abs_leaf_rows(page);
-	int place = abs_leaf_lower_bound(rows, 0, header->sorted, row);
+	int place = 0;
 
+	for (int end = header->sorted; place < end;)
+	{
+		int middle = (place + end) / 2;
+
+		if (abs_row_pack(&rows[middle]) < row)
+			place = middle + 1;
+		else
+			end = middle;
+	}
 	if (place < header->sorted && abs_row_pack(&rows[place]) == row)
 		return place;
 	for (place = header->sorted; place < header->count; place++)

@@ -53,21 +53,6 @@ extern int abs_branch_for(const AbsBranch *branches, int count, uint64 row);
 /* The place of a row in a leaf, vacant or not; or -1. */
 extern int abs_leaf_find(const char *page, uint64 row);
 
-/* The first place in [from, to) whose row is not before this one.  They must be in order. */
-static inline int
-abs_leaf_lower_bound(const ItemPointerData *rows, int from, int to, uint64 row)
-{
-	while (from < to)
-	{
-		int middle = (from + to) / 2;
-		bool before = abs_row_pack(&rows[middle]) < row;
-
-		from = before ? middle + 1 : from;
-		to = before ? to : middle;
-	}
-	return from;
-}
-
 static inline bool
 abs_tree_covers(const AbsTreePage *header, uint64 row)
 {

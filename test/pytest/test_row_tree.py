@@ -98,7 +98,9 @@ def test_leaves_split_under_a_scan(db, connect):
     table = Table(db, WIDE).create(rows=0, indexed=False)
     db.execute("ALTER TABLE items SET (fillfactor = 40)")
     table.insert(1, 400)
-    db.execute(f"INSERT INTO items SELECT i, 2, {table.vector('i')} FROM generate_series(401, 2000) i")
+    db.execute(
+        f"INSERT INTO items SELECT i, 2, {table.vector('i')} FROM generate_series(401, 2000) i"
+    )
     db.execute(table.indexing())
     db.execute("ANALYZE items")
     query = table.search(5, where="tag = (SELECT 0)")

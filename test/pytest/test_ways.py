@@ -224,7 +224,8 @@ PROBED = {
 def far(table):
     table.execute("""
         CREATE TABLE far AS SELECT id, topic FROM docs WHERE id % 3 = 0;
-        CREATE TABLE names AS SELECT topic, 'topic ' || topic AS name FROM generate_series(0, 19) topic;
+        CREATE TABLE names AS
+            SELECT topic, 'topic ' || topic AS name FROM generate_series(0, 19) topic;
         CREATE UNIQUE INDEX ON far (id); CREATE INDEX ON far (topic); CREATE INDEX ON docs (id);
         ANALYZE far, names""")
     return table
@@ -251,7 +252,8 @@ def test_a_join_finds_its_matches_again_for_each_outer_row(far):
     "source",
     [
         "docs LEFT JOIN far ON docs.id = far.id AND far.topic = 5 WHERE docs.topic + 0 = 6",
-        "docs WHERE NOT EXISTS (SELECT FROM far WHERE id = docs.id AND topic = 5) AND topic + 0 = 5",
+        "docs WHERE NOT EXISTS (SELECT FROM far WHERE id = docs.id AND topic = 5) "
+        "AND topic + 0 = 5",
         "names n LEFT JOIN far ON far.topic = n.topic + 15 AND far.id < 900 "
         "JOIN docs ON docs.id = coalesce(far.id, 1)",
     ],
