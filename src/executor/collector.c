@@ -112,7 +112,7 @@ next_probe(AbsCollector *collector)
 		collector->bitmap->chgParam = bms_add_member(collector->bitmap->chgParam, source->paramno);
 	}
 	start_arm(collector);
-	collector->probes++;
+	collector->matches.probed++;
 	return true;
 }
 
@@ -121,14 +121,20 @@ static void
 pull_through_loop(AbsCollector *collector, double limit)
 {
 	AbsMatches *matches = &collector->matches;
+	Instrumentation *instrument = collector->loop->js.ps.instrument;
+	double before = matches->found;
 
-	while (matches->state == ABS_MATCHES_PARTIAL && Max(matches->found, collector->probes) < limit)
+	if (instrument != NULL)
+		InstrStartNode(instrument);
+	while (matches->state == ABS_MATCHES_PARTIAL && Max(matches->found, matches->probed) < limit)
 	{
 		if (collector->probing || next_probe(collector))
 			collector->probing = !pull_from_arm(collector, matches, limit);
 		else
 			abs_matches_finish(matches);
 	}
+	if (instrument != NULL)
+		InstrStopNode(instrument, Max(matches->found - before, 0));
 }
 
 static void
@@ -231,7 +237,6 @@ abs_collector_reset(AbsCollector *collector)
 	MemoryContextReset(collector->matches.context);
 	collector->started = false;
 	collector->arm = 0;
-	collector->probes = 0;
 	collector->probing = false;
 }
 

@@ -19,7 +19,6 @@ typedef struct AbsCollector
 
 	/* If there is a loop, each of its outer rows gives keys to its inner index scan. */
 	NestLoopState *loop;
-	double probes;
 	bool probing;
 
 	/* If the matches can pause: the index scans that the plan ANDs or ORs, or is. */

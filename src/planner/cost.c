@@ -140,7 +140,10 @@ abs_cost_topk(const AbsPlannedIndex *index, const AbsAppetite *appetite,
 	Cost first = search_ns(index, filter, exact, appetite->rows, passing) / unit;
 	Cost all = search_ns(index, filter, true, passing, passing) / unit;
 
-	/* A scan of every row reads more pages than its rivals, so it must be charged as they are. */
+	/*
+	 * The rivals of a scan of every row are charged for pages as if from a disk, so it is too.
+	 * It reads more pages than they do, and so may win only by the sort that it saves.
+	 */
 	if (appetite->kind < ABS_WANTS_STREAM || appetite->joined)
 		all = Max(all * unit / abs_ns_per_cached_unit(),
 				  CLEARLY_MORE * cheapest_unordered(index->info->rel));

@@ -9,14 +9,42 @@
  */
 #include "postgres.h"
 
+#include "access/transam.h"
+#include "catalog/pg_proc.h"
+#include "optimizer/clauses.h"
+#include "optimizer/cost.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/tlist.h"
 #include "parser/parsetree.h"
+#include "utils/lsyscache.h"
 
 #include "planner/probe.h"
 #include "scan/model.h"
 
-/* Whether a second scan is sure to give the same rows.  A parent might have a foreign child. */
+/* Of the rows that an index scan fetches, those that pass its filter. */
+#define LEAST_STEADY_SHARE 0.25
+
+/* Users call a function stable if it only reads, even with a LIMIT and no order. */
+static bool
+functions_are_repeatable(List *functions)
+{
+	ListCell *cell;
+
+	foreach (cell, functions)
+	{
+		const FuncExpr *call = (FuncExpr *) lfirst_node(RangeTblFunction, cell)->funcexpr;
+
+		if (IsA(call, FuncExpr) && call->funcid >= FirstNormalObjectId &&
+			func_volatile(call->funcid) != PROVOLATILE_IMMUTABLE)
+			return false;
+	}
+	return true;
+}
+
+/*
+ * Whether a second scan gives the same rows.  If it did not, the joins would reject the
+ * matches.  An inheritance parent might have a foreign child.
+ */
 static bool
 is_repeatable(PlannerInfo *root, Relids relids)
 {
@@ -25,7 +53,8 @@ is_repeatable(PlannerInfo *root, Relids relids)
 		const RangeTblEntry *rte = planner_rt_fetch(i, root);
 		const RelOptInfo *rel = root->simple_rel_array[i];
 
-		if (rel != NULL && (rte->tablesample != NULL || rte->inh || rel->fdwroutine != NULL))
+		if (rel != NULL && (rte->tablesample != NULL || rte->inh || rel->fdwroutine != NULL ||
+							!functions_are_repeatable(rte->functions)))
 			return false;
 	}
 	return true;
@@ -69,6 +98,42 @@ probing_scan(Path *path)
 	return (IndexPath *) scan;
 }
 
+/* Whether working out a key from another relation's row might raise an error, as a cast may. */
+static bool
+keys_may_fail(const IndexPath *scan)
+{
+	ListCell *outer;
+	ListCell *inner;
+
+	foreach (outer, scan->indexclauses)
+	{
+		foreach (inner, lfirst_node(IndexClause, outer)->indexquals)
+		{
+			Node *key = (Node *) lfirst_node(RestrictInfo, inner)->clause;
+
+			if (IsA(key, OpExpr))
+				key = lsecond(((OpExpr *) key)->args);
+			if (contain_leaked_vars(key))
+				return true;
+		}
+	}
+	return false;
+}
+
+/* Whether a plan gives rows at an even pace.  Most may do all their work between two. */
+static bool
+is_steady(Path *path)
+{
+	Selectivity fetched;
+	Cost unused;
+
+	if (!IsA(path, IndexPath) && !IsA(path, BitmapHeapPath))
+		return false;
+	cost_bitmap_tree_node(IsA(path, IndexPath) ? path : ((BitmapHeapPath *) path)->bitmapqual,
+						  &unused, &fetched);
+	return path->rows >= LEAST_STEADY_SHARE * fetched * path->parent->tuples;
+}
+
 static Path *
 make_loop(PlannerInfo *root, Path *outer, IndexPath *scan)
 {
@@ -108,11 +173,14 @@ consider_loop(PlannerInfo *root, IndexPath *scan, RelOptInfo *others, AbsProbePa
 		!is_repeatable(root, others->relids))
 		return;
 
-	/* Any other plan may do all its work between two rows. */
-	bool is_steady = IsA(outer, IndexPath) || IsA(outer, BitmapHeapPath);
+	/* The joins that the loop leaves out may be what keeps such a key from failing. */
+	if (!bms_is_subset(root->all_baserels, bms_union(others->relids, table->relids)) &&
+		keys_may_fail(scan))
+		return;
+
 	double per_probe = Max(scan->indexselectivity * table->tuples, 1);
 	AbsProbePath probe = {.matches = outer->rows * per_probe,
-						  .start_ns = (is_steady ? outer->startup_cost : outer->total_cost) *
+						  .start_ns = (is_steady(outer) ? outer->startup_cost : outer->total_cost) *
 									  abs_ns_per_cached_unit(),
 						  .probes = 1 / per_probe};
 
@@ -134,6 +202,8 @@ abs_find_probe_path(PlannerInfo *root, RelOptInfo *table)
 	ListCell *outer;
 	ListCell *inner;
 
+	if (!enable_bitmapscan)
+		return best;
 	foreach (outer, table->pathlist)
 	{
 		IndexPath *scan = probing_scan(lfirst(outer));

@@ -238,7 +238,7 @@ pages_spent(const AbsChooser *chooser)
 {
 	const AbsQuest *quest = chooser->quest;
 	const AbsFilter *filter = &quest->request->filter;
-	double probes = filter->matches != NULL ? filter->matches->found * filter->matches->probes : 0;
+	double probes = filter->matches != NULL ? filter->matches->probed : 0;
 
 	return (double) (quest->index->pages_read - chooser->first_pages) +
 		   (double) quest->tried * (1 + filter->row_pages) + abs_model_probe(probes).pages;
@@ -306,7 +306,7 @@ matches_ns(const Review *review, double count)
 
 	return ns + abs_model_collect(more, matches->can_pause) +
 		   abs_model_probe(more * matches->probes).ns +
-		   (matches->found == 0 ? matches->start_ns : 0);
+		   (matches->probed == 0 ? matches->start_ns : 0);
 }
 
 static void
@@ -374,11 +374,11 @@ plain_has_ended(const Review *review)
 {
 	const AbsQuest *quest = review->chooser->quest;
 	const AbsFilter *filter = &quest->request->filter;
-	bool is_second_best = filter->matches != NULL && filter->matches->probes > 0;
-	double share = quest->passed > 0 || is_second_best ? DOUBTFUL_SHARE : HOPEFUL_SHARE;
+	bool join_has_matches = filter->matches != NULL && filter->matches->probes > 0;
+	double share = quest->passed > 0 || join_has_matches ? DOUBTFUL_SHARE : HOPEFUL_SHARE;
 
-	/* The joins' own matches are most of what their plain plan would do, less the fetches. */
-	if (quest->tried == 0 && is_second_best)
+	/* Collecting those is the plain plan's work less the fetches, so that has just been tried. */
+	if (quest->tried == 0 && join_has_matches)
 		return false;
 	if (quest->tried == 0)
 		share = filter->plain_ns < FIRST_WALKS * review->least.ns ? FIRST_WALKS : DOUBTFUL_SHARE;
@@ -455,7 +455,7 @@ review_way(AbsChooser *chooser, const char *stop_reason, const char *why)
 	consider_matches(&review, advantage);
 	consider_plain(&review, advantage);
 
-	/* That is the last moment at which giving up keeps within the bound on pages. */
+	/* Once it has read as many pages as the plain plan, a scan can only just afford to give up. */
 	chooser->review_pages =
 		pages_spent(chooser) < plain_pages(&review) ? plain_pages(&review) : INFINITY;
 

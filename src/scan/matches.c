@@ -44,6 +44,7 @@ abs_matches_reset(AbsMatches *matches)
 {
 	matches->state = ABS_MATCHES_PARTIAL;
 	matches->found = 0;
+	matches->probed = 0;
 	matches->rows = NULL;
 	matches->count = 0;
 	matches->capacity = 0;

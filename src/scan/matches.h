@@ -27,12 +27,13 @@ struct AbsMatches
 	double expected;		/* by the planner */
 	bool expected_is_sound; /* it rests on statistics for the very values asked for */
 	double start_ns;		/* what a join costs before its first match */
-	double probes;			/* of an index, that it makes for each; zero if there is no join */
+	double probes;			/* expected for each match; zero unless they come from a join */
 	double rows_per_block;
 	MemoryContext context;
 
 	AbsMatchState state;
 	double found;  /* rows, a whole block counting as rows_per_block */
+	double probed; /* probes made */
 	double blocks; /* of the table that hold them, once complete */
 
 	/* Packed row pointers.  One with no offset stands for its whole block. */

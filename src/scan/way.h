@@ -51,7 +51,7 @@ typedef enum AbsOutcome
 	ABS_END,	/* there is no other row */
 
 	/* The way cannot go on as it is, since... */
-	ABS_STUCK_NARROW, /* its work would have to grow by a good part; only a walk needs telling to */
+	ABS_STUCK_NARROW,	 /* it needs much more work; a shortlist just goes on, a walk if widened */
 	ABS_STUCK_EXHAUSTED, /* it has run out of nodes, or of memory */
 	ABS_STUCK_RADIUS,	 /* it has passed the radius, and may have missed rows within it */
 	ABS_STUCK_PRECISION, /* the codes are too coarse to steer by */

@@ -240,6 +240,40 @@ def test_a_join_filters_first(far, source):
         assert far.execute(query).fetchall() == without_index(far, query)
 
 
+def test_a_key_is_not_worked_out_for_rows_that_another_join_removes(table):
+    with settings(table, {}):
+        table.execute("""
+            CREATE TABLE events AS SELECT i AS id, i % 100 AS owner,
+                CASE WHEN i / 100 % 4 = 1 THEN (i % 200)::text ELSE 'u-' || i END AS ref
+                FROM generate_series(1, 3000) i;
+            CREATE UNIQUE INDEX ON events (id); CREATE INDEX ON events (owner);
+            CREATE TABLE numbered AS SELECT id, repeat('x', 300) FROM events WHERE ref !~ '^u';
+            ANALYZE events, numbered""")
+        query = nearest(
+            "file IN (SELECT ref::int FROM events JOIN numbered USING (id) WHERE owner = 5)"
+        )
+        assert table.execute(query).fetchall() == without_index(table, query) != []
+
+
+@pytest.mark.parametrize(
+    ("source", "probed"), [("unnest('{3, 400, 1700}'::int[])", True), ("fickle()", False)]
+)
+def test_only_a_function_that_repeats_itself_gives_matches(table, source, probed):
+    query = f"SELECT id FROM docs JOIN {source} f ON f = file ORDER BY e <-> {Q} LIMIT 10"
+    with settings(table, {}):
+        table.execute("""
+            CREATE FUNCTION fickle() RETURNS SETOF int STABLE ROWS 3 LANGUAGE plpgsql AS
+            'BEGIN RETURN QUERY SELECT i FROM generate_series(0, 1999) i ORDER BY random() LIMIT 3;
+             END'""")
+        assert len(table.execute(query).fetchall()) == 10
+        assert ("Matches" in run(table, query)[1]) == probed
+
+
+def test_matches_obey_enable_bitmapscan(far):
+    query = f"SELECT docs.id FROM {PROBED['JOIN']} ORDER BY e <-> {Q} LIMIT 10"
+    assert "Matches" not in run(far, query, {"enable_bitmapscan": "off"})[1]
+
+
 def test_a_join_finds_its_matches_again_for_each_outer_row(far):
     query = f"""SELECT k, ARRAY(SELECT docs.id FROM far JOIN docs USING (id) WHERE far.topic = k
         ORDER BY e <-> {Q} LIMIT 5) FROM generate_series(5, 8) k"""
