@@ -140,12 +140,20 @@ abs_short_query_init(AbsShortQuery *prepared, AbsHost *host, const AbsEdgeFormat
 	if (code->metric != ABS_METRIC_IP)
 		perpendicular = ABS_MIN(length, sqrt(ABS_MAX(reach, 0)) + CODE_ROUNDING * length);
 
-	/* The root is concave in G, so its tangent at the typical G is never below it. */
+	/* On a sphere the tails are lighter, so fewer deviations leave the same chance. */
+	double of_signs =
+		perpendicular * perpendicular * -expm1(-deviations * deviations / (code->padded - 2));
+	double of_digits = deviations * deviations * step * step / 12;
+
+	/*
+	 * Rounding the query adds an error of its own.  The margin is 2 |x| times the root of (n G^2 -
+	 * 1) of_signs + n G^2 of_digits.  That is concave in G, so its tangent at the typical G is
+	 * never below it.
+	 */
 	double unit = gain_unit(code, format);
 	double typical = TYPICAL_GAIN * unit;
-	double tangent =
-		2 * deviations * perpendicular / sqrt((n * typical * typical - 1) * (code->padded - 1));
-	double digit_noise = step * sqrt(n / 12.0);
+	double slope = (of_signs + of_digits) * n * typical;
+	double root = sqrt(slope * typical - of_signs);
 	double squares = length * length + query->norm * query->norm * format->has_norms;
 
 	prepared->terms.base = squares * (1 - query->relative_slack) - query->absolute_slack -
@@ -156,12 +164,11 @@ abs_short_query_init(AbsShortQuery *prepared, AbsHost *host, const AbsEdgeFormat
 		1 - SQUARE_ROUNDING -
 		CODE_ROUNDING * (CODE_ROUNDING + 2 * ABS_MIN(1, deviations / sqrt(code->padded)));
 	prepared->terms.unit = -4 * step * unit;
-	prepared->terms.spread =
-		unit * (2 * step * magnitudes + tangent * n * typical + 2 * deviations * digit_noise);
-	prepared->terms.slack = 2 * length * PRODUCT_ROUNDING + UNDERFLOW_LENGTH - tangent;
+	prepared->terms.spread = 2 * unit * (step * magnitudes + slope / root);
+	prepared->terms.slack = 2 * length * PRODUCT_ROUNDING + UNDERFLOW_LENGTH - 2 * of_signs / root;
 }
 
-bool
+uint64_t
 abs_short_estimate(const AbsShortQuery *prepared, const void *block, int first, int count,
 				   double most, double *keys)
 {
@@ -174,15 +181,16 @@ abs_short_estimate(const AbsShortQuery *prepared, const void *block, int first, 
 	abs_kernel->short_sums(prepared->tables, bytes + sizeof(uint64_t) * format->words * first,
 						   format->words, count, sums);
 
-	bool near = abs_kernel->short_keys(&prepared->terms, sums,
-									   (const uint16_t *) (bytes + format->lengths_offset) + first,
-									   bytes + format->gains_offset + first, count, most, keys);
+	uint64_t near = abs_kernel->short_keys(
+		&prepared->terms, sums, (const uint16_t *) (bytes + format->lengths_offset) + first,
+		bytes + format->gains_offset + first, count, most, keys);
 
 	for (int i = 0; format->has_norms && i < count; i++)
 	{
 		double norm = abs_from_bfloat16(norms[i]) + UNDERFLOW_LENGTH;
 
 		keys[i] -= norm * norm * (1 + SQUARE_ROUNDING);
+		near |= (uint64_t) (keys[i] <= most) << i;
 	}
-	return near || format->has_norms;
+	return near;
 }

@@ -32,7 +32,8 @@ extern void abs_short_make(AbsCodec *codec, const AbsEdgeFormat *format, const A
 						   AbsNodeId id, AbsEdge *out);
 
 /*
- * The margin is "deviations" standard errors.  It has to hold only for nodes whose
+ * The margin is passed as seldom as a normal error passes "deviations", which must be
+ * above zero.  It has to hold only for nodes whose
  * true key is within "reach", which may be infinite; a short reach narrows it.
  * The format must have bits.
  */
@@ -42,10 +43,10 @@ extern void abs_short_query_init(AbsShortQuery *prepared, AbsHost *host,
 
 /*
  * Sets keys[i] to the least key likely for the node at place first + i, for at most
- * ABS_SHORT_BATCH places.  Returns false only if all are above "most".
+ * ABS_SHORT_BATCH places.  Returns a word with bit i set if that is at most "most".
  */
-extern bool abs_short_estimate(const AbsShortQuery *prepared, const void *block, int first,
-							   int count, double most, double *keys);
+extern uint64_t abs_short_estimate(const AbsShortQuery *prepared, const void *block, int first,
+								   int count, double most, double *keys);
 
 /* As abs_edge_get() and abs_edge_put() would, between two blocks of one format. */
 static inline void

@@ -132,6 +132,7 @@ adopt_topk_nodes(JoinNodeState *state, List *estimates)
 {
 	PlanState *end = outer_end(state->ordered.plan);
 	AbsFilter joins = {.present = true,
+					   .plain_is_join = true,
 					   .has_plain_plan = state->plain.plan != NULL,
 					   .plain_ns = abs_plan_estimate(estimates, ABS_JOIN_PLAIN_NS),
 					   .plain_pages = state->plain_pages,

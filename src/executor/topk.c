@@ -317,7 +317,11 @@ read_batch(TopKState *state)
 
 	abs_ranker_clear(state->ranker);
 	while (row = ExecProcNode(state->plain), !TupIsNull(row))
-		abs_ranker_add(state->ranker, row, ABS_UNKNOWN_BOUNDS, false);
+	{
+		const TupleTableSlot *fetched = ((ScanState *) state->plain)->ss_ScanTupleSlot;
+
+		abs_ranker_add(state->ranker, row, abs_rows_look_up(state->rows, &fetched->tts_tid), false);
+	}
 }
 
 /* Returns false if there are no more rows to give. */

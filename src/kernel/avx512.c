@@ -444,7 +444,7 @@ look_up(const uint8_t *table, Bytes places)
 #define SHORTS_TARGET AVX512
 #include "kernel/short_sums.h"
 
-static AVX512 bool
+static AVX512 uint64_t
 short_keys(const AbsKeyTerms *terms, const uint16_t *sums, const uint16_t *lengths,
 		   const uint8_t *gains, int n, double most, double *keys)
 {

@@ -121,10 +121,10 @@ typedef struct AbsKernel
 
 	/*
 	 * keys[i] = base + length * (length * kept - gain * (unit * sum + spread) - slack), for
-	 * n lengths in bfloat16.  Returns whether any is at most "most".
+	 * n lengths in bfloat16.  Returns a word with bit i set if keys[i] is at most "most".
 	 */
-	bool (*short_keys)(const AbsKeyTerms *terms, const uint16_t *sums, const uint16_t *lengths,
-					   const uint8_t *gains, int n, double most, double *keys);
+	uint64_t (*short_keys)(const AbsKeyTerms *terms, const uint16_t *sums, const uint16_t *lengths,
+						   const uint8_t *gains, int n, double most, double *keys);
 
 	/*
 	 * Sums of that term, in float, for any n.  rows is [ABS_TILE_ROWS][n],

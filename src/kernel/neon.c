@@ -361,7 +361,7 @@ typedef uint8x16_t Bytes;
 #define SHORTS_TARGET
 #include "kernel/short_sums.h"
 
-static bool
+static uint64_t
 short_keys(const AbsKeyTerms *terms, const uint16_t *sums, const uint16_t *lengths,
 		   const uint8_t *gains, int n, double most, double *keys)
 {

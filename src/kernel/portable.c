@@ -225,7 +225,7 @@ short_sums(const uint8_t *tables, const uint8_t *signs, int words, int n, uint16
 	}
 }
 
-static bool
+static uint64_t
 short_keys(const AbsKeyTerms *terms, const uint16_t *sums, const uint16_t *lengths,
 		   const uint8_t *gains, int n, double most, double *keys)
 {

@@ -9,15 +9,15 @@
 
 #include <string.h>
 
-static inline __attribute__((always_inline)) bool
+static inline __attribute__((always_inline)) uint64_t
 abs_short_keys(const AbsKeyTerms *terms, const uint16_t *restrict sums,
 			   const uint16_t *restrict lengths, const uint8_t *restrict gains, int n, double most,
 			   double *restrict keys)
 {
 	AbsKeyTerms t = *terms;
-	int64_t near = 0;
+	uint64_t near = 0;
 
-	for (int i = 0; i < n; i++)
+	for (int64_t i = 0; i < n; i++)
 	{
 		uint32_t bits = (uint32_t) lengths[i] << 16;
 		float single;
@@ -28,9 +28,9 @@ abs_short_keys(const AbsKeyTerms *terms, const uint16_t *restrict sums,
 		double along = (int32_t) gains[i] * (t.unit * (int32_t) sums[i] + t.spread);
 
 		keys[i] = t.base + length * (length * t.kept - along - t.slack);
-		near += keys[i] <= most;
+		near |= (uint64_t) (keys[i] <= most) << i;
 	}
-	return near > 0;
+	return near;
 }
 
 #endif

@@ -22,6 +22,8 @@
 #include "planner/path.h"
 #include "planner/probe.h"
 
+#define FIRST_CACHE_ENTRIES 128
+
 static join_search_hook_type previous_hook = NULL;
 
 static const Path *
@@ -89,6 +91,19 @@ plan_join(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tlist, Lis
 
 static const CustomPathMethods path_methods = {.CustomName = ABS_JOIN_NAME,
 											   .PlanCustomPath = plan_join};
+
+/* A Memoize node would clear a table sized for every row, where few will come.  It can grow. */
+static void
+shrink_caches(const Path *path)
+{
+	for (; IsA(path, NestPath); path = ((const JoinPath *) path)->outerjoinpath)
+	{
+		MemoizePath *cache = (MemoizePath *) ((const JoinPath *) path)->innerjoinpath;
+
+		if (IsA(cache, MemoizePath))
+			cache->est_entries = Min(cache->est_entries, FIRST_CACHE_ENTRIES);
+	}
+}
 
 static Cost
 cost_of_rows(const Path *path, double rows)
@@ -173,6 +188,7 @@ add_join_node(PlannerInfo *root, RelOptInfo *rel)
 		return;
 	if (!has_plain || (plain == ordered && !IsA(outer_end(ordered), MergeAppendPath)))
 		plain = NULL;
+	shrink_caches(ordered);
 	rel->pathlist = list_make1(make_join_path(root, ordered, plain, appetite));
 	set_cheapest(rel);
 }

@@ -40,4 +40,17 @@ extern AbsOutcome abs_chooser_next(AbsChooser *chooser, AbsCandidate *candidate)
  */
 extern bool abs_chooser_shuns_list(AbsChooser *chooser, double rows);
 
+static inline bool
+abs_is_under_way(const AbsChooser *chooser, AbsWayKind kind)
+{
+	return chooser->way != NULL && chooser->kind == kind;
+}
+
+static inline bool
+abs_starts_with_walk(const AbsChooser *chooser)
+{
+	return chooser->changes == 0 && !chooser->exhausted[ABS_WAY_WALK] &&
+		   chooser->quest->missing <= ABS_ALWAYS_WALKED;
+}
+
 #endif

@@ -9,6 +9,7 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
+#include "port/pg_bitutils.h"
 
 #include "scan/leaves.h"
 #include "storage/tree.h"
@@ -93,17 +94,17 @@ read_batch(Reader *reader, const char *leaf, int first, int count)
 	const AbsShortQuery *query = reader->pass.query;
 	double most = threshold(reader);
 	double keys[ABS_SHORT_BATCH];
+	uint64 near = query != NULL ? abs_short_estimate(query, abs_leaf_shorts(layout, leaf), first,
+													 count, most, keys)
+								: PG_UINT64_MAX >> (ABS_SHORT_BATCH - count);
 
-	if (query != NULL &&
-		!abs_short_estimate(query, abs_leaf_shorts(layout, leaf), first, count, most, keys))
-		return;
-	for (int i = 0; i < count; i++)
+	for (; near != 0; near &= near - 1)
 	{
-		double key = query != NULL ? keys[i] : ABS_LEAST_ESTIMATE;
+		int i = pg_rightmost_one_pos64(near);
+		double key = query != NULL ? Max(keys[i], ABS_LEAST_ESTIMATE) : ABS_LEAST_ESTIMATE;
 
-		if (key <= most && nodes[i] != ABS_NO_NODE)
-			abs_passes_offer(reader->passes, make_entry(Max(key, ABS_LEAST_ESTIMATE), nodes[i],
-														abs_row_pack(&rows[i])));
+		if (nodes[i] != ABS_NO_NODE)
+			abs_passes_offer(reader->passes, make_entry(key, nodes[i], abs_row_pack(&rows[i])));
 	}
 }
 

@@ -203,6 +203,12 @@ is_toasted(const AbsCostModel *model)
 }
 
 double
+abs_model_look_up(const AbsCostModel *model, double rows)
+{
+	return rows * (PAGE_NS + LOOK_UP_NS + node_ns(model));
+}
+
+double
 abs_model_measure_pages(const AbsCostModel *model, double rows)
 {
 	return is_toasted(model) ? rows * DETOAST_PAGES : 0;

@@ -60,6 +60,9 @@ extern double abs_model_bitmap_scan(const AbsCostModel *model, double blocks, do
 /* How many of so many equal places are hit by so many throws. */
 extern double abs_places_hit(double places, double throws);
 
+/* Bounding rows' distances by their nodes, which the row tree finds. */
+extern double abs_model_look_up(const AbsCostModel *model, double rows);
+
 /* Computing exact distances, and the pages that it reads beyond the rows' own. */
 extern double abs_model_measure_pages(const AbsCostModel *model, double rows);
 extern double abs_model_measure(const AbsCostModel *model, double rows);

@@ -14,6 +14,9 @@
 #define MIN_PASS_SIZE 256
 #define PASS_GROWTH 16
 
+/* The median of so many entries is near enough to that of all. */
+#define SAMPLE_SIZE 63
+
 static const AbsEntry the_start = {.key = -INFINITY};
 static const AbsEntry the_end = {.key = INFINITY};
 
@@ -36,6 +39,31 @@ abs_passes_init(AbsPasses *passes, AbsHost *host, void (*make_pass)(void *contex
 						  .floor = the_start};
 }
 
+/* Lowers the ceiling so as to drop about half of the entries. */
+static void
+thin_out(AbsPasses *passes)
+{
+	AbsHeap *nearest = &passes->nearest;
+	AbsEntry sample[SAMPLE_SIZE];
+	size_t kept = 0;
+
+	for (size_t i = 0; i < SAMPLE_SIZE; i++)
+		sample[i] = nearest->entries[i * nearest->count / SAMPLE_SIZE];
+	abs_select_entry(sample, SAMPLE_SIZE, SAMPLE_SIZE / 2);
+
+	AbsEntry ceiling = sample[SAMPLE_SIZE / 2];
+
+	for (size_t i = 0; i < nearest->count; i++)
+	{
+		AbsEntry entry = nearest->entries[i];
+
+		nearest->entries[kept] = entry;
+		kept += !abs_entry_precedes(&ceiling, &entry);
+	}
+	nearest->count = kept;
+	passes->ceiling = ceiling;
+}
+
 void
 abs_passes_offer(AbsPasses *passes, AbsEntry entry)
 {
@@ -46,11 +74,8 @@ abs_passes_offer(AbsPasses *passes, AbsEntry entry)
 		return;
 	abs_heap_reserve(nearest, passes->host, 1);
 	nearest->entries[nearest->count++] = entry;
-	if (nearest->count < 2 * passes->size)
-		return;
-	abs_select_entry(nearest->entries, nearest->count, passes->size - 1);
-	nearest->count = passes->size;
-	passes->ceiling = nearest->entries[passes->size - 1];
+	if (nearest->count >= 2 * passes->size)
+		thin_out(passes);
 }
 
 bool

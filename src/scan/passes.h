@@ -17,7 +17,7 @@ struct AbsPasses
 	void (*make_pass)(void *context);
 	void *context;
 
-	size_t size;	  /* how many entries a pass keeps */
+	size_t size;	  /* about how many entries a pass keeps */
 	AbsHeap nearest;  /* the entries kept and not yet taken */
 	AbsEntry ceiling; /* during a pass, no later entry is kept */
 	AbsEntry floor;	  /* the passes so far have covered all up to this */

@@ -23,6 +23,7 @@ typedef struct AbsFilter
 
 	/* The consumer's plan without this index, which it runs if the scan gives up. */
 	bool has_plain_plan;
+	bool plain_is_join;		  /* and so gives no row pointers */
 	bool plain_reads_matches; /* so their number says what it costs */
 	double plain_ns;		  /* otherwise: the time to find the rows, without their distances */
 	double plain_pages;		  /* and the pages that it reads */

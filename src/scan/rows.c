@@ -16,10 +16,11 @@
 #include "compat.h"
 #include "kernel/kernel.h"
 #include "options/opclass.h"
-#include "scan/choice.h"
+#include "scan/review.h"
 #include "scan/rows.h"
 #include "storage/chain.h"
 #include "storage/meta.h"
+#include "storage/tree.h"
 
 /* Each batch is as large as all before it, up to this. */
 #define MAX_BATCH 1024
@@ -61,6 +62,8 @@ struct AbsRows
 	AbsItems given;
 	size_t given_earlier;
 	int changes;
+
+	AbsTreeCursor cursor; /* for the plain plan's rows */
 };
 
 AbsScanStats abs_last_stats;
@@ -140,6 +143,7 @@ abs_rows_begin(IndexScanDesc desc, const AbsRequest *request, MemoryContext cont
 	rows->quest.stats.stop_reason = "exact";
 	rows->quest.stats.way = ABS_WAYS;
 	abs_chooser_init(&rows->chooser, &rows->quest);
+	abs_tree_cursor_init(&rows->cursor, rows->quest.index);
 	plan_stages(rows, request->order);
 	begin_batch(rows, request->rows);
 	abs_index_unpin(rows->quest.index);
@@ -401,6 +405,18 @@ score_node(AbsRows *rows, AbsCandidate *candidate)
 	abs_index_unpin(rows->quest.index);
 }
 
+static AbsBounds
+certain_bounds(AbsRows *rows, const AbsCandidate *node)
+{
+	const AbsQuery *query = &rows->query;
+	AbsRange certain = abs_query_certain(query, &node->score);
+
+	if (!(certain.low <= certain.high))
+		rows->quest.index->store.damaged(&rows->quest.index->store, node->id);
+	return (AbsBounds){.low = abs_query_value(query, certain.low),
+					   .high = abs_query_value(query, certain.high)};
+}
+
 /* A node's bounds wait until one of its rows has passed the filter. */
 AbsBounds
 abs_rows_bounds(AbsRows *rows)
@@ -413,16 +429,12 @@ abs_rows_bounds(AbsRows *rows)
 	if (!owner->node.scored)
 		score_node(rows, &owner->node);
 
-	AbsRange certain = abs_query_certain(query, &owner->node.score);
 	bool likely_will_do = rows->chooser.trust == ABS_TRUST_BY_GAMMA ||
 						  (rows->chooser.kind == ABS_WAY_WALK &&
 						   rows->quest.index->layout.params.kind != ABS_GRAPH_NAVIGABLE);
 
-	if (!(certain.low <= certain.high))
-		rows->quest.index->store.damaged(&rows->quest.index->store, owner->node.id);
 	owner->has_bounds = true;
-	owner->bounds = (AbsBounds){.low = abs_query_value(query, certain.low),
-								.high = abs_query_value(query, certain.high)};
+	owner->bounds = certain_bounds(rows, &owner->node);
 	owner->likely_high =
 		likely_will_do ? abs_query_value(query, abs_query_likely(query, &owner->node.score).high)
 					   : owner->bounds.high;
@@ -459,6 +471,31 @@ bool
 abs_rows_gave_up(const AbsRows *rows)
 {
 	return rows->quest.stats.way == ABS_WAY_PLAIN;
+}
+
+/* The tree lacks the rows of lists, and knows a HOT chain only by its first version. */
+AbsBounds
+abs_rows_look_up(AbsRows *rows, const ItemPointerData *row)
+{
+	AbsIndex *index = rows->quest.index;
+
+	if (!ItemPointerIsValid(row) || !abs_plain_looks_up(&rows->chooser))
+		return ABS_UNKNOWN_BOUNDS;
+
+	MemoryContext caller = MemoryContextSwitchTo(rows->context);
+	const char *leaf = abs_tree_seek(&rows->cursor, abs_row_pack(row));
+	int place = abs_leaf_find(leaf, abs_row_pack(row));
+	AbsCandidate node = {.id = place >= 0 ? abs_leaf_nodes(&index->layout, leaf)[place]
+										  : ABS_NO_NODE};
+
+	abs_page_release(index);
+	if (node.id != ABS_NO_NODE)
+		score_node(rows, &node);
+	abs_index_unpin(index);
+	MemoryContextSwitchTo(caller);
+	rows->quest.stats.distances += node.id != ABS_NO_NODE;
+	publish_stats(rows);
+	return node.id != ABS_NO_NODE ? certain_bounds(rows, &node) : ABS_UNKNOWN_BOUNDS;
 }
 
 AbsBounds

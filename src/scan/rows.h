@@ -35,6 +35,9 @@ extern bool abs_rows_need_batch(AbsRows *rows, int64 passed_on);
 /* After a batch: whether the consumer is to forget it, and run its plain plan instead. */
 extern bool abs_rows_gave_up(const AbsRows *rows);
 
+/* Bounds for a visible row of the plain plan, if they cost less than its distance. */
+extern AbsBounds abs_rows_look_up(AbsRows *rows, const ItemPointerData *row);
+
 /* Applies the scan's operator to a row's vector. */
 extern AbsBounds abs_rows_measure(AbsRows *rows, Datum vector, bool isnull);
 

@@ -30,6 +30,9 @@
 #define NOMINEES_PER_ROW 8
 #define MIN_NOMINEES 300
 
+/* So large a share of all costs little to keep, beside a second pass. */
+#define LEAST_NOMINATED_SHARE 0.01
+
 /* Nodes whose reads are started together. */
 #define SETTLE_AT_ONCE 8
 
@@ -98,6 +101,8 @@ settle(Shortlist *list, AbsEntry entry)
 
 	if (!(key.high - key.low < INFINITY))
 		store->damaged(store, entry.id);
+	if (key.low > list->pass.most)
+		return;
 	entry.key = key.low;
 	abs_heap_reserve(&list->settled, store->host, 1);
 	abs_heap_push(&list->settled, entry);
@@ -186,8 +191,12 @@ abs_shortlist_start(AbsQuest *quest, const AbsMatches *matches, AbsTrust trust, 
 {
 	AbsIndex *index = quest->index;
 	Shortlist *list = palloc(sizeof(Shortlist));
-	double deviations =
-		TUNE("t.z", LEAST_DEVIATIONS + DEVIATIONS_PER_GAMMA * quest->request->settings.gamma);
+	double deviations = LEAST_DEVIATIONS + DEVIATIONS_PER_GAMMA * quest->request->settings.gamma;
+	double among = matches != NULL
+					   ? matches->found
+					   : (double) index->blocks / index->layout.span * index->layout.per_group;
+	double nominees = Max(MIN_NOMINEES + NOMINEES_PER_ROW * (rows + (double) quest->tried),
+						  LEAST_NOMINATED_SHARE * among);
 
 	*list = (Shortlist){.way = {next_node, quest},
 						.next_pause = 2 * MIN_NOMINEES,
@@ -205,9 +214,6 @@ abs_shortlist_start(AbsQuest *quest, const AbsMatches *matches, AbsTrust trust, 
 		list->pass.query = &list->query;
 	}
 	abs_passes_init(&list->nominees, abs_index_host(index), make_pass, list,
-					list->trust == ABS_TRUST_BY_GAMMA
-						? TUNE("t.nom", MIN_NOMINEES) +
-							  TUNE("t.per", NOMINEES_PER_ROW) * (rows + (double) quest->tried)
-						: INFINITY);
+					list->trust == ABS_TRUST_BY_GAMMA ? nominees : INFINITY);
 	return &list->way;
 }

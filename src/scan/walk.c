@@ -31,6 +31,9 @@
 #define MIN_GROWTH 1.125
 #define MAX_GROWTH 8
 
+/* See rule_for().  At 0.5, the least recall in the benchmark's "filters" section is 0.98. */
+#define SPARE_TAPER 0.45
+
 /* A walk at gamma = 0 seldom finds less than this share of the nearest nodes. */
 #define SCOUTED_SHARE 0.5
 
@@ -152,7 +155,8 @@ is_automatic(const Walk *walk)
 
 /*
  * The rows that pass a filter mostly lie well within the k-th node, so the automatic bound
- * needs hardly more spare places than it would for their own number.
+ * needs hardly more spare places than it would for their own number.  They shrink by a
+ * power of the share that passes.
  */
 static AbsRule
 rule_for(const Walk *walk, size_t k)
@@ -162,8 +166,8 @@ rule_for(const Walk *walk, size_t k)
 	double wanted = (double) Max(quest->wanted, MIN_SKETCHED_K);
 
 	if (is_automatic(walk) && (double) k > wanted)
-		rule.max_width = k + (size_t) ((double) (rule.max_width - k) *
-									   pow(wanted / (double) k, TUNE("t.taper", 0)));
+		rule.max_width =
+			k + (size_t) ((double) (rule.max_width - k) * pow(wanted / (double) k, SPARE_TAPER));
 	return rule;
 }
 

@@ -7,11 +7,6 @@
 
 #include "scan/request.h"
 #include "storage/store.h"
-#include "utils/guc.h"
-#define TUNE(n, d)                                                                                 \
-	(GetConfigOption(n, true, false) && *GetConfigOption(n, true, false)                           \
-		 ? atof(GetConfigOption(n, true, false))                                                   \
-		 : (d))
 
 /* What the ways of one scan share.  They change only the statistics. */
 typedef struct AbsQuest
@@ -66,6 +61,20 @@ struct AbsWay
 	AbsOutcome (*next)(AbsWay *way, AbsCandidate *candidate);
 	AbsQuest *quest;
 };
+
+static inline bool
+abs_wants_exact(const AbsQuest *quest)
+{
+	return quest->query == NULL || quest->request->settings.search == ABS_SEARCH_EXACT;
+}
+
+static inline const AbsMatches *
+abs_complete_matches(const AbsQuest *quest)
+{
+	const AbsMatches *matches = quest->request->filter.matches;
+
+	return matches != NULL && matches->state == ABS_MATCHES_COMPLETE ? matches : NULL;
+}
 
 /* Whether the batch can do without a row that is no nearer than this distance. */
 static inline bool

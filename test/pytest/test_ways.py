@@ -113,7 +113,7 @@ def test_filter_first_fetches_only_finalists(table):
 
 
 def test_gamma_trades_work_on_short_codes(table):
-    work = [run(table, nearest("topic = 5"), {"abs.gamma": g})[1]["Distances"] for g in (0, 0.1, 2)]
+    work = [run(table, nearest("topic = 5"), {"abs.gamma": g})[1]["Distances"] for g in (0, 0.1, 99)]
     assert work[0] < work[1] < work[2] == np.sum(TOPIC == 5)
 
 
@@ -209,6 +209,25 @@ def test_join(table, where):
     )
     assert run(table, query)[1]["Rechecks"] == 0
     assert_cheap(table, query)
+
+
+def test_the_sort_reads_few_vectors_from_toast(db):
+    """Rows updated in place, and NULLs, are not in the row tree, and have to be measured."""
+    rng = np.random.default_rng(5)
+    vectors = geometry.embeddings(rng, 1500, 640)
+    geometry.create_table(db, 640)
+    db.execute("ALTER TABLE t SET (fillfactor = 50)")
+    geometry.insert(db, [*vectors, None])
+    geometry.create_index(db)
+    far = np.argsort(geometry.distances("l2", vectors, vectors[0]))[-300:].tolist()
+    db.execute("UPDATE t SET note = 1 WHERE id = ANY(%s) OR e IS NULL", [far[:300:30]])
+    db.execute("ANALYZE t")
+    query = f"""SELECT id FROM t WHERE id + 0 = ANY('{{{str(far)[1:-1]}}}') OR e IS NULL
+        ORDER BY e <-> '{geometry.literal(vectors[0])}' LIMIT 10"""
+    _, node = run(db, query)
+    assert node["Way"] == "sort"
+    assert 11 <= node["Rechecks"] <= 40
+    assert db.execute(query).fetchall() == without_index(db, query)
 
 
 # Topic 5 is far from the query.

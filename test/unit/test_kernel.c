@@ -314,16 +314,14 @@ short_keys_agrees(const AbsKernel *kernel, int n, Pattern pattern)
 	uint16_t *lengths = allocate(n, sizeof(uint16_t));
 	double *expected = allocate(n, sizeof(double));
 	double *actual = allocate(n, sizeof(double));
-	double least = INFINITY;
+	uint64_t near = 0;
 
 	for (int i = 0; i < n; i++)
 		lengths[i] = abs_to_bfloat16(fabsf(floats[i]));
 	portable->short_keys(&terms, sums, lengths, gains, n, 0, expected);
 	for (int i = 0; i < n; i++)
-		least = fmin(least, expected[i]);
-	return kernel->short_keys(&terms, sums, lengths, gains, n, least, actual) &&
-		   !kernel->short_keys(&terms, sums, lengths, gains, n, nextafter(least, -INFINITY),
-							   actual) &&
+		near |= (uint64_t) (expected[i] <= expected[n / 2]) << i;
+	return kernel->short_keys(&terms, sums, lengths, gains, n, expected[n / 2], actual) == near &&
 		   same_bits(actual, expected, n * sizeof(double));
 }
 

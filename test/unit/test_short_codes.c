@@ -65,10 +65,10 @@ is_ruled_out(Trial *trial, double deviations, bool knows_reach)
 	abs_short_query_init(&prepared, &host, &trial->format, &trial->query, deviations,
 						 knows_reach ? key : INFINITY);
 
-	bool near = abs_short_estimate(&prepared, trial->block, 2, 3, key, keys);
+	uint64_t near = abs_short_estimate(&prepared, trial->block, 2, 3, key, keys);
 
 	host.release(prepared.tables);
-	return !(near && keys[1] <= key);
+	return !(near & 2 && keys[1] <= key);
 }
 
 /* "apart" is 0 for equal vectors, and large for unrelated ones.  Spiky ones have one coordinate. */
