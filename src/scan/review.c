@@ -270,8 +270,11 @@ collect_matches(const Review *review, double budget)
 	/* A bitmap cannot be stopped, so it waits for good evidence that few rows pass. */
 	if (!matches->can_pause)
 	{
-		double count = Min(matches->expected, review->share * review->model->rows);
+		double count = review->share * review->model->rows;
 
+		/* A mere guess of the planner's counts only until a row has passed. */
+		if (matches->expected_is_sound || quest->passed == 0)
+			count = Min(count, matches->expected);
 		if ((review->chooser->changes > 0 || abs_wants_exact(quest) ||
 			 matches->expected_is_sound) &&
 			matches_ns(review, count) <= budget)
