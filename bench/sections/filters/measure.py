@@ -59,6 +59,8 @@ def measure(lab: Lab, data: Dataset) -> Result:
             small = workload_of(fixed_tenant(tenth), tenth.data, tenth.columns)
             lanes["tenth"] = _lanes(lab, _in_postgres(lab, db, tenth), small)
         say("timing")
+        for lane in filter(None, lanes[PLAIN].values()):
+            lane.warm_up()
         race([[lane for lane in group.values() if lane] for group in lanes.values()])
 
     result: Result = {"fits": fits}

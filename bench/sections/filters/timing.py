@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from bench.measure.sweep import ROUNDS, Effort
 from bench.progress import counted
@@ -13,6 +13,8 @@ from bench.sections.filters.workload import Workload
 # A lane that has taken this long, or this many times its allowance, asks no more.
 _MOST_SECONDS = 1.5
 _MOST_OVERRUN = 3
+
+_WARM_UP_QUERIES = 100
 
 
 @dataclass
@@ -43,6 +45,11 @@ class Lane:
             with self.contender.turn(self.workload, self.width) as ask:
                 while behind():
                     self.answers.append(ask(len(self.answers)))
+
+    def warm_up(self) -> None:
+        """A backend's first queries are slow. These are the set's last, which few cases ask."""
+        others = replace(self.workload, queries=self.workload.data.queries[::-1][:_WARM_UP_QUERIES])
+        Lane(self.contender, others, self.effort, self.width).advance(1)
 
     def figures(self) -> Result:
         reasons = Counter(answer.stop_reason for answer in self.answers if answer.stop_reason)
