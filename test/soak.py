@@ -36,6 +36,7 @@ ROWS_PER_WRITER = 60
 
 # The last has small leaves, so that its row tree splits.
 TABLES = {f"items_{shape}": SHAPES[shape] for shape in NARROW}
+TABLES["items_compact"] = Shape(256, "compact")
 TABLES["items_long"] = Shape(2048, "m = 4, precision = int8")
 
 

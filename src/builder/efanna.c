@@ -101,10 +101,15 @@ coordinate(const AbsMemGraph *graph, AbsNodeId id, int axis)
 	const AbsCodeFormat *format = &graph->store.codec->format;
 	const AbsCode *code = abs_mem_code(graph, id);
 	const void *body = abs_code_body(format, code);
+	int lane = axis % ABS_LANES;
+	float lanes[ABS_LANES];
 
 	if (format->bits == 32)
 		return ((const float *) body)[axis];
-	return (double) code->step * ((const int8_t *) body)[axis];
+	if (format->bits > 4)
+		return (double) code->step * ((const int8_t *) body)[axis];
+	abs_code_add_range(graph->store.codec, code, false, axis - lane, NULL, 1, lanes, ABS_LANES);
+	return lanes[lane];
 }
 
 /* Partitions the nodes at the mean of a coordinate.  Returns the size of the first part. */

@@ -86,7 +86,7 @@ prune_list(AbsMemGraph *graph, AbsNodeId id, AbsEntry *candidates, int count, in
 {
 	const AbsCodeFormat *format = &graph->store.codec->format;
 
-	if (graph->fanout == 0 || format->bits == 32 || format->metric == ABS_METRIC_IP ||
+	if (graph->fanout == 0 || abs_body_bits(format) != 8 || format->metric == ABS_METRIC_IP ||
 		format->padded < 2 * PREFIX_DIMS)
 		return abs_prune(&graph->pruner, candidates, count, limit);
 

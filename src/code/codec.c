@@ -12,8 +12,12 @@
 /* Bounds what all the roundings of a point can lose to underflow. */
 #define UNDERFLOW_ERROR 0x1p-132
 
-/* Standard deviations that a likely bound allows for. */
+/* Standard deviations that a likely bound allows for.  With 4 bits, each costs fetches. */
 #define LIKELY_DEVIATIONS 3.5
+#define NIBBLE_DEVIATIONS 1.5
+
+/* The best spacing of 16 even levels for a normal variable, in its standard deviations. */
+#define NIBBLE_SPACING 0.3352
 
 void
 abs_code_format(AbsCodeFormat *format, AbsMetric metric, int dims, int bits, int sketch_bits)
@@ -29,7 +33,7 @@ abs_code_format(AbsCodeFormat *format, AbsMetric metric, int dims, int bits, int
 	size_t padded = format->padded;
 
 	format->body_offset = sizeof(AbsCode) + (metric == ABS_METRIC_IP ? sizeof(float) : 0);
-	format->coarse_size = format->body_offset + (bits == 32 ? padded * sizeof(float) : padded);
+	format->coarse_size = format->body_offset + padded * abs_body_bits(format) / 8;
 	format->size = format->coarse_size;
 	if (bits == 12 || bits == 16)
 		format->size += sizeof(AbsResidual) + padded * (bits - 8) / 8;
@@ -42,8 +46,9 @@ abs_codec_init(AbsCodec *codec, AbsHost *host, const AbsCodeFormat *format, cons
 	codec->format = *format;
 	codec->centre = centre;
 	codec->factors = factors;
-	codec->noise = ABS_MIN(1, LIKELY_DEVIATIONS / sqrt(format->padded));
-	codec->scratch[0] = abs_alloc(host, format->padded, 2 * sizeof(float) + sizeof(int8_t));
+	codec->noise = ABS_MIN(1, (format->bits == 4 ? NIBBLE_DEVIATIONS : LIKELY_DEVIATIONS) /
+								  sqrt(format->padded));
+	codec->scratch[0] = abs_alloc(host, format->padded, 2 * (sizeof(float) + sizeof(int8_t)));
 	codec->scratch[1] = codec->scratch[0] + format->padded;
 	codec->digits = (int8_t *) (codec->scratch[1] + format->padded);
 }
@@ -100,6 +105,63 @@ abs_codec_project(const AbsCodec *codec, const float *vector, double factor, flo
 	return ABS_ROTATION_ERROR * length_of(format, point) + UNDERFLOW_ERROR;
 }
 
+/* Stores n digits as u = (digit + bias) / factor, in the order that dot_i16_u4() reads. */
+static void
+pack_nibbles(const int8_t *digits, int n, int factor, int bias, uint8_t *packed)
+{
+	for (int i = 0; i < n; i += 16)
+	{
+		for (int j = i; j < i + 8; j++)
+			*packed++ =
+				(uint8_t) ((digits[j] + bias) / factor | (digits[j + 8] + bias) / factor << 4);
+	}
+}
+
+/* Undoes that for eight bytes at a time, by way of 128 so that none borrows. */
+static inline const int8_t *
+unpack_nibbles(const uint8_t *restrict packed, int n, int factor, int bias, int8_t *restrict digits)
+{
+	const uint64_t ones = 0x0101010101010101U;
+
+	for (int i = 0; i < n; i += 16, packed += 8)
+	{
+		uint64_t word;
+		uint64_t halves[2];
+
+		memcpy(&word, packed, sizeof(word));
+		for (int j = 0; j < 2; j++, word >>= 4)
+			halves[j] = ((word & 15 * ones) * factor + (128 - bias) * ones) ^ 128 * ones;
+		memcpy(digits + i, halves, sizeof(halves));
+	}
+	return digits;
+}
+
+/*
+ * Sixteen levels cannot be spent on the largest coordinate, so they go by the typical one,
+ * and clip the rest.  The step is then set to leave the error perpendicular to the point,
+ * as it nearly is with more bits.  Sums are of integers, to be the same on every machine.
+ */
+static const int8_t *
+encode_nibbles(AbsCodec *codec, const float *point, AbsCode *code)
+{
+	int n = codec->format.padded;
+	int8_t *digits = codec->digits;
+	int8_t *finer = digits + n;
+	double step = abs_kernel->quantize(point, n, INT8_MAX, finer);
+	double squares = abs_kernel->dot_i8(finer, finer, n);
+	double inverse = 1 / (NIBBLE_SPACING * step * sqrt(ABS_MAX(squares / n, 1)));
+
+	for (int i = 0; i < n; i++)
+	{
+		int level = (int) ABS_MAX(0, ABS_MIN(point[i] * inverse + 8, ABS_NIBBLE_LIMIT));
+
+		digits[i] = (int8_t) (2 * level - ABS_NIBBLE_LIMIT);
+	}
+	code->step = (float) (step * squares / ABS_MAX(abs_kernel->dot_i8(finer, digits, n), 1));
+	pack_nibbles(digits, n, 2, ABS_NIBBLE_LIMIT, (uint8_t *) abs_code_body(&codec->format, code));
+	return digits;
+}
+
 /* Encodes "rest", what the first digits left over, and consumes it. */
 static void
 encode_residual(AbsCodec *codec, float *rest, double error, AbsCode *code)
@@ -133,15 +195,9 @@ encode_residual(AbsCodec *codec, float *rest, double error, AbsCode *code)
 	residual->squares[1] = (uint32_t) (squares >> 32);
 
 	if (format->bits == 16)
-	{
 		memcpy(packed, digits, n);
-		return;
-	}
-	for (int i = 0; i < n; i += 16)
-	{
-		for (int j = i; j < i + 8; j++)
-			*packed++ = (uint8_t) ((digits[j] + 8) | (digits[j + 8] + 8) << 4);
-	}
+	else
+		pack_nibbles(digits, n, 1, 8, packed);
 }
 
 void
@@ -160,9 +216,14 @@ abs_encode_point(AbsCodec *codec, const float *point, double error, double norm,
 		return;
 	}
 
-	code->step = abs_kernel->quantize(point, format->padded, INT8_MAX, body);
-	code->squares = (uint32_t) abs_kernel->dot_i8(body, body, format->padded);
-	abs_kernel->add_scaled(point, body, -code->step, rest, format->padded);
+	const int8_t *digits = body;
+
+	if (format->bits == 4)
+		digits = encode_nibbles(codec, point, code);
+	else
+		code->step = abs_kernel->quantize(point, format->padded, INT8_MAX, body);
+	code->squares = (uint32_t) abs_kernel->dot_i8(digits, digits, format->padded);
+	abs_kernel->add_scaled(point, digits, -code->step, rest, format->padded);
 	code->error = round_error_up(length_of(format, rest) + error);
 	if (abs_has_residual(format))
 		encode_residual(codec, rest, error, code);
@@ -179,24 +240,25 @@ abs_encode(AbsCodec *codec, const float *vector, AbsCode *code)
 	abs_encode_point(codec, codec->scratch[0], error, norm * ABS_UNIT, code);
 }
 
+/* n digits from "first" on, in "room" if they have to be unpacked. */
+static inline const int8_t *
+first_digits(const AbsCodeFormat *format, const AbsCode *code, int first, int n, int8_t *room)
+{
+	const uint8_t *body = abs_code_body(format, code);
+
+	if (format->bits == 4)
+		return unpack_nibbles(body + first / 2, n, 2, ABS_NIBBLE_LIMIT, room);
+	return (const int8_t *) body + first;
+}
+
 static const int8_t *
 second_digits(AbsCodec *codec, const AbsCode *code, int first, int n)
 {
 	const uint8_t *packed = (const uint8_t *) (abs_code_residual(&codec->format, code) + 1);
-	int8_t *restrict digits = codec->digits;
 
 	if (codec->format.bits == 16)
 		return (const int8_t *) packed + first;
-	packed += first / 2;
-	for (int i = 0; i < n; i += 16, packed += 8)
-	{
-		for (int j = 0; j < 8; j++)
-		{
-			digits[i + j] = (int8_t) ((packed[j] & 15) - 8);
-			digits[i + j + 8] = (int8_t) ((packed[j] >> 4) - 8);
-		}
-	}
-	return digits;
+	return unpack_nibbles(packed + first / 2, n, 1, 8, codec->digits);
 }
 
 void
@@ -215,7 +277,7 @@ abs_code_add_range(AbsCodec *codec, const AbsCode *code, bool fine, int first, c
 			out[i] = start[i] + factor * body[i];
 		return;
 	}
-	abs_kernel->add_scaled(start, (const int8_t *) abs_code_body(format, code) + first,
+	abs_kernel->add_scaled(start, first_digits(format, code, first, n, codec->digits),
 						   factor * code->step, out, n);
 	if (fine && abs_has_residual(format))
 		abs_kernel->add_scaled(out, second_digits(codec, code, first, n),
@@ -248,13 +310,12 @@ static inline __attribute__((always_inline)) double
 code_distance(AbsCodec *codec, const AbsCode *a, const AbsCode *b, bool *fine)
 {
 	const AbsCodeFormat *format = &codec->format;
-	const void *body_a = abs_code_body(format, a);
-	const void *body_b = abs_code_body(format, b);
+	int n = format->padded;
 	double distance;
 
 	*fine = false;
 	if (format->bits == 32)
-		return abs_point_distance(format, body_a, body_b);
+		return abs_point_distance(format, abs_code_body(format, a), abs_code_body(format, b));
 
 	if (format->metric == ABS_METRIC_L1)
 		distance = decoded_distance(codec, a, b, false);
@@ -262,9 +323,11 @@ code_distance(AbsCodec *codec, const AbsCode *a, const AbsCode *b, bool *fine)
 	{
 		double step_a = a->step;
 		double step_b = b->step;
+		int32_t dot = abs_kernel->dot_i8(first_digits(format, a, 0, n, codec->digits),
+										 first_digits(format, b, 0, n, codec->digits + n), n);
 
-		distance = step_a * step_a * a->squares + step_b * step_b * b->squares -
-				   2 * step_a * step_b * abs_kernel->dot_i8(body_a, body_b, format->padded);
+		distance =
+			step_a * step_a * a->squares + step_b * step_b * b->squares - 2 * step_a * step_b * dot;
 	}
 	*fine = abs_has_residual(format) && abs_is_coarse((double) a->error + b->error, distance);
 	return *fine ? decoded_distance(codec, a, b, true) : ABS_MAX(distance, 0);

@@ -18,6 +18,9 @@
 /* Keeps every coordinate and length within float, for any input of 16,000 dimensions. */
 #define ABS_UNIT 0x1p-9
 
+/* A half byte u stands for the digit 2u less this. */
+#define ABS_NIBBLE_LIMIT 15
+
 /* The metapage stores these values. */
 typedef enum AbsMetric
 {
@@ -29,14 +32,15 @@ typedef enum AbsMetric
 
 /*
  * The start of a code.  After it come the vector's norm as a float (inner
- * product only), then the body: floats, or an int8 for each coordinate.  With
+ * product only), then the body: floats, or a digit for each coordinate.  A digit is
+ * an int8 or, with 4 bits, an odd number up to ABS_NIBBLE_LIMIT in half a byte.  With
  * 12 or 16 bits, an AbsResidual and a second digit for each coordinate follow.
  */
 typedef struct AbsCode
 {
 	float error;	  /* distance, not squared, from the body to the true point */
-	float step;		  /* what one unit of an int8 is worth */
-	uint32_t squares; /* sum of the squares of the int8s */
+	float step;		  /* what one unit of a digit is worth */
+	uint32_t squares; /* sum of the squares of the digits */
 } AbsCode;
 
 typedef struct AbsResidual
@@ -50,7 +54,7 @@ typedef struct AbsCodeFormat
 	AbsMetric metric;
 	int dims;
 	int padded; /* coordinates of a point */
-	int bits;	/* for each of them: 8, 12, 16 or 32 */
+	int bits;	/* for each of them: 4, 8, 12, 16 or 32 */
 	int sketch_words;
 	bool raw;
 	bool rotated;
@@ -66,7 +70,7 @@ typedef struct AbsCodec
 	const float *factors; /* of the rotation */
 	double noise;		  /* see abs_query_likely() */
 	float *scratch[2];	  /* a point each */
-	int8_t *digits;
+	int8_t *digits;		  /* for two points */
 } AbsCodec;
 
 extern void abs_code_format(AbsCodeFormat *format, AbsMetric metric, int dims, int bits,
@@ -110,6 +114,13 @@ static inline const void *
 abs_code_body(const AbsCodeFormat *format, const AbsCode *code)
 {
 	return (const char *) code + format->body_offset;
+}
+
+/* For each coordinate. */
+static inline int
+abs_body_bits(const AbsCodeFormat *format)
+{
+	return format->bits == 12 || format->bits == 16 ? 8 : format->bits;
 }
 
 static inline bool

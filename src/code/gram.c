@@ -90,7 +90,7 @@ static void
 round_rows(AbsGram *gram, int first, const char *codes, const AbsNodeId *ids, int count)
 {
 	const AbsCodeFormat *format = &gram->codec->format;
-	size_t bytes = format->bits == 32 ? sizeof(float) : 1;
+	size_t bits = abs_body_bits(format);
 	int n = gram->width;
 
 	for (int i = 0; i < count; i++)
@@ -102,7 +102,7 @@ round_rows(AbsGram *gram, int first, const char *codes, const AbsNodeId *ids, in
 			const char *ahead = codes + ids[i + 4] * format->size;
 
 			__builtin_prefetch(ahead);
-			abs_prefetch(ahead + format->body_offset + gram->first * bytes, n * bytes);
+			abs_prefetch(ahead + format->body_offset + gram->first * bits / 8, n * bits / 8);
 		}
 		place(gram, (const AbsCode *) (codes + ids[i] * format->size), gram->centre);
 		gram->steps[first + i] = abs_kernel->quantize(gram->point, n, ABS_PANEL_LIMIT, row);

@@ -145,6 +145,17 @@ fixed_point_distance(const AbsQuery *query, double step, double squares, int64_t
 	return distance < 0 ? 0 : distance;
 }
 
+static inline int64_t
+body_dot(const AbsQuery *query, const void *body)
+{
+	const AbsCodeFormat *format = &query->codec->format;
+
+	if (format->bits == 4)
+		return 2 * abs_kernel->dot_i16_u4(query->fixed, body, format->padded) -
+			   ABS_NIBBLE_LIMIT * query->sum;
+	return abs_kernel->dot_i16_i8(query->fixed, body, format->padded);
+}
+
 void
 abs_query_refine(const AbsQuery *query, const AbsCode *code, AbsScore *score)
 {
@@ -164,7 +175,7 @@ abs_query_refine(const AbsQuery *query, const AbsCode *code, AbsScore *score)
 
 	int base = abs_residual_base(format);
 	uint64_t squares = (uint64_t) residual->squares[1] << 32 | residual->squares[0];
-	int64_t dot = base * abs_kernel->dot_i16_i8(query->fixed, abs_code_body(format, code), n);
+	int64_t dot = base * body_dot(query, abs_code_body(format, code));
 
 	if (format->bits == 16)
 		dot += abs_kernel->dot_i16_i8(query->fixed, (const int8_t *) (residual + 1), n);
@@ -183,8 +194,7 @@ abs_query_score(const AbsQuery *query, const AbsCode *code, AbsScore *score)
 
 	if (scores_in_fixed_point(format))
 		score->distance =
-			fixed_point_distance(query, code->step, code->squares,
-								 abs_kernel->dot_i16_i8(query->fixed, body, format->padded));
+			fixed_point_distance(query, code->step, code->squares, body_dot(query, body));
 	else if (format->bits == 32)
 		score->distance = abs_point_distance(format, query->point, body);
 	else
@@ -200,7 +210,8 @@ abs_query_score(const AbsQuery *query, const AbsCode *code, AbsScore *score)
 /*
  * The rounding error of a code points in a random direction, so little of it
  * lies along the line to the query: codec->noise is a generous share.  The rest
- * can only make the code look farther than the vector is.
+ * can only make the code look farther than the vector is, and with 4 bits it
+ * is known to.
  */
 AbsRange
 abs_query_likely(const AbsQuery *query, const AbsScore *score)
@@ -212,6 +223,8 @@ abs_query_likely(const AbsQuery *query, const AbsScore *score)
 
 	if (query->codec->format.metric == ABS_METRIC_L1)
 		bias = across - spread;
+	else if (query->codec->format.bits == 4)
+		return (AbsRange){key - spread - bias, key + spread - bias};
 	return (AbsRange){key - spread - bias, key + spread};
 }
 

@@ -19,7 +19,7 @@ typedef struct AbsQuery
 	float *point;
 	double error; /* distance, not squared, from what is scored to the true point */
 
-	/* The point in fixed point, for int8 codes. */
+	/* The point in fixed point, for codes of digits. */
 	int16_t *fixed;
 	double step;
 	double squares;

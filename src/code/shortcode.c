@@ -28,6 +28,7 @@
 
 /* A short code is made from a code, which may lie this share of its length from the point. */
 #define CODE_ROUNDING 0.02
+#define NIBBLE_ROUNDING 0.16
 
 /* Covers lengths so small that a code or a bfloat16 loses them. */
 #define UNDERFLOW_LENGTH 0x1p-116
@@ -135,10 +136,14 @@ abs_short_query_init(AbsShortQuery *prepared, AbsHost *host, const AbsEdgeFormat
 	int magnitudes = make_tables(digits, format->words, prepared->tables);
 	double length = sqrt(abs_kernel->dot(query->point, query->point, code->padded));
 	double perpendicular = length;
+	double rounding = code->bits == 4 ? NIBBLE_ROUNDING : CODE_ROUNDING;
+
+	/* That adds its square to the variance of the signs, which is pi / 2 - 1 at the least. */
+	deviations *= 1 + rounding * rounding;
 
 	/* A node within reach is that near to q, and so is the line through it. */
 	if (code->metric != ABS_METRIC_IP)
-		perpendicular = ABS_MIN(length, sqrt(ABS_MAX(reach, 0)) + CODE_ROUNDING * length);
+		perpendicular = ABS_MIN(length, sqrt(ABS_MAX(reach, 0)) + rounding * length);
 
 	/* On a sphere the tails are lighter, so fewer deviations leave the same chance. */
 	double of_signs =
@@ -159,10 +164,10 @@ abs_short_query_init(AbsShortQuery *prepared, AbsHost *host, const AbsEdgeFormat
 	prepared->terms.base = squares * (1 - query->relative_slack) - query->absolute_slack -
 						   UNDERFLOW_LENGTH * (length + UNDERFLOW_LENGTH);
 
-	/* Of a code's rounding, only the share that lies along it changes its length. */
-	prepared->terms.kept =
-		1 - SQUARE_ROUNDING -
-		CODE_ROUNDING * (CODE_ROUNDING + 2 * ABS_MIN(1, deviations / sqrt(code->padded)));
+	/* Of a code's rounding, only a share lies along it.  With 4 bits, none does. */
+	double along = code->bits == 4 ? 0 : ABS_MIN(1, deviations / sqrt(code->padded));
+
+	prepared->terms.kept = 1 - SQUARE_ROUNDING - rounding * (rounding + 2 * along);
 	prepared->terms.unit = -4 * step * unit;
 	prepared->terms.spread = 2 * unit * (step * magnitudes + slope / root);
 	prepared->terms.slack = 2 * length * PRODUCT_ROUNDING + UNDERFLOW_LENGTH - 2 * of_signs / root;

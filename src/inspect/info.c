@@ -92,7 +92,9 @@ ABS_SQL_FUNCTION(abs_index_info)
 	Datum values[] = {
 		Int32GetDatum((int32) meta->version),
 		CStringGetTextDatum(abs_graph_name(meta->graph)),
-		CStringGetTextDatum(meta->code_bits == 32 ? "float32" : "int8"),
+		CStringGetTextDatum(meta->code_bits == 32  ? "float32"
+							: meta->code_bits == 4 ? "int4"
+												   : "int8"),
 		Int64GetDatum(census.nodes),
 		Int64GetDatum(census.rows),
 		Int64GetDatum(census.dead),

@@ -13,7 +13,7 @@
 
 static const AbsOptions defaults = {
 	.graph = ABS_GRAPH_VAMANA,
-	.m = 16,
+	.m = ABS_OPTION_UNSET,
 	.ef_construction = ABS_OPTION_UNSET,
 	.precision = ABS_PRECISION_AUTO,
 	.sketch_bits = ABS_OPTION_UNSET,
@@ -29,6 +29,7 @@ static relopt_enum_elt_def graph_names[] = {
 
 static relopt_enum_elt_def precision_names[] = {
 	{"auto", ABS_PRECISION_AUTO},
+	{"int4", ABS_PRECISION_INT4},
 	{"int8", ABS_PRECISION_INT8},
 	{"float32", ABS_PRECISION_FLOAT32},
 	{NULL, 0},
@@ -50,12 +51,14 @@ abs_options_init(void)
 					  defaults.ef_construction, 4, ABS_MAX_EF_CONSTRUCTION, AccessExclusiveLock);
 	add_real_reloption(option_kind, "alpha", "Pruning slack", defaults.alpha, 1, 2,
 					   AccessExclusiveLock);
-	add_enum_reloption(option_kind, "precision", "How vectors are stored", precision_names,
-					   defaults.precision, "Valid values are \"auto\", \"int8\", and \"float32\".",
-					   AccessExclusiveLock);
+	add_enum_reloption(
+		option_kind, "precision", "How vectors are stored", precision_names, defaults.precision,
+		"Valid values are \"auto\", \"int4\", \"int8\", and \"float32\".", AccessExclusiveLock);
 	add_int_reloption(option_kind, "sketch_bits", "Bits stored with each edge",
 					  defaults.sketch_bits, 0, ABS_MAX_SKETCH_WORDS * ABS_SKETCH_WORD_BITS,
 					  AccessExclusiveLock);
+	add_bool_reloption(option_kind, "compact", "Favour size in the options that are not given",
+					   defaults.compact, AccessExclusiveLock);
 	add_real_reloption(option_kind, "gamma", "Gamma to use unless abs.gamma is set", defaults.gamma,
 					   0, ABS_MAX_GAMMA, ShareUpdateExclusiveLock);
 }
@@ -68,9 +71,11 @@ abs_options_check(const AbsOptions *options)
 	if (options->sketch_bits > 0 && options->sketch_bits % ABS_SKETCH_WORD_BITS != 0)
 		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 						errmsg("sketch_bits must be a multiple of %d", ABS_SKETCH_WORD_BITS)));
-	if (navigable && options->precision == ABS_PRECISION_INT8)
+	if (navigable &&
+		(options->precision == ABS_PRECISION_INT4 || options->precision == ABS_PRECISION_INT8))
 		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-						errmsg("a navigable graph cannot have int8 precision"),
+						errmsg("a navigable graph cannot have %s precision",
+							   precision_names[options->precision].string_val),
 						errdetail("Its guarantee holds only for exact distances.")));
 	if (navigable && options->sketch_bits > 0)
 		ereport(ERROR,
@@ -99,6 +104,9 @@ abs_parse_options(Datum reloptions, bool validate)
 		{.optname = "sketch_bits",
 		 .opttype = RELOPT_TYPE_INT,
 		 .offset = offsetof(AbsOptions, sketch_bits)},
+		{.optname = "compact",
+		 .opttype = RELOPT_TYPE_BOOL,
+		 .offset = offsetof(AbsOptions, compact)},
 		{.optname = "gamma", .opttype = RELOPT_TYPE_REAL, .offset = offsetof(AbsOptions, gamma)},
 	};
 	AbsOptions *options = build_reloptions(reloptions, validate, option_kind, sizeof(AbsOptions),
@@ -119,7 +127,8 @@ bool
 abs_options_build_alike(const AbsOptions *a, const AbsOptions *b)
 {
 	return a->graph == b->graph && a->m == b->m && a->ef_construction == b->ef_construction &&
-		   a->precision == b->precision && a->sketch_bits == b->sketch_bits && a->alpha == b->alpha;
+		   a->precision == b->precision && a->sketch_bits == b->sketch_bits &&
+		   a->compact == b->compact && a->alpha == b->alpha;
 }
 
 const char *

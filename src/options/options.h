@@ -14,11 +14,12 @@
 typedef enum AbsPrecision
 {
 	ABS_PRECISION_AUTO,
+	ABS_PRECISION_INT4,
 	ABS_PRECISION_INT8,
 	ABS_PRECISION_FLOAT32
 } AbsPrecision;
 
-/* Only gamma is read after the build; the metapage has the rest. */
+/* After the build only gamma is read, and compact for its default.  The metapage has the rest. */
 typedef struct AbsOptions
 {
 	int32 vl_len_;
@@ -27,6 +28,7 @@ typedef struct AbsOptions
 	int ef_construction;
 	int precision;
 	int sketch_bits;
+	bool compact;
 	double alpha;
 	double gamma;
 } AbsOptions;

@@ -16,6 +16,9 @@
 
 #define DEFAULT_GAMMA 0.09
 
+/* Half the edges need a longer search for the same recall. */
+#define COMPACT_GAMMA 0.14
+
 static AbsSettings current = {
 	.search = ABS_RULE_ADAPTIVE,
 	.gamma = DEFAULT_GAMMA,
@@ -117,8 +120,12 @@ void
 abs_settings_get(AbsSettings *settings, Relation index)
 {
 	*settings = current;
-	if (!gamma_is_set && index != NULL && abs_options(index)->gamma != ABS_OPTION_UNSET)
+	if (gamma_is_set || index == NULL)
+		return;
+	if (abs_options(index)->gamma != ABS_OPTION_UNSET)
 		settings->gamma = abs_options(index)->gamma;
+	else if (abs_options(index)->compact)
+		settings->gamma = COMPACT_GAMMA;
 }
 
 AbsRule

@@ -15,6 +15,8 @@
 #include "options/options.h"
 #include "options/sizing.h"
 
+#define DEFAULT_M 16
+#define COMPACT_M 8
 #define DEFAULT_VAMANA_ALPHA 1.2F
 
 /* Any value would do.  A fixed one makes serial builds repeatable. */
@@ -29,7 +31,11 @@
 /* From here, vectors are stored out of line, and an exact distance is dear. */
 #define MIN_TOASTED_DIMS 480
 
-/* Spacings below which 8 and 16 bits cannot tell neighbours apart. */
+/* From here, the errors of 4 bits average out well enough, and halve a good part of a slot. */
+#define MIN_NIBBLE_DIMS 256
+
+/* Spacings below which 4, 8 and 16 bits cannot tell neighbours apart. */
+#define SPACING_FOR_4_BITS 0.25
 #define SPACING_FOR_8_BITS 0.05
 #define SPACING_FOR_16_BITS 0.004
 
@@ -45,29 +51,37 @@ default_beam_width(int dims, bool navigable)
 }
 
 static int
-least_code_bits(int dims, double spacing)
+least_code_bits(const AbsOptions *options, AbsMetric metric, int dims, double spacing)
 {
-	if (dims <= MAX_FLOAT_DIMS)
+	static const int given[] = {
+		[ABS_PRECISION_INT4] = 4, [ABS_PRECISION_INT8] = 8, [ABS_PRECISION_FLOAT32] = 32};
+	bool known = spacing != ABS_SPACING_UNKNOWN;
+
+	if (options->precision != ABS_PRECISION_AUTO)
+		return given[options->precision];
+	if (options->graph == ABS_GRAPH_NAVIGABLE || dims <= MAX_FLOAT_DIMS ||
+		(known && spacing < SPACING_FOR_16_BITS))
 		return 32;
-	if (spacing == ABS_SPACING_UNKNOWN)
-		return 12;
-	if (spacing < SPACING_FOR_16_BITS)
-		return 32;
-	if (spacing < SPACING_FOR_8_BITS)
+	if (known && spacing < SPACING_FOR_8_BITS)
 		return 16;
-	return dims >= MIN_TOASTED_DIMS ? 12 : 8;
+	if (!options->compact)
+		return !known || dims >= MIN_TOASTED_DIMS ? 12 : 8;
+	if (dims < MIN_NIBBLE_DIMS || metric == ABS_METRIC_L1 ||
+		(known && spacing < SPACING_FOR_4_BITS))
+		return 8;
+	return 4;
 }
 
 static int
-least_sketch_bits(int dims)
+least_sketch_bits(int dims, bool compact)
 {
 	if (dims < MIN_SKETCHED_DIMS)
 		return 0;
 	if (dims <= 64)
 		return 64;
-	if (dims < 192)
+	if (dims < (compact ? 384 : 192))
 		return 128;
-	return dims < 384 ? 192 : 256;
+	return dims < (compact ? 768 : 384) ? 192 : 256;
 }
 
 static bool
@@ -91,6 +105,10 @@ refuse_metric(const AbsOptions *options, AbsMetric metric)
 		ereport(ERROR,
 				(errcode(ERRCODE_FEATURE_NOT_SUPPORTED), errmsg("an L1 index cannot have sketches"),
 				 errdetail("Sketches need a rotation, which does not preserve L1.")));
+	if (options->precision == ABS_PRECISION_INT4 && metric == ABS_METRIC_L1)
+		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+						errmsg("an L1 index cannot have int4 precision"),
+						errdetail("So few levels need a rotation, which does not preserve L1.")));
 }
 
 static void
@@ -99,6 +117,7 @@ choose_format(const AbsOptions *options, AbsMetric metric, int dims, double spac
 	bool navigable = options->graph == ABS_GRAPH_NAVIGABLE;
 	bool auto_sketch =
 		options->sketch_bits == ABS_OPTION_UNSET && !navigable && metric != ABS_METRIC_L1;
+	int m = options->m != ABS_OPTION_UNSET ? options->m : options->compact ? COMPACT_M : DEFAULT_M;
 	AbsLayout least;
 
 	abs_options_check(options);
@@ -108,19 +127,18 @@ choose_format(const AbsOptions *options, AbsMetric metric, int dims, double spac
 		.seed = SEED,
 		.alpha = options->graph == ABS_GRAPH_VAMANA ? DEFAULT_VAMANA_ALPHA : 1,
 		.dims = dims,
-		.sketch_bits = auto_sketch ? least_sketch_bits(dims) : Max(options->sketch_bits, 0),
-		.m = options->m,
-		.ef_construction = Max(default_beam_width(dims, navigable), 2 * options->m),
+		.sketch_bits =
+			auto_sketch ? least_sketch_bits(dims, options->compact) : Max(options->sketch_bits, 0),
+		.m = m,
+		.ef_construction = Max(default_beam_width(dims, navigable), 2 * m),
 		.metric = metric,
 		.graph = options->graph,
-		.code_bits = least_code_bits(dims, spacing),
+		.code_bits = least_code_bits(options, metric, dims, spacing),
 	};
 	if (options->alpha != ABS_OPTION_UNSET)
 		meta->alpha = (float) options->alpha;
 	if (options->ef_construction != ABS_OPTION_UNSET)
 		meta->ef_construction = options->ef_construction;
-	if (navigable || options->precision != ABS_PRECISION_AUTO)
-		meta->code_bits = options->precision == ABS_PRECISION_INT8 ? 8 : 32;
 
 	while (!abs_layout_init(&least, meta))
 	{

@@ -23,12 +23,12 @@ fields_are_valid(const AbsMeta *meta)
 	if (meta->m < ABS_MIN_M || meta->m > ABS_MAX_M || meta->ef_construction < 1 ||
 		meta->ef_construction > ABS_MAX_EF_CONSTRUCTION || !(meta->alpha >= 1 && meta->alpha <= 2))
 		return false;
-	if (meta->code_bits != 8 && meta->code_bits != 12 && meta->code_bits != 16 &&
-		meta->code_bits != 32)
+	if (meta->code_bits != 32 &&
+		(meta->code_bits % 4 != 0 || meta->code_bits < 4 || meta->code_bits > 16))
 		return false;
 	if (meta->sketch_bits % ABS_SKETCH_WORD_BITS != 0 ||
 		meta->sketch_bits > ABS_MAX_SKETCH_WORDS * ABS_SKETCH_WORD_BITS ||
-		(meta->metric == ABS_METRIC_L1 && meta->sketch_bits > 0))
+		(meta->metric == ABS_METRIC_L1 && (meta->sketch_bits > 0 || meta->code_bits == 4)))
 		return false;
 	if (meta->short_bits % ABS_SKETCH_WORD_BITS != 0 ||
 		meta->short_bits > ABS_MAX_SKETCH_WORDS * ABS_SKETCH_WORD_BITS ||

@@ -97,6 +97,7 @@ def _make(db, dims: int, rows: int, definition: str, operator: str) -> Stored:
 
 _KINDS = {
     "int8": (100, 80, "(e) WITH (m = 4, precision = int8)", "<->"),
+    "int4": (300, 80, "(e absvector_cosine_ops) WITH (compact)", "<=>"),
     "residual_12": (500, 40, "(e absvector_cosine_ops) WITH (m = 4)", "<=>"),
     "residual_16": (3000, 14, "(e) WITH (m = 4, graph = nsg)", "<->"),
     "inner_product": (40, 80, "(e absvector_ip_ops) WITH (m = 4, graph = hnsw)", "<#>"),

@@ -17,6 +17,8 @@ UNBUILDABLE = [
     ("l2", "m = 2, sketch_bits = 2048", "SET (m = 100)", "do not fit on a page"),
     ("l2", "m = 2, sketch_bits = 2048", "RESET (m)", "do not fit on a page"),
     ("l2", "precision = int8", "SET (graph = navigable)", "cannot have int8"),
+    ("l2", "precision = int4", "SET (graph = navigable)", "cannot have int4"),
+    ("l1", "compact", "SET (precision = int4)", "cannot have int4"),
 ]
 
 

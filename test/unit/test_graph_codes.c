@@ -182,22 +182,69 @@ test_bounds(AbsMetric metric, int bits)
 
 	AbsRange range = score_pair(metric, 128, bits, 0, 1);
 
-	ok(range.high - range.low < fabs(range.low) * (bits == 8 ? 0.1 : 0.01),
+	ok(range.high - range.low < fabs(range.low) * (bits == 4   ? 0.8
+												   : bits == 8 ? 0.1
+															   : 0.01),
 	   "%s, %d bits: the bounds are tight", names[metric], bits);
+}
+
+/* Each end of a 4-bit code's likely range is 1.5 standard errors out, which a normal error passes
+ * 7% of the time. */
+static void
+test_nibbles_are_centred(void)
+{
+	enum
+	{
+		DIMS = 384,
+		TRIALS = 2000
+	};
+	int below = 0;
+	int above = 0;
+	AbsCodec codec;
+	AbsQuery query;
+
+	make_codec(&codec, ABS_METRIC_L2, DIMS, 4, 64, NULL);
+	abs_query_init(&query, &host, &codec);
+
+	AbsCode *code = abs_alloc(&host, 1, codec.format.size);
+
+	for (int trial = 0; trial < TRIALS; trial++)
+	{
+		AbsScore score;
+
+		for (int i = 0; i < DIMS; i++)
+		{
+			x[i] = (float) uniform();
+			q[i] = (float) (x[i] + 0.7 * uniform());
+		}
+		abs_encode(&codec, x, code);
+		abs_query_set_vector(&query, q, 0, false);
+		abs_query_score(&query, code, &score);
+
+		AbsRange likely = abs_query_likely(&query, &score);
+		double truth = true_distance(ABS_METRIC_L2, DIMS);
+
+		below += truth < abs_query_value(&query, likely.low);
+		above += truth > abs_query_value(&query, likely.high);
+	}
+	ok(ABS_MIN(below, above) > 0.04 * TRIALS && ABS_MAX(below, above) < 0.09 * TRIALS,
+	   "4 bits err alike in both directions (%d below, %d above)", below, above);
+	release_all();
 }
 
 int
 main(void)
 {
 	static const int sizes[] = {16, 48, 112, 128, 144, 784, 1040, 3072, MAX_DIMS};
-	static const int widths[] = {8, 12, 16, 32};
+	static const int widths[] = {4, 8, 12, 16, 32};
 
 	for (size_t i = 0; i < LENGTH(sizes); i++)
 		test_rotation(sizes[i]);
 	for (int metric = ABS_METRIC_L2; metric <= ABS_METRIC_L1; metric++)
 	{
-		for (size_t i = 0; i < LENGTH(widths); i++)
+		for (size_t i = metric == ABS_METRIC_L1; i < LENGTH(widths); i++)
 			test_bounds(metric, widths[i]);
 	}
+	test_nibbles_are_centred();
 	return tap_done();
 }

@@ -24,9 +24,9 @@ typedef struct Trial
 } Trial;
 
 static void
-begin_trial(Trial *trial, AbsMetric metric, int dims)
+begin_trial(Trial *trial, AbsMetric metric, int dims, int bits)
 {
-	make_codec(&trial->codec, metric, dims, 8, 64, NULL);
+	make_codec(&trial->codec, metric, dims, bits, 64, NULL);
 	abs_short_format(&trial->format, metric,
 					 abs_short_bits(&trial->codec.format) / ABS_SKETCH_WORD_BITS, ABS_SKETCH_GROUP);
 	abs_query_init(&trial->query, &host, &trial->codec);
@@ -87,7 +87,7 @@ draw(int dims, double scale, double apart, bool spiky)
 }
 
 static void
-test_margins(AbsMetric metric, int dims)
+test_margins(AbsMetric metric, int dims, int bits)
 {
 	static const double scales[] = {1, 1e-38, 1e-20, 1e30};
 	static const double gaps[] = {0, 1e-3, 0.3, 1, 100};
@@ -95,7 +95,7 @@ test_margins(AbsMetric metric, int dims)
 	int beyond_seven = 0;
 	Trial trial;
 
-	begin_trial(&trial, metric, dims);
+	begin_trial(&trial, metric, dims, bits);
 	for (int i = 0; i < TRIALS; i++)
 	{
 		draw(dims, 1, 3, false);
@@ -116,9 +116,9 @@ test_margins(AbsMetric metric, int dims)
 
 	/* A normal error would give 16%.  Far less would mean that the margin is wasteful. */
 	ok(beyond_one < 0.17 * TRIALS && beyond_one > 0.01 * TRIALS,
-	   "metric %d, %d dimensions: one standard error is missed %.1f%% of the time", metric, dims,
-	   100.0 * beyond_one / TRIALS);
-	ok(beyond_seven == 0, "metric %d, %d dimensions: seven never are", metric, dims);
+	   "metric %d, %d dimensions, %d bits: one standard error is missed %.1f%% of the time", metric,
+	   dims, bits, 100.0 * beyond_one / TRIALS);
+	ok(beyond_seven == 0, "metric %d, %d dimensions, %d bits: seven never are", metric, dims, bits);
 	release_all();
 }
 
@@ -152,7 +152,9 @@ main(void)
 	for (int metric = ABS_METRIC_L2; metric <= ABS_METRIC_IP; metric++)
 	{
 		for (size_t i = 0; i < LENGTH(sizes); i++)
-			test_margins(metric, sizes[i]);
+			test_margins(metric, sizes[i], 8);
+		test_margins(metric, 40, 4);
+		test_margins(metric, 384, 4);
 	}
 	test_centre();
 	return tap_done();

@@ -1,0 +1,79 @@
+"""`compact = true` makes a small index, which keeps every promise."""
+
+import geometry
+import numpy as np
+import pytest
+from geometry import GRAPHS, OPERATORS, literal
+from oracle import check_modes, check_nearest, recall
+
+ROWS = 3000
+
+
+def draw(dims, count=ROWS + 30):
+    vectors = geometry.embeddings(np.random.default_rng(dims), count, dims, rank=24)
+    return vectors[:-30], vectors[-30:]
+
+
+def info(db, columns):
+    return db.execute(f"SELECT {columns} FROM abs_index_info('t_graph')").fetchone()
+
+
+@pytest.mark.parametrize(
+    ("dims", "rows", "share"), [(384, 10000, 0.4), (768, 2500, 1 / 3), (1536, 1000, 1 / 3)]
+)
+def test_size_against_pgvector(bridge, dims, rows, share):
+    geometry.create_table(bridge, dims, "vector")
+    geometry.insert(bridge, draw(dims, rows)[0])
+    geometry.create_index(bridge, kind="vector", compact=True)
+    bridge.execute(
+        "CREATE INDEX theirs ON t USING hnsw (e vector_l2_ops) WITH (ef_construction = 32)"
+    )
+    sizes = "SELECT pg_relation_size('t_graph')::float8 / pg_relation_size('theirs')"
+    assert bridge.execute(sizes).fetchone()[0] <= share
+
+
+@pytest.mark.parametrize("metric", OPERATORS)
+@pytest.mark.parametrize("built", [ROWS, 0], ids=["built", "inserted"])
+def test_answers(db, metric, built):
+    vectors, queries = draw(384)
+    geometry.create_table(db, 384)
+    geometry.insert(db, vectors[:built])
+    geometry.create_index(db, metric, compact=True)
+    geometry.insert(db, vectors[built:], built)
+    assert info(db, "m, precision") == (8, "int8" if metric == "l1" else "int4")
+    assert recall(db, vectors, queries, metric) >= 0.97
+
+    db.execute("DELETE FROM t WHERE id % 5 = 0")
+    db.execute("VACUUM ANALYZE t")
+    assert db.execute("SELECT * FROM abs_check('t_graph', true)").fetchall() == []
+    distance = f"e {OPERATORS[metric]} '{literal(queries[0])}'"
+    check_modes(db, distance, "id % 7 = 0", 10)
+    radius = np.sort(geometry.distances(metric, vectors, queries[0]))[20:22].mean()
+    check_nearest(db, distance, f"{distance} < {radius}", 100, exact=True)
+
+
+@pytest.mark.parametrize("graph", GRAPHS)
+def test_every_graph(db, graph):
+    vectors, queries = draw(256, 630)
+    geometry.build(db, vectors, graph=graph, compact=True)
+    assert info(db, "m, code_bits") == (8, 32 if graph == "navigable" else 4)
+    assert recall(db, vectors, queries) >= 0.97
+
+
+def test_options_that_are_given_win(db):
+    geometry.build(db, draw(384, 130)[0], compact=True, m=12, precision="int8", sketch_bits=64)
+    assert info(db, "m, code_bits, sketch_bits") == (12, 8, 64)
+
+
+def test_close_vectors_get_finer_codes(db):
+    rng = np.random.default_rng(1)
+    geometry.build(db, geometry.clusters(rng, 500, 384, 5, 0.1), compact=True)
+    assert info(db, "code_bits")[0] >= 8
+
+
+def test_takes_effect_at_reindex(db):
+    geometry.build(db, draw(384, 130)[0])
+    db.execute("ALTER INDEX t_graph SET (compact)")
+    assert info(db, "m") == (16,)
+    db.execute("REINDEX INDEX t_graph")
+    assert info(db, "m, code_bits") == (8, 4)
