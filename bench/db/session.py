@@ -9,6 +9,12 @@ from psycopg.rows import dict_row
 
 Settings = Mapping[str, object]
 
+_PARTS = """
+    WITH heaps AS (SELECT unnest(ARRAY[oid, reltoastrelid]) AS oid
+                   FROM pg_class WHERE oid = %s::regclass)
+    SELECT oid FROM pg_class WHERE oid IN (
+        TABLE heaps UNION SELECT indexrelid FROM pg_index WHERE indrelid IN (TABLE heaps))"""
+
 
 class Session:
     def __init__(self, address: str, settings: Settings | None = None) -> None:
@@ -58,11 +64,9 @@ class Session:
     def prewarm(self, table: str) -> None:
         """Reads the table, its TOAST table and their indexes into shared buffers."""
         if self.value("SELECT to_regproc('pg_prewarm')"):
-            self.run(
-                """WITH heaps AS (SELECT unnest(ARRAY[oid, reltoastrelid]) AS oid
-                                  FROM pg_class WHERE oid = %s::regclass)
-                   SELECT pg_prewarm(oid) FROM pg_class WHERE oid IN (
-                       TABLE heaps UNION
-                       SELECT indexrelid FROM pg_index WHERE indrelid IN (TABLE heaps))""",
-                table,
-            )
+            self.run(f"SELECT pg_prewarm(oid) FROM ({_PARTS}) parts", table)
+
+    def files(self, table: str) -> list[str]:
+        """The same relations' first files, relative to the cluster."""
+        rows = self.rows(f"SELECT pg_relation_filepath(oid) AS path FROM ({_PARTS}) parts", table)
+        return [row["path"] for row in rows]

@@ -16,6 +16,7 @@
 
 #include "build/tree.h"
 #include "compat.h"
+#include "storage/stream.h"
 #include "storage/tree_edit.h"
 
 void
@@ -24,11 +25,13 @@ abs_lay_out_tree(AbsIndex *index)
 	Tuplesortstate *sort = tuplesort_begin_datum(INT8OID, Int8LessOperator, InvalidOid, false,
 												 maintenance_work_mem, NULL, TUPLESORT_NONE);
 	AbsEdge blank = {.id = ABS_LIST_NULL}; /* any id that is not vacant */
+	uint32 groups = abs_group_count(index);
 	AbsItems rows = {0};
 	Datum row;
 	bool isnull;
 
-	for (uint32 group = 0, groups = abs_group_count(index); group < groups; group++)
+	abs_stream_begin(index, groups);
+	for (uint32 group = 0; group < groups; group++)
 	{
 		rows.count = 0;
 		abs_group_rows(index, group, &rows);
@@ -40,6 +43,7 @@ abs_lay_out_tree(AbsIndex *index)
 				tuplesort_putdatum(sort, Int64GetDatum((int64) owned->row), false);
 		}
 	}
+	abs_stream_end(index);
 	tuplesort_performsort(sort);
 	while (abs_tuplesort_getdatum(sort, &row, &isnull))
 		abs_tree_put(index, (uint64) DatumGetInt64(row), &blank);

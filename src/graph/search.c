@@ -18,6 +18,15 @@
 #define DEAD_PER_PLACE 1
 #define DEAD_PER_LIVE 4
 
+/* Nodes to prefetch from memory. */
+#define NODES_AHEAD 4
+
+/* Reads to have in flight from a disk; see read_ahead().  Fitted in the benchmark's "cold" section.
+ */
+#define LEAST_READS_AHEAD 3
+#define READS_PER_CALM_VISIT 2
+#define MAX_READS_AHEAD 16
+
 void
 abs_search_init(AbsSearch *search, AbsStore *store, const AbsQuery *query)
 {
@@ -155,7 +164,8 @@ expand_by_scores(AbsSearch *search, AbsEntry entry)
 		store->prefetch(store, search->queue.entries[0].id, ABS_NEED_EDGES);
 	for (size_t i = 0, fetched = 0; i < count; i++)
 	{
-		for (; fetched < count && fetched < i + 4; fetched++)
+		for (; fetched < count && fetched < i + (store->waits ? MAX_READS_AHEAD : NODES_AHEAD);
+			 fetched++)
 			store->prefetch(store, search->batch[fetched], ABS_NEED_CODE);
 		discover(search, search->batch[i]);
 	}
@@ -179,10 +189,53 @@ prefetch_next(AbsSearch *search)
 
 	AbsEntry next = search->queue.entries[0];
 
-	if (next.key <= search->rule.limit && next.id != search->prefetched)
+	if (next.key <= search->rule.limit && next.id != search->prefetched && !search->store->waits)
 	{
 		search->store->prefetch(search->store, next.id, ABS_NEED_BOTH);
 		search->prefetched = next.id;
+	}
+}
+
+/*
+ * Has a store that waits read the best nodes of the queue.  While the search is still
+ * closing in, each visit finds better ones than any queued, and such reads would be
+ * wasted.  So their number grows with the visits since it last came nearer.
+ */
+static void
+read_ahead(AbsSearch *search)
+{
+	AbsStore *store = search->store;
+	const AbsHeap *queue = &search->queue;
+	int wanted = LEAST_READS_AHEAD;
+
+	for (size_t i = search->found_count; i > 0 && wanted < MAX_READS_AHEAD; i--)
+	{
+		if (search->found[i - 1].id == search->rule.first.id)
+			break;
+		wanted = ABS_MIN(wanted + READS_PER_CALM_VISIT, MAX_READS_AHEAD);
+	}
+
+	/* A heap of places in the queue's own, by which to read that in order.  Half may be stale. */
+	AbsEntry places[2 * MAX_READS_AHEAD + 2] = {{.key = queue->entries[0].key}};
+	AbsHeap frontier = {.entries = places, .count = 1};
+
+	abs_idset_reserve(&search->announced, store->host, wanted);
+	for (int i = 0; i < 2 * MAX_READS_AHEAD && wanted > 0 && frontier.count > 0; i++)
+	{
+		uint32_t place = abs_heap_pop(&frontier).tag;
+		AbsEntry entry = queue->entries[place];
+
+		if (entry.key > search->rule.limit)
+			break;
+		for (size_t child = 2 * (size_t) place + 1;
+			 child < ABS_MIN(2 * (size_t) place + 3, queue->count); child++)
+			abs_heap_push(&frontier,
+						  (AbsEntry){.key = queue->entries[child].key, .tag = (uint32_t) child});
+		if (abs_idset_has(&search->seen, entry.id))
+			continue;
+		wanted--;
+		if (abs_idset_add(&search->announced, entry.id))
+			store->prefetch(store, entry.id, ABS_NEED_BOTH);
 	}
 }
 
@@ -266,6 +319,7 @@ abs_search_start(AbsSearch *search, AbsSearchMode mode, const AbsRule *rule, int
 	search->dead_met = 0;
 	search->live_met = 0;
 	abs_idset_clear(&search->seen);
+	abs_idset_clear(&search->announced);
 	abs_rule_reset(&search->rule, rule);
 	abs_search_add(search, entry);
 }
@@ -308,6 +362,8 @@ abs_search_run(AbsSearch *search)
 		if (search->impatient && is_among_dead(search))
 			return ABS_STOP_DEAD_NODES;
 		search->store->host->poll();
+		if (sketched && search->store->waits)
+			read_ahead(search);
 		abs_heap_pop(&search->queue);
 		if (sketched)
 			visit_by_sketches(search, next.id);

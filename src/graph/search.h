@@ -63,6 +63,7 @@ typedef struct AbsSearch
 	size_t found_count;
 	size_t found_capacity;
 	AbsNodeId prefetched;
+	AbsIdSet announced; /* to a store that waits */
 	AbsNodeId *batch;
 	size_t batch_capacity;
 	AbsSearchCounts counts; /* never reset here */

@@ -34,6 +34,7 @@ struct AbsStore
 	AbsHost *host;
 	AbsCodec *codec;
 	const AbsEdgeFormat *sketches; /* NULL if edges have none */
+	bool waits; /* it has had to wait for a disk, so hints are wanted well ahead */
 
 	/*
 	 * One node is open at a time, and its pointers hold until it is closed.

@@ -138,6 +138,7 @@ abs_rows_begin(IndexScanDesc desc, const AbsRequest *request, MemoryContext cont
 	rows->desc = desc;
 	rows->context = context;
 	rows->quest.index = abs_index_open(desc->indexRelation);
+	rows->quest.table = desc->heapRelation;
 	rows->quest.request = request;
 	rows->quest.query = prepare_query(rows) ? &rows->query : NULL;
 	rows->quest.stats.stop_reason = "exact";

@@ -12,6 +12,7 @@
 #include "scan/passes.h"
 #include "scan/sweep.h"
 #include "storage/slot.h"
+#include "storage/stream.h"
 
 /* A second pass costs far more than keeping too many in the first. */
 #define NODES_PER_ROW 4
@@ -56,7 +57,8 @@ prefetch_code(AbsIndex *index, uint32 group, uint32 place)
 	uint64 block = abs_group_block(layout, group);
 	size_t offset = ABS_SLOTS_OFFSET + place * layout->slot_size;
 
-	if (layout->span > 1 || layout->edges.words == 0 || index->strategy != NULL)
+	if (layout->span > 1 || layout->edges.words == 0 || index->strategy != NULL ||
+		index->stream != NULL)
 		return;
 	abs_page_prefetch(index, block, offset, 1);
 	abs_page_prefetch(index, block, offset + layout->code_offset, layout->code.coarse_size);
@@ -97,6 +99,10 @@ make_pass(void *context)
 
 	if (index->blocks > (BlockNumber) NBuffers)
 		index->strategy = GetAccessStrategy(BAS_BULKREAD);
+
+	/* For pages that are in the buffers, hints are faster than a stream. */
+	if (index->strategy != NULL || index->store.waits)
+		abs_stream_begin(index, groups);
 	for (uint32 group = 0; group < groups; group++)
 	{
 		CHECK_FOR_INTERRUPTS();
@@ -106,6 +112,7 @@ make_pass(void *context)
 		if (sweep->way.quest->query == NULL && abs_passes_are_full(&sweep->passes))
 			break;
 	}
+	abs_stream_end(index);
 	if (index->strategy != NULL)
 		FreeAccessStrategy(index->strategy);
 	index->strategy = NULL;

@@ -86,6 +86,20 @@ vacuum_intervened(Walk *walk)
 	return walk->index->meta.epoch != epoch;
 }
 
+/* If the index had to come from a disk, so will the rows that are about to be fetched. */
+static void
+prefetch_rows(Walk *walk)
+{
+	for (size_t i = 0; i < walk->waiting.count; i++)
+	{
+		const AbsFound *found = &walk->search.found[walk->waiting.entries[i].tag];
+
+		CHECK_FOR_INTERRUPTS();
+		if (found->key.low <= walk->search.rule.top.worst && found->row != ABS_ROW_NOT_SINGLE)
+			abs_row_prefetch(walk->index, walk->way.quest->table, found->row);
+	}
+}
+
 static void
 run_search(Walk *walk)
 {
@@ -113,6 +127,8 @@ run_search(Walk *walk)
 			abs_heap_push(&walk->waiting,
 						  (AbsEntry){found->key.low, found->id, (uint32) walk->listed});
 	}
+	if (search->store->waits)
+		prefetch_rows(walk);
 
 	if (is_navigable(walk) && vacuum_intervened(walk))
 		walk->limit = ABS_STUCK_VACUUM;

@@ -12,6 +12,7 @@
 typedef struct AbsQuest
 {
 	AbsIndex *index;
+	Relation table;
 	const AbsRequest *request;
 	const AbsQuery *query; /* NULL if it gives the nodes no order */
 	AbsScanStats stats;

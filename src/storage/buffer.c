@@ -13,6 +13,7 @@
 #include "miscadmin.h"
 #include "pgstat.h"
 #include "port/pg_bitutils.h"
+#include "portability/instr_time.h"
 #include "storage/buf_internals.h"
 #include "utils/memutils.h"
 
@@ -26,6 +27,9 @@
  * clock sweep has brought below this is read in the ordinary way.
  */
 #define SAFE_USAGE_COUNT 3
+
+/* A read that takes this long was not served from the kernel's cache. */
+#define DISK_MICROSECONDS 25
 
 static Buffer *hints = NULL;
 static uint32 hint_mask;
@@ -65,6 +69,31 @@ pin_by_hint(AbsIndex *index, BlockNumber block, Buffer hint)
 	return true;
 }
 
+/* The clock decides only what is prefetched, never what a search visits. */
+static Buffer
+read_buffer(AbsIndex *index, BlockNumber block)
+{
+	bool timed = index->cold && !index->store.waits;
+	instr_time start;
+	instr_time elapsed;
+
+	INSTR_TIME_SET_ZERO(start);
+	if (timed)
+		INSTR_TIME_SET_CURRENT(start);
+
+	Buffer buffer =
+		ReadBufferExtended(index->rel, MAIN_FORKNUM, block, RBM_NORMAL, index->strategy);
+
+	if (timed)
+	{
+		INSTR_TIME_SET_CURRENT(elapsed);
+		INSTR_TIME_SUBTRACT(elapsed, start);
+		index->store.waits =
+			INSTR_TIME_GET_MICROSEC(elapsed) > DISK_MICROSECONDS && effective_io_concurrency > 0;
+	}
+	return buffer;
+}
+
 Buffer
 abs_buffer_pin(AbsIndex *index, uint64 block)
 {
@@ -81,8 +110,7 @@ abs_buffer_pin(AbsIndex *index, uint64 block)
 
 	index->pages_read++;
 	if (!pin_by_hint(index, (BlockNumber) block, *hint))
-		*hint = ReadBufferExtended(index->rel, MAIN_FORKNUM, (BlockNumber) block, RBM_NORMAL,
-								   index->strategy);
+		*hint = read_buffer(index, (BlockNumber) block);
 	return *hint;
 }
 
@@ -97,7 +125,10 @@ abs_page_foresee(AbsIndex *index, uint64 block)
 	if (*hint <= InvalidBuffer || index->cold)
 		*hint = PrefetchBuffer(index->rel, MAIN_FORKNUM, (BlockNumber) block).recent_buffer;
 	if (*hint <= InvalidBuffer)
+	{
+		index->cold = true;
 		return NULL;
+	}
 	__builtin_prefetch(GetBufferDescriptor(*hint - 1), 1);
 	return BufferGetPage(*hint);
 }

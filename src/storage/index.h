@@ -23,6 +23,7 @@ typedef struct AbsIndex
 
 	bool building; /* changes are not logged; the build logs whole pages at its end */
 	BufferAccessStrategy strategy;
+	struct AbsStream *stream; /* see stream.h */
 	BlockNumber blocks;		  /* the relation has at least this many */
 	BlockNumber table_blocks; /* see abs_row_check() */
 	uint64 pages_read;

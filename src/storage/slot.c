@@ -8,6 +8,7 @@
 #include "access/tableam.h"
 
 #include "storage/slot.h"
+#include "storage/stream.h"
 
 /* Checks all that memory safety depends on.  Ids are checked when they are followed. */
 const char *
@@ -80,6 +81,17 @@ abs_row_check(AbsIndex *index, const ItemPointerData *row)
 		abs_corrupted(index, "A row pointer is invalid.");
 }
 
+void
+abs_row_prefetch(AbsIndex *index, Relation table, uint64 packed)
+{
+	ItemPointerData row;
+
+	abs_row_unpack(packed, &row);
+	abs_row_check(index, &row);
+	if (table->rd_tableam == GetHeapamTableAmRoutine())
+		PrefetchBuffer(table, MAIN_FORKNUM, ItemPointerGetBlockNumber(&row));
+}
+
 const AbsSlot *
 abs_slot_read(AbsIndex *index, AbsNodeId id)
 {
@@ -124,6 +136,9 @@ const char *
 abs_group_read(AbsIndex *index, uint32 group, uint32 *used)
 {
 	uint64 block = abs_group_block(&index->layout, group);
+
+	abs_stream_take(index, group);
+
 	Page page = abs_page_read(index, block);
 
 	*used = 0;
@@ -145,6 +160,7 @@ abs_visit_slots(AbsIndex *index, AbsSlotVisitor visit, void *context)
 	AbsSlot *headers = abs_alloc(abs_index_host(index), layout->per_group, sizeof(AbsSlot));
 	uint32 groups = abs_group_count(index);
 
+	abs_stream_begin(index, groups);
 	for (uint32 group = 0; group < groups; group++)
 	{
 		AbsNodeId first = group * layout->per_group;
@@ -161,6 +177,7 @@ abs_visit_slots(AbsIndex *index, AbsSlotVisitor visit, void *context)
 			visit(context, first + i, &headers[i]);
 		}
 	}
+	abs_stream_end(index);
 	pfree(headers);
 }
 

@@ -19,6 +19,7 @@
 #include "storage/longest.h"
 #include "storage/meta.h"
 #include "storage/ring.h"
+#include "storage/stream.h"
 #include "write/navigable.h"
 #include "write/routing.h"
 #include "write/vacuum.h"
@@ -280,6 +281,7 @@ advertise_room(AbsIndex *index)
 	uint32 groups = abs_group_count(index);
 	BlockNumber empty = 0;
 
+	abs_stream_begin(index, groups);
 	for (uint32 group = 0; group < groups; group++)
 	{
 		uint32 used;
@@ -295,6 +297,7 @@ advertise_room(AbsIndex *index)
 			empty += layout->span;
 		abs_index_host(index)->poll();
 	}
+	abs_stream_end(index);
 	FreeSpaceMapVacuum(index->rel);
 	return empty;
 }

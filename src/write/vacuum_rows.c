@@ -8,6 +8,7 @@
 
 #include "storage/chain.h"
 #include "storage/meta.h"
+#include "storage/stream.h"
 #include "storage/tree_edit.h"
 #include "write/vacuum_rows.h"
 
@@ -79,6 +80,7 @@ abs_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 	uint32 groups = abs_group_count(index);
 
 	vacuum.stats->num_index_tuples = 0;
+	abs_stream_begin(index, groups);
 	for (uint32 group = 0; group < groups; group++)
 	{
 		uint32 used;
@@ -94,6 +96,7 @@ abs_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 			vacuum_slot(&vacuum, &edit, group * layout->per_group + i);
 		abs_edit_end(&edit);
 	}
+	abs_stream_end(index);
 	if (has_nursery)
 		abs_writers_unlock(index, false);
 	abs_index_unpin(index);

@@ -6,10 +6,10 @@ import pytest
 from geometry import GRAPHS, OPERATORS, literal
 from oracle import check_modes, check_nearest, recall
 
-ROWS = 3000
+ROWS = 2100  # enough for a batch build
 
 
-def draw(dims, count=ROWS + 30):
+def draw(dims, count):
     vectors = geometry.embeddings(np.random.default_rng(dims), count, dims, rank=24)
     return vectors[:-30], vectors[-30:]
 
@@ -35,7 +35,7 @@ def test_size_against_pgvector(bridge, dims, rows, share):
 @pytest.mark.parametrize("metric", OPERATORS)
 @pytest.mark.parametrize("built", [ROWS, 0], ids=["built", "inserted"])
 def test_answers(db, metric, built):
-    vectors, queries = draw(384)
+    vectors, queries = draw(384, built + 630)
     geometry.create_table(db, 384)
     geometry.insert(db, vectors[:built])
     geometry.create_index(db, metric, compact=True)

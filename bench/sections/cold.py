@@ -1,0 +1,111 @@
+"""Throughput when nearly every page has to come from the disk."""
+
+import os
+import random
+import time
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from bench.data.dataset import Dataset
+from bench.db.systems import OURS
+from bench.db.tables import Table
+from bench.lab import Lab, compare
+from bench.measure.client import Client
+from bench.measure.curve import TARGETS, at_recall, ratio
+from bench.measure.searcher import Timing
+from bench.report import markdown as md
+from bench.report.comparison import at_equal_recall
+from bench.report.store import Result, Results
+from bench.sections.section import Section
+
+# So few that a query finds little of what an earlier one read.
+_BUFFERS = "1MB"
+_SERIAL = "abs_serial"
+_PAGE = 8192
+_DEPTHS = (1, 16)
+_DIRECT_READS = 500
+
+
+def _evict(files: list[Path]) -> None:
+    """The kernel drops only pages that it has written out."""
+    for path in files:
+        with path.open("rb") as file:
+            os.fsync(file.fileno())
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+class ColdClient(Client):
+    """Before each timed query, evicts the table and its indexes from the kernel's cache."""
+
+    def __init__(self, cluster: Path, address: str, table: Table, k: int) -> None:
+        super().__init__(address, table, k)
+        self.files = [
+            segment
+            for path in self.session.files(table.name)
+            for segment in (cluster / path, *cluster.glob(f"{path}.*"))
+        ]
+
+    def run(self, first: int, seconds: float, at_least: int) -> Timing:
+        total = Timing()
+        while total.elapsed < seconds or len(total.latencies) < at_least:
+            _evict(self.files)
+            one = super().run(first + len(total.latencies), 0, 1)
+            total.latencies += one.latencies
+            total.elapsed += one.elapsed
+        return total
+
+
+def _read_microseconds(path: Path, depth: int) -> float:
+    """The disk alone: the time a page, for random pages with so many reads in flight."""
+    pages = range(0, path.stat().st_size, _PAGE)
+    offsets = random.Random(depth).sample(pages, min(_DIRECT_READS, len(pages)))
+    _evict([path])
+    with path.open("rb") as file:
+        started = time.perf_counter()
+        for i in range(len(offsets) + depth - 1):
+            if i < len(offsets):
+                os.posix_fadvise(file.fileno(), offsets[i], _PAGE, os.POSIX_FADV_WILLNEED)
+            if i + 1 >= depth:
+                os.pread(file.fileno(), _PAGE, offsets[i + 1 - depth])
+        return (time.perf_counter() - started) / len(offsets) * 1e6
+
+
+def measure(lab: Lab, data: Dataset) -> Result:
+    directory = lab.cluster().directory
+    with lab.server() as db:
+        tables = lab.kept_tables(db, data)
+    ours = tables[0]
+    serial = replace(ours.system, name=_SERIAL).searching_with({"effective_io_concurrency": 0})
+    tables.append(replace(ours, system=serial, label=ours.bare_name))
+    with lab.server({"shared_buffers": _BUFFERS}) as db:
+        curves = compare(db, tables, lab.effort(0.9, 30), partial(ColdClient, directory))
+        index = directory / db.session.value("SELECT pg_relation_filepath(%s)", ours.index)
+    return {"curves": curves, "disk": [_read_microseconds(index, depth) for depth in _DEPTHS]}
+
+
+def render(results: Results) -> str:
+    rows = []
+    for name, result in results.items():
+        gains = (
+            ratio(*(at_recall(result["curves"][s], target, "qps") for s in (OURS, _SERIAL)))
+            for target in TARGETS
+        )
+        rows.append([name, *map(md.times, gains), *map(md.number, result["disk"])])
+    headers = ["set", *(f"gain at {target}" for target in TARGETS)]
+    headers += [f"disk, µs a page with {depth} in flight" for depth in _DEPTHS]
+    return md.blocks(
+        md.prose(
+            f"""One client, k = 10, with `shared_buffers` at {_BUFFERS}. Before each query the
+            table's and the index's files are evicted from the operating system's cache."""
+        ),
+        at_equal_recall({name: result["curves"] for name, result in results.items()}),
+        md.prose(
+            """What `abs` gains by reading ahead, against itself with `effective_io_concurrency =
+            0`; and what the disk gains, on random pages of the same file:"""
+        ),
+        md.table(headers, rows),
+    )
+
+
+SECTION = Section("From a cold disk", measure, render, ("debian", "text"))
