@@ -42,6 +42,13 @@ def _sift(packages: tuple[str, ...], side: int, contrast: float, rows: int) -> S
     return _hold_out(descriptors(packages, side, contrast, per_picture=rows // 10), rows)
 
 
+def _sift_fourfold(rows: int) -> Split:
+    from bench.data.sift import descriptors, with_reflections
+
+    found = descriptors(_MORE_WALLPAPERS, side=3840, contrast=0.002, per_picture=rows // 20)
+    return _hold_out(with_reflections(found), rows)
+
+
 RECIPES = {
     "fashion": Recipe(
         Metric.L2,
@@ -61,7 +68,7 @@ RECIPES = {
     "embed": Recipe(
         Metric.COSINE,
         "WordLlama embeddings of paragraphs of the GCIDE dictionary",
-        lambda: _hold_out(text.model_embeddings(_PARAGRAPHS), 100_000),
+        lambda: _hold_out(text.model_embeddings(text.paragraphs(_PARAGRAPHS)), 100_000),
     ),
     "debian": Recipe(
         Metric.COSINE,
@@ -73,6 +80,16 @@ RECIPES = {
         Metric.L2,
         "OpenCV's SIFT descriptors of the KDE, MATE, GNOME and UKUI wallpapers",
         lambda: _sift(_MORE_WALLPAPERS, side=3840, contrast=0.004, rows=1_000_000),
+    ),
+    "sift5m": Recipe(
+        Metric.L2,
+        "SIFT descriptors of the same wallpapers, their mirror images and their negatives",
+        lambda: _sift_fourfold(5_000_000),
+    ),
+    "embed1m": Recipe(
+        Metric.COSINE,
+        "WordLlama embeddings of lines and paragraphs of the GCIDE dictionary, and lines of WordNet",
+        lambda: _hold_out(text.model_embeddings(text.lines(1_100_000)), 1_000_000),
     ),
 }
 

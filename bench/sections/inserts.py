@@ -12,38 +12,51 @@ from bench.lab import Lab
 from bench.measure.curve import ratio
 from bench.report import markdown as md
 from bench.report.store import Result, Results
-from bench.sections.section import TWO_SETS, Section
+from bench.sections.section import Section
 
-_ROWS = 20_000
+_ROWS = 100_000
 _BATCH = 250
 _ROUNDS = 4
 _UNINDEXED = "unindexed"
+_SINCE = "SELECT pg_current_wal_insert_lsn() - %s::pg_lsn"
 
 
-def _insert(session: Session, table: Table, ids: range) -> Counter[str]:
-    """Inserts each row in a transaction of its own."""
+def _insert(session: Session, table: Table, ids: range) -> int:
+    """Inserts each row in a transaction of its own. Returns the nanoseconds that it took."""
     libpq = session.connection.pgconn
     session.run(
         f"PREPARE add (integer, {table.column_type}) AS "
         f"INSERT INTO {table.name} VALUES ($1, $1 % {TAGS}, $2)"
     )
     rows = [[i.to_bytes(4), encode(table.data.base[i], table.column_type)] for i in ids]
-    position = session.value("SELECT pg_current_wal_insert_lsn()")
     started = time.perf_counter_ns()
     for row in rows:
         if error := libpq.exec_prepared(b"add", row, [1, 1]).error_message:
             raise BenchError(error.decode().strip())
     elapsed = time.perf_counter_ns() - started
-    wal = session.value("SELECT pg_current_wal_insert_lsn() - %s::pg_lsn", position)
     session.run("DEALLOCATE add")
-    return Counter(rows=len(ids), nanoseconds=elapsed, wal=int(wal))
+    return elapsed
+
+
+def _copy(session: Session, table: Table, ids: range) -> int:
+    started = time.perf_counter_ns()
+    table.copy(session, ids)
+    return time.perf_counter_ns() - started
+
+
+# Each phase's way of adding rows, and its label. A checkpoint precedes the last.
+_PHASES = {
+    "steady": (_insert, "INSERT"),
+    "copied": (_copy, "COPY"),
+    "checkpointed": (_insert, "INSERT after a checkpoint"),
+}
 
 
 def measure(lab: Lab, data: Dataset) -> Result:
-    batch = min(lab.rows(_BATCH), data.rows // (4 * _ROUNDS))
+    batch = min(lab.rows(_BATCH), data.rows // (2 * len(_PHASES) * _ROUNDS))
     added = batch * _ROUNDS
-    rows = min(lab.rows(_ROWS), data.rows - 2 * added)
-    data = data.head(rows + 2 * added)
+    rows = min(lab.rows(_ROWS), data.rows - len(_PHASES) * added)
+    data = data.head(rows + len(_PHASES) * added)
     tables = {system.name: Table(data, system) for system in lab.systems(data, dense=False)}
     tables[_UNINDEXED] = Table(data, lab.ours, label=_UNINDEXED)
     result: Result = {"rows": rows, "added": added}
@@ -54,23 +67,28 @@ def measure(lab: Lab, data: Dataset) -> Result:
             if name != _UNINDEXED:
                 db.build(table)
         db.session.set(lab.ours.settings)
-        for phase, first in (("steady", rows), ("checkpointed", rows + added)):
+        for done, (phase, (add, _)) in enumerate(_PHASES.items()):
+            if phase == "checkpointed":
+                db.session.run("CHECKPOINT")
             totals = {name: Counter[str]() for name in tables}
-            for start in range(first, first + added, batch):
+            for start in range(rows + done * added, rows + (done + 1) * added, batch):
                 for name, table in tables.items():
-                    totals[name] += _insert(db.session, table, range(start, start + batch))
+                    position = db.session.value("SELECT pg_current_wal_insert_lsn()")
+                    elapsed = add(db.session, table, range(start, start + batch))
+                    totals[name].update(
+                        nanoseconds=elapsed, wal=int(db.session.value(_SINCE, position))
+                    )
             result[phase] = {
                 name: {"rate": added * 1e9 / total["nanoseconds"], "wal": total["wal"] / added}
                 for name, total in totals.items()
             }
-            db.session.run("CHECKPOINT")
     return result
 
 
 def render(results: Results) -> str:
     rows = []
     for name, result in results.items():
-        for phase, label in (("steady", "no"), ("checkpointed", "yes")):
+        for phase, (_, label) in _PHASES.items():
             ours, peer, bare = (result[phase].get(s, {}) for s in (OURS, "pgvector", _UNINDEXED))
             rows.append(
                 [
@@ -83,14 +101,15 @@ def render(results: Results) -> str:
                     md.number(bare["wal"]),
                 ]
             )
-    headers = ["set, rows", "after a checkpoint", "abs, rows/s", "pgvector", "lead"]
+    headers = ["set, rows", "by", "abs, rows/s", "pgvector", "lead"]
     return md.blocks(
         md.prose(
-            """One client inserts a row a transaction into an indexed subset. WAL includes the
-            table's own. After a checkpoint it also includes an image of each page first touched."""
+            f"""One client adds rows to an indexed table: one a transaction, or {_BATCH} by `COPY`.
+            WAL includes the table's own. After a checkpoint it also includes an image of each page
+            first touched."""
         ),
         md.table([*headers, "abs, WAL bytes a row", "pgvector", "lead", "no index"], rows),
     )
 
 
-SECTION = Section("Inserts", measure, render, TWO_SETS)
+SECTION = Section("Inserts", measure, render, ("sift1m", "embed1m", "text"))

@@ -316,6 +316,7 @@ abs_search_start(AbsSearch *search, AbsSearchMode mode, const AbsRule *rule, int
 	search->deferred.count = 0;
 	search->found_count = 0;
 	search->shuns_dead = false;
+	search->goal = -INFINITY;
 	search->dead_met = 0;
 	search->live_met = 0;
 	abs_idset_clear(&search->seen);
@@ -359,6 +360,8 @@ abs_search_run(AbsSearch *search)
 			break;
 		if (sketched && abs_rule_gives_up(&search->rule))
 			return ABS_STOP_MAX_WIDTH;
+		if (search->rule.first.key <= search->goal)
+			return ABS_STOP_GOAL;
 		if (search->impatient && is_among_dead(search))
 			return ABS_STOP_DEAD_NODES;
 		search->store->host->poll();

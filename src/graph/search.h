@@ -26,7 +26,8 @@ typedef enum AbsStop
 	ABS_STOP_RULE,
 	ABS_STOP_MAX_WIDTH,
 	ABS_STOP_EXHAUSTED,
-	ABS_STOP_DEAD_NODES /* see "impatient" */
+	ABS_STOP_DEAD_NODES, /* see "impatient" */
+	ABS_STOP_GOAL		 /* see "goal" */
 } AbsStop;
 
 /* A node that has been scored. */
@@ -67,6 +68,8 @@ typedef struct AbsSearch
 	AbsNodeId *batch;
 	size_t batch_capacity;
 	AbsSearchCounts counts; /* never reset here */
+
+	double goal; /* a run ends once a node has a key this small; a start takes that away */
 
 	/* Dead nodes meet no rule.  If this is set, a run ends once it has met mostly those. */
 	bool impatient;

@@ -98,20 +98,44 @@ found_live_node(const AbsSearch *search)
 	return nearest != NULL && !nearest->dead;
 }
 
+/* A vector that is already there is met early, and needs no neighbours. */
+static bool
+meet_twin(Insertion *insertion, AbsStop *stop)
+{
+	AbsSearch *search = &insertion->linker.search;
+	const AbsQuery *query = search->query;
+	double error = query->error + insertion->code->error;
+
+	search->goal = abs_query_key(query, 4 * error * error, query->norm);
+	*stop = abs_search_run(search);
+	search->goal = -INFINITY;
+	if (*stop != ABS_STOP_GOAL)
+		return false;
+	if (join_twin(insertion))
+		return true;
+	*stop = abs_search_run(search);
+	return false;
+}
+
 /*
+ * Returns false if the row has joined a twin instead.
+ *
  * Between a mass delete and the end of its vacuum nearly every node may be dead.
  * The entry point is not, so a search that tires of the others can fall back on it.
  */
-static void
-find_neighbours(Insertion *insertion, AbsNodeId entry)
+static bool
+find_neighbours(Insertion *insertion)
 {
 	AbsIndex *index = insertion->index;
 	AbsSearch *search = &insertion->linker.search;
+	AbsStop stop;
 
-	abs_link_start(&insertion->linker, 0, entry);
+	abs_link_start(&insertion->linker, 0, abs_route(index, &insertion->linker, 0));
 	abs_longest_seed(index, search);
-	if (abs_search_run(search) != ABS_STOP_DEAD_NODES)
-		return;
+	if (meet_twin(insertion, &stop))
+		return false;
+	if (stop != ABS_STOP_DEAD_NODES)
+		return !join_twin(insertion);
 
 	AbsNodeId anchor = abs_base_node(index, index->meta.entry, index->meta.entry_layer);
 
@@ -121,13 +145,13 @@ find_neighbours(Insertion *insertion, AbsNodeId entry)
 	else
 		abs_search_shun_dead(search, anchor);
 	abs_search_run(search);
+	return !join_twin(insertion);
 }
 
 /* Returns false if there is no live node and the writers' lock is only shared. */
 static bool
 link_row(Insertion *insertion, bool exclusive)
 {
-	static const AbsRule glance = {.kind = ABS_RULE_BEAM, .k = 4};
 	AbsIndex *index = insertion->index;
 	AbsLinker *linker = &insertion->linker;
 	AbsNodeId id = ABS_NO_NODE;
@@ -135,15 +159,7 @@ link_row(Insertion *insertion, bool exclusive)
 	abs_query_set_code(&linker->query, insertion->code);
 	while (id == ABS_NO_NODE)
 	{
-		AbsNodeId entry = abs_route(index, linker, 0);
-
-		/* A narrow search nearly always finds a vector that is already there. */
-		abs_search_start(&linker->search, ABS_SEARCH_LINK, &glance, 0, entry);
-		abs_search_run(&linker->search);
-		if (join_twin(insertion))
-			return true;
-		find_neighbours(insertion, entry);
-		if (join_twin(insertion))
+		if (!find_neighbours(insertion))
 			return true;
 
 		/* The lock keeps what the entry point leads to from being freed. */

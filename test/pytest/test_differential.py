@@ -60,7 +60,9 @@ class Trial:
         pick = self.pick
         options = {"graph": self.graph, "m": pick([2, 4, 16])}
         if self.graph != "navigable":
-            options["precision"] = pick(["auto", "int8", "float32", *["int4"] * (self.metric != "l1")])
+            options["precision"] = pick(
+                ["auto", "int8", "float32", *["int4"] * (self.metric != "l1")]
+            )
             if self.metric != "l1" and pick([False, True]):
                 options["sketch_bits"] = pick([0, 64, 256])
         geometry.create_table(self.db, self.dims, self.kind)

@@ -113,7 +113,9 @@ def test_filter_first_fetches_only_finalists(table):
 
 
 def test_gamma_trades_work_on_short_codes(table):
-    work = [run(table, nearest("topic = 5"), {"abs.gamma": g})[1]["Distances"] for g in (0, 0.1, 99)]
+    work = [
+        run(table, nearest("topic = 5"), {"abs.gamma": g})[1]["Distances"] for g in (0, 0.1, 99)
+    ]
     assert work[0] < work[1] < work[2] == np.sum(TOPIC == 5)
 
 
