@@ -88,7 +88,7 @@ RECIPES = {
     ),
     "embed1m": Recipe(
         Metric.COSINE,
-        "WordLlama embeddings of lines and paragraphs of the GCIDE dictionary, and lines of WordNet",
+        "WordLlama embeddings of lines and paragraphs of the GCIDE dictionary and WordNet",
         lambda: _hold_out(text.model_embeddings(text.lines(1_100_000)), 1_000_000),
     ),
 }

@@ -17,6 +17,9 @@
 #define LEAST_UNITS 0.25
 #define GAMMA_STEP 0.05
 
+/* Beyond this size the unit grows as the fourth root of it.  See the "scale" section. */
+#define LARGE_NODES 200000
+
 /* Nodes that a sketched search visits for each place in its beam. */
 #define UNSKETCHED_FACTOR 6
 
@@ -80,11 +83,15 @@ abs_rule_count(AbsRuleState *state, AbsHost *host, AbsRange range, AbsNodeId id)
  * of its places, so without them it has to be wider.
  */
 size_t
-abs_rule_auto_width(size_t k, double gamma, bool sketched)
+abs_rule_auto_width(size_t k, double gamma, bool sketched, double nodes)
 {
 	double steps = gamma / GAMMA_STEP;
 	double unit =
 		(sketched ? 1 : UNSKETCHED_FACTOR) * (UNIT_PLACES + UNIT_PER_ROOT * sqrt((double) k));
+
+	if (nodes > LARGE_NODES)
+		unit *= sqrt(sqrt(nodes / LARGE_NODES));
+
 	double width = (double) k + unit * (LEAST_UNITS + steps * steps);
 
 	return width < (double) INT32_MAX ? (size_t) width : INT32_MAX;

@@ -44,7 +44,7 @@ extern void abs_rule_reset(AbsRuleState *state, const AbsRule *rule);
 extern void abs_rule_count(AbsRuleState *state, AbsHost *host, AbsRange range, AbsNodeId id);
 
 /* The automatic max_width. */
-extern size_t abs_rule_auto_width(size_t k, double gamma, bool sketched);
+extern size_t abs_rule_auto_width(size_t k, double gamma, bool sketched, double nodes);
 
 /*
  * Misses allowed for each place in the beam beyond the k-th, and places that earn

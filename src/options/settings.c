@@ -129,16 +129,18 @@ abs_settings_get(AbsSettings *settings, Relation index)
 }
 
 AbsRule
-abs_settings_rule(const AbsSettings *settings, size_t k, const AbsLayout *layout)
+abs_settings_rule(const AbsSettings *settings, size_t k, const AbsIndex *index)
 {
+	const AbsLayout *layout = &index->layout;
 	AbsRule rule = {
 		.kind = settings->search, .k = k, .gamma = settings->gamma, .width = settings->beam_width};
 
 	if (settings->max_beam_width >= 0)
 		rule.max_width = settings->max_beam_width;
 	else if (layout->params.kind != ABS_GRAPH_NAVIGABLE)
-		rule.max_width = abs_rule_auto_width(rule.kind == ABS_RULE_HYBRID ? Max(k, rule.width) : k,
-											 rule.gamma, layout->edges.words > 0);
+		rule.max_width =
+			abs_rule_auto_width(rule.kind == ABS_RULE_HYBRID ? Max(k, rule.width) : k, rule.gamma,
+								layout->edges.words > 0, abs_slots_in(layout, index->blocks));
 	return rule;
 }
 

@@ -7,7 +7,7 @@
 
 #include "utils/relcache.h"
 
-#include "storage/format.h"
+#include "storage/index.h"
 
 #define ABS_MAX_GAMMA 1000.0
 
@@ -32,7 +32,7 @@ extern void abs_settings_init(void);
 
 /* "index" may be NULL, to ignore its own gamma. */
 extern void abs_settings_get(AbsSettings *settings, Relation index);
-extern AbsRule abs_settings_rule(const AbsSettings *settings, size_t k, const AbsLayout *layout);
+extern AbsRule abs_settings_rule(const AbsSettings *settings, size_t k, const AbsIndex *index);
 extern const char *abs_search_name(int search);
 
 #endif

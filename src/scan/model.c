@@ -91,7 +91,7 @@ abs_model_init(AbsCostModel *model, const AbsLayout *layout, const AbsSettings *
 		get_tablespace_page_costs(tablespace, &random_page, NULL);
 	*model = (AbsCostModel){.layout = layout,
 							.settings = settings,
-							.rows = Max(pages / layout->span * layout->per_group, 1),
+							.rows = Max(abs_slots_in(layout, pages), 1),
 							.pages = pages,
 							.read_ns = uncached * random_page * abs_ns_per_cost_unit()};
 }
@@ -113,7 +113,8 @@ abs_model_walk(const AbsCostModel *model, double rows)
 	const AbsEdgeFormat *edges = &model->layout->edges;
 	size_t k = (size_t) Min(rows, PG_INT32_MAX);
 	double places = abs_rule_uses_gamma(settings->search)
-						? (double) abs_rule_auto_width(k, settings->gamma, true)
+						? (double) abs_rule_auto_width(k, settings->gamma, true,
+													   abs_slots_in(model->layout, model->pages))
 						: Max(settings->search == ABS_RULE_BEAM ? settings->beam_width : 0, rows);
 	double visits =
 		Min(Max(VISITS_FACTOR * pow(places, VISITS_EXPONENT), LEAST_VISITS), model->rows);

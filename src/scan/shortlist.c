@@ -192,9 +192,7 @@ abs_shortlist_start(AbsQuest *quest, const AbsMatches *matches, AbsTrust trust, 
 	AbsIndex *index = quest->index;
 	Shortlist *list = palloc(sizeof(Shortlist));
 	double deviations = LEAST_DEVIATIONS + DEVIATIONS_PER_GAMMA * quest->request->settings.gamma;
-	double among = matches != NULL
-					   ? matches->found
-					   : (double) index->blocks / index->layout.span * index->layout.per_group;
+	double among = matches != NULL ? matches->found : abs_slots_in(&index->layout, index->blocks);
 	double nominees = Max(MIN_NOMINEES + NOMINEES_PER_ROW * (rows + (double) quest->tried),
 						  LEAST_NOMINATED_SHARE * among);
 

@@ -178,7 +178,7 @@ static AbsRule
 rule_for(const Walk *walk, size_t k)
 {
 	const AbsQuest *quest = walk->way.quest;
-	AbsRule rule = abs_settings_rule(&quest->request->settings, k, &walk->index->layout);
+	AbsRule rule = abs_settings_rule(&quest->request->settings, k, walk->index);
 	double wanted = (double) Max(quest->wanted, MIN_SKETCHED_K);
 
 	if (is_automatic(walk) && (double) k > wanted)
@@ -224,7 +224,7 @@ start_search(Walk *walk, AbsNodeId entry)
 	if (only_scouts(walk))
 		settings.gamma = 0;
 
-	AbsRule rule = abs_settings_rule(&settings, walk->k, &walk->index->layout);
+	AbsRule rule = abs_settings_rule(&settings, walk->k, walk->index);
 
 	abs_search_start(search, is_navigable(walk) ? ABS_SEARCH_CERTAIN : ABS_SEARCH_LIKELY, &rule, 0,
 					 entry);

@@ -258,6 +258,13 @@ abs_slot_block(const AbsLayout *layout, AbsNodeId id)
 	return abs_group_block(layout, id / layout->per_group);
 }
 
+/* About how many slots an index of that size has. */
+static inline double
+abs_slots_in(const AbsLayout *layout, double pages)
+{
+	return pages / layout->span * layout->per_group;
+}
+
 static inline size_t
 abs_slot_offset(const AbsLayout *layout, AbsNodeId id)
 {
