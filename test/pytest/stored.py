@@ -78,13 +78,13 @@ def assert_sound(db, index: Stored) -> None:
             assert _distances(db, index, query, limit, indexed=True) == expected
 
 
-def _make(db, dims: int, rows: int, definition: str, operator: str) -> Stored:
-    """Every kind of row is there, and the last are inserted after the build."""
+def _make(db, dims: int, rows: int, definition: str, operator: str, early: bool = False) -> Stored:
+    """Every kind of row is there. The last are inserted after the build, or all if it is early."""
     vectors = np.random.default_rng(dims).integers(-9, 10, (rows, dims)).astype(np.float32)
     vectors[1:4] = vectors[0]
     vectors[4] = 0
     vectors[5:8] = np.nan
-    built = rows - rows // 5
+    built = 0 if early else rows - rows // 5
     create_table(db, dims)
     insert(db, vectors[:built])
     db.execute(f"CREATE INDEX i ON t USING absgraph {definition}")
@@ -97,13 +97,15 @@ def _make(db, dims: int, rows: int, definition: str, operator: str) -> Stored:
 
 _KINDS = {
     "int8": (100, 80, "(e) WITH (m = 4, precision = int8)", "<->"),
-    "int4": (300, 80, "(e absvector_cosine_ops) WITH (compact)", "<=>"),
+    "int4": (600, 40, "(e absvector_cosine_ops) WITH (compact)", "<=>"),
     "residual_12": (500, 40, "(e absvector_cosine_ops) WITH (m = 4)", "<=>"),
     "residual_16": (3000, 14, "(e) WITH (m = 4, graph = nsg)", "<->"),
     "inner_product": (40, 80, "(e absvector_ip_ops) WITH (m = 4, graph = hnsw)", "<#>"),
     "l1": (70, 80, "(e absvector_l1_ops) WITH (m = 4, graph = efanna)", "<+>"),
     "navigable": (8, 80, "(e) WITH (m = 2, graph = navigable)", "<->"),
     "large": (8200, 12, "(e) WITH (m = 2, precision = int8)", "<->"),
+    "open_nursery": (100, 14, "(e) WITH (m = 4)", "<->", True),
+    "split_tree": (2048, 60, "(e) WITH (m = 2, precision = int4)", "<->", True),
 }
 
 

@@ -16,9 +16,10 @@ def own_server():
         yield server
 
 
-def test_every_code_width_of_version_1_is_kept():
+@pytest.mark.parametrize(("version", "widths"), [(1, {8, 12, 16, 32}), (2, {4, 8, 12, 16, 32})])
+def test_every_code_width_is_kept(version, widths):
     metas = [pages.Meta(bytearray(stored.load(path).image)) for path in FILES]
-    assert {meta.code_bits for meta in metas if meta.version == 1} == {8, 12, 16, 32}
+    assert {meta.code_bits for meta in metas if meta.version == version} == widths
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
