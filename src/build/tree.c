@@ -30,7 +30,7 @@ abs_lay_out_tree(AbsIndex *index)
 	Datum row;
 	bool isnull;
 
-	abs_stream_begin(index, groups);
+	abs_stream_begin(index, groups, ABS_STREAM_MAINTENANCE);
 	for (uint32 group = 0; group < groups; group++)
 	{
 		rows.count = 0;

@@ -26,7 +26,10 @@
 #define SQUARE_ROUNDING 0x1p-7
 #define PRODUCT_ROUNDING 0x1.8p-7
 
-/* A short code is made from a code, which may lie this share of its length from the point. */
+/*
+ * A short code is made from a code, which may lie this share of its length from the point.
+ * With 4 bits that is about 0.11, and varies only with the luck of the rotation.
+ */
 #define CODE_ROUNDING 0.02
 #define NIBBLE_ROUNDING 0.16
 
@@ -138,22 +141,26 @@ abs_short_query_init(AbsShortQuery *prepared, AbsHost *host, const AbsEdgeFormat
 	double perpendicular = length;
 	double rounding = code->bits == 4 ? NIBBLE_ROUNDING : CODE_ROUNDING;
 
-	/* That adds its square to the variance of the signs, which is pi / 2 - 1 at the least. */
+	/* The rounding adds its square to a variance of at least 1/2, and so at most this to its root.
+	 */
 	deviations *= 1 + rounding * rounding;
 
 	/* A node within reach is that near to q, and so is the line through it. */
 	if (code->metric != ABS_METRIC_IP)
 		perpendicular = ABS_MIN(length, sqrt(ABS_MAX(reach, 0)) + rounding * length);
 
-	/* On a sphere the tails are lighter, so fewer deviations leave the same chance. */
+	/*
+	 * The squared margin has a part for the signs, and one for rounding the query to digits.
+	 * The first has the lighter tails of a sphere, so fewer deviations leave the same chance.
+	 */
 	double of_signs =
 		perpendicular * perpendicular * -expm1(-deviations * deviations / (code->padded - 2));
 	double of_digits = deviations * deviations * step * step / 12;
 
 	/*
-	 * Rounding the query adds an error of its own.  The margin is 2 |x| times the root of (n G^2 -
-	 * 1) of_signs + n G^2 of_digits.  That is concave in G, so its tangent at the typical G is
-	 * never below it.
+	 *		margin = 2 |x| sqrt((n G^2 - 1) of_signs + n G^2 of_digits)
+	 *
+	 * That is concave in G, so its tangent at the typical G is never below it.
 	 */
 	double unit = gain_unit(code, format);
 	double typical = TYPICAL_GAIN * unit;

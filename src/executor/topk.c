@@ -315,6 +315,9 @@ read_batch(TopKState *state)
 	if (!abs_rows_gave_up(state->rows))
 		return;
 
+	/* planner/filter.c makes the plain plan a scan of the table, and nothing more. */
+	Assert(IsA(state->plain, SeqScanState) || IsA(state->plain, IndexScanState) ||
+		   IsA(state->plain, BitmapHeapScanState) || IsA(state->plain, TidScanState));
 	abs_ranker_clear(state->ranker);
 	while (row = ExecProcNode(state->plain), !TupIsNull(row))
 	{

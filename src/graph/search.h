@@ -69,7 +69,7 @@ typedef struct AbsSearch
 	size_t batch_capacity;
 	AbsSearchCounts counts; /* never reset here */
 
-	double goal; /* a run ends once a node has a key this small; a start takes that away */
+	double goal; /* a run ends once a node has a key this small.  Each start clears it */
 
 	/* Dead nodes meet no rule.  If this is set, a run ends once it has met mostly those. */
 	bool impatient;

@@ -19,7 +19,7 @@ typedef enum AbsPrecision
 	ABS_PRECISION_FLOAT32
 } AbsPrecision;
 
-/* After the build only gamma is read, and compact for its default.  The metapage has the rest. */
+/* Only gamma is read after the build; the metapage has the rest. */
 typedef struct AbsOptions
 {
 	int32 vl_len_;

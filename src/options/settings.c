@@ -13,6 +13,7 @@
 #include "kernel/kernel.h"
 #include "options/options.h"
 #include "options/settings.h"
+#include "storage/meta.h"
 
 #define DEFAULT_GAMMA 0.09
 
@@ -123,8 +124,15 @@ abs_settings_get(AbsSettings *settings, Relation index)
 	if (gamma_is_set || index == NULL)
 		return;
 	if (abs_options(index)->gamma != ABS_OPTION_UNSET)
+	{
 		settings->gamma = abs_options(index)->gamma;
-	else if (abs_options(index)->compact)
+		return;
+	}
+
+	AbsLayout layout;
+
+	abs_index_layout(index, &layout);
+	if (layout.compact)
 		settings->gamma = COMPACT_GAMMA;
 }
 

@@ -124,6 +124,7 @@ choose_format(const AbsOptions *options, AbsMetric metric, int dims, double spac
 	refuse_metric(options, metric);
 
 	*meta = (AbsMeta){
+		.version = ABS_FORMAT_VERSION,
 		.seed = SEED,
 		.alpha = options->graph == ABS_GRAPH_VAMANA ? DEFAULT_VAMANA_ALPHA : 1,
 		.dims = dims,
@@ -131,6 +132,7 @@ choose_format(const AbsOptions *options, AbsMetric metric, int dims, double spac
 			auto_sketch ? least_sketch_bits(dims, options->compact) : Max(options->sketch_bits, 0),
 		.m = m,
 		.ef_construction = Max(default_beam_width(dims, navigable), 2 * m),
+		.flags = options->compact ? ABS_META_COMPACT : 0,
 		.metric = metric,
 		.graph = options->graph,
 		.code_bits = least_code_bits(options, metric, dims, spacing),

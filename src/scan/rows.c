@@ -474,7 +474,7 @@ abs_rows_gave_up(const AbsRows *rows)
 	return rows->quest.stats.way == ABS_WAY_PLAIN;
 }
 
-/* The tree lacks the rows of lists, and knows a HOT chain only by its first version. */
+/* The rows of lists are not in the tree, nor a HOT chain's later versions.  They get no bounds. */
 AbsBounds
 abs_rows_look_up(AbsRows *rows, const ItemPointerData *row)
 {

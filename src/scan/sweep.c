@@ -102,7 +102,7 @@ make_pass(void *context)
 
 	/* For pages that are in the buffers, hints are faster than a stream. */
 	if (index->strategy != NULL || index->store.waits)
-		abs_stream_begin(index, groups);
+		abs_stream_begin(index, groups, ABS_STREAM_QUERY);
 	for (uint32 group = 0; group < groups; group++)
 	{
 		CHECK_FOR_INTERRUPTS();

@@ -112,6 +112,8 @@ run_search(Walk *walk)
 	AbsSearch *search = &walk->search;
 	AbsStop stop = abs_search_run(search);
 
+	/* The other stops are for inserts. */
+	Assert(stop < lengthof(reasons));
 	stats->stop_reason = reasons[stop];
 	stats->distances += (int64) search->counts.distances;
 	stats->estimates += (int64) search->counts.estimates;

@@ -24,7 +24,8 @@ fields_are_valid(const AbsMeta *meta)
 		meta->ef_construction > ABS_MAX_EF_CONSTRUCTION || !(meta->alpha >= 1 && meta->alpha <= 2))
 		return false;
 	if (meta->code_bits != 32 &&
-		(meta->code_bits % 4 != 0 || meta->code_bits < 4 || meta->code_bits > 16))
+		(meta->code_bits % 4 != 0 || meta->code_bits < (meta->version >= 2 ? 4 : 8) ||
+		 meta->code_bits > 16))
 		return false;
 	if (meta->sketch_bits % ABS_SKETCH_WORD_BITS != 0 ||
 		meta->sketch_bits > ABS_MAX_SKETCH_WORDS * ABS_SKETCH_WORD_BITS ||
@@ -73,6 +74,7 @@ abs_layout_init(AbsLayout *layout, const AbsMeta *meta)
 	bool navigable = meta->graph == ABS_GRAPH_NAVIGABLE;
 
 	layout->params = (AbsGraphParams){meta->graph, meta->m, meta->ef_construction, meta->alpha};
+	layout->compact = (meta->flags & ABS_META_COMPACT) != 0;
 	abs_code_format(&layout->code, meta->metric, meta->dims, meta->code_bits, meta->sketch_bits);
 	abs_edge_format(&layout->edges, meta->metric, layout->code.sketch_words, 2 * meta->m);
 	layout->edges_offset = sizeof(AbsSlot) + (navigable ? sizeof(AbsNodeId) : 0);

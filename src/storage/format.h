@@ -43,6 +43,7 @@
 #define ABS_META_HAS_CENTRE 0x1
 #define ABS_META_HAS_EXTREME 0x2 /* ABS_LIST_EXTREME may have rows */
 #define ABS_META_TIDY 0x4		 /* no row has been removed since the last complete vacuum */
+#define ABS_META_COMPACT 0x8	 /* fixed by the build */
 
 /* A shared slot's cells all hold 4, 16 or 64 rows. */
 #define ABS_CELL_CLASSES 3
@@ -179,6 +180,7 @@ typedef struct AbsBranch
 typedef struct AbsLayout
 {
 	AbsGraphParams params;
+	bool compact;
 	AbsCodeFormat code;
 	AbsEdgeFormat edges;
 	size_t edges_offset;

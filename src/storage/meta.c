@@ -233,7 +233,7 @@ abs_index_plan(Relation rel, const AbsMeta *meta, const float *centre)
 	index->meta.version = ABS_FORMAT_VERSION;
 	index->meta.entry = ABS_NO_NODE;
 	index->meta.pending = ABS_NO_NODE;
-	index->meta.flags = ABS_META_TIDY;
+	index->meta.flags |= ABS_META_TIDY;
 	for (int i = 0; i < ABS_CELL_CLASSES; i++)
 		index->meta.open_shared[i] = ABS_NO_NODE;
 	index->building = true;

@@ -160,7 +160,7 @@ abs_visit_slots(AbsIndex *index, AbsSlotVisitor visit, void *context)
 	AbsSlot *headers = abs_alloc(abs_index_host(index), layout->per_group, sizeof(AbsSlot));
 	uint32 groups = abs_group_count(index);
 
-	abs_stream_begin(index, groups);
+	abs_stream_begin(index, groups, ABS_STREAM_MAINTENANCE);
 	for (uint32 group = 0; group < groups; group++)
 	{
 		AbsNodeId first = group * layout->per_group;

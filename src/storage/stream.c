@@ -34,14 +34,16 @@ announce_block(ReadStream *pages, void *context, void *unused)
 }
 
 void
-abs_stream_begin(AbsIndex *index, uint32 groups)
+abs_stream_begin(AbsIndex *index, uint32 groups, AbsStreamKind kind)
 {
 	AbsStream *stream = palloc(sizeof(AbsStream));
 
-	Assert(index->stream == NULL);
+	if (index->stream != NULL)
+		elog(ERROR, "passes over an index cannot be nested");
 	*stream = (AbsStream){.layout = &index->layout, .groups = groups};
-	stream->pages = read_stream_begin_relation(READ_STREAM_DEFAULT, index->strategy, index->rel,
-											   MAIN_FORKNUM, announce_block, stream, 0);
+	stream->pages = read_stream_begin_relation(
+		kind == ABS_STREAM_QUERY ? READ_STREAM_DEFAULT : READ_STREAM_MAINTENANCE, index->strategy,
+		index->rel, MAIN_FORKNUM, announce_block, stream, 0);
 	index->stream = stream;
 }
 
@@ -72,7 +74,7 @@ abs_stream_end(AbsIndex *index)
 #else
 
 void
-abs_stream_begin(AbsIndex *index, uint32 groups)
+abs_stream_begin(AbsIndex *index, uint32 groups, AbsStreamKind kind)
 {
 }
 

@@ -7,8 +7,18 @@
 
 #include "storage/index.h"
 
-/* Announces that abs_group_read() will be called for so many groups in turn, from the first. */
-extern void abs_stream_begin(AbsIndex *index, uint32 groups);
+/* Which setting limits the reads in flight. */
+typedef enum AbsStreamKind
+{
+	ABS_STREAM_QUERY,
+	ABS_STREAM_MAINTENANCE
+} AbsStreamKind;
+
+/*
+ * Announces that abs_group_read() will be called for so many groups in turn, from the
+ * first.  An open index has one stream at a time.
+ */
+extern void abs_stream_begin(AbsIndex *index, uint32 groups, AbsStreamKind kind);
 
 /* Makes the group's page the one that the index has pinned, if it is the next of a stream. */
 extern void abs_stream_take(AbsIndex *index, uint32 group);

@@ -281,7 +281,7 @@ advertise_room(AbsIndex *index)
 	uint32 groups = abs_group_count(index);
 	BlockNumber empty = 0;
 
-	abs_stream_begin(index, groups);
+	abs_stream_begin(index, groups, ABS_STREAM_MAINTENANCE);
 	for (uint32 group = 0; group < groups; group++)
 	{
 		uint32 used;

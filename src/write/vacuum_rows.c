@@ -80,7 +80,7 @@ abs_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 	uint32 groups = abs_group_count(index);
 
 	vacuum.stats->num_index_tuples = 0;
-	abs_stream_begin(index, groups);
+	abs_stream_begin(index, groups, ABS_STREAM_MAINTENANCE);
 	for (uint32 group = 0; group < groups; group++)
 	{
 		uint32 used;

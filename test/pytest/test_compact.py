@@ -1,10 +1,12 @@
 """`compact = true` makes a small index, which keeps every promise."""
 
+import re
+
 import geometry
 import numpy as np
 import pytest
 from geometry import GRAPHS, OPERATORS, literal
-from oracle import check_modes, check_nearest, recall
+from oracle import WITH_INDEX, check_modes, check_nearest, recall, settings
 
 ROWS = 2100  # enough for a batch build
 
@@ -16,6 +18,13 @@ def draw(dims, count):
 
 def info(db, columns):
     return db.execute(f"SELECT {columns} FROM abs_index_info('t_graph')").fetchone()
+
+
+def gamma(db):
+    query = "SELECT id FROM t ORDER BY e <-> (SELECT e FROM t LIMIT 1) LIMIT 1"
+    with settings(db, WITH_INDEX):
+        text = str(db.execute(f"EXPLAIN ANALYZE {query}").fetchall())
+    return float(re.search(r"Gamma: ([\d.]+)", text)[1])
 
 
 @pytest.mark.parametrize(
@@ -74,6 +83,7 @@ def test_close_vectors_get_finer_codes(db):
 def test_takes_effect_at_reindex(db):
     geometry.build(db, draw(384, 130)[0])
     db.execute("ALTER INDEX t_graph SET (compact)")
-    assert info(db, "m") == (16,)
+    assert (info(db, "m"), gamma(db)) == ((16,), 0.09)
     db.execute("REINDEX INDEX t_graph")
-    assert info(db, "m, code_bits") == (8, 4)
+    db.execute("ALTER INDEX t_graph RESET (compact)")
+    assert (info(db, "m, code_bits"), gamma(db)) == ((8, 4), 0.14)
