@@ -143,7 +143,8 @@ suite_tap() {
 
 # Adds to the log. Status 5 means that nothing was selected, which is for the total to judge.
 run_pytest() {
-	"$venv/bin/python" -m pytest -q -rA --no-fold-skipped --show-capture=no "$@" test bench 2>&1 |
+	"$venv/bin/python" -m pytest -q -rA --no-fold-skipped --show-capture=no \
+		--numprocesses=auto --maxprocesses=4 --dist=loadfile "$@" test bench 2>&1 |
 		tee -a "$log" | grep --line-buffered -v '^PASSED ' || [[ ${PIPESTATUS[0]} == [05] ]]
 }
 
