@@ -31,7 +31,7 @@
  * With 4 bits that is about 0.11, and varies only with the luck of the rotation.
  */
 #define CODE_ROUNDING 0.02
-#define NIBBLE_ROUNDING 0.16
+#define NIBBLE_ROUNDING 0.2
 
 /* Covers lengths so small that a code or a bfloat16 loses them. */
 #define UNDERFLOW_LENGTH 0x1p-116
@@ -83,12 +83,19 @@ abs_short_make(AbsCodec *codec, const AbsEdgeFormat *format, const AbsCode *code
 	memcpy(head, point, n * sizeof(float));
 	memset(head + n, 0, (format->words * ABS_SKETCH_WORD_BITS - n) * sizeof(float));
 
-	double length = sqrt(abs_kernel->dot(point, point, code_format->padded));
+	double squares = abs_kernel->dot(point, point, code_format->padded);
 	double along = abs_kernel->sketch(head, format->words, out->sketch);
+
+	/*
+	 * The error of 4 bits is perpendicular to the point, so the point's own length follows.
+	 * The gain then grows by just what that error adds to the variance.
+	 */
+	double error = code_format->bits == 4 ? code->error : 0;
+	double length = sqrt(ABS_MAX(squares - error * error, 0));
 
 	out->length = abs_to_bfloat16(length);
 	out->norm = abs_to_bfloat16(abs_code_norm(code_format, code));
-	out->gain = abs_round_gain(length / along / gain_unit(code_format, format));
+	out->gain = abs_round_gain(squares / length / along / gain_unit(code_format, format));
 }
 
 /*
@@ -141,10 +148,6 @@ abs_short_query_init(AbsShortQuery *prepared, AbsHost *host, const AbsEdgeFormat
 	double perpendicular = length;
 	double rounding = code->bits == 4 ? NIBBLE_ROUNDING : CODE_ROUNDING;
 
-	/* The rounding adds its square to a variance of at least 1/2, and so at most this to its root.
-	 */
-	deviations *= 1 + rounding * rounding;
-
 	/* A node within reach is that near to q, and so is the line through it. */
 	if (code->metric != ABS_METRIC_IP)
 		perpendicular = ABS_MIN(length, sqrt(ABS_MAX(reach, 0)) + rounding * length);
@@ -171,10 +174,10 @@ abs_short_query_init(AbsShortQuery *prepared, AbsHost *host, const AbsEdgeFormat
 	prepared->terms.base = squares * (1 - query->relative_slack) - query->absolute_slack -
 						   UNDERFLOW_LENGTH * (length + UNDERFLOW_LENGTH);
 
-	/* Of a code's rounding, only a share lies along it.  With 4 bits, none does. */
-	double along = code->bits == 4 ? 0 : ABS_MIN(1, deviations / sqrt(code->padded));
-
-	prepared->terms.kept = 1 - SQUARE_ROUNDING - rounding * (rounding + 2 * along);
+	/* Of a code's rounding, only the share that lies along it changes its length. */
+	prepared->terms.kept =
+		1 - SQUARE_ROUNDING -
+		CODE_ROUNDING * (CODE_ROUNDING + 2 * ABS_MIN(1, deviations / sqrt(code->padded)));
 	prepared->terms.unit = -4 * step * unit;
 	prepared->terms.spread = 2 * unit * (step * magnitudes + slope / root);
 	prepared->terms.slack = 2 * length * PRODUCT_ROUNDING + UNDERFLOW_LENGTH - 2 * of_signs / root;
