@@ -142,10 +142,12 @@ class Server:
         os.kill(postmaster, signal.SIGSTOP)
         os.waitid(os.P_PID, postmaster, os.WSTOPPED)
         children = []
-        for stat in Path("/proc").glob("[0-9]*/stat"):
+        for process in filter(str.isdigit, os.listdir("/proc")):
+            # Any other process may end while it is being looked at.
             with suppress(OSError):
-                if int(stat.read_text().rpartition(") ")[2].split()[1]) == postmaster:
-                    children.append(int(stat.parent.name))
+                stat = Path(f"/proc/{process}/stat").read_bytes()
+                if stat.rpartition(b") ")[2].split()[1:2] == [b"%d" % postmaster]:
+                    children.append(int(process))
         for pid in [*children, postmaster]:
             os.kill(pid, signal.SIGKILL)
         self._process.wait()
