@@ -23,17 +23,25 @@
 #include "planner/appetite.h"
 #include "planner/score.h"
 
-/* The planner answers min() with an ORDER BY and LIMIT 1, known only by its column's name. */
+/*
+ * The planner answers min() with an ORDER BY and LIMIT 1.  No other subquery is planned
+ * after its parent has a target list, and before that has its relations.
+ */
 static bool
 stands_for_aggregate(PlannerInfo *root)
 {
-	if (root->parent_root == NULL || !root->parent_root->parse->hasAggs ||
-		list_length(root->processed_tlist) != 1)
-		return false;
+	const PlannerInfo *parent = root->parent_root;
 
-	const char *name = linitial_node(TargetEntry, root->processed_tlist)->resname;
+	return parent != NULL && parent->parse->hasAggs && parent->processed_tlist != NIL &&
+		   parent->simple_rel_array == NULL;
+}
 
-	return name != NULL && strcmp(name, "agg_target") == 0;
+/* That LIMIT inherits the query's own WITH TIES, and would then give every row. */
+void
+abs_mend_aggregate_limit(PlannerInfo *root)
+{
+	if (stands_for_aggregate(root))
+		root->parse->limitOption = LIMIT_OPTION_COUNT;
 }
 
 /* An order that the planner wants for its own ends, as for a UNION, licenses nothing. */
@@ -107,8 +115,7 @@ rankings_of(PlannerInfo *root)
 	return functions;
 }
 
-/* Appends a query's OFFSET, and puts its LIMIT first.  Returns false if one cannot be read early.
- */
+/* Appends a query's OFFSET, and puts its LIMIT first.  False if one cannot be read early. */
 static bool
 take_limit(const Query *query, AbsAppetite *appetite)
 {
@@ -302,6 +309,10 @@ find_kind(PlannerInfo *root, RelOptInfo *rel, bool by_score, AbsAppetite *appeti
 		return ABS_WANTS_EVERY_ROW;
 
 	AbsAppetiteKind kind = follow_rows(root, appetite);
+
+	/* No join node can tell how many rows will be dropped, and joins make late rows common. */
+	if (kind == ABS_WANTS_STREAM && appetite->limit != NIL && !is_only_relation(root))
+		return ABS_WANTS_EXACT;
 
 	/* Ties of a score are for the nodes above to find, and they would ask a join for too many. */
 	if (kind == ABS_WANTS_LIMIT && by_score && appetite->needs_ties)

@@ -30,4 +30,7 @@ typedef struct AbsAppetite
  */
 extern AbsAppetite abs_find_appetite(PlannerInfo *root, RelOptInfo *rel, bool by_score);
 
+/* Avoids an error of PostgreSQL's that any index on the argument of min() would bring out. */
+extern void abs_mend_aggregate_limit(PlannerInfo *root);
+
 #endif

@@ -351,6 +351,11 @@ add_topk_paths(PlannerInfo *root, RelOptInfo *rel, Index rti, RangeTblEntry *rte
 
 	if (previous_hook != NULL)
 		previous_hook(root, rel, rti, rte);
+	foreach (cell, rel->indexlist)
+	{
+		if (is_absgraph(lfirst(cell)))
+			abs_mend_aggregate_limit(root);
+	}
 	if (!abs_enable_topk || root->query_pathkeys == NIL || rte->rtekind != RTE_RELATION ||
 		rte->inh || rte->tablesample != NULL || IS_DUMMY_REL(rel) ||
 		!bms_is_empty(rel->lateral_relids))

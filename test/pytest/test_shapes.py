@@ -92,6 +92,9 @@ UNORDERED = {
 # Whatever the settings, these promise every row or an exact value.
 NEVER_APPROXIMATE = {
     "min": "SELECT n, (SELECT min(e <-> q) FROM t) FROM u",
+    "min with ties": f"SELECT min({D}) FROM t ORDER BY 1 FETCH FIRST 5 ROWS WITH TIES",
+    "join for update": "SELECT t.id FROM t WHERE id IN (SELECT n * 100 FROM u) "
+    f"ORDER BY {D} LIMIT 20 FOR UPDATE OF t",
     "group": f"SELECT {D}, count(*) FROM t GROUP BY 1 ORDER BY 1 LIMIT 2000",
     "count of a subquery": f"SELECT count(*) FROM ({NEAREST} ORDER BY 2) s",
     "any": "SELECT count(*) FROM generate_series(0, 2499) i "
