@@ -101,4 +101,4 @@ def recall(db, vectors, queries, metric="l2", ids=None, where="true", k=10):
             found = [place[id] for (id,) in db.execute(query, [geometry.literal(vector)])]
             assert len(set(found)) == k
             hits += np.sum(truth[found] <= np.partition(truth, k - 1)[k - 1])
-    return hits / (k * len(queries))
+    return float(hits / (k * len(queries)))

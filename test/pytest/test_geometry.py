@@ -37,7 +37,7 @@ def split(points):
 @pytest.fixture
 def expect(record_property):
     def expect_recall(value):
-        record_property("recall", round(value, 3))
+        record_property("recall", round(float(value), 3))
         assert value >= TARGET
 
     return expect_recall
