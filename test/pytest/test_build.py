@@ -56,7 +56,7 @@ def said(messages, pattern):
 
 def assert_good(table):
     table.assert_sound()
-    assert table.value(f"SELECT recall FROM abs_recall('{table.index}', 10, 50)") >= 0.97
+    assert table.value(f"SELECT recall FROM abs_recall('{table.index}', 10, 300)") >= 0.97
 
 
 @pytest.mark.parametrize(
