@@ -21,6 +21,12 @@
 #define FIRST_WALKS 3.0
 
 /*
+ * A pass over all short codes is the first way only if it seems to cost less than this
+ * share of a walk.  Check it by the benchmark's "queries" section, at k = 100.
+ */
+#define FIRST_PASS_SHARE 0.3
+
+/*
  * Shares of the best way's cost that are staked on a rival whose own is unknown.  The
  * lesser is for when the signs are against it: some rows have passed.
  */
@@ -237,7 +243,8 @@ consider_all_rows(Review *review)
 			 1);
 	if (chooser->trust != ABS_TRUST_NONE && !sweeping)
 		consider(review, ABS_WAY_SHORT_CODES,
-				 shortlist_work(review, ABS_WAY_SHORT_CODES, rows, model->rows), 1);
+				 shortlist_work(review, ABS_WAY_SHORT_CODES, rows, model->rows),
+				 chooser->changes == 0 ? FIRST_PASS_SHARE : 1);
 }
 
 /* What it would cost to collect so many matches, and to finish by the better way for them. */
