@@ -21,7 +21,7 @@
 #define FIRST_WALKS 3.0
 
 /*
- * A pass over all short codes is the first way only if it seems to cost less than this
+ * A pass over all rows is the first way only if it seems to cost less than this
  * share of a walk.  Check it by the benchmark's "queries" section, at k = 100.
  */
 #define FIRST_PASS_SHARE 0.3
@@ -231,10 +231,12 @@ consider_all_rows(Review *review)
 	const AbsChooser *chooser = review->chooser;
 	const AbsCostModel *model = review->model;
 	double rows = review->rows;
+	bool may_skip_walk = chooser->changes == 0 && !abs_starts_with_walk(chooser);
 	bool sweeping = abs_is_under_way(chooser, ABS_WAY_SWEEP);
 
 	if (chooser->changes == 0 || abs_is_under_way(chooser, ABS_WAY_WALK))
-		consider(review, ABS_WAY_WALK, work_left(review, walk_work(review), no_work, rows), 1);
+		consider(review, ABS_WAY_WALK, work_left(review, walk_work(review), no_work, rows),
+				 may_skip_walk ? 1 / FIRST_PASS_SHARE : 1);
 	if (abs_starts_with_walk(chooser))
 		return;
 	consider(review, ABS_WAY_SWEEP,
@@ -243,8 +245,7 @@ consider_all_rows(Review *review)
 			 1);
 	if (chooser->trust != ABS_TRUST_NONE && !sweeping)
 		consider(review, ABS_WAY_SHORT_CODES,
-				 shortlist_work(review, ABS_WAY_SHORT_CODES, rows, model->rows),
-				 chooser->changes == 0 ? FIRST_PASS_SHARE : 1);
+				 shortlist_work(review, ABS_WAY_SHORT_CODES, rows, model->rows), 1);
 }
 
 /* What it would cost to collect so many matches, and to finish by the better way for them. */
