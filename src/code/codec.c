@@ -46,7 +46,7 @@ abs_codec_init(AbsCodec *codec, AbsHost *host, const AbsCodeFormat *format, cons
 	codec->format = *format;
 	codec->centre = centre;
 	codec->factors = factors;
-	codec->noise = ABS_MIN(1, (format->bits == 4 ? NIBBLE_DEVIATIONS : LIKELY_DEVIATIONS) /
+	codec->noise = ABS_MIN(1, (abs_has_nibbles(format) ? NIBBLE_DEVIATIONS : LIKELY_DEVIATIONS) /
 								  sqrt(format->padded));
 	codec->scratch[0] = abs_alloc(host, format->padded, 2 * (sizeof(float) + sizeof(int8_t)));
 	codec->scratch[1] = codec->scratch[0] + format->padded;
@@ -218,7 +218,7 @@ abs_encode_point(AbsCodec *codec, const float *point, double error, double norm,
 
 	const int8_t *digits = body;
 
-	if (format->bits == 4)
+	if (abs_has_nibbles(format))
 		digits = encode_nibbles(codec, point, code);
 	else
 		code->step = abs_kernel->quantize(point, format->padded, INT8_MAX, body);
@@ -246,7 +246,7 @@ first_digits(const AbsCodeFormat *format, const AbsCode *code, int first, int n,
 {
 	const uint8_t *body = abs_code_body(format, code);
 
-	if (format->bits == 4)
+	if (abs_has_nibbles(format))
 		return unpack_nibbles(body + first / 2, n, 2, ABS_NIBBLE_LIMIT, room);
 	return (const int8_t *) body + first;
 }

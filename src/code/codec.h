@@ -123,6 +123,13 @@ abs_body_bits(const AbsCodeFormat *format)
 	return format->bits == 12 || format->bits == 16 ? 8 : format->bits;
 }
 
+/* Such a code's error is large, and is made perpendicular to its point. */
+static inline bool
+abs_has_nibbles(const AbsCodeFormat *format)
+{
+	return format->bits == 4;
+}
+
 static inline bool
 abs_has_residual(const AbsCodeFormat *format)
 {

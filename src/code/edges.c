@@ -12,8 +12,6 @@
  */
 #include "code/edges.h"
 
-#include "kernel/kernel.h"
-
 #include <math.h>
 
 /* Inner product: a node this many times the query's norm gives its neighbours the last key. */

@@ -9,9 +9,9 @@
 #define ABS_EDGES_H
 
 #include "code/query.h"
+#include "kernel/kernel.h"
 
 #define ABS_MAX_DEGREE 200
-#define ABS_MAX_SKETCH_WORDS 32
 
 /* A gain is about 1.25, and is stored in this many parts. */
 #define ABS_GAIN_PARTS 64
@@ -60,26 +60,6 @@ extern double abs_edge_gap(const AbsEdgeFormat *format, const AbsEdge *a, const 
 extern void abs_edges_estimate(const AbsEdgeFormat *format, const void *block, int degree,
 							   const AbsQuery *query, const AbsCode *code, double distance,
 							   double *keys);
-
-static inline uint16_t
-abs_to_bfloat16(double value)
-{
-	float single = (float) value;
-	uint32_t bits;
-
-	memcpy(&bits, &single, sizeof(bits));
-	return (uint16_t) ((bits + 0x8000) >> 16);
-}
-
-static inline float
-abs_from_bfloat16(uint16_t half)
-{
-	uint32_t bits = (uint32_t) half << 16;
-	float single;
-
-	memcpy(&single, &bits, sizeof(single));
-	return single;
-}
 
 /* "parts" is in 1 / ABS_GAIN_PARTS, and may be NaN. */
 static inline uint8_t

@@ -150,7 +150,7 @@ body_dot(const AbsQuery *query, const void *body)
 {
 	const AbsCodeFormat *format = &query->codec->format;
 
-	if (format->bits == 4)
+	if (abs_has_nibbles(format))
 		return 2 * abs_kernel->dot_i16_u4(query->fixed, body, format->padded) -
 			   ABS_NIBBLE_LIMIT * query->sum;
 	return abs_kernel->dot_i16_i8(query->fixed, body, format->padded);
@@ -223,7 +223,7 @@ abs_query_likely(const AbsQuery *query, const AbsScore *score)
 
 	if (query->codec->format.metric == ABS_METRIC_L1)
 		bias = across - spread;
-	else if (query->codec->format.bits == 4)
+	else if (abs_has_nibbles(&query->codec->format))
 		return (AbsRange){key - spread - bias, key + spread - bias};
 	return (AbsRange){key - spread - bias, key + spread};
 }

@@ -36,6 +36,10 @@
 /* Covers lengths so small that a code or a bfloat16 loses them. */
 #define UNDERFLOW_LENGTH 0x1p-116
 
+/* Far more than the screen's floats can lose; and the limits for which they cannot overflow. */
+#define SCREEN_ROUNDING 0x1p-14
+#define SCREEN_RANGE 0x1p100
+
 _Static_assert(4 * ABS_SKETCH_QUERY_LIMIT <= ABS_TABLE_LIMIT, "a table sums four digits");
 
 int
@@ -90,7 +94,7 @@ abs_short_make(AbsCodec *codec, const AbsEdgeFormat *format, const AbsCode *code
 	 * The error of 4 bits is perpendicular to the point, so the point's own length follows.
 	 * The gain then grows by just what that error adds to the variance.
 	 */
-	double error = code_format->bits == 4 ? code->error : 0;
+	double error = abs_has_nibbles(code_format) ? code->error : 0;
 	double length = sqrt(ABS_MAX(squares - error * error, 0));
 
 	out->length = abs_to_bfloat16(length);
@@ -130,6 +134,23 @@ make_tables(const int8_t *digits, int words, uint8_t *tables)
 	return total;
 }
 
+/*
+ * In units of the query's length, a float holds whatever is near it.  The screen errs toward
+ * letting a code pass: by its rounding, and so that a norm has no need of UNDERFLOW_LENGTH.
+ */
+static AbsScreen
+make_screen(const AbsShortQuery *prepared, double length)
+{
+	float scale = (float) (1 / ABS_MAX(length, UNDERFLOW_LENGTH / SCREEN_ROUNDING));
+
+	return (AbsScreen){.scale = scale,
+					   .norm_scale = (float) (scale * (1 + SQUARE_ROUNDING)),
+					   .kept = (float) (prepared->kept - SCREEN_ROUNDING),
+					   .unit = (float) (prepared->unit * scale),
+					   .spread = (float) (prepared->spread * scale),
+					   .slack = (float) (prepared->slack * scale)};
+}
+
 void
 abs_short_query_init(AbsShortQuery *prepared, AbsHost *host, const AbsEdgeFormat *format,
 					 const AbsQuery *query, double deviations, double reach)
@@ -146,7 +167,7 @@ abs_short_query_init(AbsShortQuery *prepared, AbsHost *host, const AbsEdgeFormat
 	int magnitudes = make_tables(digits, format->words, prepared->tables);
 	double length = sqrt(abs_kernel->dot(query->point, query->point, code->padded));
 	double perpendicular = length;
-	double rounding = code->bits == 4 ? NIBBLE_ROUNDING : CODE_ROUNDING;
+	double rounding = abs_has_nibbles(code) ? NIBBLE_ROUNDING : CODE_ROUNDING;
 
 	/* A node within reach is that near to q, and so is the line through it. */
 	if (code->metric != ABS_METRIC_IP)
@@ -171,40 +192,62 @@ abs_short_query_init(AbsShortQuery *prepared, AbsHost *host, const AbsEdgeFormat
 	double root = sqrt(slope * typical - of_signs);
 	double squares = length * length + query->norm * query->norm * format->has_norms;
 
-	prepared->terms.base = squares * (1 - query->relative_slack) - query->absolute_slack -
-						   UNDERFLOW_LENGTH * (length + UNDERFLOW_LENGTH);
+	prepared->base = squares * (1 - query->relative_slack) - query->absolute_slack -
+					 UNDERFLOW_LENGTH * (length + UNDERFLOW_LENGTH);
 
 	/* Of a code's rounding, only the share that lies along it changes its length. */
-	prepared->terms.kept =
+	prepared->kept =
 		1 - SQUARE_ROUNDING -
 		CODE_ROUNDING * (CODE_ROUNDING + 2 * ABS_MIN(1, deviations / sqrt(code->padded)));
-	prepared->terms.unit = -4 * step * unit;
-	prepared->terms.spread = 2 * unit * (step * magnitudes + slope / root);
-	prepared->terms.slack = 2 * length * PRODUCT_ROUNDING + UNDERFLOW_LENGTH - 2 * of_signs / root;
+	prepared->unit = -4 * step * unit;
+	prepared->spread = 2 * unit * (step * magnitudes + slope / root);
+	prepared->slack = 2 * length * PRODUCT_ROUNDING + UNDERFLOW_LENGTH - 2 * of_signs / root;
+	prepared->screen = make_screen(prepared, sqrt(squares));
 }
 
 uint64_t
-abs_short_estimate(const AbsShortQuery *prepared, const void *block, int first, int count,
-				   double most, double *keys)
+abs_short_estimate(const AbsShortQuery *prepared, const void *block, const void *next_block,
+				   int first, int count, double most, double *keys)
 {
 	const AbsEdgeFormat *format = prepared->format;
 	const uint8_t *bytes = block;
-	const uint16_t *norms = (const uint16_t *) (bytes + format->norms_offset) + first;
+	const uint8_t *next = next_block;
+	size_t start = sizeof(uint64_t) * format->words * first;
+	AbsShortFactors factors = {
+		.lengths = (const uint16_t *) (bytes + format->lengths_offset) + first,
+		.norms =
+			format->has_norms ? (const uint16_t *) (bytes + format->norms_offset) + first : NULL,
+		.gains = bytes + format->gains_offset + first};
+	AbsScreen screen = prepared->screen;
+	double limit = (most - prepared->base) * screen.scale * screen.scale;
 	uint16_t sums[ABS_SHORT_BATCH];
+	uint64_t near = 0;
+
+	abs_prefetch(next + format->lengths_offset + first * sizeof(uint16_t),
+				 count * sizeof(uint16_t));
+	abs_prefetch(next + format->gains_offset + first, count);
 
 	/* The ids follow the last sketch, so the kernel may read beyond it. */
-	abs_kernel->short_sums(prepared->tables, bytes + sizeof(uint64_t) * format->words * first,
-						   format->words, count, sums);
+	abs_kernel->short_sums(prepared->tables, bytes + start, format->words, count, next + start,
+						   sums);
+	screen.limit = fabs(limit) < SCREEN_RANGE
+					   ? (float) (limit + SCREEN_ROUNDING * (1 + fabs(limit)))
+					   : INFINITY;
 
-	uint64_t near = abs_kernel->short_keys(
-		&prepared->terms, sums, (const uint16_t *) (bytes + format->lengths_offset) + first,
-		bytes + format->gains_offset + first, count, most, keys);
-
-	for (int i = 0; format->has_norms && i < count; i++)
+	for (uint64_t left = abs_kernel->short_screen(&screen, &factors, sums, count); left != 0;
+		 left &= left - 1)
 	{
-		double norm = abs_from_bfloat16(norms[i]) + UNDERFLOW_LENGTH;
+		int i = __builtin_ctzll(left);
+		double length = abs_from_bfloat16(factors.lengths[i]);
+		double along = factors.gains[i] * (prepared->unit * sums[i] + prepared->spread);
 
-		keys[i] -= norm * norm * (1 + SQUARE_ROUNDING);
+		keys[i] = prepared->base + length * (length * prepared->kept - along - prepared->slack);
+		if (factors.norms != NULL)
+		{
+			double norm = abs_from_bfloat16(factors.norms[i]) + UNDERFLOW_LENGTH;
+
+			keys[i] -= norm * norm * (1 + SQUARE_ROUNDING);
+		}
 		near |= (uint64_t) (keys[i] <= most) << i;
 	}
 	return near;

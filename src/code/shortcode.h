@@ -6,7 +6,6 @@
 #define ABS_CODE_SHORTCODE_H
 
 #include "code/edges.h"
-#include "kernel/kernel.h"
 
 /*
  * A short code is the sketch of an edge from the centre to the node, so it is
@@ -19,7 +18,15 @@ typedef struct AbsShortQuery
 {
 	const AbsEdgeFormat *format;
 	uint8_t *tables;
-	AbsKeyTerms terms;
+
+	/* key = base + length * (length * kept - gain * (unit * sum + spread) - slack) */
+	double base;
+	double kept;
+	double unit;
+	double spread;
+	double slack;
+
+	AbsScreen screen; /* the same in float, which spares most codes the doubles */
 } AbsShortQuery;
 
 /* The bits that a new index gives each short code.  Signs say little unless rotated. */
@@ -33,20 +40,21 @@ extern void abs_short_make(AbsCodec *codec, const AbsEdgeFormat *format, const A
 
 /*
  * The margin is passed as seldom as a normal error passes "deviations", which must be
- * above zero.  It has to hold only for nodes whose
- * true key is within "reach", which may be infinite; a short reach narrows it.
- * The format must have bits.
+ * above zero.  It has to hold only for nodes whose true key is within "reach", which
+ * may be infinite; a short reach narrows it.  The format must have bits.
  */
 extern void abs_short_query_init(AbsShortQuery *prepared, AbsHost *host,
 								 const AbsEdgeFormat *format, const AbsQuery *query,
 								 double deviations, double reach);
 
 /*
- * Sets keys[i] to the least key likely for the node at place first + i, for at most
- * ABS_SHORT_BATCH places.  Returns a word with bit i set if that is at most "most".
+ * For at most ABS_SHORT_BATCH places, returns a word with bit i set if the least key likely
+ * for the node at place first + i is at most "most", and sets keys[i] to it if so.
+ * It prefetches the same places of the next block.
  */
-extern uint64_t abs_short_estimate(const AbsShortQuery *prepared, const void *block, int first,
-								   int count, double most, double *keys);
+extern uint64_t abs_short_estimate(const AbsShortQuery *prepared, const void *block,
+								   const void *next_block, int first, int count, double most,
+								   double *keys);
 
 /* As abs_edge_get() and abs_edge_put() would, between two blocks of one format. */
 static inline void

@@ -2,7 +2,7 @@
  * avx2.c
  *	  The kernels for x86-64 with AVX2 and FMA.
  */
-#include "kernel/short_keys.h"
+#include "kernel/short_screen.h"
 
 #if defined(__x86_64__)
 
@@ -434,9 +434,9 @@ panel_dots(const int8_t *rows, int count, const uint8_t *panel, int n, float *ou
 typedef uint8_t Bytes __attribute__((vector_size(32)));
 
 AVX2_INLINE Bytes
-load_lanes(const uint8_t *base, const uint32_t *offsets)
+load_lanes(const uint8_t *base, size_t stride)
 {
-	return (Bytes) _mm256_set_m128i(load128(base + offsets[16]), load128(base + offsets[0]));
+	return (Bytes) _mm256_set_m128i(load128(base + stride), load128(base));
 }
 
 AVX2_INLINE Bytes
@@ -462,10 +462,9 @@ look_up(const uint8_t *table, Bytes places)
 #include "kernel/short_sums.h"
 
 static AVX2 uint64_t
-short_keys(const AbsKeyTerms *terms, const uint16_t *sums, const uint16_t *lengths,
-		   const uint8_t *gains, int n, double most, double *keys)
+short_screen(const AbsScreen *screen, const AbsShortFactors *factors, const uint16_t *sums, int n)
 {
-	return abs_short_keys(terms, sums, lengths, gains, n, most, keys);
+	return abs_short_screen(screen, factors, sums, n);
 }
 
 const AbsKernel abs_kernel_avx2 = {
@@ -482,7 +481,7 @@ const AbsKernel abs_kernel_avx2 = {
 	.sketch = sketch,
 	.sketch_dots = sketch_dots,
 	.short_sums = short_sums,
-	.short_keys = short_keys,
+	.short_screen = short_screen,
 	.tile = tile,
 	.panel_dots = panel_dots,
 };

@@ -2,7 +2,7 @@
  * avx512.c
  *	  The kernels for x86-64 with AVX-512 F, BW, DQ and VL.
  */
-#include "kernel/short_keys.h"
+#include "kernel/short_screen.h"
 
 #if defined(__x86_64__)
 
@@ -414,13 +414,13 @@ panel_dots(const int8_t *rows, int count, const uint8_t *panel, int n, float *ou
 typedef uint8_t Bytes __attribute__((vector_size(64)));
 
 AVX512_INLINE Bytes
-load_lanes(const uint8_t *base, const uint32_t *offsets)
+load_lanes(const uint8_t *base, size_t stride)
 {
-	__m512i lanes = _mm512_castsi128_si512(load128(base + offsets[0]));
+	__m512i lanes = _mm512_castsi128_si512(load128(base));
 
-	lanes = _mm512_inserti32x4(lanes, load128(base + offsets[16]), 1);
-	lanes = _mm512_inserti32x4(lanes, load128(base + offsets[32]), 2);
-	return (Bytes) _mm512_inserti32x4(lanes, load128(base + offsets[48]), 3);
+	lanes = _mm512_inserti32x4(lanes, load128(base + stride), 1);
+	lanes = _mm512_inserti32x4(lanes, load128(base + 2 * stride), 2);
+	return (Bytes) _mm512_inserti32x4(lanes, load128(base + 3 * stride), 3);
 }
 
 AVX512_INLINE Bytes
@@ -445,10 +445,9 @@ look_up(const uint8_t *table, Bytes places)
 #include "kernel/short_sums.h"
 
 static AVX512 uint64_t
-short_keys(const AbsKeyTerms *terms, const uint16_t *sums, const uint16_t *lengths,
-		   const uint8_t *gains, int n, double most, double *keys)
+short_screen(const AbsScreen *screen, const AbsShortFactors *factors, const uint16_t *sums, int n)
 {
-	return abs_short_keys(terms, sums, lengths, gains, n, most, keys);
+	return abs_short_screen(screen, factors, sums, n);
 }
 
 const AbsKernel abs_kernel_avx512 = {
@@ -465,7 +464,7 @@ const AbsKernel abs_kernel_avx512 = {
 	.sketch = sketch,
 	.sketch_dots = sketch_dots,
 	.short_sums = short_sums,
-	.short_keys = short_keys,
+	.short_screen = short_screen,
 	.tile = tile,
 	.panel_dots = panel_dots,
 };

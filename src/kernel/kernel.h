@@ -11,6 +11,7 @@
 
 #include <stdbool.h>
 #include <stdint.h>
+#include <string.h>
 
 /* Codes are padded to a multiple of this many coordinates. */
 #define ABS_LANES 16
@@ -23,6 +24,7 @@
  */
 #define ABS_SKETCH_WORD_BITS 64
 #define ABS_SKETCH_GROUP 8
+#define ABS_MAX_SKETCH_WORDS 32
 
 /* Eight values of this size add up within an int8. */
 #define ABS_SKETCH_QUERY_LIMIT 15
@@ -58,15 +60,25 @@ typedef enum AbsTerm
 	ABS_TERM_PRODUCT
 } AbsTerm;
 
-/* What turns a short code's sum into a key.  See short_keys(). */
-typedef struct AbsKeyTerms
+/* What short codes have beside their signs.  Lengths and norms are in bfloat16. */
+typedef struct AbsShortFactors
 {
-	double base;
-	double kept;
-	double unit;
-	double spread;
-	double slack;
-} AbsKeyTerms;
+	const uint16_t *lengths;
+	const uint16_t *norms; /* or NULL */
+	const uint8_t *gains;
+} AbsShortFactors;
+
+/* See short_screen(). */
+typedef struct AbsScreen
+{
+	float scale;
+	float norm_scale;
+	float kept;
+	float unit;
+	float spread;
+	float slack;
+	float limit;
+} AbsScreen;
 
 typedef struct AbsKernel
 {
@@ -115,16 +127,19 @@ typedef struct AbsKernel
 	 * For each of n contiguous sketches, the sum of what its bytes' halves select from
 	 * the tables.  For an odd number of words, one more must be readable after the last,
 	 * and have tables of zeros.  "out" has room for n rounded up to ABS_SHORT_BATCH.
+	 * Meanwhile as many bytes are prefetched from "ahead", a few at a time, since a
+	 * processor drops requests that come all at once.
 	 */
 	void (*short_sums)(const uint8_t *tables, const uint8_t *signs, int words, int n,
-					   uint16_t *out);
+					   const uint8_t *ahead, uint16_t *out);
 
 	/*
-	 * keys[i] = base + length * (length * kept - gain * (unit * sum + spread) - slack), for
-	 * n lengths in bfloat16.  Returns a word with bit i set if keys[i] is at most "most".
+	 * For n short codes, with lengths and norms multiplied by their scales, works out
+	 * length * (length * kept - gain * (unit * sum + spread) - slack) - norm^2.  Returns a
+	 * word with bit i clear if that is above the limit.
 	 */
-	uint64_t (*short_keys)(const AbsKeyTerms *terms, const uint16_t *sums, const uint16_t *lengths,
-						   const uint8_t *gains, int n, double most, double *keys);
+	uint64_t (*short_screen)(const AbsScreen *screen, const AbsShortFactors *factors,
+							 const uint16_t *sums, int n);
 
 	/*
 	 * Sums of that term, in float, for any n.  rows is [ABS_TILE_ROWS][n],
@@ -150,6 +165,26 @@ extern const AbsKernel abs_kernel_neon;
 
 /* The kernels of that name, or the best for "auto"; NULL if this CPU cannot run them. */
 extern const AbsKernel *abs_kernel_find(const char *name);
+
+static inline uint16_t
+abs_to_bfloat16(double value)
+{
+	float single = (float) value;
+	uint32_t bits;
+
+	memcpy(&bits, &single, sizeof(bits));
+	return (uint16_t) ((bits + 0x8000) >> 16);
+}
+
+static inline float
+abs_from_bfloat16(uint16_t half)
+{
+	uint32_t bits = (uint32_t) half << 16;
+	float single;
+
+	memcpy(&single, &bits, sizeof(single));
+	return single;
+}
 
 /*
  * The step that maps the largest magnitude to "limit".  The floor keeps the

@@ -2,7 +2,7 @@
  * neon.c
  *	  The kernels for AArch64, using only what every ARMv8-A processor has.
  */
-#include "kernel/short_keys.h"
+#include "kernel/short_screen.h"
 
 #if defined(__aarch64__)
 
@@ -354,7 +354,7 @@ panel_dots(const int8_t *rows, int count, const uint8_t *panel, int n, float *ou
 
 typedef uint8x16_t Bytes;
 
-#define load_lanes(base, offsets) vld1q_u8((base) + *(offsets))
+#define load_lanes(base, stride) vld1q_u8(base)
 #define zip_low vzip1q_u8
 #define zip_high vzip2q_u8
 #define look_up(table, places) vqtbl1q_u8(vld1q_u8(table), places)
@@ -362,10 +362,9 @@ typedef uint8x16_t Bytes;
 #include "kernel/short_sums.h"
 
 static uint64_t
-short_keys(const AbsKeyTerms *terms, const uint16_t *sums, const uint16_t *lengths,
-		   const uint8_t *gains, int n, double most, double *keys)
+short_screen(const AbsScreen *screen, const AbsShortFactors *factors, const uint16_t *sums, int n)
 {
-	return abs_short_keys(terms, sums, lengths, gains, n, most, keys);
+	return abs_short_screen(screen, factors, sums, n);
 }
 
 const AbsKernel abs_kernel_neon = {
@@ -382,7 +381,7 @@ const AbsKernel abs_kernel_neon = {
 	.sketch = sketch,
 	.sketch_dots = sketch_dots,
 	.short_sums = short_sums,
-	.short_keys = short_keys,
+	.short_screen = short_screen,
 	.tile = tile,
 	.panel_dots = panel_dots,
 };

@@ -2,7 +2,7 @@
  * portable.c
  *	  The kernels in plain C, which define what the others must compute.
  */
-#include "kernel/short_keys.h"
+#include "kernel/short_screen.h"
 
 #include <math.h>
 #include <stddef.h>
@@ -212,7 +212,8 @@ panel_dots(const int8_t *rows, int count, const uint8_t *panel, int n, float *ou
 }
 
 static void
-short_sums(const uint8_t *tables, const uint8_t *signs, int words, int n, uint16_t *out)
+short_sums(const uint8_t *tables, const uint8_t *signs, int words, int n, const uint8_t *ahead,
+		   uint16_t *out)
 {
 	for (int row = 0; row < n; row++)
 	{
@@ -226,10 +227,9 @@ short_sums(const uint8_t *tables, const uint8_t *signs, int words, int n, uint16
 }
 
 static uint64_t
-short_keys(const AbsKeyTerms *terms, const uint16_t *sums, const uint16_t *lengths,
-		   const uint8_t *gains, int n, double most, double *keys)
+short_screen(const AbsScreen *screen, const AbsShortFactors *factors, const uint16_t *sums, int n)
 {
-	return abs_short_keys(terms, sums, lengths, gains, n, most, keys);
+	return abs_short_screen(screen, factors, sums, n);
 }
 
 const AbsKernel abs_kernel_portable = {
@@ -246,7 +246,7 @@ const AbsKernel abs_kernel_portable = {
 	.sketch = sketch,
 	.sketch_dots = sketch_dots,
 	.short_sums = short_sums,
-	.short_keys = short_keys,
+	.short_screen = short_screen,
 	.tile = tile,
 	.panel_dots = panel_dots,
 };

@@ -6,7 +6,7 @@
  * Bytes as a vector of uint8_t that is made of 16-byte *lanes*.  It also defines these,
  * of which the last three work within each lane:
  *
- *	load_lanes(base, offsets)	lane l from base + offsets[16 * l]
+ *	load_lanes(base, stride)	lane l from base + l * stride
  *	zip_low(a, b), zip_high		alternate bytes from those halves of a and b
  *	look_up(table, places)		table[place] for each byte, from a table of 16
  */
@@ -16,6 +16,7 @@
 #include <string.h>
 
 #define LANE 16
+#define CACHE_LINE 64
 
 /* So many rows are taken at once. */
 #define BATCH ((int) sizeof(Bytes))
@@ -51,19 +52,21 @@ look_up_halves(const uint8_t *tables, Bytes bytes)
 
 /* Two rows' sums share 16 bits.  The second is also kept apart, and gives the first in the end. */
 static inline __attribute__((always_inline)) SHORTS_TARGET void
-sum_batch(const uint8_t *tables, const uint8_t *signs, int size, const uint32_t *offsets,
+sum_batch(const uint8_t *tables, const uint8_t *signs, size_t size, const uint8_t *ahead,
 		  uint16_t *out)
 {
 	Pairs both = {0};
 	Pairs odd = {0};
 
-	for (int first = 0; first < size; first += LANE)
+	for (size_t first = 0; first < size; first += LANE)
 	{
 		Bytes v[LANE];
 
 #pragma GCC unroll 16
 		for (int i = 0; i < LANE; i++)
-			v[i] = load_lanes(signs + first, offsets + i);
+			v[i] = load_lanes(signs + first + i * size, LANE * size);
+		for (size_t at = first * BATCH; at < (first + LANE) * BATCH; at += CACHE_LINE)
+			__builtin_prefetch(ahead + at, 0, 2);
 		transpose(v);
 #pragma GCC unroll 8
 		for (int i = 0; i < LANE; i += 2, tables += (ptrdiff_t) 2 * ABS_TABLES_PER_BYTE)
@@ -85,18 +88,23 @@ sum_batch(const uint8_t *tables, const uint8_t *signs, int size, const uint32_t 
 	}
 }
 
-/* The last batch is filled up with copies of the last row. */
 static SHORTS_TARGET void
-short_sums(const uint8_t *tables, const uint8_t *signs, int words, int n, uint16_t *out)
+short_sums(const uint8_t *tables, const uint8_t *signs, int words, int n, const uint8_t *ahead,
+		   uint16_t *out)
 {
-	int size = words * (int) sizeof(uint64_t);
+	size_t size = words * sizeof(uint64_t);
+	uint8_t last[sizeof(uint64_t) * ABS_MAX_SKETCH_WORDS * BATCH];
 
-	for (int first = 0; first < n; first += BATCH)
+	for (int first = 0; first < n; first += BATCH, signs += BATCH * size)
 	{
-		uint32_t offsets[BATCH];
+		/* A batch that is not full would read beyond the sketches. */
+		if (n - first < BATCH)
+		{
+			size_t left = (n - first) * size;
 
-		for (int i = 0; i < BATCH; i++)
-			offsets[i] = (first + i < n ? first + i : n - 1) * size;
-		sum_batch(tables, signs, size, offsets, out + first);
+			signs = memcpy(last, signs, left);
+			memset(last + left, 0, BATCH * size - left + words % 2 * sizeof(uint64_t));
+		}
+		sum_batch(tables, signs, size, ahead + first * size, out + first);
 	}
 }

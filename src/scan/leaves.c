@@ -69,24 +69,25 @@ threshold(const Reader *reader)
 	return Min(ceiling + fabs(ceiling) * 0x1p-30 + 0x1p-1000, reader->pass.most);
 }
 
-/* Prefetches the short codes at some places.  GCC drops a call to a function that does no more. */
+/* GCC drops a call to a function that does no more than prefetch. */
 static pg_attribute_always_inline void
-prefetch_places(const AbsLayout *layout, const char *leaf, size_t first, size_t count)
+prefetch_place(const AbsLayout *layout, const char *leaf, size_t place)
 {
 	const AbsEdgeFormat *format = &layout->shorts;
 	const char *shorts = abs_leaf_shorts(layout, leaf);
 	size_t size = format->words * sizeof(uint64);
 
-	for (size_t at = TYPEALIGN_DOWN(ABS_CACHE_LINE, first * size); at < (first + count) * size;
+	__builtin_prefetch(abs_leaf_rows(leaf) + place);
+	__builtin_prefetch(abs_leaf_nodes(layout, leaf) + place);
+	for (size_t at = TYPEALIGN_DOWN(ABS_CACHE_LINE, place * size); at < (place + 1) * size;
 		 at += ABS_CACHE_LINE)
 		__builtin_prefetch(shorts + at, 0, 2);
-	for (size_t i = 0; i < count; i += ABS_CACHE_LINE / sizeof(uint16))
-		__builtin_prefetch(shorts + format->lengths_offset + (first + i) * sizeof(uint16), 0, 2);
-	__builtin_prefetch(shorts + format->gains_offset + first, 0, 2);
+	__builtin_prefetch(shorts + format->lengths_offset + place * sizeof(uint16), 0, 2);
+	__builtin_prefetch(shorts + format->gains_offset + place, 0, 2);
 }
 
 static void
-read_batch(Reader *reader, const char *leaf, int first, int count)
+read_batch(Reader *reader, const char *leaf, const char *next, int first, int count)
 {
 	const AbsLayout *layout = &reader->pass.index->layout;
 	const AbsNodeId *nodes = abs_leaf_nodes(layout, leaf) + first;
@@ -94,9 +95,10 @@ read_batch(Reader *reader, const char *leaf, int first, int count)
 	const AbsShortQuery *query = reader->pass.query;
 	double most = threshold(reader);
 	double keys[ABS_SHORT_BATCH];
-	uint64 near = query != NULL ? abs_short_estimate(query, abs_leaf_shorts(layout, leaf), first,
-													 count, most, keys)
-								: PG_UINT64_MAX >> (ABS_SHORT_BATCH - count);
+	uint64 near = query != NULL
+					  ? abs_short_estimate(query, abs_leaf_shorts(layout, leaf),
+										   abs_leaf_shorts(layout, next), first, count, most, keys)
+					  : PG_UINT64_MAX >> (ABS_SHORT_BATCH - count);
 
 	for (; near != 0; near &= near - 1)
 	{
@@ -115,13 +117,8 @@ read_leaf(Reader *reader, const char *leaf, const char *next)
 	int count = abs_tree_page(leaf)->count;
 
 	for (int first = 0; first < count; first += ABS_SHORT_BATCH)
-	{
-		int batch = Min(count - first, ABS_SHORT_BATCH);
-
-		if (next != NULL)
-			prefetch_places(&reader->pass.index->layout, next, first, batch);
-		read_batch(reader, leaf, first, batch);
-	}
+		read_batch(reader, leaf, next != NULL ? next : leaf, first,
+				   Min(count - first, ABS_SHORT_BATCH));
 	reader->estimates += count;
 }
 
@@ -250,13 +247,8 @@ prefetch_matches(Reader *reader, const uint64 *matches, size_t left)
 		__builtin_prefetch(leaf.page);
 	for (; count < left && matches[count] < leaf.high; count++)
 	{
-		int place = guess_place(reader, spread, matches[count]);
-
-		if (leaf.page == NULL)
-			continue;
-		__builtin_prefetch(abs_leaf_rows(leaf.page) + place);
-		__builtin_prefetch(abs_leaf_nodes(layout, leaf.page) + place);
-		prefetch_places(layout, leaf.page, place, 1);
+		if (leaf.page != NULL)
+			prefetch_place(layout, leaf.page, guess_place(reader, spread, matches[count]));
 	}
 	return count;
 }

@@ -65,17 +65,29 @@ append_row(Shortlist *list, uint64 row)
 	*(uint64 *) abs_items_extend(&list->rows, list->nominees.host, 1, sizeof(uint64)) = row;
 }
 
-/* Takes the next nominee, and the other rows of its node, which have the same estimate. */
+/*
+ * Takes the next nominee, and the other rows of its node, which have the same estimate.
+ * Those that a radius has left must all be settled, so the cheapest order will do.
+ */
 static AbsEntry
 take_nominee(Shortlist *list)
 {
 	AbsHeap *nearest = &list->nominees.nearest;
-	AbsEntry node = {.id = nearest->entries[0].id, .tag = (uint32) list->rows.count};
+	bool any_order = list->trust == ABS_TRUST_TO_RULE_OUT;
+	AbsEntry node = {.id = ABS_NO_NODE, .tag = (uint32) list->rows.count};
 
-	while (nearest->count > 0 && nearest->entries[0].id == node.id)
+	while (nearest->count > 0)
 	{
-		append_row(list, abs_entry_row(&nearest->entries[0]));
-		abs_heap_pop(nearest);
+		const AbsEntry *next = &nearest->entries[any_order ? nearest->count - 1 : 0];
+
+		if (node.id != ABS_NO_NODE && next->id != node.id)
+			break;
+		node.id = next->id;
+		append_row(list, abs_entry_row(next));
+		if (any_order)
+			nearest->count--;
+		else
+			abs_heap_pop(nearest);
 	}
 	append_row(list, END_OF_RUN);
 	return node;

@@ -54,14 +54,10 @@ static void
 prefetch_code(AbsIndex *index, uint32 group, uint32 place)
 {
 	const AbsLayout *layout = &index->layout;
-	uint64 block = abs_group_block(layout, group);
-	size_t offset = ABS_SLOTS_OFFSET + place * layout->slot_size;
 
-	if (layout->span > 1 || layout->edges.words == 0 || index->strategy != NULL ||
-		index->stream != NULL)
-		return;
-	abs_page_prefetch(index, block, offset, 1);
-	abs_page_prefetch(index, block, offset + layout->code_offset, layout->code.coarse_size);
+	if (layout->span == 1 && layout->edges.words > 0 && index->strategy == NULL &&
+		index->stream == NULL)
+		index->store.prefetch(&index->store, group * layout->per_group + place, ABS_NEED_CODE);
 }
 
 static void

@@ -133,15 +133,6 @@ abs_page_foresee(AbsIndex *index, uint64 block)
 	return BufferGetPage(*hint);
 }
 
-void
-abs_page_prefetch(AbsIndex *index, uint64 block, size_t offset, size_t bytes)
-{
-	const char *page = abs_page_foresee(index, block);
-
-	if (page != NULL)
-		abs_prefetch(page + offset, bytes);
-}
-
 Page
 abs_page_read(AbsIndex *index, uint64 block)
 {

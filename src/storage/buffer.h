@@ -9,7 +9,6 @@
 
 extern Page abs_page_read(AbsIndex *index, uint64 block);
 extern void abs_page_release(AbsIndex *index);
-extern void abs_page_prefetch(AbsIndex *index, uint64 block, size_t offset, size_t bytes);
 extern Buffer abs_buffer_pin(AbsIndex *index, uint64 block);
 extern void abs_index_unpin(AbsIndex *index);
 extern void abs_bytes_read(AbsIndex *index, uint64 block, void *out, size_t size);

@@ -68,11 +68,19 @@ prefetch_node(AbsStore *store, AbsNodeId id, AbsNeed need)
 {
 	AbsIndex *index = (AbsIndex *) store;
 	const AbsLayout *layout = &index->layout;
-	size_t bytes = need == ABS_NEED_HEADER ? sizeof(AbsSlot) : layout->code_offset;
+	const char *page = abs_page_foresee(index, abs_slot_block(layout, id));
 
+	if (page == NULL)
+		return;
+
+	const char *slot = page + abs_slot_offset(layout, id);
+
+	abs_prefetch(slot, need & ABS_NEED_EDGES ? layout->code_offset : sizeof(AbsSlot));
 	if (need & ABS_NEED_CODE && layout->span == 1)
-		bytes += layout->code.coarse_size;
-	abs_page_prefetch(index, abs_slot_block(layout, id), abs_slot_offset(layout, id), bytes);
+		abs_prefetch(slot + layout->code_offset, layout->code.coarse_size);
+
+	/* A page's header is checked whenever it is read. */
+	__builtin_prefetch(page);
 }
 
 static void

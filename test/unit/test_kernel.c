@@ -299,30 +299,26 @@ short_sums_agrees(const AbsKernel *kernel, int words, Pattern pattern)
 		tables[i] = (uint8_t) abs(make_integer(pattern, ABS_TABLE_LIMIT));
 	for (int i = 0; i < n * size + padding; i++)
 		signs[i] = (uint8_t) random_bits();
-	portable->short_sums(tables, signs, words, n, expected);
-	kernel->short_sums(tables, signs, words, n, actual);
+	portable->short_sums(tables, signs, words, n, signs, expected);
+	kernel->short_sums(tables, signs, words, n, signs, actual);
 	return same_bits(actual, expected, n * sizeof(uint16_t));
 }
 
 static bool
-short_keys_agrees(const AbsKernel *kernel, int n, Pattern pattern)
+short_screen_agrees(const AbsKernel *kernel, int n, Pattern pattern)
 {
-	AbsKeyTerms terms = {.base = 0.7, .kept = 0.99, .unit = -1e-5, .spread = 0.01, .slack = 0.1};
-	const float *floats = make_floats(n, pattern, 1e30F);
+	AbsScreen screen = {.scale = 2, .norm_scale = 1, .kept = 0.99F, .unit = -1e-5F, .slack = 0.1F};
+	const float *floats = make_floats(2 * n, pattern, 1e30F);
 	const uint16_t *sums = (const uint16_t *) make_int16s(n, pattern);
-	const uint8_t *gains = (const uint8_t *) make_int8s(n, pattern, INT8_MAX);
-	uint16_t *lengths = allocate(n, sizeof(uint16_t));
-	double *expected = allocate(n, sizeof(double));
-	double *actual = allocate(n, sizeof(double));
-	uint64_t near = 0;
+	uint16_t *halves = allocate(2 * n, sizeof(uint16_t));
+	AbsShortFactors factors = {.lengths = halves,
+							   .norms = n % 2 == 0 ? halves + n : NULL,
+							   .gains = (const uint8_t *) make_int8s(n, pattern, INT8_MAX)};
 
-	for (int i = 0; i < n; i++)
-		lengths[i] = abs_to_bfloat16(fabsf(floats[i]));
-	portable->short_keys(&terms, sums, lengths, gains, n, 0, expected);
-	for (int i = 0; i < n; i++)
-		near |= (uint64_t) (expected[i] <= expected[n / 2]) << i;
-	return kernel->short_keys(&terms, sums, lengths, gains, n, expected[n / 2], actual) == near &&
-		   same_bits(actual, expected, n * sizeof(double));
+	for (int i = 0; i < 2 * n; i++)
+		halves[i] = abs_to_bfloat16(fabsf(floats[i]));
+	return kernel->short_screen(&screen, &factors, sums, n) ==
+		   portable->short_screen(&screen, &factors, sums, n);
 }
 
 static bool
@@ -408,7 +404,7 @@ static const Check checks[] = {
 	{"sketch", sketch_agrees, word_count, MAX_CODE_LENGTH / ABS_SKETCH_WORD_BITS},
 	{"sketch_dots", sketch_dots_agrees, word_count, MAX_CODE_LENGTH / ABS_SKETCH_WORD_BITS},
 	{"short_sums", short_sums_agrees, word_count, ABS_MAX_SKETCH_WORDS},
-	{"short_keys", short_keys_agrees, any_size, ABS_SHORT_BATCH},
+	{"short_screen", short_screen_agrees, any_size, ABS_SHORT_BATCH},
 	{"tile", tile_agrees, any_size, 1000},
 	{"panel_dots", panel_dots_agrees, code_size, MAX_CODE_LENGTH},
 };

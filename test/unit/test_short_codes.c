@@ -21,6 +21,7 @@ typedef struct Trial
 	AbsQuery query;
 	AbsCode *code;
 	void *block;
+	int misjudged; /* by the screen */
 } Trial;
 
 static void
@@ -46,6 +47,13 @@ true_distance(AbsMetric metric, int dims)
 	return 1 - dot / sqrt(abs_kernel->dot(x, x, dims)) / sqrt(abs_kernel->dot(q, q, dims));
 }
 
+/* Whether the key of the one short code, which goes to keys[1], is at most "most". */
+static bool
+estimate(const Trial *trial, const AbsShortQuery *prepared, double most, double *keys)
+{
+	return abs_short_estimate(prepared, trial->block, trial->block, 2, 3, most, keys) & 2;
+}
+
 /* Whether the estimate for x would rule it out of a radius that it is just within. */
 static bool
 is_ruled_out(Trial *trial, double deviations, bool knows_reach)
@@ -65,10 +73,14 @@ is_ruled_out(Trial *trial, double deviations, bool knows_reach)
 	abs_short_query_init(&prepared, &host, &trial->format, &trial->query, deviations,
 						 knows_reach ? key : INFINITY);
 
-	uint64_t near = abs_short_estimate(&prepared, trial->block, 2, 3, key, keys);
+	bool is_near = estimate(trial, &prepared, key, keys);
 
+	/* An infinite limit screens nothing out, and so gives the key to try the screen on. */
+	estimate(trial, &prepared, INFINITY, keys);
+	trial->misjudged += is_near != (keys[1] <= key);
+	trial->misjudged += !estimate(trial, &prepared, keys[1], keys);
 	host.release(prepared.tables);
-	return !(near & 2 && keys[1] <= key);
+	return !is_near;
 }
 
 /* "apart" is 0 for equal vectors, and large for unrelated ones.  Spiky ones have one coordinate. */
@@ -93,7 +105,7 @@ test_margins(AbsMetric metric, int dims, int bits)
 	static const double gaps[] = {0, 1e-3, 0.3, 1, 100};
 	int beyond_one = 0;
 	int beyond_seven = 0;
-	Trial trial;
+	Trial trial = {0};
 
 	begin_trial(&trial, metric, dims, bits);
 	for (int i = 0; i < TRIALS; i++)
@@ -119,6 +131,9 @@ test_margins(AbsMetric metric, int dims, int bits)
 	   "metric %d, %d dimensions, %d bits: one standard error is missed %.1f%% of the time", metric,
 	   dims, bits, 100.0 * beyond_one / TRIALS);
 	ok(beyond_seven == 0, "metric %d, %d dimensions, %d bits: seven never are", metric, dims, bits);
+	ok(trial.misjudged == 0,
+	   "metric %d, %d dimensions, %d bits: the screen drops no key within its limit", metric, dims,
+	   bits);
 	release_all();
 }
 
