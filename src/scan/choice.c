@@ -16,22 +16,6 @@
 /* Rows to try before the first review of a way that is not stuck. */
 #define FIRST_REVIEW 64
 
-/* Whether the user has asked for one of the paper's rules, or set its bound. */
-static bool
-wants_rule(const AbsQuest *quest)
-{
-	const AbsSettings *settings = &quest->request->settings;
-
-	return !abs_wants_exact(quest) &&
-		   (settings->search != ABS_RULE_ADAPTIVE || settings->max_beam_width >= 0);
-}
-
-static bool
-promises_certainty(const AbsQuest *quest)
-{
-	return abs_wants_exact(quest) || quest->index->layout.params.kind == ABS_GRAPH_NAVIGABLE;
-}
-
 void
 abs_chooser_init(AbsChooser *chooser, AbsQuest *quest)
 {
@@ -40,7 +24,7 @@ abs_chooser_init(AbsChooser *chooser, AbsQuest *quest)
 	*chooser = (AbsChooser){
 		.quest = quest,
 		.trust =
-			promises_certainty(quest) || wants_rule(quest) ? ABS_TRUST_NONE : ABS_TRUST_BY_GAMMA,
+			abs_is_automatic(quest) ? ABS_TRUST_BY_GAMMA : ABS_TRUST_NONE,
 		.review_pages = INFINITY,
 	};
 	chooser->exhausted[ABS_WAY_WALK] = abs_wants_exact(quest);
@@ -117,9 +101,9 @@ choose_first(AbsChooser *chooser)
 
 	if (abs_wants_exact(quest))
 		review_way(chooser, "exact", "an exact answer is needed");
-	else if (wants_rule(quest))
+	else if (abs_wants_rule(quest))
 		take_way(chooser, ABS_WAY_WALK, 0, "rule", "a rule was asked for");
-	else if (promises_certainty(quest))
+	else if (abs_promises_certainty(quest))
 		take_way(chooser, ABS_WAY_WALK, 0, "rule", "the graph is navigable");
 	else if (!quest->request->filter.present && abs_starts_with_walk(chooser))
 		take_way(chooser, ABS_WAY_WALK, 0, "rule", "cheapest for the limit");
@@ -151,7 +135,7 @@ get_unstuck(AbsChooser *chooser, AbsOutcome outcome)
 	}
 	else if (outcome == ABS_STUCK_RADIUS)
 	{
-		chooser->trust = promises_certainty(quest) ? ABS_TRUST_NONE : ABS_TRUST_TO_RULE_OUT;
+		chooser->trust = abs_promises_certainty(quest) ? ABS_TRUST_NONE : ABS_TRUST_TO_RULE_OUT;
 		review_way(chooser, "radius", "too few rows were found within the radius");
 	}
 	else

@@ -15,8 +15,11 @@ typedef struct AbsChooser
 	AbsWayKind kind;
 	int changes; /* of way, so far */
 
-	AbsCostModel model; /* set up when first needed */
-	AbsTrust trust;		/* for any shortlist from now on */
+	/* Set up for the first review. */
+	AbsCostModel model;
+	bool plain_looks_up; /* the plain plan's rows get bounds from their nodes, and are not measured */
+
+	AbsTrust trust; /* for any shortlist from now on */
 	bool exhausted[ABS_WAYS];
 
 	/* The quest's counts when this way began, if it gives only matches; else zero. */

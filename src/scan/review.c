@@ -52,13 +52,21 @@ typedef struct Review
 static const AbsCostModel *
 model_of(AbsChooser *chooser)
 {
-	AbsIndex *index = chooser->quest->index;
+	const AbsQuest *quest = chooser->quest;
+	AbsIndex *index = quest->index;
+	AbsCostModel *model = &chooser->model;
 
-	if (chooser->model.layout == NULL)
-		abs_model_init(&chooser->model, &index->layout, &chooser->quest->request->settings,
-					   (double) abs_group_count(index) * index->layout.span,
-					   index->rel->rd_rel->reltablespace);
-	return &chooser->model;
+	if (model->layout != NULL)
+		return model;
+	abs_model_init(model, &index->layout, &quest->request->settings,
+				   (double) abs_group_count(index) * index->layout.span,
+				   index->rel->rd_rel->reltablespace);
+
+	/* Where vectors are in TOAST, a node is far cheaper to reach. */
+	chooser->plain_looks_up = quest->query != NULL && abs_has_tree(&index->layout) &&
+							  !quest->request->filter.plain_is_join &&
+							  2 * abs_model_look_up(model, 1) < abs_model_measure(model, 1);
+	return model;
 }
 
 /* Once the first batch is over, the consumer may have passed rows on. */
@@ -167,17 +175,6 @@ blocks_of(const Review *review, double count)
 	return abs_places_hit(review->model->rows / matches->rows_per_block, count);
 }
 
-/* Where vectors are in TOAST, a node is far cheaper to reach. */
-bool
-abs_plain_looks_up(AbsChooser *chooser)
-{
-	const AbsQuest *quest = chooser->quest;
-
-	return quest->query != NULL && abs_has_tree(&quest->index->layout) &&
-		   !quest->request->filter.plain_is_join &&
-		   2 * abs_model_look_up(model_of(chooser), 1) < abs_model_measure(model_of(chooser), 1);
-}
-
 /* The plain plan's cost, if so many rows match the filter's indexes and so many pass. */
 static double
 plain_ns(const Review *review, double matches, double passing)
@@ -190,7 +187,7 @@ plain_ns(const Review *review, double matches, double passing)
 	if (filter->plain_reads_matches)
 		finding = abs_model_bitmap_scan(review->model, blocks_of(review, matches), matches) +
 				  matches * filter->row_ns;
-	if (abs_plain_looks_up(review->chooser))
+	if (review->chooser->plain_looks_up)
 		return finding + abs_model_look_up(review->model, passing);
 	return finding + abs_model_measure(review->model, passing);
 }

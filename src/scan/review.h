@@ -20,9 +20,6 @@ extern AbsAdvice abs_review(AbsChooser *chooser);
 /* Whether the plain plan costs less than trying so many rows of a list. */
 extern bool abs_plain_beats_list(AbsChooser *chooser, double rows);
 
-/* Whether the plain plan's rows are to be ranked by their nodes' codes first. */
-extern bool abs_plain_looks_up(AbsChooser *chooser);
-
 /* Since the first walk, which any search would have made. */
 extern double abs_pages_spent(const AbsChooser *chooser);
 

@@ -480,7 +480,7 @@ abs_rows_look_up(AbsRows *rows, const ItemPointerData *row)
 {
 	AbsIndex *index = rows->quest.index;
 
-	if (!ItemPointerIsValid(row) || !abs_plain_looks_up(&rows->chooser))
+	if (!ItemPointerIsValid(row) || !rows->chooser.plain_looks_up)
 		return ABS_UNKNOWN_BOUNDS;
 
 	MemoryContext caller = MemoryContextSwitchTo(rows->context);

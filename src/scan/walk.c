@@ -161,16 +161,6 @@ add_pending(Walk *walk)
 	}
 }
 
-/* Whether the user has left the rule and its bound to us. */
-static bool
-is_automatic(const Walk *walk)
-{
-	const AbsSettings *settings = &walk->way.quest->request->settings;
-
-	return settings->search == ABS_RULE_ADAPTIVE && settings->max_beam_width < 0 &&
-		   !is_navigable(walk);
-}
-
 /*
  * The rows that pass a filter mostly lie well within the k-th node, so the automatic bound
  * needs hardly more spare places than it would for their own number.  They shrink by a
@@ -183,7 +173,7 @@ rule_for(const Walk *walk, size_t k)
 	AbsRule rule = abs_settings_rule(&quest->request->settings, k, walk->index);
 	double wanted = (double) Max(quest->wanted, MIN_SKETCHED_K);
 
-	if (is_automatic(walk) && (double) k > wanted)
+	if (abs_is_automatic(quest) && (double) k > wanted)
 		rule.max_width =
 			k + (size_t) ((double) (rule.max_width - k) * pow(wanted / (double) k, SPARE_TAPER));
 	return rule;
@@ -195,7 +185,7 @@ only_scouts(const Walk *walk)
 {
 	const AbsRequest *request = walk->way.quest->request;
 
-	return is_automatic(walk) && request->radius < INFINITY && request->settings.exact_radius;
+	return abs_is_automatic(walk->way.quest) && request->radius < INFINITY && request->settings.exact_radius;
 }
 
 static bool

@@ -69,6 +69,29 @@ abs_wants_exact(const AbsQuest *quest)
 	return quest->query == NULL || quest->request->settings.search == ABS_SEARCH_EXACT;
 }
 
+/* Whether the user has asked for one of the paper's rules, or set its bound. */
+static inline bool
+abs_wants_rule(const AbsQuest *quest)
+{
+	const AbsSettings *settings = &quest->request->settings;
+
+	return !abs_wants_exact(quest) &&
+		   (settings->search != ABS_RULE_ADAPTIVE || settings->max_beam_width >= 0);
+}
+
+static inline bool
+abs_promises_certainty(const AbsQuest *quest)
+{
+	return abs_wants_exact(quest) || quest->index->layout.params.kind == ABS_GRAPH_NAVIGABLE;
+}
+
+/* Whether the scan is free to trade recall for work as it sees fit. */
+static inline bool
+abs_is_automatic(const AbsQuest *quest)
+{
+	return !abs_wants_rule(quest) && !abs_promises_certainty(quest);
+}
+
 static inline const AbsMatches *
 abs_complete_matches(const AbsQuest *quest)
 {
