@@ -15,6 +15,12 @@ typedef struct AbsIdSet
 	size_t mask;
 } AbsIdSet;
 
+static inline size_t
+abs_hash_id(AbsNodeId id)
+{
+	return (size_t) (id * UINT64_C(0x9E3779B97F4A7C15) >> 30);
+}
+
 extern void abs_idset_clear(AbsIdSet *set);
 extern void abs_idset_grow(AbsIdSet *set, AbsHost *host, size_t count);
 
@@ -29,7 +35,7 @@ abs_idset_reserve(AbsIdSet *set, AbsHost *host, size_t extra)
 static inline AbsNodeId *
 abs_idset_cell(const AbsIdSet *set, AbsNodeId id)
 {
-	size_t i = (size_t) (id * UINT64_C(0x9E3779B97F4A7C15) >> 30) & set->mask;
+	size_t i = abs_hash_id(id) & set->mask;
 
 	/* Being neither is rare, and testing for both at once keeps the branch predictable. */
 	while (ABS_MIN(set->cells[i] ^ id, set->cells[i] ^ ABS_NO_NODE) != 0)

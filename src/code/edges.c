@@ -8,7 +8,8 @@
  *
  * over the first coordinates of the rotated space.  It is q - x that is
  * quantized, once for each node, and not q: far from the centre, <q, s> and
- * <x, s> would cancel to noise.
+ * <x, s> would cancel to noise.  With n signs of D coordinates, the standard error is
+ * about 2 |q - x| |r| sqrt(pi / 2n - 1 / D).
  */
 #include "code/edges.h"
 
@@ -16,7 +17,11 @@
 
 /* Inner product: a node this many times the query's norm gives its neighbours the last key. */
 #define TOO_LONG_TO_STEER 8
-#define LAST_KEY 1e300
+#define LAST_KEY 1e100
+#define LAST_WEIGHT 1e-300 /* their product is as nothing beside any other estimate's */
+
+/* Stands in for zero, where the query or the far end coincides with the node. */
+#define LEAST_VARIANCE 1e-180
 
 #define PI 3.14159265358979323846
 
@@ -159,8 +164,10 @@ abs_edge_gap(const AbsEdgeFormat *format, const AbsEdge *a, const AbsEdge *b)
 
 void
 abs_edges_estimate(const AbsEdgeFormat *format, const void *block, int degree,
-				   const AbsQuery *query, const AbsCode *code, double distance, double *keys)
+				   const AbsQuery *query, const AbsCode *code, double distance, double deviations,
+				   AbsEstimates *out)
 {
+	double *keys = out->keys;
 	AbsCodec *codec = query->codec;
 	const uint16_t *lengths = halves_at(block, format->lengths_offset);
 	const uint8_t *gains = (const uint8_t *) block + format->gains_offset;
@@ -173,7 +180,10 @@ abs_edges_estimate(const AbsEdgeFormat *format, const void *block, int degree,
 		abs_code_norm(&codec->format, code) > TOO_LONG_TO_STEER * query->norm)
 	{
 		for (int i = 0; i < degree; i++)
+		{
 			keys[i] = LAST_KEY;
+			out->weights[i] = LAST_WEIGHT;
+		}
 		return;
 	}
 
@@ -181,6 +191,7 @@ abs_edges_estimate(const AbsEdgeFormat *format, const void *block, int degree,
 
 	double step = abs_kernel->quantize(offset, n, ABS_SKETCH_QUERY_LIMIT, codec->digits);
 	double unit = 2 * step * gain_unit(&codec->format);
+	double margin = 2 * deviations * sqrt(distance * (PI / 2 / n - 1.0 / codec->format.padded));
 
 	abs_kernel->sketch_dots(codec->digits, block, format->words,
 							(degree + ABS_SKETCH_GROUP - 1) / ABS_SKETCH_GROUP, dots);
@@ -188,7 +199,8 @@ abs_edges_estimate(const AbsEdgeFormat *format, const void *block, int degree,
 	{
 		double length = abs_from_bfloat16(lengths[i]);
 
-		keys[i] = distance + length * (length - unit * (dots[i] * gains[i]));
+		keys[i] = distance + length * (length - margin - unit * (dots[i] * gains[i]));
+		out->weights[i] = 1 / (distance * length * length + LEAST_VARIANCE);
 	}
 
 	if (format->has_norms)

@@ -53,13 +53,17 @@ extern double abs_edge_span(const AbsEdgeFormat *format, const AbsEdge *edge, do
 /* Estimates abs_link_distance() between the ends of two edges from one node. */
 extern double abs_edge_gap(const AbsEdgeFormat *format, const AbsEdge *a, const AbsEdge *b);
 
-/*
- * Estimates the query's key at the far end of each edge of a node, which lies
- * at "distance" from the query.
- */
+/* Of the query's key at the far end of each edge of a node. */
+typedef struct AbsEstimates
+{
+	double keys[ABS_MAX_DEGREE];
+	double weights[ABS_MAX_DEGREE]; /* inverse variances, but for a factor */
+} AbsEstimates;
+
+/* The node lies at "distance" from the query.  Keys are lowered by so many standard errors. */
 extern void abs_edges_estimate(const AbsEdgeFormat *format, const void *block, int degree,
 							   const AbsQuery *query, const AbsCode *code, double distance,
-							   double *keys);
+							   double deviations, AbsEstimates *out);
 
 /* "parts" is in 1 / ABS_GAIN_PARTS, and may be NaN. */
 static inline uint8_t

@@ -277,7 +277,7 @@ list_heirs(AbsLinker *linker, AbsNodeId dead, int layer)
 {
 	AbsStore *store = linker->store;
 	AbsHeap *order = &linker->order;
-	double keys[ABS_MAX_DEGREE] = {0};
+	AbsEstimates estimates = {0};
 	AbsScore score;
 	AbsNode node;
 
@@ -289,10 +289,10 @@ list_heirs(AbsLinker *linker, AbsNodeId dead, int layer)
 	{
 		abs_query_score(&linker->query, node.code, &score);
 		abs_edges_estimate(store->sketches, node.edges, node.degree, &linker->query, node.code,
-						   score.distance, keys);
+						   score.distance, 0, &estimates);
 	}
 	for (int i = 1; i < ABS_MIN(node.degree, linker->format->capacity); i++)
-		order->entries[order->count++] = (AbsEntry){.key = keys[i], .id = node.ids[i]};
+		order->entries[order->count++] = (AbsEntry){.key = estimates.keys[i], .id = node.ids[i]};
 	store->close(store);
 
 	for (size_t i = 0; i < order->count && store->sketches == NULL; i++)

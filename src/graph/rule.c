@@ -5,23 +5,24 @@
 #include "graph/rule.h"
 
 /*
- * The automatic bound has k places and some spare ones, which are counted in a
- * unit that grows with the root of k: a quarter of one at gamma = 0, and one more
- * for the square of each step of gamma.  The values are fitted.  To fit them
- * again, run the benchmark's "queries" section with --set abs.max_beam_width=N,
- * and take for each k and gamma the N that gives most queries a second at the
- * recall reached.
+ * The automatic bound's patience for k = 1: so many nodes at gamma = 0, and more for the
+ * square of each step of gamma.  It grows only slowly with k, since a longer list of
+ * neighbours has a smaller share at its edge.  The values are fitted; judge a change by the
+ * benchmark's "adaptivity" section, and by the untuned recall in its "queries" section.
  */
-#define UNIT_PLACES 6
-#define UNIT_PER_ROOT 3.3
-#define LEAST_UNITS 0.25
+#define LEAST_PATIENCE 9
+#define PATIENCE_PER_STEP 10.4
 #define GAMMA_STEP 0.05
+#define K_EXPONENT 0.2
 
-/* Beyond this size the unit grows as the fourth root of it.  See the "scale" section. */
+/* Beyond this size it also grows as the fourth root of it.  See the "scale" section. */
 #define LARGE_NODES 200000
 
-/* Nodes that a sketched search visits for each place in its beam. */
-#define UNSKETCHED_FACTOR 6
+/* Without sketches a search scores about so many times as many nodes. */
+#define UNSKETCHED_FACTOR 12
+
+/* Few queries but hopeless ones last so many times the patience and k. */
+#define BUDGET_FACTOR 10
 
 void
 abs_rule_reset(AbsRuleState *state, const AbsRule *rule)
@@ -31,6 +32,7 @@ abs_rule_reset(AbsRuleState *state, const AbsRule *rule)
 
 	state->rule = *rule;
 	state->first = (AbsEntry){.key = INFINITY};
+	state->counted = 0;
 	state->misses = 0;
 	abs_best_reset(&state->top, rule->k);
 	abs_best_reset(&state->beam, has_beam && rule->width > rule->k ? rule->width : 0);
@@ -45,6 +47,9 @@ abs_rule_count(AbsRuleState *state, AbsHost *host, AbsRange range, AbsNodeId id)
 {
 	const AbsRule *rule = &state->rule;
 	double key = ABS_MAX(range.high, 0);
+	double counted = (double) ++state->counted;
+	bool tapers = rule->patience > 0 && counted > rule->patience;
+	double gamma = tapers ? rule->gamma * cbrt(rule->patience / counted) : rule->gamma;
 
 	if (key < state->first.key)
 		state->first = (AbsEntry){.key = key, .id = id};
@@ -59,16 +64,16 @@ abs_rule_count(AbsRuleState *state, AbsHost *host, AbsRange range, AbsNodeId id)
 	state->exempt = basis->heap.entries[0].id;
 	if (limit < INFINITY && rule->kind == ABS_RULE_ADAPTIVE_V2)
 	{
-		double slack = rule->gamma * sqrt(limit);
+		double slack = gamma * sqrt(limit);
 
 		limit = state->first.key + slack * (2 * sqrt(state->first.key) + slack);
 		state->exempt = state->first.id;
 	}
 	else if (abs_rule_uses_gamma(rule->kind))
-		limit *= (1 + rule->gamma) * (1 + rule->gamma);
+		limit *= (1 + gamma) * (1 + gamma);
 
-	state->bounded = state->bound.worst < limit;
-	if (state->bounded)
+	state->bounded = (tapers && gamma > 0) || state->bound.worst < limit;
+	if (state->bound.worst < limit)
 	{
 		limit = state->bound.worst;
 		state->exempt = state->bound.heap.entries[0].id;
@@ -77,22 +82,29 @@ abs_rule_count(AbsRuleState *state, AbsHost *host, AbsRange range, AbsNodeId id)
 }
 
 /*
- * In many dimensions a small step in gamma takes in a great many nodes, so the
- * hardest queries are left to this bound.  It grows fast enough that raising
- * gamma always buys recall.  Sketches make a beam visit several nodes for each
- * of its places, so without them it has to be wider.
+ * Where distances crowd together, a small step in gamma takes in a great many nodes, and
+ * each is less likely to matter.  The work done so far shows how crowded they are.  Gamma
+ * divided by its cube root leaves every query about the same chance that one more visit
+ * finds a neighbour, and that is what takes the least work for a given recall.
  */
-size_t
-abs_rule_auto_width(size_t k, double gamma, bool sketched, double nodes)
+double
+abs_rule_patience(size_t k, double gamma, bool sketched, double nodes)
 {
 	double steps = gamma / GAMMA_STEP;
-	double unit =
-		(sketched ? 1 : UNSKETCHED_FACTOR) * (UNIT_PLACES + UNIT_PER_ROOT * sqrt((double) k));
+	double patience =
+		(LEAST_PATIENCE + PATIENCE_PER_STEP * steps * steps) * pow((double) k, K_EXPONENT);
 
 	if (nodes > LARGE_NODES)
-		unit *= sqrt(sqrt(nodes / LARGE_NODES));
+		patience *= sqrt(sqrt(nodes / LARGE_NODES));
+	return sketched ? patience : UNSKETCHED_FACTOR * patience;
+}
 
-	double width = (double) k + unit * (LEAST_UNITS + steps * steps);
+void
+abs_rule_bound(AbsRule *rule, bool sketched, double nodes)
+{
+	size_t k = rule->kind == ABS_RULE_HYBRID ? ABS_MAX(rule->k, rule->width) : rule->k;
 
-	return width < (double) INT32_MAX ? (size_t) width : INT32_MAX;
+	rule->patience = abs_rule_patience(k, rule->gamma, sketched, nodes);
+	rule->budget =
+		BUDGET_FACTOR * (rule->patience + (double) k * (sketched ? 1 : UNSKETCHED_FACTOR));
 }

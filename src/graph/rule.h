@@ -24,6 +24,10 @@ typedef struct AbsRule
 	double gamma;
 	size_t width;	  /* b; raised to k */
 	size_t max_width; /* bounds the rules that use gamma; raised to k; 0 for none */
+
+	/* The automatic bound, in nodes scored; or zeros. */
+	double patience; /* beyond so many, gamma tapers off */
+	double budget;
 } AbsRule;
 
 /* A rule applied to the keys counted so far. */
@@ -36,15 +40,25 @@ typedef struct AbsRuleState
 	AbsBest bound;
 	double limit;	  /* stop at a node with this key or more... */
 	AbsNodeId exempt; /* ...unless it is the node that set the limit */
-	bool bounded;	  /* max_width set the limit */
-	size_t misses;	  /* nodes that proved to be outside that beam */
+	bool bounded;	  /* max_width or patience set the limit */
+	size_t counted;
+	size_t misses; /* nodes that proved to be outside the beam of max_width */
 } AbsRuleState;
 
 extern void abs_rule_reset(AbsRuleState *state, const AbsRule *rule);
 extern void abs_rule_count(AbsRuleState *state, AbsHost *host, AbsRange range, AbsNodeId id);
 
-/* The automatic max_width. */
-extern size_t abs_rule_auto_width(size_t k, double gamma, bool sketched, double nodes);
+/* The patience of the automatic bound, in an index of so many nodes. */
+extern double abs_rule_patience(size_t k, double gamma, bool sketched, double nodes);
+
+/* Gives a rule that uses gamma the automatic bound. */
+extern void abs_rule_bound(AbsRule *rule, bool sketched, double nodes);
+
+static inline bool
+abs_rule_is_spent(const AbsRuleState *state)
+{
+	return state->rule.budget > 0 && (double) state->counted > state->rule.budget;
+}
 
 /*
  * Misses allowed for each place in the beam beyond the k-th, and places that earn

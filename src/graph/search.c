@@ -18,11 +18,19 @@
 #define DEAD_PER_PLACE 1
 #define DEAD_PER_LIVE 4
 
+/*
+ * Pooled estimates are lowered by so many standard errors of one.  The least of several is
+ * about as much too low, so that a gamma gives the same recall with pooling as without.
+ */
+#define POOLED_DEVIATIONS 0.3
+
+/* The tag of an entry point in the queue of a search by sketches. */
+#define ENTRY_POINT 1
+
 /* Nodes to prefetch from memory. */
 #define NODES_AHEAD 4
 
-/* Reads to have in flight from a disk; see read_ahead().  Fitted in the benchmark's "cold" section.
- */
+/* Reads to have in flight; see read_ahead().  Fitted in the benchmark's "cold" section. */
 #define LEAST_READS_AHEAD 3
 #define READS_PER_CALM_VISIT 2
 #define MAX_READS_AHEAD 16
@@ -171,19 +179,26 @@ expand_by_scores(AbsSearch *search, AbsEntry entry)
 	}
 }
 
-/* Drops entries from the front of the queue whose nodes have been visited through other edges. */
-static inline void
-skip_seen(AbsSearch *search)
+/* Whether an entry's node has been visited, or queued again as farther than it seemed. */
+static inline bool
+is_stale(const AbsSearch *search, AbsEntry entry)
 {
-	while (search->queue.count > 0 && abs_idset_has(&search->seen, search->queue.entries[0].id))
-		abs_heap_pop(&search->queue);
+	if (abs_idset_has(&search->seen, entry.id))
+		return true;
+	if (!search->pools || entry.tag == ENTRY_POINT)
+		return false;
+
+	const AbsPoolCell *cell = abs_pool_cell(search->pool, entry.id);
+
+	return (cell->id == entry.id) & (cell->key > entry.key);
 }
 
 /* Starts fetching the node that would be visited next, if the search goes on. */
 static inline void
 prefetch_next(AbsSearch *search)
 {
-	skip_seen(search);
+	while (search->queue.count > 0 && is_stale(search, search->queue.entries[0]))
+		abs_heap_pop(&search->queue);
 	if (search->queue.count == 0)
 		return;
 
@@ -231,7 +246,7 @@ read_ahead(AbsSearch *search)
 			 child < ABS_MIN(2 * (size_t) place + 3, queue->count); child++)
 			abs_heap_push(&frontier,
 						  (AbsEntry){.key = queue->entries[child].key, .tag = (uint32_t) child});
-		if (abs_idset_has(&search->seen, entry.id))
+		if (is_stale(search, entry))
 			continue;
 		wanted--;
 		if (abs_idset_add(&search->announced, entry.id))
@@ -241,7 +256,7 @@ read_ahead(AbsSearch *search)
 
 /* Which side of the limit an estimate falls on is a coin toss, so this has no branch on it. */
 static inline void
-enqueue_estimates(AbsSearch *search, const AbsNode *node, const double *keys, double margin)
+enqueue_estimates(AbsSearch *search, const AbsNode *node, const double *keys)
 {
 	int near[ABS_MAX_DEGREE];
 	const AbsNodeId *ids = node->ids;
@@ -253,8 +268,8 @@ enqueue_estimates(AbsSearch *search, const AbsNode *node, const double *keys, do
 	for (int i = 0; i < degree; i++)
 	{
 		near[near_count] = i;
-		far[i - near_count] = (AbsEntry){.key = keys[i] - margin, .id = ids[i]};
-		near_count += keys[i] - margin <= limit;
+		far[i - near_count] = (AbsEntry){.key = keys[i], .id = ids[i]};
+		near_count += keys[i] <= limit;
 	}
 	if (search->mode != ABS_SEARCH_LINK)
 		search->deferred.count += degree - near_count;
@@ -268,15 +283,14 @@ enqueue_estimates(AbsSearch *search, const AbsNode *node, const double *keys, do
 		unseen_count += !abs_idset_has(&search->seen, ids[near[i]]);
 	}
 	for (int i = 0; i < unseen_count; i++)
-		abs_heap_push(&search->queue,
-					  (AbsEntry){.key = keys[unseen[i]] - margin, .id = ids[unseen[i]]});
+		abs_heap_push(&search->queue, (AbsEntry){.key = keys[unseen[i]], .id = ids[unseen[i]]});
 }
 
 static void
 visit_by_sketches(AbsSearch *search, AbsNodeId id)
 {
 	AbsStore *store = search->store;
-	double keys[ABS_MAX_DEGREE];
+	AbsEstimates estimates;
 	AbsNode node;
 
 	reserve(search, store->sketches->capacity);
@@ -295,12 +309,17 @@ visit_by_sketches(AbsSearch *search, AbsNodeId id)
 	}
 	found->expanded = true;
 	abs_edges_estimate(store->sketches, node.edges, node.degree, search->query, node.code,
-					   found->score.distance, keys);
+					   found->score.distance, search->pools ? POOLED_DEVIATIONS : 0, &estimates);
 
 	/* The neighbours' codes are taken to be as uncertain as this one. */
-	enqueue_estimates(search, &node, keys,
-					  abs_query_key(search->query, found->score.distance, found->score.norm) -
-						  found->key.low);
+	double margin =
+		abs_query_key(search->query, found->score.distance, found->score.norm) - found->key.low;
+
+	for (int i = 0; i < node.degree; i++)
+		estimates.keys[i] -= margin;
+	if (search->pools)
+		abs_pool_estimates(search->pool, node.ids, node.degree, &estimates);
+	enqueue_estimates(search, &node, estimates.keys);
 	store->close(store);
 	search->counts.estimates += node.degree;
 	search->counts.expansions++;
@@ -319,6 +338,7 @@ abs_search_start(AbsSearch *search, AbsSearchMode mode, const AbsRule *rule, int
 	search->goal = -INFINITY;
 	search->dead_met = 0;
 	search->live_met = 0;
+	search->pools = false;
 	abs_idset_clear(&search->seen);
 	abs_idset_clear(&search->announced);
 	abs_rule_reset(&search->rule, rule);
@@ -326,11 +346,22 @@ abs_search_start(AbsSearch *search, AbsSearchMode mode, const AbsRule *rule, int
 }
 
 void
+abs_search_pool(AbsSearch *search)
+{
+	if (search->store->sketches == NULL)
+		return;
+	if (search->pool == NULL)
+		search->pool = abs_alloc(search->store->host, ABS_POOL_CELLS, sizeof(AbsPoolCell));
+	memset(search->pool, 0, ABS_POOL_CELLS * sizeof(AbsPoolCell));
+	search->pools = true;
+}
+
+void
 abs_search_add(AbsSearch *search, AbsNodeId entry)
 {
 	reserve(search, 1);
 	if (search->store->sketches != NULL)
-		abs_heap_push(&search->queue, (AbsEntry){.id = entry});
+		abs_heap_push(&search->queue, (AbsEntry){.id = entry, .tag = ENTRY_POINT});
 	else if (abs_idset_add(&search->seen, entry))
 		discover(search, entry);
 }
@@ -358,7 +389,7 @@ abs_search_run(AbsSearch *search)
 
 		if (abs_rule_stops(&search->rule, next.key, next.id))
 			break;
-		if (sketched && abs_rule_gives_up(&search->rule))
+		if (abs_rule_is_spent(&search->rule) || (sketched && abs_rule_gives_up(&search->rule)))
 			return ABS_STOP_MAX_WIDTH;
 		if (search->rule.first.key <= search->goal)
 			return ABS_STOP_GOAL;
@@ -400,7 +431,7 @@ abs_search_widen(AbsSearch *search, const AbsRule *rule)
 	{
 		AbsEntry entry = search->deferred.entries[i];
 
-		if (search->store->sketches == NULL || !abs_idset_has(&search->seen, entry.id))
+		if (search->store->sketches == NULL || !is_stale(search, entry))
 			enqueue(search, entry);
 	}
 }

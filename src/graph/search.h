@@ -5,7 +5,7 @@
 #ifndef ABS_SEARCH_H
 #define ABS_SEARCH_H
 
-#include "base/idset.h"
+#include "graph/pool.h"
 #include "graph/rule.h"
 #include "graph/store.h"
 
@@ -69,6 +69,9 @@ typedef struct AbsSearch
 	size_t batch_capacity;
 	AbsSearchCounts counts; /* never reset here */
 
+	bool pools; /* its estimates; see abs_search_pool() */
+	AbsPoolCell *pool;
+
 	double goal; /* a run ends once a node has a key this small.  Each start clears it */
 
 	/* Dead nodes meet no rule.  If this is set, a run ends once it has met mostly those. */
@@ -81,6 +84,9 @@ typedef struct AbsSearch
 extern void abs_search_init(AbsSearch *search, AbsStore *store, const AbsQuery *query);
 extern void abs_search_start(AbsSearch *search, AbsSearchMode mode, const AbsRule *rule, int layer,
 							 AbsNodeId entry);
+
+/* Before the first run since the start: has a search by sketches go by pooled estimates. */
+extern void abs_search_pool(AbsSearch *search);
 
 /* Runs until the rule stops it. */
 extern AbsStop abs_search_run(AbsSearch *search);

@@ -145,10 +145,8 @@ abs_settings_rule(const AbsSettings *settings, size_t k, const AbsIndex *index)
 
 	if (settings->max_beam_width >= 0)
 		rule.max_width = settings->max_beam_width;
-	else if (layout->params.kind != ABS_GRAPH_NAVIGABLE)
-		rule.max_width =
-			abs_rule_auto_width(rule.kind == ABS_RULE_HYBRID ? Max(k, rule.width) : k, rule.gamma,
-								layout->edges.words > 0, abs_slots_in(layout, index->blocks));
+	else if (layout->params.kind != ABS_GRAPH_NAVIGABLE && abs_rule_uses_gamma(rule.kind))
+		abs_rule_bound(&rule, layout->edges.words > 0, abs_slots_in(layout, index->blocks));
 	return rule;
 }
 

@@ -29,17 +29,23 @@
 /* A walk's visit to a node beyond those two: its edges, and the queue. */
 #define EDGE_NS 38.0
 
-/* A walk's visits grow as a power of the places in its beam. */
-#define VISITS_FACTOR 0.7
-#define VISITS_EXPONENT 1.25
+/* A beam's visits grow as a power of its width. */
+#define BEAM_FACTOR 0.7
+#define BEAM_EXPONENT 1.25
+
+/* Under gamma there are so many for each row, and the patience times a power of the rows. */
+#define VISITS_PER_ROW 2.0
+#define PATIENCE_FACTOR 0.3
+#define PATIENCE_EXPONENT 0.6
+
 #define LEAST_VISITS 25.0
 
 /* Without sketches, a visit scores this many of the node's neighbours. */
 #define UNSKETCHED_SCORES 6.0
 
 /* One short code, and each of its words. */
-#define ESTIMATE_NS 1.0
-#define ESTIMATE_WORD_NS 0.5
+#define ESTIMATE_NS 2.0
+#define ESTIMATE_WORD_NS 2.0
 
 /* Finding a match in a leaf. */
 #define LOOK_UP_NS 30.0
@@ -106,18 +112,26 @@ node_ns(const AbsCostModel *model)
 		   CODE_BYTE_NS * (double) layout->code.coarse_size;
 }
 
+static double
+walk_visits(const AbsCostModel *model, double rows)
+{
+	const AbsSettings *settings = model->settings;
+	double width = Max(settings->search == ABS_RULE_BEAM ? settings->beam_width : 0, rows);
+
+	if (!abs_rule_uses_gamma(settings->search))
+		return BEAM_FACTOR * pow(width, BEAM_EXPONENT);
+
+	double patience = abs_rule_patience((size_t) Min(rows, PG_INT32_MAX), settings->gamma, true,
+										abs_slots_in(model->layout, model->pages));
+
+	return VISITS_PER_ROW * rows + PATIENCE_FACTOR * patience * pow(rows, PATIENCE_EXPONENT);
+}
+
 AbsWork
 abs_model_walk(const AbsCostModel *model, double rows)
 {
-	const AbsSettings *settings = model->settings;
 	const AbsEdgeFormat *edges = &model->layout->edges;
-	size_t k = (size_t) Min(rows, PG_INT32_MAX);
-	double places = abs_rule_uses_gamma(settings->search)
-						? (double) abs_rule_auto_width(k, settings->gamma, true,
-													   abs_slots_in(model->layout, model->pages))
-						: Max(settings->search == ABS_RULE_BEAM ? settings->beam_width : 0, rows);
-	double visits =
-		Min(Max(VISITS_FACTOR * pow(places, VISITS_EXPONENT), LEAST_VISITS), model->rows);
+	double visits = Min(Max(walk_visits(model, rows), LEAST_VISITS), model->rows);
 	double scores = visits * (edges->words > 0 ? 1 : UNSKETCHED_SCORES);
 
 	return (AbsWork){.ns = visits * EDGE_NS * edges->capacity + scores * node_ns(model),

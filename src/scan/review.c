@@ -21,12 +21,6 @@
 #define FIRST_WALKS 3.0
 
 /*
- * A pass over all rows is the first way only if it seems to cost less than this
- * share of a walk.  Check it by the benchmark's "queries" section, at k = 100.
- */
-#define FIRST_PASS_SHARE 0.3
-
-/*
  * Shares of the best way's cost that are staked on a rival whose own is unknown.  The
  * lesser is for when the signs are against it: some rows have passed.
  */
@@ -228,12 +222,10 @@ consider_all_rows(Review *review)
 	const AbsChooser *chooser = review->chooser;
 	const AbsCostModel *model = review->model;
 	double rows = review->rows;
-	bool may_skip_walk = chooser->changes == 0 && !abs_starts_with_walk(chooser);
 	bool sweeping = abs_is_under_way(chooser, ABS_WAY_SWEEP);
 
 	if (chooser->changes == 0 || abs_is_under_way(chooser, ABS_WAY_WALK))
-		consider(review, ABS_WAY_WALK, work_left(review, walk_work(review), no_work, rows),
-				 may_skip_walk ? 1 / FIRST_PASS_SHARE : 1);
+		consider(review, ABS_WAY_WALK, work_left(review, walk_work(review), no_work, rows), 1);
 	if (abs_starts_with_walk(chooser))
 		return;
 	consider(review, ABS_WAY_SWEEP,

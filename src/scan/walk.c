@@ -31,8 +31,8 @@
 #define MIN_GROWTH 1.125
 #define MAX_GROWTH 8
 
-/* See rule_for().  At 0.5, the least recall in the benchmark's "filters" section is 0.98. */
-#define SPARE_TAPER 0.45
+/* See rule_for().  Judge a change by the least recall in the benchmark's "filters" section. */
+#define FILTER_TAPER 1.5
 
 /* A walk at gamma = 0 seldom finds less than this share of the nearest nodes. */
 #define SCOUTED_SHARE 0.5
@@ -162,9 +162,8 @@ add_pending(Walk *walk)
 }
 
 /*
- * The rows that pass a filter mostly lie well within the k-th node, so the automatic bound
- * needs hardly more spare places than it would for their own number.  They shrink by a
- * power of the share that passes.
+ * The rows that pass a filter mostly lie well within the k-th node, and so need less of a
+ * search beyond it.  The automatic bound's patience shrinks by a power of their share.
  */
 static AbsRule
 rule_for(const Walk *walk, size_t k)
@@ -174,8 +173,7 @@ rule_for(const Walk *walk, size_t k)
 	double wanted = (double) Max(quest->wanted, MIN_SKETCHED_K);
 
 	if (abs_is_automatic(quest) && (double) k > wanted)
-		rule.max_width =
-			k + (size_t) ((double) (rule.max_width - k) * pow(wanted / (double) k, SPARE_TAPER));
+		rule.patience *= pow(wanted / (double) k, FILTER_TAPER);
 	return rule;
 }
 
@@ -185,7 +183,8 @@ only_scouts(const Walk *walk)
 {
 	const AbsRequest *request = walk->way.quest->request;
 
-	return abs_is_automatic(walk->way.quest) && request->radius < INFINITY && request->settings.exact_radius;
+	return abs_is_automatic(walk->way.quest) && request->radius < INFINITY &&
+		   request->settings.exact_radius;
 }
 
 static bool
@@ -220,6 +219,8 @@ start_search(Walk *walk, AbsNodeId entry)
 
 	abs_search_start(search, is_navigable(walk) ? ABS_SEARCH_CERTAIN : ABS_SEARCH_LIKELY, &rule, 0,
 					 entry);
+	if (abs_is_automatic(walk->way.quest))
+		abs_search_pool(search);
 	if (hiding && entry != request->without_node)
 		abs_search_hide(search, request->without_node);
 	abs_longest_seed(walk->index, search);
@@ -242,7 +243,8 @@ reroute_if_lost(Walk *walk)
 		search->rule.top.worst > LOST_SPREAD * search->rule.first.key)
 		return;
 
-	AbsRule rule = abs_rule_wary_beam(search->rule.bound.size, 0);
+	AbsRule rule =
+		abs_rule_wary_beam(Max(search->rule.bound.size, (size_t) search->rule.rule.patience), 0);
 
 	abs_search_init(&routing, search->store, walk->way.quest->query);
 	routing.counts = search->counts;

@@ -1,0 +1,55 @@
+/*
+ * pool.h
+ *	  Pools a search's estimates of a node's key.
+ *
+ * Several edges lead to most nodes near the query, and their errors are nearly
+ * independent.  So the estimates are averaged, each weighted by its precision.  Going by
+ * the least of them instead would visit every node that had one lucky estimate.
+ *
+ * A node has one cell, which another may take from it.  That only loses precision, and
+ * costs far less than a table that would have to probe and to grow.
+ */
+#ifndef ABS_GRAPH_POOL_H
+#define ABS_GRAPH_POOL_H
+
+#include "base/idset.h"
+#include "code/edges.h"
+
+/* Twice as many would save a long search a twentieth of its visits, and slow a short one. */
+#define ABS_POOL_CELLS 4096
+
+typedef struct AbsPoolCell
+{
+	double key;
+	uint32_t weight; /* the upper half of a double, for its range */
+	AbsNodeId id;
+} AbsPoolCell;
+
+static inline AbsPoolCell *
+abs_pool_cell(AbsPoolCell *pool, AbsNodeId id)
+{
+	return &pool[abs_hash_id(id) % ABS_POOL_CELLS];
+}
+
+/* Replaces each key by the pooled one.  Whose a cell is, is a coin toss, so no branch on it. */
+static inline void
+abs_pool_estimates(AbsPoolCell *pool, const AbsNodeId *ids, int count, AbsEstimates *estimates)
+{
+	for (int i = 0; i < count; i++)
+	{
+		AbsPoolCell *cell = abs_pool_cell(pool, ids[i]);
+		uint64_t bits = (uint64_t) (cell->weight & -(uint32_t) (cell->id == ids[i])) << 32;
+		double before;
+
+		memcpy(&before, &bits, sizeof(bits));
+
+		double weight = before + estimates->weights[i];
+		double key = (cell->key * before + estimates->keys[i] * estimates->weights[i]) / weight;
+
+		memcpy(&bits, &weight, sizeof(bits));
+		*cell = (AbsPoolCell){key, (uint32_t) (bits >> 32), ids[i]};
+		estimates->keys[i] = key;
+	}
+}
+
+#endif
