@@ -21,6 +21,7 @@ LAYERS = [
     "src/vector",
     "src/storage",
     "src/options",
+    "src/calibrate",
     "src/write",
     "src/build",
     "src/scan",

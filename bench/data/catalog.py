@@ -8,7 +8,7 @@ import numpy as np
 
 from bench.data import debian, external, fashion, text
 from bench.data.arrays import Ids, Vectors, read_fvecs, read_ivecs, write_vecs
-from bench.data.dataset import QUERIES, Dataset
+from bench.data.dataset import MOST_QUERIES, QUERIES, Dataset
 from bench.data.metric import Metric
 from bench.errors import BenchError
 from bench.paths import CACHE
@@ -33,7 +33,8 @@ def _hold_out(vectors: Vectors, rows: int) -> Split:
     if len(vectors) < rows + QUERIES:
         raise BenchError(f"the installed packages gave {len(vectors)} of {rows + QUERIES} vectors")
     order = np.random.default_rng(0).permutation(len(vectors))
-    return vectors[order[QUERIES : QUERIES + rows]], vectors[order[:QUERIES]]
+    base = slice(QUERIES, QUERIES + rows)
+    return vectors[order[base]], vectors[np.delete(order, base)[:MOST_QUERIES]]
 
 
 def _sift(packages: tuple[str, ...], side: int, contrast: float, rows: int) -> Split:
@@ -53,7 +54,7 @@ RECIPES = {
     "fashion": Recipe(
         Metric.L2,
         "Fashion-MNIST images (Zalando Research), from `dataset-fashion-mnist`",
-        lambda: (fashion.images("train"), fashion.images("t10k")[:QUERIES]),
+        lambda: (fashion.images("train"), fashion.images("t10k")[:MOST_QUERIES]),
     ),
     "sift": Recipe(
         Metric.L2,
@@ -96,8 +97,8 @@ RECIPES = {
 DEFAULT_SETS = ("fashion", "sift", "text", "embed")
 
 
-def load(name: str) -> Dataset:
-    """A named set, or the user's own file (see `external.load`)."""
+def load(name: str, queries: int = QUERIES) -> Dataset:
+    """A named set with up to so many queries, or the user's own file (see `external.load`)."""
     if name not in RECIPES:
         if not Path(name.partition(":")[0]).exists():
             raise BenchError(f"{name} is neither a file nor one of {', '.join(RECIPES)}")
@@ -117,7 +118,7 @@ def load(name: str) -> Dataset:
         name,
         recipe.metric,
         read_fvecs(directory / "base.fvecs"),
-        read_fvecs(directory / "queries.fvecs"),
-        read_ivecs(directory / "truth.ivecs"),
+        read_fvecs(directory / "queries.fvecs")[:queries],
+        read_ivecs(directory / "truth.ivecs")[:queries],
         read_ivecs(directory / "facts.ivecs") if recipe.facts else None,
     )

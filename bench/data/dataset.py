@@ -11,6 +11,7 @@ from bench.data.arrays import Ids, Vectors
 from bench.data.metric import Metric, hits, nearest
 
 QUERIES = 1000
+MOST_QUERIES = 5000  # that a set keeps, where its source has so many to spare
 TRUTH_DEPTH = 100
 
 
@@ -60,11 +61,11 @@ class Dataset:
         found = nearest(self.metric, self.base[ids], self.queries, TRUTH_DEPTH)
         return replace(self, known_truth=ids[found])
 
+    def hits(self, query: int, answer: Ids, k: int) -> int:
+        """How many of the query's k nearest rows are in the answer. Ties with the k-th count."""
+        return hits(self.metric, self.base, self.queries[query], self.truth[query, :k], answer)
+
     def recall(self, answers: Sequence[Ids], k: int) -> float:
-        """Mean recall@k of the answers to the first queries. Ties with the k-th row count."""
-        truth = self.truth[:, :k]
-        found = [
-            hits(self.metric, self.base, self.queries[i], truth[i], answer)
-            for i, answer in enumerate(answers)
-        ]
-        return float(np.mean(found)) / int(truth.shape[1])
+        """Mean recall@k of the answers to the first queries."""
+        found = [self.hits(query, answer, k) for query, answer in enumerate(answers)]
+        return float(np.mean(found)) / min(k, int(self.truth.shape[1]))

@@ -1,53 +1,76 @@
-"""Whether the γ that abs_calibrate picks gives the recall on queries that it never saw."""
+"""Whether `target_recall` gives that recall on queries that it never saw, and at what price."""
 
-import time
+from dataclasses import replace
 
 from bench.data.dataset import Dataset
-from bench.lab import Lab, recall_of
+from bench.db.database import Database
+from bench.db.tables import Table
+from bench.lab import Lab
+from bench.measure.client import Client
+from bench.measure.curve import at_recall, ratio
+from bench.measure.sweep import climb
 from bench.report import markdown as md
 from bench.report.store import Result, Results
-from bench.sections.section import Section
+from bench.sections.section import ALL_SETS, Section
 
-_TARGETS = (0.90, 0.95, 0.99)
+_TARGETS = (0.9, 0.95, 0.99)
+_QUERIES = {1: 1000, 10: 1000, 100: 300}
+
+# Builds of each kind, of which the fastest counts; and the rows beyond which one will do.
+_BUILDS = 2
+_LARGE_ROWS = 500_000
+
+
+def _build_seconds(db: Database, plain: Table) -> Result:
+    """Leaves the index that has a target."""
+    aiming = replace(plain, system=plain.system.built_with(target_recall=_TARGETS[-1]))
+    rounds = _BUILDS if plain.data.rows < _LARGE_ROWS else 1
+    seconds = [[db.build(table)["seconds"] for table in (plain, aiming)] for _ in range(rounds)]
+    return dict(zip(("plain", "aiming"), map(min, zip(*seconds, strict=True)), strict=True))
 
 
 def measure(lab: Lab, data: Dataset) -> Result:
-    cases = []
+    table = Table(data, lab.ours, schema="public")
+    cases: dict[int, list[Result]] = {k: [] for k in _QUERIES}
     with lab.server() as db:
-        table = lab.our_table(db, data)
-        table.prewarm(db.session)
-        db.session.set(lab.ours.settings)
-        for target in _TARGETS:
-            started = time.perf_counter()
-            found = db.session.row(
-                "SELECT gamma, recall FROM abs_calibrate(%s::regclass, %s)", table.index, target
-            )
-            seconds = time.perf_counter() - started
-            held_out = recall_of(db, table, {"abs.gamma": found["gamma"]})
-            cases.append({**found, "target": target, "seconds": seconds, "held_out": held_out})
-    return {"cases": cases}
+        db.keep_table(table)
+        seconds = _build_seconds(db, table)
+        for target in reversed(_TARGETS):
+            db.session.run(f"ALTER INDEX {table.index} SET (target_recall = {target})")
+            db.session.run(f"ANALYZE {table.name}")
+            for k, queries in _QUERIES.items():
+                with Client(db.address, table, k) as client:
+                    cases[k].insert(0, {"target": target, **client.probe(queries)})
+        for k, queries in _QUERIES.items():
+            with Client(db.address, table, k) as client:
+                curve = climb(client, _TARGETS[-1], queries)
+            for case in cases[k]:
+                case["hindsight"] = at_recall(curve, case["target"], "pages")
+    return {"seconds": seconds, "cases": cases}
+
+
+def _cell(case: Result) -> str:
+    recall = md.recall(case["recall"])
+    shown = f"**{recall}**" if case["recall"] < case["target"] else recall
+    return f"{shown}, {md.times(ratio(case['pages'], case['hindsight']))}"
 
 
 def render(results: Results) -> str:
+    rows = []
+    for name, result in results.items():
+        build = md.times(result["seconds"]["aiming"] / result["seconds"]["plain"])
+        for k, cases in result["cases"].items():
+            rows.append([name, k, *map(_cell, cases), build])
+            name = build = ""
     return md.blocks(
-        "`abs_calibrate` samples the table's own rows. Its γ is then tried on held-out queries.",
-        md.table(
-            ["set", "target", "γ", "seconds", "its recall@10", "held out", "against the target"],
-            (
-                [
-                    name,
-                    md.number(case["target"], 2),
-                    md.number(case["gamma"], 3),
-                    md.number(case["seconds"], 1),
-                    md.recall(case["recall"]),
-                    md.recall(case["held_out"]),
-                    f"{case['held_out'] - case['target']:+.3f}",
-                ]
-                for name, result in results.items()
-                for case in result["cases"]
-            ),
+        md.prose(
+            f"""The recall of held-out queries under each `target_recall`, in bold if it falls
+            short, and their pages as a multiple of those at the best γ in hindsight. There are
+            {_QUERIES[10]:,} queries, or {_QUERIES[100]} at k = 100. *Build* is the time with a
+            target of {_TARGETS[-1]}, on every core, against that with none."""
         ),
+        md.table(["set", "k", *map(str, _TARGETS), "build"], rows),
     )
 
 
-SECTION = Section("Calibration", measure, render)
+SECTION = Section("Calibration", measure, render, ALL_SETS)

@@ -1,6 +1,7 @@
 """Every section, in the order of the report."""
 
 from bench.sections import (
+    adaptivity,
     avx2,
     build,
     cache,
@@ -39,5 +40,6 @@ SECTIONS = {
     "churn": churn.SECTION,
     "metrics": metrics.SECTION,
     "geometry": geometry.SECTION,
+    "adaptivity": adaptivity.SECTION,
     "calibrate": calibrate.SECTION,
 }

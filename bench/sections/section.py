@@ -12,6 +12,9 @@ from bench.report.store import Result, Results
 # For the sections that are too slow to run on every set: few dimensions, and many.
 TWO_SETS = ("sift", "text")
 
+# For those that need no peer, and so are quick enough to take in the large sets too.
+ALL_SETS = (*DEFAULT_SETS, "debian", "sift1m", "embed1m")
+
 
 @dataclass(frozen=True)
 class Section:

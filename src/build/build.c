@@ -51,6 +51,7 @@ abs_build_phase_name(int64 phase)
 		[ABS_PHASE_WRITE] = "writing pages",
 		[ABS_PHASE_COVER] = "making graph navigable",
 		[ABS_PHASE_LOG] = "writing WAL",
+		[ABS_PHASE_CALIBRATE] = "calibrating",
 	};
 
 	return phase >= 0 && phase < (int64) lengthof(names) ? names[phase] : NULL;
@@ -223,6 +224,21 @@ build_graph(AbsBuild *build)
 	}
 }
 
+static void
+calibrate(AbsBuild *build)
+{
+	abs_meta_refresh(build->index);
+
+	AbsCalibrationPlan plan = abs_calibration_plan(build->index);
+
+	if (plan.count == 0)
+		return;
+	abs_build_report(ABS_PHASE_CALIBRATE, 0, 0);
+	abs_run_job(build, (AbsJob){.kind = ABS_JOB_CALIBRATE, .to = build->workers + 1});
+	abs_calibration_publish(build->index, &plan, &build->shared->findings);
+	abs_index_unpin(build->index);
+}
+
 IndexBuildResult *
 abs_build(Relation heap, Relation rel, IndexInfo *info)
 {
@@ -239,7 +255,10 @@ abs_build(Relation heap, Relation rel, IndexInfo *info)
 
 	scan_table(&build, expected);
 	if (build.shared->scanned.records > 0)
+	{
 		build_graph(&build);
+		calibrate(&build);
+	}
 	else
 		abs_arena_free(&build);
 

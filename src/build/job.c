@@ -6,6 +6,7 @@
 
 #include "access/xloginsert.h"
 #include "miscadmin.h"
+#include "storage/spin.h"
 
 #include "build/job.h"
 #include "build/layers.h"
@@ -126,6 +127,29 @@ do_cover(Share *share)
 	}
 }
 
+/* Each share takes a pass over the index, so there are as many as processes. */
+static void
+do_calibrate(Share *share)
+{
+	AbsBuild *build = share->build;
+	AbsBuildShared *shared = build->shared;
+	AbsCalibrationPlan plan = abs_calibration_plan(build->index);
+	uint32 shares = share->queue->job.to;
+
+	while (take_items(share))
+	{
+		AbsFindings findings = {0};
+		int from = (int) (plan.count * share->from / shares);
+		int to = (int) (plan.count * share->to / shares);
+
+		abs_run_trial(build->index->rel, plan.samples + from, to - from, plan.target,
+					  shared->memory, &findings);
+		SpinLockAcquire(&shared->mutex);
+		abs_findings_add(&shared->findings, &findings);
+		SpinLockRelease(&shared->mutex);
+	}
+}
+
 static void
 do_log(Share *share)
 {
@@ -143,6 +167,7 @@ static const JobType job_types[] = {
 	[ABS_JOB_PROBE] = {"probe", .grain = 4096, .arena = ABS_ARENA_GRAPH, .do_item = abs_part_probe},
 	[ABS_JOB_SHORTEN] = {"shorten", .grain = 256, .do_item = shorten_group},
 	[ABS_JOB_COVER] = {"cover", .grain = 64, .do_share = do_cover},
+	[ABS_JOB_CALIBRATE] = {"calibrate", .grain = 1, .do_share = do_calibrate},
 	[ABS_JOB_LOG] = {"log", .grain = 256, .do_share = do_log},
 };
 
@@ -168,7 +193,8 @@ abs_job_arena_use(const AbsJob *job)
 bool
 abs_job_is_worth_sharing(const AbsJob *job)
 {
-	return job->kind == ABS_JOB_SCAN || job->to - job->from >= MIN_PARALLEL_GRAINS * grain_of(job);
+	return job->kind == ABS_JOB_SCAN || job->kind == ABS_JOB_CALIBRATE ||
+		   job->to - job->from >= MIN_PARALLEL_GRAINS * grain_of(job);
 }
 
 void

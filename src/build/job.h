@@ -18,14 +18,15 @@
 typedef enum AbsJobKind
 {
 	ABS_JOB_SCAN,
-	ABS_JOB_STEP,	 /* items are those of abs_mem_step() */
-	ABS_JOB_WRITE,	 /* groups of the part */
-	ABS_JOB_MERGE,	 /* guests */
-	ABS_JOB_PROMOTE, /* nodes, to the upper layers that chance gives them */
-	ABS_JOB_PROBE,	 /* nodes, to a routing layer where they need one */
-	ABS_JOB_SHORTEN, /* groups, whose rows get their short codes */
-	ABS_JOB_COVER,	 /* targets */
-	ABS_JOB_LOG		 /* blocks */
+	ABS_JOB_STEP,	   /* items are those of abs_mem_step() */
+	ABS_JOB_WRITE,	   /* groups of the part */
+	ABS_JOB_MERGE,	   /* guests */
+	ABS_JOB_PROMOTE,   /* nodes, to the upper layers that chance gives them */
+	ABS_JOB_PROBE,	   /* nodes, to a routing layer where they need one */
+	ABS_JOB_SHORTEN,   /* groups, whose rows get their short codes */
+	ABS_JOB_COVER,	   /* targets */
+	ABS_JOB_CALIBRATE, /* equal shares of the samples */
+	ABS_JOB_LOG		   /* blocks */
 } AbsJobKind;
 
 typedef struct AbsJob

@@ -13,7 +13,8 @@ typedef enum AbsBuildPhase
 	ABS_PHASE_LINK,
 	ABS_PHASE_WRITE,
 	ABS_PHASE_COVER,
-	ABS_PHASE_LOG
+	ABS_PHASE_LOG,
+	ABS_PHASE_CALIBRATE
 } AbsBuildPhase;
 
 extern void abs_build_report(AbsBuildPhase phase, uint64 done, uint64 total);

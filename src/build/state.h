@@ -12,7 +12,7 @@
 #include "storage/sharedfileset.h"
 
 #include "builder/memgraph.h"
-#include "storage/index.h"
+#include "calibrate/calibrate.h"
 
 #define ABS_NO_PART PG_UINT16_MAX
 
@@ -53,7 +53,7 @@ typedef struct AbsBuildShared
 	bool may_spill; /* records beyond the arena go to files; otherwise they are only counted */
 	bool rescan;	/* the rows that need no record are in the index already */
 	pg_atomic_uint64 next_place;
-	slock_t mutex; /* for the next two */
+	slock_t mutex; /* for the next two, and the findings */
 	uint32 file_count;
 	AbsScanTotals scanned;
 
@@ -64,6 +64,8 @@ typedef struct AbsBuildShared
 	uint32 homes;
 	uint32 guests;
 	uint32 first_group;
+
+	AbsFindings findings;
 } AbsBuildShared;
 
 /* One process's view of a build. */

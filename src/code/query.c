@@ -127,6 +127,31 @@ abs_query_set_code(AbsQuery *query, const AbsCode *code)
 		make_fixed_point(query);
 }
 
+void
+abs_query_set_stored(AbsQuery *query, const AbsCode *code, double max_norm)
+{
+	AbsCodec *codec = query->codec;
+	const AbsCodeFormat *format = &codec->format;
+
+	abs_query_set_code(query, code);
+	query->linking = false;
+	if (!(query->norm > 0 && max_norm > 0))
+		return;
+
+	/* Under inner product it is stretched away from the zero vector, to the largest norm. */
+	float *zero = codec->scratch[0];
+	float *origin = codec->scratch[1];
+
+	memset(zero, 0, format->dims * sizeof(float));
+	abs_codec_project(codec, zero, 1, origin);
+	for (int i = 0; i < format->padded; i++)
+		query->point[i] =
+			(float) (origin[i] + (query->point[i] - origin[i]) / query->norm * max_norm);
+	query->norm = max_norm;
+	if (scores_in_fixed_point(format))
+		make_fixed_point(query);
+}
+
 static double
 decoded_distance(const AbsQuery *query, const AbsCode *code, bool fine)
 {

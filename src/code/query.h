@@ -60,6 +60,9 @@ extern void abs_query_set_vector(AbsQuery *query, const float *vector, double ma
 /* Prepares to find neighbours for a node. */
 extern void abs_query_set_code(AbsQuery *query, const AbsCode *code);
 
+/* Prepares the query that a user would make with a node's own vector. */
+extern void abs_query_set_stored(AbsQuery *query, const AbsCode *code, double max_norm);
+
 /* Scores with the residual only where the body alone would mislead. */
 extern void abs_query_score(const AbsQuery *query, const AbsCode *code, AbsScore *score);
 extern void abs_query_refine(const AbsQuery *query, const AbsCode *code, AbsScore *score);

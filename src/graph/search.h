@@ -85,6 +85,13 @@ extern void abs_search_init(AbsSearch *search, AbsStore *store, const AbsQuery *
 extern void abs_search_start(AbsSearch *search, AbsSearchMode mode, const AbsRule *rule, int layer,
 							 AbsNodeId entry);
 
+/* One lucky or unlucky estimate should not end a query's search. */
+static inline int
+abs_search_least_k(const AbsSearch *search)
+{
+	return search->store->sketches != NULL ? 4 : 1;
+}
+
 /* Before the first run since the start: has a search by sketches go by pooled estimates. */
 extern void abs_search_pool(AbsSearch *search);
 

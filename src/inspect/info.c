@@ -4,6 +4,8 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_type.h"
+#include "utils/array.h"
 #include "utils/builtins.h"
 
 #include "compat.h"
@@ -13,6 +15,9 @@
 #include "scan/scan.h"
 #include "storage/meta.h"
 #include "storage/slot.h"
+
+/* The last ones of abs_index_info(), which are NULL if the index has not been calibrated. */
+#define CALIBRATION_COLUMNS 4
 
 ABS_SQL_FUNCTION(abs_last_scan)
 {
@@ -89,6 +94,16 @@ ABS_SQL_FUNCTION(abs_index_info)
 	abs_index_unpin(index);
 	abs_inspection_end(&inspection);
 
+	const AbsCalibration *calibration = &meta->calibration;
+	Datum ks[ABS_ANCHORS];
+	Datum gammas[ABS_ANCHORS];
+
+	for (int i = 0; i < ABS_ANCHORS; i++)
+	{
+		ks[i] = Int32GetDatum(ABS_ANCHOR_K(i));
+		gammas[i] = Float4GetDatum(calibration->gammas[i]);
+	}
+
 	Datum values[] = {
 		Int32GetDatum((int32) meta->version),
 		CStringGetTextDatum(abs_graph_name(meta->graph)),
@@ -110,7 +125,16 @@ ABS_SQL_FUNCTION(abs_index_info)
 		Int32GetDatum((int32) (layout->slot_size + (layout->span > 1 ? layout->code.size : 0))),
 		Int32GetDatum(meta->entry_layer + 1),
 		CStringGetTextDatum(abs_kernel->name),
+		Float4GetDatum(calibration->target),
+		PointerGetDatum(
+			construct_array(ks, ABS_ANCHORS, INT4OID, sizeof(int32), true, TYPALIGN_INT)),
+		PointerGetDatum(
+			construct_array(gammas, ABS_ANCHORS, FLOAT4OID, sizeof(float4), true, TYPALIGN_INT)),
+		Int64GetDatum(calibration->nodes),
 	};
+	bool nulls[lengthof(values)] = {0};
 
-	return abs_result_row(fcinfo, values, NULL, lengthof(values));
+	memset(nulls + lengthof(values) - CALIBRATION_COLUMNS, calibration->target == 0,
+		   CALIBRATION_COLUMNS);
+	return abs_result_row(fcinfo, values, nulls, lengthof(values));
 }

@@ -2,9 +2,9 @@
  * recall.c
  *	  abs_recall() and abs_calibrate().
  *
- * Sampled rows are the queries.  Each is hidden from its own search, node and
- * all: a search that could step onto the query's node would get its neighbours
- * for free, and promise more than a new query gets.
+ * These measure whole scans, by the operator's own distances, under the session's settings.
+ * Unless the user gives queries, sampled rows are.  Each is hidden from its own search, node
+ * and all, for the reason in calibrate/sample.c.
  */
 #include "postgres.h"
 
@@ -13,11 +13,14 @@
 #include "executor/executor.h"
 #include "miscadmin.h"
 #include "portability/instr_time.h"
+#include "utils/array.h"
+#include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
 #include "base/random.h"
+#include "calibrate/tally.h"
 #include "compat.h"
 #include "inspect/inspect.h"
 #include "scan/scan.h"
@@ -31,6 +34,9 @@
 #define FIRST_GAMMA 0.02
 #define LAST_GAMMA 2.0
 #define GAMMA_RESOLUTION 0.001
+
+/* Standard errors for a confidence of 95%. */
+#define CONFIDENCE 1.96
 
 typedef struct Sample
 {
@@ -61,6 +67,7 @@ typedef struct Outcome
 {
 	double gamma;
 	double recall;
+	AbsRange interval;
 	double distances;
 	double pages;
 	double milliseconds;
@@ -140,6 +147,29 @@ draw_samples(Trial *trial, int wanted)
 	table_index_fetch_end(fetch);
 }
 
+static void
+take_queries(Trial *trial, ArrayType *queries)
+{
+	Oid type = ARR_ELEMTYPE(queries);
+	Oid wanted = trial->inspection.rel->rd_opcintype[0];
+	ArrayIterator iterator = array_create_iterator(queries, 0, NULL);
+	Sample sample = {.node = ABS_NO_NODE};
+	bool isnull;
+
+	if (getBaseType(type) != wanted)
+		ereport(ERROR, (errcode(ERRCODE_DATATYPE_MISMATCH),
+						errmsg("queries must be an array of %s, not of %s", format_type_be(wanted),
+							   format_type_be(type))));
+	trial->samples =
+		abs_alloc(abs_index_host(trial->index),
+				  ArrayGetNItems(ARR_NDIM(queries), ARR_DIMS(queries)), sizeof(Sample));
+	while (array_iterate(iterator, &sample.vector, &isnull))
+	{
+		if (!isnull)
+			trial->samples[trial->count++] = sample;
+	}
+}
+
 /* Leaves the distances of the best k rows in trial->distances, sorted. */
 static void
 search(Trial *trial, const Sample *sample)
@@ -206,13 +236,27 @@ check_range(const char *name, int value, int most)
 						errmsg("%s must be between 1 and %d", name, most)));
 }
 
-static void
-begin_trial(Trial *trial, Oid index_id, int k, int samples)
+/* Whether any of the first so many arguments is.  Only the queries may be. */
+static bool
+has_null(FunctionCallInfo fcinfo, int count)
 {
+	while (count > 0 && !PG_ARGISNULL(count - 1))
+		count--;
+	return count > 0;
+}
+
+/* The arguments end with k, samples and, since release 1.1, queries. */
+static void
+begin_trial(Trial *trial, FunctionCallInfo fcinfo, int place_of_k)
+{
+	int k = PG_GETARG_INT32(place_of_k);
+	int samples = PG_GETARG_INT32(place_of_k + 1);
+	bool has_queries = PG_NARGS() > place_of_k + 2 && !PG_ARGISNULL(place_of_k + 2);
+
 	check_range("k", k, MAX_K);
 	check_range("samples", samples, MAX_SAMPLES);
 	*trial = (Trial){.k = k, .request = {.rows = k, .radius = INFINITY}};
-	abs_inspection_begin(&trial->inspection, index_id, false);
+	abs_inspection_begin(&trial->inspection, PG_GETARG_OID(0), false);
 
 	Relation heap = trial->inspection.heap;
 	Relation rel = trial->inspection.rel;
@@ -223,9 +267,17 @@ begin_trial(Trial *trial, Oid index_id, int k, int samples)
 	trial->index = abs_index_open(rel);
 	trial->scan = abs_index_beginscan(heap, rel, GetActiveSnapshot(), NULL, 0, 1);
 	abs_settings_get(&trial->request.settings, rel);
+	abs_settings_settle_gamma(&trial->request.settings, trial->index, k);
 	abs_scan_steer(trial->scan, &trial->request);
-	draw_samples(trial, samples);
+	if (has_queries)
+		take_queries(trial, PG_GETARG_ARRAYTYPE_P(place_of_k + 2));
+	else
+		draw_samples(trial, samples);
 	find_truth(trial);
+	if (trial->count == 0 && has_queries)
+		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+						errmsg("none of the queries has a neighbour in index \"%s\"",
+							   RelationGetRelationName(rel))));
 	if (trial->count == 0)
 		ereport(ERROR, (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 						errmsg("index \"%s\" has too few rows to measure recall",
@@ -238,6 +290,7 @@ end_trial(Trial *trial)
 	index_endscan(trial->scan);
 	ExecDropSingleTupleTableSlot(trial->slot);
 	FreeExecutorState(trial->estate);
+	abs_index_unpin(trial->index);
 	abs_inspection_end(&trial->inspection);
 }
 
@@ -246,8 +299,7 @@ static Outcome
 measure(Trial *trial, double gamma)
 {
 	Outcome outcome = {.gamma = gamma};
-	double found = 0;
-	double wanted = 0;
+	AbsTally tally = {0};
 	instr_time start;
 	instr_time end;
 
@@ -256,18 +308,20 @@ measure(Trial *trial, double gamma)
 	for (int i = 0; i < trial->count; i++)
 	{
 		const Sample *sample = &trial->samples[i];
+		int misses = sample->truth_count;
 
 		search(trial, sample);
 		for (size_t j = 0; j < trial->distances.count; j++)
-			found += trial->distances.entries[j].key <= sample->truth_distance;
-		wanted += sample->truth_count;
+			misses -= trial->distances.entries[j].key <= sample->truth_distance;
+		abs_tally_count(&tally, sample->truth_count, misses, 1);
 		outcome.distances +=
 			(double) abs_rows_stats(abs_scan_rows(trial->scan))->distances / trial->count;
 		outcome.pages += (double) abs_rows_stats(abs_scan_rows(trial->scan))->pages / trial->count;
 	}
 	INSTR_TIME_SET_CURRENT(end);
 	INSTR_TIME_SUBTRACT(end, start);
-	outcome.recall = found / wanted;
+	outcome.recall = (tally.neighbours - tally.misses) / tally.neighbours;
+	outcome.interval = abs_tally_interval(&tally, CONFIDENCE);
 	outcome.milliseconds = INSTR_TIME_GET_MILLISEC(end) / trial->count;
 	return outcome;
 }
@@ -275,9 +329,10 @@ measure(Trial *trial, double gamma)
 static Datum
 outcome_row(FunctionCallInfo fcinfo, Outcome outcome, bool with_gamma)
 {
-	Datum values[] = {Float8GetDatum(outcome.gamma), Float8GetDatum(outcome.recall),
-					  Float8GetDatum(outcome.distances), Float8GetDatum(outcome.pages),
-					  Float8GetDatum(outcome.milliseconds)};
+	Datum values[] = {Float8GetDatum(outcome.gamma),		Float8GetDatum(outcome.recall),
+					  Float8GetDatum(outcome.distances),	Float8GetDatum(outcome.pages),
+					  Float8GetDatum(outcome.milliseconds), Float8GetDatum(outcome.interval.low),
+					  Float8GetDatum(outcome.interval.high)};
 	int first = with_gamma ? 0 : 1;
 
 	return abs_result_row(fcinfo, values + first, NULL, (int) lengthof(values) - first);
@@ -287,7 +342,9 @@ ABS_SQL_FUNCTION(abs_recall)
 {
 	Trial trial;
 
-	begin_trial(&trial, PG_GETARG_OID(0), PG_GETARG_INT32(1), PG_GETARG_INT32(2));
+	if (has_null(fcinfo, 3))
+		PG_RETURN_NULL();
+	begin_trial(&trial, fcinfo, 1);
 
 	Outcome outcome = measure(&trial, trial.request.settings.gamma);
 
@@ -298,18 +355,22 @@ ABS_SQL_FUNCTION(abs_recall)
 /* A larger gamma only continues the same search, so recall never falls as it rises. */
 ABS_SQL_FUNCTION(abs_calibrate)
 {
+	if (has_null(fcinfo, 4))
+		PG_RETURN_NULL();
+
 	double target = PG_GETARG_FLOAT8(1);
 	Trial trial;
 
 	if (!(target > 0 && target <= 1))
 		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 						errmsg("target_recall must be above 0 and at most 1")));
-	begin_trial(&trial, PG_GETARG_OID(0), PG_GETARG_INT32(2), PG_GETARG_INT32(3));
+	begin_trial(&trial, fcinfo, 2);
 
 	AbsSettings *settings = &trial.request.settings;
 
 	if (settings->search == ABS_SEARCH_EXACT || !abs_rule_uses_gamma(settings->search))
 		settings->search = ABS_RULE_ADAPTIVE;
+	settings->target_recall = ABS_OPTION_UNSET;
 
 	Outcome best = measure(&trial, 0);
 	double short_of = 0;

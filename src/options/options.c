@@ -11,6 +11,10 @@
 #include "options/options.h"
 #include "options/settings.h"
 
+/* A higher target would take more samples than a build can afford. */
+#define LEAST_TARGET 0.5
+#define MOST_TARGET 0.999
+
 static const AbsOptions defaults = {
 	.graph = ABS_GRAPH_VAMANA,
 	.m = ABS_OPTION_UNSET,
@@ -19,6 +23,7 @@ static const AbsOptions defaults = {
 	.sketch_bits = ABS_OPTION_UNSET,
 	.alpha = ABS_OPTION_UNSET,
 	.gamma = ABS_OPTION_UNSET,
+	.target_recall = ABS_OPTION_UNSET,
 };
 
 /* In the order of their values. */
@@ -61,6 +66,9 @@ abs_options_init(void)
 					   defaults.compact, AccessExclusiveLock);
 	add_real_reloption(option_kind, "gamma", "Gamma to use unless abs.gamma is set", defaults.gamma,
 					   0, ABS_MAX_GAMMA, ShareUpdateExclusiveLock);
+	add_real_reloption(option_kind, "target_recall",
+					   "Recall for which the index finds its own gamma", defaults.target_recall,
+					   LEAST_TARGET, MOST_TARGET, ShareUpdateExclusiveLock);
 }
 
 void
@@ -108,6 +116,9 @@ abs_parse_options(Datum reloptions, bool validate)
 		 .opttype = RELOPT_TYPE_BOOL,
 		 .offset = offsetof(AbsOptions, compact)},
 		{.optname = "gamma", .opttype = RELOPT_TYPE_REAL, .offset = offsetof(AbsOptions, gamma)},
+		{.optname = "target_recall",
+		 .opttype = RELOPT_TYPE_REAL,
+		 .offset = offsetof(AbsOptions, target_recall)},
 	};
 	AbsOptions *options = build_reloptions(reloptions, validate, option_kind, sizeof(AbsOptions),
 										   table, lengthof(table));

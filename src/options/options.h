@@ -19,7 +19,7 @@ typedef enum AbsPrecision
 	ABS_PRECISION_FLOAT32
 } AbsPrecision;
 
-/* Only gamma is read after the build; the metapage has the rest. */
+/* Only gamma and target_recall are read after the build; the metapage has the rest. */
 typedef struct AbsOptions
 {
 	int32 vl_len_;
@@ -31,6 +31,7 @@ typedef struct AbsOptions
 	bool compact;
 	double alpha;
 	double gamma;
+	double target_recall;
 } AbsOptions;
 
 extern void abs_options_init(void);

@@ -11,14 +11,15 @@
 
 #include "compat.h"
 #include "kernel/kernel.h"
-#include "options/options.h"
 #include "options/settings.h"
-#include "storage/meta.h"
 
 #define DEFAULT_GAMMA 0.09
 
 /* Half the edges need a longer search for the same recall. */
 #define COMPACT_GAMMA 0.14
+
+/* An index that has grown by this factor since its calibration gets at least the default. */
+#define OUTGROWN 2
 
 static AbsSettings current = {
 	.search = ABS_RULE_ADAPTIVE,
@@ -121,19 +122,51 @@ void
 abs_settings_get(AbsSettings *settings, Relation index)
 {
 	*settings = current;
-	if (gamma_is_set || index == NULL)
+	settings->target_recall = ABS_OPTION_UNSET;
+	if (gamma_is_set)
 		return;
-	if (abs_options(index)->gamma != ABS_OPTION_UNSET)
-	{
-		settings->gamma = abs_options(index)->gamma;
+	settings->gamma = index != NULL ? abs_options(index)->gamma : ABS_OPTION_UNSET;
+	if (index != NULL && settings->gamma == ABS_OPTION_UNSET)
+		settings->target_recall = abs_options(index)->target_recall;
+}
+
+void
+abs_settings_assume_gamma(AbsSettings *settings, const AbsLayout *layout)
+{
+	if (settings->gamma == ABS_OPTION_UNSET)
+		settings->gamma = layout->compact ? COMPACT_GAMMA : DEFAULT_GAMMA;
+}
+
+/* Between two anchors it goes by the logarithm of k. */
+static double
+calibrated_gamma(const AbsCalibration *calibration, int64 k)
+{
+	const float *gammas = calibration->gammas;
+	int above = 1;
+
+	while (above < ABS_ANCHORS - 1 && ABS_ANCHOR_K(above) < k)
+		above++;
+
+	double from = ABS_ANCHOR_K(above - 1);
+	double share = Min(log((double) Max(k, 1) / from) / log(ABS_ANCHOR_K(above) / from), 1);
+
+	return gammas[above - 1] + share * (gammas[above] - gammas[above - 1]);
+}
+
+void
+abs_settings_settle_gamma(AbsSettings *settings, const AbsIndex *index, int64 k)
+{
+	const AbsCalibration *calibration = &index->meta.calibration;
+	bool is_calibrated = settings->gamma == ABS_OPTION_UNSET &&
+						 calibration->target == (float) settings->target_recall;
+
+	abs_settings_assume_gamma(settings, &index->layout);
+	if (!is_calibrated)
 		return;
-	}
 
-	AbsLayout layout;
+	bool is_outgrown = RelationGetNumberOfBlocks(index->rel) / OUTGROWN > calibration->blocks;
 
-	abs_index_layout(index, &layout);
-	if (layout.compact)
-		settings->gamma = COMPACT_GAMMA;
+	settings->gamma = Max(calibrated_gamma(calibration, k), is_outgrown ? settings->gamma : 0);
 }
 
 AbsRule

@@ -7,6 +7,7 @@
 
 #include "utils/relcache.h"
 
+#include "options/options.h"
 #include "storage/index.h"
 
 #define ABS_MAX_GAMMA 1000.0
@@ -18,7 +19,8 @@
 typedef struct AbsSettings
 {
 	int search;
-	double gamma;
+	double gamma;		  /* ABS_OPTION_UNSET until it is settled, if the user has given none */
+	double target_recall; /* or that, unless gamma follows from one */
 	int beam_width;
 	int max_beam_width;
 	bool exact_radius;
@@ -30,8 +32,13 @@ extern bool abs_match_rankings;
 
 extern void abs_settings_init(void);
 
-/* "index" may be NULL, to ignore its own gamma. */
+/* "index" may be NULL, to ignore its options. */
 extern void abs_settings_get(AbsSettings *settings, Relation index);
+
+/* Both leave a gamma that the user has given.  The first is near enough to plan by. */
+extern void abs_settings_assume_gamma(AbsSettings *settings, const AbsLayout *layout);
+extern void abs_settings_settle_gamma(AbsSettings *settings, const AbsIndex *index, int64 k);
+
 extern AbsRule abs_settings_rule(const AbsSettings *settings, size_t k, const AbsIndex *index);
 extern const char *abs_search_name(int search);
 

@@ -48,6 +48,7 @@ abs_plan_index(AbsPlannedIndex *index, IndexOptInfo *info)
 	}
 	else
 		abs_layout_init(&index->layout, &typical);
+	abs_settings_assume_gamma(&index->settings, &index->layout);
 	abs_model_init(&index->model, &index->layout, &index->settings, info->pages,
 				   info->reltablespace);
 	index->model.rows = Max(info->tuples, 1);

@@ -40,7 +40,7 @@ typedef struct AbsFilter
 	double row_pages;
 } AbsFilter;
 
-/* The consumer owns this, and may lower the radius at any time. */
+/* The consumer owns this, and may lower the radius at any time.  The scan settles gamma. */
 typedef struct AbsRequest
 {
 	AbsSettings settings;

@@ -125,7 +125,7 @@ begin_batch(AbsRows *rows, int64 size)
 }
 
 AbsRows *
-abs_rows_begin(IndexScanDesc desc, const AbsRequest *request, MemoryContext context)
+abs_rows_begin(IndexScanDesc desc, AbsRequest *request, MemoryContext context)
 {
 	if (!IsMVCCSnapshot(desc->xs_snapshot))
 		elog(ERROR, "absgraph scans need an MVCC snapshot");
@@ -138,6 +138,7 @@ abs_rows_begin(IndexScanDesc desc, const AbsRequest *request, MemoryContext cont
 	rows->desc = desc;
 	rows->context = context;
 	rows->quest.index = abs_index_open(desc->indexRelation);
+	abs_settings_settle_gamma(&request->settings, rows->quest.index, request->rows);
 	rows->quest.table = desc->heapRelation;
 	rows->quest.request = request;
 	rows->quest.query = prepare_query(rows) ? &rows->query : NULL;

@@ -16,8 +16,7 @@ typedef struct AbsRows AbsRows;
 extern AbsScanStats abs_last_stats;
 
 /* Opens the index, in a context that the caller resets when the scan is over. */
-extern AbsRows *abs_rows_begin(IndexScanDesc desc, const AbsRequest *request,
-							   MemoryContext context);
+extern AbsRows *abs_rows_begin(IndexScanDesc desc, AbsRequest *request, MemoryContext context);
 
 /* Returns false at the end of a batch. */
 extern bool abs_rows_next(AbsRows *rows, ItemPointer row);

@@ -11,9 +11,9 @@
 
 typedef struct Scan
 {
-	MemoryContext context;	   /* reset for each run */
-	const AbsRequest *request; /* NULL if nobody steers */
-	AbsBareScan *bare;		   /* then this does; made when first needed */
+	MemoryContext context; /* reset for each run */
+	AbsRequest *request;   /* NULL if nobody steers */
+	AbsBareScan *bare;	   /* then this does; made when first needed */
 	AbsRows *rows;
 } Scan;
 
@@ -54,7 +54,7 @@ abs_end_scan(IndexScanDesc desc)
 }
 
 void
-abs_scan_steer(IndexScanDesc desc, const AbsRequest *request)
+abs_scan_steer(IndexScanDesc desc, AbsRequest *request)
 {
 	((Scan *) desc->opaque)->request = request;
 }

@@ -19,7 +19,7 @@ extern void abs_end_scan(IndexScanDesc desc);
  * Makes the caller the scan's consumer: abs_get_tuple() then gives it batches, as
  * rows.h describes.  The request is the caller's, and is read anew after a rescan.
  */
-extern void abs_scan_steer(IndexScanDesc desc, const AbsRequest *request);
+extern void abs_scan_steer(IndexScanDesc desc, AbsRequest *request);
 
 /* The rows of the run since the last rescan, or NULL if it has not begun. */
 extern AbsRows *abs_scan_rows(IndexScanDesc desc);

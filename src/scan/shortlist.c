@@ -23,6 +23,14 @@
 #define LEAST_DEVIATIONS 0.5
 #define DEVIATIONS_PER_GAMMA 10
 
+/*
+ * A calibrated gamma is that of a walk, so a target sets a margin of its own.  A row at the
+ * edge of the answer may be missed so many times as often as the average one.  The chance
+ * of a normal error beyond z is about exp(-z * DEVIATION_RATE), at the sizes that matter.
+ */
+#define EDGE_MISS_FACTOR 4
+#define DEVIATION_RATE 1.8
+
 /* A normal error exceeds this many once in 10^12. */
 #define RULE_OUT_DEVIATIONS 7.0
 
@@ -198,12 +206,22 @@ next_node(AbsWay *way, AbsCandidate *candidate)
 	}
 }
 
+static double
+deviations_for(const AbsSettings *settings)
+{
+	double by_gamma = LEAST_DEVIATIONS + DEVIATIONS_PER_GAMMA * settings->gamma;
+
+	if (settings->target_recall == ABS_OPTION_UNSET)
+		return by_gamma;
+	return Max(by_gamma, -log(EDGE_MISS_FACTOR * (1 - settings->target_recall)) / DEVIATION_RATE);
+}
+
 AbsWay *
 abs_shortlist_start(AbsQuest *quest, const AbsMatches *matches, AbsTrust trust, double rows)
 {
 	AbsIndex *index = quest->index;
 	Shortlist *list = palloc(sizeof(Shortlist));
-	double deviations = LEAST_DEVIATIONS + DEVIATIONS_PER_GAMMA * quest->request->settings.gamma;
+	double deviations = deviations_for(&quest->request->settings);
 	double among = matches != NULL ? matches->found : abs_slots_in(&index->layout, index->blocks);
 	double nominees = Max(MIN_NOMINEES + NOMINEES_PER_ROW * (rows + (double) quest->tried),
 						  LEAST_NOMINATED_SHARE * among);

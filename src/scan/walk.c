@@ -17,9 +17,6 @@
 #include "storage/meta.h"
 #include "storage/slot.h"
 
-/* One lucky or unlucky estimate should not end a search. */
-#define MIN_SKETCHED_K 4
-
 /* The k best keys of a walk that is lost lie within this factor. */
 #define LOST_SPREAD 1.05
 
@@ -170,7 +167,7 @@ rule_for(const Walk *walk, size_t k)
 {
 	const AbsQuest *quest = walk->way.quest;
 	AbsRule rule = abs_settings_rule(&quest->request->settings, k, walk->index);
-	double wanted = (double) Max(quest->wanted, MIN_SKETCHED_K);
+	double wanted = (double) Max(quest->wanted, abs_search_least_k(&walk->search));
 
 	if (abs_is_automatic(quest) && (double) k > wanted)
 		rule.patience *= pow(wanted / (double) k, FILTER_TAPER);
@@ -204,7 +201,7 @@ start_search(Walk *walk, AbsNodeId entry)
 {
 	const AbsRequest *request = walk->way.quest->request;
 	AbsSearch *search = &walk->search;
-	size_t k = Max(walk->way.quest->missing, search->store->sketches != NULL ? MIN_SKETCHED_K : 1);
+	size_t k = Max(walk->way.quest->missing, abs_search_least_k(search));
 	bool hiding = ItemPointerIsValid(&request->without) && request->without_node != ABS_NO_NODE;
 
 	/* An entry point cannot be hidden, so the search looks for one node more. */

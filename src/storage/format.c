@@ -35,6 +35,11 @@ fields_are_valid(const AbsMeta *meta)
 		meta->short_bits > ABS_MAX_SKETCH_WORDS * ABS_SKETCH_WORD_BITS ||
 		meta->nursery_size > ABS_NURSERY_ROWS || meta->nursery_rows > meta->nursery_size)
 		return false;
+	for (int i = 0; i < ABS_ANCHORS; i++)
+	{
+		if (!(meta->calibration.gammas[i] >= 0 && meta->calibration.gammas[i] <= 1))
+			return false;
+	}
 	return meta->max_norm >= 0 && isfinite(meta->max_norm);
 }
 

@@ -57,6 +57,28 @@ typedef struct AbsLongNode
 	float norm; /* zero if the place is vacant */
 } AbsLongNode;
 
+/* An index with a target_recall finds its gamma for these values of k. */
+typedef enum AbsAnchor
+{
+	ABS_ANCHOR_1,
+	ABS_ANCHOR_4,
+	ABS_ANCHOR_10,
+	ABS_ANCHOR_100,
+	ABS_ANCHORS
+} AbsAnchor;
+
+#define ABS_ANCHOR_K(anchor) (((const int[ABS_ANCHORS]){1, 4, 10, 100})[anchor])
+
+/* All zeros if there has been none. */
+typedef struct AbsCalibration
+{
+	float target;
+	float gammas[ABS_ANCHORS];
+	uint32 nodes; /* about how many there were then */
+	BlockNumber blocks;
+	uint32 removed; /* rows that vacuum has removed since */
+} AbsCalibration;
+
 /* At ABS_BYTES_OFFSET of the metapage. */
 typedef struct AbsMeta
 {
@@ -82,13 +104,14 @@ typedef struct AbsMeta
 	AbsNodeId pending; /* navigable: the newest node that vacuum has yet to cover */
 	uint32 epoch;	   /* navigable: advances when vacuum invalidates searches under way */
 
-	/* From version 2; zero before. */
+	/* From version 2.  Zero before, except that any version may be calibrated. */
 	AbsNodeId open_shared[ABS_CELL_CLASSES]; /* hints: shared slots that may have a free cell */
 	uint16 short_bits;						 /* fixed by the build */
 	uint8 nursery_size; /* likewise: ABS_NURSERY_ROWS if it had no centre, else 0 */
 	uint8 nursery_rows; /* added so far */
 	AbsLongNode longest[ABS_LONGEST_NODES]; /* inner product: the longest first */
-	uint32 reserved[30];
+	AbsCalibration calibration;
+	uint32 reserved[22];
 } AbsMeta;
 
 /* A slot that was never used is all zeros. */

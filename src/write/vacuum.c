@@ -15,6 +15,8 @@
 #include "storage/proc.h"
 #include "utils/memutils.h"
 
+#include "calibrate/calibrate.h"
+#include "options/options.h"
 #include "storage/alloc.h"
 #include "storage/longest.h"
 #include "storage/meta.h"
@@ -302,15 +304,21 @@ advertise_room(AbsIndex *index)
 	return empty;
 }
 
-static void
-start_vacuum(Vacuum *vacuum, AbsIndex *index)
+static size_t
+memory_allowed(void)
 {
 	bool automatic = (MyProc->statusFlags & PROC_IS_AUTOVACUUM) && autovacuum_work_mem != -1;
 
+	return (size_t) (automatic ? autovacuum_work_mem : maintenance_work_mem) * 1024;
+}
+
+static void
+start_vacuum(Vacuum *vacuum, AbsIndex *index)
+{
 	*vacuum = (Vacuum){
 		.index = index,
 		.navigable = index->layout.params.kind == ABS_GRAPH_NAVIGABLE,
-		.memory = (size_t) (automatic ? autovacuum_work_mem : maintenance_work_mem) * 1024,
+		.memory = memory_allowed(),
 		.entry_base = abs_base_node(index, index->meta.entry, index->meta.entry_layer),
 		.heir = ABS_NO_NODE,
 	};
@@ -388,7 +396,7 @@ clean_up(AbsIndex *index, BufferAccessStrategy strategy, IndexBulkDeleteResult *
 IndexBulkDeleteResult *
 abs_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 {
-	if (info->analyze_only)
+	if (info->analyze_only && abs_options(info->index)->target_recall == ABS_OPTION_UNSET)
 		return stats;
 
 	MemoryContext context =
@@ -396,12 +404,14 @@ abs_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	AbsIndex *index = abs_index_open(info->index);
 
-	if (!(index->meta.flags & ABS_META_TIDY) || index->meta.pending != ABS_NO_NODE)
+	if (!info->analyze_only &&
+		(!(index->meta.flags & ABS_META_TIDY) || index->meta.pending != ABS_NO_NODE))
 	{
 		if (stats == NULL)
 			stats = MemoryContextAllocZero(caller, sizeof(*stats));
 		clean_up(index, info->strategy, stats);
 	}
+	abs_calibration_maintain(index, stats != NULL ? stats->tuples_removed : 0, memory_allowed());
 	abs_index_unpin(index);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);

@@ -104,6 +104,7 @@ _KINDS = {
     "l1": (70, 80, "(e absvector_l1_ops) WITH (m = 4, graph = efanna)", "<+>"),
     "navigable": (8, 80, "(e) WITH (m = 2, graph = navigable)", "<->"),
     "large": (8200, 12, "(e) WITH (m = 2, precision = int8)", "<->"),
+    "calibrated": (40, 80, "(e) WITH (m = 2, target_recall = 0.99)", "<->"),
     "open_nursery": (100, 14, "(e) WITH (m = 4)", "<->", True),
     "split_tree": (2048, 60, "(e) WITH (m = 2, precision = int4)", "<->", True),
 }

@@ -49,6 +49,62 @@ def test_calibrate_finds_the_least_gamma(table, target):
         assert recall(table, VECTORS, QUERIES) >= target - 0.01
 
 
+def given(queries):
+    return f"queries => ARRAY{[geometry.literal(query) for query in queries]}::absvector[]"
+
+
+def test_own_queries(table):
+    """They lie far from the rows, so that samples of those would not do."""
+    queries = 3 * np.random.default_rng(17).normal(size=(200, 48))
+    call = f"SELECT gamma, recall FROM abs_calibrate('t_graph', 0.95, {given(queries)})"
+    gamma, reached = table.execute(call).fetchone()
+    with settings(table, {"abs.gamma": gamma}):
+        assert recall(table, VECTORS, queries) == pytest.approx(reached) and reached >= 0.95
+        call = f"SELECT recall FROM abs_recall('t_graph', {given(queries)})"
+        assert table.execute(call).fetchone() == (reached,)
+
+
+def test_interval_covers_the_recall_of_all_queries(table):
+    call = "SELECT recall_low, recall, recall_high FROM abs_recall('t_graph', {})"
+    with settings(table, {"abs.gamma": 0}):
+        low, whole, high = table.execute(call.format(given(QUERIES))).fetchone()
+        parts = [table.execute(call.format(given(QUERIES[i::20]))).fetchone() for i in range(20)]
+    assert low < whole < high < low + 0.05
+    assert 17 <= sum(part[0] <= whole <= part[2] for part in parts)
+    assert 3 < np.mean([part[2] - part[0] for part in parts]) / (high - low) < 6
+    with settings(table, {"abs.search": "exact"}):
+        found = table.execute(call.format(given(QUERIES[:100]))).fetchone()
+    assert found == (pytest.approx(100 / (100 + 1.96**2)), 1, 1)
+
+
+@pytest.mark.parametrize(
+    ("queries", "error"),
+    [
+        ("ARRAY['[1]']", errors.DatatypeMismatch),
+        ("ARRAY['[1]'::absvector]", errors.DataException),
+        ("'{}'::absvector[]", errors.InvalidParameterValue),
+        ("'{NULL}'::absvector[]", errors.InvalidParameterValue),
+    ],
+)
+def test_bad_queries(small, queries, error):
+    with pytest.raises(error):
+        small.execute(f"SELECT abs_recall('t_graph', queries => {queries})")
+
+
+def test_queries_of_pgvector(bridge):
+    geometry.create_table(bridge, 48, "vector")
+    geometry.insert(bridge, VECTORS[:100])
+    geometry.create_index(bridge, kind="vector")
+    for arguments in "", ", queries => ARRAY(SELECT e + e FROM t)":
+        assert bridge.execute(f"SELECT recall FROM abs_recall('t_graph'{arguments})").fetchone()[0] > 0.9
+
+
+def test_calls_written_for_1_0(small):
+    assert small.execute("SELECT recall FROM abs_recall('t_graph', '3', '5')").fetchone() == (1,)
+    for call in "abs_recall(NULL)", "abs_recall('t_graph', NULL)", "abs_calibrate('t_graph', NULL)":
+        assert small.execute(f"SELECT {call}").fetchone() == (None,)
+
+
 def test_calibrate_reports_a_target_out_of_reach(table):
     with (
         pytest.raises(errors.ObjectNotInPrerequisiteState, match="no gamma up to"),

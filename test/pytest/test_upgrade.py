@@ -74,6 +74,7 @@ def upgrade(server: Server, script: str, path: Path, type: str, extensions: list
             CREATE VIEW monitor AS SELECT
                 (SELECT i::text FROM abs_index_info('i') i) AS info,
                 (SELECT s::text FROM abs_last_scan() s) AS scan,
+                (SELECT r.recall FROM abs_recall('i', 1, 1) r) AS recall,
                 (SELECT count(*) FROM abs_check('i')) AS faults""")
         exercise(db, index, 1)
         for round, extension in enumerate(extensions, 2):
@@ -81,6 +82,10 @@ def upgrade(server: Server, script: str, path: Path, type: str, extensions: list
             exercise(db, index, round)
     with server.connect(database) as db:
         assert db.execute("SELECT * FROM monitor").fetchone()[-1] == 0
+        db.execute("ALTER INDEX i SET (target_recall = 0.75); ANALYZE t")
+        info = "SELECT format_version, calibrated_recall FROM abs_index_info('i')"
+        assert db.execute(info).fetchone() == (1, 0.75)
+        stored.assert_sound(db, index)
         db.execute("REINDEX INDEX i")
         stored.assert_sound(db, index)
 

@@ -141,6 +141,11 @@ test_counterexample(void)
 	ok(search_from_first(&search, rule) == ABS_STOP_MAX_WIDTH &&
 		   abs_search_nearest(&search)->id != answer,
 	   "bounded adaptive search stops as a beam does");
+	rule.max_width = 0;
+	rule.patience = 1e-3;
+	ok(search_from_first(&search, rule) == ABS_STOP_MAX_WIDTH &&
+		   abs_search_nearest(&search)->id != answer,
+	   "so does one whose gamma has tapered off");
 	rule.k = count + 1;
 	ok(search_from_first(&search, rule) == ABS_STOP_EXHAUSTED && search.found_count == count,
 	   "a search for more nodes than there are finds them all");
@@ -217,10 +222,26 @@ test_resuming(int bits, int sketch_bits)
 	release_all();
 }
 
+static void
+test_pooling(void)
+{
+	static AbsPoolCell pool[ABS_POOL_CELLS];
+	AbsNodeId ids[] = {7, 7, 7, 8, 7};
+	AbsEstimates estimates = {.keys = {4, 8, 1e100, 3, 6}, .weights = {3, 1, 1e-300, 1, 1}};
+
+	while (abs_pool_cell(pool, ids[3]) != abs_pool_cell(pool, ids[0]))
+		ids[3]++;
+	abs_pool_estimates(pool, ids, LENGTH(ids), &estimates);
+	ok(estimates.keys[0] == 4 && estimates.keys[1] == 5 && estimates.keys[2] == 5,
+	   "a node's estimates are averaged by their weights");
+	ok(estimates.keys[3] == 3 && estimates.keys[4] == 6, "nodes that share a cell do not mix");
+}
+
 int
 main(void)
 {
 	test_counterexample();
+	test_pooling();
 	test_resuming(32, 0);
 	test_resuming(8, 64);
 	return tap_done();

@@ -1,0 +1,26 @@
+/*
+ * calibrate.h
+ *	  Keeps the gammas of an index that has a target_recall.
+ */
+#ifndef ABS_CALIBRATE_H
+#define ABS_CALIBRATE_H
+
+#include "calibrate/trial.h"
+
+/* A calibration to be made.  Each process that works on a static index plans the same. */
+typedef struct AbsCalibrationPlan
+{
+	double target;
+	double nodes;
+	AbsNodeId *samples;
+	int count; /* zero if the index has no target, or no codes yet */
+} AbsCalibrationPlan;
+
+extern AbsCalibrationPlan abs_calibration_plan(AbsIndex *index);
+extern void abs_calibration_publish(AbsIndex *index, const AbsCalibrationPlan *plan,
+									const AbsFindings *findings);
+
+/* For vacuum and analyze: calibrates if the target is new or the data has changed enough. */
+extern void abs_calibration_maintain(AbsIndex *index, double rows_removed, size_t memory);
+
+#endif

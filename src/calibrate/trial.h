@@ -1,0 +1,32 @@
+/*
+ * trial.h
+ *	  Measures recall at a ladder of gammas, and picks the one for a target.
+ */
+#ifndef ABS_CALIBRATE_TRIAL_H
+#define ABS_CALIBRATE_TRIAL_H
+
+#include "calibrate/tally.h"
+#include "storage/index.h"
+
+#define ABS_RUNGS 19
+
+/* Those of several trials add up.  There are none for a k that a search would raise. */
+typedef struct AbsFindings
+{
+	AbsTally tallies[ABS_ANCHORS][ABS_RUNGS];
+} AbsFindings;
+
+/*
+ * Searches for each of the nodes, and adds to the findings.  It goes no further up the
+ * ladder than the target needs, and uses about that much memory.
+ */
+extern void abs_run_trial(Relation rel, const AbsNodeId *ids, int count, double target,
+						  size_t memory, AbsFindings *findings);
+
+extern void abs_findings_add(AbsFindings *findings, const AbsFindings *other);
+
+/* Returns false, and gives the greatest gamma tried, if none reaches the target. */
+extern bool abs_findings_gamma(const AbsFindings *findings, int anchor, double target,
+							   float *gamma);
+
+#endif

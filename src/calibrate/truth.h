@@ -1,0 +1,16 @@
+/*
+ * truth.h
+ *	  Finds the true neighbours of many samples in one pass.
+ */
+#ifndef ABS_CALIBRATE_TRUTH_H
+#define ABS_CALIBRATE_TRUTH_H
+
+#include "calibrate/sample.h"
+
+/* About what a sample takes of memory during the pass. */
+extern size_t abs_truth_bytes(const AbsLayout *layout);
+
+/* A sample that cannot be searched for gets none. */
+extern void abs_find_truth(AbsIndex *index, AbsSearch *search, AbsSample *samples, int count);
+
+#endif
