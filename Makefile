@@ -3,6 +3,7 @@
 #
 #   WERROR=1     turn on more warnings and make them errors
 #   SANITIZE=1   instrument with ASan and UBSan, and turn on assertions
+#   OPTIMIZE=-O0 compile quickly, for a debugger or a check of the build alone
 #
 # The targets in TOOLS install what they need and use a private copy of PostgreSQL. PG=15..18 picks
 # its version, and ARGS is passed to the program that the target runs.
@@ -26,8 +27,10 @@ REGRESS = $(sort $(basename $(notdir $(wildcard $(ROOT)/sql/*.sql))))
 REGRESS_OPTS = --inputdir=$(ROOT) --load-extension=abs --encoding=UTF8 --no-locale
 EXTRA_CLEAN = $(OBJS:.o=.d) .flags
 
+OPTIMIZE ?= -O3
+
 # Fusing a multiply with an add would make results depend on the compiler and the processor.
-PG_CFLAGS = -std=gnu11 -O3 -ffp-contract=off -fno-math-errno -fno-semantic-interposition \
+PG_CFLAGS = -std=gnu11 $(OPTIMIZE) -ffp-contract=off -fno-math-errno -fno-semantic-interposition \
 	-Wno-declaration-after-statement -MMD -MP
 PG_CPPFLAGS = -I$(ROOT)/src
 SHLIB_LINK = -lm

@@ -27,7 +27,7 @@ install_clone() {
 install_dist() {
 	unzip -q "$("$root/scripts/package.sh" dist dist)" -d dist
 	"$venv/bin/python" -m json.tool dist/abs-*/META.json >/dev/null
-	make_install dist/abs-*/
+	OPTIMIZE=-O0 make_install dist/abs-*/ # the other ways try the optimizer
 }
 
 install_deb() {

@@ -59,7 +59,9 @@ def render(results: Results) -> str:
         name: [ratio(result[search], result["beam"]) for search in _SEARCHES]
         for name, result in results.items()
     }
-    rows = [[name, md.number(results[name]["beam"]), *map(md.times, shares[name])] for name in shares]
+    rows = [
+        [name, md.number(results[name]["beam"]), *map(md.times, shares[name])] for name in shares
+    ]
     means = map(geometric_mean, zip(*shares.values(), strict=True))
     return md.blocks(
         md.prose(

@@ -231,12 +231,12 @@ calibrate(AbsBuild *build)
 
 	AbsCalibrationPlan plan = abs_calibration_plan(build->index);
 
+	abs_index_unpin(build->index);
 	if (plan.count == 0)
 		return;
 	abs_build_report(ABS_PHASE_CALIBRATE, 0, 0);
 	abs_run_job(build, (AbsJob){.kind = ABS_JOB_CALIBRATE, .to = build->workers + 1});
 	abs_calibration_publish(build->index, &plan, &build->shared->findings);
-	abs_index_unpin(build->index);
 }
 
 IndexBuildResult *

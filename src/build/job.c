@@ -6,7 +6,6 @@
 
 #include "access/xloginsert.h"
 #include "miscadmin.h"
-#include "storage/spin.h"
 
 #include "build/job.h"
 #include "build/layers.h"
@@ -14,6 +13,7 @@
 #include "build/slots.h"
 #include "build/table.h"
 #include "builder/builder.h"
+#include "storage/edit.h"
 #include "storage/tree_edit.h"
 #include "write/navigable.h"
 
@@ -139,14 +139,17 @@ do_calibrate(Share *share)
 	while (take_items(share))
 	{
 		AbsFindings findings = {0};
+		AbsEdit lock;
 		int from = (int) (plan.count * share->from / shares);
 		int to = (int) (plan.count * share->to / shares);
 
 		abs_run_trial(build->index->rel, plan.samples + from, to - from, plan.target,
 					  shared->memory, &findings);
-		SpinLockAcquire(&shared->mutex);
+
+		/* Adding takes too long for a spinlock, so the metapage's lock guards them. */
+		abs_edit_begin_block(&lock, build->index, ABS_META_BLOCK);
 		abs_findings_add(&shared->findings, &findings);
-		SpinLockRelease(&shared->mutex);
+		abs_edit_end(&lock);
 	}
 }
 

@@ -53,7 +53,7 @@ typedef struct AbsBuildShared
 	bool may_spill; /* records beyond the arena go to files; otherwise they are only counted */
 	bool rescan;	/* the rows that need no record are in the index already */
 	pg_atomic_uint64 next_place;
-	slock_t mutex; /* for the next two, and the findings */
+	slock_t mutex; /* for the next two */
 	uint32 file_count;
 	AbsScanTotals scanned;
 

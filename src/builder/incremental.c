@@ -14,6 +14,7 @@
 
 #include "builder/memlist.h"
 #include "builder/order.h"
+#include "graph/route.h"
 
 AbsNodeId
 abs_incremental_locate(AbsMemGraph *graph, int layer, AbsNodeId id)

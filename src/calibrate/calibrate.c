@@ -13,9 +13,9 @@
 #include "storage/edit.h"
 #include "storage/meta.h"
 
-/* A high target takes more, so that at k = 1 it still allows for a few misses. */
+/* A high target takes more, so that its share of misses is so many whole queries. */
 #define LEAST_SAMPLES 800
-#define LEAST_MISSES_ALLOWED 4
+#define LEAST_MISSES 4
 
 /* A calibration is stale once this share of the nodes have come or gone. */
 #define STALE_SHARE 0.25
@@ -28,7 +28,7 @@ abs_calibration_plan(AbsIndex *index)
 	if (plan.target == ABS_OPTION_UNSET || !(index->meta.flags & ABS_META_HAS_CENTRE))
 		return plan;
 
-	int wanted = (int) Max(LEAST_SAMPLES, LEAST_MISSES_ALLOWED / (1 - plan.target));
+	int wanted = (int) Max(LEAST_SAMPLES, LEAST_MISSES / (1 - plan.target));
 
 	plan.samples = palloc(wanted * sizeof(AbsNodeId));
 	plan.count = abs_draw_nodes(index, wanted, plan.samples, &plan.nodes);
@@ -54,16 +54,17 @@ static void
 allow_for_holes(float *gammas)
 {
 	gammas[ABS_ANCHOR_4] = (gammas[ABS_ANCHOR_4] + gammas[ABS_ANCHOR_10]) / 2;
-	gammas[ABS_ANCHOR_1] = Max(gammas[ABS_ANCHOR_1], gammas[ABS_ANCHOR_4]);
 }
 
 void
 abs_calibration_publish(AbsIndex *index, const AbsCalibrationPlan *plan,
 						const AbsFindings *findings)
 {
+	const AbsLayout *layout = &index->layout;
+	double blocks = layout->first_block + plan->nodes / layout->per_group * layout->span;
 	AbsCalibration calibration = {.target = (float) plan->target,
 								  .nodes = (uint32) plan->nodes,
-								  .blocks = RelationGetNumberOfBlocks(index->rel)};
+								  .blocks = (BlockNumber) Min(blocks, MaxBlockNumber)};
 	int short_at = -1;
 
 	for (int anchor = 0; anchor < ABS_ANCHORS; anchor++)
@@ -91,21 +92,26 @@ abs_calibration_maintain(AbsIndex *index, double rows_removed, size_t memory)
 {
 	abs_meta_refresh(index);
 
-	AbsCalibrationPlan plan = abs_calibration_plan(index);
 	AbsCalibration last = index->meta.calibration;
-	double changed = Max(fabs(plan.nodes - last.nodes), last.removed + rows_removed);
 
-	if (plan.count > 0 &&
-		(last.target != (float) plan.target || changed > STALE_SHARE * last.nodes))
-	{
-		AbsFindings *findings = palloc0(sizeof(AbsFindings));
-
-		abs_run_trial(index->rel, plan.samples, plan.count, plan.target, memory, findings);
-		abs_calibration_publish(index, &plan, findings);
-	}
-	else if (rows_removed > 0 && last.target > 0)
+	/* First, since the rest may be cancelled. */
+	if (rows_removed > 0 && last.target > 0)
 	{
 		last.removed = (uint32) Min(last.removed + rows_removed, PG_UINT32_MAX);
 		store(index, &last);
 	}
+	if (!index->rel->rd_index->indisvalid)
+		return;
+
+	AbsCalibrationPlan plan = abs_calibration_plan(index);
+	double changed = Max(fabs(plan.nodes - last.nodes), last.removed);
+
+	if (plan.count == 0 ||
+		(last.target == (float) plan.target && changed <= STALE_SHARE * last.nodes))
+		return;
+
+	AbsFindings *findings = palloc0(sizeof(AbsFindings));
+
+	abs_run_trial(index->rel, plan.samples, plan.count, plan.target, memory, findings);
+	abs_calibration_publish(index, &plan, findings);
 }

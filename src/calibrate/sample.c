@@ -7,7 +7,9 @@
  */
 #include "postgres.h"
 
+#include "base/random.h"
 #include "calibrate/sample.h"
+#include "graph/route.h"
 #include "options/settings.h"
 #include "storage/longest.h"
 #include "storage/slot.h"
@@ -36,10 +38,44 @@ is_live_base(AbsIndex *index, AbsNodeId id)
 	return is_live;
 }
 
+typedef struct Draw
+{
+	AbsBest best;
+	AbsHost *host;
+	uint64 random;
+	double nodes;
+} Draw;
+
+static void
+draw_node(void *context, AbsNodeId id, const AbsSlot *header)
+{
+	Draw *draw = context;
+
+	if (!abs_slot_is_live(header) || header->layer > 0)
+		return;
+	abs_best_offer(&draw->best, draw->host, (double) (abs_random(&draw->random) >> 11), id);
+	draw->nodes++;
+}
+
+static int
+draw_from_all(AbsIndex *index, int wanted, AbsNodeId *ids, double *nodes)
+{
+	Draw draw = {.host = abs_index_host(index)};
+	int count = 0;
+
+	abs_best_reset(&draw.best, wanted);
+	abs_visit_slots(index, draw_node, &draw);
+	while (draw.best.heap.count > 0)
+		ids[count++] = abs_heap_pop(&draw.best.heap).id;
+	*nodes = draw.nodes;
+	return count;
+}
+
 int
 abs_draw_nodes(AbsIndex *index, int wanted, AbsNodeId *ids, double *nodes)
 {
-	uint64 slots = (uint64) abs_group_count(index) * index->layout.per_group;
+	uint32 groups = abs_group_count(index);
+	uint64 slots = (uint64) groups * index->layout.per_group;
 	uint64 stride = (uint64) ((double) slots * GOLDEN_SHARE);
 	uint64 tried = 0;
 	int count = 0;
@@ -47,8 +83,11 @@ abs_draw_nodes(AbsIndex *index, int wanted, AbsNodeId *ids, double *nodes)
 	/* So that it meets each slot once. */
 	while (common_divisor(slots, stride) != 1)
 		stride++;
-	for (; tried < slots && count < wanted; tried++)
+	for (; count < wanted; tried++)
 	{
+		/* In a small or nearly empty index, a pass reads less. */
+		if (tried + (wanted - count) > groups)
+			return draw_from_all(index, wanted, ids, nodes);
 		abs_index_host(index)->poll();
 		ids[count] = (AbsNodeId) (tried * stride % slots);
 		count += is_live_base(index, ids[count]);
@@ -65,7 +104,7 @@ abs_sample_init(AbsSample *sample, AbsIndex *index, AbsNodeId id, int k)
 	*sample = (AbsSample){.id = id, .k = k};
 	abs_node_code(index, id, code);
 	abs_query_init(&sample->query, abs_index_host(index), &index->codec);
-	abs_query_set_stored(&sample->query, code, index->meta.max_norm);
+	sample->is_fit = abs_query_set_stored(&sample->query, code, index->meta.max_norm);
 	pfree(code);
 }
 
@@ -77,30 +116,52 @@ rule_at(const AbsIndex *index, size_t k, double gamma)
 	return abs_settings_rule(&automatic, k, index);
 }
 
-bool
-abs_sample_start(const AbsSample *sample, AbsIndex *index, AbsSearch *search, int k)
+static void
+start_from(AbsSampleSearch *walk, AbsIndex *index, const AbsRule *rule, AbsNodeId entry)
 {
-	AbsRule rule = rule_at(index, Max(k, abs_search_least_k(search)), 0);
+	abs_search_start(&walk->search, ABS_SEARCH_LIKELY, rule, 0, entry);
+	abs_search_pool(&walk->search);
+	abs_search_hide(&walk->search, walk->hidden);
+	abs_longest_seed(index, &walk->search);
+}
 
-	search->query = &sample->query;
+bool
+abs_sample_start(AbsSampleSearch *walk, AbsIndex *index, const AbsSample *sample, int k)
+{
+	AbsRule rule = rule_at(index, k, 0);
 
-	AbsNodeId entry = abs_search_descend(search, index->meta.entry, index->meta.entry_layer, 0);
+	if (!sample->is_fit)
+		return false;
+	walk->search.query = &sample->query;
+	walk->hidden = sample->id;
+	walk->rerouted = false;
+
+	AbsNodeId entry =
+		abs_search_descend(&walk->search, index->meta.entry, index->meta.entry_layer, 0);
 
 	if (entry == sample->id)
 		return false;
-	abs_search_start(search, ABS_SEARCH_LIKELY, &rule, 0, entry);
-	abs_search_pool(search);
-	abs_search_hide(search, sample->id);
-	abs_longest_seed(index, search);
+	start_from(walk, index, &rule, entry);
 	return true;
 }
 
 void
-abs_sample_search(AbsIndex *index, AbsSearch *search, double gamma)
+abs_sample_search(AbsSampleSearch *walk, AbsIndex *index, double gamma)
 {
+	AbsSearch *search = &walk->search;
 	AbsRule rule = rule_at(index, search->rule.rule.k, gamma);
 
 	if (gamma > search->rule.rule.gamma)
 		abs_search_widen(search, &rule);
-	abs_search_run(search);
+	if (!abs_search_seems_lost(search, abs_search_run(search)) || walk->rerouted)
+		return;
+	walk->rerouted = true;
+
+	AbsNodeId entry = abs_search_reroute(search, index->meta.entry, index->meta.entry_layer);
+
+	if (entry != ABS_NO_NODE && entry != walk->hidden)
+	{
+		start_from(walk, index, &rule, entry);
+		abs_search_run(search);
+	}
 }

@@ -13,8 +13,17 @@ typedef struct AbsSample
 	AbsNodeId id;
 	int k;
 	AbsQuery query;
+	bool is_fit;   /* to be one */
 	AbsHeap truth; /* its k nearest other nodes, sorted by the likely upper ends of their keys */
 } AbsSample;
+
+/* A search like a scan's, but with the sample's node hidden. */
+typedef struct AbsSampleSearch
+{
+	AbsSearch search;
+	AbsNodeId hidden;
+	bool rerouted;
+} AbsSampleSearch;
 
 /*
  * Draws up to "wanted" live nodes into "ids", and returns how many.  Sets *nodes to about how
@@ -24,13 +33,11 @@ extern int abs_draw_nodes(AbsIndex *index, int wanted, AbsNodeId *ids, double *n
 
 extern void abs_sample_init(AbsSample *sample, AbsIndex *index, AbsNodeId id, int k);
 
-/*
- * Starts the search that a scan would make, but with the sample's node hidden.  Returns
- * false if that cannot be, since the node is the entry point.
- */
-extern bool abs_sample_start(const AbsSample *sample, AbsIndex *index, AbsSearch *search, int k);
+/* Returns false if the sample is unfit, or is the entry point and so cannot be hidden. */
+extern bool abs_sample_start(AbsSampleSearch *walk, AbsIndex *index, const AbsSample *sample,
+							 int k);
 
-/* Goes on with that search, or with one that has just started. */
-extern void abs_sample_search(AbsIndex *index, AbsSearch *search, double gamma);
+/* Goes on until the rule is met for that gamma, which is no less than the last. */
+extern void abs_sample_search(AbsSampleSearch *walk, AbsIndex *index, double gamma);
 
 #endif

@@ -2,7 +2,7 @@
  * trial.c
  *	  Measures recall at a ladder of gammas, and picks the one for a target.
  *
- * A larger gamma only continues the same search, so one search climbs the ladder.  It ends
+ * A larger gamma all but continues the same search, so one search climbs the ladder.  It ends
  * once it has found all its neighbours, or just above the rung at which the samples so far
  * reach the target.  Its misses there then stand for all higher rungs, which errs low.
  */
@@ -36,7 +36,7 @@ typedef struct Climb
 typedef struct Trial
 {
 	AbsIndex *index;
-	AbsSearch search;
+	AbsSampleSearch walk;
 	double target;
 	int k;
 	AbsTally *tallies; /* for each rung */
@@ -70,15 +70,14 @@ first_rung_reaching(const AbsTally *tallies, double target)
 static int
 count_misses(const Trial *trial, const AbsSample *sample, int neighbours)
 {
-	const AbsRuleState *rule = &trial->search.rule;
-	double last = trial->k == 1 ? rule->first.key : rule->top.worst;
+	double last = trial->walk.search.rule.top.worst;
 	int misses = 0;
 
 	for (int i = 0; i < neighbours; i++)
 	{
 		AbsEntry neighbour = sample->truth.entries[i];
 
-		misses += neighbour.key < last && !abs_idset_has(&trial->search.seen, neighbour.id);
+		misses += neighbour.key < last && !abs_idset_has(&trial->walk.search.seen, neighbour.id);
 	}
 	return misses;
 }
@@ -97,13 +96,13 @@ climb_ladder(Trial *trial, const AbsSample *sample, Climb *climb, int most)
 {
 	tally_climb(trial, climb, -1);
 	climb->rungs = 0;
-	if (!abs_sample_start(sample, trial->index, &trial->search, trial->k))
+	if (!abs_sample_start(&trial->walk, trial->index, sample, trial->k))
 		return;
 	for (int rung = 0; rung < most; rung++)
 	{
 		AbsTally with_it = trial->tallies[rung];
 
-		abs_sample_search(trial->index, &trial->search, gamma_at(rung));
+		abs_sample_search(&trial->walk, trial->index, gamma_at(rung));
 		climb->misses[climb->rungs++] = (uint8) count_misses(trial, sample, climb->neighbours);
 		if (climb->misses[rung] == 0)
 			break;
@@ -149,14 +148,13 @@ try_nodes(Relation rel, const AbsNodeId *ids, int count, double target, AbsFindi
 	for (int i = 0; i < count; i++)
 		abs_sample_init(&samples[i], trial.index, ids[i],
 						ABS_ANCHOR_K(i % LAST_THINNING == 0 ? ABS_ANCHOR_100 : ABS_ANCHOR_10));
-	abs_search_init(&trial.search, &trial.index->store, NULL);
-	abs_find_truth(trial.index, &trial.search, samples, count);
+	abs_search_init(&trial.walk.search, &trial.index->store, NULL);
+	abs_find_truth(trial.index, &trial.walk, samples, count);
 	for (int anchor = 0; anchor < ABS_ANCHORS; anchor++)
 	{
 		trial.k = ABS_ANCHOR_K(anchor);
 		trial.tallies = own->tallies[anchor];
-		if (trial.k >= abs_search_least_k(&trial.search))
-			try_anchor(&trial, samples, count, anchor == ABS_ANCHOR_100 ? LAST_THINNING : 1);
+		try_anchor(&trial, samples, count, anchor == ABS_ANCHOR_100 ? LAST_THINNING : 1);
 	}
 	abs_index_unpin(trial.index);
 	abs_findings_add(findings, own);

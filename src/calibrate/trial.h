@@ -10,7 +10,7 @@
 
 #define ABS_RUNGS 19
 
-/* Those of several trials add up.  There are none for a k that a search would raise. */
+/* Those of several trials add up. */
 typedef struct AbsFindings
 {
 	AbsTally tallies[ABS_ANCHORS][ABS_RUNGS];
@@ -18,7 +18,7 @@ typedef struct AbsFindings
 
 /*
  * Searches for each of the nodes, and adds to the findings.  It goes no further up the
- * ladder than the target needs, and uses about that much memory.
+ * ladder than the target needs, and gives the samples about that much memory.
  */
 extern void abs_run_trial(Relation rel, const AbsNodeId *ids, int count, double target,
 						  size_t memory, AbsFindings *findings);

@@ -131,7 +131,7 @@ pass_over_leaves(Pass *pass)
 }
 
 void
-abs_find_truth(AbsIndex *index, AbsSearch *search, AbsSample *samples, int count)
+abs_find_truth(AbsIndex *index, AbsSampleSearch *walk, AbsSample *samples, int count)
 {
 	Pass pass = {.index = index,
 				 .seekers = palloc(count * sizeof(Seeker)),
@@ -141,11 +141,11 @@ abs_find_truth(AbsIndex *index, AbsSearch *search, AbsSample *samples, int count
 	{
 		Seeker *seeker = &pass.seekers[pass.count];
 
-		if (!abs_sample_start(&samples[i], index, search, samples[i].k))
+		if (!abs_sample_start(walk, index, &samples[i], samples[i].k))
 			continue;
-		abs_sample_search(index, search, 0);
-		*seeker =
-			(Seeker){.sample = &samples[i], .ceiling = search->rule.top.worst, .last = ABS_NO_NODE};
+		abs_sample_search(walk, index, 0);
+		*seeker = (Seeker){
+			.sample = &samples[i], .ceiling = walk->search.rule.top.worst, .last = ABS_NO_NODE};
 		abs_best_reset(&seeker->nearest, samples[i].k);
 		pass.count++;
 	}

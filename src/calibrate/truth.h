@@ -11,6 +11,6 @@
 extern size_t abs_truth_bytes(const AbsLayout *layout);
 
 /* A sample that cannot be searched for gets none. */
-extern void abs_find_truth(AbsIndex *index, AbsSearch *search, AbsSample *samples, int count);
+extern void abs_find_truth(AbsIndex *index, AbsSampleSearch *walk, AbsSample *samples, int count);
 
 #endif

@@ -127,7 +127,7 @@ abs_query_set_code(AbsQuery *query, const AbsCode *code)
 		make_fixed_point(query);
 }
 
-void
+bool
 abs_query_set_stored(AbsQuery *query, const AbsCode *code, double max_norm)
 {
 	AbsCodec *codec = query->codec;
@@ -135,10 +135,12 @@ abs_query_set_stored(AbsQuery *query, const AbsCode *code, double max_norm)
 
 	abs_query_set_code(query, code);
 	query->linking = false;
-	if (!(query->norm > 0 && max_norm > 0))
-		return;
+	if (format->metric != ABS_METRIC_IP)
+		return true;
+	if (!(query->norm > 2 * code->error && max_norm > 0))
+		return false;
 
-	/* Under inner product it is stretched away from the zero vector, to the largest norm. */
+	/* It is stretched away from the zero vector, to the largest norm. */
 	float *zero = codec->scratch[0];
 	float *origin = codec->scratch[1];
 
@@ -150,6 +152,7 @@ abs_query_set_stored(AbsQuery *query, const AbsCode *code, double max_norm)
 	query->norm = max_norm;
 	if (scores_in_fixed_point(format))
 		make_fixed_point(query);
+	return true;
 }
 
 static double

@@ -60,8 +60,11 @@ extern void abs_query_set_vector(AbsQuery *query, const float *vector, double ma
 /* Prepares to find neighbours for a node. */
 extern void abs_query_set_code(AbsQuery *query, const AbsCode *code);
 
-/* Prepares the query that a user would make with a node's own vector. */
-extern void abs_query_set_stored(AbsQuery *query, const AbsCode *code, double max_norm);
+/*
+ * Prepares the query that a user would make with a node's own vector.  Returns false if
+ * under inner product the code does not tell which way that points.
+ */
+extern bool abs_query_set_stored(AbsQuery *query, const AbsCode *code, double max_norm);
 
 /* Scores with the residual only where the body alone would mislead. */
 extern void abs_query_score(const AbsQuery *query, const AbsCode *code, AbsScore *score);

@@ -31,6 +31,15 @@ abs_pool_cell(AbsPoolCell *pool, AbsNodeId id)
 	return &pool[abs_hash_id(id) % ABS_POOL_CELLS];
 }
 
+static inline double
+abs_double_from_bits(uint64_t bits)
+{
+	double value;
+
+	memcpy(&value, &bits, sizeof(value));
+	return value;
+}
+
 /* Replaces each key by the pooled one.  Whose a cell is, is a coin toss, so no branch on it. */
 static inline void
 abs_pool_estimates(AbsPoolCell *pool, const AbsNodeId *ids, int count, AbsEstimates *estimates)
@@ -38,13 +47,15 @@ abs_pool_estimates(AbsPoolCell *pool, const AbsNodeId *ids, int count, AbsEstima
 	for (int i = 0; i < count; i++)
 	{
 		AbsPoolCell *cell = abs_pool_cell(pool, ids[i]);
-		uint64_t bits = (uint64_t) (cell->weight & -(uint32_t) (cell->id == ids[i])) << 32;
-		double before;
+		uint64_t own = -(uint64_t) (cell->id == ids[i]);
+		uint64_t bits;
 
-		memcpy(&before, &bits, sizeof(bits));
+		memcpy(&bits, &cell->key, sizeof(bits));
 
+		double before = abs_double_from_bits((uint64_t) cell->weight << 32 & own);
+		double sum = abs_double_from_bits(bits & own) * before;
 		double weight = before + estimates->weights[i];
-		double key = (cell->key * before + estimates->keys[i] * estimates->weights[i]) / weight;
+		double key = (sum + estimates->keys[i] * estimates->weights[i]) / weight;
 
 		memcpy(&bits, &weight, sizeof(bits));
 		*cell = (AbsPoolCell){key, (uint32_t) (bits >> 32), ids[i]};

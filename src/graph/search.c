@@ -9,7 +9,7 @@
  * scored and expanded in one visit when it first leaves the queue.
  *
  * Either way the order of expansion does not depend on the rule, which is what
- * lets a search be resumed.
+ * lets a search be resumed.  With pooled estimates it does, but only slightly.
  */
 #include "graph/search.h"
 
@@ -39,6 +39,27 @@ void
 abs_search_init(AbsSearch *search, AbsStore *store, const AbsQuery *query)
 {
 	*search = (AbsSearch){.store = store, .query = query, .prefetched = ABS_NO_NODE};
+}
+
+void
+abs_search_free(AbsSearch *search)
+{
+	void *blocks[] = {search->rule.top.heap.entries,
+					  search->rule.beam.heap.entries,
+					  search->rule.bound.heap.entries,
+					  search->seen.cells,
+					  search->announced.cells,
+					  search->queue.entries,
+					  search->deferred.entries,
+					  search->found,
+					  search->batch,
+					  search->pool};
+
+	for (size_t i = 0; i < sizeof(blocks) / sizeof(blocks[0]); i++)
+	{
+		if (blocks[i] != NULL)
+			search->store->host->release(blocks[i]);
+	}
 }
 
 static inline AbsRange
@@ -474,23 +495,4 @@ abs_search_nearest(const AbsSearch *search)
 			best = found;
 	}
 	return best;
-}
-
-AbsNodeId
-abs_search_descend(AbsSearch *search, AbsNodeId entry, int from, int to)
-{
-	AbsRule rule = abs_rule_wary_beam(1, 1);
-
-	for (int layer = from; layer > to; layer--)
-	{
-		abs_search_start(search, ABS_SEARCH_LINK, &rule, layer, entry);
-		abs_search_run(search);
-
-		const AbsFound *nearest = abs_search_nearest(search);
-
-		if (nearest == NULL)
-			return ABS_NO_NODE;
-		entry = nearest->link;
-	}
-	return entry;
 }

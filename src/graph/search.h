@@ -82,15 +82,9 @@ typedef struct AbsSearch
 } AbsSearch;
 
 extern void abs_search_init(AbsSearch *search, AbsStore *store, const AbsQuery *query);
+extern void abs_search_free(AbsSearch *search);
 extern void abs_search_start(AbsSearch *search, AbsSearchMode mode, const AbsRule *rule, int layer,
 							 AbsNodeId entry);
-
-/* One lucky or unlucky estimate should not end a query's search. */
-static inline int
-abs_search_least_k(const AbsSearch *search)
-{
-	return search->store->sketches != NULL ? 4 : 1;
-}
 
 /* Before the first run since the start: has a search by sketches go by pooled estimates. */
 extern void abs_search_pool(AbsSearch *search);
@@ -112,11 +106,5 @@ extern void abs_search_add(AbsSearch *search, AbsNodeId entry);
 
 /* The nearest node found, a live one if there is any; or NULL. */
 extern const AbsFound *abs_search_nearest(const AbsSearch *search);
-
-/*
- * Routes from an entry point in layer "from" down to one in layer "to", and
- * returns it, or ABS_NO_NODE if the way has been removed.
- */
-extern AbsNodeId abs_search_descend(AbsSearch *search, AbsNodeId entry, int from, int to);
 
 #endif

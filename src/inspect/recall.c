@@ -19,7 +19,7 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "base/random.h"
+#include "calibrate/sample.h"
 #include "calibrate/tally.h"
 #include "compat.h"
 #include "inspect/inspect.h"
@@ -29,6 +29,9 @@
 
 #define MAX_K 10000
 #define MAX_SAMPLES 100000
+
+/* Some nodes will have no visible row. */
+#define NODES_PER_SAMPLE 8
 
 /* Gamma is doubled from the first up to the last, then narrowed to the resolution. */
 #define FIRST_GAMMA 0.02
@@ -85,22 +88,6 @@ indexed_value(Trial *trial, bool *isnull)
 	return value;
 }
 
-typedef struct Draw
-{
-	AbsBest best;
-	AbsHost *host;
-	uint64 random;
-} Draw;
-
-static void
-draw_node(void *context, AbsNodeId id, const AbsSlot *header)
-{
-	Draw *draw = context;
-
-	if (abs_slot_is_live(header) && header->layer == 0)
-		abs_best_offer(&draw->best, draw->host, (double) (abs_random(&draw->random) >> 11), id);
-}
-
 /* Takes the node's first visible row, if it has one. */
 static void
 sample_node(Trial *trial, IndexFetchTableData *fetch, AbsNodeId id)
@@ -135,14 +122,13 @@ static void
 draw_samples(Trial *trial, int wanted)
 {
 	IndexFetchTableData *fetch = table_index_fetch_begin(trial->inspection.heap);
-	Draw draw = {.host = abs_index_host(trial->index)};
+	AbsNodeId *ids = palloc(sizeof(AbsNodeId) * NODES_PER_SAMPLE * wanted);
+	double nodes;
+	int count = abs_draw_nodes(trial->index, NODES_PER_SAMPLE * wanted, ids, &nodes);
 
-	/* Some nodes will have no visible row. */
-	abs_best_reset(&draw.best, (size_t) 8 * wanted);
-	abs_visit_slots(trial->index, draw_node, &draw);
 	trial->samples = palloc(wanted * sizeof(Sample));
-	while (draw.best.heap.count > 0 && trial->count < wanted)
-		sample_node(trial, fetch, abs_heap_pop(&draw.best.heap).id);
+	for (int i = 0; i < count && trial->count < wanted; i++)
+		sample_node(trial, fetch, ids[i]);
 	abs_index_unpin(trial->index);
 	table_index_fetch_end(fetch);
 }
@@ -352,7 +338,7 @@ ABS_SQL_FUNCTION(abs_recall)
 	return outcome_row(fcinfo, outcome, false);
 }
 
-/* A larger gamma only continues the same search, so recall never falls as it rises. */
+/* A larger gamma all but continues the same search, so recall is taken to rise with it. */
 ABS_SQL_FUNCTION(abs_calibrate)
 {
 	if (has_null(fcinfo, 4))

@@ -18,7 +18,7 @@
 /* Half the edges need a longer search for the same recall. */
 #define COMPACT_GAMMA 0.14
 
-/* An index that has grown by this factor since its calibration gets at least the default. */
+/* A calibration is out of date in an index so many times as large as its nodes needed. */
 #define OUTGROWN 2
 
 static AbsSettings current = {
@@ -148,7 +148,7 @@ calibrated_gamma(const AbsCalibration *calibration, int64 k)
 		above++;
 
 	double from = ABS_ANCHOR_K(above - 1);
-	double share = Min(log((double) Max(k, 1) / from) / log(ABS_ANCHOR_K(above) / from), 1);
+	double share = Min(log(Max((double) k / from, 1)) / log(ABS_ANCHOR_K(above) / from), 1);
 
 	return gammas[above - 1] + share * (gammas[above] - gammas[above - 1]);
 }
@@ -158,15 +158,24 @@ abs_settings_settle_gamma(AbsSettings *settings, const AbsIndex *index, int64 k)
 {
 	const AbsCalibration *calibration = &index->meta.calibration;
 	bool is_calibrated = settings->gamma == ABS_OPTION_UNSET &&
-						 calibration->target == (float) settings->target_recall;
+						 settings->target_recall != ABS_OPTION_UNSET && calibration->target > 0;
 
 	abs_settings_assume_gamma(settings, &index->layout);
 	if (!is_calibrated)
 		return;
 
-	bool is_outgrown = RelationGetNumberOfBlocks(index->rel) / OUTGROWN > calibration->blocks;
+	/* One that is out of date may only raise gamma above the default. */
+	bool is_current = calibration->target == (float) settings->target_recall &&
+					  RelationGetNumberOfBlocks(index->rel) / OUTGROWN <= calibration->blocks;
 
-	settings->gamma = Max(calibrated_gamma(calibration, k), is_outgrown ? settings->gamma : 0);
+	settings->gamma = Max(calibrated_gamma(calibration, k), is_current ? 0 : settings->gamma);
+}
+
+bool
+abs_has_automatic_bound(const AbsSettings *settings, const AbsLayout *layout)
+{
+	return settings->max_beam_width < 0 && abs_rule_uses_gamma(settings->search) &&
+		   layout->params.kind != ABS_GRAPH_NAVIGABLE;
 }
 
 AbsRule
@@ -176,9 +185,8 @@ abs_settings_rule(const AbsSettings *settings, size_t k, const AbsIndex *index)
 	AbsRule rule = {
 		.kind = settings->search, .k = k, .gamma = settings->gamma, .width = settings->beam_width};
 
-	if (settings->max_beam_width >= 0)
-		rule.max_width = settings->max_beam_width;
-	else if (layout->params.kind != ABS_GRAPH_NAVIGABLE && abs_rule_uses_gamma(rule.kind))
+	rule.max_width = Max(settings->max_beam_width, 0);
+	if (abs_has_automatic_bound(settings, layout))
 		abs_rule_bound(&rule, layout->edges.words > 0, abs_slots_in(layout, index->blocks));
 	return rule;
 }

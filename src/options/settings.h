@@ -39,6 +39,9 @@ extern void abs_settings_get(AbsSettings *settings, Relation index);
 extern void abs_settings_assume_gamma(AbsSettings *settings, const AbsLayout *layout);
 extern void abs_settings_settle_gamma(AbsSettings *settings, const AbsIndex *index, int64 k);
 
+/* Whether a walk would have the automatic bound. */
+extern bool abs_has_automatic_bound(const AbsSettings *settings, const AbsLayout *layout);
+
 extern AbsRule abs_settings_rule(const AbsSettings *settings, size_t k, const AbsIndex *index);
 extern const char *abs_search_name(int search);
 

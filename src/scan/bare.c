@@ -50,7 +50,7 @@ abs_bare_begin(IndexScanDesc desc)
 		.fetch = table_index_fetch_begin(desc->heapRelation),
 		.table_slot = table_slot_create(desc->heapRelation, NULL),
 		.pointer_slot = MakeSingleTupleTableSlot(pointer, &TTSOpsVirtual),
-		.request = {.settings = {.search = ABS_SEARCH_EXACT},
+		.request = {.settings = {.search = ABS_SEARCH_EXACT, .target_recall = ABS_OPTION_UNSET},
 					.rows = FIRST_BATCH,
 					.radius = INFINITY},
 		.ranker = abs_ranker_create(pointer, (AbsOrder){0}, NULL, NULL, desc->indexRelation),

@@ -23,8 +23,7 @@ abs_chooser_init(AbsChooser *chooser, AbsQuest *quest)
 
 	*chooser = (AbsChooser){
 		.quest = quest,
-		.trust =
-			abs_is_automatic(quest) ? ABS_TRUST_BY_GAMMA : ABS_TRUST_NONE,
+		.trust = abs_is_automatic(quest) ? ABS_TRUST_BY_GAMMA : ABS_TRUST_NONE,
 		.review_pages = INFINITY,
 	};
 	chooser->exhausted[ABS_WAY_WALK] = abs_wants_exact(quest);

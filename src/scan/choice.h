@@ -17,7 +17,8 @@ typedef struct AbsChooser
 
 	/* Set up for the first review. */
 	AbsCostModel model;
-	bool plain_looks_up; /* the plain plan's rows get bounds from their nodes, and are not measured */
+	bool plain_looks_up; /* the plain plan's rows get bounds from their nodes, and are not measured
+						  */
 
 	AbsTrust trust; /* for any shortlist from now on */
 	bool exhausted[ABS_WAYS];

@@ -33,7 +33,7 @@
 #define BEAM_FACTOR 0.7
 #define BEAM_EXPONENT 1.25
 
-/* Under gamma there are so many for each row, and the patience times a power of the rows. */
+/* Under the automatic bound: so many a row, and the patience times a power of the rows. */
 #define VISITS_PER_ROW 2.0
 #define PATIENCE_FACTOR 0.3
 #define PATIENCE_EXPONENT 0.6
@@ -116,15 +116,17 @@ static double
 walk_visits(const AbsCostModel *model, double rows)
 {
 	const AbsSettings *settings = model->settings;
-	double width = Max(settings->search == ABS_RULE_BEAM ? settings->beam_width : 0, rows);
-
-	if (!abs_rule_uses_gamma(settings->search))
-		return BEAM_FACTOR * pow(width, BEAM_EXPONENT);
-
 	double patience = abs_rule_patience((size_t) Min(rows, PG_INT32_MAX), settings->gamma, true,
 										abs_slots_in(model->layout, model->pages));
+	double width = Max(settings->search == ABS_RULE_BEAM ? settings->beam_width : 0, rows);
 
-	return VISITS_PER_ROW * rows + PATIENCE_FACTOR * patience * pow(rows, PATIENCE_EXPONENT);
+	if (abs_has_automatic_bound(settings, model->layout))
+		return VISITS_PER_ROW * rows + PATIENCE_FACTOR * patience * pow(rows, PATIENCE_EXPONENT);
+
+	/* With another bound or none there is no telling, so the patience stands in for a width. */
+	if (abs_rule_uses_gamma(settings->search))
+		width += patience;
+	return BEAM_FACTOR * pow(width, BEAM_EXPONENT);
 }
 
 AbsWork

@@ -12,13 +12,14 @@
 
 #include "miscadmin.h"
 
+#include "graph/route.h"
 #include "scan/walk.h"
 #include "storage/longest.h"
 #include "storage/meta.h"
 #include "storage/slot.h"
 
-/* The k best keys of a walk that is lost lie within this factor. */
-#define LOST_SPREAD 1.05
+/* One lucky or unlucky estimate should not end a search. */
+#define MIN_SKETCHED_K 4
 
 /*
  * A widening that falls short is cheaply repeated, and one that goes too far is
@@ -158,6 +159,14 @@ add_pending(Walk *walk)
 	}
 }
 
+static int
+least_k(const Walk *walk)
+{
+	if (walk->way.quest->request->settings.target_recall != ABS_OPTION_UNSET)
+		return ABS_ANCHOR_K(0);
+	return walk->index->store.sketches != NULL ? MIN_SKETCHED_K : 1;
+}
+
 /*
  * The rows that pass a filter mostly lie well within the k-th node, and so need less of a
  * search beyond it.  The automatic bound's patience shrinks by a power of their share.
@@ -167,10 +176,13 @@ rule_for(const Walk *walk, size_t k)
 {
 	const AbsQuest *quest = walk->way.quest;
 	AbsRule rule = abs_settings_rule(&quest->request->settings, k, walk->index);
-	double wanted = (double) Max(quest->wanted, abs_search_least_k(&walk->search));
+	double wanted = (double) Max(quest->wanted, least_k(walk));
 
 	if (abs_is_automatic(quest) && (double) k > wanted)
 		rule.patience *= pow(wanted / (double) k, FILTER_TAPER);
+
+	/* What one batch misses, the next finds too late.  So it grows as the batches go on. */
+	rule.patience *= (double) quest->wanted / (double) quest->request->rows;
 	return rule;
 }
 
@@ -201,7 +213,7 @@ start_search(Walk *walk, AbsNodeId entry)
 {
 	const AbsRequest *request = walk->way.quest->request;
 	AbsSearch *search = &walk->search;
-	size_t k = Max(walk->way.quest->missing, abs_search_least_k(search));
+	size_t k = Max(walk->way.quest->missing, least_k(walk));
 	bool hiding = ItemPointerIsValid(&request->without) && request->without_node != ABS_NO_NODE;
 
 	/* An entry point cannot be hidden, so the search looks for one node more. */
@@ -223,37 +235,19 @@ start_search(Walk *walk, AbsNodeId entry)
 	abs_longest_seed(walk->index, search);
 }
 
-/*
- * Greedy routing can end in the wrong one of many clusters, and a bounded walk
- * then fills its beam there.  Seen from outside, a cluster's nodes are all
- * equally far.  On that sign, routes again with a beam, and starts afresh if
- * that leads nearer.
- */
 static void
 reroute_if_lost(Walk *walk)
 {
 	const AbsMeta *meta = &walk->index->meta;
 	AbsSearch *search = &walk->search;
-	AbsSearch routing;
 
-	if (meta->entry_layer == 0 || abs_search_run(search) != ABS_STOP_MAX_WIDTH ||
-		search->rule.top.worst > LOST_SPREAD * search->rule.first.key)
+	if (!abs_search_seems_lost(search, abs_search_run(search)))
 		return;
 
-	AbsRule rule =
-		abs_rule_wary_beam(Max(search->rule.bound.size, (size_t) search->rule.rule.patience), 0);
+	AbsNodeId entry = abs_search_reroute(search, meta->entry, meta->entry_layer);
 
-	abs_search_init(&routing, search->store, walk->way.quest->query);
-	routing.counts = search->counts;
-	abs_search_start(&routing, ABS_SEARCH_LINK, &rule, 1,
-					 abs_search_descend(&routing, meta->entry, meta->entry_layer, 1));
-	abs_search_run(&routing);
-	search->counts = routing.counts;
-
-	const AbsFound *nearest = abs_search_nearest(&routing);
-
-	if (nearest != NULL && nearest->key.low * LOST_SPREAD < search->rule.first.key)
-		start_search(walk, nearest->link);
+	if (entry != ABS_NO_NODE)
+		start_search(walk, entry);
 }
 
 static AbsOutcome

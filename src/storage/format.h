@@ -57,26 +57,25 @@ typedef struct AbsLongNode
 	float norm; /* zero if the place is vacant */
 } AbsLongNode;
 
-/* An index with a target_recall finds its gamma for these values of k. */
+/* An index with a target_recall finds its gamma for these values of k, and raises a lesser k. */
 typedef enum AbsAnchor
 {
-	ABS_ANCHOR_1,
 	ABS_ANCHOR_4,
 	ABS_ANCHOR_10,
 	ABS_ANCHOR_100,
 	ABS_ANCHORS
 } AbsAnchor;
 
-#define ABS_ANCHOR_K(anchor) (((const int[ABS_ANCHORS]){1, 4, 10, 100})[anchor])
+#define ABS_ANCHOR_K(anchor) (((const int[ABS_ANCHORS]){4, 10, 100})[anchor])
 
 /* All zeros if there has been none. */
 typedef struct AbsCalibration
 {
 	float target;
 	float gammas[ABS_ANCHORS];
-	uint32 nodes; /* about how many there were then */
-	BlockNumber blocks;
-	uint32 removed; /* rows that vacuum has removed since */
+	uint32 nodes;		/* about how many there were then */
+	BlockNumber blocks; /* that those needed */
+	uint32 removed;		/* rows that vacuum has removed since */
 } AbsCalibration;
 
 /* At ABS_BYTES_OFFSET of the metapage. */
@@ -111,7 +110,7 @@ typedef struct AbsMeta
 	uint8 nursery_rows; /* added so far */
 	AbsLongNode longest[ABS_LONGEST_NODES]; /* inner product: the longest first */
 	AbsCalibration calibration;
-	uint32 reserved[22];
+	uint32 reserved[23];
 } AbsMeta;
 
 /* A slot that was never used is all zeros. */

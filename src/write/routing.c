@@ -10,6 +10,7 @@
 #include "postgres.h"
 
 #include "base/random.h"
+#include "graph/route.h"
 #include "storage/meta.h"
 #include "write/routing.h"
 

@@ -386,6 +386,7 @@ clean_up(AbsIndex *index, BufferAccessStrategy strategy, IndexBulkDeleteResult *
 	stats->num_pages = index->blocks;
 	stats->num_index_tuples = vacuum.rows;
 	stats->estimated_count = false;
+	index->strategy = NULL;
 	abs_meta_set_flag(index, ABS_META_TIDY, true);
 }
 

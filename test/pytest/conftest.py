@@ -1,16 +1,21 @@
 """One server for the whole run, and a fresh database for each test."""
 
 import itertools
+import re
 from contextlib import contextmanager
 
 import pytest
 from server import Server, has_pgvector
+
+# What a server warns of at the end of a transaction, before 17 and since.
+_LEAK = re.compile(".* leak: .*|resource was not closed.*")
 
 _numbers = itertools.count()
 
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "pgvector: needs a server that has pgvector")
+    config.addinivalue_line("markers", "arithmetic: long, and alike on every version of the server")
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -35,10 +40,15 @@ def _fresh_database(server):
     name = f"test{next(_numbers)}"
     with server.connect() as admin:
         admin.execute(f"CREATE DATABASE {name}")
+    leaks = []
     with server.connect(name) as connection:
+        connection.add_notice_handler(
+            lambda notice: leaks.extend(_LEAK.findall(notice.message_primary))
+        )
         yield connection
     with server.connect() as admin:
         admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+    assert not leaks
 
 
 @pytest.fixture

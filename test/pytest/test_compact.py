@@ -8,6 +8,8 @@ import pytest
 from geometry import GRAPHS, OPERATORS, literal
 from oracle import WITH_INDEX, check_modes, check_nearest, recall, settings
 
+pytestmark = pytest.mark.arithmetic
+
 ROWS = 2100  # enough for a batch build
 
 

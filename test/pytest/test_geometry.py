@@ -6,6 +6,8 @@ import pytest
 from geometry import GRAPHS, OPERATORS, clusters, embeddings
 from oracle import check_modes, last_scan, recall, with_index
 
+pytestmark = pytest.mark.arithmetic
+
 ROWS, QUERIES = 4000, 60
 TARGET = 0.95
 

@@ -8,6 +8,8 @@ from geometry import OPERATORS, literal
 from oracle import last_scan, with_index
 from server import Server
 
+pytestmark = pytest.mark.arithmetic
+
 FILTERS = [1, 1, 3, 25]
 
 

@@ -8,6 +8,8 @@ from live import Table
 from oracle import check_modes, last_scan, recall, with_index
 from pause import backend
 
+pytestmark = pytest.mark.arithmetic
+
 DIMS, NURSERY = 96, 16
 POINTS = geometry.embeddings(np.random.default_rng(17), 1540, DIMS)
 POINTS /= np.linalg.norm(POINTS, axis=1, keepdims=True)

@@ -35,6 +35,7 @@ def assert_meets(db, target, metric="l2", k=10, vectors=VECTORS, ids=None):
     return found
 
 
+@pytest.mark.arithmetic
 @pytest.mark.parametrize("k", [1, 10, 50])
 def test_new_queries_reach_the_target(db, k):
     geometry.build(db, VECTORS, m=6, target_recall=0.8)
@@ -43,6 +44,7 @@ def test_new_queries_reach_the_target(db, k):
     assert low < 0.98 and low < assert_meets(db, 0.99, k=k)
 
 
+@pytest.mark.arithmetic
 @pytest.mark.parametrize(
     ("metric", "options"),
     [
@@ -61,7 +63,9 @@ def test_every_kind_of_index(db, metric, options):
     assert assert_meets(db, 0.95, metric, vectors=vectors) < 0.999
 
 
-@pytest.mark.parametrize("extra", ["max_parallel_maintenance_workers = 2", "maintenance_work_mem = 1024"])
+@pytest.mark.parametrize(
+    "extra", ["max_parallel_maintenance_workers = 2", "maintenance_work_mem = 1024"]
+)
 def test_samples_in_several_shares(db, extra):
     db.execute(f"SET min_parallel_table_scan_size = 0; SET {extra}")
     geometry.build(db, VECTORS, m=6, target_recall=0.95)
@@ -73,16 +77,38 @@ def test_what_overrides_it(db):
     gammas = calibration(db)[1]
     assert len({*gammas.values(), DEFAULT_GAMMA}) >= 4
     assert {k: gamma_for(db, k) for k in gammas} == gammas
-    assert gamma_for(db, 1000) == gammas[100]
+    assert (gamma_for(db, 1), gamma_for(db, 1000)) == (gammas[4], gammas[100])
     assert gamma_for(db, 32) == (gammas[10] * 0.495 + gammas[100] * 0.505)
     assert gamma_for(db, 10, {"abs.gamma": 0.5}) == 0.5
     db.execute("ALTER INDEX t_graph SET (gamma = 0.25)")
     assert gamma_for(db, 10) == 0.25
     db.execute("ALTER INDEX t_graph RESET (gamma)")
     assert gamma_for(db, 10) == gammas[10]
-    for change in "SET (target_recall = 0.95)", "RESET (target_recall)":
-        db.execute(f"ALTER INDEX t_graph {change}")
-        assert gamma_for(db, 10) == DEFAULT_GAMMA
+
+
+def test_until_a_new_target_is_calibrated(db):
+    geometry.build(db, VECTORS[:2000], m=4, target_recall=0.6)
+    assert calibration(db)[1][10] < DEFAULT_GAMMA
+    db.execute("ALTER INDEX t_graph SET (target_recall = 0.99)")
+    assert gamma_for(db, 10) == DEFAULT_GAMMA
+    db.execute("ANALYZE t; ALTER INDEX t_graph SET (target_recall = 0.995)")
+    assert gamma_for(db, 10) == calibration(db)[1][10] > DEFAULT_GAMMA
+    db.execute("ALTER INDEX t_graph RESET (target_recall)")
+    assert gamma_for(db, 10) == DEFAULT_GAMMA
+
+
+def test_emptied_index_may_fill_again_without_growing(db):
+    geometry.build(db, VECTORS[:2000], target_recall=0.8)
+    db.execute("DELETE FROM t WHERE id >= 50")
+    db.execute("VACUUM t")
+    _, gammas, nodes = calibration(db)
+    assert nodes == 50 and gammas[10] < DEFAULT_GAMMA == gamma_for(db, 10)
+
+
+def test_vectors_too_short_to_be_queries(db):
+    long = 1e8 * (VECTORS[:400] + 1)
+    geometry.build(db, [np.zeros(48), 1e-30 * VECTORS[0], *long], "ip", target_recall=0.999)
+    assert max(calibration(db)[1].values()) < 0.5
 
 
 @pytest.mark.parametrize("command", ["ANALYZE t", "VACUUM t"])

@@ -96,7 +96,10 @@ def test_queries_of_pgvector(bridge):
     geometry.insert(bridge, VECTORS[:100])
     geometry.create_index(bridge, kind="vector")
     for arguments in "", ", queries => ARRAY(SELECT e + e FROM t)":
-        assert bridge.execute(f"SELECT recall FROM abs_recall('t_graph'{arguments})").fetchone()[0] > 0.9
+        assert (
+            bridge.execute(f"SELECT recall FROM abs_recall('t_graph'{arguments})").fetchone()[0]
+            > 0.9
+        )
 
 
 def test_calls_written_for_1_0(small):
