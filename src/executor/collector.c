@@ -126,7 +126,8 @@ pull_through_loop(AbsCollector *collector, double limit)
 
 	if (instrument != NULL)
 		InstrStartNode(instrument);
-	while (matches->state == ABS_MATCHES_PARTIAL && Max(matches->found, matches->probed) < limit)
+	while (matches->state == ABS_MATCHES_PARTIAL && Max(matches->found, matches->probed) < limit &&
+		   matches->probed <= matches->most_probes)
 	{
 		if (collector->probing || next_probe(collector))
 			collector->probing = !pull_from_arm(collector, matches, limit);

@@ -32,9 +32,10 @@ struct AbsMatches
 	MemoryContext context;
 
 	AbsMatchState state;
-	double found;  /* rows, a whole block counting as rows_per_block */
-	double probed; /* probes made */
-	double blocks; /* of the table that hold them, once complete */
+	double found;		/* rows, a whole block counting as rows_per_block */
+	double probed;		/* probes made */
+	double most_probes; /* that collect() may bring those to; set by its caller */
+	double blocks;		/* of the table that hold them, once complete */
 
 	/* Packed row pointers.  One with no offset stands for its whole block. */
 	uint64 *rows;

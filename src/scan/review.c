@@ -288,8 +288,7 @@ collect_matches(const Review *review, double budget)
 	while (limit < review->model->rows && matches_ns(review, 2 * limit) <= budget)
 		limit *= 2;
 	limit *= 1.5;
-	if (matches->probes > 0)
-		limit = Min(limit, plain_pages(review) / abs_model_probe(matches->probes).pages);
+	matches->most_probes = plain_pages(review) / abs_model_probe(1).pages;
 	matches->collect(matches, limit);
 }
 

@@ -167,6 +167,14 @@ is_out_of_memory(const Shortlist *list)
 	return bytes > Min((size_t) work_mem * 1024, (size_t) PG_INT32_MAX);
 }
 
+/* In few dimensions a radius may leave more nodes than a sweep would read pages. */
+static bool
+rules_out_too_few(const Shortlist *list)
+{
+	return list->trust == ABS_TRUST_TO_RULE_OUT &&
+		   list->nominees.nearest.count > list->pass.index->blocks;
+}
+
 static AbsOutcome
 next_node(AbsWay *way, AbsCandidate *candidate)
 {
@@ -195,7 +203,7 @@ next_node(AbsWay *way, AbsCandidate *candidate)
 			give_settled(list, candidate);
 			return ABS_FOUND;
 		}
-		if (is_out_of_memory(list))
+		if (is_out_of_memory(list) || rules_out_too_few(list))
 			return ABS_STUCK_EXHAUSTED;
 		if (list->rows.count > list->next_pause && quest->missing > 0)
 		{

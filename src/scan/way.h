@@ -48,7 +48,7 @@ typedef enum AbsOutcome
 
 	/* The way cannot go on as it is, since... */
 	ABS_STUCK_NARROW,	 /* it needs much more work; a shortlist just goes on, a walk if widened */
-	ABS_STUCK_EXHAUSTED, /* it has run out of nodes, or of memory */
+	ABS_STUCK_EXHAUSTED, /* it has run out of nodes or of memory, or has too much to settle */
 	ABS_STUCK_RADIUS,	 /* it has passed the radius, and may have missed rows within it */
 	ABS_STUCK_PRECISION, /* the codes are too coarse to steer by */
 	ABS_STUCK_VACUUM	 /* vacuum may have removed a path that the guarantee needs */

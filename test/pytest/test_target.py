@@ -1,4 +1,4 @@
-"""target_recall: the gamma that an index finds for itself, when it does so, and what overrides it."""
+"""target_recall: the gamma that an index finds for itself, when, and what overrides it."""
 
 import geometry
 import numpy as np

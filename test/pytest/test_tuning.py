@@ -70,7 +70,7 @@ def test_interval_covers_the_recall_of_all_queries(table):
         low, whole, high = table.execute(call.format(given(QUERIES))).fetchone()
         parts = [table.execute(call.format(given(QUERIES[i::20]))).fetchone() for i in range(20)]
     assert low < whole < high < low + 0.05
-    assert 17 <= sum(part[0] <= whole <= part[2] for part in parts)
+    assert sum(part[0] <= whole <= part[2] for part in parts) >= 17
     assert 3 < np.mean([part[2] - part[0] for part in parts]) / (high - low) < 6
     with settings(table, {"abs.search": "exact"}):
         found = table.execute(call.format(given(QUERIES[:100]))).fetchone()
