@@ -6,22 +6,25 @@ from pathlib import Path
 
 from bench import arguments
 from bench.data import catalog
+from bench.data.dataset import MOST_QUERIES
 from bench.errors import BenchError
 from bench.lab import Lab
 from bench.paper import experiments, figures
+from bench.paper.rules import GRAPHS
 from bench.paper.tables import BLOCKS
 from bench.progress import say
 from bench.report import machine
-from bench.report.store import Store
+from bench.report.store import Results, Store
 
 _SECTION = "paper"
-_ROWS = 20_000
+_SETS = ["sift1m", "fashion", "embed"]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--sets", type=arguments.words, default=["fashion", "sift"], help=arguments.SETS_HELP)
-    add("--rows", type=arguments.count, default=_ROWS, help="of each set; 0 for all")
+    add("--sets", type=arguments.words, default=_SETS, help=arguments.SETS_HELP)
+    add("--graphs", type=arguments.among(GRAPHS), default=list(GRAPHS), help=", ".join(GRAPHS))
+    add("--rows", type=arguments.count, default=0, help="of each set; 0 for all")
     add("--quick", action="store_true", help="small subsets; leaves the manual as it is")
     add("--report", action="store_true", help="only rewrite the page from the saved results")
     add("--pg-config", type=Path, help="a PostgreSQL that has abs and pgvector installed")
@@ -30,11 +33,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def main(given: argparse.Namespace) -> int:
     store = Store("quick" if given.quick else "full")
     lab = Lab(quick=given.quick, pg_config=given.pg_config)
-    for whole in [] if given.report else list(map(catalog.load, given.sets)):
-        say(f"the paper's experiments on {whole.name}")
-        result = experiments.measure(lab, lab.sized(whole.head(lab.rows(given.rows or whole.rows))))
-        store.save(_SECTION, whole.name, {**result, "machine": machine.describe(lab.cluster())})
-    results = store.load(_SECTION)
+    for name in [] if given.report else given.sets:
+        whole = catalog.load(name, MOST_QUERIES)
+        data = lab.sized(whole.head(given.rows or whole.rows))
+        for graph in given.graphs:
+            say(f"the paper's experiments on {whole.name}, {graph}")
+            result = experiments.measure(lab, data, graph)
+            result["machine"] = machine.describe(lab.cluster())
+            store.save(f"{_SECTION}-{graph}", whole.name, result)
+    results: Results = {}
+    for graph in GRAPHS:
+        for name, result in store.load(f"{_SECTION}-{graph}").items():
+            results.setdefault(name, {})[graph] = result
     if not results:
         raise BenchError("there are no saved results")
     figures.draw_curves(results, store.docs / "img")

@@ -1,54 +1,60 @@
-"""The generated tables of docs/paper.md, by the name of their marker."""
+"""The generated tables of docs/paper.md, by the name of their marker.
 
-from collections.abc import Callable, Mapping
+Results are by set, and then by graph.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
-from bench.measure.curve import TARGETS, Curve, at_recall, ratio
-from bench.paper.experiments import HISTOGRAM_GRAPH, QUERIES
-from bench.paper.rules import HYBRID_BEAM_FACTOR
+from bench.measure.curve import Curve, at_recall, ratio
+from bench.paper.experiments import RECALLS
+from bench.paper.rules import GRAPHS, HYBRID_BEAM_FACTOR
 from bench.report import markdown as md
-from bench.report.store import Results
+from bench.report.store import Result, Results
 
-_RULES = ("beam", "adaptive", "hybrid", "adaptive_v2")
+# What the paper says of each graph. It shows its figures only as plots.
+_PUBLISHED = dict.fromkeys(GRAPHS, "marginal to over 50%") | {"navigable": "0 to 40%"}
+
+_LESSER_RULES = {"hybrid": "hnsw", "adaptive_v2": "navigable"}
+
+
+def _each(results: Results) -> Iterator[tuple[str, str, Result]]:
+    for graph in GRAPHS:
+        for name, graphs in results.items():
+            if graph in graphs:
+                yield graph, name, graphs[graph]
+
+
+def navigable(results: Results) -> Results:
+    """The experiments that are made on that graph alone."""
+    return {name: result for graph, name, result in _each(results) if graph == "navigable"}
 
 
 def _setup(results: Results) -> str:
-    sets = " and ".join(f"{r['rows']:,} rows of `{name}`" for name, r in results.items())
-    queries = ", ".join(f"{count:,} at k = {k}" for k, count in QUERIES.items())
-    machine = next(iter(results.values()))["machine"]
-    return md.prose(
-        f"""`make paper` measured {sets}, with held-out queries: up to {queries}. Indexes have
-        `precision = float32, sketch_bits = 0` and otherwise their default options, and searches
-        have `abs.max_beam_width = 0`. Counts are `abs_last_scan().distances`. `hybrid` has a
-        beam of {HYBRID_BEAM_FACTOR}k. Times are from {machine["hardware"]}, with
-        {machine["software"]}."""
-    )
-
-
-def _graphs(results: Results) -> str:
-    return md.table(
-        ["set", "graph", "mean degree", "largest", "build, s", "greedy recall@10", "distances"],
-        (
+    rows = []
+    for graph, name, result in _each(results):
+        greedy = result["curves"]["10"]["beam"][0]
+        rows.append(
             [
-                name,
                 f"`{graph}`",
-                md.number(facts["mean_degree"], 1),
-                facts["max_degree"],
-                md.number(facts["seconds"], 1),
-                md.recall(facts["curves"]["10"]["greedy"][0]["recall"]),
-                md.number(facts["curves"]["10"]["greedy"][0]["distances"]),
+                name,
+                md.number(result["rows"]),
+                md.number(result["queries"]["1"]),
+                md.number(result["queries"]["10"]),
+                md.number(result["mean_degree"], 1),
+                md.recall(greedy["recall"]),
+                md.number(greedy["distances"]),
             ]
-            for name, result in results.items()
-            for graph, facts in result["graphs"].items()
-        ),
-    )
+        )
+    headers = ["graph", "set", "rows", "queries, k = 1", "k = 10 and 100", "mean degree"]
+    return md.table([*headers, "greedy recall@10", "distances"], rows)
 
 
-def _saving(curves: Mapping[str, Curve], target: float) -> str:
-    if curves["greedy"][0]["recall"] >= target:
+def _saving(curves: Mapping[str, Curve], target: float, rule: str = "adaptive") -> str:
+    if curves["beam"][0]["recall"] >= target:
         return "greedy"
-    share = ratio(*(at_recall(curves[rule], target, "distances") for rule in ("adaptive", "beam")))
+    share = ratio(*(at_recall(curves[name], target, "distances") for name in (rule, "beam")))
     if share is None:
         return md.MISSING
     percent = round(100 * (1 - share))
@@ -56,43 +62,35 @@ def _saving(curves: Mapping[str, Curve], target: float) -> str:
 
 
 def _savings(results: Results) -> str:
-    cases = [(k, target) for k in QUERIES for target in TARGETS]
-    return md.blocks(
-        md.table(
-            ["set", "graph", *(f"k = {k}, {target}" for k, target in cases)],
-            (
-                [name, f"`{graph}`", *(_saving(facts["curves"][str(k)], t) for k, t in cases)]
-                for name, result in results.items()
-                for graph, facts in result["graphs"].items()
-            ),
-        ),
-        md.prose(
-            """The distance computations that `adaptive` saves over `beam` at equal recall. A
-            negative figure is a loss. "greedy" means that greedy search, where both rules start,
-            already has that recall. A dash means that a rule did not reach it."""
+    cases = [(k, target) for k, targets in RECALLS.items() for target in targets]
+    return md.table(
+        ["graph", "set", "the paper", *(f"k = {k}, {target}" for k, target in cases)],
+        (
+            [
+                f"`{graph}`",
+                name,
+                _PUBLISHED[graph],
+                *(_saving(result["curves"][str(k)], target) for k, target in cases),
+            ]
+            for graph, name, result in _each(results)
         ),
     )
 
 
 def _rules(results: Results) -> str:
-    cases = [(rule, target) for target in TARGETS for rule in _RULES]
-    return md.blocks(
-        md.table(
-            ["set", "graph", *(f"`{rule}`, {target}" for rule, target in cases)],
-            (
-                [
-                    name,
-                    f"`{graph}`",
-                    *(
-                        md.number(at_recall(facts["curves"]["10"][r], t, "distances"))
-                        for r, t in cases
-                    ),
-                ]
-                for name, result in results.items()
-                for graph, facts in result["graphs"].items()
-            ),
+    return md.table(
+        ["rule", "graph", "set", *(f"k = 10, {target}" for target in RECALLS[10])],
+        (
+            [
+                f"`{rule}`" + f", b = {HYBRID_BEAM_FACTOR}k" * (rule == "hybrid"),
+                f"`{graph}`",
+                name,
+                *(_saving(result["curves"]["10"], target, rule) for target in RECALLS[10]),
+            ]
+            for rule, its_graph in _LESSER_RULES.items()
+            for graph, name, result in _each(results)
+            if graph == its_graph
         ),
-        "Distance computations a query at each recall@10.",
     )
 
 
@@ -104,7 +102,7 @@ def _curves(results: Results) -> str:
 
 def _histogram(results: Results) -> str:
     return md.blocks(
-        f"![Distance computations by query on {HISTOGRAM_GRAPH}](img/paper-histogram.png)",
+        "![Distance computations by query](img/paper-histogram.png)",
         md.table(
             ["set", "rule", "b or γ", "recall@10", "mean distances", "p1", "p50", "p99", "most"],
             (
@@ -116,7 +114,7 @@ def _histogram(results: Results) -> str:
                     md.number(np.mean(work["distances"])),
                     *map(md.number, np.percentile(work["distances"], [1, 50, 99, 100])),
                 ]
-                for name, result in results.items()
+                for name, result in navigable(results).items()
                 for rule, work in result["histogram"].items()
             ),
         ),
@@ -125,7 +123,14 @@ def _histogram(results: Results) -> str:
 
 def _guarantee(results: Results) -> str:
     return md.table(
-        ["set", "search on `navigable`", "recall@10", "distances", "share of the rows", "ms"],
+        [
+            "set",
+            "search on `navigable`",
+            "recall@10",
+            "distances",
+            "share of the rows",
+            "time ÷ exact",
+        ],
         (
             [
                 name,
@@ -133,9 +138,9 @@ def _guarantee(results: Results) -> str:
                 md.recall(point["recall"]),
                 md.number(point["distances"]),
                 f"{point['distances'] / result['rows']:.1%}",
-                md.number(1000 / point["qps"], 2),
+                md.times(result["guarantee"]["`exact`"]["qps"] / point["qps"]),
             ]
-            for name, result in results.items()
+            for name, result in navigable(results).items()
             for label, point in result["guarantee"].items()
         ),
     )
@@ -143,7 +148,7 @@ def _guarantee(results: Results) -> str:
 
 def _baseline(results: Results) -> str:
     rows = []
-    for name, result in results.items():
+    for name, result in navigable(results).items():
         paper, ours = result["baseline"]["paper"], result["baseline"]["abs"]
         rows.append(
             [
@@ -165,7 +170,6 @@ def _baseline(results: Results) -> str:
 
 BLOCKS: dict[str, Callable[[Results], str]] = {
     "setup": _setup,
-    "graphs": _graphs,
     "curves": _curves,
     "savings": _savings,
     "rules": _rules,
