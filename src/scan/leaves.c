@@ -17,6 +17,9 @@
 /* A pass over matches prefetches this many leaves ahead. */
 #define LEAVES_AHEAD 2
 
+/* So few rows at the end of a leaf cost less to gather than a batch of their own does. */
+#define MOST_GATHERED 16
+
 /* How a leaf's rows lie along the table. */
 typedef struct Spread
 {
@@ -110,12 +113,10 @@ read_batch(Reader *reader, const char *leaf, const char *next, int first, int co
 	}
 }
 
-/* "next" is the leaf to prefetch meanwhile, or NULL. */
+/* Reads its first so many places.  "next" is the leaf to prefetch meanwhile, or NULL. */
 static void
-read_leaf(Reader *reader, const char *leaf, const char *next)
+read_leaf(Reader *reader, const char *leaf, const char *next, int count)
 {
-	int count = abs_tree_page(leaf)->count;
-
 	for (int first = 0; first < count; first += ABS_SHORT_BATCH)
 		read_batch(reader, leaf, next != NULL ? next : leaf, first,
 				   Min(count - first, ABS_SHORT_BATCH));
@@ -123,35 +124,9 @@ read_leaf(Reader *reader, const char *leaf, const char *next)
 }
 
 static void
-read_all(Reader *reader)
-{
-	for (uint64 low = 0; low != ABS_TREE_END;)
-	{
-		CHECK_FOR_INTERRUPTS();
-
-		const char *leaf = abs_tree_seek(&reader->cursor, low);
-		AbsLeafGuess next = {0};
-
-		low = abs_tree_page(leaf)->high;
-		if (abs_tree_foresee(&reader->cursor, low, &next))
-			__builtin_prefetch(next.page);
-		read_leaf(reader, leaf, next.page);
-		abs_page_release(reader->pass.index);
-	}
-}
-
-static bool
-is_match(const uint64 *matches, size_t count, uint64 row)
-{
-	size_t after = abs_rows_lower_bound(matches, count, row + 1);
-
-	return after > 0 && row < abs_match_end(matches[after - 1]);
-}
-
-static void
 read_gathered(Reader *reader)
 {
-	read_leaf(reader, reader->gathered.data, NULL);
+	read_leaf(reader, reader->gathered.data, NULL, abs_tree_page(reader->gathered.data)->count);
 	abs_tree_page(reader->gathered.data)->count = 0;
 }
 
@@ -167,6 +142,42 @@ gather(Reader *reader, const char *leaf, int place)
 				   abs_leaf_shorts(layout, gathered), at);
 	if (at + 1 == Min(layout->shorts.capacity, ABS_SHORT_BATCH))
 		read_gathered(reader);
+}
+
+static void
+read_all(Reader *reader)
+{
+	for (uint64 low = 0; low != ABS_TREE_END;)
+	{
+		CHECK_FOR_INTERRUPTS();
+
+		const char *leaf = abs_tree_seek(&reader->cursor, low);
+		AbsLeafGuess next = {0};
+
+		low = abs_tree_page(leaf)->high;
+		if (abs_tree_foresee(&reader->cursor, low, &next))
+			__builtin_prefetch(next.page);
+
+		int count = abs_tree_page(leaf)->count;
+		int rest = count % ABS_SHORT_BATCH <= MOST_GATHERED ? count % ABS_SHORT_BATCH : 0;
+
+		read_leaf(reader, leaf, next.page, count - rest);
+		for (int place = count - rest; place < count; place++)
+		{
+			if (next.page != NULL)
+				prefetch_place(&reader->pass.index->layout, next.page, place);
+			gather(reader, leaf, place);
+		}
+		abs_page_release(reader->pass.index);
+	}
+}
+
+static bool
+is_match(const uint64 *matches, size_t count, uint64 row)
+{
+	size_t after = abs_rows_lower_bound(matches, count, row + 1);
+
+	return after > 0 && row < abs_match_end(matches[after - 1]);
 }
 
 /* Where a row would come in a table whose blocks were all equally full. */
@@ -261,7 +272,6 @@ read_matches(Reader *reader)
 	size_t left = reader->pass.matches->count;
 	size_t foreseen = 0; /* of the matches left */
 
-	abs_tree_page(reader->gathered.data)->count = 0;
 	for (uint64 low = 0; left > 0;)
 	{
 		CHECK_FOR_INTERRUPTS();
@@ -285,7 +295,6 @@ read_matches(Reader *reader)
 		left -= done;
 		foreseen -= done;
 	}
-	read_gathered(reader);
 }
 
 int64
@@ -297,10 +306,12 @@ abs_pass_over_leaves(const AbsLeafPass *pass, AbsPasses *passes)
 	reader.passes = passes;
 	reader.estimates = 0;
 	abs_tree_cursor_init(&reader.cursor, pass->index);
+	abs_tree_page(reader.gathered.data)->count = 0;
 	if (pass->matches != NULL)
 		read_matches(&reader);
 	else
 		read_all(&reader);
+	read_gathered(&reader);
 	if (reader.cursor.branches != NULL)
 		pfree(reader.cursor.branches);
 	return pass->query != NULL ? reader.estimates : 0;

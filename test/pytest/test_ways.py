@@ -213,6 +213,25 @@ def test_join(table, where):
     assert_cheap(table, query)
 
 
+def test_narrow_rows_leave_little_room(db):
+    """Short codes of 16 dimensions rule out few rows, and with no statistics probes seem few."""
+    points = np.random.default_rng(24).normal(size=(3001, 16))
+    geometry.create_table(db, 16)
+    db.execute("ALTER TABLE t SET (autovacuum_enabled = off); CREATE INDEX ON t (id)")
+    geometry.create_index(db, precision="int8", sketch_bits=64)
+    geometry.insert(db, points[:-1])
+    db.execute("CREATE TABLE acl AS SELECT id, id % 6 AS who FROM t; CREATE INDEX ON acl (id)")
+    db.execute("CREATE INDEX ON acl (who); ANALYZE acl")
+    distance = f"e <-> '{geometry.literal(points[-1])}'"
+    radius = np.sort(geometry.distances("l2", points[:-1], points[-1]))[3]
+    template = f"SELECT id FROM t WHERE {{}} ORDER BY {distance} LIMIT 10"
+    search, _ = run(db, template.format("true"))
+    for where in f"{distance} < {radius}", "id IN (SELECT id FROM acl WHERE who = 1)":
+        plain, _ = run(db, template.format(where), WITHOUT_INDEX)
+        used, topk = run(db, template.format(where))
+        assert topk and used <= 2 * plain + 2 * search, where
+
+
 def test_the_sort_reads_few_vectors_from_toast(db):
     """Rows updated in place, and NULLs, are not in the row tree, and have to be measured."""
     rng = np.random.default_rng(5)
