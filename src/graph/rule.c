@@ -15,8 +15,8 @@
 #define GAMMA_STEP 0.05
 #define K_EXPONENT 0.2
 
-/* Beyond this size it also grows as the fourth root of it.  See the "scale" section. */
-#define LARGE_NODES 200000
+/* Beyond this size it also grows as the cube root of it.  See the "scale" section. */
+#define LARGE_NODES 100000
 
 /* Without sketches a search scores about so many times as many nodes. */
 #define UNSKETCHED_FACTOR 12
@@ -95,7 +95,7 @@ abs_rule_patience(size_t k, double gamma, bool sketched, double nodes)
 		(LEAST_PATIENCE + PATIENCE_PER_STEP * steps * steps) * pow((double) k, K_EXPONENT);
 
 	if (nodes > LARGE_NODES)
-		patience *= sqrt(sqrt(nodes / LARGE_NODES));
+		patience *= cbrt(nodes / LARGE_NODES);
 	return sketched ? patience : UNSKETCHED_FACTOR * patience;
 }
 
