@@ -142,10 +142,15 @@ test_counterexample(void)
 		   abs_search_nearest(&search)->id != answer,
 	   "bounded adaptive search stops as a beam does");
 	rule.max_width = 0;
-	rule.patience = 1e-3;
+	rule.patience = 1;
+	search_from_first(&search, rule);
+	ok(abs_search_nearest(&search)->id == answer, "one whose gamma has tapered a little finds it");
+
+	/* Gamma falls to 3e-5, and (1, 1) is at least 4e-5 farther than the crowd. */
+	rule.patience = 1e-6;
 	ok(search_from_first(&search, rule) == ABS_STOP_MAX_WIDTH &&
 		   abs_search_nearest(&search)->id != answer,
-	   "so does one whose gamma has tapered off");
+	   "one whose gamma has tapered off does not");
 	rule.k = count + 1;
 	ok(search_from_first(&search, rule) == ABS_STOP_EXHAUSTED && search.found_count == count,
 	   "a search for more nodes than there are finds them all");
