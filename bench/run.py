@@ -3,7 +3,6 @@
 import argparse
 import subprocess
 import time
-from itertools import chain
 from pathlib import Path
 
 import psycopg
@@ -15,6 +14,7 @@ from bench.errors import BenchError
 from bench.lab import BUILD_ROWS, Lab
 from bench.progress import say
 from bench.report import machine, page
+from bench.report import markdown as md
 from bench.report.store import Results, Store
 from bench.sections.registry import SECTIONS
 
@@ -54,16 +54,15 @@ def main(given: argparse.Namespace) -> int:
         build_rows=given.build_rows,
         pg_config=given.pg_config,
     )
-    failures: dict[str, list[str]] = {}
+    failures = []
     if not given.report:
         for argument in given.sets or ():
             catalog.load(argument)
         for name in (name for name in given.only if name not in given.skip):
-            if failed := _run_section(lab, store, name, given.sets):
-                failures[name] = failed
+            failures += _run_section(lab, store, name, given.sets)
     if given.report or not trial:
-        say(f"wrote {page.write(store, failures)}")
-    for failure in chain(*failures.values()):
+        say(f"wrote {page.write(store)}")
+    for failure in failures:
         say(f"FAILED {failure}")
     return 1 if failures else 0
 
@@ -91,11 +90,11 @@ def _run_section(lab: Lab, store: Store, name: str, sets: list[str] | None) -> l
             "rows": data.rows,
             "dimensions": data.dimensions,
             "metric": data.metric.value,
-            "queries": len(data.queries),
         }
         results[whole.name] = result
         store.save(name, whole.name, result)
     if results:
-        print(f"\n## {section.title}\n\n{section.render(results)}\n", flush=True)
+        parts = f"## {section.title}", section.render(results), section.details(results)
+        print(f"\n{md.blocks(*parts)}\n", flush=True)
     say(f"{name} took {time.monotonic() - started:.0f} s")
     return failures

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +16,9 @@ from bench.db.systems import ABS
 from bench.errors import BenchError
 from bench.measure.curve import Curve, at_recall, best_at_recall, geometric_mean
 from bench.paper import pruning
-from bench.report import earlier, page
+from bench.report import comparison, page
 from bench.report.store import Result, Store
+from bench.sections import filters
 from bench.sections.filters import kept, verdict
 from bench.sections.filters.case import PLAIN, K, Kind
 from bench.sections.filters.cases import cases_of
@@ -151,24 +153,34 @@ def test_a_peer_short_of_the_recall_is_not_the_better_plan() -> None:
     assert verdict.lead(plain) is None
 
 
-def test_sections_without_results_keep_their_text(
+def test_a_lead_is_over_the_better_build_and_a_recall_out_of_reach_is_a_loss() -> None:
+    def flat(recall: float, qps: float) -> Curve:
+        return [{"recall": recall, "qps": qps}]
+
+    curves = {"abs": flat(0.96, 800), "pgvector": flat(1, 100), "pgvector_dense": flat(1, 200)}
+    figures = comparison.leads({"t": curves}, "top")
+    assert figures == {"top, recall 0.95": {"t": 4}, "top, recall 0.99": {"t": 0}}
+    assert "a loss" in comparison.summary(figures).splitlines()[-1]
+
+
+def test_the_manual_takes_only_a_whole_run_of_one_commit(
     tmp_path: Path, monkeypatch: pytest.MonkeyPatch
 ) -> None:
-    monkeypatch.setattr(Store, "directory", tmp_path)
-    store, path = Store("quick"), tmp_path / "benchmarks.md"
-    path.write_text(
-        "# Benchmarks\n\n## Filters\n\nStale.\n\n## Builds\n\nFast.\n\n### More\n\n## Method\n\n"
-        "| hardware | software | date | commit | sections |\n| - | - | - | - | - |\n"
-        "| old | old | old | old | filters, build |\n"
-    )
-    cases = {PLAIN: timed(Kind.PLAIN, abs=1, unindexed=9, pgvector=None)}
-    machine = dict.fromkeys(["hardware", "software", "date", "commit"], "new")
-    shape = {"rows": 1, "dimensions": 1, "metric": "l2", "queries": 1}
-    store.save("filters", "t", {"fits": True, "cases": cases, "machine": machine, "set": shape})
-    sections = earlier.sections(page.write(store))
-    assert sections["Builds"] == "Fast.\n\n### More"
-    assert "recall below 0.95" in sections["Filters"] and "Stale" not in sections["Filters"]
-    machines = earlier.rows(sections["Method"], "hardware")
-    assert [row[-2:] for row in machines] == [["old", "build"], ["new", "filters"]]
-    assert earlier.sections(page.write(store)) == sections
-    assert "Builds" not in earlier.sections(page.write(store, failed=["build"]))
+    monkeypatch.setattr(Store, "directory", tmp_path / "results")
+    monkeypatch.setattr(Store, "docs", tmp_path / "docs")
+    monkeypatch.setattr(page, "SECTIONS", {"filters": replace(filters.SECTION, sets=("t", "u"))})
+    store = Store("full")
+
+    def written_after(name: str, commit: str) -> Path:
+        cases = {PLAIN: timed(Kind.PLAIN, abs=1), "slow": timed(Kind.JOIN, abs=4, unindexed=2)}
+        machine = dict.fromkeys(["hardware", "software", "date", "commit"], commit)
+        shape = {"rows": 1, "dimensions": 1, "metric": "l2"}
+        result = {"fits": True, "cases": cases, "machine": machine, "set": shape}
+        store.save("filters", name, result)
+        return page.write(store)
+
+    assert written_after("t", "old").parent == store.directory
+    assert written_after("u", "new").parent == store.directory
+    manual = written_after("t", "new")
+    assert manual.parent == store.docs
+    assert "joins, at the defaults |    **0.50×, a loss**" in manual.read_text()

@@ -94,7 +94,7 @@ RECIPES = {
     ),
 }
 
-DEFAULT_SETS = ("fashion", "sift", "text", "embed")
+DEFAULT_SETS = ("fashion", "sift", "text", "embed", "debian")
 
 
 def load(name: str, queries: int = QUERIES) -> Dataset:

@@ -1,4 +1,4 @@
-"""Queries as an application sends them: prepared, with a binary parameter, through libpq."""
+"""Queries as an application sends them, through libpq."""
 
 from enum import Enum, auto
 from typing import Any
@@ -26,8 +26,14 @@ class Plan(Enum):
     NO_SEARCH = auto()
 
 
+def _checked(result: PGresult) -> PGresult:
+    if result.status != pq.ExecStatus.TUPLES_OK:
+        raise BenchError(result.error_message.decode().strip() or "the query failed")
+    return result
+
+
 class Client(Searcher):
-    """One connection that asks for the k nearest rows."""
+    """One connection that asks for the k nearest rows, prepared and with a binary parameter."""
 
     def __init__(self, address: str, table: Table, k: int, plan: Plan = Plan.INDEX) -> None:
         self.table, self.k = table, k
@@ -66,10 +72,8 @@ class Client(Searcher):
         self.session.set(self.table.system.at(step))
 
     def send(self, query: int) -> PGresult:
-        result = self._libpq.exec_prepared(_STATEMENT, self._parameters[query], _FORMATS, _BINARY)
-        if result.status != pq.ExecStatus.TUPLES_OK:
-            raise BenchError(result.error_message.decode().strip() or "the query failed")
-        return result
+        parameters = self._parameters[query]
+        return _checked(self._libpq.exec_prepared(_STATEMENT, parameters, _FORMATS, _BINARY))
 
     def ask(self, query: int) -> Ids:
         result = self.send(query)
@@ -104,3 +108,17 @@ class Client(Searcher):
     def _blocks_fetched(self) -> int:
         statement = "SELECT pg_stat_get_xact_blocks_fetched(%s::regclass)"
         return int(self.session.value(statement, self.table.index))
+
+
+class LiteralClient(Client):
+    """Sends each query unprepared, with the vector in its text."""
+
+    def __init__(self, address: str, table: Table, k: int) -> None:
+        super().__init__(address, table, k)
+        statement = self._query(Plan.INDEX)
+        self._texts = [
+            statement.replace("$1", f"'{query.tolist()}'").encode() for query in self.data.queries
+        ]
+
+    def send(self, query: int) -> PGresult:
+        return _checked(self._libpq.exec_params(self._texts[query], None, result_format=_BINARY))

@@ -1,12 +1,16 @@
-"""The table that sets `abs` beside a peer at equal recall."""
+"""The tables that set `abs` beside a peer."""
 
 from collections.abc import Mapping
 
 from bench.db.systems import OURS
 from bench.measure.curve import TARGETS, Curve, at_recall, best_at_recall, geometric_mean, ratio
 from bench.report import markdown as md
+from bench.report.store import Results
 
 Curves = Mapping[str, Curve]
+
+# By what was measured, and then by set.
+Leads = dict[str, dict[str, float | None]]
 
 _UNITS = {"qps": "queries/s", "p50": "p50 µs", "p99": "p99 µs", "pages": "pages"}
 
@@ -16,28 +20,72 @@ def peers_of(curves: Curves, family: str) -> list[Curve]:
     return [curve for name, curve in curves.items() if name.partition("_")[0] == family]
 
 
-def at_equal_recall(
-    cases: Mapping[str, Curves], field: str = "qps", peer: str = "pgvector", label: str = "set"
-) -> str:
-    headers = [label]
+def lead_at(
+    curves: Curves, target: float, field: str = "qps", peer: str = "pgvector", ours: str = OURS
+) -> float | None:
+    """Zero if only the peer reaches the recall."""
+    own = at_recall(curves[ours], target, field)
+    theirs = best_at_recall(peers_of(curves, peer), target, field)
+    if own is None:
+        return None if theirs is None else 0
+    return ratio(own, theirs) if field == "qps" else ratio(theirs, own)
+
+
+def leads(
+    cases: Mapping[str, Curves],
+    what: str,
+    field: str = "qps",
+    peer: str = "pgvector",
+    ours: str = OURS,
+) -> Leads:
+    return {
+        f"{what}, recall {target}": {
+            name: lead_at(curves, target, field, peer, ours) for name, curves in cases.items()
+        }
+        for target in TARGETS
+    }
+
+
+def curves_of(results: Results) -> dict[str, Curves]:
+    return {name: result["curves"] for name, result in results.items() if "curves" in result}
+
+
+def by_set(figures: Leads) -> str:
+    return md.columns(
+        "lead",
+        {
+            what: {name: md.lead(lead) for name, lead in row.items()}
+            for what, row in figures.items()
+        },
+    )
+
+
+def summary(figures: Leads) -> str:
+    rows = []
+    for what, row in figures.items():
+        known = sorted((lead, name) for name, lead in row.items() if lead is not None)
+        if known:
+            ends = (f"{md.lead(lead)}, `{name}`" for lead, name in (known[0], known[-1]))
+            rows.append([what, md.lead(geometric_mean(list(row.values()))), *ends])
+    return md.table(["", "lead, geometric mean", "least", "most"], rows)
+
+
+def at_equal_recall(cases: Mapping[str, Curves], field: str = "qps", peer: str = "pgvector") -> str:
+    """The figures behind the leads."""
+    headers = ["set"]
     for target in TARGETS:
         headers += [f"abs, {_UNITS[field]} at {target}", peer, "lead"]
     rows = []
-    leads: dict[float, list[float | None]] = {target: [] for target in TARGETS}
     for name, curves in cases.items():
         row = [name]
         peers = peers_of(curves, peer)
         for target in TARGETS:
-            ours = at_recall(curves[OURS], target, field)
-            theirs = best_at_recall(peers, target, field)
-            lead = ratio(ours, theirs) if field == "qps" else ratio(theirs, ours)
-            leads[target].append(lead)
-            row += [_cell(ours, [curves[OURS]]), _cell(theirs, peers)]
-            row += ["**a loss**" if ours is None and theirs is not None else md.lead(lead)]
+            row += [
+                _cell(at_recall(curves[OURS], target, field), [curves[OURS]]),
+                _cell(best_at_recall(peers, target, field), peers),
+                md.lead(lead_at(curves, target, field, peer)),
+            ]
         rows.append(row)
-    if len(rows) > 1:
-        means = [md.lead(geometric_mean(leads[target])) for target in TARGETS]
-        rows.append(["geometric mean", *(cell for mean in means for cell in ("", "", mean))])
     return md.table(headers, rows)
 
 

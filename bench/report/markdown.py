@@ -1,7 +1,7 @@
 """Tables and numbers in Markdown. A figure that was not measured is a dash."""
 
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 MISSING = "–"
 
@@ -14,6 +14,15 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join(
         "| " + " | ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) + " |"
         for row in cells
+    )
+
+
+def columns(corner: str, rows: Mapping[str, Mapping[str, object]]) -> str:
+    """A table from cells by their row's label and their column's."""
+    names = list({name: None for row in rows.values() for name in row})
+    return table(
+        [corner, *names],
+        ([label, *(row.get(name, MISSING) for name in names)] for label, row in rows.items()),
     )
 
 

@@ -55,14 +55,11 @@ def measure(lab: Lab, data: Dataset) -> Result:
 
 
 def render(results: Results) -> str:
-    shares = {
-        name: [ratio(result[search], result["beam"]) for search in _SEARCHES]
-        for name, result in results.items()
-    }
-    rows = [
-        [name, md.number(results[name]["beam"]), *map(md.times, shares[name])] for name in shares
-    ]
-    means = map(geometric_mean, zip(*shares.values(), strict=True))
+    rows = {"fixed beam, pages": {name: md.number(r["beam"]) for name, r in results.items()}}
+    for search, label in _SEARCHES.items():
+        shares = {name: ratio(result[search], result["beam"]) for name, result in results.items()}
+        shares["geometric mean"] = geometric_mean(list(shares.values()))
+        rows[label] = {name: md.times(share) for name, share in shares.items()}
     return md.blocks(
         md.prose(
             f"""Index pages that a query reads at recall@{_K} of {_RECALL}, as a share of those of
@@ -70,10 +67,7 @@ def render(results: Results) -> str:
             `abs.max_beam_width = 0`. *A perfect γ* gives each query the one that suits it in
             hindsight, which no rule can know."""
         ),
-        md.table(
-            ["set", "fixed beam, pages", *_SEARCHES.values()],
-            [*rows, ["geometric mean", "", *map(md.times, means)]],
-        ),
+        md.columns("", rows),
     )
 
 

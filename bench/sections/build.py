@@ -1,5 +1,7 @@
 """Build time, size and memory, with one process and two, and with too little memory."""
 
+from collections import defaultdict
+
 from bench.data.dataset import Dataset
 from bench.db.systems import OURS
 from bench.db.tables import Table
@@ -7,6 +9,7 @@ from bench.errors import BenchError
 from bench.lab import Lab, recall_of
 from bench.measure.curve import ratio
 from bench.report import markdown as md
+from bench.report.comparison import Leads
 from bench.report.store import Result, Results
 from bench.sections.section import Section
 
@@ -39,82 +42,40 @@ def measure(lab: Lab, data: Dataset) -> Result:
         }
 
 
+def _speeds(results: Results, place: int) -> dict[str, float | None]:
+    return {
+        name: ratio(*(result["ample"][system][place]["seconds"] for system in ("pgvector", OURS)))
+        for name, result in results.items()
+        if "pgvector" in result["ample"]
+    }
+
+
+def headline(results: Results) -> Leads:
+    return {f"build, with {_PROCESSES[-1]} processes": _speeds(results, -1)}
+
+
 def render(results: Results) -> str:
-    cases = {f"{name}, {result['rows']:,} rows": result for name, result in results.items()}
+    rows: defaultdict[str, dict[str, str]] = defaultdict(dict)
+    for place, processes in enumerate(_PROCESSES):
+        for name, lead in _speeds(results, place).items():
+            rows[f"lead with {processes} process{'es' * (processes > 1)}"][name] = md.lead(lead)
+    for name, result in results.items():
+        ample, tight = result["ample"][OURS][-1], result["tight"]
+        rows["seconds"][name] = md.number(ample["seconds"], 1)
+        rows["peak MB"][name] = md.megabytes(ample["peak"])
+        if peer := result["ample"].get("pgvector"):
+            rows["pgvector's peak MB, with 1 process"][name] = md.megabytes(peer[0]["peak"])
+        rows["tight: time ÷ ample"][name] = md.times(tight["seconds"] / ample["seconds"])
+        rows["tight: peak MB over the budget"][name] = md.megabytes(tight["peak"] - tight["budget"])
+        rows["tight: change in recall@10"][name] = f"{tight['recall'] - ample['recall']:+.3f}"
     return md.blocks(
         md.prose(
-            """Default options on both sides, with ample `maintenance_work_mem`. Recall@10 is with
-            each system's default search settings. `--build-rows` takes a subset."""
+            f"""Default options on both sides, ample `maintenance_work_mem`, and {_PROCESSES[-1]}
+            processes unless stated. *Tight* is a quarter of the memory that `abs` wants. Peaks are
+            sampled from `/proc`, and include the few megabytes that any backend has."""
         ),
-        _times(cases),
-        md.prose(
-            """Peak memory of the leader and workers, sampled from `/proc`, including the few
-            megabytes that any backend has. A dynamic shared segment counts in full, because
-            PostgreSQL allocates it so. pgvector makes one as large as `maintenance_work_mem`, so
-            it is given enough and not much more."""
-        ),
-        _memory(cases),
-        f"With a quarter of the memory that `abs` wants, and {_PROCESSES[-1]} processes allowed:",
-        _tight(cases),
+        md.columns("", rows),
     )
 
 
-def _times(cases: Results) -> str:
-    rows = []
-    for name, result in cases.items():
-        serial = result["ample"][OURS][0]["seconds"]
-        for i, ours in enumerate(result["ample"][OURS]):
-            peer = result["ample"]["pgvector"][i] if "pgvector" in result["ample"] else {}
-            rows.append(
-                [
-                    name,
-                    _PROCESSES[i],
-                    md.number(ours["seconds"], 1),
-                    md.number(peer.get("seconds"), 1),
-                    md.lead(ratio(peer.get("seconds"), ours["seconds"])),
-                    md.times(serial / ours["seconds"]) if i else "",
-                    md.recall(ours["recall"]),
-                    md.recall(peer.get("recall")),
-                ]
-            )
-    headers = ["set", "processes", "abs, s", "pgvector", "lead", "abs against 1 process"]
-    return md.table([*headers, "abs, recall", "pgvector"], rows)
-
-
-def _memory(cases: Results) -> str:
-    return md.table(
-        ["set", "system", "processes seen", "private MB", "dynamic shared MB", "index MB"],
-        (
-            [
-                name,
-                system,
-                build["processes"],
-                *(md.megabytes(build[field]) for field in ("private", "shared", "size")),
-            ]
-            for name, result in cases.items()
-            for system, builds in result["ample"].items()
-            for build in builds
-        ),
-    )
-
-
-def _tight(cases: Results) -> str:
-    rows = []
-    for name, result in cases.items():
-        ample, tight = result["ample"][OURS][-1], result["tight"]
-        rows.append(
-            [
-                name,
-                *map(md.megabytes, (ample["wanted"], tight["budget"], tight["peak"])),
-                md.times(tight["peak"] / tight["budget"]),
-                md.number(tight["seconds"], 1),
-                md.times(tight["seconds"] / ample["seconds"]),
-                md.recall(tight["recall"]),
-                f"{tight['recall'] - ample['recall']:+.3f}",
-            ]
-        )
-    headers = ["set", "wants MB", "given", "peak", "peak ÷ given", "seconds", "against ample"]
-    return md.table([*headers, "recall", "change"], rows)
-
-
-SECTION = Section("Builds", measure, render)
+SECTION = Section("Builds", measure, render, headline=headline)

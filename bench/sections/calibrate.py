@@ -49,28 +49,48 @@ def measure(lab: Lab, data: Dataset) -> Result:
     return {"seconds": seconds, "cases": cases}
 
 
-def _cell(case: Result) -> str:
+def _pages(case: Result) -> float | None:
+    return ratio(case["pages"], case["hindsight"])
+
+
+def _recall(case: Result) -> str:
     recall = md.recall(case["recall"])
-    shown = f"**{recall}**" if case["recall"] < case["target"] else recall
-    return f"{shown}, {md.times(ratio(case['pages'], case['hindsight']))}"
+    return f"**{recall}**" if case["recall"] < case["target"] else recall
 
 
 def render(results: Results) -> str:
     rows = []
     for name, result in results.items():
-        build = md.times(result["seconds"]["aiming"] / result["seconds"]["plain"])
-        for k, cases in result["cases"].items():
-            rows.append([name, k, *map(_cell, cases), build])
-            name = build = ""
+        by_k = list(result["cases"].values())
+        pages = [share for cases in by_k for case in cases if (share := _pages(case))]
+        rows.append(
+            [
+                name,
+                *(", ".join(map(_recall, cases)) for cases in by_k),
+                md.times(max(pages, default=None)),
+                md.times(result["seconds"]["aiming"] / result["seconds"]["plain"]),
+            ]
+        )
     return md.blocks(
         md.prose(
-            f"""The recall of held-out queries under each `target_recall`, in bold if it falls
-            short, and their pages as a multiple of those at the best γ in hindsight. There are
-            {_QUERIES[10]:,} queries, or {_QUERIES[100]} at k = 100. *Build* is the time with a
-            target of {_TARGETS[-1]}, on every core, against that with none."""
+            f"""Recall under a `target_recall` of {", ".join(map(str, _TARGETS))}, in bold where it
+            falls short, on {_QUERIES[10]:,} held-out queries, or {_QUERIES[100]} at k = 100.
+            *Pages* is the worst of those cases against the best γ in hindsight. *Build* is the time
+            with a target of {_TARGETS[-1]} against that with none."""
         ),
-        md.table(["set", "k", *map(str, _TARGETS), "build"], rows),
+        md.table(["set", *(f"k = {k}" for k in _QUERIES), "pages", "build"], rows),
     )
 
 
-SECTION = Section("Calibration", measure, render, ALL_SETS)
+def details(results: Results) -> str:
+    return md.table(
+        ["set", "k", *(f"pages at {target} ÷ hindsight" for target in _TARGETS)],
+        (
+            [name, k, *(md.times(_pages(case)) for case in cases)]
+            for name, result in results.items()
+            for k, cases in result["cases"].items()
+        ),
+    )
+
+
+SECTION = Section("Calibration", measure, render, ALL_SETS, details=details)

@@ -1,5 +1,6 @@
 """Whether an index that has lived through writes is as good as a fresh one."""
 
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -71,26 +72,19 @@ def _quality(db: Database, table: Table) -> Result:
 
 
 def render(results: Results) -> str:
-    rows = []
+    rows: defaultdict[str, dict[str, str]] = defaultdict(dict)
     for name, result in results.items():
         for history, label in _HISTORIES.items():
-            index, fresh = result[history], result["fresh"]
-            row = [f"{name}, {result['rows']:,} rows", label]
-            for field in ("recall", "narrow"):
-                change = "" if index is fresh else f" ({index[field] - fresh[field]:+.3f})"
-                row.append(md.recall(index[field]) + change)
-            rows.append(
-                [*row, md.megabytes(index["size"]), md.times(index["size"] / fresh["size"])]
-            )
+            index = result[history]
+            rows[label][f"{name}: recall@10"] = md.recall(index["recall"])
+            rows[label][f"{name}: at γ = {_NARROW_GAMMA}"] = md.recall(index["narrow"])
+            rows[label][f"{name}: MB"] = md.megabytes(index["size"])
     return md.blocks(
         md.prose(
-            f"""`abs` alone: three indexes that end with the same rows. A replacement is {_STEPS}
-            steps, each deleting the oldest tenth, vacuuming, and inserting as many new rows. The
-            loaders run `COPY` at once into an index made on an empty table."""
+            f"""Three indexes that end with the same {_ROWS:,} rows. A replacement deletes, vacuums
+            and inserts a tenth at a time. The loaders fill an empty index at once."""
         ),
-        md.table(
-            ["set", "history", "recall@10", f"at γ = {_NARROW_GAMMA}", "MB", "against fresh"], rows
-        ),
+        md.columns("", rows),
     )
 
 

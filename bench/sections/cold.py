@@ -15,7 +15,7 @@ from bench.measure.client import Client
 from bench.measure.curve import TARGETS, at_recall, ratio
 from bench.measure.searcher import Timing
 from bench.report import markdown as md
-from bench.report.comparison import at_equal_recall
+from bench.report.comparison import Leads, at_equal_recall, by_set, curves_of, leads
 from bench.report.store import Result, Results
 from bench.sections.section import Section
 
@@ -84,28 +84,31 @@ def measure(lab: Lab, data: Dataset) -> Result:
     return {"curves": curves, "disk": [_read_microseconds(index, depth) for depth in _DEPTHS]}
 
 
+def headline(results: Results) -> Leads:
+    return leads(curves_of(results), "top 10, from a cold disk")
+
+
 def render(results: Results) -> str:
-    rows = []
-    for name, result in results.items():
-        gains = (
-            ratio(*(at_recall(result["curves"][s], target, "qps") for s in (OURS, _SERIAL)))
-            for target in TARGETS
-        )
-        rows.append([name, *map(md.times, gains), *map(md.number, result["disk"])])
-    headers = ["set", *(f"gain at {target}" for target in TARGETS)]
-    headers += [f"disk, µs a page with {depth} in flight" for depth in _DEPTHS]
+    figures = leads(curves_of(results), "top 10")
+    for target in TARGETS:
+        figures[f"over `abs` without reading ahead, recall {target}"] = {
+            name: ratio(*(at_recall(curves[system], target, "qps") for system in (OURS, _SERIAL)))
+            for name, curves in curves_of(results).items()
+        }
+    figures[f"the disk alone, {_DEPTHS[1]} reads in flight over {_DEPTHS[0]}"] = {
+        name: ratio(*result["disk"]) for name, result in results.items()
+    }
     return md.blocks(
         md.prose(
-            f"""One client, k = 10, with `shared_buffers` at {_BUFFERS}. Before each query the
-            table's and the index's files are evicted from the operating system's cache."""
+            f"""`shared_buffers` is {_BUFFERS}, and before each query the table's and the index's
+            files are evicted from the operating system's cache."""
         ),
-        at_equal_recall({name: result["curves"] for name, result in results.items()}),
-        md.prose(
-            """What `abs` gains by reading ahead, against itself with `effective_io_concurrency =
-            0`; and what the disk gains, on random pages of the same file:"""
-        ),
-        md.table(headers, rows),
+        by_set(figures),
     )
 
 
-SECTION = Section("From a cold disk", measure, render, ("debian", "text"))
+def details(results: Results) -> str:
+    return at_equal_recall(curves_of(results))
+
+
+SECTION = Section("From a cold disk", measure, render, ("debian", "text"), headline, details)

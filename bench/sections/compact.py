@@ -8,7 +8,7 @@ from bench.db.tables import Table
 from bench.lab import Lab, compare, recall_of
 from bench.measure.curve import TARGETS, at_recall, ratio
 from bench.report import markdown as md
-from bench.report.comparison import at_equal_recall
+from bench.report.comparison import Leads, curves_of, leads
 from bench.report.store import Result, Results
 from bench.sections.section import Section
 
@@ -29,29 +29,30 @@ def measure(lab: Lab, data: Dataset) -> Result:
         }
 
 
+def _shrinkage(results: Results, than: str) -> dict[str, float | None]:
+    return {name: ratio(r["sizes"].get(than), r["sizes"][_COMPACT]) for name, r in results.items()}
+
+
+def headline(results: Results) -> Leads:
+    return {"index size, with `compact = true`": _shrinkage(results, PGVECTOR.name)}
+
+
 def render(results: Results) -> str:
-    rows = []
-    for name, result in results.items():
-        sizes, curves = result["sizes"], result["curves"]
-        speeds = (at_recall(curves[system], TARGETS[-1], "qps") for system in (_COMPACT, OURS))
-        rows.append(
-            [
-                name,
-                result["set"]["dimensions"],
-                md.megabytes(sizes[_COMPACT]),
-                *(md.times(ratio(sizes[_COMPACT], sizes.get(s))) for s in (PGVECTOR.name, OURS)),
-                md.times(ratio(*speeds)),
-                md.recall(result["recall"]),
-            ]
-        )
-    headers = ["set", "dimensions", "MB", "÷ pgvector's", "÷ the default's"]
-    headers += [f"speed at {TARGETS[-1]} ÷ the default's", "recall@10, untuned"]
-    cases = {name: {**r["curves"], OURS: r["curves"][_COMPACT]} for name, r in results.items()}
-    return md.blocks(
-        "`WITH (compact = true)`, with one client and k = 10.",
-        md.table(headers, rows),
-        at_equal_recall(cases),
-    )
+    curves = curves_of(results)
+    ratios = {
+        "smaller than pgvector's index": _shrinkage(results, PGVECTOR.name),
+        "smaller than the default index": _shrinkage(results, OURS),
+        **leads(curves, "faster than pgvector", ours=_COMPACT),
+        f"slower than the default, recall {TARGETS[-1]}": {
+            name: ratio(*(at_recall(own[s], TARGETS[-1], "qps") for s in (OURS, _COMPACT)))
+            for name, own in curves.items()
+        },
+    }
+    rows = {
+        what: {name: md.times(value) for name, value in row.items()} for what, row in ratios.items()
+    }
+    rows["recall@10, untuned"] = {name: md.recall(r["recall"]) for name, r in results.items()}
+    return md.columns("`compact = true`", rows)
 
 
-SECTION = Section("A compact index", measure, render, ("debian", "text"))
+SECTION = Section("A compact index", measure, render, ("debian", "text"), headline)

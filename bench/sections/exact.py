@@ -32,21 +32,17 @@ def measure(lab: Lab, data: Dataset) -> Result:
 
 
 def render(results: Results) -> str:
-    return md.blocks(
-        f"`abs.search = exact` and a sequential scan of the table, each in one process, k = {_K}.",
-        md.table(
-            ["set", "recall", "exact, ms", "sequential scan, ms", "lead"],
-            (
-                [
-                    name,
-                    md.recall(result["exact"]["recall"]),
-                    md.number(1000 / result["exact"]["qps"], 1),
-                    md.number(1000 / result["sequential"]["qps"], 1),
-                    md.lead(result["exact"]["qps"] / result["sequential"]["qps"]),
-                ]
-                for name, result in results.items()
-            ),
-        ),
+    exact = {name: result["exact"] for name, result in results.items()}
+    return md.columns(
+        f"`abs.search = exact`, top {_K}",
+        {
+            "ms": {name: md.number(1000 / own["qps"], 1) for name, own in exact.items()},
+            "lead over a sequential scan": {
+                name: md.lead(own["qps"] / results[name]["sequential"]["qps"])
+                for name, own in exact.items()
+            },
+            "recall": {name: md.recall(own["recall"]) for name, own in exact.items()},
+        },
     )
 
 

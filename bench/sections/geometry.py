@@ -14,6 +14,7 @@ from bench.sections.section import Section
 
 _ROWS = 4000
 _QUERIES = 100
+_GOOD_RECALL = 0.99
 
 
 def measure(lab: Lab, data: Dataset) -> Result:
@@ -36,23 +37,29 @@ def measure(lab: Lab, data: Dataset) -> Result:
 
 
 def render(results: Results) -> str:
+    parts = []
+    for name, result in results.items():
+        recalls = {
+            label: min(p["recall"] for p in pair) for label, pair in result["shapes"].items()
+        }
+        good = "; ".join(label for label, recall in recalls.items() if recall >= _GOOD_RECALL)
+        poor = [f"**{label}: {md.recall(r)}.**" for label, r in recalls.items() if r < _GOOD_RECALL]
+        parts.append(
+            f"""{result["rows"]:,} random points, or distorted rows of `{name}`, are indexed at once
+            and again by inserts in sorted order. With nothing tuned, recall@10 is at least
+            {_GOOD_RECALL} for: {good}. {"It is lower for " * bool(poor)}{" ".join(poor)}"""
+        )
+    return md.blocks(*map(md.prose, parts))
+
+
+def details(results: Results) -> str:
     headers = ["built at once: recall@10", "nodes scored", "inserted: recall@10", "nodes scored"]
-    return md.blocks(
-        md.prose(
-            """`abs` with nothing tuned, on random points and on distortions of a real set. Each
-            index is built at once, and again by inserting the rows in sorted order into an empty
-            one. Uniform points in many dimensions and far queries have no near neighbours to speak
-            of: there `abs.max_beam_width` bounds the work, at a cost in recall."""
-        ),
-        *(
-            md.table(
-                [f"{result['rows']:,} rows, after {name}", *headers],
-                (
-                    [label, *_cells(built), *_cells(inserted)]
-                    for label, (built, inserted) in result["shapes"].items()
-                ),
-            )
+    return md.table(
+        ["set", "shape", *headers],
+        (
+            [name, label, *_cells(built), *_cells(inserted)]
             for name, result in results.items()
+            for label, (built, inserted) in result["shapes"].items()
         ),
     )
 
@@ -61,4 +68,4 @@ def _cells(point: Result) -> list[str]:
     return [md.recall(point["recall"]), md.number(point["distances"])]
 
 
-SECTION = Section("Hard geometry", measure, render, ("sift",))
+SECTION = Section("Hard geometry", measure, render, ("sift",), details=details)

@@ -11,6 +11,7 @@ from bench.errors import BenchError
 from bench.lab import Lab
 from bench.measure.curve import ratio
 from bench.report import markdown as md
+from bench.report.comparison import Leads, by_set
 from bench.report.store import Result, Results
 from bench.sections.section import Section
 
@@ -18,6 +19,7 @@ _ROWS = 100_000
 _BATCH = 250
 _ROUNDS = 4
 _UNINDEXED = "unindexed"
+_SYSTEMS = (OURS, "pgvector", _UNINDEXED)
 _SINCE = "SELECT pg_current_wal_insert_lsn() - %s::pg_lsn"
 
 
@@ -46,9 +48,9 @@ def _copy(session: Session, table: Table, ids: range) -> int:
 
 # Each phase's way of adding rows, and its label. A checkpoint precedes the last.
 _PHASES = {
-    "steady": (_insert, "INSERT"),
-    "copied": (_copy, "COPY"),
-    "checkpointed": (_insert, "INSERT after a checkpoint"),
+    "steady": (_insert, "`INSERT`"),
+    "copied": (_copy, "`COPY`"),
+    "checkpointed": (_insert, "`INSERT` after a checkpoint"),
 }
 
 
@@ -59,7 +61,7 @@ def measure(lab: Lab, data: Dataset) -> Result:
     data = data.head(rows + len(_PHASES) * added)
     tables = {system.name: Table(data, system) for system in lab.systems(data, dense=False)}
     tables[_UNINDEXED] = Table(data, lab.ours, label=_UNINDEXED)
-    result: Result = {"rows": rows, "added": added}
+    result: Result = {}
     with lab.server() as db:
         db.session.run("CHECKPOINT")
         for name, table in tables.items():
@@ -67,6 +69,9 @@ def measure(lab: Lab, data: Dataset) -> Result:
             if name != _UNINDEXED:
                 db.build(table)
         db.session.set(lab.ours.settings)
+        for table in tables.values():
+            # Maps the buffers into this backend, as those of a long-lived one are.
+            table.prewarm(db.session)
         for done, (phase, (add, _)) in enumerate(_PHASES.items()):
             if phase == "checkpointed":
                 db.session.run("CHECKPOINT")
@@ -85,31 +90,47 @@ def measure(lab: Lab, data: Dataset) -> Result:
     return result
 
 
+def _figure(result: Result, phase: str, system: str, field: str) -> float | None:
+    value: float | None = result[phase].get(system, {}).get(field)
+    return value
+
+
+def _leads(results: Results, phase: str, field: str) -> dict[str, float | None]:
+    sides = (OURS, "pgvector") if field == "rate" else ("pgvector", OURS)
+    return {
+        name: ratio(*(_figure(result, phase, system, field) for system in sides))
+        for name, result in results.items()
+    }
+
+
+def headline(results: Results) -> Leads:
+    return {_PHASES[phase][1]: _leads(results, phase, "rate") for phase in ("steady", "copied")}
+
+
 def render(results: Results) -> str:
-    rows = []
-    for name, result in results.items():
-        for phase, (_, label) in _PHASES.items():
-            ours, peer, bare = (result[phase].get(s, {}) for s in (OURS, "pgvector", _UNINDEXED))
-            rows.append(
-                [
-                    f"{name}, {result['added']:,} into {result['rows']:,}",
-                    label,
-                    *(md.number(side.get("rate")) for side in (ours, peer)),
-                    md.lead(ratio(ours["rate"], peer.get("rate"))),
-                    *(md.number(side.get("wal")) for side in (ours, peer)),
-                    md.lead(ratio(peer.get("wal"), ours["wal"])),
-                    md.number(bare["wal"]),
-                ]
-            )
-    headers = ["set, rows", "by", "abs, rows/s", "pgvector", "lead"]
+    figures = {label: _leads(results, phase, "rate") for phase, (_, label) in _PHASES.items()}
+    figures["WAL"] = _leads(results, "steady", "wal")
+    figures["WAL after a checkpoint"] = _leads(results, "checkpointed", "wal")
     return md.blocks(
         md.prose(
-            f"""One client adds rows to an indexed table: one a transaction, or {_BATCH} by `COPY`.
-            WAL includes the table's own. After a checkpoint it also includes an image of each page
-            first touched."""
+            f"""One client adds rows to about {_ROWS:,}: one a transaction, or {_BATCH} by `COPY`.
+            WAL includes the table's own."""
         ),
-        md.table([*headers, "abs, WAL bytes a row", "pgvector", "lead", "no index"], rows),
+        by_set(figures),
     )
 
 
-SECTION = Section("Inserts", measure, render, ("sift1m", "embed1m", "text"))
+def details(results: Results) -> str:
+    columns = [(system, field) for field in ("rate", "wal") for system in _SYSTEMS]
+    units = {"rate": "rows/s", "wal": "WAL bytes a row"}
+    return md.table(
+        ["set", "by", *(f"{system}, {units[field]}" for system, field in columns)],
+        (
+            [name, label, *(md.number(_figure(result, phase, *column)) for column in columns)]
+            for name, result in results.items()
+            for phase, (_, label) in _PHASES.items()
+        ),
+    )
+
+
+SECTION = Section("Inserts", measure, render, ("sift1m", "embed1m", "text"), headline, details)

@@ -42,28 +42,22 @@ def _by_type(lab: Lab, db: Database, data: Dataset) -> dict[str, float]:
 
 
 def render(results: Results) -> str:
-    by_metric = (
-        [f"{name}, {result['rows']:,} rows", metric, *(md.recall(recalls[t]) for t in _TYPES)]
+    rows = {
+        name: {metric: md.recall(min(r.values())) for metric, r in result["recalls"].items()}
+        | {
+            f"{case['dimensions']:,} dimensions": md.recall(case["recall"])
+            for case in result["long"]
+        }
         for name, result in results.items()
-        for metric, recalls in result["recalls"].items()
-    )
-    by_dimensions = (
-        [
-            f"{name}, {case['rows']:,} rows",
-            md.number(case["dimensions"]),
-            md.recall(case["recall"]),
-            md.number(case["seconds"], 1),
-            md.megabytes(case["size"]),
-        ]
-        for name, result in results.items()
-        for case in result["long"]
-    )
+    }
     return md.blocks(
-        f"Recall@10 of `abs` with nothing tuned, on a subset and up to {_QUERIES} queries.",
-        md.table(["set", "metric", *(f"`{name}`" for name in _TYPES)], by_metric),
-        "Longer vectors, derived from the same rows by a random projection and tanh:",
-        md.table(["set", "dimensions", "recall@10", "build, s", "index MB"], by_dimensions),
+        md.prose(
+            f"""Recall@10 with nothing tuned, on up to {_ROWS:,} rows. A metric's is the least among
+            `absvector`, `vector` and `halfvec`. Longer vectors are random projections of the same
+            rows, through tanh."""
+        ),
+        md.columns("", rows),
     )
 
 
-SECTION = Section("Metrics, types and dimensions", measure, render, ("embed",))
+SECTION = Section("Metrics and dimensions", measure, render, ("embed",))

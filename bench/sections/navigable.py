@@ -30,26 +30,18 @@ def measure(lab: Lab, data: Dataset) -> Result:
 
 
 def render(results: Results) -> str:
-    headers = ["set", "mean degree", "largest", "guarantee", "recall@10", "MB", "build, s"]
     return md.blocks(
-        "`graph = navigable` beside pgvector's default HNSW, each built in one process.",
-        md.table(
-            [*headers, "pgvector", "abs ÷ pgvector"],
-            (
-                [
-                    f"{name}, {result['rows']:,} rows",
-                    md.number(result["mean_degree"], 1),
-                    result["max_degree"],
-                    "holds" if result["guarantee"] else "**does not hold**",
-                    md.recall(result["recall"]),
-                    md.megabytes(result["size"]),
-                    md.number(result["seconds"], 1),
-                    md.number(result.get("peer_seconds"), 1),
-                    md.times(ratio(result["seconds"], result.get("peer_seconds"))),
-                ]
-                for name, result in results.items()
-            ),
-        ),
+        *(
+            md.prose(
+                f"""One process builds it on {result["rows"]:,} rows of `{name}` in
+                {md.number(result["seconds"])} s, which is
+                {md.times(ratio(result["seconds"], result.get("peer_seconds")))} pgvector's time. It
+                takes {md.megabytes(result["size"])} MB, with {md.number(result["mean_degree"], 1)}
+                edges a node, and has recall@10 of {md.recall(result["recall"])}. Its guarantee
+                {"holds" if result["guarantee"] else "**does not hold**"}."""
+            )
+            for name, result in results.items()
+        )
     )
 
 

@@ -1,5 +1,6 @@
 """One client, everything in memory: throughput, latency and pages against recall."""
 
+from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -16,11 +17,12 @@ from bench.measure.sweep import Lane, climb, lanes_for, race
 from bench.progress import say
 from bench.report import markdown as md
 from bench.report import plots
-from bench.report.comparison import at_equal_recall
+from bench.report.comparison import Curves, Leads, at_equal_recall, by_set, leads
 from bench.report.store import Result, Results
 from bench.sections.section import Section
 
 _HEADLINE_K = 10
+_LONG_K = 100
 
 _LINES: dict[str, dict[str, object]] = {
     OURS: {"label": "abs", "color": plots.BLUE, "linewidth": 2.4},
@@ -67,72 +69,71 @@ def _at(results: Results, k: int | str) -> Results:
     return {name: r["k"][str(k)] for name, r in results.items() if str(k) in r["k"]}
 
 
+def _curves(results: Results, k: int) -> dict[str, Curves]:
+    return {name: sweep["curves"] for name, sweep in _at(results, k).items()}
+
+
+def _ks(results: Results) -> list[int]:
+    return sorted({int(k) for result in results.values() for k in result["k"]})
+
+
+def _speeds(results: Results, ks: Iterable[int]) -> Leads:
+    return {
+        what: row for k in ks for what, row in leads(_curves(results, k), f"top {k}").items() if row
+    }
+
+
+def _sizes(results: Results) -> Leads:
+    sizes = {name: result["sizes"] for name, result in results.items()}
+    return {"index size": {name: ratio(s.get("pgvector"), s[OURS]) for name, s in sizes.items()}}
+
+
+def headline(results: Results) -> Leads:
+    return _speeds(results, (_HEADLINE_K, _LONG_K)) | _sizes(results)
+
+
 def render(results: Results) -> str:
-    parts = []
-    if sweeps := _at(results, _HEADLINE_K):
-        curves = {name: sweep["curves"] for name, sweep in sweeps.items()}
-        parts += ["![Throughput against recall](img/throughput.png)"]
-        parts += [f"### Throughput, k = {_HEADLINE_K}", at_equal_recall(curves)]
-        parts += ["### Latency", at_equal_recall(curves, "p50"), at_equal_recall(curves, "p99")]
-        parts += ["![p99 latency against recall](img/latency.png)"]
-        parts += ["### Index pages read by a query", at_equal_recall(curves, "pages")]
-    ks = sorted({int(k) for result in results.values() for k in result["k"]})
-    for k in (k for k in ks if k != _HEADLINE_K):
-        curves = {name: sweep["curves"] for name, sweep in _at(results, k).items()}
-        parts += [f"### Throughput and latency, k = {k}", at_equal_recall(curves)]
-        parts += [at_equal_recall(curves, "p50"), at_equal_recall(curves, "p99")]
-    parts += ["### With nothing tuned", _defaults(results), "### Index size", _sizes(results)]
-    return md.blocks(*parts)
-
-
-def _defaults(results: Results) -> str:
-    return md.table(
-        ["set", "k", "recall", "queries/s", "p50 µs", "p99 µs", "pages", "p50 µs with no search"],
-        (
-            [
-                name,
-                k,
-                md.recall(sweep["default"]["recall"]),
-                *(md.number(sweep["default"][field]) for field in ("qps", "p50", "p99", "pages")),
-                md.number(sweep["no_search"]["p50"]),
-            ]
-            for name, result in results.items()
-            for k, sweep in sorted(result["k"].items(), key=lambda item: int(item[0]))
-        ),
+    tails = leads(_curves(results, _HEADLINE_K), f"top {_HEADLINE_K}, p99 latency", "p99")
+    untuned = {
+        f"recall@{k}": {n: md.recall(s["default"]["recall"]) for n, s in _at(results, k).items()}
+        for k in _ks(results)
+    }
+    for label, field in (("queries a second", "qps"), ("p99, µs", "p99"), ("pages", "pages")):
+        untuned[f"top {_HEADLINE_K}, {label}"] = {
+            name: md.number(sweep["default"][field])
+            for name, sweep in _at(results, _HEADLINE_K).items()
+        }
+    untuned["index, MB"] = {name: md.megabytes(r["sizes"][OURS]) for name, r in results.items()}
+    return md.blocks(
+        "![Throughput against recall](img/throughput.png)",
+        by_set(_speeds(results, _ks(results)) | tails | _sizes(results)),
+        md.columns("`abs`, with nothing tuned", untuned),
     )
 
 
-def _sizes(results: Results) -> str:
-    rows = []
-    for name, result in results.items():
-        sizes = [result["sizes"].get(system) for system in (OURS, "pgvector", "pgvector_dense")]
-        share = ratio(sizes[0], sizes[1])
-        larger = share is not None and share > 1
-        rows.append(
-            [
-                name,
-                *map(md.megabytes, sizes),
-                f"**{md.times(share)}, larger**" if larger else md.times(share),
-            ]
+def details(results: Results) -> str:
+    return md.blocks(
+        *(
+            f"k = {k}\n\n{at_equal_recall(_curves(results, k), field)}"
+            for k in _ks(results)
+            for field in ("qps", "p50", "p99", "pages")
         )
-    return md.table(["set", "abs MB", "pgvector", "pgvector, denser", "abs ÷ pgvector"], rows)
+    )
 
 
 def plot(results: Results, directory: Path) -> None:
     sweeps = _at(results, _HEADLINE_K)
-    figures = {"throughput": ("qps", "queries a second"), "latency": ("p99", "p99 latency, µs")}
-    for file, (field, unit) in figures.items() if sweeps else ():
-        with plots.panels(directory / f"{file}.png", len(sweeps), columns=2) as axes:
-            for panel, (name, sweep) in zip(axes, sweeps.items(), strict=True):
-                for system, curve in sweep["curves"].items():
-                    plots.draw(panel, ((p["recall"], p[field]) for p in curve), **_LINES[system])
-                floor = sweep["no_search"][field]
-                panel.axhline(
-                    floor, color=plots.GREY, linestyle=":", label="a query with no search"
-                )
-                shape = results[name]["set"]
-                title = f"{name}: {shape['rows']:,} × {shape['dimensions']}, {shape['metric']}"
-                plots.label_axes(panel, title, _HEADLINE_K, unit)
+    if not sweeps:
+        return
+    with plots.panels(directory / "throughput.png", len(sweeps), columns=3) as axes:
+        for panel, (name, sweep) in zip(axes, sweeps.items(), strict=True):
+            for system, curve in sweep["curves"].items():
+                plots.draw(panel, ((p["recall"], p["qps"]) for p in curve), **_LINES[system])
+            floor = sweep["no_search"]["qps"]
+            panel.axhline(floor, color=plots.GREY, linestyle=":", label="a query with no search")
+            shape = results[name]["set"]
+            title = f"{name}: {shape['rows']:,} × {shape['dimensions']}, {shape['metric']}"
+            plots.label_axes(panel, title, _HEADLINE_K, "queries a second")
 
 
-SECTION = Section("Queries from one client", measure, render, plot=plot)
+SECTION = Section("Queries", measure, render, headline=headline, details=details, plot=plot)

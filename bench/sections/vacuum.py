@@ -9,6 +9,7 @@ from bench.lab import Lab, indexed, recall_of
 from bench.measure.curve import ratio
 from bench.progress import say
 from bench.report import markdown as md
+from bench.report.comparison import Leads
 from bench.report.store import Result, Results
 from bench.sections.section import TWO_SETS, Section
 
@@ -31,22 +32,22 @@ def measure(lab: Lab, data: Dataset) -> Result:
     return result
 
 
+def headline(results: Results) -> Leads:
+    return {
+        "`VACUUM`": {
+            name: ratio(result.get("pgvector", {}).get("seconds"), result[OURS]["seconds"])
+            for name, result in results.items()
+        }
+    }
+
+
 def render(results: Results) -> str:
-    rows = []
-    for name, result in results.items():
-        ours, peer = result[OURS], result.get("pgvector", {})
-        rows.append(
-            [
-                f"{name}, {result['rows']:,} rows",
-                *(md.number(side.get("seconds"), 2) for side in (ours, peer)),
-                md.lead(ratio(peer.get("seconds"), ours["seconds"])),
-                *(md.recall(side.get("recall")) for side in (ours, peer)),
-            ]
-        )
-    return md.blocks(
-        "`VACUUM` of a subset after deleting 10% of it, and then recall@10 with nothing tuned.",
-        md.table(["set", "abs, s", "pgvector", "lead", "abs, recall", "pgvector"], rows),
+    times = ", ".join(f"{r[OURS]['seconds']:.2f} s on `{name}`" for name, r in results.items())
+    least = min(result[OURS]["recall"] for result in results.values())
+    return md.prose(
+        f"""After deleting a tenth of {_ROWS:,} rows, `VACUUM` takes {times}. Recall@10 is then at
+        least {md.recall(least)}."""
     )
 
 
-SECTION = Section("Vacuum", measure, render, TWO_SETS)
+SECTION = Section("Vacuum", measure, render, TWO_SETS, headline)

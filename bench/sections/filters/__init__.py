@@ -1,7 +1,14 @@
 """Filters, thresholds, joins and rankings with the planner left free, against every other plan."""
 
 from bench.sections.filters.measure import measure
-from bench.sections.filters.render import render
+from bench.sections.filters.render import details, headline, render
 from bench.sections.section import Section
 
-SECTION = Section("Filters", measure, render, ("debian", "text", "sift1m"))
+SECTION = Section(
+    "Filters, thresholds and joins",
+    measure,
+    render,
+    ("debian", "text", "sift1m"),
+    headline,
+    details,
+)

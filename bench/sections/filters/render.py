@@ -2,8 +2,8 @@
 
 from bench.db.systems import OURS, PGVECTOR
 from bench.measure.curve import geometric_mean, ratio
-from bench.measure.sweep import ROUNDS
 from bench.report import markdown as md
+from bench.report.comparison import Leads
 from bench.report.store import Result, Results
 from bench.sections.filters.case import PLAIN, K, Kind
 from bench.sections.filters.contender import FORCED, NOT_USED, QDRANT, UNINDEXED
@@ -21,42 +21,46 @@ _HEADERS = {
 }
 
 _METHOD = (
-    f"""Mean milliseconds a query, with k = {K} and the planner left free. All the plans read one
-    table, whose vector indexes are hidden in turn, in {ROUNDS} rounds. The query vector is a text
-    literal, except in the cases named *prepared* and *generic*, where it and the filter's value are
-    parameters; *generic* forces a generic plan. A case has up to {QUERIES} queries. A slow plan is
-    timed on the first few only, and `abs`'s recall gives their number if it did not answer all.""",
-    """`tenant`, `section`, `size`, `maintainer` and `document` have btrees, `meta` and `tags` have
-    GIN indexes, and `label` (a copy of `section`) and `day` have none. Section, size, maintainer
-    and document go with the vectors' meaning: in `debian` the first three are the packages' own,
-    and in other sets they come from clustering. The rest are unrelated to the vectors. *Near* asks
-    the queries with the most of their true neighbours passing, and *far* those with the fewest.""",
-    f"""`abs` has its defaults. pgvector has its default index and, for each case, the least
-    `ef_search` (in brackets) that gives recall {TARGET}; where none does, it does not count as a
-    plan. Except under a threshold it has
-    {", ".join(f"`{name} = {value}`" for name, value in ITERATIVE.items())}. A threshold that no
-    row meets is tuned on the queries for which a few do. The *lead* is over the better of no index
-    and pgvector. The *bound* is twice that plan's time plus one unfiltered search by `abs`.""",
-    f"""The planner often passes pgvector's index over (*not used*), above all when the vectors are
-    in TOAST or `ef_search` is high. Where it does so and at least {LEAST_FORCED_SHARE:.0%} of the
-    rows pass, *forced* is pgvector tuned again with `enable_sort = off`. The summary gives the lead
-    both without that plan and with it.""",
+    f"""Top-{K} queries with the planner left free, most with the vector as a text literal. Filters
+    have a btree, a GIN index or no index, pass from a dozen rows to half the table, and are random
+    or go with the vectors' meaning; [bench/README.md](../bench/README.md#filters) lists them.""",
+    f"""`abs` has its defaults. The lead is over the better of no vector index and pgvector, which
+    has its default index, for each case the least `ef_search` that gives recall {TARGET}, and,
+    except under a threshold,
+    {", ".join(f"`{name} = {value}`" for name, value in ITERATIVE.items())}. The planner often
+    passes pgvector's index over, so *forced* also tries it with `enable_sort = off`, where at least
+    {LEAST_FORCED_SHARE:.0%} of the rows pass.""",
 )
 
 _QDRANT = """Qdrant Edge is a reference, and no part of the lead: it runs in the client's process,
-    pays for no SQL, and has a payload index on every column. Its `hnsw_ef` is tuned like
-    `ef_search`."""
+    pays for no SQL, and has a payload index on every column. As a geometric mean over the filters,
+    `abs` takes {} its time."""
+
+_LEGEND = f"""Mean milliseconds over up to {QUERIES} queries, of which a slow plan is timed on the
+    first few. A peer's beam width is in brackets. The bound is twice the better plan's time plus
+    one unfiltered search by `abs`."""
+
+_KINDS = (Kind.FILTER, Kind.THRESHOLD, Kind.JOIN, Kind.RANKING)
+
+
+def headline(results: Results) -> Leads:
+    return {
+        f"{kind.value}s, at the defaults": {
+            name: _mean_lead(_of_kinds(result, kind)) for name, result in results.items()
+        }
+        for kind in _KINDS
+    }
 
 
 def render(results: Results) -> str:
-    parts = [md.prose(paragraph) for paragraph in _METHOD]
-    if any(QDRANT in result["cases"][PLAIN]["systems"] for result in results.values()):
-        parts.append(md.prose(_QDRANT))
-    parts += [_summary(results), _growth(results)]
+    return md.blocks(*map(md.prose, _METHOD), _summary(results), _qdrant(results))
+
+
+def details(results: Results) -> str:
+    parts = [md.prose(_LEGEND), _growth(results)]
     for name, result in results.items():
         parts += [
             f"### {name}",
-            "" if result["fits"] else "**Shared buffers could not hold this set.**",
             _cases(result, Kind.PLAIN, Kind.FILTER),
             _cases(result, Kind.THRESHOLD, Kind.JOIN, Kind.RANKING),
         ]
@@ -67,25 +71,51 @@ def _of_kinds(result: Result, *kinds: Kind) -> Results:
     return {name: case for name, case in result["cases"].items() if Kind(case["kind"]) in kinds}
 
 
+def _mean_lead(cases: Results, *others: str) -> float | None:
+    return geometric_mean([lead(case, *others) for case in cases.values()])
+
+
 def _summary(results: Results) -> str:
     rows = []
     for name, result in results.items():
-        for kind in (Kind.FILTER, Kind.THRESHOLD, Kind.JOIN, Kind.RANKING):
-            if cases := list(_of_kinds(result, kind).values()):
-                over = [over_bound(case, result["cases"][PLAIN]) for case in cases]
+        for kind in _KINDS:
+            if cases := _of_kinds(result, kind):
+                worst = min(cases, key=lambda case: lead(cases[case]) or 0)
                 rows.append(
                     [
-                        f"{name}, {kind.value}s",
+                        f"{name}, {kind.value}s"
+                        + ("" if result["fits"] else ", **not in memory**"),
                         len(cases),
-                        _ms(geometric_mean([milliseconds(case, OURS) for case in cases])),
-                        md.lead(geometric_mean([lead(case) for case in cases])),
-                        md.lead(geometric_mean([lead(case, FORCED) for case in cases])),
-                        md.recall(min(case["systems"][OURS]["recall"] for case in cases)),
-                        md.MISSING if None in over else over.count(True),
+                        _ms(geometric_mean([milliseconds(case, OURS) for case in cases.values()])),
+                        md.lead(_mean_lead(cases)),
+                        md.lead(_mean_lead(cases, FORCED)),
+                        f"{md.lead(lead(cases[worst]))}, {worst}",
+                        md.recall(min(case["systems"][OURS]["recall"] for case in cases.values())),
                     ]
                 )
-    means = ["abs, ms, geometric mean", "lead, geometric mean", "with forced"]
-    return md.table(["set", "cases", *means, "least recall", "over the bound"], rows)
+    headers = [
+        "geometric means",
+        "cases",
+        "ms",
+        "lead",
+        "with forced",
+        "least lead",
+        "least recall",
+    ]
+    return md.table(headers, rows)
+
+
+def _qdrant(results: Results) -> str:
+    means = []
+    for name, result in results.items():
+        shares = [
+            share
+            for case in _of_kinds(result, Kind.FILTER).values()
+            if (share := ratio(milliseconds(case, OURS), milliseconds(case, QDRANT)))
+        ]
+        if shares:
+            means.append(f"on `{name}` {md.times(geometric_mean(shares))}")
+    return md.prose(_QDRANT.format(" and ".join(means))) if means else ""
 
 
 def _growth(results: Results) -> str:

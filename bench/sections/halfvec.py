@@ -1,0 +1,64 @@
+"""Throughput against pgvector on a `halfvec` column, which halves its table and its index."""
+
+from dataclasses import replace
+
+from bench.data.dataset import Dataset
+from bench.db.systems import OURS
+from bench.db.tables import Table
+from bench.lab import Lab, compare
+from bench.measure.curve import ratio
+from bench.report import markdown as md
+from bench.report.comparison import Curves, Leads, at_equal_recall, by_set, leads
+from bench.report.store import Result, Results
+from bench.sections.section import Section
+
+_KS = (10, 100)
+_OURS_HALVED = f"{OURS}_halfvec"
+
+
+def measure(lab: Lab, data: Dataset) -> Result:
+    with lab.server() as db:
+        tables = [lab.our_table(db, data)]
+        for system in lab.systems(data):
+            halved = replace(system, name=f"{system.name}_halfvec")
+            tables.append(db.keep_index(Table(data, halved, "halfvec", "public")))
+        for table in tables:
+            table.prewarm(db.session)
+        return {
+            "sizes": {table.system.name: db.session.size(table.index) for table in tables},
+            "k": {str(k): compare(db, tables, lab.effort(0.75, 60), k=k) for k in _KS},
+        }
+
+
+def _curves(results: Results, k: int) -> dict[str, Curves]:
+    return {name: result["k"][str(k)] for name, result in results.items()}
+
+
+def headline(results: Results) -> Leads:
+    return leads(_curves(results, _KS[0]), f"top {_KS[0]}, against `halfvec`")
+
+
+def render(results: Results) -> str:
+    figures: Leads = {}
+    for k in _KS:
+        figures |= leads(_curves(results, k), f"top {k}")
+    for k in _KS:
+        figures |= leads(_curves(results, k), f"top {k}, both `halfvec`", ours=_OURS_HALVED)
+    figures["index size"] = {
+        name: ratio(result["sizes"].get("pgvector_halfvec"), result["sizes"][OURS])
+        for name, result in results.items()
+    }
+    return md.blocks(
+        md.prose(
+            """pgvector has a `halfvec` column. `abs` keeps its `vector` column, unless the row says
+            *both*. Recall is judged by the unrounded vectors."""
+        ),
+        by_set(figures),
+    )
+
+
+def details(results: Results) -> str:
+    return md.blocks(*(f"k = {k}\n\n{at_equal_recall(_curves(results, k))}" for k in _KS))
+
+
+SECTION = Section("Against halfvec", measure, render, headline=headline, details=details)
