@@ -11,8 +11,17 @@ exec >&2
 
 lists_are_fresh=false
 
+# Shows a command's output only if it fails.
+quietly() {
+	local output status=0
+
+	output=$("$@" 2>&1) || status=$?
+	((status == 0)) || echo "$output"
+	return "$status"
+}
+
 update_lists() {
-	$lists_are_fresh || as_root apt-get update -qq
+	$lists_are_fresh || quietly as_root apt-get update -qq
 	lists_are_fresh=true
 }
 
@@ -31,7 +40,7 @@ debian_packages() {
 
 	echo "Installing ${missing[*]}"
 	update_lists
-	as_root env DEBIAN_FRONTEND=noninteractive \
+	quietly as_root env DEBIAN_FRONTEND=noninteractive \
 		apt-get install -qq -y --no-install-recommends -o DPkg::Lock::Timeout=300 "${missing[@]}"
 }
 
