@@ -1,7 +1,7 @@
 # shellcheck shell=bash disable=SC2034
 # Paths and functions that the scripts share. Source it; do not run it.
 #
-#   ABS_CACHE   downloads and the Python environment
+#   ABS_CACHE   downloads and the Python environments
 #   ABS_STAGE   private copies of PostgreSQL, and the objects built against them
 
 set -euo pipefail
@@ -10,6 +10,10 @@ umask 022
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 cache=${ABS_CACHE:-$HOME/.cache/abs}
 venv=$cache/venv
+pgbouncer=$cache/bin/pgbouncer
+
+# Some frameworks need an older pgvector package than the other tests do.
+frameworks_venv=$cache/frameworks-venv
 
 # When root runs the scripts the servers run as another user, who may not be able to enter the
 # checkout or root's home. So the stage lives elsewhere, under a name that is this checkout's own.

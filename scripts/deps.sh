@@ -2,7 +2,7 @@
 # Installs what a task needs and the machine lacks: Debian packages, through sudo unless run as
 # root, and Python packages, into an environment of the project's own.
 #
-#   deps.sh test|demo|bench|lint|fuzz|package|build|client
+#   deps.sh test|frameworks|demo|bench|lint|fuzz|package|build|client
 #   deps.sh server <major version>
 
 # shellcheck source=scripts/common.sh
@@ -50,14 +50,32 @@ python_environment() {
 	python3 -m venv "$venv"
 }
 
+# python_packages <requirements file> <option of pip>...
 python_packages() {
 	python_environment
-	"$venv/bin/pip" install --quiet --disable-pip-version-check --requirement "$root/$1"
+	"$venv/bin/pip" install --quiet --disable-pip-version-check --requirement "$root/$1" "${@:2}"
 }
 
 build_tools() {
 	debian_packages build-essential util-linux
 	python_environment
+}
+
+# Installing the package would start a service that listens on TCP, so it is only unpacked.
+unpack_pgbouncer() {
+	local directory
+
+	debian_packages libc-ares2 libevent-2.1-7
+	[[ ! -x $pgbouncer ]] || return 0
+	command -v dpkg-deb >/dev/null || die "this is not Debian; put a link to PgBouncer at $pgbouncer"
+
+	echo "Installing pgbouncer, in $cache"
+	update_lists
+	directory=$(mktemp -d)
+	quietly env --chdir="$directory" apt-get download -qq pgbouncer
+	dpkg-deb --extract "$directory"/*.deb "$directory"
+	install -D "$directory/usr/sbin/pgbouncer" "$pgbouncer"
+	rm -r "$directory"
 }
 
 # Sets $version to the distribution's own major version of PostgreSQL.
@@ -87,6 +105,14 @@ test)
 	fi
 	python_packages test/requirements.txt
 	;;
+frameworks)
+	build_tools
+	unpack_pgbouncer
+	venv=$frameworks_venv
+	[[ -x $venv/bin/pytest ]] || echo "Installing the frameworks, in $venv"
+	# Compiling every module takes longer than the tests, which import few of them.
+	python_packages test/frameworks/requirements.txt --no-compile
+	;;
 demo | bench)
 	build_tools
 	prefix=bench/
@@ -110,6 +136,7 @@ package)
 	debian_packages git unzip debhelper postgresql-server-dev-all
 	;;
 *)
-	die "usage: deps.sh test|demo|bench|lint|fuzz|package|build|client, or deps.sh server <version>"
+	die "usage: deps.sh test|frameworks|demo|bench|lint|fuzz|package|build|client," \
+		"or deps.sh server <version>"
 	;;
 esac

@@ -5,10 +5,11 @@
 #
 # If no version is given and the default one lacks pgvector, the tests that need it run on 18.
 #
-#   SUITES     which of "unit regress tap pytest" to run; all by default. "install" is one more,
-#              which tries the packages made from the last commit
+#   SUITES     which of "unit regress tap pytest" to run; all by default. There are two more:
+#              "install" tries the packages made from the last commit, and "frameworks" the recipes
+#              in docs/frameworks.md
 #   SANITIZE   1 runs the servers and the extension under ASan and UBSan
-#   PYTEST_ADDOPTS and PROVE_TESTS narrow those two suites.
+#   PYTEST_ADDOPTS and PROVE_TESTS narrow the suites that pytest and prove run.
 
 # shellcheck source=scripts/common.sh
 source "$(dirname "$0")/common.sh"
@@ -20,7 +21,8 @@ passed=0 failed=0 skipped=0
 # The caller's connection settings must not lead a test to a server that it did not start.
 unset "${!PG@}"
 
-"$root/scripts/deps.sh" test
+# That suite installs the little that it needs.
+[[ ${SUITES:-} == frameworks ]] || "$root/scripts/deps.sh" test
 
 # Debian's test drivers serve every version: the wheels have no Perl modules, and the pg_regress in
 # the one for 17 crashes as it starts.
@@ -141,11 +143,22 @@ suite_tap() {
 	done
 }
 
+# logged_pytest <Python environment> <argument>...
 # Adds to the log. Status 5 means that nothing was selected, which is for the total to judge.
-run_pytest() {
-	"$venv/bin/python" -m pytest -q -rA --no-fold-skipped --show-capture=no \
-		--numprocesses=auto --maxprocesses=4 --dist=loadfile "$@" test bench 2>&1 |
+logged_pytest() {
+	"$1/bin/python" -m pytest -q -rA --no-fold-skipped --show-capture=no "${@:2}" 2>&1 |
 		tee -a "$log" | grep --line-buffered -v '^PASSED ' || [[ ${PIPESTATUS[0]} == [05] ]]
+}
+
+# record_pytest <name> <exit status>
+record_pytest() {
+	record "$1" "$2" "$(count '^PASSED ')" "$(count '^(FAILED|ERROR) [^ ]+\.py')" \
+		"$(count '^SKIPPED ')" || true
+}
+
+run_pytest() {
+	logged_pytest "$venv" --numprocesses=auto --maxprocesses=4 --dist=loadfile "$@" \
+		--ignore=test/frameworks test bench
 }
 
 suite_pytest() {
@@ -161,8 +174,25 @@ suite_pytest() {
 		run_pytest -m 'not pgvector' || status=$?
 		PG_CONFIG=$bridge_config run_pytest -m pgvector || status=$?
 	fi
-	record pytest "$status" "$(count '^PASSED ')" "$(count '^(FAILED|ERROR) [^ ]+\.py')" \
-		"$(count '^SKIPPED ')" || true
+	record_pytest pytest "$status"
+}
+
+suite_frameworks() {
+	local status=0 config
+
+	"$root/scripts/deps.sh" frameworks
+	config=$("$root/scripts/stage.sh" "${version:-18}")
+	has_pgvector "$config" || die "this server lacks pgvector 0.7 or later; PG=18 has it"
+
+	# The server's user may be unable to enter the cache.
+	install -D "$pgbouncer" "$scratch/bin/pgbouncer"
+	cd "$root"
+	: >"$log"
+
+	# The libraries were installed uncompiled, and several processes import them.
+	PYTHONDONTWRITEBYTECODE='' PATH=$scratch/bin:$PATH PG_CONFIG=$config \
+		logged_pytest "$frameworks_venv" test/frameworks || status=$?
+	record_pytest frameworks "$status"
 }
 
 suite_install() {
