@@ -22,6 +22,7 @@
 #include "executor/executor.h"
 #include "executor/instrument.h"
 #include "miscadmin.h"
+#include "nodes/nodeFuncs.h"
 #include "utils/tuplestore.h"
 
 #include "executor/children.h"
@@ -50,8 +51,8 @@ typedef struct JoinNodeState
 {
 	CustomScanState css;
 	List *limit;
-	PlanState *relay; /* the top-k node, if there is only one */
-	double plain_startup_ns;
+	PlanState *relay;	  /* the top-k node, if there is only one */
+	double plain_step_ns; /* the longest that it may take over one row */
 	double plain_pages;
 	TupleTableSlot *stored_slot;
 
@@ -83,14 +84,13 @@ buffers_touched(void)
 		   pgBufferUsage.local_blks_hit + pgBufferUsage.local_blks_read;
 }
 
-/* A plan can be paused only between rows, so it is not begun until its first is affordable. */
+/* A plan can be paused only between rows, so it is not begun until any of those is affordable. */
 static bool
-try_plain(void *context, double ns)
+run_plain(JoinNodeState *state, double ns)
 {
-	JoinNodeState *state = context;
 	MemoryContext caller = MemoryContextSwitchTo(state->css.ss.ps.state->es_query_cxt);
 
-	while (!state->plain.ended && Max(state->plain_spent_ns, state->plain_startup_ns) < ns)
+	while (!state->plain.ended && Max(state->plain_spent_ns, state->plain_step_ns) < ns)
 	{
 		int64 before = buffers_touched();
 
@@ -101,6 +101,14 @@ try_plain(void *context, double ns)
 	return state->plain.ended;
 }
 
+static int64
+try_plain(void *context, double ns)
+{
+	JoinNodeState *state = context;
+
+	return run_plain(state, ns) ? tuplestore_tuple_count(state->plain.rows) : -1;
+}
+
 /* For merged partitions: whether the ordered plan has cost as much as the plain one. */
 static bool
 has_lost(void *context)
@@ -109,7 +117,7 @@ has_lost(void *context)
 	double spent =
 		(double) (buffers_touched() - state->first_buffer) - state->plain_spent_ns / BUFFER_NS;
 
-	state->lost = state->lost || spent > state->plain_pages || try_plain(state, spent * BUFFER_NS);
+	state->lost = state->lost || spent > state->plain_pages || run_plain(state, spent * BUFFER_NS);
 	return state->lost;
 }
 
@@ -157,6 +165,20 @@ adopt_topk_nodes(JoinNodeState *state, List *estimates)
 	}
 }
 
+/*
+ * The rows that pass a sequential scan's filter may all lie at its end.  So may those that a
+ * join keeps; but there the other side may as well be empty, which only a try can show.
+ */
+static bool
+find_longest_step(PlanState *node, void *longest)
+{
+	bool skips = IsA(node, SeqScanState) && node->qual != NULL;
+	Cost cost = skips ? node->plan->total_cost : node->plan->startup_cost;
+
+	*(Cost *) longest = Max(*(Cost *) longest, cost);
+	return planstate_tree_walker(node, find_longest_step, longest);
+}
+
 static void
 begin_join(CustomScanState *node, EState *estate, int eflags)
 {
@@ -170,11 +192,14 @@ begin_join(CustomScanState *node, EState *estate, int eflags)
 	state->ordered.rows = tuplestore_begin_heap(false, false, work_mem);
 	if (list_length(node->custom_ps) > 1)
 	{
+		Cost step = 0;
+
 		state->plain.plan = lsecond(node->custom_ps);
+		find_longest_step(state->plain.plan, &step);
+		state->plain_step_ns = step * abs_ns_per_cached_unit();
 		state->plain.rows = tuplestore_begin_heap(false, false, work_mem);
 	}
 	state->limit = ExecInitExprList(plan->custom_exprs, &node->ss.ps);
-	state->plain_startup_ns = abs_plan_estimate(plan->custom_private, ABS_JOIN_PLAIN_STARTUP_NS);
 	state->plain_pages = abs_plan_estimate(plan->custom_private, ABS_JOIN_PLAIN_PAGES);
 	state->stored_slot = ExecInitExtraTupleSlot(
 		estate, node->ss.ss_ScanTupleSlot->tts_tupleDescriptor, &TTSOpsMinimalTuple);

@@ -125,7 +125,6 @@ make_join_path(PlannerInfo *root, Path *ordered, Path *plain, const AbsAppetite 
 		[ABS_JOIN_PLAIN_NS] = plain != NULL ? plain->total_cost * unit : 0,
 		[ABS_JOIN_PLAIN_PAGES] =
 			plain != NULL ? Min(root->total_table_pages, plain->total_cost) : 0,
-		[ABS_JOIN_PLAIN_STARTUP_NS] = plain != NULL ? plain->startup_cost * unit : 0,
 		[ABS_JOIN_ROW_NS] =
 			Max(ordered->total_cost - end->total_cost, 0) / Max(end->rows, 1) * unit,
 		[ABS_JOIN_MATCHES] = probe.matches,

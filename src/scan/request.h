@@ -30,9 +30,9 @@ typedef struct AbsFilter
 
 	/*
 	 * Optional, for a plain plan whose cost cannot be told: runs it until it has taken
-	 * about this long in all.  Returns whether it has ended.
+	 * about this long in all.  Returns its rows if it has ended, and otherwise -1.
 	 */
-	bool (*try_plain)(void *context, double ns);
+	int64 (*try_plain)(void *context, double ns);
 	void *context;
 
 	/* For testing a row, beyond fetching it. */

@@ -320,9 +320,12 @@ consider_plain(Review *review, double advantage)
 	consider(review, ABS_WAY_PLAIN, (AbsWork){.ns = plain_ns(review, count, passing)}, advantage);
 }
 
-/* Gives a plain plan of unknown cost a share of the time that the best way is expected to take. */
+/*
+ * Gives a plain plan of unknown cost a share of the time that the best way is expected to
+ * take.  If it ends, its rows have still to be measured.
+ */
 static bool
-plain_has_ended(const Review *review)
+plain_has_won(const Review *review)
 {
 	const AbsQuest *quest = review->chooser->quest;
 	const AbsFilter *filter = &quest->request->filter;
@@ -330,12 +333,14 @@ plain_has_ended(const Review *review)
 	double share = quest->passed > 0 || join_has_matches ? DOUBTFUL_SHARE : HOPEFUL_SHARE;
 
 	/* Collecting those is the plain plan's work less the fetches, so that has just been tried. */
-	if (quest->tried == 0 && join_has_matches)
+	if (filter->try_plain == NULL || (quest->tried == 0 && join_has_matches))
 		return false;
 	if (quest->tried == 0)
 		share = filter->plain_ns < FIRST_WALKS * review->least.ns ? FIRST_WALKS : DOUBTFUL_SHARE;
-	return filter->try_plain != NULL &&
-		   filter->try_plain(filter->context, share * review->least.ns);
+
+	int64 rows = filter->try_plain(filter->context, share * review->least.ns);
+
+	return rows >= 0 && abs_model_measure(review->model, (double) rows) < review->least.ns;
 }
 
 /*
@@ -374,7 +379,7 @@ abs_review(AbsChooser *chooser)
 
 	AbsAdvice advice = {.best = review.best, .rows = review.rows};
 
-	if (review.best != ABS_WAY_PLAIN && plain_has_ended(&review))
+	if (review.best != ABS_WAY_PLAIN && plain_has_won(&review))
 		advice.why_plain = "the plain plan ended first";
 	else if (review.best != ABS_WAY_PLAIN && would_read_too_much(&review))
 		advice.why_plain = "the index would read more pages";

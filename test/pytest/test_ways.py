@@ -213,6 +213,32 @@ def test_join(table, where):
     assert_cheap(table, query)
 
 
+def test_a_join_does_not_start_a_sequential_scan_that_it_cannot_afford(table):
+    """The rows that pass are the table's last, so that scan would be nearly over at its first."""
+    where = "docs.id >= 16000 AND docs.file + 0 >= 1600"
+    source = "docs JOIN (SELECT * FROM files WHERE file = 7) one ON one.owner > docs.tenant"
+    joined = f"SELECT id FROM {source} WHERE {where} ORDER BY e <-> {Q} LIMIT 10"
+    no_indexes = {"enable_bitmapscan": "off"}
+    used, node = run(table, joined, no_indexes)
+    assert node["Way"] == "walk"
+    assert used < 2 * run(table, nearest(where), no_indexes)[0]
+
+
+def test_a_join_that_ends_first_does_not_win_with_many_vectors_in_toast(db):
+    vectors = geometry.embeddings(np.random.default_rng(6), 4000, 768)
+    geometry.create_table(db, 768)
+    geometry.insert(db, vectors)
+    db.execute("UPDATE t SET note = (id >= 3840)::int")
+    geometry.create_index(db)
+    db.execute("CREATE INDEX ON t (note); CREATE TABLE notes AS SELECT generate_series(0, 2) note")
+    db.execute("CREATE UNIQUE INDEX ON notes (note); ANALYZE")
+    query = f"""SELECT id FROM t JOIN notes USING (note) WHERE note = 1
+        ORDER BY e <-> '{geometry.literal(vectors[0])}' LIMIT 10"""
+    used, node = run(db, query)
+    assert node["Way"] == "filter first"
+    assert used < run(db, query, WITHOUT_INDEX)[0] / 2
+
+
 def test_narrow_rows_leave_little_room(db):
     """Short codes of 16 dimensions rule out few rows, and with no statistics probes seem few."""
     points = np.random.default_rng(24).normal(size=(3001, 16))
