@@ -26,6 +26,7 @@
 #include "scan/scan.h"
 #include "storage/chain.h"
 #include "storage/meta.h"
+#include "storage/table.h"
 
 #define MAX_K 10000
 #define MAX_SAMPLES 100000

@@ -20,6 +20,7 @@
 #include "scan/rows.h"
 #include "storage/chain.h"
 #include "storage/meta.h"
+#include "storage/table.h"
 #include "storage/tree.h"
 
 /* Each batch is as large as all before it, up to this. */

@@ -17,6 +17,7 @@
 #include "storage/longest.h"
 #include "storage/meta.h"
 #include "storage/slot.h"
+#include "storage/table.h"
 
 /* One lucky or unlucky estimate should not end a search. */
 #define MIN_SKETCHED_K 4
@@ -84,17 +85,22 @@ vacuum_intervened(Walk *walk)
 	return walk->index->meta.epoch != epoch;
 }
 
-/* If the index had to come from a disk, so will the rows that are about to be fetched. */
+/* Those that are about to be fetched.  Of one that a filter may reject, the start will do. */
 static void
 prefetch_rows(Walk *walk)
 {
+	const AbsQuest *quest = walk->way.quest;
+	AbsRowsAhead ahead = {.index = walk->index,
+						  .table = quest->table,
+						  .bytes = quest->request->filter.present ? ABS_CACHE_LINE : BLCKSZ};
+
 	for (size_t i = 0; i < walk->waiting.count; i++)
 	{
 		const AbsFound *found = &walk->search.found[walk->waiting.entries[i].tag];
 
 		CHECK_FOR_INTERRUPTS();
 		if (found->key.low <= walk->search.rule.top.worst && found->row != ABS_ROW_NOT_SINGLE)
-			abs_row_prefetch(walk->index, walk->way.quest->table, found->row);
+			abs_row_prefetch(&ahead, found->row);
 	}
 }
 
@@ -127,8 +133,7 @@ run_search(Walk *walk)
 			abs_heap_push(&walk->waiting,
 						  (AbsEntry){found->key.low, found->id, (uint32) walk->listed});
 	}
-	if (search->store->waits)
-		prefetch_rows(walk);
+	prefetch_rows(walk);
 
 	if (is_navigable(walk) && vacuum_intervened(walk))
 		walk->limit = ABS_STUCK_VACUUM;

@@ -8,8 +8,6 @@
 #include "storage/buffer.h"
 
 extern const char *abs_slot_fault(const AbsLayout *layout, const AbsSlot *slot);
-extern void abs_row_check(AbsIndex *index, const ItemPointerData *row);
-extern void abs_row_prefetch(AbsIndex *index, Relation table, uint64 packed);
 extern void abs_slot_check(AbsIndex *index, AbsNodeId id, const AbsSlot *slot);
 
 /* These leave the page share-locked, until abs_page_release(). */
