@@ -32,6 +32,16 @@ abs_linker_init(AbsLinker *linker, AbsStore *store, const AbsGraphParams *params
 	abs_search_init(&linker->search, store, &linker->query);
 }
 
+static void
+reserve_codes(AbsLinker *linker, AbsNodeSet *set, size_t count)
+{
+	if (count <= set->capacity)
+		return;
+	set->capacity = ABS_MAX(2 * set->capacity, count);
+	set->codes = abs_resize(linker->store->host, set->codes, set->capacity,
+							linker->store->codec->format.size);
+}
+
 void
 abs_set_add(AbsLinker *linker, AbsNodeSet *set, AbsNodeId id, double key, const AbsCode *code)
 {
@@ -40,11 +50,7 @@ abs_set_add(AbsLinker *linker, AbsNodeSet *set, AbsNodeId id, double key, const 
 	size_t place = set->nodes.count;
 
 	abs_heap_reserve(&set->nodes, host, 1);
-	if (place == set->capacity)
-	{
-		set->capacity = ABS_MAX(2 * place, 1);
-		set->codes = abs_resize(host, set->codes, set->capacity, size);
-	}
+	reserve_codes(linker, set, place + 1);
 	memcpy(set->codes + place * size, code, size);
 	set->nodes.entries[set->nodes.count++] = (AbsEntry){key, id, (uint32_t) place};
 }
@@ -106,6 +112,7 @@ abs_link_choose(AbsLinker *linker, AbsNodeId self)
 	AbsHeap *chosen = &linker->chosen.nodes;
 
 	chosen->count = 0;
+	reserve_codes(linker, &linker->chosen, search->found_count);
 	for (size_t i = 0; i < search->found_count; i++)
 	{
 		const AbsFound *found = &search->found[i];
