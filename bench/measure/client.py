@@ -35,8 +35,10 @@ def _checked(result: PGresult) -> PGresult:
 class Client(Searcher):
     """One connection that asks for the k nearest rows, prepared and with a binary parameter."""
 
-    def __init__(self, address: str, table: Table, k: int, plan: Plan = Plan.INDEX) -> None:
-        self.table, self.k = table, k
+    def __init__(
+        self, address: str, table: Table, k: int, plan: Plan = Plan.INDEX, where: str = "true"
+    ) -> None:
+        self.table, self.k, self.where = table, k, where
         self.data = table.data
         self.ladder = table.system.ladder(k)
         self.session = Session(address, table.system.settings)
@@ -55,12 +57,12 @@ class Client(Searcher):
 
     def _query(self, plan: Plan) -> str:
         order = "" if plan is Plan.NO_SEARCH else f"ORDER BY e {self.data.metric.operator} $1"
-        return f"SELECT id FROM {self.table.name} {order} LIMIT {self.k}"
+        return f"SELECT id FROM {self.table.name} WHERE {self.where} {order} LIMIT {self.k}"
 
     def _check(self, plan: Plan) -> None:
         rows = self.session.rows(f"EXPLAIN EXECUTE nearest ('{self.data.queries[0].tolist()}')")
         text = "\n".join(row["QUERY PLAN"] for row in rows)
-        wanted = ["Seq Scan"]
+        wanted = ["Seq Scan" if self.where == "true" else "Sort"]
         if plan is Plan.INDEX:
             wanted = [f"Index Scan using {self.table.bare_index}"]
             wanted += ["AbsTopK"] if self.table.system.family == OURS else []
