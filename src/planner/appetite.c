@@ -307,6 +307,8 @@ find_kind(PlannerInfo *root, RelOptInfo *rel, bool by_score, AbsAppetite *appeti
 	appetite->limit = NIL;
 	if (!pathkeys_contained_in(root->sort_pathkeys, root->query_pathkeys))
 		return ABS_WANTS_EVERY_ROW;
+	if (!abs_match_rankings && bound_on_rank(root, rankings) != NULL)
+		return ABS_WANTS_EXACT;
 
 	AbsAppetiteKind kind = follow_rows(root, appetite);
 
@@ -347,6 +349,11 @@ abs_find_appetite(PlannerInfo *root, RelOptInfo *rel, bool by_score)
 	AbsAppetite appetite = {.joined = !is_only_relation(root)};
 
 	appetite.kind = find_kind(root, rel, by_score, &appetite);
+
+	/* The join node cannot tell where ties end among the rows of several partitions. */
+	if (appetite.kind == ABS_WANTS_LIMIT && appetite.joined && appetite.needs_ties &&
+		IS_OTHER_REL(rel))
+		appetite.kind = ABS_WANTS_EXACT;
 	if (appetite.kind < ABS_WANTS_STREAM)
 		appetite.limit = NIL;
 	appetite.rows =

@@ -123,20 +123,58 @@ has_sound_estimate(PlannerInfo *root, const Path *bitmap)
 		Int16GetDatum(scan->indexinfo->indexkeys[0]), BoolGetDatum(false));
 }
 
-/*
- * The two would share each subplan.  When an outer value changes, the first to rebuild
- * its hash table of one clears the flag by which the other would know to.
- */
 bool
 abs_can_test_twice(PlannerInfo *root, Node *conditions, bool has_subplans)
 {
-	for (PlannerInfo *outer = root->parent_root; has_subplans && outer != NULL;
-		 outer = outer->parent_root)
+	ListCell *cell;
+
+	if (contain_volatile_functions(conditions))
+		return false;
+	if (!has_subplans)
+		return true;
+
+	/* That does not look into subplans, so all that the statement has so far are suspect. */
+	foreach (cell, root->glob->subroots)
+	{
+		const PlannerInfo *subroot = lfirst(cell);
+
+		if (subroot != NULL && contain_volatile_functions((Node *) subroot->parse))
+			return false;
+	}
+
+	/*
+	 * The two would share each subplan.  When an outer value changes, the first to rebuild
+	 * its hash table of one clears the flag by which the other would know to.
+	 */
+	for (PlannerInfo *outer = root->parent_root; outer != NULL; outer = outer->parent_root)
 	{
 		if (outer->plan_params != NIL || outer->hasRecursion)
 			return false;
 	}
-	return !contain_volatile_functions(conditions);
+	return true;
+}
+
+static bool
+keys_have_subplans(const Path *bitmap)
+{
+	ListCell *cell;
+
+	if (IsA(bitmap, IndexPath))
+	{
+		foreach (cell, ((const IndexPath *) bitmap)->indexclauses)
+		{
+			if (contain_subplans((Node *) lfirst_node(IndexClause, cell)->rinfo->clause))
+				return true;
+		}
+		return false;
+	}
+	foreach (cell, IsA(bitmap, BitmapAndPath) ? ((const BitmapAndPath *) bitmap)->bitmapquals
+											  : ((const BitmapOrPath *) bitmap)->bitmapquals)
+	{
+		if (keys_have_subplans(lfirst(cell)))
+			return true;
+	}
+	return false;
 }
 
 AbsFilterPaths
@@ -148,7 +186,7 @@ abs_find_filter_paths(PlannerInfo *root, RelOptInfo *rel)
 
 	if (enable_sort && abs_can_test_twice(root, conditions, contain_subplans(conditions)))
 		paths.plain = copy_plain_path(rel);
-	if (bitmap != NULL)
+	if (bitmap != NULL && abs_can_test_twice(root, NULL, keys_have_subplans(bitmap)))
 	{
 		Selectivity share;
 		Cost cost;

@@ -44,13 +44,12 @@ appetite_of(const Path *path, bool has_plain)
 	if (!IsA(end, MergeAppendPath))
 		return abs_path_under_join(end);
 
-	/* The join node cannot tell where ties end among rows that come already merged. */
 	foreach (cell, ((const MergeAppendPath *) end)->subpaths)
 	{
-		const AbsAppetite *appetite = abs_path_under_join(lfirst(cell));
+		const AbsAppetite *appetite = abs_path_under_join(outer_end(lfirst(cell)));
 
 		if (appetite != NULL)
-			return has_plain && !appetite->needs_ties ? appetite : NULL;
+			return has_plain ? appetite : NULL;
 	}
 	return NULL;
 }
@@ -167,7 +166,8 @@ add_join_node(PlannerInfo *root, RelOptInfo *rel)
 	{
 		Path *path = lfirst(cell);
 
-		if (path->param_info != NULL || appetite_of(path, true) == NULL ||
+		if (path->param_info != NULL || appetite_of(path, true) == NULL || path->pathkeys == NIL ||
+			linitial(path->pathkeys) != linitial(root->query_pathkeys) ||
 			abs_path_disabled_nodes(path) > abs_path_disabled_nodes(plain) ||
 			abs_path_is_disabled(outer_end(path)))
 			continue;
@@ -190,6 +190,9 @@ add_join_node(PlannerInfo *root, RelOptInfo *rel)
 	shrink_caches(ordered);
 	rel->pathlist = list_make1(make_join_path(root, ordered, plain, appetite));
 	set_cheapest(rel);
+
+	/* The paths of a partitionwise join would be made again, without the node. */
+	rel->nparts = 0;
 }
 
 static RelOptInfo *

@@ -315,8 +315,10 @@ make_topk_path(PlannerInfo *root, const AbsPlannedIndex *index, const AbsFormula
 	path->custom.path.type = T_CustomPath;
 	path->custom.path.pathtype = T_CustomScan;
 	path->custom.path.pathkeys = list_make1(linitial(root->query_pathkeys));
+
+	/* Workers could find different rows.  The planner allows for that under a LIMIT, not a rank. */
 	path->custom.path.parallel_safe =
-		scan->parallel_safe &&
+		scan->parallel_safe && !root->parse->hasWindowFuncs &&
 		is_parallel_safe(root, (Node *) list_make2(order->ordering, path->appetite.limit));
 	if (path->flags & ABS_TOPK_ENDS)
 		path->custom.path.rows = Min(scan->rows, path->appetite.rows);

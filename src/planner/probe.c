@@ -12,6 +12,7 @@
 #include "access/transam.h"
 #include "catalog/pg_proc.h"
 #include "optimizer/clauses.h"
+#include "nodes/nodeFuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/tlist.h"
@@ -26,19 +27,16 @@
 
 /* Users call a function stable if it only reads, even with a LIMIT and no order. */
 static bool
-functions_are_repeatable(List *functions)
+is_fickle(Oid function, void *unused)
 {
-	ListCell *cell;
+	return function >= FirstNormalObjectId && func_volatile(function) != PROVOLATILE_IMMUTABLE;
+}
 
-	foreach (cell, functions)
-	{
-		const FuncExpr *call = (FuncExpr *) lfirst_node(RangeTblFunction, cell)->funcexpr;
-
-		if (IsA(call, FuncExpr) && call->funcid >= FirstNormalObjectId &&
-			func_volatile(call->funcid) != PROVOLATILE_IMMUTABLE)
-			return false;
-	}
-	return true;
+static bool
+calls_fickle_function(Node *node, void *unused)
+{
+	return node != NULL && (check_functions_in_node(node, is_fickle, NULL) ||
+							expression_tree_walker(node, calls_fickle_function, NULL));
 }
 
 /*
@@ -54,7 +52,7 @@ is_repeatable(PlannerInfo *root, Relids relids)
 		const RelOptInfo *rel = root->simple_rel_array[i];
 
 		if (rel != NULL && (rte->tablesample != NULL || rte->inh || rel->fdwroutine != NULL ||
-							!functions_are_repeatable(rte->functions)))
+							calls_fickle_function((Node *) rte->functions, NULL)))
 			return false;
 	}
 	return true;

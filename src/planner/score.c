@@ -124,7 +124,9 @@ arguments_of(Node *expr)
 		return ((OpExpr *) expr)->args;
 	if (IsA(expr, FuncExpr) && ((FuncExpr *) expr)->funcid < FirstGenbkiObjectId)
 		return ((FuncExpr *) expr)->args;
-	return IsA(expr, MinMaxExpr) ? ((MinMaxExpr *) expr)->args : NIL;
+	if (IsA(expr, MinMaxExpr) && list_length(((MinMaxExpr *) expr)->args) == 2)
+		return ((MinMaxExpr *) expr)->args;
+	return NIL;
 }
 
 /* May replace the operand. */
