@@ -39,6 +39,7 @@ same_code(const AbsBuild *build, uint32 a, uint32 b)
 #define SH_HASH_KEY(table, key) hash_code((table)->private_data, key)
 #define SH_EQUAL(table, a, b) same_code((table)->private_data, a, b)
 #define SH_STORE_HASH
+#define SH_GROW_MIN_FILLFACTOR 1.0 /* no growth for a long run: the memory is budgeted */
 #define SH_GET_HASH(table, entry) ((entry)->hash)
 #define SH_SCOPE static inline
 #define SH_DECLARE

@@ -99,7 +99,7 @@ read_sample(Sample *sample, Relation heap, Relation rel, IndexInfo *info)
 	}
 
 	/* A partial index may have its rows anywhere. */
-	if (sample->count < MIN_SAMPLE && blocks > (uint64) RANGES * RANGE_BLOCKS)
+	if (sample->count < MIN_SAMPLE)
 	{
 		sample->count = 0;
 		sample->seen = 0;

@@ -14,9 +14,6 @@
 /* The entry point is the node nearest to the mean of this many. */
 #define MEDOID_SAMPLE 2048
 
-/* The weights of a mean sum to this, just short of 1, so that rounding cannot overflow it. */
-#define MEAN_WEIGHT 0.9999F
-
 /* In ids for each node, a bound on the arrays of a split, a renumbering or a walk. */
 #define SCRATCH_IDS 6
 
@@ -40,7 +37,7 @@ find_medoid(AbsMemGraph *graph, const AbsNodeId *ids, uint32_t count)
 
 	for (uint32_t i = 0; i < count; i++)
 		abs_code_add(codec, abs_mem_code(graph, ids[i]), false, i > 0 ? mean : NULL,
-					 MEAN_WEIGHT / (float) count, mean, codec->format.padded);
+					 ABS_MEAN_WEIGHT / (float) count, mean, codec->format.padded);
 	abs_encode_point(codec, mean, 0, 0, centre);
 
 	for (uint32_t i = 0; i < count; i++)

@@ -24,9 +24,6 @@
 /* The most that a round adds to a penalty, as a share of the mean gap between two choices. */
 #define PENALTY_STEP 0.3
 
-/* The weights of a mean sum to this, just short of 1, so that rounding cannot overflow it. */
-#define MEAN_WEIGHT 0.9999F
-
 uint64_t
 abs_partition_count(uint64_t vectors, uint32_t capacity)
 {
@@ -101,7 +98,7 @@ move_centroids(AbsPartitioner *partitioner, AbsHost *host, const char *sample, u
 			if (labels[i] != part)
 				continue;
 			abs_code_add(codec, code_at(partitioner, sample, i), true, sum,
-						 MEAN_WEIGHT / (float) members, mean, codec->format.padded);
+						 ABS_MEAN_WEIGHT / (float) members, mean, codec->format.padded);
 			sum = mean;
 		}
 		if (members > 0)

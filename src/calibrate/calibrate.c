@@ -31,7 +31,7 @@ abs_calibration_plan(AbsIndex *index)
 	int wanted = (int) Max(LEAST_SAMPLES, LEAST_MISSES / (1 - plan.target));
 
 	plan.samples = palloc(wanted * sizeof(AbsNodeId));
-	plan.count = abs_draw_nodes(index, wanted, plan.samples, &plan.nodes);
+	plan.count = abs_draw_nodes(index, wanted, plan.samples, &plan.census);
 	return plan;
 }
 
@@ -61,10 +61,10 @@ abs_calibration_publish(AbsIndex *index, const AbsCalibrationPlan *plan,
 						const AbsFindings *findings)
 {
 	const AbsLayout *layout = &index->layout;
-	double blocks = layout->first_block + plan->nodes / layout->per_group * layout->span;
+	double blocks = index->blocks - plan->census.free_slots / layout->per_group * layout->span;
 	AbsCalibration calibration = {.target = (float) plan->target,
-								  .nodes = (uint32) plan->nodes,
-								  .blocks = (BlockNumber) Min(blocks, MaxBlockNumber)};
+								  .nodes = (uint32) plan->census.nodes,
+								  .blocks = (BlockNumber) Max(blocks, 1)};
 	int short_at = -1;
 
 	for (int anchor = 0; anchor < ABS_ANCHORS; anchor++)
@@ -88,23 +88,23 @@ abs_calibration_publish(AbsIndex *index, const AbsCalibrationPlan *plan,
 }
 
 void
-abs_calibration_maintain(AbsIndex *index, double rows_removed, size_t memory)
+abs_calibration_maintain(AbsIndex *index, double nodes_freed, size_t memory)
 {
 	abs_meta_refresh(index);
 
 	AbsCalibration last = index->meta.calibration;
 
 	/* First, since the rest may be cancelled. */
-	if (rows_removed > 0 && last.target > 0)
+	if (nodes_freed > 0 && last.target > 0)
 	{
-		last.removed = (uint32) Min(last.removed + rows_removed, PG_UINT32_MAX);
+		last.removed = (uint32) Min(last.removed + nodes_freed, PG_UINT32_MAX);
 		store(index, &last);
 	}
 	if (!index->rel->rd_index->indisvalid)
 		return;
 
 	AbsCalibrationPlan plan = abs_calibration_plan(index);
-	double changed = Max(fabs(plan.nodes - last.nodes), last.removed);
+	double changed = Max(fabs(plan.census.nodes - last.nodes), last.removed);
 
 	if (plan.count == 0 ||
 		(last.target == (float) plan.target && changed <= STALE_SHARE * last.nodes))

@@ -5,13 +5,14 @@
 #ifndef ABS_CALIBRATE_H
 #define ABS_CALIBRATE_H
 
+#include "calibrate/sample.h"
 #include "calibrate/trial.h"
 
 /* A calibration to be made.  Each process that works on a static index plans the same. */
 typedef struct AbsCalibrationPlan
 {
 	double target;
-	double nodes;
+	AbsCensus census;
 	AbsNodeId *samples;
 	int count; /* zero if the index has no target, or no codes yet */
 } AbsCalibrationPlan;
@@ -21,6 +22,6 @@ extern void abs_calibration_publish(AbsIndex *index, const AbsCalibrationPlan *p
 									const AbsFindings *findings);
 
 /* For vacuum and analyze: calibrates if the target is new or the data has changed enough. */
-extern void abs_calibration_maintain(AbsIndex *index, double rows_removed, size_t memory);
+extern void abs_calibration_maintain(AbsIndex *index, double nodes_freed, size_t memory);
 
 #endif

@@ -23,19 +23,29 @@ common_divisor(uint64 a, uint64 b)
 	return b == 0 ? a : common_divisor(b, a % b);
 }
 
+/* Returns whether the slot can be drawn. */
 static bool
-is_live_base(AbsIndex *index, AbsNodeId id)
+count_slot(AbsCensus *census, const AbsSlot *slot)
+{
+	bool is_base = abs_slot_is_live(slot) && slot->layer == 0;
+
+	census->nodes += is_base;
+	census->free_slots += slot->kind == ABS_SLOT_FREE;
+	return is_base;
+}
+
+static bool
+try_slot(AbsIndex *index, AbsNodeId id, AbsCensus *census)
 {
 	const AbsLayout *layout = &index->layout;
 	uint32 place = id % layout->per_group;
 	uint32 used;
 	const char *slots = abs_group_read(index, id / layout->per_group, &used);
-	const AbsSlot *slot =
-		place < used ? (const AbsSlot *) (slots + place * layout->slot_size) : NULL;
-	bool is_live = slot != NULL && abs_slot_is_live(slot) && slot->layer == 0;
+	bool drawn =
+		place < used && count_slot(census, (const AbsSlot *) (slots + place * layout->slot_size));
 
 	abs_page_release(index);
-	return is_live;
+	return drawn;
 }
 
 typedef struct Draw
@@ -43,7 +53,7 @@ typedef struct Draw
 	AbsBest best;
 	AbsHost *host;
 	uint64 random;
-	double nodes;
+	AbsCensus census;
 } Draw;
 
 static void
@@ -51,14 +61,12 @@ draw_node(void *context, AbsNodeId id, const AbsSlot *header)
 {
 	Draw *draw = context;
 
-	if (!abs_slot_is_live(header) || header->layer > 0)
-		return;
-	abs_best_offer(&draw->best, draw->host, (double) (abs_random(&draw->random) >> 11), id);
-	draw->nodes++;
+	if (count_slot(&draw->census, header))
+		abs_best_offer(&draw->best, draw->host, (double) (abs_random(&draw->random) >> 11), id);
 }
 
 static int
-draw_from_all(AbsIndex *index, int wanted, AbsNodeId *ids, double *nodes)
+draw_from_all(AbsIndex *index, int wanted, AbsNodeId *ids, AbsCensus *census)
 {
 	Draw draw = {.host = abs_index_host(index)};
 	int count = 0;
@@ -67,16 +75,17 @@ draw_from_all(AbsIndex *index, int wanted, AbsNodeId *ids, double *nodes)
 	abs_visit_slots(index, draw_node, &draw);
 	while (draw.best.heap.count > 0)
 		ids[count++] = abs_heap_pop(&draw.best.heap).id;
-	*nodes = draw.nodes;
+	*census = draw.census;
 	return count;
 }
 
 int
-abs_draw_nodes(AbsIndex *index, int wanted, AbsNodeId *ids, double *nodes)
+abs_draw_nodes(AbsIndex *index, int wanted, AbsNodeId *ids, AbsCensus *census)
 {
 	uint32 groups = abs_group_count(index);
 	uint64 slots = (uint64) groups * index->layout.per_group;
 	uint64 stride = (uint64) ((double) slots * GOLDEN_SHARE);
+	AbsCensus met = {0};
 	uint64 tried = 0;
 	int count = 0;
 
@@ -87,12 +96,13 @@ abs_draw_nodes(AbsIndex *index, int wanted, AbsNodeId *ids, double *nodes)
 	{
 		/* In a small or nearly empty index, a pass reads less. */
 		if (tried + (wanted - count) > groups)
-			return draw_from_all(index, wanted, ids, nodes);
+			return draw_from_all(index, wanted, ids, census);
 		abs_index_host(index)->poll();
 		ids[count] = (AbsNodeId) (tried * stride % slots);
-		count += is_live_base(index, ids[count]);
+		count += try_slot(index, ids[count], &met);
 	}
-	*nodes = (double) slots * count / (double) tried;
+	census->nodes = met.nodes * (double) slots / (double) tried;
+	census->free_slots = met.free_slots * (double) slots / (double) tried;
 	return count;
 }
 

@@ -25,11 +25,18 @@ typedef struct AbsSampleSearch
 	bool rerouted;
 } AbsSampleSearch;
 
+/* About how many an index has. */
+typedef struct AbsCensus
+{
+	double nodes; /* live ones of the base layer */
+	double free_slots;
+} AbsCensus;
+
 /*
- * Draws up to "wanted" live nodes into "ids", and returns how many.  Sets *nodes to about how
- * many the index has.  The draw is the same for as long as the index is.
+ * Draws up to "wanted" live nodes into "ids", and returns how many.  The draw is the same for
+ * as long as the index is.
  */
-extern int abs_draw_nodes(AbsIndex *index, int wanted, AbsNodeId *ids, double *nodes);
+extern int abs_draw_nodes(AbsIndex *index, int wanted, AbsNodeId *ids, AbsCensus *census);
 
 extern void abs_sample_init(AbsSample *sample, AbsIndex *index, AbsNodeId id, int k);
 

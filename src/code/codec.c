@@ -157,7 +157,10 @@ encode_nibbles(AbsCodec *codec, const float *point, AbsCode *code)
 
 		digits[i] = (int8_t) (2 * level - ABS_NIBBLE_LIMIT);
 	}
-	code->step = (float) (step * squares / ABS_MAX(abs_kernel->dot_i8(finer, digits, n), 1));
+
+	double along = abs_kernel->dot_i8(finer, digits, n);
+
+	code->step = (float) (step * squares / ABS_MAX(along, 1));
 	pack_nibbles(digits, n, 2, ABS_NIBBLE_LIMIT, (uint8_t *) abs_code_body(&codec->format, code));
 	return digits;
 }

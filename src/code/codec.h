@@ -87,6 +87,9 @@ extern void abs_encode(AbsCodec *codec, const float *vector, AbsCode *code);
 extern void abs_encode_point(AbsCodec *codec, const float *point, double error, double norm,
 							 AbsCode *code);
 
+/* The weights of a mean sum to this, just short of 1, so that rounding cannot overflow it. */
+#define ABS_MEAN_WEIGHT 0.9999F
+
 /*
  * out = start + factor * (n of the code's coordinates, from "first" on).  A NULL
  * start is zero.  Unless the code is raw, both counts are multiples of ABS_LANES.

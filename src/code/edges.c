@@ -51,6 +51,20 @@ gain_unit(const AbsCodeFormat *format)
 	return sqrt(format->padded) / (format->sketch_words * ABS_SKETCH_WORD_BITS * ABS_GAIN_PARTS);
 }
 
+double
+abs_sketch(float *vector, int words, uint64_t *sketch)
+{
+	const float shrink = 0.5F / (ABS_MAX_SKETCH_WORDS * ABS_SKETCH_WORD_BITS);
+	double sum = abs_kernel->sketch(vector, words, sketch);
+
+	/* The kernels add in float. */
+	if (sum < INFINITY)
+		return sum;
+	for (int i = 0; i < words * ABS_SKETCH_WORD_BITS; i++)
+		vector[i] *= shrink;
+	return abs_kernel->sketch(vector, words, sketch) / (double) shrink;
+}
+
 void
 abs_edge_make(AbsCodec *codec, const AbsCode *from, const AbsCode *to, AbsNodeId id, AbsEdge *edge)
 {
@@ -68,7 +82,7 @@ abs_edge_make(AbsCodec *codec, const AbsCode *from, const AbsCode *to, AbsNodeId
 	abs_code_add(codec, to, fine, NULL, 1, r, n);
 	abs_code_add(codec, from, fine, r, -1, r, n);
 
-	double along = abs_kernel->sketch(r, format->sketch_words, edge->sketch);
+	double along = abs_sketch(r, format->sketch_words, edge->sketch);
 
 	edge->length = abs_to_bfloat16(length);
 	edge->norm = abs_to_bfloat16(abs_code_norm(format, to));

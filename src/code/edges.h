@@ -42,6 +42,9 @@ typedef struct AbsEdge
 
 extern void abs_edge_format(AbsEdgeFormat *format, AbsMetric metric, int words, int capacity);
 
+/* Stores the signs of a vector, which it may change, and returns the sum of the magnitudes. */
+extern double abs_sketch(float *vector, int words, uint64_t *sketch);
+
 extern void abs_edge_make(AbsCodec *codec, const AbsCode *from, const AbsCode *to, AbsNodeId id,
 						  AbsEdge *edge);
 extern void abs_edge_get(const AbsEdgeFormat *format, const void *block, int i, AbsEdge *edge);

@@ -23,7 +23,7 @@
 #define TYPICAL_GAIN 80.0
 
 /* Shares that cover the rounding of a squared bfloat16, and of a length times a gain. */
-#define SQUARE_ROUNDING 0x1p-7
+#define SQUARE_ROUNDING 0x1.02p-7
 #define PRODUCT_ROUNDING 0x1.8p-7
 
 /*
@@ -88,7 +88,7 @@ abs_short_make(AbsCodec *codec, const AbsEdgeFormat *format, const AbsCode *code
 	memset(head + n, 0, (format->words * ABS_SKETCH_WORD_BITS - n) * sizeof(float));
 
 	double squares = abs_kernel->dot(point, point, code_format->padded);
-	double along = abs_kernel->sketch(head, format->words, out->sketch);
+	double along = abs_sketch(head, format->words, out->sketch);
 
 	/*
 	 * The error of 4 bits is perpendicular to the point, so the point's own length follows.

@@ -62,7 +62,7 @@ pull_from_arm(AbsCollector *collector, AbsMatches *into, double limit)
 	return ended;
 }
 
-/* Under AND, an arm that overflows is left out. */
+/* Under AND, a later arm that overflows is left out. */
 static void
 pull_matches(AbsCollector *collector, double limit)
 {
@@ -148,7 +148,8 @@ read_bitmap(AbsCollector *collector)
 	BlockNumber block;
 	int count;
 
-	while (abs_bitmap_next(iterator, &block, offsets, &count))
+	while (matches->state == ABS_MATCHES_PARTIAL &&
+		   abs_bitmap_next(iterator, &block, offsets, &count))
 	{
 		CHECK_FOR_INTERRUPTS();
 		if (count < 0)

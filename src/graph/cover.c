@@ -4,8 +4,8 @@
  *
  * The distances from a block of targets to all members make a matrix, and one
  * look at the rows of a source's neighbours then tells which targets it covers.
- * Distances are in float, with a bound on their relative error; one
- * that overflows or is not a number fails every comparison, and adds an edge.
+ * Distances are in float, with a bound on their relative error.  One that
+ * overflows is at least FLT_MAX, and one that is not a number adds an edge.
  */
 #include "graph/cover.h"
 
@@ -49,7 +49,12 @@ load_vector(const AbsCover *cover, AbsNodeId id, float *restrict out, size_t str
 	const float *vector = abs_code_body(format, node.code);
 
 	for (int i = 0; i < format->dims; i++)
-		out[i * stride] = vector[i] * scale;
+	{
+		float scaled = vector[i] * scale;
+
+		/* An infinity would seem far from a neighbour that just escaped the overflow. */
+		out[i * stride] = fabsf(scaled) <= FLT_MAX ? scaled : NAN;
+	}
 
 	double squares = abs_kernel->dot(vector, vector, format->dims) * scale * scale;
 
@@ -118,7 +123,8 @@ abs_cover_init(AbsCover *cover, AbsStore *store, const AbsNodeId *members, uint3
 static inline bool
 is_covered(const AbsCover *cover, float step, float source)
 {
-	return step * cover->factor + cover->floor < (source > FLT_MAX ? FLT_MAX : source);
+	return step == -INFINITY ||
+		   step * cover->factor + cover->floor < (source > FLT_MAX ? FLT_MAX : source);
 }
 
 typedef float Tile[ABS_TILE_ROWS][ABS_TILE_COLUMNS];

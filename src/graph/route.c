@@ -8,7 +8,7 @@
  */
 #include "graph/route.h"
 
-/* The k best keys of a search that is lost lie within this factor. */
+/* The k best keys of a search that is lost lie within this factor.  One key cannot clear it. */
 #define LOST_SPREAD 1.05
 
 AbsNodeId
@@ -41,7 +41,10 @@ AbsNodeId
 abs_search_reroute(AbsSearch *search, AbsNodeId entry, int from)
 {
 	const AbsRuleState *lost = &search->rule;
-	AbsRule rule = abs_rule_wary_beam(ABS_MAX(lost->bound.size, (size_t) lost->rule.patience), 0);
+	double expansions =
+		lost->rule.patience / (search->store->sketches != NULL ? 1 : ABS_UNSKETCHED_FACTOR);
+	AbsRule rule =
+		abs_rule_wary_beam(ABS_MAX(lost->bound.size, (size_t) ABS_MAX(expansions, 1)), 0);
 	AbsSearch routing;
 
 	if (from == 0)

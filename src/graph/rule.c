@@ -18,9 +18,6 @@
 /* Beyond this size it also grows as the cube root of it.  See the "scale" section. */
 #define LARGE_NODES 100000
 
-/* Without sketches a search scores about so many times as many nodes. */
-#define UNSKETCHED_FACTOR 12
-
 /* Few queries but hopeless ones last so many times the patience and k. */
 #define BUDGET_FACTOR 10
 
@@ -96,7 +93,7 @@ abs_rule_patience(size_t k, double gamma, bool sketched, double nodes)
 
 	if (nodes > LARGE_NODES)
 		patience *= cbrt(nodes / LARGE_NODES);
-	return sketched ? patience : UNSKETCHED_FACTOR * patience;
+	return sketched ? patience : ABS_UNSKETCHED_FACTOR * patience;
 }
 
 void
@@ -106,5 +103,5 @@ abs_rule_bound(AbsRule *rule, bool sketched, double nodes)
 
 	rule->patience = abs_rule_patience(k, rule->gamma, sketched, nodes);
 	rule->budget =
-		BUDGET_FACTOR * (rule->patience + (double) k * (sketched ? 1 : UNSKETCHED_FACTOR));
+		BUDGET_FACTOR * (rule->patience + (double) k * (sketched ? 1 : ABS_UNSKETCHED_FACTOR));
 }

@@ -48,6 +48,9 @@ typedef struct AbsRuleState
 extern void abs_rule_reset(AbsRuleState *state, const AbsRule *rule);
 extern void abs_rule_count(AbsRuleState *state, AbsHost *host, AbsRange range, AbsNodeId id);
 
+/* Without sketches a search scores about so many times as many nodes. */
+#define ABS_UNSKETCHED_FACTOR 12
+
 /* The patience of the automatic bound, in an index of so many nodes. */
 extern double abs_rule_patience(size_t k, double gamma, bool sketched, double nodes);
 

@@ -24,8 +24,8 @@
  */
 #define POOLED_DEVIATIONS 0.3
 
-/* The tag of an entry point in the queue of a search by sketches. */
-#define ENTRY_POINT 1
+/* The key of an entry point in the queue of a search by sketches.  No limit keeps it out. */
+#define ENTRY_POINT (-INFINITY)
 
 /* Nodes to prefetch from memory. */
 #define NODES_AHEAD 4
@@ -206,7 +206,7 @@ is_stale(const AbsSearch *search, AbsEntry entry)
 {
 	if (abs_idset_has(&search->seen, entry.id))
 		return true;
-	if (!search->pools || entry.tag == ENTRY_POINT)
+	if (!search->pools || entry.key == ENTRY_POINT)
 		return false;
 
 	const AbsPoolCell *cell = abs_pool_cell(search->pool, entry.id);
@@ -307,11 +307,33 @@ enqueue_estimates(AbsSearch *search, const AbsNode *node, const double *keys)
 		abs_heap_push(&search->queue, (AbsEntry){.key = keys[unseen[i]], .id = ids[unseen[i]]});
 }
 
+static inline void
+expand_by_sketches(AbsSearch *search, AbsFound *found, const AbsNode *node)
+{
+	AbsEstimates estimates;
+
+	found->expanded = true;
+	abs_edges_estimate(search->store->sketches, node->edges, node->degree, search->query,
+					   node->code, found->score.distance, search->pools ? POOLED_DEVIATIONS : 0,
+					   &estimates);
+
+	/* The neighbours' codes are taken to be as uncertain as this one. */
+	double margin =
+		abs_query_key(search->query, found->score.distance, found->score.norm) - found->key.low;
+
+	for (int i = 0; i < node->degree; i++)
+		estimates.keys[i] -= margin;
+	if (search->pools)
+		abs_pool_estimates(search->pool, node->ids, node->degree, &estimates);
+	enqueue_estimates(search, node, estimates.keys);
+	search->counts.estimates += node->degree;
+	search->counts.expansions++;
+}
+
 static void
 visit_by_sketches(AbsSearch *search, AbsNodeId id)
 {
 	AbsStore *store = search->store;
-	AbsEstimates estimates;
 	AbsNode node;
 
 	reserve(search, store->sketches->capacity);
@@ -323,27 +345,9 @@ visit_by_sketches(AbsSearch *search, AbsNodeId id)
 	AbsFound *found = score_node(search, id, &node);
 
 	keep_found(search, found, id, &node);
-	if (node.dead && search->shuns_dead)
-	{
-		store->close(store);
-		return;
-	}
-	found->expanded = true;
-	abs_edges_estimate(store->sketches, node.edges, node.degree, search->query, node.code,
-					   found->score.distance, search->pools ? POOLED_DEVIATIONS : 0, &estimates);
-
-	/* The neighbours' codes are taken to be as uncertain as this one. */
-	double margin =
-		abs_query_key(search->query, found->score.distance, found->score.norm) - found->key.low;
-
-	for (int i = 0; i < node.degree; i++)
-		estimates.keys[i] -= margin;
-	if (search->pools)
-		abs_pool_estimates(search->pool, node.ids, node.degree, &estimates);
-	enqueue_estimates(search, &node, estimates.keys);
+	if (!(node.dead && search->shuns_dead))
+		expand_by_sketches(search, found, &node);
 	store->close(store);
-	search->counts.estimates += node.degree;
-	search->counts.expansions++;
 }
 
 void
@@ -381,8 +385,9 @@ void
 abs_search_add(AbsSearch *search, AbsNodeId entry)
 {
 	reserve(search, 1);
+	search->rule.misses = 0;
 	if (search->store->sketches != NULL)
-		abs_heap_push(&search->queue, (AbsEntry){.id = entry, .tag = ENTRY_POINT});
+		abs_heap_push(&search->queue, (AbsEntry){.key = ENTRY_POINT, .id = entry});
 	else if (abs_idset_add(&search->seen, entry))
 		discover(search, entry);
 }
@@ -442,6 +447,7 @@ abs_search_widen(AbsSearch *search, const AbsRule *rule)
 	{
 		const AbsFound *found = &search->found[i];
 
+		host->poll();
 		if (found->counts)
 			abs_rule_count(&search->rule, host, found->key, found->id);
 	}
@@ -457,19 +463,34 @@ abs_search_widen(AbsSearch *search, const AbsRule *rule)
 	}
 }
 
+/* Puts back in the queue what a live node had there: itself, or by sketches its neighbours. */
+static void
+requeue(AbsSearch *search, AbsFound *found)
+{
+	AbsStore *store = search->store;
+	AbsNode node;
+
+	reserve(search, store->sketches != NULL ? store->sketches->capacity : 1);
+	if (store->sketches == NULL && !found->expanded)
+		enqueue(search, (AbsEntry){found->key.low, found->id, (uint32_t) (found - search->found)});
+	else if (store->sketches != NULL &&
+			 store->open(store, found->id, search->layer, ABS_NEED_BOTH, &node))
+	{
+		expand_by_sketches(search, found, &node);
+		store->close(store);
+	}
+}
+
 void
 abs_search_shun_dead(AbsSearch *search, AbsNodeId entry)
 {
 	search->shuns_dead = true;
 	search->dead_met = 0;
 	search->queue.count = 0;
-	reserve(search, search->found_count);
 	for (size_t i = 0; i < search->found_count; i++)
 	{
-		const AbsFound *found = &search->found[i];
-
-		if (!found->dead && !found->expanded)
-			enqueue(search, (AbsEntry){found->key.low, found->id, (uint32_t) i});
+		if (!search->found[i].dead)
+			requeue(search, &search->found[i]);
 	}
 	abs_search_add(search, entry);
 }

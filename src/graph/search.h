@@ -101,7 +101,7 @@ extern void abs_search_shun_dead(AbsSearch *search, AbsNodeId entry);
 /* Keeps the search away from a node that it has not met yet. */
 extern void abs_search_hide(AbsSearch *search, AbsNodeId id);
 
-/* Adds an entry point, which is scored wherever it lies. */
+/* Adds an entry point, which is scored wherever it lies.  A search that gave up goes on. */
 extern void abs_search_add(AbsSearch *search, AbsNodeId entry);
 
 /* The nearest node found, a live one if there is any; or NULL. */

@@ -276,6 +276,28 @@ claim_pending(AbsCheck *check)
 	}
 }
 
+/* Searches start from the one kind, and inserts lock the other, which is only a hint. */
+static void
+check_named_slots(AbsCheck *check)
+{
+	const AbsMeta *meta = &check->index->meta;
+
+	for (int i = 0; i < ABS_LONGEST_NODES && meta->version >= 2; i++)
+	{
+		if (meta->longest[i].norm > 0 && !is_node(check, meta->longest[i].id, 0))
+			abs_check_report(check, "dangling edge", ABS_NO_NODE,
+							 "slot %u is listed as long, and is no node", meta->longest[i].id);
+	}
+	for (int i = 0; i < ABS_CELL_CLASSES && meta->version >= 2; i++)
+	{
+		if (meta->open_shared[i] != ABS_NO_NODE &&
+			facts_of(check, meta->open_shared[i])->kind == ABS_SLOT_UNUSED)
+			abs_check_report(check, "broken chain", ABS_NO_NODE,
+							 "slot %u is listed as having room, and does not exist",
+							 meta->open_shared[i]);
+	}
+}
+
 static void
 report_unclaimed(AbsCheck *check, AbsNodeId id)
 {
@@ -320,6 +342,7 @@ abs_check_structure(AbsCheck *check)
 	}
 	claim_ring(check);
 	claim_pending(check);
+	check_named_slots(check);
 	for (AbsNodeId id = 0; id < check->slots; id++)
 	{
 		CHECK_FOR_INTERRUPTS();

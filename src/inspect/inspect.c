@@ -100,6 +100,9 @@ abs_inspection_begin(AbsInspection *inspection, Oid index_id, bool freeze)
 		refuse_relation(index_id);
 	check_readable(inspection->rel);
 
+	/* They may have changed while we waited. */
+	check_privileges(heap_id, freeze);
+
 	GetUserIdAndSecContext(&inspection->saved_user, &inspection->saved_security);
 	SetUserIdAndSecContext(user_for_expressions(inspection->heap),
 						   inspection->saved_security | SECURITY_RESTRICTED_OPERATION);

@@ -89,19 +89,19 @@ indexed_value(Trial *trial, bool *isnull)
 	return value;
 }
 
-/* Takes the node's first visible row, if it has one. */
+/* Takes the node's first visible row, if it has one.  A second keeps the node from being hidden. */
 static void
 sample_node(Trial *trial, IndexFetchTableData *fetch, AbsNodeId id)
 {
 	AbsItems *rows = &trial->rows;
+	Sample *sample = NULL;
 
 	if (!abs_chain_read(trial->index, id, ABS_SLOT_ROWS, rows, NULL))
 		return;
 	for (size_t i = 0; i < rows->count; i++)
 	{
-		Sample sample = {.row = ((ItemPointer) rows->items)[i],
-						 .node = rows->count == 1 ? id : ABS_NO_NODE};
-		ItemPointerData row = sample.row;
+		ItemPointerData root = ((ItemPointer) rows->items)[i];
+		ItemPointerData row = root;
 		bool again = false;
 		bool isnull;
 
@@ -109,12 +109,19 @@ sample_node(Trial *trial, IndexFetchTableData *fetch, AbsNodeId id)
 		abs_row_check(trial->index, &row);
 		if (!table_index_fetch_tuple(fetch, &row, GetActiveSnapshot(), trial->slot, &again, NULL))
 			continue;
-		sample.vector = indexed_value(trial, &isnull);
+		if (sample != NULL)
+		{
+			sample->node = ABS_NO_NODE;
+			return;
+		}
+
+		Datum vector = indexed_value(trial, &isnull);
+
 		if (isnull)
 			continue;
-		sample.vector = PointerGetDatum(PG_DETOAST_DATUM_COPY(sample.vector));
-		trial->samples[trial->count++] = sample;
-		return;
+		sample = &trial->samples[trial->count++];
+		*sample = (Sample){
+			.row = root, .node = id, .vector = PointerGetDatum(PG_DETOAST_DATUM_COPY(vector))};
 	}
 }
 
@@ -124,8 +131,8 @@ draw_samples(Trial *trial, int wanted)
 {
 	IndexFetchTableData *fetch = table_index_fetch_begin(trial->inspection.heap);
 	AbsNodeId *ids = palloc(sizeof(AbsNodeId) * NODES_PER_SAMPLE * wanted);
-	double nodes;
-	int count = abs_draw_nodes(trial->index, NODES_PER_SAMPLE * wanted, ids, &nodes);
+	AbsCensus census;
+	int count = abs_draw_nodes(trial->index, NODES_PER_SAMPLE * wanted, ids, &census);
 
 	trial->samples = palloc(wanted * sizeof(Sample));
 	for (int i = 0; i < count && trial->count < wanted; i++)

@@ -18,7 +18,7 @@
 /* Half the edges need a longer search for the same recall. */
 #define COMPACT_GAMMA 0.14
 
-/* A calibration is out of date in an index so many times as large as its nodes needed. */
+/* A calibration is out of date in an index so many times as large as the part then in use. */
 #define OUTGROWN 2
 
 static AbsSettings current = {

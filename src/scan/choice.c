@@ -134,7 +134,7 @@ get_unstuck(AbsChooser *chooser, AbsOutcome outcome)
 	}
 	else if (outcome == ABS_STUCK_RADIUS)
 	{
-		chooser->trust = abs_promises_certainty(quest) ? ABS_TRUST_NONE : ABS_TRUST_TO_RULE_OUT;
+		chooser->trust = abs_is_automatic(quest) ? ABS_TRUST_TO_RULE_OUT : ABS_TRUST_NONE;
 		review_way(chooser, "radius", "too few rows were found within the radius");
 	}
 	else

@@ -77,10 +77,13 @@ make_room(AbsMatches *matches)
 void
 abs_matches_add(AbsMatches *matches, BlockNumber block, OffsetNumber offset)
 {
-	if (unlikely(matches->count == matches->capacity) && !make_room(matches))
-		matches->state = ABS_MATCHES_TOO_MANY;
 	if (matches->state == ABS_MATCHES_TOO_MANY)
 		return;
+	if (unlikely(matches->count == matches->capacity) && !make_room(matches))
+	{
+		matches->state = ABS_MATCHES_TOO_MANY;
+		return;
+	}
 	matches->found += offset != InvalidOffsetNumber ? 1 : matches->rows_per_block;
 	matches->rows[matches->count++] = (uint64) block << 16 | (matches->by_blocks ? 0 : offset);
 }

@@ -157,8 +157,7 @@ add_pending(Walk *walk)
 
 		AbsSlot header = abs_slot_header(index, id);
 
-		if (header.kind != ABS_SLOT_NODE ||
-			steps > (uint64) index->blocks * index->layout.per_group)
+		if (header.kind != ABS_SLOT_NODE || steps > abs_most_steps(index))
 			break;
 		id = header.link;
 	}
@@ -187,7 +186,10 @@ rule_for(const Walk *walk, size_t k)
 		rule.patience *= pow(wanted / (double) k, FILTER_TAPER);
 
 	/* What one batch misses, the next finds too late.  So it grows as the batches go on. */
-	rule.patience *= (double) quest->wanted / (double) quest->request->rows;
+	double growth = (double) quest->wanted / (double) quest->request->rows;
+
+	rule.patience *= growth;
+	rule.budget *= growth;
 	return rule;
 }
 

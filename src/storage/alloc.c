@@ -6,6 +6,7 @@
  */
 #include "postgres.h"
 
+#include "access/xloginsert.h"
 #include "miscadmin.h"
 #include "storage/freespace.h"
 #include "storage/lmgr.h"
@@ -103,7 +104,7 @@ reserve_anywhere(AbsIndex *index, const AbsSlot *image)
 		block = GetPageWithFreeSpace(index->rel, HAS_ROOM);
 	for (;;)
 	{
-		/* The map is not logged, so it may name any block. */
+		/* Only vacuum logs the map, so it may name any block. */
 		while (block != InvalidBlockNumber)
 		{
 			CHECK_FOR_INTERRUPTS();
@@ -169,4 +170,16 @@ abs_group_advertise(AbsIndex *index, uint32 group)
 {
 	RecordPageWithFreeSpace(index->rel, (BlockNumber) abs_group_block(&index->layout, group),
 							HAS_ROOM);
+}
+
+/* Without the record, a crash or a failover would hide the room from a tidy index for good. */
+void
+abs_room_publish(AbsIndex *index)
+{
+	Relation rel = index->rel;
+
+	FreeSpaceMapVacuum(rel);
+	if (RelationNeedsWAL(rel) && smgrexists(RelationGetSmgr(rel), FSM_FORKNUM))
+		log_newpage_range(rel, FSM_FORKNUM, 0, RelationGetNumberOfBlocksInFork(rel, FSM_FORKNUM),
+						  false);
 }

@@ -19,4 +19,7 @@ extern void abs_slot_free(AbsIndex *index, AbsNodeId id, AbsSlotKind kind);
 /* Tells the free space map that a group has room. */
 extern void abs_group_advertise(AbsIndex *index, uint32 group);
 
+/* After a pass of those: lets inserts find the groups. */
+extern void abs_room_publish(AbsIndex *index);
+
 #endif

@@ -74,8 +74,8 @@ typedef struct AbsCalibration
 	float target;
 	float gammas[ABS_ANCHORS];
 	uint32 nodes;		/* about how many there were then */
-	BlockNumber blocks; /* that those needed */
-	uint32 removed;		/* rows that vacuum has removed since */
+	BlockNumber blocks; /* that were in use */
+	uint32 removed;		/* nodes that vacuum has freed since */
 } AbsCalibration;
 
 /* At ABS_BYTES_OFFSET of the metapage. */

@@ -25,6 +25,12 @@ typedef struct AbsItems
 extern void abs_host_init(AbsMemoryHost *host, MemoryContext context);
 extern void *abs_items_extend(AbsItems *items, AbsHost *host, size_t count, size_t size);
 
+static inline void
+abs_items_add_id(AbsItems *ids, AbsHost *host, AbsNodeId id)
+{
+	*(AbsNodeId *) abs_items_extend(ids, host, 1, sizeof(id)) = id;
+}
+
 /*
  * Tests set the rendezvous variable "abs_pause_hook" to a function of this type,
  * to stop a backend where a race could begin.

@@ -63,4 +63,11 @@ abs_row_unpack(uint64 packed, ItemPointer row)
 	ItemPointerSet(row, (BlockNumber) (packed >> 16), (OffsetNumber) packed);
 }
 
+/* No walk along a sound ring or list of nodes takes more steps than this. */
+static inline uint64
+abs_most_steps(const AbsIndex *index)
+{
+	return (uint64) index->blocks * index->layout.per_group;
+}
+
 #endif

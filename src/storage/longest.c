@@ -163,6 +163,10 @@ abs_longest_seed(const AbsIndex *index, AbsSearch *search)
 {
 	const AbsMeta *meta = &index->meta;
 
+	/* Then all nodes are dead, and vacuum has yet to clear the list. */
+	if (meta->entry == ABS_NO_NODE)
+		return;
+
 	/* The outliers, and the longest of the rest. */
 	for (int i = 0; keeps_list(meta) && i < ABS_LONGEST_NODES && meta->longest[i].norm > 0; i++)
 	{

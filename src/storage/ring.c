@@ -15,13 +15,6 @@ put_ring_edge(const AbsLayout *layout, AbsSlot *slot, const AbsEdge *edge)
 	abs_edge_put(&layout->edges, abs_slot_edges(layout, slot), 0, edge);
 }
 
-/* No walk along a sound ring takes more steps than this. */
-static uint64
-slot_count(const AbsIndex *index)
-{
-	return (uint64) index->blocks * index->layout.per_group;
-}
-
 /* A node alone on the ring is its own successor, but has no edge to say so. */
 static AbsNodeId
 read_successor(AbsIndex *index, AbsNodeId id, bool *live)
@@ -40,7 +33,7 @@ read_successor(AbsIndex *index, AbsNodeId id, bool *live)
 static AbsNodeId
 first_live(AbsIndex *index, AbsNodeId id)
 {
-	for (uint64 steps = 0; steps <= slot_count(index); steps++)
+	for (uint64 steps = 0; steps <= abs_most_steps(index); steps++)
 	{
 		bool live;
 		AbsNodeId next = read_successor(index, id, &live);
@@ -201,7 +194,7 @@ abs_ring_mend_all(AbsIndex *index, AbsNodeId start)
 	for (uint64 steps = 0; (id = abs_ring_mend(index, id)) != start; steps++)
 	{
 		abs_index_host(index)->poll();
-		if (steps > slot_count(index))
+		if (steps > abs_most_steps(index))
 			abs_corrupted(index, "The ring does not lead back to node %u.", start);
 	}
 }

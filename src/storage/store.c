@@ -78,9 +78,6 @@ prefetch_node(AbsStore *store, AbsNodeId id, AbsNeed need)
 	abs_prefetch(slot, need & ABS_NEED_EDGES ? layout->code_offset : sizeof(AbsSlot));
 	if (need & ABS_NEED_CODE && layout->span == 1)
 		abs_prefetch(slot + layout->code_offset, layout->code.coarse_size);
-
-	/* A page's header is checked whenever it is read. */
-	__builtin_prefetch(page);
 }
 
 static void

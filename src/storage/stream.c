@@ -36,6 +36,10 @@ announce_block(ReadStream *pages, void *context, void *unused)
 void
 abs_stream_begin(AbsIndex *index, uint32 groups, AbsStreamKind kind)
 {
+	/* A stream could pin every local buffer, and leave none for the pass's other reads. */
+	if (RelationUsesLocalBuffers(index->rel))
+		return;
+
 	AbsStream *stream = palloc(sizeof(AbsStream));
 
 	if (index->stream != NULL)

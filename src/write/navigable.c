@@ -36,19 +36,13 @@ contains(const AbsItems *sorted, AbsNodeId id)
 }
 
 static void
-append_id(AbsIndex *index, AbsItems *ids, AbsNodeId id)
-{
-	*(AbsNodeId *) abs_items_extend(ids, abs_index_host(index), 1, sizeof(id)) = id;
-}
-
-static void
 consider_member(void *context, AbsNodeId id, const AbsSlot *header)
 {
 	MemberList *list = context;
 
 	if (abs_slot_is_live(header) &&
 		(!(header->flags & ABS_NODE_PENDING) || contains(list->also, id)))
-		append_id(list->index, list->members, id);
+		abs_items_add_id(list->members, abs_index_host(list->index), id);
 }
 
 void
@@ -64,7 +58,7 @@ next_pending(AbsIndex *index, AbsNodeId id, uint64 steps)
 
 	AbsSlot header = abs_slot_header(index, id);
 
-	if (header.kind != ABS_SLOT_NODE || steps > (uint64) index->blocks * index->layout.per_group)
+	if (header.kind != ABS_SLOT_NODE || steps > abs_most_steps(index))
 		abs_corrupted(index, "The pending list is broken at slot %u.", id);
 	return header.link;
 }
@@ -73,7 +67,7 @@ void
 abs_list_pending(AbsIndex *index, AbsNodeId first, AbsItems *pending)
 {
 	for (AbsNodeId id = first; id != ABS_NO_NODE; id = next_pending(index, id, pending->count))
-		append_id(index, pending, id);
+		abs_items_add_id(pending, abs_index_host(index), id);
 	if (pending->count > 0)
 		qsort(pending->items, pending->count, sizeof(AbsNodeId), compare_ids);
 }
@@ -129,9 +123,9 @@ cover_changes(AbsIndex *index, const AbsItems *pending, AbsDeadTest is_dead, voi
 
 		find_dead_edges(index, id, is_dead, context, &dead);
 		if (contains(pending, id))
-			append_id(index, &targets, id);
+			abs_items_add_id(&targets, abs_index_host(index), id);
 		if (contains(pending, id) || dead.count > 0)
-			append_id(index, &sources, id);
+			abs_items_add_id(&sources, abs_index_host(index), id);
 	}
 	if (sources.count == 0)
 		return;

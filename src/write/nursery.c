@@ -40,16 +40,26 @@ vector_at(const Nursery *nursery, int place)
 	return nursery->vectors + (size_t) place * nursery->index->meta.dims;
 }
 
+/* By the ring, since the index may be large with NULLs.  The writers' lock keeps its entry alive.
+ */
 static void
-note_node(void *context, AbsNodeId id, const AbsSlot *header)
+find_nodes(Nursery *nursery)
 {
-	Nursery *nursery = context;
+	AbsIndex *index = nursery->index;
+	AbsNodeId id = index->meta.entry;
 
-	if (!abs_slot_is_live(header))
-		return;
-	if (header->layer > 0 || header->link >= nursery->index->meta.nursery_rows)
-		abs_corrupted(nursery->index, "Node %u has no place in the nursery.", id);
-	nursery->nodes[header->link] = id;
+	while (id != ABS_NO_NODE)
+	{
+		AbsSlot header = abs_slot_header(index, id);
+
+		if (header.layer > 0 || header.link >= index->meta.nursery_rows ||
+			nursery->nodes[header.link] != ABS_NO_NODE)
+			abs_corrupted(index, "Node %u has no place in the nursery.", id);
+		nursery->nodes[header.link] = id;
+		id = abs_ring_next_live(index, id);
+		if (id == index->meta.entry)
+			break;
+	}
 }
 
 static void
@@ -68,7 +78,7 @@ read_nursery(Nursery *nursery, AbsIndex *index)
 			abs_corrupted(index, "The nursery has an invalid vector.");
 		nursery->nodes[place] = ABS_NO_NODE;
 	}
-	abs_visit_slots(index, note_node, nursery);
+	find_nodes(nursery);
 }
 
 /* Returns its place. */

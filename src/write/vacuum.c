@@ -11,7 +11,6 @@
 
 #include "miscadmin.h"
 #include "postmaster/autovacuum.h"
-#include "storage/freespace.h"
 #include "storage/proc.h"
 #include "utils/memutils.h"
 
@@ -40,6 +39,7 @@ typedef struct Vacuum
 
 	AbsItems reserved; /* left by a failed insert, or held by one under way */
 	double rows;
+	double freed; /* nodes of the base layer */
 
 	/* The entry point's base is judged last, once an heir is known: a node of the highest layer. */
 	AbsNodeId entry_base;
@@ -69,12 +69,6 @@ note_dead(Vacuum *vacuum, AbsNodeId id)
 	if (id < vacuum->mapped)
 		vacuum->dead[id / 8] |= 1 << id % 8;
 	vacuum->any_dead = true;
-}
-
-static void
-append_id(Vacuum *vacuum, AbsItems *ids, AbsNodeId id)
-{
-	*(AbsNodeId *) abs_items_extend(ids, abs_index_host(vacuum->index), 1, sizeof(id)) = id;
 }
 
 static bool
@@ -133,7 +127,7 @@ judge(Vacuum *vacuum, AbsNodeId id, const AbsSlot *header)
 	if (dead)
 		note_dead(vacuum, id);
 	else if (base == vacuum->entry_base && header->layer > 0)
-		append_id(vacuum, &vacuum->entry_copies, id);
+		abs_items_add_id(&vacuum->entry_copies, abs_index_host(index), id);
 	else if (base != vacuum->entry_base &&
 			 (vacuum->heir == ABS_NO_NODE || header->layer > vacuum->heir_layer))
 	{
@@ -153,7 +147,7 @@ mark_slot(void *context, AbsNodeId id, const AbsSlot *header)
 	else if (header->kind == ABS_SLOT_LIST)
 		abs_chain_trim(index, id, ABS_SLOT_ROWS, false);
 	else if (header->kind == ABS_SLOT_RESERVED)
-		append_id(vacuum, &vacuum->reserved, id);
+		abs_items_add_id(&vacuum->reserved, abs_index_host(index), id);
 	vacuum->rows += abs_slot_row_count(header);
 }
 
@@ -272,6 +266,7 @@ free_slot(void *context, AbsNodeId id, const AbsSlot *header)
 	if (vacuum->navigable)
 		abs_chain_trim(vacuum->index, id, ABS_SLOT_EDGES, true);
 	abs_slot_free(vacuum->index, id, ABS_SLOT_NODE);
+	vacuum->freed += header->layer == 0;
 	abs_pause_point("vacuum-freed");
 }
 
@@ -300,7 +295,7 @@ advertise_room(AbsIndex *index)
 		abs_index_host(index)->poll();
 	}
 	abs_stream_end(index);
-	FreeSpaceMapVacuum(index->rel);
+	abs_room_publish(index);
 	return empty;
 }
 
@@ -373,7 +368,8 @@ clean_graph(Vacuum *vacuum, BufferAccessStrategy strategy)
 	abs_visit_slots(index, free_slot, vacuum);
 }
 
-static void
+/* Returns how many nodes of the base layer it freed. */
+static double
 clean_up(AbsIndex *index, BufferAccessStrategy strategy, IndexBulkDeleteResult *stats)
 {
 	Vacuum vacuum;
@@ -388,6 +384,7 @@ clean_up(AbsIndex *index, BufferAccessStrategy strategy, IndexBulkDeleteResult *
 	stats->estimated_count = false;
 	index->strategy = NULL;
 	abs_meta_set_flag(index, ABS_META_TIDY, true);
+	return vacuum.freed;
 }
 
 /*
@@ -404,15 +401,16 @@ abs_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 		AllocSetContextCreate(CurrentMemoryContext, "absgraph vacuum", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	AbsIndex *index = abs_index_open(info->index);
+	double freed = 0;
 
 	if (!info->analyze_only &&
 		(!(index->meta.flags & ABS_META_TIDY) || index->meta.pending != ABS_NO_NODE))
 	{
 		if (stats == NULL)
 			stats = MemoryContextAllocZero(caller, sizeof(*stats));
-		clean_up(index, info->strategy, stats);
+		freed = clean_up(index, info->strategy, stats);
 	}
-	abs_calibration_maintain(index, stats != NULL ? stats->tuples_removed : 0, memory_allowed());
+	abs_calibration_maintain(index, freed, memory_allowed());
 	abs_index_unpin(index);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
