@@ -1,7 +1,7 @@
 CREATE TABLE items (id int, e absvector(3));
 INSERT INTO items SELECT i, ARRAY[i, i % 7, i % 3] FROM generate_series(1, 50) i;
 
--- Each option reaches the index
+-- The options are accepted together
 CREATE INDEX items_e ON items USING absgraph (e)
 	WITH (graph = hnsw, m = 5, ef_construction = 20, alpha = 1.1, precision = int8,
 		  sketch_bits = 64, gamma = 0.5);

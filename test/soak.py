@@ -20,7 +20,7 @@ import psycopg
 sys.path.insert(0, str(Path(__file__).parent / "pytest"))
 
 from live import NARROW, SHAPES, Shape, Table  # noqa: E402
-from server import Server  # noqa: E402
+from server import Server, wait_until  # noqa: E402
 
 SETTINGS = {
     "wal_consistency_checking": "generic",
@@ -55,7 +55,7 @@ class Soak:
 
     def write(self, table: Table, rng: random.Random, writer: int) -> str:
         kept = self.kept[table.name, writer]
-        if len(kept) > ROWS_PER_WRITER:
+        if len(kept) > ROWS_PER_WRITER or (kept and rng.random() < 0.1):
             rng.shuffle(kept)
             doomed = [kept.pop() for _ in range(rng.randint(1, len(kept)))]
             table.delete(f"id = ANY (ARRAY{doomed})")
@@ -105,9 +105,8 @@ class Soak:
             table.db.execute("CHECKPOINT")
         return "vacuums"
 
-    def repeat(self, db: psycopg.Connection, seed: float, action, *arguments) -> Counter[str]:
+    def repeat(self, db: psycopg.Connection, done: Counter[str], seed: float, action, *arguments):
         rng = random.Random(seed)
-        done: Counter[str] = Counter()
         try:
             while not self.dead.is_set():
                 name = rng.choice(list(TABLES))
@@ -118,27 +117,32 @@ class Soak:
             done["statements cut short"] += 1
         finally:
             db.close()
-        return done
 
     def run_until_killed(self) -> None:
         clients = [(self.primary, self.write, writer) for writer in range(WRITERS)]
         clients += [(self.primary, self.read), (self.primary, self.vacuum)]
         clients += [(self.standby, self.read)]
+        tallies: list[Counter[str]] = [Counter() for _ in clients]
         self.dying.clear()
         self.dead.clear()
         with ThreadPoolExecutor(len(clients)) as pool:
             try:
                 running = [
-                    pool.submit(self.repeat, server.connect(), self.rng.random(), *action)
-                    for server, *action in clients
+                    pool.submit(self.repeat, server.connect(), done, self.rng.random(), *action)
+                    for (server, *action), done in zip(clients, tallies, strict=True)
                 ]
+                wait_until(
+                    lambda: all(tallies) or any(client.done() for client in running),
+                    "every client has done something",
+                )
                 time.sleep(self.rng.uniform(0.05, 0.5))
                 self.dying.set()
                 self.primary.kill()
             finally:
                 self.dead.set()
-        for client in running:
-            self.totals += client.result()
+        for client, done in zip(running, tallies, strict=True):
+            client.result()
+            self.totals += done
         self.totals["kills"] += 1
 
     def verify(self, server: Server) -> None:

@@ -1,10 +1,8 @@
 """One server for the whole run, and databases prepared as the page says."""
 
-import itertools
 import os
 import socket
 import sys
-from contextlib import contextmanager
 
 import pytest
 
@@ -18,8 +16,6 @@ from server import Server  # noqa: E402
 for name in list(os.environ):
     if name.startswith(("LANGCHAIN_", "LANGSMITH_")):
         del os.environ[name]
-
-_numbers = itertools.count()
 
 
 def _refuse_network(event, arguments):
@@ -41,24 +37,14 @@ def server():
         yield shared
 
 
-@contextmanager
-def _fresh_database(server):
-    name = f"test{next(_numbers)}"
-    with server.connect() as admin:
-        admin.execute(f"CREATE DATABASE {name}")
-        with server.connect(name) as connection:
-            yield connection
-        admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
-
-
 @pytest.fixture
 def db(server):
-    with _fresh_database(server) as connection:
+    with server.fresh_database() as connection:
         yield connection
 
 
 @pytest.fixture(scope="module")
 def module_db(server):
     """For tests that share tables and leave them as they were."""
-    with _fresh_database(server) as connection:
+    with server.fresh_database() as connection:
         yield connection

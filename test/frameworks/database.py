@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import corpus
+import oracle
 from server import wait_until
 
 # The planner's own settings stay as they are.
@@ -36,20 +37,13 @@ def index_file(db, name):
     return db.execute("SELECT pg_relation_filenode(%s::regclass)", [name]).fetchone()
 
 
-def _nodes(node):
-    if node["Actual Loops"]:
-        yield node
-        for child in node.get("Plans", []):
-            yield from _nodes(child)
-
-
 class Search:
     """One query by distance, as the server ran it."""
 
     def __init__(self, entry):
         self.entry = entry
         self.sql = entry["Query Text"]
-        nodes = list(_nodes(entry["Plan"]))
+        nodes = [node for node in oracle.nodes(entry["Plan"]) if node["Actual Loops"]]
         self.scan = next((n for n in nodes if n.get("Custom Plan Provider") == "AbsTopK"), {})
         self.way = self.scan.get("Way")
         self.indexes = {node["Index Name"] for node in nodes if "Index Name" in node}

@@ -7,7 +7,7 @@ import psycopg
 import pytest
 from database import check_searches, observe
 from oracle import last_scan
-from server import _as_server_user, wait_until
+from server import as_server_user, wait_until
 
 (INDEX_OPTION,) = page.blocks("PgBouncer", "sql")
 (TRANSACTION,) = page.blocks("PgBouncer", "python")
@@ -51,7 +51,7 @@ def pool(server, items):
     command = ["setpriv", "--pdeathsig", "TERM", "pgbouncer", settings]
     log = server.directory / "pgbouncer.log"
     with log.open("w") as output:
-        process = subprocess.Popen(command, stderr=output, **_as_server_user())
+        process = subprocess.Popen(command, stderr=output, **as_server_user())
 
     def listens():
         assert process.poll() is None, log.read_text()

@@ -1,16 +1,7 @@
 """One server for the whole run, and a fresh database for each test."""
 
-import itertools
-import re
-from contextlib import contextmanager
-
 import pytest
 from server import Server, has_pgvector
-
-# What a server warns of at the end of a transaction, before 17 and since.
-_LEAK = re.compile(".* leak: .*|resource was not closed.*")
-
-_numbers = itertools.count()
 
 
 def pytest_configure(config):
@@ -35,48 +26,25 @@ def server():
         yield shared
 
 
-@contextmanager
-def _fresh_database(server):
-    name = f"test{next(_numbers)}"
-    with server.connect() as admin:
-        admin.execute(f"CREATE DATABASE {name}")
-    leaks = []
-    with server.connect(name) as connection:
-        connection.add_notice_handler(
-            lambda notice: leaks.extend(_LEAK.findall(notice.message_primary))
-        )
-        yield connection
-    with server.connect() as admin:
-        admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
-    assert not leaks
-
-
 @pytest.fixture
 def db(server):
     """An autocommit connection to a new database that has the extension."""
-    with _fresh_database(server) as connection:
+    with server.fresh_database() as connection:
         yield connection
 
 
 @pytest.fixture(scope="module")
 def module_db(server):
     """Likewise, for tests that share tables and leave them as they were."""
-    with _fresh_database(server) as connection:
+    with server.fresh_database() as connection:
         yield connection
 
 
 @pytest.fixture
 def connect(server, db):
     """Opens further connections to the database of `db`, which end with the test."""
-    opened = []
-
-    def open_connection(**options):
-        opened.append(server.connect(db.info.dbname, **options))
-        return opened[-1]
-
-    yield open_connection
-    for connection in opened:
-        connection.close()
+    with server.connections(db.info.dbname) as open_connection:
+        yield open_connection
 
 
 @pytest.fixture

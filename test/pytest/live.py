@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import psycopg
+from oracle import faults
 
 # Past the first 72, the values are all alike, which makes a wide vector quick to generate.
 SETUP = """
@@ -21,6 +22,7 @@ class Shape:
     dims: int
     options: str
     rows: int = 300
+    opclass: str = ""
 
 
 # A small m gives hnsw several layers, and makes a navigable graph's edges overflow into chains.
@@ -53,10 +55,8 @@ class Table:
         return self
 
     def indexing(self, manner: str = "") -> str:
-        options = self.shape.options
-        return (
-            f"CREATE INDEX {manner} {self.index} ON {self.name} USING absgraph (v) WITH ({options})"
-        )
+        method = f"absgraph (v {self.shape.opclass}) WITH ({self.shape.options})"
+        return f"CREATE INDEX {manner} {self.index} ON {self.name} USING {method}"
 
     def vector(self, seed: object) -> str:
         return f"vec({seed}, {self.shape.dims})"
@@ -97,7 +97,7 @@ class Table:
         return self.value(f"SELECT pg_relation_size('{self.index}')")
 
     def faults(self) -> list[tuple]:
-        return self.db.execute("SELECT * FROM abs_check(%s, true)", [self.index]).fetchall()
+        return faults(self.db, self.index)
 
     def search(self, limit: int | str, seed: int = 0, indexed: bool = True, where: str = "") -> str:
         distance = f"v <-> {self.vector(seed)}"

@@ -26,6 +26,37 @@ def plan(db, query, parameters=None):
     return "\n".join(line for (line,) in db.execute(f"EXPLAIN (COSTS OFF) {query}", parameters))
 
 
+def analyzed(db, statement):
+    """Runs the statement, and returns the top node of its plan."""
+    explained = db.execute(f"EXPLAIN (ANALYZE, BUFFERS, FORMAT JSON) {statement}")
+    return explained.fetchone()[0][0]["Plan"]
+
+
+def nodes(node):
+    yield node
+    for child in node.get("Plans", []):
+        yield from nodes(child)
+
+
+def topk(top):
+    """The plan's first top-k node, or an empty one."""
+    return next((n for n in nodes(top) if n.get("Custom Plan Provider") == "AbsTopK"), {})
+
+
+def buffers(node):
+    return node["Shared Hit Blocks"] + node["Shared Read Blocks"]
+
+
+def gamma_in_use(db, k=1, extra=None):
+    with settings(db, WITH_INDEX | (extra or {})):
+        query = f"SELECT id FROM t ORDER BY e <-> (SELECT e FROM t LIMIT 1) LIMIT {k}"
+        return topk(analyzed(db, query))["Gamma"]
+
+
+def faults(db, index="t_graph", thorough=True):
+    return db.execute("SELECT * FROM abs_check(%s, %s)", [index, thorough]).fetchall()
+
+
 def uses_index(plan):
     return re.search(r"Index Scan using \w*graph", plan) is not None
 

@@ -62,9 +62,12 @@ class Meta:
     max_norm = Field(44, "f")
     pending = Field(48, "I")
     epoch = Field(52, "I")
+    open_shared = Field(56, "I")  # the first class's
     short_bits = Field(68, "H")
     nursery_size = Field(70, "B")
     nursery_rows = Field(71, "B")
+    longest_id = Field(72, "I")
+    longest_norm = Field(76, "f")
 
 
 class Slot:
@@ -219,6 +222,13 @@ class IndexFile:
 
     def __getitem__(self, id: int) -> Slot:
         return Slot(self, int(id))
+
+    def entry_row(self) -> str:
+        """The first row of the node at which searches start."""
+        node = self[self.meta.entry]
+        while node.layer > 0:
+            node = self[node.link]
+        return node.rows[0]
 
     def slots(self) -> list[Slot]:
         groups = (len(self.data) // BLCKSZ - self.first_block) // self.span

@@ -1,15 +1,17 @@
 """Throwaway PostgreSQL servers, each reachable only by a socket in its own directory."""
 
+import itertools
 import os
 import pwd
+import re
 import shutil
 import signal
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -23,6 +25,11 @@ SETTINGS = {
     "autovacuum": "off",
     "jit": "off",
 }
+
+# What a server warns of at the end of a transaction, before 17 and since.
+_LEAK = re.compile(b"WARNING: .* leak: .*|WARNING: +resource was not closed.*")
+
+_numbers = itertools.count()
 
 
 @cache
@@ -45,7 +52,7 @@ def wait_until(condition: Callable[[], object], what: str, seconds: float = 120)
         time.sleep(0.01)
 
 
-def _as_server_user() -> dict:
+def as_server_user() -> dict:
     """Arguments for `subprocess`. PostgreSQL refuses to run as root."""
     if os.geteuid() != 0:
         return {"cwd": "/"}
@@ -63,6 +70,7 @@ def _is_running(pid: int) -> bool:
 class Server:
     """As a context manager, runs for the length of the block and then removes its files.
 
+    It fails if the server has warned of a leaked pin, relation or snapshot.
     With `keep_on_failure`, an exception leaves them, and those of its standbys, for study.
     """
 
@@ -78,6 +86,7 @@ class Server:
         self.log = self.directory / "log"
         self.settings = {**SETTINGS, **(settings or {})}
         self._process: subprocess.Popen | None = None
+        self._log_checked = 0
         if os.geteuid() == 0:
             shutil.chown(self.directory, "nobody")
         if primary is None:
@@ -96,15 +105,24 @@ class Server:
 
     def __exit__(self, kind: object, exception: BaseException | None, traceback: object) -> None:
         self.stop(immediate=True)
-        if self.keep_on_failure and isinstance(exception, Exception):
+        leaks = [] if exception else self._new_leaks()
+        if self.keep_on_failure and (leaks or isinstance(exception, Exception)):
             print(f"The server's data and log are kept in {self.directory}", file=sys.stderr)
         else:
             shutil.rmtree(self.directory)
+        assert not leaks, leaks
+
+    def _new_leaks(self) -> list[bytes]:
+        with self.log.open("rb") as log:
+            log.seek(self._log_checked)
+            leaks = _LEAK.findall(log.read())
+            self._log_checked = log.tell()
+        return leaks
 
     def run(self, program: str, *arguments: object) -> str:
         """Runs one of PostgreSQL's programs as the server's user."""
         command = [str(pg_config("bindir") / program), *map(str, arguments)]
-        return subprocess.check_output(command, text=True, **_as_server_user())
+        return subprocess.check_output(command, text=True, **as_server_user())
 
     def address(self, database: str = "postgres") -> str:
         return f"host={self.directory} port={self.settings['port']} user=postgres dbname={database}"
@@ -114,6 +132,29 @@ class Server:
         options = {"autocommit": True, "prepare_threshold": None, **options}
         return psycopg.connect(self.address(database), **options)
 
+    @contextmanager
+    def connections(self, database: str = "postgres") -> Iterator[Callable]:
+        """Gives a function that opens connections, which end with the block."""
+        with ExitStack() as stack:
+
+            def connect(**options) -> psycopg.Connection:
+                connection = self.connect(database, **options)
+                stack.callback(connection.close)
+                return connection
+
+            yield connect
+
+    @contextmanager
+    def fresh_database(self) -> Iterator[psycopg.Connection]:
+        name = f"test{next(_numbers)}"
+        with self.connect() as admin:
+            admin.execute(f"CREATE DATABASE {name}")
+        with self.connect(name) as connection:
+            yield connection
+        with self.connect() as admin:
+            admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+        assert not (leaks := self._new_leaks()), leaks
+
     def start(self) -> None:
         # The death signal stops the server even if this process is killed outright.
         command = ["setpriv", "--pdeathsig", "QUIT", str(pg_config("bindir") / "postgres")]
@@ -121,7 +162,7 @@ class Server:
         command += [f"--{name}={value}" for name, value in self.settings.items()]
         with self.log.open("a") as log:
             self._process = subprocess.Popen(
-                command, stdout=log, stderr=log, start_new_session=True, **_as_server_user()
+                command, stdout=log, stderr=log, start_new_session=True, **as_server_user()
             )
         wait_until(self._accepts_connections, "the server accepts connections")
 

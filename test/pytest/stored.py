@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pages
+from oracle import faults
 from server import Server
 
 DIRECTORY = Path(__file__).parent.parent / "stored"
@@ -70,7 +71,7 @@ def _distances(db, index: Stored, query: np.ndarray, limit: int, indexed: bool) 
 
 
 def assert_sound(db, index: Stored) -> None:
-    assert db.execute("SELECT * FROM abs_check('i', true)").fetchall() == []
+    assert faults(db, "i") == []
     db.execute("SET abs.gamma = 2")
     for query in index.vectors[-3:] + np.float32(0.25):
         for limit in (3, 1000):

@@ -4,11 +4,11 @@ import re
 
 import psycopg
 import pytest
+from geometry import GRAPHS
 from live import Shape, Table
 from pause import backend
 from server import Server, wait_until
 
-GRAPHS = ["vamana", "hnsw", "nsg", "efanna", "navigable"]
 ROWS = 2600
 
 
@@ -21,15 +21,8 @@ def own_server():
 
 @pytest.fixture
 def connect(own_server):
-    opened = []
-
-    def open_connection():
-        opened.append(own_server.connect())
-        return opened[-1]
-
-    yield open_connection
-    for connection in opened:
-        connection.close()
+    with own_server.connections() as open_connection:
+        yield open_connection
     with own_server.connect() as db:
         db.execute("DROP TABLE items")
 

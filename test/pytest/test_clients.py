@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import sqlalchemy
 from geometry import OPERATORS, literal
-from oracle import check_modes, last_scan
+from oracle import WITH_INDEX, check_modes, last_scan, settings
 from pgvector.psycopg import register_vector
 from pgvector.sqlalchemy import VECTOR
 from sqlalchemy import orm
@@ -21,16 +21,18 @@ def nearest(metric, vectors=VECTORS, query=QUERY):
 
 
 def search(db, order, parameter):
-    """Often enough that the statement gets a generic plan."""
-    db.execute("SET enable_seqscan = off")
-    db.execute("SET abs.gamma = 1")
-    db.prepare_threshold = 0
-    answers = {
-        tuple(id for (id,) in db.execute(f"SELECT id FROM t ORDER BY {order} LIMIT 5", [parameter]))
-        for _ in range(8)
-    }
-    assert len(answers) == 1 and last_scan(db)["expansions"] > 0
-    return list(answers.pop())
+    """With a custom plan and with a generic one."""
+    db.prepare_threshold = 100
+    query = f"SELECT id FROM t ORDER BY {order} LIMIT 5"
+    scans = "SELECT pg_stat_get_xact_numscans('t_graph'::regclass)"
+    answers = []
+    for mode in "force_custom_plan", "force_generic_plan":
+        with settings(db, WITH_INDEX | {"abs.gamma": 1, "plan_cache_mode": mode}):
+            before = db.execute(scans).fetchone()
+            answers.append([id for (id,) in db.execute(query, [parameter], prepare=True)])
+            assert db.execute(scans).fetchone() > before and last_scan(db)["expansions"] > 0
+    assert answers[0] == answers[1]
+    return answers[0]
 
 
 def test_psycopg_without_an_adapter(db):

@@ -2,7 +2,9 @@
 
 import pytest
 from live import SHAPES, Table
+from oracle import plan
 from pause import backend
+from psycopg import errors
 
 
 def churn(table, first):
@@ -106,6 +108,33 @@ def test_dump_and_restore(server, db):
             twin.assert_tidy()
             format = "ARRAY[graph, m::text, nodes::text, slot_bytes::text]"
             assert twin.info(format) == table.info(format)
+
+
+def test_a_trigger_that_compares_arrays_restores(server, db):
+    Table(db, "default").create(rows=20)
+    db.execute("""
+        CREATE FUNCTION count_changes() RETURNS trigger LANGUAGE plpgsql AS
+            'BEGIN NEW.tag := OLD.tag + 1; RETURN NEW; END';
+        CREATE TRIGGER changed BEFORE UPDATE ON items FOR EACH ROW
+            WHEN (OLD.v::real[] IS DISTINCT FROM NEW.v::real[])
+            EXECUTE FUNCTION count_changes()""")
+    with restored(server, db) as copy:
+        copy.execute("UPDATE items SET v = vec(1, 72)")
+        assert copy.execute("SELECT sum(tag) FROM items").fetchone() == (19,)
+
+
+def test_where_current_of(db):
+    table = Table(db, "default").create()
+    db.execute("SET enable_seqscan = off; SET abs.gamma = 2")
+    nearest = f"SELECT id FROM items ORDER BY v <-> {table.vector(7)}"
+    assert "AbsTopK" in plan(db, f"DECLARE c CURSOR FOR {nearest} FOR UPDATE")
+    with db.transaction():
+        db.execute(f"DECLARE c CURSOR FOR {nearest} FOR UPDATE")
+        for _ in range(3):
+            row = db.execute("FETCH c").fetchone()
+            assert db.execute("DELETE FROM items WHERE CURRENT OF c RETURNING id").fetchone() == row
+    with pytest.raises(errors.InvalidCursorState, match="not a simply updatable"), db.transaction():
+        db.execute(f"DECLARE c CURSOR FOR {nearest}; FETCH c; DELETE FROM items WHERE CURRENT OF c")
 
 
 def test_dump_and_restore_beside_pgvector_in_a_schema(server, bridge):

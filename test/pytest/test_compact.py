@@ -1,12 +1,10 @@
 """`compact = true` makes a small index, which keeps every promise."""
 
-import re
-
 import geometry
 import numpy as np
 import pytest
 from geometry import GRAPHS, OPERATORS, literal
-from oracle import WITH_INDEX, check_modes, check_nearest, recall, settings
+from oracle import check_modes, check_nearest, faults, gamma_in_use, recall
 
 pytestmark = pytest.mark.arithmetic
 
@@ -20,13 +18,6 @@ def draw(dims, count):
 
 def info(db, columns):
     return db.execute(f"SELECT {columns} FROM abs_index_info('t_graph')").fetchone()
-
-
-def gamma(db):
-    query = "SELECT id FROM t ORDER BY e <-> (SELECT e FROM t LIMIT 1) LIMIT 1"
-    with settings(db, WITH_INDEX):
-        text = str(db.execute(f"EXPLAIN ANALYZE {query}").fetchall())
-    return float(re.search(r"Gamma: ([\d.]+)", text)[1])
 
 
 @pytest.mark.parametrize(
@@ -56,7 +47,7 @@ def test_answers(db, metric, built):
 
     db.execute("DELETE FROM t WHERE id % 5 = 0")
     db.execute("VACUUM ANALYZE t")
-    assert db.execute("SELECT * FROM abs_check('t_graph', true)").fetchall() == []
+    assert faults(db) == []
     distance = f"e {OPERATORS[metric]} '{literal(queries[0])}'"
     check_modes(db, distance, "id % 7 = 0", 10)
     radius = np.sort(geometry.distances(metric, vectors, queries[0]))[20:22].mean()
@@ -85,7 +76,7 @@ def test_close_vectors_get_finer_codes(db):
 def test_takes_effect_at_reindex(db):
     geometry.build(db, draw(384, 130)[0])
     db.execute("ALTER INDEX t_graph SET (compact)")
-    assert (info(db, "m"), gamma(db)) == ((16,), 0.09)
+    assert (info(db, "m"), gamma_in_use(db)) == ((16,), 0.09)
     db.execute("REINDEX INDEX t_graph")
     db.execute("ALTER INDEX t_graph RESET (compact)")
-    assert (info(db, "m, code_bits"), gamma(db)) == ((8, 4), 0.14)
+    assert (info(db, "m, code_bits"), gamma_in_use(db)) == ((8, 4), 0.14)

@@ -93,12 +93,18 @@ def free_slot(file):
     return next(slot.id for slot in file.slots() if slot.kind in (pages.FREE, pages.UNUSED))
 
 
+def list_free_slot_as_long(file, node):
+    file.meta.longest_id, file.meta.longest_norm = free_slot(file), 1
+
+
 DAMAGE = [
     ("dangling edge", "default", lambda file, node: put(node.ids, 1, free_slot(file))),
     ("dangling edge", "wide", lambda file, node: put(node.ids, 1, 10**9)),
     ("dangling edge", "hnsw", lambda file, node: put(node.ids, 1, file.nodes(1)[0].id)),
     ("dangling edge", "hnsw", lambda file, node: setattr(file.nodes(1)[0], "link", 0)),
     ("dangling edge", "default", lambda file, node: setattr(file.meta, "entry", 1)),
+    ("dangling edge", "default", list_free_slot_as_long),
+    ("broken chain", "default", lambda file, node: setattr(file.meta, "open_shared", 10**9)),
     ("repeated edge", "default", lambda file, node: put(node.ids, 2, node.ids[1])),
     ("self edge", "default", lambda file, node: put(node.ids, 1, node.id)),
     ("unreachable node", "default", bypass),

@@ -10,7 +10,7 @@ import geometry
 import numpy as np
 import pytest
 from geometry import GRAPHS, OPERATORS, literal
-from oracle import WITH_INDEX, check_nearest, plan, rank, settings, uses_index
+from oracle import WITH_INDEX, check_nearest, faults, plan, rank, settings, uses_index
 
 SEEDS = range(*map(int, os.environ.get("ABS_SEEDS", "0:24").split(":")))
 RULES = ["adaptive", "adaptive", "beam", "greedy", "adaptive_v2", "hybrid", "exact"]
@@ -115,7 +115,7 @@ class Trial:
         }
         guaranteed = (
             self.graph == "navigable"
-            and extra["abs.search"] in ("adaptive", "hybrid")
+            and extra["abs.search"] in ("adaptive", "adaptive_v2", "hybrid")
             and extra["abs.gamma"] == 2
             and extra["abs.max_beam_width"] <= 0
         )
@@ -145,7 +145,7 @@ class Trial:
             for _ in range(4):
                 self.query()
             self.write()
-        assert self.db.execute("SELECT * FROM abs_check('t_graph', true)").fetchall() == []
+        assert faults(self.db) == []
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -1,7 +1,5 @@
 """A crash or a cancellation at each pause point leaves a valid index, which vacuum tidies."""
 
-from contextlib import ExitStack
-
 import pages
 import pytest
 from live import SHAPES, Table
@@ -35,14 +33,6 @@ def own_server():
         yield server
 
 
-def entry_row(table):
-    file = pages.read(table.db, table.index)
-    node = file[file.meta.entry]
-    while node.layer > 0:
-        node = file[node.link]
-    return node.rows[0]
-
-
 def prepare(table, point):
     """Returns a statement that will reach the point."""
     rows = min(table.rows, 100)
@@ -53,7 +43,8 @@ def prepare(table, point):
         return table.insertion(1000, 20, "NULL" if point == "chain-reserved" else None)
     table.insert(1000, 2 * (rows // 8))
     table.insert(2000, rows // 2, table.vector(2))
-    table.delete(f"id % 2 = 0 OR id > 2000 OR ctid = '{entry_row(table)}'")
+    entry = pages.read(table.db, table.index).entry_row()
+    table.delete(f"id % 2 = 0 OR id > 2000 OR ctid = '{entry}'")
     return table.vacuuming()
 
 
@@ -68,13 +59,7 @@ def test_interruption_at_every_point(own_server, shape, crash):
         points += ["vacuum-repair-planned"]
     names = {point: f"{shape}_{point.replace('-', '_')}_{int(crash)}" for point in points}
 
-    with ExitStack() as stack:
-
-        def connect():
-            connection = own_server.connect()
-            stack.callback(connection.close)
-            return connection
-
+    with own_server.connections() as connect:
         db = connect()
         statements = {point: prepare(Table(db, shape, names[point]), point) for point in points}
         stopped = [backend(connect).run_to(point, statements[point]) for point in points]
@@ -110,3 +95,17 @@ def test_pending_nodes_settle_all_at_once(db, connect):
     table.assert_sound()
     table.vacuum()
     table.assert_tidy()
+
+
+def test_free_slots_are_found_after_a_crash(own_server):
+    with own_server.connect() as db:
+        table = Table(db, "default", "refilled").create()
+        size = table.size()
+        table.delete("id % 10 > 0")
+        table.vacuum()
+        db.execute("SELECT pg_logical_emit_message(true, 'abs', 'flushes the WAL')")
+    own_server.restart(immediate=True)
+    with own_server.connect() as db:
+        table = Table(db, "default", "refilled")
+        table.insert(1000, table.rows // 2)
+        assert table.size() == size

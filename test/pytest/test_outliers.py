@@ -2,13 +2,12 @@
 
 import geometry
 import numpy as np
+import pages
 import pytest
 from geometry import OPERATORS, literal
 from live import Table
-from oracle import check_modes, last_scan, recall, with_index
+from oracle import check_modes, faults, last_scan, recall, with_index
 from pause import backend
-
-pytestmark = pytest.mark.arithmetic
 
 DIMS, NURSERY = 96, 16
 POINTS = geometry.embeddings(np.random.default_rng(17), 1540, DIMS)
@@ -43,6 +42,7 @@ def usual_work(module_db, metric):
     return work(module_db, metric)
 
 
+@pytest.mark.arithmetic
 @pytest.mark.parametrize("place", [0, 700])
 def test_one_huge_row(module_db, metric, usual_work, place):
     db, vectors = module_db, np.insert(VECTORS, place, HUGE, axis=0)
@@ -54,9 +54,10 @@ def test_one_huge_row(module_db, metric, usual_work, place):
     db.execute("VACUUM (INDEX_CLEANUP on) t")
     assert recall(db, VECTORS, QUERIES, metric, np.delete(np.arange(1501), place)) >= 0.95
     assert work(db, metric) < 1.2 * usual_work
-    assert db.execute("SELECT * FROM abs_check('t_graph', true)").fetchall() == []
+    assert faults(db) == []
 
 
+@pytest.mark.arithmetic
 def test_a_placeholder_in_every_early_row(db):
     vectors = np.vstack([[HUGE] * 40, VECTORS])
     load(db, "l2", vectors)
@@ -64,6 +65,7 @@ def test_a_placeholder_in_every_early_row(db):
     assert last_scan(db)["distances"] < 200
 
 
+@pytest.mark.arithmetic
 @pytest.mark.parametrize(("count", "factor"), [(3, 4), (30, 4), (30, 10), (30, 1000)])
 def test_longer_rows_arrive_in_many_directions(db, count, factor):
     rng = np.random.default_rng(18)
@@ -76,13 +78,23 @@ def test_longer_rows_arrive_in_many_directions(db, count, factor):
     assert recall(db, vectors, queries, "ip") >= 0.95
 
 
+@pytest.mark.parametrize("count", [5, 6, 7])
+def test_several_huge_rows_in_the_direction_of_the_query(db, count):
+    lengths = np.random.default_rng(count).permutation(count)[:, None] + 10
+    noise = np.random.default_rng(1).normal(size=(count, DIMS)) / 10
+    vectors = np.vstack([VECTORS, lengths * QUERIES[0] + noise])
+    geometry.build(db, vectors, "ip")
+    for k in 1, 2, 4, count:
+        assert recall(db, vectors, QUERIES[:1], "ip", k=k) == 1
+
+
 @pytest.mark.parametrize("rows", [1, NURSERY - 1, NURSERY, NURSERY + 1])
 def test_rows_in_and_just_out_of_the_nursery(module_db, metric, rows):
     db = module_db
     load(db, metric, [None, *VECTORS[np.arange(rows) % 12]])
     for _ in range(2):
         check_modes(db, f"e {OPERATORS[metric]} '{literal(QUERIES[0])}'", limit=5)
-        assert db.execute("SELECT * FROM abs_check('t_graph', true)").fetchall() == []
+        assert faults(db) == []
         db.execute("DELETE FROM t WHERE id % 3 = 1")
         db.execute("VACUUM t")
         geometry.insert(db, VECTORS[:2], 100 + 10 * _)
@@ -105,7 +117,7 @@ def test_closing_the_nursery_is_finished_by_the_next_insert(db, connect, shape, 
     assert table.info("mean_degree") > 2
 
 
-def test_vacuum_of_rows_waits_for_the_nursery_to_close(db, connect):
+def test_closing_the_nursery_waits_for_vacuum(db, connect):
     table = Table(db, "default").create(rows=0)
     table.insert(1, NURSERY)
     table.delete("id % 2 = 0")
@@ -114,3 +126,9 @@ def test_vacuum_of_rows_waits_for_the_nursery_to_close(db, connect):
     vacuum.finish()
     closing.finish()
     table.assert_sound()
+
+
+def test_a_build_needs_no_nursery_for_rows_in_the_first_pages(db):
+    vectors = geometry.embeddings(np.random.default_rng(24), 100, 1536)
+    geometry.build(db, [*vectors, *[None] * 30000])
+    assert pages.read(db, "t_graph").meta.nursery_rows == 0

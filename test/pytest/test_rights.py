@@ -1,7 +1,10 @@
 """Whose rights an index's expressions get inside the functions that inspect it."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 from psycopg import errors
+from server import wait_until
 
 MEASURES = ["public.abs_recall('app.i', 1, 1)", "public.abs_calibrate('app.i', 0.5, 1, 1)"]
 CHECK = "public.abs_check('app.i', true)"
@@ -56,6 +59,18 @@ def test_the_owner_gains_no_rights(db, call):
     owner, _ = set_up(db, f"plpgsql AS $${REPORT}$$")
     assert users_reported(db, call) == {owner}
     assert db.execute("SELECT current_user").fetchone() == ("postgres",)
+
+
+def test_a_policy_that_comes_during_the_wait_for_the_lock(db, connect):
+    _, reader = set_up(db, BODIES["call"])
+    session = connect(user=reader)
+    with ThreadPoolExecutor(1) as pool:
+        with db.transaction():
+            db.execute("ALTER TABLE app.t ENABLE ROW LEVEL SECURITY")
+            call = pool.submit(session.execute, f"SELECT {MEASURES[0]}")
+            blockers = f"SELECT cardinality(pg_blocking_pids({session.info.backend_pid}))"
+            wait_until(lambda: db.execute(blockers).fetchone()[0], "the call waits")
+        assert isinstance(call.exception(), errors.InsufficientPrivilege)
 
 
 def test_an_expression_leaves_the_session_as_it_was(db, connect):

@@ -24,6 +24,12 @@ QUERIES = {
         SELECT id FROM t WHERE {D} > 0 AND (1 + id % 10) / {D} > 2 ORDER BY {D} LIMIT 3""",
     "a threshold guards another": f"""
         SELECT id FROM t WHERE 1 / {D} > 2 AND {D} > 0 ORDER BY {D} LIMIT 3""",
+    "least() of one": f"SELECT id FROM t WHERE least({D}) < 0.03 ORDER BY {D} LIMIT 10",
+    "greatest() of one": f"SELECT id FROM t WHERE greatest(-{D}) < -0.01 ORDER BY {D} LIMIT 10",
+}
+
+# Whether the index may serve these is what is at stake.
+TEMPTING = {
     "ties of a score under row numbers": f"""
         SELECT id, n > 0 FROM (SELECT id, row_number() OVER (ORDER BY floor({D} * 5)) n FROM t
             ORDER BY floor({D} * 5), id LIMIT 5) s""",
@@ -50,7 +56,41 @@ def tables(module_db):
 @pytest.mark.parametrize("query", QUERIES.values(), ids=QUERIES)
 def test_same_answer(tables, query):
     with settings(tables, {"abs.gamma": 2}):
+        assert "AbsTopK" in plan(tables, query)
         assert tables.execute(query).fetchall() == without_index(tables, query)
+
+
+@pytest.mark.parametrize("query", TEMPTING.values(), ids=TEMPTING)
+def test_no_early_end(tables, query):
+    with settings(tables, {"abs.gamma": 2}):
+        assert tables.execute(query).fetchall() == without_index(tables, query)
+
+
+def test_a_hashed_subplan_in_an_index_key(tables):
+    query = f"""SELECT ARRAY(
+            SELECT id FROM t
+            WHERE id % 500 =
+                CASE WHEN one IN (SELECT 1 FROM tenths WHERE tenth = k) THEN 0 ELSE 1 END
+            ORDER BY {D} LIMIT 5)
+        FROM (SELECT 1 AS one, unnest('{{0, 99, 0, 99}}'::int[]) AS k) outer_rows"""
+    with settings(tables, {"abs.gamma": 2, "enable_sort": "off"}):
+        tables.execute("CREATE INDEX ON t ((id % 500)); ANALYZE t")
+        assert "AbsTopK" in plan(tables, query) and "hashed" in plan(tables, query)
+        assert tables.execute(query).fetchall() == without_index(tables, query)
+
+
+@pytest.mark.parametrize("source", ["t", "t JOIN tenths ON tenth = id % 10"])
+def test_a_volatile_function_in_a_sublink_sees_a_row_once(tables, source):
+    query = f"SELECT id FROM {source} WHERE (SELECT claim(id)) ORDER BY {D} LIMIT 10"
+    with settings(tables, {}):
+        tables.execute("""
+            CREATE TABLE claimed (id int PRIMARY KEY);
+            CREATE FUNCTION claim(int) RETURNS boolean LANGUAGE sql COST 1 AS
+                'INSERT INTO claimed VALUES ($1) RETURNING id % 3000 = 0'""")
+
+        # A join that has no plan to fall back on may as well be sorted.
+        assert "JOIN" in source or "AbsTopK" in plan(tables, query)
+        assert len(tables.execute(query).fetchall()) == 7
 
 
 def test_a_limit_from_outside_is_not_sent_to_workers(tables):

@@ -91,8 +91,10 @@ def test_how_gamma_reaches_a_shard(table, shards):
 
     with shards[1].connect() as shard:
         shard.execute("ALTER INDEX items_v SET (gamma = 1)")
-        wide = distances(table)
-        shard.execute("ALTER INDEX items_v RESET (gamma)")
+        try:
+            wide = distances(table)
+        finally:
+            shard.execute("ALTER INDEX items_v RESET (gamma)")
     assert wide[1] > 2 * usual[1]
 
 

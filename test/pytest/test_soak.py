@@ -8,4 +8,5 @@ from pathlib import Path
 def test_short_soak():
     command = [sys.executable, Path(__file__).parents[1] / "soak.py", "--kills", "4"]
     totals = subprocess.check_output(command, text=True)
-    assert "4 kills" in totals and "inserts" in totals
+    for done in "4 kills", "inserts", "reads", "vacuums":
+        assert done in totals

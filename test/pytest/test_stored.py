@@ -3,6 +3,7 @@
 import pages
 import pytest
 import stored
+from oracle import gamma_in_use
 from server import Server
 
 FILES = sorted(stored.DIRECTORY.glob("*.npz"))
@@ -39,3 +40,13 @@ def test_stored_index(own_server, path):
         db.execute("DELETE FROM t WHERE id % 3 = 0")
         db.execute("VACUUM t")
         stored.assert_sound(db, index)
+
+
+def test_stored_calibration(own_server):
+    stored.plant(own_server, "postgres", stored.load(stored.DIRECTORY / "v2_calibrated.npz"))
+    with own_server.connect() as db:
+        target, ks, gammas = db.execute(
+            "SELECT calibrated_recall, calibrated_k, calibrated_gamma FROM abs_index_info('i')"
+        ).fetchone()
+        assert (target, ks, gammas) == (0.99, [4, 10, 100], [0.65987337] * 3)
+        assert [gamma_in_use(db, k) for k in ks] == pytest.approx(gammas, abs=6e-4)

@@ -3,7 +3,7 @@
 import geometry
 import numpy as np
 import pytest
-from oracle import WITH_INDEX, recall, settings
+from oracle import gamma_in_use, recall
 from psycopg import errors
 
 POINTS = geometry.embeddings(np.random.default_rng(21), 5400, 48, rank=24)
@@ -20,10 +20,7 @@ def calibration(db):
 
 
 def gamma_for(db, k, extra=None):
-    query = f"SELECT id FROM t ORDER BY e <-> '{geometry.literal(QUERIES[0])}' LIMIT {k}"
-    with settings(db, WITH_INDEX | (extra or {})):
-        limit = db.execute(f"EXPLAIN (ANALYZE, FORMAT JSON) {query}").fetchone()[0][0]["Plan"]
-    return pytest.approx(limit["Plans"][-1]["Gamma"], abs=6e-4)
+    return pytest.approx(gamma_in_use(db, k, extra), abs=6e-4)
 
 
 def assert_meets(db, target, metric="l2", k=10, vectors=VECTORS, ids=None):
@@ -145,6 +142,16 @@ def test_replaced_rows_make_it_stale(db):
         db.execute("VACUUM (INDEX_CLEANUP ON) t")
         history.append(calibration(db))
     assert history[0] == history[1] == history[2] != history[3]
+
+
+def test_copies_and_nulls_neither_outgrow_it_nor_make_it_stale(db):
+    geometry.build(db, [*np.tile(VECTORS[:500], (40, 1)), *[None] * 20000], target_recall=0.8)
+    before = calibration(db)
+    assert gamma_for(db, 10) == before[1][10] < DEFAULT_GAMMA
+    geometry.insert(db, VECTORS[500:550], 40000)
+    db.execute("DELETE FROM t WHERE id BETWEEN 500 AND 30000")
+    db.execute("VACUUM t")
+    assert calibration(db) == before
 
 
 def test_ties_are_no_misses(db):

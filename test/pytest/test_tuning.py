@@ -3,7 +3,7 @@
 import geometry
 import numpy as np
 import pytest
-from oracle import WITH_INDEX, recall, settings
+from oracle import gamma_in_use, recall, settings
 from psycopg import errors
 
 POINTS = geometry.embeddings(np.random.default_rng(16), 4400, 48, rank=20)
@@ -37,6 +37,13 @@ def test_recall_predicts_new_queries(table):
             assert -0.01 < recall(table, VECTORS, QUERIES) - results[-1][0] < 0.08
     assert results[0][0] < results[1][0] and results[0][1] < results[1][1]
     assert measured(table, {"abs.search": "exact"}) == (1, pytest.approx(len(VECTORS)))
+
+
+def test_old_versions_of_a_row_do_not_keep_it_from_being_hidden(db):
+    geometry.build(db, VECTORS[:1500], m=4)
+    before, _ = measured(db, {"abs.gamma": 0})
+    db.execute("CREATE INDEX ON t (note); UPDATE t SET note = 1")
+    assert measured(db, {"abs.gamma": 0})[0] == pytest.approx(before, abs=0.01)
 
 
 @pytest.mark.parametrize("target", [0.9, 0.95, 0.99])
@@ -120,13 +127,6 @@ def test_recall_skips_rows_that_cannot_be_queries(db):
     geometry.build(db, [*VECTORS[:6], VECTORS[0], None, np.zeros(48)], "cosine")
     db.execute("DELETE FROM t WHERE id = 1")
     assert db.execute("SELECT recall FROM abs_recall('t_graph')").fetchone() == (1,)
-
-
-def gamma_in_use(db):
-    query = "SELECT id FROM t ORDER BY e <-> (SELECT e FROM t LIMIT 1) LIMIT 1"
-    with settings(db, WITH_INDEX):
-        limit = db.execute(f"EXPLAIN (ANALYZE, FORMAT JSON) {query}").fetchone()[0][0]["Plan"]
-    return limit["Plans"][-1]["Gamma"]
 
 
 def test_setting_overrides_the_index(small):

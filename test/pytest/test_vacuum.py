@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pages
 import pytest
 from live import NARROW, SHAPES, Shape, Table
+from oracle import analyzed, buffers
 from pause import backend
 from server import wait_until
 
@@ -26,10 +27,7 @@ def test_deleted_entry_point(db, shape):
     table = Table(db, shape).create()
     for _ in range(3):
         file = pages.read(db, table.index)
-        node = file[file.meta.entry]
-        while node.layer > 0:
-            node = file[node.link]
-        table.delete(f"ctid = '{node.rows[0]}'")
+        table.delete(f"ctid = '{file.entry_row()}'")
         table.vacuum()
         table.assert_tidy()
         assert pages.read(db, table.index)[file.meta.entry].kind == pages.FREE
@@ -73,11 +71,12 @@ def test_repair_honours_cost_delay(db, connect):
     vacuum.connection.execute("SET vacuum_cost_delay = 1; SET vacuum_cost_limit = 20")
     vacuum.run_to("vacuum-repair-planned", table.vacuuming()).resume("vacuum-repaired")
     activity = f"SELECT wait_event FROM pg_stat_activity WHERE pid = {vacuum.pid}"
-    wait_until(
-        lambda: table.value(activity) == "VacuumDelay" or vacuum.is_at("vacuum-repaired"),
-        "vacuum sleeps or ends its repairs",
-    )
-    assert not vacuum.is_at("vacuum-repaired")
+
+    def sleeps():
+        assert not vacuum.is_at("vacuum-repaired")
+        return table.value(activity) == "VacuumDelay"
+
+    wait_until(sleeps, "vacuum sleeps")
     vacuum.cancel()
     table.assert_sound()
 
@@ -149,23 +148,29 @@ def test_replacing_every_row_five_times_keeps_recall_and_size(db):
     assert worn[1] <= 1.25 * table.size()
 
 
-def buffers(db, statement):
-    plan = db.execute(f"EXPLAIN (ANALYZE, BUFFERS, FORMAT JSON) {statement}").fetchone()[0][0]
-    return plan["Plan"]["Shared Hit Blocks"] + plan["Plan"]["Shared Read Blocks"]
-
-
 @pytest.mark.parametrize("kept", [0, 10])
 @pytest.mark.parametrize("options", ["m = 16", "m = 4, graph = hnsw", "sketch_bits = 0"])
 def test_inserts_among_dead_nodes_stay_short(db, connect, options, kept):
     table = Table(db, Shape(32, options, rows=8000)).create()
-    usual = max(buffers(db, table.insertion(-i)) for i in range(1, 6))
+    usual = max(buffers(analyzed(db, table.insertion(-i))) for i in range(1, 6))
     table.delete(f"id NOT BETWEEN 1 AND {kept}")
     backend(connect).run_to("vacuum-marked", table.vacuuming()).cancel()
     assert table.info("dead_nodes") == 8005 - kept
-    assert max(buffers(db, table.insertion(10000 + i)) for i in range(20)) < 3 * usual
+    for i in range(20):
+        assert buffers(analyzed(db, table.insertion(10000 + i))) < 3 * usual
     table.assert_sound()
     table.vacuum()
     table.assert_tidy()
+
+
+def test_insert_when_the_longest_vectors_and_all_others_are_dead(db, connect):
+    table = Table(db, Shape(32, "m = 16", 1000, "absvector_ip_ops")).create()
+    table.delete("true")
+    backend(connect).run_to("vacuum-marked", table.vacuuming()).cancel()
+    table.insert(2000, 3)
+    assert table.faults() == []
+    table.vacuum()
+    assert (table.faults(), table.info("nodes")) == ([], 3)
 
 
 @pytest.mark.parametrize("shape", ["default", "navigable"])

@@ -6,7 +6,7 @@ Work is judged in buffers, against the same query with index scans turned off.
 import geometry
 import numpy as np
 import pytest
-from oracle import WITHOUT_INDEX, settings, without_index
+from oracle import WITHOUT_INDEX, analyzed, buffers, settings, topk, without_index
 
 ROWS, DIMS = 20000, 72
 RNG = np.random.default_rng(19)
@@ -45,20 +45,11 @@ def table(module_db):
     return db
 
 
-def nodes(node):
-    yield node
-    for child in node.get("Plans", []):
-        yield from nodes(child)
-
-
 def run(db, query, extra=None):
     """The buffers touched, and the top-k node if there is one."""
     with settings(db, extra):
-        top = db.execute(f"EXPLAIN (ANALYZE, BUFFERS, FORMAT JSON) {query}").fetchone()[0][0][
-            "Plan"
-        ]
-    topk = [node for node in nodes(top) if node.get("Custom Plan Provider") == "AbsTopK"]
-    return top["Shared Hit Blocks"] + top["Shared Read Blocks"], topk[0] if topk else {}
+        top = analyzed(db, query)
+    return buffers(top), topk(top)
 
 
 def nearest(where, query=Q, suffix=""):
@@ -130,17 +121,35 @@ def test_a_named_rule_is_walked(table):
         assert run(table, nearest("topic = 5"), extra)[1]["Expansions"] > 0
 
 
+def test_a_named_rule_trusts_no_short_code_with_a_radius(table):
+    query = nearest(f"e <-> {Q} < 0.1")
+    assert run(table, query)[1]["Way"] == "short codes"
+    assert run(table, query, {"abs.search": "beam"})[1]["Way"] in ("sweep", "sort")
+
+
 def test_a_large_limit_is_ranked_by_short_codes(table):
     assert run(table, nearest("true").replace("LIMIT 10", "LIMIT 1000"))[1]["Way"] == "short codes"
 
 
-def test_matches_beyond_work_mem(table):
-    query, extra = nearest("tenant = (SELECT 3) AND topic = 5"), {"work_mem": 64}
-    with settings(table, extra | {"abs.gamma": 2}):
-        assert (
-            table.execute(query).fetchall()
-            == table.execute(query.replace(") L", ") + 0 L")).fetchall()
-        )
+@pytest.mark.parametrize(("fillfactor", "kept"), [(100, True), (10, False)])
+def test_matches_beyond_work_mem(db, fillfactor, kept):
+    """It holds 8,192. Whole blocks then stand for them, until those are too many as well."""
+    db.execute(f"""
+        CREATE TABLE docs WITH (fillfactor = {fillfactor}) AS
+            SELECT i AS id, (i <= 10000 AND i % 10 > 0)::int AS tenant,
+                repeat('x', CASE WHEN i <= 10000 THEN 300 END) AS body,
+                (ARRAY[sin(i), cos(i), i / 1e4] || array_fill(0::float8, '{{61}}'))::absvector(64) e
+            FROM generate_series(1, 40000) i;
+        CREATE INDEX docs_graph ON docs USING absgraph (e) WITH (m = 4);
+        CREATE INDEX ON docs (tenant); ANALYZE docs""")
+    query = nearest("tenant = 1", f"'{[0, 0, 4] + [0] * 61}'")
+    extra = {"enable_sort": "off", "abs.gamma": 1}
+    assert run(db, query, extra)[1]["Matches"] == 9000
+    truth = without_index(db, query)
+    with settings(db, extra | {"work_mem": 64}):
+        matches = run(db, query)[1].get("Matches")
+        assert matches != 9000 and (matches is not None) == kept
+        assert db.execute(query).fetchall() == truth
 
 
 def test_a_policy_filters_first(table):
@@ -254,8 +263,8 @@ def test_narrow_rows_leave_little_room(db):
     search, _ = run(db, template.format("true"))
     for where in f"{distance} < {radius}", "id IN (SELECT id FROM acl WHERE who = 1)":
         plain, _ = run(db, template.format(where), WITHOUT_INDEX)
-        used, topk = run(db, template.format(where))
-        assert topk and used <= 2 * plain + 2 * search, where
+        used, node = run(db, template.format(where))
+        assert node and used <= 2 * plain + 2 * search, where
 
 
 def test_the_sort_reads_few_vectors_from_toast(db):
@@ -286,15 +295,16 @@ PROBED = {
 }
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def far(table):
-    table.execute("""
-        CREATE TABLE far AS SELECT id, topic FROM docs WHERE id % 3 = 0;
-        CREATE TABLE names AS
-            SELECT topic, 'topic ' || topic AS name FROM generate_series(0, 19) topic;
-        CREATE UNIQUE INDEX ON far (id); CREATE INDEX ON far (topic); CREATE INDEX ON docs (id);
-        ANALYZE far, names""")
-    return table
+    with settings(table, {}):
+        table.execute("""
+            CREATE TABLE far AS SELECT id, topic FROM docs WHERE id % 3 = 0;
+            CREATE TABLE names AS
+                SELECT topic, 'topic ' || topic AS name FROM generate_series(0, 19) topic;
+            CREATE UNIQUE INDEX ON far (id); CREATE INDEX ON far (topic); CREATE INDEX ON docs (id);
+            ANALYZE far, names""")
+        yield table
 
 
 @pytest.mark.parametrize("source", PROBED.values(), ids=PROBED)
@@ -318,11 +328,17 @@ def test_a_key_is_not_worked_out_for_rows_that_another_join_removes(table):
         query = nearest(
             "file IN (SELECT ref::int FROM events JOIN numbered USING (id) WHERE owner = 5)"
         )
+        assert run(table, query)[1]
         assert table.execute(query).fetchall() == without_index(table, query) != []
 
 
 @pytest.mark.parametrize(
-    ("source", "probed"), [("unnest('{3, 400, 1700}'::int[])", True), ("fickle()", False)]
+    ("source", "probed"),
+    [
+        ("unnest('{3, 400, 1700}'::int[])", True),
+        ("fickle()", False),
+        ("unnest(ARRAY[3, 400, fickle_one()])", False),
+    ],
 )
 def test_only_a_function_that_repeats_itself_gives_matches(table, source, probed):
     query = f"SELECT id FROM docs JOIN {source} f ON f = file ORDER BY e <-> {Q} LIMIT 10"
@@ -330,7 +346,9 @@ def test_only_a_function_that_repeats_itself_gives_matches(table, source, probed
         table.execute("""
             CREATE FUNCTION fickle() RETURNS SETOF int STABLE ROWS 3 LANGUAGE plpgsql AS
             'BEGIN RETURN QUERY SELECT i FROM generate_series(0, 1999) i ORDER BY random() LIMIT 3;
-             END'""")
+             END';
+            CREATE FUNCTION fickle_one() RETURNS int STABLE LANGUAGE plpgsql AS
+            'BEGIN RETURN fickle() LIMIT 1; END'""")
         assert len(table.execute(query).fetchall()) == 10
         assert ("Matches" in run(table, query)[1]) == probed
 
@@ -360,7 +378,9 @@ def test_a_join_finds_its_matches_again_for_each_outer_row(far):
 )
 def test_an_outer_join_gives_no_matches(far, source):
     query = f"SELECT docs.id FROM {source} ORDER BY e <-> {Q} LIMIT 300"
-    with settings(far, {"abs.gamma": 2}):
+    with settings(far, {"abs.gamma": 2, "enable_sort": "off"}):
+        node = run(far, query)[1]
+        assert node and "Matches" not in node
         assert far.execute(query).fetchall() == without_index(far, query)
 
 
@@ -378,6 +398,22 @@ def test_join_to_partitions(table, where):
         assert run(table, query)[1]
         assert len(table.execute(query).fetchall()) == len(without_index(table, query))
         assert_cheap(table, query)
+        assert_cheap(table, query.replace(" LIMIT", ", id LIMIT"))
+
+
+def test_partitionwise_join(table):
+    query = f"SELECT a.id FROM a JOIN b USING (file) WHERE owner = 1 ORDER BY e <-> {Q} LIMIT 10"
+    with settings(table, {"enable_partitionwise_join": "on", "abs.gamma": 2}):
+        for name, source in ("a", "docs"), ("b", "files"):
+            table.execute(f"""
+                CREATE TABLE {name} (LIKE {source}) PARTITION BY RANGE (file);
+                CREATE TABLE {name}1 PARTITION OF {name} FOR VALUES FROM (0) TO (400);
+                CREATE TABLE {name}2 PARTITION OF {name} FOR VALUES FROM (400) TO (800);
+                INSERT INTO {name} SELECT * FROM {source} WHERE file < 800;
+                CREATE INDEX ON {name} (file)""")
+        table.execute("CREATE INDEX ON a USING absgraph (e); ANALYZE a, b")
+        assert run(table, query)[1]["Search"] == "adaptive"
+        assert table.execute(query).fetchall() == without_index(table, query)
 
 
 D = f"(e <-> {Q})"
@@ -387,6 +423,7 @@ RANKINGS = [
     f"SELECT id, row_number() OVER (ORDER BY {D}) r FROM docs ORDER BY r LIMIT 10",
     f"SELECT id, rank() OVER (ORDER BY {D}) r FROM docs ORDER BY r, id LIMIT 10",
     f"SELECT * FROM (SELECT id, rank() OVER (ORDER BY {D}) r FROM docs) s WHERE r <= 10",
+    f"SELECT * FROM (SELECT id, rank() OVER (ORDER BY {D}) r FROM docs) s WHERE r < 11 LIMIT 10",
     f"SELECT * FROM (SELECT id, rank() OVER (ORDER BY {D}) r FROM docs) s ORDER BY r LIMIT 10",
 ]
 

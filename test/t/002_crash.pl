@@ -33,6 +33,8 @@ for my $mode (@modes)
 
 	$node->append_conf('postgresql.conf', $_) for @settings;
 	$node->restart;
+	$node->safe_psql('postgres', join '', map { creation("${prefix}_grown_$_", $_) } @shapes);
+	$node->safe_psql('postgres', 'CHECKPOINT');
 	$node->safe_psql(
 		'postgres',
 		join '',
@@ -41,8 +43,6 @@ for my $mode (@modes)
 			  . creation("${prefix}_built_$_", $_, filled => 1)
 			  . insertion("${prefix}_built_$_", $_, 500)
 			  . 'COMMIT;'
-			  . creation("${prefix}_grown_$_", $_)
-			  . 'CHECKPOINT;'
 		} @shapes);
 	$node->safe_psql('postgres', join '', map { churn(@$_, 1000) } @tables);
 

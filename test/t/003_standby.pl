@@ -31,13 +31,29 @@ $primary->safe_psql('postgres', join '', map { creation(@$_, filled => 1) } @tab
 $primary->wait_for_catchup($standby);
 is(contents($standby, @tables), sorted_contents($primary, @tables), 'a build is replayed');
 
+# Workers share the logging of a large index.
+$primary->safe_psql(
+	'postgres', q{
+	CREATE TABLE large WITH (parallel_workers = 2) AS
+		SELECT ARRAY[sin(i), cos(i), i / 2e3]::absvector(3) AS v FROM generate_series(1, 2100) i;
+	CREATE INDEX large_v ON large USING absgraph (v) WITH (m = 100, sketch_bits = 128);
+});
+$primary->wait_for_catchup($standby);
+cmp_ok($standby->safe_psql('postgres', "SELECT pg_relation_size('large_v') / 8192"),
+	'>', 2000, 'a large build is replayed');
+is(faults($standby, ['large']), '', 'no page of it is missing');
+
 # Each statement compares the index with a sort under one snapshot, wherever replay has got to.
 my $script = join '', map { my $first = $_; map { churn(@$_, $first) } @tables } 1000, 2000;
 my $writer = IPC::Run::start(
 	[ 'psql', '-XqAt', '-v', 'ON_ERROR_STOP=1', '-d', $primary->connstr('postgres'), '-f', script_file($script) ]);
 my $differences = '';
 
-$differences .= differences($standby, @tables) for 1 .. 8;
+while ($writer->pumpable)
+{
+	$differences .= differences($standby, @tables);
+	$writer->reap_nb;
+}
 ok($writer->finish, 'the primary inserts, deletes and vacuums');
 is($differences, '', 'queries during replay agree with a sort');
 

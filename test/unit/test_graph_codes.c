@@ -29,7 +29,7 @@ static void
 test_rotation(int n)
 {
 	float *factors = abs_alloc(&host, abs_rotation_factors(n), sizeof(float));
-	double stretch = 0;
+	bool keeps_lengths = true;
 	double peak = 0;
 
 	abs_rotation_init(factors, n, n);
@@ -41,15 +41,16 @@ test_rotation(int n)
 		double before = length(x, n);
 
 		abs_rotate(factors, x, n);
-		stretch = fmax(stretch, fabs(length(x, n) / before - 1));
+		keeps_lengths &= fabs(length(x, n) / before - 1) <= ABS_ROTATION_ERROR;
 
 		memset(x, 0, n * sizeof(float));
 		x[trial * (n - 1) / 63] = 1;
 		abs_rotate(factors, x, n);
+		keeps_lengths &= fabs(length(x, n) - 1) <= ABS_ROTATION_ERROR;
 		for (int i = 0; i < n; i++)
 			peak = fmax(peak, fabsf(x[i]));
 	}
-	ok(stretch <= ABS_ROTATION_ERROR, "a rotation of %d keeps lengths", n);
+	ok(keeps_lengths, "a rotation of %d keeps lengths", n);
 
 	/* In standard deviations.  At 16 coordinates, no rotation at all would give 4. */
 	ok(peak * sqrt(n) < fmin(6, 0.95 * sqrt(n)),

@@ -5,6 +5,8 @@
 #include "code/centre.h"
 #include "code/shortcode.h"
 
+#include <float.h>
+
 #include "fixture.h"
 #include "tap.h"
 
@@ -115,6 +117,10 @@ test_margins(AbsMetric metric, int dims, int bits)
 		draw(dims, scales[i % LENGTH(scales)], gaps[i % LENGTH(gaps)], i % 3 == 0);
 		beyond_seven += is_ruled_out(&trial, 7, true);
 
+		draw(dims, FLT_MAX, 0, false);
+		beyond_seven += is_ruled_out(&trial, 7, true);
+		draw(dims, 1, 3, false);
+
 		/* Seen from the centre only the length counts, and this one is rounded up the most. */
 		double stretch = (1 + 0x1p-8 - 4e-4) / sqrt(abs_kernel->dot(x, x, dims));
 
@@ -123,6 +129,18 @@ test_margins(AbsMetric metric, int dims, int bits)
 			x[j] = (float) (x[j] * stretch);
 			q[j] = (float) (1e-9 * uniform());
 		}
+		beyond_seven += is_ruled_out(&trial, 7, true);
+	}
+
+	/* The length that is rounded down the most, of a vector that lies at the centre. */
+	if (metric == ABS_METRIC_IP)
+	{
+		for (int j = 0; j < dims; j++)
+			x[j] = q[j] = 0;
+		x[0] = 256.9995F;
+		q[0] = 1;
+		make_codec(&trial.codec, metric, dims, bits, 64, x);
+		abs_query_init(&trial.query, &host, &trial.codec);
 		beyond_seven += is_ruled_out(&trial, 7, true);
 	}
 

@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import psycopg
 from geometry import OPERATORS
-from oracle import WITH_INDEX
+from oracle import WITH_INDEX, buffers
 
 from .case import set_local
-from .judge import Fault
 from .schema import PARTIAL, vector_of
 
 EXPLAIN = "EXPLAIN (ANALYZE, BUFFERS, TIMING OFF, COSTS OFF, FORMAT JSON) "
@@ -24,8 +23,7 @@ class Excess(NamedTuple):
 
 
 def touched(runner, case, indexed, statements):
-    plan = runner.execute(case, indexed, statements)[0][0][0][0]["Plan"]
-    return plan["Shared Hit Blocks"] + plan["Shared Read Blocks"]
+    return buffers(runner.execute(case, indexed, statements)[0][0][0][0]["Plan"])
 
 
 def search(runner, case, table):
@@ -56,13 +54,15 @@ def survey(runner, seeds):
     """Returns how many cases were measured, and a report on the shapes that go over."""
     measured, excesses = Counter(), defaultdict(list)
     for case in map(runner.case, seeds):
-        # EXPLAIN would not plan a cursor's query as a cursor. The other test reports errors.
+        # EXPLAIN would not plan a cursor's query as a cursor.
         if case.cursor:
             continue
         try:
             excess = measure(runner, case)
-        except (psycopg.Error, Fault):
-            continue
+        except psycopg.errors.DivisionByZero:
+            if case.may_raise:
+                continue
+            raise
         shape = ", ".join(sorted(case.shape))
         measured[shape] += 1
         if excess:
