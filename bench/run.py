@@ -1,8 +1,10 @@
 """`python -m bench run`: measures the chosen sections, saves each result, and writes the report."""
 
 import argparse
-import subprocess
 import time
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import psycopg
@@ -17,6 +19,7 @@ from bench.report import machine, page
 from bench.report import markdown as md
 from bench.report.store import Results, Store
 from bench.sections.registry import SECTIONS
+from bench.sections.section import Section
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,12 +29,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--skip", type=names, default=[], help="sections to leave out")
     add("--sets", type=arguments.words, help=arguments.SETS_HELP)
     add("--quick", action="store_true", help="small subsets and short timings")
-    add("--report", action="store_true", help="only rewrite the report from the saved results")
-    add("--build-rows", type=arguments.count, default=BUILD_ROWS, help="in `build`; 0 for all")
+    add("--report", action="store_true", help="only print and write the saved results")
     add("--qdrant", action="store_true", help="in `filters`, time Qdrant too")
     add("--pg-config", type=Path, help="a PostgreSQL that has abs and pgvector installed")
     add = parser.add_argument_group("trials, which leave the manual as it is").add_argument
     add("--k", type=arguments.neighbours, help="in `queries`, instead of 10,1,100")
+    add("--build-rows", type=arguments.count, default=BUILD_ROWS, help="in `build`; 0 for all")
     add("--cases", type=arguments.words, help="in `filters`, those whose names begin so")
     add("--with", type=arguments.assignments, dest="options", help="index options: m=24,alpha=1.1")
     add("--set", type=arguments.assignments, dest="settings", help="settings: abs.kernel=portable")
@@ -40,7 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(given: argparse.Namespace) -> int:
-    narrowed = given.k or given.cases or given.no_peers
+    narrowed = given.k or given.cases or given.no_peers or given.build_rows
     trial = narrowed or given.options or given.settings or given.keep_index
     store = Store("quick" if given.quick else "trial" if trial else "full")
     lab = Lab(
@@ -55,10 +58,13 @@ def main(given: argparse.Namespace) -> int:
         pg_config=given.pg_config,
     )
     failures = []
-    if not given.report:
-        for argument in given.sets or ():
-            catalog.load(argument)
-        for name in (name for name in given.only if name not in given.skip):
+    machine.commit()
+    for argument in given.sets or ():
+        catalog.load(argument)
+    for name in (name for name in given.only if name not in given.skip):
+        if given.report:
+            _print(SECTIONS[name], store.load(name))
+        else:
             failures += _run_section(lab, store, name, given.sets)
     if given.report or not trial:
         say(f"wrote {page.write(store)}")
@@ -67,34 +73,46 @@ def main(given: argparse.Namespace) -> int:
     return 1 if failures else 0
 
 
-def _run_section(lab: Lab, store: Store, name: str, sets: list[str] | None) -> list[str]:
-    """Prints the section's tables and returns its failures, which do not end a long run."""
-    section = SECTIONS[name]
-    started = time.monotonic()
-    results: Results = {}
-    failures = []
-    for argument in sets or section.sets:
-        say(f"{name} on {argument}")
-        cluster = lab.cluster(section.version)
-        try:
-            whole = catalog.load(argument)
-            data = lab.sized(whole)
-            result = section.measure(lab, data)
-        except (BenchError, psycopg.Error, subprocess.CalledProcessError) as error:
-            say(f"{error}\n(the server's log is {cluster.log})")
-            failures.append(f"{name} on {argument}: {str(error).splitlines()[0]}")
-            store.discard(name, argument)
-            continue
-        result["machine"] = machine.describe(cluster)
-        result["set"] = {
-            "rows": data.rows,
-            "dimensions": data.dimensions,
-            "metric": data.metric.value,
-        }
-        results[whole.name] = result
-        store.save(name, whole.name, result)
+def _print(section: Section, results: Results) -> None:
     if results:
         parts = f"## {section.title}", section.render(results), section.details(results)
         print(f"\n{md.blocks(*parts)}\n", flush=True)
+
+
+def _measure(lab: Lab, store: Store, name: str, argument: str) -> Results:
+    section = SECTIONS[name]
+    whole = catalog.load(argument)
+    data = lab.sized(whole)
+    if store.mode == "full" and whole.name not in section.sets:
+        store = Store("trial")
+    store.discard(name, whole.name)
+    result = section.measure(lab, data)
+    result["machine"] = machine.describe(lab.cluster(section.version))
+    result["set"] = {"rows": data.rows, "dimensions": data.dimensions, "metric": data.metric.value}
+    store.save(name, whole.name, result)
+    return {whole.name: result}
+
+
+def _run_section(lab: Lab, store: Store, name: str, sets: list[str] | None) -> list[str]:
+    """Prints the section's tables and returns its failures, which do not end a long run."""
+    started = time.monotonic()
+    results: Results = {}
+    failures: list[str] = []
+
+    @contextmanager
+    def noting(what: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            expected = isinstance(error, BenchError | psycopg.Error)
+            say(str(error) if expected else traceback.format_exc())
+            failures.append(f"{what}: {error!r}")
+
+    for argument in sets or SECTIONS[name].sets:
+        say(f"{name} on {argument}")
+        with noting(f"{name} on {argument}"):
+            results |= _measure(lab, store, name, argument)
+    with noting(name):
+        _print(SECTIONS[name], results)
     say(f"{name} took {time.monotonic() - started:.0f} s")
     return failures

@@ -17,6 +17,7 @@ from bench.errors import BenchError
 from bench.measure.curve import Curve, at_recall, best_at_recall, geometric_mean
 from bench.paper import pruning
 from bench.report import comparison, page
+from bench.report.machine import CHANGED
 from bench.report.store import Result, Store
 from bench.sections import filters
 from bench.sections.filters import kept, verdict
@@ -167,6 +168,7 @@ def test_the_manual_takes_only_a_whole_run_of_one_commit(
     tmp_path: Path, monkeypatch: pytest.MonkeyPatch
 ) -> None:
     monkeypatch.setattr(Store, "directory", tmp_path / "results")
+    monkeypatch.setattr(Store, "drafts", tmp_path / "drafts")
     monkeypatch.setattr(Store, "docs", tmp_path / "docs")
     monkeypatch.setattr(page, "SECTIONS", {"filters": replace(filters.SECTION, sets=("t", "u"))})
     store = Store("full")
@@ -179,8 +181,11 @@ def test_the_manual_takes_only_a_whole_run_of_one_commit(
         store.save("filters", name, result)
         return page.write(store)
 
-    assert written_after("t", "old").parent == store.directory
-    assert written_after("u", "new").parent == store.directory
+    assert written_after("t", "old").parent == store.drafts
+    assert written_after("u", "new").parent == store.drafts
+    written_after("u", "new" + CHANGED)
+    assert written_after("t", "new" + CHANGED).parent == store.drafts
+    written_after("u", "new")
     manual = written_after("t", "new")
     assert manual.parent == store.docs
     assert "joins, at the defaults |    **0.50×, a loss**" in manual.read_text()

@@ -8,7 +8,7 @@ set -euo pipefail
 umask 022
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
-cache=${ABS_CACHE:-$HOME/.cache/abs}
+cache=$(realpath -m "${ABS_CACHE:-$HOME/.cache/abs}")
 venv=$cache/venv
 pgbouncer=$cache/bin/pgbouncer
 

@@ -3,7 +3,7 @@
 import multiprocessing
 import time
 from contextlib import suppress
-from multiprocessing.connection import Connection
+from multiprocessing.connection import Connection, wait
 
 from bench.db.tables import Table
 from bench.errors import BenchError
@@ -17,8 +17,11 @@ FORK = multiprocessing.get_context("fork")
 
 
 def _serve(address: str, table: Table, k: int, orders: Connection) -> None:
+    """Ends with its parent, even one that is killed outright."""
+    parent = multiprocessing.parent_process()
+    assert parent is not None
     with Client(address, table, k) as client, suppress(KeyboardInterrupt):
-        while True:
+        while parent.sentinel not in wait([orders, parent.sentinel]):
             step, first, deadline = orders.recv()
             client.tune(step)
             orders.send(client.run(first, deadline - time.monotonic(), 1).latencies)
@@ -26,6 +29,8 @@ def _serve(address: str, table: Table, k: int, orders: Connection) -> None:
 
 class Crowd(Client):
     """Probes as one client, and is timed as many."""
+
+    backends = CLIENTS
 
     def __init__(self, address: str, table: Table, k: int) -> None:
         super().__init__(address, table, k)

@@ -1,6 +1,5 @@
 """hnswlib inside this process: what a graph search costs with no database around it."""
 
-import hnswlib
 import numpy as np
 
 from bench.data.arrays import Ids
@@ -19,6 +18,8 @@ class Hnswlib(Searcher):
     """Built with pgvector's default parameters, and kept in the cache."""
 
     def __init__(self, data: Dataset, k: int) -> None:
+        import hnswlib
+
         self.data, self.k = data, k
         self.ladder = beam_widths(k)
         self._queries = np.ascontiguousarray(data.queries)

@@ -21,6 +21,9 @@ class Searcher(ABC):
     data: Dataset
     ladder: Sequence[float]
 
+    # Each of its backends has to touch the buffers once before it is timed.
+    backends = 1
+
     @abstractmethod
     def tune(self, step: float) -> None:
         """Moves to one step of the ladder."""

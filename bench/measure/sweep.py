@@ -14,7 +14,7 @@ from bench.paths import CACHE
 from bench.progress import counted
 
 ROUNDS = 3
-_WARM_UP_SECONDS = 0.3
+_WARM_UP_SECONDS = 0.5
 _SETTLE_SECONDS = 0.02
 
 
@@ -82,7 +82,7 @@ def race(lanes: Iterable[Lane]) -> None:
     timed = [(lane, Timing()) for lane in lanes]
     for lane in {lane.searcher: lane for lane, _ in timed}.values():
         _tune(lane)
-        lane.searcher.run(0, min(_WARM_UP_SECONDS, lane.effort.seconds), 1)
+        lane.searcher.run(0, lane.searcher.backends * min(_WARM_UP_SECONDS, lane.effort.seconds), 1)
     for lane, total in counted(timed * ROUNDS, "timing"):
         _tune(lane)
         done = len(total.latencies)

@@ -24,14 +24,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--sets", type=arguments.words, default=_SETS, help=arguments.SETS_HELP)
     add("--graphs", type=arguments.among(GRAPHS), default=list(GRAPHS), help=", ".join(GRAPHS))
-    add("--rows", type=arguments.count, default=0, help="of each set; 0 for all")
+    add("--rows", type=arguments.count, default=0, help="of each set; leaves the manual as it is")
     add("--quick", action="store_true", help="small subsets; leaves the manual as it is")
     add("--report", action="store_true", help="only rewrite the page from the saved results")
     add("--pg-config", type=Path, help="a PostgreSQL that has abs and pgvector installed")
 
 
 def main(given: argparse.Namespace) -> int:
-    store = Store("quick" if given.quick else "full")
+    trial = given.rows or not set(given.sets) <= set(_SETS)
+    store = Store("quick" if given.quick else "trial" if trial else "full")
+    machine.commit()
     lab = Lab(quick=given.quick, pg_config=given.pg_config)
     for name in [] if given.report else given.sets:
         whole = catalog.load(name, MOST_QUERIES)
@@ -47,10 +49,14 @@ def main(given: argparse.Namespace) -> int:
             results.setdefault(name, {})[graph] = result
     if not results:
         raise BenchError("there are no saved results")
-    figures.draw_curves(results, store.docs / "img")
-    figures.draw_histogram(results, store.docs / "img")
+    directory = store.docs
+    if store.mode == "full" and any(len(results.get(name, ())) < len(GRAPHS) for name in _SETS):
+        say("the manual stays as it is until every graph has a result on every set")
+        directory = store.drafts
+    figures.draw_curves(results, directory / "img")
+    figures.draw_histogram(results, directory / "img")
     blocks = {name: render(results) for name, render in BLOCKS.items()}
-    path = store.docs / "paper.md"
+    path = directory / "paper.md"
     path.write_text(fill(path.read_text() if path.exists() else "# The paper\n", blocks))
     print(f"\n{blocks['savings']}\n")
     say(f"wrote {path}")

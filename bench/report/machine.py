@@ -5,11 +5,16 @@ import platform
 import re
 import subprocess
 from datetime import UTC, datetime
+from functools import cache
 from pathlib import Path
 
 from bench.db.cluster import MEMORY_MB, Cluster
 from bench.db.database import CORES
 from bench.paths import REPOSITORY
+
+CHANGED = " with changes"
+
+_EXTENSION = ("src/*.[ch]", "pgvector/*.[ch]", "abs--*.sql", "pgvector/abs*.sql")
 
 
 def _first(pattern: str, path: Path) -> str:
@@ -17,11 +22,17 @@ def _first(pattern: str, path: Path) -> str:
     return found[1] if found else ""
 
 
-def _commit() -> str:
+def _git(*arguments: str) -> str:
+    command = ["git", "-C", os.fspath(REPOSITORY), *arguments, "--", *_EXTENSION]
+    return subprocess.run(command, capture_output=True, text=True, check=False).stdout.strip()
+
+
+@cache
+def commit() -> str:
+    """The last that changed the extension, when first asked. Ask before building that."""
     if not (REPOSITORY / ".git").exists():
         return "unknown"
-    command = ["git", "-C", os.fspath(REPOSITORY), "rev-parse", "--short", "HEAD"]
-    return subprocess.run(command, capture_output=True, text=True, check=False).stdout.strip()
+    return _git("log", "-1", "--format=%h") + (CHANGED if _git("status", "--porcelain") else "")
 
 
 def describe(cluster: Cluster) -> dict[str, str]:
@@ -38,5 +49,5 @@ def describe(cluster: Cluster) -> dict[str, str]:
         "hardware": f"{processor}, {simd}, {CORES} cores, {MEMORY_MB / 1024:.0f} GB",
         "software": software,
         "date": datetime.now(UTC).date().isoformat(),
-        "commit": _commit(),
+        "commit": commit(),
     }

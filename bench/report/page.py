@@ -6,6 +6,8 @@ from pathlib import Path
 from bench.data.catalog import RECIPES
 from bench.db.cluster import SETTINGS
 from bench.measure.sweep import ROUNDS
+from bench.progress import say
+from bench.report import machine
 from bench.report import markdown as md
 from bench.report.comparison import Leads, summary
 from bench.report.store import Results, Store
@@ -13,8 +15,8 @@ from bench.sections.registry import SECTIONS
 
 _INTRODUCTION = """
 A *lead* is how many times faster or smaller `abs` is than pgvector's HNSW in the same server, and
-one below 1 is a loss. The lead on filters, thresholds, joins and rankings is over the better of
-pgvector and no vector index. `make bench` measures and writes this page; see the [method](#method).
+one below 1 is a loss. The lead on filters, thresholds and joins is over the best plan with pgvector
+or with no vector index. `make bench` measures and writes this page; see the [method](#method).
 """
 
 _METHOD = (
@@ -35,12 +37,24 @@ _METHOD = (
 )
 
 
+def _unfit(saved: dict[str, Results]) -> str:
+    """Why these results cannot replace the manual's page, if they cannot."""
+    missing = [name for name, s in SECTIONS.items() if set(s.sets) - set(saved.get(name, ()))]
+    commits = {r["machine"]["commit"] for results in saved.values() for r in results.values()}
+    if missing:
+        return f"results are missing in {', '.join(missing)}"
+    if len(commits) > 1 or any(commit.endswith(machine.CHANGED) for commit in commits):
+        return f"the results are from {', '.join(sorted(commits))}"
+    return ""
+
+
 def write(store: Store) -> Path:
     """Replaces the manual's page only if one commit has given every section on all its sets."""
     saved = {name: results for name in SECTIONS if (results := store.load(name))}
-    whole = all(set(s.sets) <= set(saved.get(name, ())) for name, s in SECTIONS.items())
-    commits = {r["machine"]["commit"] for results in saved.values() for r in results.values()}
-    directory = store.docs if whole and len(commits) == 1 else store.directory
+    directory = store.docs
+    if directory != store.drafts and (reason := _unfit(saved)):
+        say(f"the manual stays as it is: {reason}")
+        directory = store.drafts
     leads: Leads = {}
     parts = []
     for name, results in saved.items():
@@ -79,6 +93,6 @@ def _machines(saved: dict[str, Results]) -> str:
     dates: defaultdict[tuple[str, ...], set[str]] = defaultdict(set)
     for results in saved.values():
         for result in results.values():
-            machine = result["machine"]
-            dates[tuple(machine[column] for column in columns)].add(machine["date"])
+            facts = result["machine"]
+            dates[tuple(facts[column] for column in columns)].add(facts["date"])
     return md.table([*columns, "date"], ([*key, max(days)] for key, days in dates.items()))

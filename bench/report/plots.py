@@ -1,15 +1,17 @@
 """One look for every figure."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+# The tests of the tables run without Matplotlib.
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, RED, ORANGE, GREEN, PINK, GREY = (
@@ -28,6 +30,8 @@ _LEAST_MISS = 2e-3
 @contextmanager
 def panels(path: Path, count: int, columns: int, height: float = 3.3) -> Iterator[list[Axes]]:
     """Yields the axes of a grid, then saves it under one legend."""
+    from matplotlib.figure import Figure
+
     columns = min(count, columns)
     rows = math.ceil(count / columns)
     figure = Figure(figsize=(max(7, 4.2 * columns), height * rows + 0.5), layout="constrained")
@@ -63,6 +67,8 @@ def draw(panel: Axes, points: Iterable[tuple[float, float]], **style: Any) -> No
 
 def label_axes(panel: Axes, title: str, k: int, unit: str) -> None:
     """To be called after drawing."""
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
     low, high = panel.get_xlim()
     panel.set_xticks([stretched(tick) for tick in _RECALL_TICKS], map(str, _RECALL_TICKS))
     panel.set_xlim(max(low, stretched(_RECALL_TICKS[0])), high)

@@ -34,8 +34,14 @@ def _curves(results: Results, k: int) -> dict[str, Curves]:
     return {name: result["k"][str(k)] for name, result in results.items()}
 
 
+def _sizes(results: Results) -> dict[str, float | None]:
+    sizes = {name: result["sizes"] for name, result in results.items()}
+    return {name: ratio(s.get("pgvector_halfvec"), s[OURS]) for name, s in sizes.items()}
+
+
 def headline(results: Results) -> Leads:
-    return leads(_curves(results, _KS[0]), f"top {_KS[0]}, against `halfvec`")
+    speeds = leads(_curves(results, _KS[0]), f"top {_KS[0]}, against `halfvec`")
+    return speeds | {"index size, against `halfvec`": _sizes(results)}
 
 
 def render(results: Results) -> str:
@@ -44,10 +50,7 @@ def render(results: Results) -> str:
         figures |= leads(_curves(results, k), f"top {k}")
     for k in _KS:
         figures |= leads(_curves(results, k), f"top {k}, both `halfvec`", ours=_OURS_HALVED)
-    figures["index size"] = {
-        name: ratio(result["sizes"].get("pgvector_halfvec"), result["sizes"][OURS])
-        for name, result in results.items()
-    }
+    figures["index size"] = _sizes(results)
     return md.blocks(
         md.prose(
             """pgvector has a `halfvec` column. `abs` keeps its `vector` column, unless the row says

@@ -107,6 +107,7 @@ def render(results: Results) -> str:
     return md.blocks(
         "![Throughput against recall](img/throughput.png)",
         by_set(_speeds(results, _ks(results)) | tails | _sizes(results)),
+        at_equal_recall(_curves(results, _HEADLINE_K)),
         md.columns("`abs`, with nothing tuned", untuned),
     )
 

@@ -18,8 +18,7 @@ def measure(lab: Lab, data: Dataset) -> Result:
     data = data.head(lab.rows(_ROWS))
     with lab.server(version=_VERSION) as db:
         tables = [lab.our_table(db, data)]
-        available = "SELECT 1 FROM pg_available_extensions WHERE name = 'vectorscale'"
-        if lab.with_peers and db.session.value(available):
+        if lab.with_peers:
             db.session.run("CREATE EXTENSION IF NOT EXISTS vectorscale")
             tables.append(db.keep_index(Table(data, PGVECTORSCALE, schema="public")))
         for table in tables:

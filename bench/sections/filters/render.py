@@ -29,7 +29,9 @@ _METHOD = (
     except under a threshold,
     {", ".join(f"`{name} = {value}`" for name, value in ITERATIVE.items())}. The planner often
     passes pgvector's index over, so *forced* also tries it with `enable_sort = off`, where at least
-    {LEAST_FORCED_SHARE:.0%} of the rows pass.""",
+    {LEAST_FORCED_SHARE:.0%} of the rows pass. pgvector's index serves few spellings of a ranking,
+    so that lead is mostly over a sort, and *÷ plain* says more: it is the most that one costs, in
+    unfiltered searches.""",
 )
 
 _QDRANT = """Qdrant Edge is a reference, and no part of the lead: it runs in the client's process,
@@ -46,9 +48,10 @@ _KINDS = (Kind.FILTER, Kind.THRESHOLD, Kind.JOIN, Kind.RANKING)
 def headline(results: Results) -> Leads:
     return {
         f"{kind.value}s, at the defaults": {
-            name: _mean_lead(_of_kinds(result, kind)) for name, result in results.items()
+            name: _mean_lead(_of_kinds(result, kind), FORCED) for name, result in results.items()
         }
         for kind in _KINDS
+        if kind is not Kind.RANKING
     }
 
 
@@ -75,12 +78,17 @@ def _mean_lead(cases: Results, *others: str) -> float | None:
     return geometric_mean([lead(case, *others) for case in cases.values()])
 
 
+def _dearest(cases: Results, result: Result) -> str:
+    most = max(case["systems"][OURS]["ms"] for case in cases.values())
+    return md.times(most / result["cases"][PLAIN]["systems"][OURS]["ms"])
+
+
 def _summary(results: Results) -> str:
     rows = []
     for name, result in results.items():
         for kind in _KINDS:
             if cases := _of_kinds(result, kind):
-                worst = min(cases, key=lambda case: lead(cases[case]) or 0)
+                worst = min(cases, key=lambda case: lead(cases[case], FORCED) or 0)
                 rows.append(
                     [
                         f"{name}, {kind.value}s"
@@ -89,8 +97,9 @@ def _summary(results: Results) -> str:
                         _ms(geometric_mean([milliseconds(case, OURS) for case in cases.values()])),
                         md.lead(_mean_lead(cases)),
                         md.lead(_mean_lead(cases, FORCED)),
-                        f"{md.lead(lead(cases[worst]))}, {worst}",
+                        f"{md.lead(lead(cases[worst], FORCED))}, {worst}",
                         md.recall(min(case["systems"][OURS]["recall"] for case in cases.values())),
+                        _dearest(cases, result) if kind is Kind.RANKING else "",
                     ]
                 )
     headers = [
@@ -101,6 +110,7 @@ def _summary(results: Results) -> str:
         "with forced",
         "least lead",
         "least recall",
+        "÷ plain",
     ]
     return md.table(headers, rows)
 

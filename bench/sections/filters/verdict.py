@@ -4,6 +4,7 @@ from bench.db.systems import OURS, PGVECTOR
 from bench.measure.curve import ratio
 from bench.report.store import Result
 from bench.sections.filters.contender import UNINDEXED
+from bench.sections.filters.tuning import TARGET
 
 
 def milliseconds(case: Result, system: str) -> float | None:
@@ -18,6 +19,9 @@ def better_plan(case: Result, *others: str) -> float | None:
 
 
 def lead(case: Result, *others: str) -> float | None:
+    """Zero if `abs` lacks the recall that is asked of its peers."""
+    if case["systems"][OURS]["recall"] < TARGET:
+        return 0
     return ratio(better_plan(case, *others), milliseconds(case, OURS))
 
 
