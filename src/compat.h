@@ -76,7 +76,7 @@
 #define abs_class_members(class, relid) ((class)->ec_members)
 #define abs_pathkey_ascends(key) ((key)->pk_strategy == BTLessStrategyNumber)
 #define abs_path_is_disabled(path) ((path)->total_cost >= disable_cost)
-#define abs_path_disabled_nodes(path) floor((path)->total_cost / disable_cost)
+#define abs_path_disabled_nodes(path) floor((path)->startup_cost / disable_cost)
 #endif
 
 /* Reads a bitmap's pages in order.  "count" is negative for one whose offsets are not known. */

@@ -8,7 +8,7 @@
  */
 #include "graph/route.h"
 
-/* The k best keys of a search that is lost lie within this factor.  One key cannot clear it. */
+/* The k best keys of a search that is lost lie within this factor.  At k = 1 they always do. */
 #define LOST_SPREAD 1.05
 
 AbsNodeId

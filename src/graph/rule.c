@@ -105,3 +105,10 @@ abs_rule_bound(AbsRule *rule, bool sketched, double nodes)
 	rule->budget =
 		BUDGET_FACTOR * (rule->patience + (double) k * (sketched ? 1 : ABS_UNSKETCHED_FACTOR));
 }
+
+void
+abs_rule_prolong(AbsRule *rule, double factor)
+{
+	rule->budget += BUDGET_FACTOR * rule->patience * (factor - 1);
+	rule->patience *= factor;
+}

@@ -57,6 +57,9 @@ extern double abs_rule_patience(size_t k, double gamma, bool sketched, double no
 /* Gives a rule that uses gamma the automatic bound. */
 extern void abs_rule_bound(AbsRule *rule, bool sketched, double nodes);
 
+/* Multiplies that bound's patience, and gives it the budget to match. */
+extern void abs_rule_prolong(AbsRule *rule, double factor);
+
 static inline bool
 abs_rule_is_spent(const AbsRuleState *state)
 {

@@ -415,7 +415,8 @@ abs_search_run(AbsSearch *search)
 
 		if (abs_rule_stops(&search->rule, next.key, next.id))
 			break;
-		if (abs_rule_is_spent(&search->rule) || (sketched && abs_rule_gives_up(&search->rule)))
+		if (abs_rule_is_spent(&search->rule) ||
+			(sketched && abs_rule_gives_up(&search->rule) && next.key != ENTRY_POINT))
 			return ABS_STOP_MAX_WIDTH;
 		if (search->rule.first.key <= search->goal)
 			return ABS_STOP_GOAL;

@@ -123,24 +123,36 @@ has_sound_estimate(PlannerInfo *root, const Path *bitmap)
 		Int16GetDatum(scan->indexinfo->indexkeys[0]), BoolGetDatum(false));
 }
 
+/* contain_volatile_functions() does not look into subplans. */
+static bool
+has_volatile_subplan(Node *node, void *root)
+{
+	if (node == NULL)
+		return false;
+	if (IsA(node, Query))
+		return query_tree_walker((Query *) node, has_volatile_subplan, root, 0);
+	if (IsA(node, SubPlan))
+	{
+		const PlannerInfo *subroot =
+			list_nth(((PlannerInfo *) root)->glob->subroots, ((SubPlan *) node)->plan_id - 1);
+
+		if (contain_volatile_functions((Node *) subroot->parse) ||
+			has_volatile_subplan((Node *) subroot->parse, root) ||
+			has_volatile_subplan((Node *) subroot->init_plans, root))
+			return true;
+	}
+	return expression_tree_walker(node, has_volatile_subplan, root);
+}
+
 bool
 abs_can_test_twice(PlannerInfo *root, Node *conditions, bool has_subplans)
 {
-	ListCell *cell;
-
 	if (contain_volatile_functions(conditions))
 		return false;
 	if (!has_subplans)
 		return true;
-
-	/* That does not look into subplans, so all that the statement has so far are suspect. */
-	foreach (cell, root->glob->subroots)
-	{
-		const PlannerInfo *subroot = lfirst(cell);
-
-		if (subroot != NULL && contain_volatile_functions((Node *) subroot->parse))
-			return false;
-	}
+	if (has_volatile_subplan(conditions, root))
+		return false;
 
 	/*
 	 * The two would share each subplan.  When an outer value changes, the first to rebuild

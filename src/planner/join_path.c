@@ -46,7 +46,7 @@ appetite_of(const Path *path, bool has_plain)
 
 	foreach (cell, ((const MergeAppendPath *) end)->subpaths)
 	{
-		const AbsAppetite *appetite = abs_path_under_join(outer_end(lfirst(cell)));
+		const AbsAppetite *appetite = abs_path_under_join(lfirst(cell));
 
 		if (appetite != NULL)
 			return has_plain ? appetite : NULL;
@@ -190,9 +190,6 @@ add_join_node(PlannerInfo *root, RelOptInfo *rel)
 	shrink_caches(ordered);
 	rel->pathlist = list_make1(make_join_path(root, ordered, plain, appetite));
 	set_cheapest(rel);
-
-	/* The paths of a partitionwise join would be made again, without the node. */
-	rel->nparts = 0;
 }
 
 static RelOptInfo *

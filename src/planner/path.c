@@ -273,6 +273,17 @@ may_want_many(const AbsAppetite *appetite)
 	return appetite->rows > ABS_ALWAYS_WALKED;
 }
 
+/*
+ * A join node would be dropped from above a partitionwise join.  Nor can one be below it:
+ * planning such a join changes paths which the node's other children may share.
+ */
+static void
+forgo_partitionwise_joins(PlannerInfo *root)
+{
+	for (int i = -1; (i = bms_next_member(root->all_baserels, i)) >= 0;)
+		root->simple_rel_array[i]->consider_partitionwise_join = false;
+}
+
 /* Returns NULL if the index is of no use. */
 static Path *
 make_topk_path(PlannerInfo *root, const AbsPlannedIndex *index, const AbsFormula *order)
@@ -297,6 +308,8 @@ make_topk_path(PlannerInfo *root, const AbsPlannedIndex *index, const AbsFormula
 	/* A join node has a plain plan of its own, unless it merges partitions. */
 	if (path->flags & ABS_TOPK_UNDER_JOIN && rel->reloptkind == RELOPT_BASEREL)
 		filter.plain = NULL;
+	if (path->flags & ABS_TOPK_UNDER_JOIN)
+		forgo_partitionwise_joins(root);
 
 	Path *scan = make_index_path(root, info, order->ordering);
 	double estimates[] = {

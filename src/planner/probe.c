@@ -11,8 +11,8 @@
 
 #include "access/transam.h"
 #include "catalog/pg_proc.h"
-#include "optimizer/clauses.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
 #include "optimizer/cost.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/tlist.h"

@@ -182,14 +182,10 @@ rule_for(const Walk *walk, size_t k)
 	AbsRule rule = abs_settings_rule(&quest->request->settings, k, walk->index);
 	double wanted = (double) Max(quest->wanted, least_k(walk));
 
+	/* What one batch misses, the next finds too late.  So it grows as the batches go on. */
+	abs_rule_prolong(&rule, (double) quest->wanted / (double) quest->request->rows);
 	if (abs_is_automatic(quest) && (double) k > wanted)
 		rule.patience *= pow(wanted / (double) k, FILTER_TAPER);
-
-	/* What one batch misses, the next finds too late.  So it grows as the batches go on. */
-	double growth = (double) quest->wanted / (double) quest->request->rows;
-
-	rule.patience *= growth;
-	rule.budget *= growth;
 	return rule;
 }
 

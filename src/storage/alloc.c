@@ -19,6 +19,9 @@
 #define HAS_ROOM (BLCKSZ / 2)
 #define MAX_EXTENSION 1024
 
+/* After a failover the map may name every group wrongly.  One insert corrects only so many. */
+#define MOST_TRIES 256
+
 /* Zeroed pages are valid, so this needs no WAL.  The caller holds the extension lock. */
 static void
 extend_to(AbsIndex *index, uint64 blocks)
@@ -105,7 +108,7 @@ reserve_anywhere(AbsIndex *index, const AbsSlot *image)
 	for (;;)
 	{
 		/* Only vacuum logs the map, so it may name any block. */
-		while (block != InvalidBlockNumber)
+		for (int tries = 0; block != InvalidBlockNumber && tries < MOST_TRIES; tries++)
 		{
 			CHECK_FOR_INTERRUPTS();
 			if (block >= layout->first_block && (block - layout->first_block) % layout->span == 0 &&

@@ -40,15 +40,16 @@ vector_at(const Nursery *nursery, int place)
 	return nursery->vectors + (size_t) place * nursery->index->meta.dims;
 }
 
-/* By the ring, since the index may be large with NULLs.  The writers' lock keeps its entry alive.
- */
+/* By the ring, as the index may be large with NULLs.  The writers' lock keeps the entry alive. */
 static void
 find_nodes(Nursery *nursery)
 {
 	AbsIndex *index = nursery->index;
 	AbsNodeId id = index->meta.entry;
 
-	while (id != ABS_NO_NODE)
+	if (id == ABS_NO_NODE)
+		return;
+	do
 	{
 		AbsSlot header = abs_slot_header(index, id);
 
@@ -56,10 +57,11 @@ find_nodes(Nursery *nursery)
 			nursery->nodes[header.link] != ABS_NO_NODE)
 			abs_corrupted(index, "Node %u has no place in the nursery.", id);
 		nursery->nodes[header.link] = id;
-		id = abs_ring_next_live(index, id);
-		if (id == index->meta.entry)
-			break;
-	}
+
+		AbsNodeId next = abs_ring_next_live(index, id);
+
+		id = next != ABS_NO_NODE ? next : id;
+	} while (id != index->meta.entry);
 }
 
 static void

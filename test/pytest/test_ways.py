@@ -222,6 +222,11 @@ def test_join(table, where):
     assert_cheap(table, query)
 
 
+def test_a_volatile_query_vector_leaves_a_join_its_plain_plan(table):
+    vector = f"(SELECT {Q}::absvector WHERE random() < 2)"
+    assert_cheap(table, nearest(JOINS["none pass"], vector))
+
+
 def test_a_join_does_not_start_a_sequential_scan_that_it_cannot_afford(table):
     """The rows that pass are the table's last, so that scan would be nearly over at its first."""
     where = "docs.id >= 16000 AND docs.file + 0 >= 1600"
