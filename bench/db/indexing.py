@@ -8,6 +8,7 @@ from psycopg.errors import Diagnostic
 from tqdm import tqdm
 
 from bench.db import memory
+from bench.db.cluster import MEMORY_MB
 from bench.db.session import Session
 from bench.db.systems import PGVECTOR
 from bench.db.tables import Table
@@ -38,7 +39,7 @@ def _ample(table: Table) -> int:
     """pgvector allocates the whole budget to a parallel build, so excess would cost it time."""
     if table.system.family == PGVECTOR.family:
         return table.data.base.nbytes + table.data.rows * _PGVECTOR_ROW_BYTES + (64 << 20)
-    return max(4 << 30, 4 * table.data.base.nbytes)
+    return max((MEMORY_MB << 20) // 3, 4 * table.data.base.nbytes)
 
 
 def build_index(address: str, table: Table, processes: int, budget: int = 0) -> Build:
