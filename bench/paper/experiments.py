@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 
+from bench.data.arrays import normalized
 from bench.data.dataset import MOST_QUERIES, Dataset
+from bench.data.metric import Metric
 from bench.db.database import Database
 from bench.db.tables import Table
 from bench.lab import Lab
 from bench.measure.client import Client
 from bench.measure.curve import Curve, bracket
-from bench.measure.sweep import Effort, Lane, race
 from bench.paper import pruning
 from bench.paper.rules import GRAPHS, rules
 from bench.progress import say
@@ -88,16 +89,11 @@ def _work(db: Database, table: Table, rule: str, curve: Curve) -> Result:
 
 def _guarantee(db: Database, table: Table) -> Result:
     say("  the cost of the guarantee")
-    searches: dict[str, dict[str, object]] = {
-        f"γ = {gamma}": {"abs.gamma": gamma} for gamma in _GUARANTEE_GAMMAS
-    }
-    searches["`exact`"] = {"abs.search": "exact"}
     points = {}
-    for label, settings in searches.items():
-        tuned = replace(table, system=table.system.searching_with(settings))
+    for gamma in _GUARANTEE_GAMMAS:
+        tuned = replace(table, system=table.system.searching_with({"abs.gamma": gamma}))
         with Client(db.address, tuned, 10) as client:
-            points[label] = client.probe(_GUARANTEE_QUERIES)
-            race([Lane(client, points[label], Effort(0.1, _GUARANTEE_QUERIES))])
+            points[f"γ = {gamma}"] = client.probe(_GUARANTEE_QUERIES)
     return points
 
 
@@ -105,4 +101,5 @@ def _baseline(db: Database, data: Dataset) -> Result:
     say("the paper's own navigable graph")
     table = Table(data, GRAPHS["navigable"], label="baseline")
     table.load(db.session)
-    return {"rows": data.rows, "paper": pruning.construct(data.base), "abs": _build(db, table)}
+    points = normalized(data.base) if data.metric is Metric.COSINE else data.base
+    return {"rows": data.rows, "paper": pruning.construct(points), "abs": _build(db, table)}

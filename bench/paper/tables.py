@@ -122,28 +122,12 @@ def _histogram(results: Results) -> str:
 
 
 def _guarantee(results: Results) -> str:
-    return md.table(
-        [
-            "set",
-            "search on `navigable`",
-            "recall@10",
-            "distances",
-            "share of the rows",
-            "time ÷ exact",
-        ],
-        (
-            [
-                name,
-                label,
-                md.recall(point["recall"]),
-                md.number(point["distances"]),
-                f"{point['distances'] / result['rows']:.1%}",
-                md.times(result["guarantee"]["`exact`"]["qps"] / point["qps"]),
-            ]
-            for name, result in navigable(results).items()
-            for label, point in result["guarantee"].items()
-        ),
-    )
+    rows: dict[str, dict[str, str]] = {}
+    for name, result in navigable(results).items():
+        for label, point in result["guarantee"].items():
+            share = point["distances"] / result["rows"]
+            rows.setdefault(label, {})[name] = f"{share:.1%} at {md.recall(point['recall'])}"
+    return md.columns("rows scored, at recall@10", rows)
 
 
 def _baseline(results: Results) -> str:
