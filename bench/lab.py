@@ -23,7 +23,6 @@ QUICK_QUERIES = 200
 # pgvector's HNSW takes no longer vectors.
 _PGVECTOR_DIMENSIONS = 2000
 
-# Of PostgreSQL 18's wheel, which holds pgvector.
 DEFAULT_VERSION = "18"
 
 

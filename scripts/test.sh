@@ -24,8 +24,7 @@ unset "${!PG@}"
 # That suite installs the little that it needs.
 [[ ${SUITES:-} == frameworks ]] || "$root/scripts/deps.sh" test
 
-# Debian's test drivers serve every version: the wheels have no Perl modules, and the pg_regress in
-# the one for 17 crashes as it starts.
+# Debian's test drivers serve every version, since conda-forge's servers have no Perl modules.
 drivers=/usr/lib/postgresql/$(packaged_version)/lib/pgxs/src/test
 pg_regress=$drivers/regress/pg_regress
 

@@ -91,9 +91,7 @@ def opened(
         if "abs" in extensions and installed != scripts:
             session.run("DROP EXTENSION IF EXISTS abs CASCADE; CREATE EXTENSION abs")
             session.run(f"COMMENT ON EXTENSION abs IS '{scripts}'")
-        if session.value("SELECT 1 FROM pg_available_extensions WHERE name = 'pg_prewarm'"):
-            extensions.append("pg_prewarm")
-        for name in extensions:
+        for name in [*extensions, "pg_prewarm"]:
             session.run(f"CREATE EXTENSION IF NOT EXISTS {name}")
         library = _digest(Path(cluster.config("pkglibdir")).glob("abs*.so"))
         yield Database(session, library, keep_stale_indexes)

@@ -63,8 +63,7 @@ class Session:
 
     def prewarm(self, table: str) -> None:
         """Reads the table, its TOAST table and their indexes into shared buffers."""
-        if self.value("SELECT to_regproc('pg_prewarm')"):
-            self.run(f"SELECT pg_prewarm(oid) FROM ({_PARTS}) parts", table)
+        self.run(f"SELECT pg_prewarm(oid) FROM ({_PARTS}) parts", table)
 
     def files(self, table: str) -> list[str]:
         """The same relations' first files, relative to the cluster."""

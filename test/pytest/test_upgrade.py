@@ -108,12 +108,19 @@ def test_version_1_index_on_pgvector(needs_pgvector, own_server, name, order):
     upgrade(own_server, script, stored.DIRECTORY / f"{name}.npz", "vector", order)
 
 
+def in_order(names: re.Match) -> str:
+    return ",".join(sorted(names[0].split(",")))
+
+
 def objects(server: Server, database: str) -> list[str]:
     """Only in this mode does pg_dump spell out an extension's members. It adds their OIDs."""
     dump = server.run("pg_dump", "--binary-upgrade", "--schema-only", server.address(database))
     incidental = re.compile(r"--|\\(un)?restrict |SELECT pg_catalog\.binary_upgrade_set_next")
     lines = [line for line in dump.splitlines() if line and not incidental.match(line)]
-    return sorted("\n".join(lines).split(";\n"))
+
+    # Some versions list the extensions that one requires in the order of their catalog rows.
+    text = re.sub(r"(?<=ARRAY\[).*(?=\]::pg_catalog\.text)", in_order, "\n".join(lines))
+    return sorted(text.split(";\n"))
 
 
 def assert_update_gives_fresh_objects(server: Server, before: str, extensions: list[str]) -> None:
