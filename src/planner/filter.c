@@ -125,23 +125,33 @@ has_sound_estimate(PlannerInfo *root, const Path *bitmap)
 
 /* contain_volatile_functions() does not look into subplans. */
 static bool
-has_volatile_subplan(Node *node, void *root)
+has_volatile_subplan(Node *node, void *glob)
 {
 	if (node == NULL)
 		return false;
 	if (IsA(node, Query))
-		return query_tree_walker((Query *) node, has_volatile_subplan, root, 0);
-	if (IsA(node, SubPlan))
+		return query_tree_walker((Query *) node, has_volatile_subplan, glob, 0);
+	if (IsA(node, PlannerInfo))
 	{
-		const PlannerInfo *subroot =
-			list_nth(((PlannerInfo *) root)->glob->subroots, ((SubPlan *) node)->plan_id - 1);
+		const PlannerInfo *subroot = (PlannerInfo *) node;
 
-		if (contain_volatile_functions((Node *) subroot->parse) ||
-			has_volatile_subplan((Node *) subroot->parse, root) ||
-			has_volatile_subplan((Node *) subroot->init_plans, root))
-			return true;
+		/* The arms of a set operation are planned in place, and take their init plans along. */
+		for (int i = 1; i < subroot->simple_rel_array_size; i++)
+		{
+			const RelOptInfo *rel = subroot->simple_rel_array[i];
+
+			if (rel != NULL && has_volatile_subplan((Node *) rel->subroot, glob))
+				return true;
+		}
+		return contain_volatile_functions((Node *) subroot->parse) ||
+			   has_volatile_subplan((Node *) subroot->parse, glob) ||
+			   has_volatile_subplan((Node *) subroot->init_plans, glob);
 	}
-	return expression_tree_walker(node, has_volatile_subplan, root);
+	if (IsA(node, SubPlan) &&
+		has_volatile_subplan(
+			list_nth(((PlannerGlobal *) glob)->subroots, ((SubPlan *) node)->plan_id - 1), glob))
+		return true;
+	return expression_tree_walker(node, has_volatile_subplan, glob);
 }
 
 bool
@@ -151,7 +161,7 @@ abs_can_test_twice(PlannerInfo *root, Node *conditions, bool has_subplans)
 		return false;
 	if (!has_subplans)
 		return true;
-	if (has_volatile_subplan(conditions, root))
+	if (has_volatile_subplan(conditions, root->glob))
 		return false;
 
 	/*
@@ -166,27 +176,23 @@ abs_can_test_twice(PlannerInfo *root, Node *conditions, bool has_subplans)
 	return true;
 }
 
-static bool
-keys_have_subplans(const Path *bitmap)
+/* The conditions that a bitmap's index scans evaluate. */
+static List *
+bitmap_keys(const Path *bitmap)
 {
+	List *keys = NIL;
 	ListCell *cell;
 
 	if (IsA(bitmap, IndexPath))
 	{
 		foreach (cell, ((const IndexPath *) bitmap)->indexclauses)
-		{
-			if (contain_subplans((Node *) lfirst_node(IndexClause, cell)->rinfo->clause))
-				return true;
-		}
-		return false;
+			keys = lappend(keys, lfirst_node(IndexClause, cell)->rinfo->clause);
+		return keys;
 	}
 	foreach (cell, IsA(bitmap, BitmapAndPath) ? ((const BitmapAndPath *) bitmap)->bitmapquals
 											  : ((const BitmapOrPath *) bitmap)->bitmapquals)
-	{
-		if (keys_have_subplans(lfirst(cell)))
-			return true;
-	}
-	return false;
+		keys = list_concat(keys, bitmap_keys(lfirst(cell)));
+	return keys;
 }
 
 AbsFilterPaths
@@ -195,10 +201,11 @@ abs_find_filter_paths(PlannerInfo *root, RelOptInfo *rel)
 	AbsFilterPaths paths = {0};
 	Path *bitmap = enable_bitmapscan ? find_bitmap(root, rel) : NULL;
 	Node *conditions = (Node *) extract_actual_clauses(rel->baserestrictinfo, false);
+	Node *keys = bitmap != NULL ? (Node *) bitmap_keys(bitmap) : NULL;
 
 	if (enable_sort && abs_can_test_twice(root, conditions, contain_subplans(conditions)))
 		paths.plain = copy_plain_path(rel);
-	if (bitmap != NULL && abs_can_test_twice(root, NULL, keys_have_subplans(bitmap)))
+	if (bitmap != NULL && abs_can_test_twice(root, keys, contain_subplans(keys)))
 	{
 		Selectivity share;
 		Cost cost;

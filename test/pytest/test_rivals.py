@@ -73,15 +73,37 @@ def test_a_hashed_subplan_in_an_index_key(tables):
                 CASE WHEN one IN (SELECT 1 FROM tenths WHERE tenth = k) THEN 0 ELSE 1 END
             ORDER BY {D} LIMIT 5)
         FROM (SELECT 1 AS one, unnest('{{0, 99, 0, 99}}'::int[]) AS k) outer_rows"""
+    expected = without_index(tables, query)
     with settings(tables, {"abs.gamma": 2, "enable_sort": "off"}):
         tables.execute("CREATE INDEX ON t ((id % 500)); ANALYZE t")
         assert "AbsTopK" in plan(tables, query) and "hashed" in plan(tables, query)
-        assert tables.execute(query).fetchall() == without_index(tables, query)
+        assert tables.execute(query).fetchall() == expected
+
+
+def test_a_volatile_subplan_in_an_index_key(tables):
+    query = f"""SELECT id % 500 FROM t
+        WHERE id % 500 =
+            CASE WHEN 1 IN (SELECT nextval('s') FROM generate_series(1, 1)) THEN 1 ELSE 2 END
+        ORDER BY {D} LIMIT 10"""
+    with settings(tables, {"enable_sort": "off"}):
+        tables.execute("CREATE SEQUENCE s; CREATE INDEX ON t ((id % 500)); ANALYZE t")
+        assert "AbsTopK" in plan(tables, query)
+        assert tables.execute(query).fetchall() == [(1,)] * 10
 
 
 @pytest.mark.parametrize("source", ["t", "t JOIN tenths ON tenth = id % 10"])
-def test_a_volatile_function_in_a_sublink_sees_a_row_once(tables, source):
-    query = f"SELECT id FROM {source} WHERE (SELECT claim(id)) ORDER BY {D} LIMIT 10"
+@pytest.mark.parametrize(
+    "sublink",
+    [
+        "SELECT claim(id)",
+        "SELECT (SELECT claim(id))",
+        "SELECT (SELECT claim(id)) INTERSECT SELECT true",
+        "SELECT c FROM (SELECT (SELECT claim(id)) c OFFSET 0) s",
+        "WITH w AS (SELECT (SELECT claim(id)) c) SELECT c FROM w",
+    ],
+)
+def test_a_volatile_function_in_a_sublink_sees_a_row_once(tables, source, sublink):
+    query = f"SELECT id FROM {source} WHERE ({sublink}) ORDER BY {D} LIMIT 10"
     with settings(tables, {}):
         tables.execute("""
             CREATE TABLE claimed (id int PRIMARY KEY);
