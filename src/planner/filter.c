@@ -130,12 +130,13 @@ has_volatile_subplan(Node *node, void *glob)
 	if (node == NULL)
 		return false;
 	if (IsA(node, Query))
-		return query_tree_walker((Query *) node, has_volatile_subplan, glob, 0);
+		return query_tree_walker((Query *) node, has_volatile_subplan, glob,
+								 QTW_IGNORE_RT_SUBQUERIES);
 	if (IsA(node, PlannerInfo))
 	{
 		const PlannerInfo *subroot = (PlannerInfo *) node;
 
-		/* The arms of a set operation are planned in place, and take their init plans along. */
+		/* A subquery in the range table keeps its init plans in a PlannerInfo of its own. */
 		for (int i = 1; i < subroot->simple_rel_array_size; i++)
 		{
 			const RelOptInfo *rel = subroot->simple_rel_array[i];

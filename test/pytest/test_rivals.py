@@ -115,6 +115,26 @@ def test_a_volatile_function_in_a_sublink_sees_a_row_once(tables, source, sublin
         assert len(tables.execute(query).fetchall()) == 7
 
 
+def test_a_volatile_subplan_in_the_query_vector_of_a_join(tables):
+    vector = f"""CASE WHEN 1 IN (SELECT nextval('s') FROM generate_series(1, 1))
+        THEN {Q}::absvector ELSE '[1,1,1,1]' END"""
+    query = "SELECT id, e <-> {} FROM t JOIN tenths ON tenth = id % 10 ORDER BY 2 LIMIT 3"
+    with settings(tables, {}):
+        tables.execute("CREATE SEQUENCE s")
+        found = tables.execute(query.format(vector)).fetchall()
+        assert found == without_index(tables, query.format(Q))
+
+
+def test_deeply_nested_set_operations_can_be_planned(tables):
+    """To look at each twice would take 2^40 steps."""
+    sublink = "true"
+    for depth in range(40, 0, -1):
+        outer = f"a{depth - 1}.tenth" if depth > 1 else "t.id"
+        sublink = f"""(SELECT {sublink} FROM tenths a{depth} WHERE a{depth}.tenth = {outer}
+            INTERSECT SELECT true)"""
+    assert "AbsTopK" in plan(tables, f"SELECT id FROM t WHERE {sublink} ORDER BY {D} LIMIT 10")
+
+
 def test_a_limit_from_outside_is_not_sent_to_workers(tables):
     query = f"""SELECT k, (SELECT count(*) FROM (SELECT FROM parts ORDER BY {D} LIMIT k) s)
         FROM generate_series(50, 51) k"""
