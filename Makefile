@@ -6,7 +6,7 @@
 #   OPTIMIZE=-O0 compile quickly, for a debugger or a check of the build alone
 #
 # The targets in TOOLS install what they need and use a private copy of PostgreSQL. PG=15..18 picks
-# its version, and ARGS is passed to the program that the target runs.
+# its version, and ARGS is passed to the program that the target runs. 16 to 18 need micromamba.
 
 TOOLS = test test-asan test-frameworks fuzz lint format demo bench paper soak dist deb
 

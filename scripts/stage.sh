@@ -94,7 +94,8 @@ as_server_user test -x "$stage" ||
 exec 4>"$stage/$name.lock"
 flock 4
 
-[[ -L $stage/$name/bin ]] || copy_server "$stage/$name"
+[[ -L $stage/$name/bin && ($version == 15 || -d $stage/$name/conda) ]] ||
+	copy_server "$stage/$name"
 pg_config=$(realpath "$stage/$name/bin")/pg_config
 
 if ! $bare; then

@@ -47,7 +47,8 @@ def measure(lab: Lab, data: Dataset) -> Result:
     with lab.server(version=_VERSION) as db:
         tables = [lab.our_table(db, data)]
         if lab.with_peers:
-            _install(lab.cluster(_VERSION))
+            if not lab.pg_config:
+                _install(lab.cluster(_VERSION))
             db.session.run("CREATE EXTENSION IF NOT EXISTS vectorscale")
             tables.append(db.keep_index(Table(data, PGVECTORSCALE, schema="public")))
         for table in tables:
