@@ -64,6 +64,9 @@ ifeq ($(wildcard $(includedir_server)/postgres.h)$(filter clean,$(MAKECMDGOALS))
 $(error PostgreSQL's server headers are not in $(includedir_server). $(INSTALL_HEADERS))
 endif
 
+# Some packages of the server put an -O here, where it would come last and overrule OPTIMIZE.
+override CPPFLAGS := $(filter-out -O%,$(CPPFLAGS))
+
 ifeq ($(WERROR),1)
 override CPPFLAGS += -isystem $(includedir_server)
 endif

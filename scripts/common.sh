@@ -53,7 +53,8 @@ scratch_directory() {
 
 # Prints the major version of PostgreSQL that this distribution packages, or nothing.
 packaged_version() {
-	apt-cache depends postgresql 2>/dev/null | sed -n 's/^ *Depends: postgresql-\([0-9]*\)$/\1/p'
+	{ apt-cache depends postgresql 2>/dev/null || true; } |
+		sed -n 's/^ *Depends: postgresql-\([0-9]*\)$/\1/p'
 }
 
 extension_version() {
