@@ -179,10 +179,12 @@ abs_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *s
 
 	/*
 	 * With no ordering the index has nothing to offer, and it holds no pins as an
-	 * index-only scan would need.  A scan can order by one distance only.  Any
-	 * other path, even a disabled one, must win.
+	 * index-only scan would need.  A scan can order by one distance only, and
+	 * the sort column evaluates the query vector again.  Any other path, even a
+	 * disabled one, must win.
 	 */
-	if (list_length(path->indexorderbys) != 1 || path->path.pathtype == T_IndexOnlyScan)
+	if (list_length(path->indexorderbys) != 1 || path->path.pathtype == T_IndexOnlyScan ||
+		!abs_can_evaluate_twice(root, (Node *) path->indexorderbys))
 	{
 		*startup_cost = *total_cost = disable_cost * disable_cost;
 		abs_path_set_disabled_nodes(&path->path, PG_INT16_MAX);

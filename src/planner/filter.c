@@ -123,14 +123,22 @@ has_sound_estimate(PlannerInfo *root, const Path *bitmap)
 		Int16GetDatum(scan->indexinfo->indexkeys[0]), BoolGetDatum(false));
 }
 
+typedef struct SubplanWalk
+{
+	List *subroots;
+	Bitmapset *seen; /* a tree may name one subplan in several places */
+} SubplanWalk;
+
 /* contain_volatile_functions() does not look into subplans. */
 static bool
-has_volatile_subplan(Node *node, void *glob)
+has_volatile_subplan(Node *node, void *context)
 {
+	SubplanWalk *walk = context;
+
 	if (node == NULL)
 		return false;
 	if (IsA(node, Query))
-		return query_tree_walker((Query *) node, has_volatile_subplan, glob,
+		return query_tree_walker((Query *) node, has_volatile_subplan, walk,
 								 QTW_IGNORE_RT_SUBQUERIES);
 	if (IsA(node, PlannerInfo))
 	{
@@ -141,28 +149,34 @@ has_volatile_subplan(Node *node, void *glob)
 		{
 			const RelOptInfo *rel = subroot->simple_rel_array[i];
 
-			if (rel != NULL && has_volatile_subplan((Node *) rel->subroot, glob))
+			if (rel != NULL && has_volatile_subplan((Node *) rel->subroot, walk))
 				return true;
 		}
 		return contain_volatile_functions((Node *) subroot->parse) ||
-			   has_volatile_subplan((Node *) subroot->parse, glob) ||
-			   has_volatile_subplan((Node *) subroot->init_plans, glob);
+			   has_volatile_subplan((Node *) subroot->parse, walk) ||
+			   has_volatile_subplan((Node *) subroot->init_plans, walk);
 	}
-	if (IsA(node, SubPlan) &&
-		has_volatile_subplan(
-			list_nth(((PlannerGlobal *) glob)->subroots, ((SubPlan *) node)->plan_id - 1), glob))
-		return true;
-	return expression_tree_walker(node, has_volatile_subplan, glob);
+	if (IsA(node, SubPlan) && !bms_is_member(((SubPlan *) node)->plan_id, walk->seen))
+	{
+		int id = ((SubPlan *) node)->plan_id;
+
+		walk->seen = bms_add_member(walk->seen, id);
+		if (has_volatile_subplan(list_nth(walk->subroots, id - 1), walk))
+			return true;
+	}
+	return expression_tree_walker(node, has_volatile_subplan, walk);
 }
 
 bool
-abs_can_test_twice(PlannerInfo *root, Node *conditions, bool has_subplans)
+abs_can_evaluate_twice(PlannerInfo *root, Node *node)
 {
-	if (contain_volatile_functions(conditions))
-		return false;
-	if (!has_subplans)
+	if (node == NULL)
 		return true;
-	if (has_volatile_subplan(conditions, root->glob))
+	if (contain_volatile_functions(node))
+		return false;
+	if (IsA(node, Query) ? !((Query *) node)->hasSubLinks : !contain_subplans(node))
+		return true;
+	if (has_volatile_subplan(node, &(SubplanWalk){.subroots = root->glob->subroots}))
 		return false;
 
 	/*
@@ -204,9 +218,9 @@ abs_find_filter_paths(PlannerInfo *root, RelOptInfo *rel)
 	Node *conditions = (Node *) extract_actual_clauses(rel->baserestrictinfo, false);
 	Node *keys = bitmap != NULL ? (Node *) bitmap_keys(bitmap) : NULL;
 
-	if (enable_sort && abs_can_test_twice(root, conditions, contain_subplans(conditions)))
+	if (enable_sort && abs_can_evaluate_twice(root, conditions))
 		paths.plain = copy_plain_path(rel);
-	if (bitmap != NULL && abs_can_test_twice(root, keys, contain_subplans(keys)))
+	if (bitmap != NULL && abs_can_evaluate_twice(root, keys))
 	{
 		Selectivity share;
 		Cost cost;

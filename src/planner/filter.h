@@ -18,7 +18,7 @@ typedef struct AbsFilterPaths
 
 extern AbsFilterPaths abs_find_filter_paths(PlannerInfo *root, RelOptInfo *rel);
 
-/* Whether two plans may both evaluate these conditions, for the same rows. */
-extern bool abs_can_test_twice(PlannerInfo *root, Node *conditions, bool has_subplans);
+/* Whether two plans may both evaluate an expression, or a whole query, for the same rows. */
+extern bool abs_can_evaluate_twice(PlannerInfo *root, Node *node);
 
 #endif

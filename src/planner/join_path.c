@@ -8,7 +8,6 @@
  */
 #include "postgres.h"
 
-#include "optimizer/clauses.h"
 #include "optimizer/cost.h"
 #include "optimizer/geqo.h"
 #include "optimizer/optimizer.h"
@@ -67,7 +66,7 @@ can_plan_twice(PlannerInfo *root)
 												  root->simple_rte_array[i]->self_reference))
 			return false;
 	}
-	return abs_can_test_twice(root, (Node *) root->parse, root->parse->hasSubLinks);
+	return abs_can_evaluate_twice(root, (Node *) root->parse);
 }
 
 static Plan *

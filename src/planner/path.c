@@ -297,10 +297,8 @@ make_topk_path(PlannerInfo *root, const AbsPlannedIndex *index, const AbsFormula
 	path->appetite = abs_find_appetite(root, rel, order->kinds != NIL);
 	path->flags = flags_for_order(root, rel, path);
 
-	/* The sort above a join node evaluates the query vector again. */
-	if (path->flags & ABS_TOPK_UNDER_JOIN &&
-		!abs_can_test_twice(root, (Node *) order->ordering,
-							contain_subplans((Node *) order->ordering)))
+	/* A node above may evaluate the query vector again, as may the scan of another partition. */
+	if (!abs_can_evaluate_twice(root, (Node *) order->ordering))
 		return NULL;
 	find_thresholds(path, info);
 	if (path->flags & ABS_TOPK_FILTERED || path->thresholds != NIL ||

@@ -115,23 +115,47 @@ def test_a_volatile_function_in_a_sublink_sees_a_row_once(tables, source, sublin
         assert len(tables.execute(query).fetchall()) == 7
 
 
-def test_a_volatile_subplan_in_the_query_vector_of_a_join(tables):
-    vector = f"""CASE WHEN 1 IN (SELECT nextval('s') FROM generate_series(1, 1))
-        THEN {Q}::absvector ELSE '[1,1,1,1]' END"""
-    query = "SELECT id, e <-> {} FROM t JOIN tenths ON tenth = id % 10 ORDER BY 2 LIMIT 3"
-    with settings(tables, {}):
+# In each, two nodes would evaluate the query vector.
+TWO_READERS = {
+    "a join": "SELECT id, e <-> {} FROM t JOIN tenths ON tenth = id % 10",
+    "a set-returning function": "SELECT id, e <-> {}, generate_series(1, 1) FROM t",
+    "two tables": "SELECT 1, e <-> {} FROM (TABLE t UNION ALL TABLE t) both_tables",
+}
+
+
+@pytest.mark.parametrize("sort", ["on", "off"])
+@pytest.mark.parametrize("query", TWO_READERS.values(), ids=TWO_READERS)
+@pytest.mark.parametrize(
+    "sublink",
+    ["SELECT nextval('s') FROM generate_series(1, 1)", "SELECT tenth FROM tenths WHERE tenth = k"],
+    ids=["volatile", "changing"],
+)
+def test_a_hashed_subplan_in_the_query_vector(tables, sublink, query, sort):
+    vector = f"CASE WHEN 1 IN ({sublink}) THEN {Q}::absvector ELSE '[1,1,1,1]' END"
+    query = f"""SELECT * FROM generate_series(0, 1) k,
+        LATERAL ({query.format(vector)} ORDER BY 2 LIMIT 3) nearest"""
+    with settings(tables, {"abs.gamma": 2, "enable_sort": sort}):
         tables.execute("CREATE SEQUENCE s")
-        found = tables.execute(query.format(vector)).fetchall()
-        assert found == without_index(tables, query.format(Q))
+        expected = without_index(tables, query)
+        tables.execute("ALTER SEQUENCE s RESTART")
+        assert tables.execute(query).fetchall() == expected
 
 
-def test_deeply_nested_set_operations_can_be_planned(tables):
+@pytest.mark.parametrize(
+    "level",
+    [
+        "(SELECT {inner} FROM tenths {a} WHERE {a}.tenth = {outer} INTERSECT SELECT true)",
+        "(SELECT {inner} FROM tenths {a} WHERE {a}.tenth = {outer} GROUP BY 1)",
+        "((SELECT max(tenth) FROM tenths {a} WHERE {a}.tenth >= {outer} AND {inner}) > 0)",
+    ],
+    ids=["set operation", "grouped", "max"],
+)
+def test_deeply_nested_sublinks_can_be_planned(tables, level):
     """To look at each twice would take 2^40 steps."""
     sublink = "true"
     for depth in range(40, 0, -1):
         outer = f"a{depth - 1}.tenth" if depth > 1 else "t.id"
-        sublink = f"""(SELECT {sublink} FROM tenths a{depth} WHERE a{depth}.tenth = {outer}
-            INTERSECT SELECT true)"""
+        sublink = level.format(inner=sublink, a=f"a{depth}", outer=outer)
     assert "AbsTopK" in plan(tables, f"SELECT id FROM t WHERE {sublink} ORDER BY {D} LIMIT 10")
 
 
