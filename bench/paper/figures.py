@@ -35,7 +35,8 @@ def draw_histogram(results: Results, directory: Path) -> None:
         return
     with plots.panels(directory / "paper-histogram.png", len(results), len(results)) as axes:
         for panel, (name, result) in zip(axes, results.items(), strict=True):
-            counts = {rule: work["distances"] for rule, work in result["histogram"].items()}
+            # The tail of adaptive_v2 would squeeze these two into a few bins.
+            counts = {rule: result["histogram"][rule]["distances"] for rule in ("beam", "adaptive")}
             last = np.percentile(np.concatenate(list(counts.values())), 99)
             bins = np.linspace(0, last, 50).tolist()
             for rule, work in counts.items():
