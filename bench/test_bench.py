@@ -57,6 +57,7 @@ def test_interpolation_stays_within_the_sweep() -> None:
     assert best_at_recall([curve, [{"recall": 1, "qps": 150}]], 0.99, "qps") == 150
     assert geometric_mean([2, 8]) == pytest.approx(4)
     assert geometric_mean([2, None]) is None
+    assert geometric_mean([2, 0]) == 0
 
 
 def test_fvecs_queries_come_from_a_sibling_or_are_held_out(tmp_path: Path) -> None:

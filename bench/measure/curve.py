@@ -49,7 +49,7 @@ def ratio(numerator: float | None, denominator: float | None) -> float | None:
 
 def geometric_mean(values: Sequence[float | None]) -> float | None:
     """None if any value is, since a mean over fewer sets would pass for one over all."""
-    known = [value for value in values if value]
+    known = [value for value in values if value is not None]
     if not known or len(known) < len(values):
         return None
-    return math.exp(sum(map(math.log, known)) / len(known))
+    return math.exp(sum(map(math.log, known)) / len(known)) if all(known) else 0

@@ -14,7 +14,7 @@ from bench.paths import REPOSITORY
 
 CHANGED = " with changes"
 
-_EXTENSION = ("src/*.[ch]", "pgvector/*.[ch]", "abs--*.sql", "pgvector/abs*.sql")
+_EXTENSION = ("src/*.[ch]", "pgvector/*.[ch]", "abs--*.sql", "pgvector/abs*.sql", "Makefile")
 
 
 def _first(pattern: str, path: Path) -> str:

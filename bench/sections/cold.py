@@ -98,10 +98,12 @@ def render(results: Results) -> str:
     figures[f"the disk alone, {_DEPTHS[1]} reads in flight over {_DEPTHS[0]}"] = {
         name: ratio(*result["disk"]) for name, result in results.items()
     }
+    latency = max(result["disk"][0] for result in results.values())
     return md.blocks(
         md.prose(
             f"""`shared_buffers` is {_BUFFERS}, and before each query the table's and the index's
-            files are evicted from the operating system's cache."""
+            files are evicted from the operating system's cache. The disk takes up to
+            {md.number(latency)} µs to read one page."""
         ),
         by_set(figures),
     )

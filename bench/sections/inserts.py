@@ -65,13 +65,14 @@ def measure(lab: Lab, data: Dataset) -> Result:
     with lab.server() as db:
         db.session.run("CHECKPOINT")
         for name, table in tables.items():
-            table.load(db.session, range(rows))
+            table.load(db.session, range(rows - batch))
             if name != _UNINDEXED:
                 db.build(table)
         db.session.set(lab.ours.settings)
         for table in tables.values():
-            # Maps the buffers into this backend, as those of a long-lived one are.
+            # An untimed batch maps the buffers into this backend, as those of a long-lived one are.
             table.prewarm(db.session)
+            _insert(db.session, table, range(rows - batch, rows))
         for done, (phase, (add, _)) in enumerate(_PHASES.items()):
             if phase == "checkpointed":
                 db.session.run("CHECKPOINT")

@@ -23,7 +23,9 @@ _HEADERS = {
 _METHOD = (
     f"""Top-{K} queries with the planner left free, most with the vector as a text literal. Filters
     have a btree, a GIN index or no index, pass from a dozen rows to half the table, and are random
-    or go with the vectors' meaning; [bench/README.md](../bench/README.md#filters) lists them.""",
+    or go with the vectors' meaning; [bench/README.md](../bench/README.md#filters) lists them.
+    `abs` is timed on up to {QUERIES} queries a case, and a slow plan on the first few. The server
+    has `io_method = sync`.""",
     f"""`abs` has its defaults. The lead is over the better of no vector index and pgvector, which
     has its default index, for each case the least `ef_search` that gives recall {TARGET}, and,
     except under a threshold,
@@ -38,9 +40,8 @@ _QDRANT = """Qdrant Edge is a reference, and no part of the lead: it runs in the
     pays for no SQL, and has a payload index on every column. As a geometric mean over the filters,
     `abs` takes {} its time."""
 
-_LEGEND = f"""Mean milliseconds over up to {QUERIES} queries, of which a slow plan is timed on the
-    first few. A peer's beam width is in brackets. The bound is twice the better plan's time plus
-    one unfiltered search by `abs`."""
+_LEGEND = """Mean milliseconds, with a peer's beam width in brackets. The bound is twice the better
+    plan's time plus one unfiltered search by `abs`."""
 
 _KINDS = (Kind.FILTER, Kind.THRESHOLD, Kind.JOIN, Kind.RANKING)
 
