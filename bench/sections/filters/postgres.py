@@ -146,8 +146,9 @@ class Forced(Postgres):
         self.name = FORCED
 
     def can_answer(self, workload: Workload) -> bool:
+        kind = workload.case.kind
         many = workload.rows >= LEAST_FORCED_SHARE * workload.data.rows
-        return many and workload.case.kind in (Kind.FILTER, Kind.JOIN)
+        return kind is Kind.THRESHOLD or (many and kind in (Kind.FILTER, Kind.JOIN))
 
     def _settings(self, case: Case, width: int | None) -> Settings:
         return {**super()._settings(case, width), "enable_sort": "off"}

@@ -30,10 +30,10 @@ _METHOD = (
     has its default index, for each case the least `ef_search` that gives recall {TARGET}, and,
     except under a threshold,
     {", ".join(f"`{name} = {value}`" for name, value in ITERATIVE.items())}. The planner often
-    passes pgvector's index over, so *forced* also tries it with `enable_sort = off`, where at least
-    {LEAST_FORCED_SHARE:.0%} of the rows pass. pgvector's index serves few spellings of a ranking,
-    so that lead is mostly over a sort, and *÷ plain* says more: it is the most that one costs, in
-    unfiltered searches.""",
+    passes pgvector's index over, so *forced* also tries it with `enable_sort = off`, under a
+    threshold and where at least {LEAST_FORCED_SHARE:.0%} of the rows pass. pgvector's index serves
+    few spellings of a ranking, so that lead is mostly over a sort, and *÷ plain* says more: it is
+    the most that one costs, in unfiltered searches.""",
 )
 
 _QDRANT = """Qdrant Edge is a reference, and no part of the lead: it runs in the client's process,
