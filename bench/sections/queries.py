@@ -104,8 +104,12 @@ def render(results: Results) -> str:
             for name, sweep in _at(results, _HEADLINE_K).items()
         }
     untuned["index, MB"] = {name: md.megabytes(r["sizes"][OURS]) for name, r in results.items()}
+    floors = [1e6 / sweep["no_search"]["qps"] for sweep in _at(results, _HEADLINE_K).values()]
+    floor = f"""A query for {_HEADLINE_K} rows with no search, the dotted line, takes at least
+        {md.number(min(floors, default=None))} µs, which both sides pay."""
     return md.blocks(
         "![Throughput against recall](img/throughput.png)",
+        md.prose(floor) if floors else "",
         by_set(_speeds(results, _ks(results)) | tails | _sizes(results)),
         at_equal_recall(_curves(results, _HEADLINE_K)),
         md.columns("`abs`, with nothing tuned", untuned),
