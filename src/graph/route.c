@@ -41,10 +41,8 @@ AbsNodeId
 abs_search_reroute(AbsSearch *search, AbsNodeId entry, int from)
 {
 	const AbsRuleState *lost = &search->rule;
-	double expansions =
-		lost->rule.patience / (search->store->sketches != NULL ? 1 : ABS_UNSKETCHED_FACTOR);
 	AbsRule rule =
-		abs_rule_wary_beam(ABS_MAX(lost->bound.size, (size_t) ABS_MAX(expansions, 1)), 0);
+		abs_rule_wary_beam(ABS_MAX(lost->bound.size, (size_t) ABS_MAX(lost->rule.patience, 1)), 0);
 	AbsSearch routing;
 
 	if (from == 0)

@@ -21,6 +21,12 @@
 /* Few queries but hopeless ones last so many times the patience and k. */
 #define BUDGET_FACTOR 10
 
+/*
+ * Without sketches no low estimate takes a search beyond its limit, so tapering costs more
+ * recall, and begins later.  Judge a change by L1 in the "metrics" section.
+ */
+#define UNSKETCHED_PATIENCE (6 * ABS_UNSKETCHED_BUDGET)
+
 void
 abs_rule_reset(AbsRuleState *state, const AbsRule *rule)
 {
@@ -45,8 +51,9 @@ abs_rule_count(AbsRuleState *state, AbsHost *host, AbsRange range, AbsNodeId id)
 	const AbsRule *rule = &state->rule;
 	double key = ABS_MAX(range.high, 0);
 	double counted = (double) ++state->counted;
-	bool tapers = rule->patience > 0 && counted > rule->patience;
-	double gamma = tapers ? rule->gamma * cbrt(rule->patience / counted) : rule->gamma;
+	double patience = rule->patience * (rule->unsketched ? UNSKETCHED_PATIENCE : 1);
+	bool tapers = patience > 0 && counted > patience;
+	double gamma = tapers ? rule->gamma * cbrt(patience / counted) : rule->gamma;
 
 	if (key < state->first.key)
 		state->first = (AbsEntry){.key = key, .id = id};
@@ -85,7 +92,7 @@ abs_rule_count(AbsRuleState *state, AbsHost *host, AbsRange range, AbsNodeId id)
  * finds a neighbour, and that is what takes the least work for a given recall.
  */
 double
-abs_rule_patience(size_t k, double gamma, bool sketched, double nodes)
+abs_rule_patience(size_t k, double gamma, double nodes)
 {
 	double steps = gamma / GAMMA_STEP;
 	double patience =
@@ -93,7 +100,7 @@ abs_rule_patience(size_t k, double gamma, bool sketched, double nodes)
 
 	if (nodes > LARGE_NODES)
 		patience *= cbrt(nodes / LARGE_NODES);
-	return sketched ? patience : ABS_UNSKETCHED_FACTOR * patience;
+	return patience;
 }
 
 void
@@ -101,9 +108,9 @@ abs_rule_bound(AbsRule *rule, bool sketched, double nodes)
 {
 	size_t k = rule->kind == ABS_RULE_HYBRID ? ABS_MAX(rule->k, rule->width) : rule->k;
 
-	rule->patience = abs_rule_patience(k, rule->gamma, sketched, nodes);
-	rule->budget =
-		BUDGET_FACTOR * (rule->patience + (double) k * (sketched ? 1 : ABS_UNSKETCHED_FACTOR));
+	rule->patience = abs_rule_patience(k, rule->gamma, nodes);
+	rule->budget = BUDGET_FACTOR * (rule->patience + (double) k);
+	rule->unsketched = !sketched;
 }
 
 void

@@ -25,9 +25,10 @@ typedef struct AbsRule
 	size_t width;	  /* b; raised to k */
 	size_t max_width; /* bounds the rules that use gamma; raised to k; 0 for none */
 
-	/* The automatic bound, in nodes scored; or zeros. */
+	/* The automatic bound, in nodes scored by a search with sketches; or zeros. */
 	double patience; /* beyond so many, gamma tapers off */
 	double budget;
+	bool unsketched; /* so both are multiplied */
 } AbsRule;
 
 /* A rule applied to the keys counted so far. */
@@ -48,11 +49,8 @@ typedef struct AbsRuleState
 extern void abs_rule_reset(AbsRuleState *state, const AbsRule *rule);
 extern void abs_rule_count(AbsRuleState *state, AbsHost *host, AbsRange range, AbsNodeId id);
 
-/* Without sketches a search scores about so many times as many nodes. */
-#define ABS_UNSKETCHED_FACTOR 12
-
 /* The patience of the automatic bound, in an index of so many nodes. */
-extern double abs_rule_patience(size_t k, double gamma, bool sketched, double nodes);
+extern double abs_rule_patience(size_t k, double gamma, double nodes);
 
 /* Gives a rule that uses gamma the automatic bound. */
 extern void abs_rule_bound(AbsRule *rule, bool sketched, double nodes);
@@ -60,10 +58,15 @@ extern void abs_rule_bound(AbsRule *rule, bool sketched, double nodes);
 /* Multiplies that bound's patience, and gives it the budget to match. */
 extern void abs_rule_prolong(AbsRule *rule, double factor);
 
+/* Without sketches a search scores about so many times as many nodes. */
+#define ABS_UNSKETCHED_BUDGET 12
+
 static inline bool
 abs_rule_is_spent(const AbsRuleState *state)
 {
-	return state->rule.budget > 0 && (double) state->counted > state->rule.budget;
+	double budget = state->rule.budget * (state->rule.unsketched ? ABS_UNSKETCHED_BUDGET : 1);
+
+	return budget > 0 && (double) state->counted > budget;
 }
 
 /*

@@ -116,7 +116,7 @@ static double
 walk_visits(const AbsCostModel *model, double rows)
 {
 	const AbsSettings *settings = model->settings;
-	double patience = abs_rule_patience((size_t) Min(rows, PG_INT32_MAX), settings->gamma, true,
+	double patience = abs_rule_patience((size_t) Min(rows, PG_INT32_MAX), settings->gamma,
 										abs_slots_in(model->layout, model->pages));
 	double width = Max(settings->search == ABS_RULE_BEAM ? settings->beam_width : 0, rows);
 

@@ -19,8 +19,8 @@
 #include "storage/slot.h"
 #include "storage/table.h"
 
-/* One lucky or unlucky estimate should not end a search. */
-#define MIN_SKETCHED_K 4
+/* One lucky or unlucky estimate should not end a search, nor one node that is a dead end. */
+#define MIN_K 4
 
 /*
  * A widening that falls short is cheaply repeated, and one that goes too far is
@@ -166,9 +166,11 @@ add_pending(Walk *walk)
 static int
 least_k(const Walk *walk)
 {
-	if (walk->way.quest->request->settings.target_recall != ABS_OPTION_UNSET)
+	const AbsQuest *quest = walk->way.quest;
+
+	if (quest->request->settings.target_recall != ABS_OPTION_UNSET)
 		return ABS_ANCHOR_K(0);
-	return walk->index->store.sketches != NULL ? MIN_SKETCHED_K : 1;
+	return walk->index->store.sketches != NULL || abs_is_automatic(quest) ? MIN_K : 1;
 }
 
 /*
