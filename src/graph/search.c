@@ -13,6 +13,8 @@
  */
 #include "graph/search.h"
 
+#include "graph/frontier.h"
+
 /* The dead nodes that an impatient search bears: in any case, for each of k, for each live one. */
 #define DEAD_ALLOWANCE 32
 #define DEAD_PER_PLACE 1
@@ -24,16 +26,8 @@
  */
 #define POOLED_DEVIATIONS 0.3
 
-/* The key of an entry point in the queue of a search by sketches.  No limit keeps it out. */
-#define ENTRY_POINT (-INFINITY)
-
-/* Nodes to prefetch from memory. */
+/* Without sketches, the neighbours to prefetch from memory. */
 #define NODES_AHEAD 4
-
-/* Reads to have in flight; see read_ahead().  Fitted in the benchmark's "cold" section. */
-#define LEAST_READS_AHEAD 3
-#define READS_PER_CALM_VISIT 2
-#define MAX_READS_AHEAD 16
 
 void
 abs_search_init(AbsSearch *search, AbsStore *store, const AbsQuery *query)
@@ -49,7 +43,9 @@ abs_search_free(AbsSearch *search)
 					  search->rule.bound.heap.entries,
 					  search->seen.cells,
 					  search->announced.cells,
-					  search->queue.entries,
+					  search->queue.front.entries,
+					  search->queue.dealt.entries,
+					  search->queue.links,
 					  search->deferred.entries,
 					  search->found,
 					  search->batch,
@@ -127,7 +123,7 @@ static inline void
 enqueue(AbsSearch *search, AbsEntry entry)
 {
 	if (entry.key <= search->rule.limit)
-		abs_heap_push(&search->queue, entry);
+		abs_queue_push(&search->queue, entry);
 	else if (search->mode != ABS_SEARCH_LINK)
 		search->deferred.entries[search->deferred.count++] = entry;
 }
@@ -138,7 +134,7 @@ reserve(AbsSearch *search, size_t extra)
 	AbsHost *host = search->store->host;
 
 	abs_idset_reserve(&search->seen, host, extra);
-	abs_heap_reserve(&search->queue, host, extra);
+	abs_queue_reserve(&search->queue, host, extra);
 	abs_heap_reserve(&search->deferred, host, extra);
 }
 
@@ -189,89 +185,13 @@ expand_by_scores(AbsSearch *search, AbsEntry entry)
 	search->found[entry.tag].expanded = true;
 	search->counts.expansions++;
 
-	if (search->queue.count > 0)
-		store->prefetch(store, search->queue.entries[0].id, ABS_NEED_EDGES);
+	abs_frontier_advance(search);
 	for (size_t i = 0, fetched = 0; i < count; i++)
 	{
-		for (; fetched < count && fetched < i + (store->waits ? MAX_READS_AHEAD : NODES_AHEAD);
+		for (; fetched < count && fetched < i + (store->waits ? ABS_MAX_READS_AHEAD : NODES_AHEAD);
 			 fetched++)
 			store->prefetch(store, search->batch[fetched], ABS_NEED_CODE);
 		discover(search, search->batch[i]);
-	}
-}
-
-/* Whether an entry's node has been visited, or queued again as farther than it seemed. */
-static inline bool
-is_stale(const AbsSearch *search, AbsEntry entry)
-{
-	if (abs_idset_has(&search->seen, entry.id))
-		return true;
-	if (!search->pools || entry.key == ENTRY_POINT)
-		return false;
-
-	const AbsPoolCell *cell = abs_pool_cell(search->pool, entry.id);
-
-	return (cell->id == entry.id) & (cell->key > entry.key);
-}
-
-/* Starts fetching the node that would be visited next, if the search goes on. */
-static inline void
-prefetch_next(AbsSearch *search)
-{
-	while (search->queue.count > 0 && is_stale(search, search->queue.entries[0]))
-		abs_heap_pop(&search->queue);
-	if (search->queue.count == 0)
-		return;
-
-	AbsEntry next = search->queue.entries[0];
-
-	if (next.key <= search->rule.limit && next.id != search->prefetched && !search->store->waits)
-	{
-		search->store->prefetch(search->store, next.id, ABS_NEED_BOTH);
-		search->prefetched = next.id;
-	}
-}
-
-/*
- * Has a store that waits read the best nodes of the queue.  While the search is still
- * closing in, each visit finds better ones than any queued, and such reads would be
- * wasted.  So their number grows with the visits since it last came nearer.
- */
-static void
-read_ahead(AbsSearch *search)
-{
-	AbsStore *store = search->store;
-	const AbsHeap *queue = &search->queue;
-	int wanted = LEAST_READS_AHEAD;
-
-	for (size_t i = search->found_count; i > 0 && wanted < MAX_READS_AHEAD; i--)
-	{
-		if (search->found[i - 1].id == search->rule.first.id)
-			break;
-		wanted = ABS_MIN(wanted + READS_PER_CALM_VISIT, MAX_READS_AHEAD);
-	}
-
-	/* A heap of places in the queue's own, by which to read that in order.  Half may be stale. */
-	AbsEntry places[2 * MAX_READS_AHEAD + 2] = {{.key = queue->entries[0].key}};
-	AbsHeap frontier = {.entries = places, .count = 1};
-
-	abs_idset_reserve(&search->announced, store->host, wanted);
-	for (int i = 0; i < 2 * MAX_READS_AHEAD && wanted > 0 && frontier.count > 0; i++)
-	{
-		uint32_t place = abs_heap_pop(&frontier).tag;
-		AbsEntry entry = queue->entries[place];
-
-		if (entry.key > search->rule.limit)
-			break;
-		for (size_t child = 2 * (size_t) place + 1;
-			 child < ABS_MIN(2 * (size_t) place + 3, queue->count); child++)
-			abs_heap_push(&frontier,
-						  (AbsEntry){.key = queue->entries[child].key, .tag = (uint32_t) child});
-		if (is_stale(search, entry))
-			continue;
-		wanted--;
-		if (abs_idset_add(&search->announced, entry.id))
-			store->prefetch(store, entry.id, ABS_NEED_BOTH);
 	}
 }
 
@@ -304,7 +224,7 @@ enqueue_estimates(AbsSearch *search, const AbsNode *node, const double *keys)
 		unseen_count += !abs_idset_has(&search->seen, ids[near[i]]);
 	}
 	for (int i = 0; i < unseen_count; i++)
-		abs_heap_push(&search->queue, (AbsEntry){.key = keys[unseen[i]], .id = ids[unseen[i]]});
+		abs_queue_push(&search->queue, (AbsEntry){.key = keys[unseen[i]], .id = ids[unseen[i]]});
 }
 
 static inline void
@@ -338,7 +258,7 @@ visit_by_sketches(AbsSearch *search, AbsNodeId id)
 
 	reserve(search, store->sketches->capacity);
 	abs_idset_add(&search->seen, id);
-	prefetch_next(search);
+	abs_frontier_advance(search);
 	if (!store->open(store, id, search->layer, ABS_NEED_BOTH, &node))
 		return;
 
@@ -356,7 +276,7 @@ abs_search_start(AbsSearch *search, AbsSearchMode mode, const AbsRule *rule, int
 {
 	search->mode = mode;
 	search->layer = layer;
-	search->queue.count = 0;
+	abs_queue_clear(&search->queue);
 	search->deferred.count = 0;
 	search->found_count = 0;
 	search->shuns_dead = false;
@@ -387,7 +307,8 @@ abs_search_add(AbsSearch *search, AbsNodeId entry)
 	reserve(search, 1);
 	search->rule.misses = 0;
 	if (search->store->sketches != NULL)
-		abs_heap_push(&search->queue, (AbsEntry){.key = ENTRY_POINT, .id = entry});
+		abs_queue_push_front(&search->queue, search->store->host,
+							 (AbsEntry){.key = ABS_ENTRY_POINT, .id = entry});
 	else if (abs_idset_add(&search->seen, entry))
 		discover(search, entry);
 }
@@ -403,20 +324,20 @@ AbsStop
 abs_search_run(AbsSearch *search)
 {
 	bool sketched = search->store->sketches != NULL;
+	AbsHeap *front = &search->queue.front;
 
 	for (;;)
 	{
-		if (sketched)
-			prefetch_next(search);
-		if (search->queue.count == 0)
+		abs_frontier_advance(search);
+		if (front->count == 0)
 			break;
 
-		AbsEntry next = search->queue.entries[0];
+		AbsEntry next = front->entries[0];
 
 		if (abs_rule_stops(&search->rule, next.key, next.id))
 			break;
 		if (abs_rule_is_spent(&search->rule) ||
-			(sketched && abs_rule_gives_up(&search->rule) && next.key != ENTRY_POINT))
+			(sketched && abs_rule_gives_up(&search->rule) && next.key != ABS_ENTRY_POINT))
 			return ABS_STOP_MAX_WIDTH;
 		if (search->rule.first.key <= search->goal)
 			return ABS_STOP_GOAL;
@@ -424,8 +345,8 @@ abs_search_run(AbsSearch *search)
 			return ABS_STOP_DEAD_NODES;
 		search->store->host->poll();
 		if (sketched && search->store->waits)
-			read_ahead(search);
-		abs_heap_pop(&search->queue);
+			abs_frontier_read_ahead(search);
+		abs_heap_pop(front);
 		if (sketched)
 			visit_by_sketches(search, next.id);
 		else
@@ -453,13 +374,13 @@ abs_search_widen(AbsSearch *search, const AbsRule *rule)
 			abs_rule_count(&search->rule, host, found->key, found->id);
 	}
 
-	abs_heap_reserve(&search->queue, host, waiting);
+	abs_queue_reserve(&search->queue, host, waiting);
 	search->deferred.count = 0;
 	for (size_t i = 0; i < waiting; i++)
 	{
 		AbsEntry entry = search->deferred.entries[i];
 
-		if (search->store->sketches == NULL || !is_stale(search, entry))
+		if (!abs_entry_is_stale(search, entry))
 			enqueue(search, entry);
 	}
 }
@@ -487,7 +408,7 @@ abs_search_shun_dead(AbsSearch *search, AbsNodeId entry)
 {
 	search->shuns_dead = true;
 	search->dead_met = 0;
-	search->queue.count = 0;
+	abs_queue_clear(&search->queue);
 	for (size_t i = 0; i < search->found_count; i++)
 	{
 		if (!search->found[i].dead)

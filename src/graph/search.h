@@ -5,6 +5,7 @@
 #ifndef ABS_SEARCH_H
 #define ABS_SEARCH_H
 
+#include "base/queue.h"
 #include "graph/pool.h"
 #include "graph/rule.h"
 #include "graph/store.h"
@@ -58,7 +59,7 @@ typedef struct AbsSearch
 	int layer;
 	AbsRuleState rule;
 	AbsIdSet seen;	  /* the nodes scored */
-	AbsHeap queue;	  /* the nodes to expand */
+	AbsQueue queue;	  /* the nodes to expand */
 	AbsHeap deferred; /* unordered: those that were beyond the limit when discovered */
 	AbsFound *found;
 	size_t found_count;

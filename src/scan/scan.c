@@ -9,6 +9,9 @@
 #include "scan/bare.h"
 #include "scan/scan.h"
 
+/* See keep_freed_memory(). */
+#define WARM_BYTES ((Size) 2 * 1024 * 1024)
+
 typedef struct Scan
 {
 	MemoryContext context; /* reset for each run */
@@ -17,12 +20,28 @@ typedef struct Scan
 	AbsRows *rows;
 } Scan;
 
+/*
+ * glibc hands free memory back to the kernel once it has 128 kB of it, and the next scan then
+ * spends up to a third of its time on page faults.  It raises that threshold to twice the size
+ * of any large block that is freed, as one sort would make it do.  The block is never touched.
+ */
+static void
+keep_freed_memory(void)
+{
+	static bool done = false;
+
+	if (!done)
+		pfree(palloc(WARM_BYTES));
+	done = true;
+}
+
 IndexScanDesc
 abs_begin_scan(Relation rel, int key_count, int orderby_count)
 {
 	IndexScanDesc desc = RelationGetIndexScan(rel, key_count, orderby_count);
 	Scan *scan = palloc0(sizeof(Scan));
 
+	keep_freed_memory();
 	scan->context = AllocSetContextCreate(CurrentMemoryContext, "absgraph scan", 0,
 										  (Size) 64 * 1024, ALLOCSET_DEFAULT_MAXSIZE);
 	desc->opaque = scan;

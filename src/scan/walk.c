@@ -102,6 +102,7 @@ prefetch_rows(Walk *walk)
 		if (found->key.low <= walk->search.rule.top.worst && found->row != ABS_ROW_NOT_SINGLE)
 			abs_row_prefetch(&ahead, found->row);
 	}
+	abs_rows_prefetch_flush(&ahead);
 }
 
 static void

@@ -45,22 +45,32 @@ abs_row_check(AbsIndex *index, const ItemPointerData *row)
 }
 
 /*
- * The page is not pinned, so its line pointer may be anything.  That can only misdirect a
+ * A fetch misses the processor's caches for the buffer's descriptor, the page's header and
+ * the tuple, one after another.  Even a prefetch waits for its address to be translated, so
+ * each loop here is short enough for the misses of successive rows to overlap.
+ *
+ * The pages are not pinned, so a line pointer may be anything.  That can only misdirect a
  * prefetch.
  */
-static void
-prefetch_tuple(const AbsRowsAhead *ahead, const char *page, ItemId line)
+void
+abs_rows_prefetch_flush(AbsRowsAhead *ahead)
 {
-	ItemIdData copy = *line;
+	ItemIdData lines[ABS_ROWS_AHEAD];
 
-	abs_prefetch(page + ItemIdGetOffset(&copy) % BLCKSZ,
-				 Min(Max(ItemIdGetLength(&copy), 1), ahead->bytes));
+	for (int i = 0; i < ahead->count; i++)
+	{
+		Page page = BufferGetPage(ahead->buffers[i]);
+
+		__builtin_prefetch(GetBufferDescriptor(ahead->buffers[i] - 1), 1);
+		__builtin_prefetch(page);
+		lines[i] = *PageGetItemId(page, ahead->lines[i]);
+	}
+	for (int i = 0; i < ahead->count; i++)
+		abs_prefetch(BufferGetPage(ahead->buffers[i]) + ItemIdGetOffset(&lines[i]) % BLCKSZ,
+					 Min(Max(ItemIdGetLength(&lines[i]), 1), ahead->bytes));
+	ahead->count = 0;
 }
 
-/*
- * A fetch misses the processor's cache for the buffer's descriptor, the page's header and
- * the tuple, one after another.  Here the misses of successive rows overlap.
- */
 void
 abs_row_prefetch(AbsRowsAhead *ahead, uint64 packed)
 {
@@ -76,14 +86,8 @@ abs_row_prefetch(AbsRowsAhead *ahead, uint64 packed)
 
 	if (buffer <= InvalidBuffer || row.ip_posid > MaxHeapTuplesPerPage)
 		return;
-
-	int turn = (int) (ahead->count++ % ABS_ROWS_AHEAD);
-
-	if (ahead->pages[turn] != NULL)
-		prefetch_tuple(ahead, ahead->pages[turn], ahead->lines[turn]);
-	ahead->pages[turn] = BufferGetPage(buffer);
-	ahead->lines[turn] = PageGetItemId(ahead->pages[turn], row.ip_posid);
-	__builtin_prefetch(GetBufferDescriptor(buffer - 1), 1);
-	__builtin_prefetch(ahead->pages[turn]);
-	__builtin_prefetch(ahead->lines[turn]);
+	ahead->buffers[ahead->count] = buffer;
+	ahead->lines[ahead->count] = row.ip_posid;
+	if (++ahead->count == ABS_ROWS_AHEAD)
+		abs_rows_prefetch_flush(ahead);
 }

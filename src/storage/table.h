@@ -7,8 +7,8 @@
 
 #include "storage/index.h"
 
-/* A tuple is prefetched so many rows after its line pointer, which by then has arrived. */
-#define ABS_ROWS_AHEAD 2
+/* So many rows are prefetched from memory at once. */
+#define ABS_ROWS_AHEAD 16
 
 /* A run of prefetches.  The caller sets the first three fields, and zeroes the rest. */
 typedef struct AbsRowsAhead
@@ -17,14 +17,17 @@ typedef struct AbsRowsAhead
 	Relation table;
 	size_t bytes; /* of each tuple, at most */
 
-	size_t count;
-	Page pages[ABS_ROWS_AHEAD];
-	ItemId lines[ABS_ROWS_AHEAD];
+	int count;
+	Buffer buffers[ABS_ROWS_AHEAD];
+	OffsetNumber lines[ABS_ROWS_AHEAD];
 } AbsRowsAhead;
 
 extern void abs_row_check(AbsIndex *index, const ItemPointerData *row);
 
 /* From the disk if the row's page is not in the buffers, and otherwise from memory. */
 extern void abs_row_prefetch(AbsRowsAhead *ahead, uint64 packed);
+
+/* Ends a run. */
+extern void abs_rows_prefetch_flush(AbsRowsAhead *ahead);
 
 #endif

@@ -56,6 +56,19 @@ def test_calibrate_finds_the_least_gamma(table, target):
         assert recall(table, VECTORS, QUERIES) >= target - 0.01
 
 
+@pytest.mark.parametrize(("metric", "options"), [("l1", {}), ("l2", {"sketch_bits": 0})])
+def test_the_automatic_bound_costs_little_recall_without_sketches(db, metric, options):
+    points = geometry.embeddings(np.random.default_rng(18), 8200, 64, rank=48)
+    vectors, queries = points[:8000], points[8000:]
+    db.execute("SET max_parallel_maintenance_workers = 0")
+    geometry.build(db, vectors, metric, **options)
+    bounded = [recall(db, vectors, queries, metric, k=k) for k in (1, 10)]
+    with settings(db, {"abs.max_beam_width": 0}):
+        free = [recall(db, vectors, queries, metric, k=k) for k in (1, 10)]
+    assert bounded[0] > free[0] + 0.05
+    assert bounded[1] > free[1] - 0.004
+
+
 def given(queries):
     return f"queries => ARRAY{[geometry.literal(query) for query in queries]}::absvector[]"
 

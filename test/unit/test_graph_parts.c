@@ -1,7 +1,8 @@
 /*
  * test_graph_parts.c
- *	  Heaps, selection, sets, pruning and partitioning.
+ *	  Heaps, queues, selection, sets, pruning and partitioning.
  */
+#include "base/queue.h"
 #include "builder/partition.h"
 #include "graph/prune.h"
 
@@ -242,6 +243,51 @@ test_partitioning(double crowded_share)
 	release_all();
 }
 
+static double
+pop_queue(AbsQueue *queue, size_t wanted)
+{
+	uint32_t place;
+
+	while ((place = abs_queue_take_due(queue, wanted)) != 0)
+	{
+		while (place != 0)
+			abs_queue_push_front(queue, &host, abs_queue_step(queue, &place));
+	}
+	return queue->front.count > 0 ? abs_heap_pop(&queue->front).key : NAN;
+}
+
+/* Keys lie within "spread" of "centre".  The first of each round places the buckets elsewhere. */
+static void
+test_queue(double centre, double spread)
+{
+	const double firsts[] = {centre, 0, -1, 1e-300, INFINITY, -INFINITY};
+	AbsQueue queue = {0};
+	AbsHeap heap = {0};
+	bool same = true;
+
+	for (size_t round = 0; round < sizeof(firsts) / sizeof(firsts[0]); round++)
+	{
+		abs_queue_push_front(&queue, &host, (AbsEntry){.key = -INFINITY});
+		abs_queue_clear(&queue);
+		for (int i = 0; i < 4 * COUNT; i++)
+		{
+			AbsEntry entry = {.key = i == 0 ? firsts[round] : centre + spread * uniform()};
+
+			abs_queue_reserve(&queue, &host, 1);
+			abs_queue_push(&queue, entry);
+			abs_heap_reserve(&heap, &host, 1);
+			abs_heap_push(&heap, entry);
+			if (abs_random_below(&random_state, 3) == 0)
+				same &= pop_queue(&queue, i % 8) == abs_heap_pop(&heap).key;
+		}
+		while (heap.count > 0)
+			same &= pop_queue(&queue, 0) == abs_heap_pop(&heap).key;
+		same &= isnan(pop_queue(&queue, 0)) != 0;
+	}
+	ok(same, "keys within %g of %g leave a queue as they leave a heap", spread, centre);
+	release_all();
+}
+
 int
 main(void)
 {
@@ -249,6 +295,10 @@ main(void)
 	test_ordering(1);
 	test_ordering(5);
 	test_ordering(UINT32_MAX);
+	test_queue(1, 0);
+	test_queue(1, 0.5);
+	test_queue(1e20, 1e20);
+	test_queue(0, 100);
 	test_idset();
 	test_pruning();
 	test_partitioning(0);

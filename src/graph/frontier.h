@@ -1,0 +1,38 @@
+/*
+ * frontier.h
+ *	  Brings the nodes that a search will visit next to the front of its queue, and fetches them.
+ */
+#ifndef ABS_FRONTIER_H
+#define ABS_FRONTIER_H
+
+#include "graph/search.h"
+
+/* The key of an entry point in the queue of a search by sketches.  No limit keeps it out. */
+#define ABS_ENTRY_POINT (-INFINITY)
+
+/* The most reads to have in flight.  Fitted in the benchmark's "cold" section. */
+#define ABS_MAX_READS_AHEAD 16
+
+/* Whether an entry's node has been visited, or queued again as farther than it seemed. */
+static inline bool
+abs_entry_is_stale(const AbsSearch *search, AbsEntry entry)
+{
+	if (search->store->sketches == NULL)
+		return false;
+	if (abs_idset_has(&search->seen, entry.id))
+		return true;
+	if (!search->pools || entry.key == ABS_ENTRY_POINT)
+		return false;
+
+	const AbsPoolCell *cell = abs_pool_cell(search->pool, entry.id);
+
+	return (cell->id == entry.id) & (cell->key > entry.key);
+}
+
+/* Afterwards the front's first entry is the node to visit next, or there is none. */
+extern void abs_frontier_advance(AbsSearch *search);
+
+/* After that, in a search by sketches: has a store that waits read the best nodes. */
+extern void abs_frontier_read_ahead(AbsSearch *search);
+
+#endif
