@@ -48,3 +48,18 @@ abs_queue_take_due(AbsQueue *queue, size_t wanted)
 	queue->occupied[word] &= queue->occupied[word] - 1;
 	return head;
 }
+
+size_t
+abs_queue_peek(const AbsQueue *queue, AbsEntry *entries, size_t most)
+{
+	size_t count = 0;
+
+	for (; count < ABS_MIN(queue->front.count, most / 2); count++)
+		entries[count] = queue->front.entries[count];
+	for (size_t bucket = 0; bucket < ABS_QUEUE_BUCKETS && count < most; bucket++)
+	{
+		for (uint32_t place = queue->heads[bucket]; place != 0 && count < most;)
+			entries[count++] = abs_queue_step(queue, &place);
+	}
+	return count;
+}

@@ -5,14 +5,17 @@
  * It does not pay to order those as they come.  They are dealt into buckets by the leading
  * bits of their keys, which takes no comparison.  The user moves a bucket to a heap, the
  * "front", when it falls due, and may drop entries on the way.  Once no bucket is due, the
- * front has the least key.
+ * front has the least key.  Every entry keeps its memory until the queue is cleared.
  */
 #ifndef ABS_QUEUE_H
 #define ABS_QUEUE_H
 
 #include "base/heap.h"
 
-/* The buckets reach from a quarter of the first key to four times it.  The ends take the rest. */
+/*
+ * The buckets reach from a quarter of the first key to four times it.  The ends take the rest,
+ * so if that key is unlike the others, the queue is no faster than a heap.
+ */
 #define ABS_QUEUE_OCTAVE_BITS 7
 #define ABS_QUEUE_BUCKETS (4 << ABS_QUEUE_OCTAVE_BITS)
 
@@ -35,6 +38,9 @@ extern void abs_queue_grow(AbsQueue *queue, AbsHost *host, size_t extra);
  * wanted.  Returns its first place, or 0.
  */
 extern uint32_t abs_queue_take_due(AbsQueue *queue, size_t wanted);
+
+/* Copies up to "most" entries, which are roughly the least, in no order.  Returns how many. */
+extern size_t abs_queue_peek(const AbsQueue *queue, AbsEntry *entries, size_t most);
 
 /* Makes room to push "extra" more entries. */
 static inline void

@@ -17,30 +17,31 @@
 #define LEAST_READS_AHEAD 3
 #define READS_PER_CALM_VISIT 2
 
-static size_t
-wanted_in_front(const AbsSearch *search)
-{
-	if (search->store->waits)
-		return 2 * (size_t) ABS_MAX_READS_AHEAD;
-	return search->queue.front.count < LOW_FRONT ? FULL_FRONT : 0;
-}
+/* Entries to choose those reads from.  Many are stale. */
+#define ENTRIES_AHEAD (8 * ABS_MAX_READS_AHEAD)
 
+/*
+ * An entry that is stale now may not be so later.  So when it is tested must not depend on
+ * the state of the store, or a query's answer would depend on what is cached.
+ */
 static inline void
 fill_front(AbsSearch *search)
 {
 	AbsStore *store = search->store;
 	AbsQueue *queue = &search->queue;
-	size_t wanted = wanted_in_front(search);
+	size_t wanted = queue->front.count < LOW_FRONT ? FULL_FRONT : 0;
 	AbsNodeId joined[MAX_PREFETCHES + 1];
 	int count = 0;
 	uint32_t place;
 
 	while ((place = abs_queue_take_due(queue, wanted)) != 0)
 	{
-		while (place != 0)
+		for (size_t steps = 1; place != 0; steps++)
 		{
 			AbsEntry entry = abs_queue_step(queue, &place);
 
+			if (steps % ABS_ENTRIES_PER_POLL == 0)
+				store->host->poll();
 			if (abs_entry_is_stale(search, entry))
 				continue;
 			abs_queue_push_front(queue, store->host, entry);
@@ -48,7 +49,7 @@ fill_front(AbsSearch *search)
 			count += entry.key <= search->rule.limit && count < MAX_PREFETCHES;
 		}
 	}
-	for (int i = 0; i < count && !store->waits; i++)
+	for (int i = 0; i < count && !store->cold; i++)
 		store->prefetch(store, joined[i], ABS_NEED_HEADER);
 }
 
@@ -67,8 +68,10 @@ abs_frontier_advance(AbsSearch *search)
 	AbsEntry next = front->entries[0];
 
 	if (next.key <= search->rule.limit && next.id != search->prefetched)
+	{
 		store->prefetch(store, next.id, store->sketches != NULL ? ABS_NEED_BOTH : ABS_NEED_EDGES);
-	search->prefetched = next.id;
+		search->prefetched = next.id;
+	}
 }
 
 /*
@@ -79,7 +82,6 @@ void
 abs_frontier_read_ahead(AbsSearch *search)
 {
 	AbsStore *store = search->store;
-	const AbsHeap *front = &search->queue.front;
 	int wanted = LEAST_READS_AHEAD;
 
 	for (size_t i = search->found_count; i > 0 && wanted < ABS_MAX_READS_AHEAD; i--)
@@ -89,26 +91,21 @@ abs_frontier_read_ahead(AbsSearch *search)
 		wanted = ABS_MIN(wanted + READS_PER_CALM_VISIT, ABS_MAX_READS_AHEAD);
 	}
 
-	/* A heap of places in the front, by which to read that in order.  Half may be stale. */
-	AbsEntry places[2 * ABS_MAX_READS_AHEAD + 2] = {{.key = front->entries[0].key}};
-	AbsHeap order = {.entries = places, .count = 1};
+	AbsEntry entries[ENTRIES_AHEAD];
+	AbsHeap best = {.entries = entries};
+	size_t count = abs_queue_peek(&search->queue, entries, ENTRIES_AHEAD);
 
-	abs_idset_reserve(&search->announced, store->host, wanted);
-	for (int i = 0; i < 2 * ABS_MAX_READS_AHEAD && wanted > 0 && order.count > 0; i++)
+	for (size_t i = 0; i < count; i++)
 	{
-		uint32_t place = abs_heap_pop(&order).tag;
-		AbsEntry entry = front->entries[place];
+		if (entries[i].key <= search->rule.limit && !abs_entry_is_stale(search, entries[i]))
+			abs_heap_push(&best, entries[i]);
+	}
+	abs_idset_reserve(&search->announced, store->host, wanted);
+	for (; wanted > 0 && best.count > 0; wanted--)
+	{
+		AbsNodeId id = abs_heap_pop(&best).id;
 
-		if (entry.key > search->rule.limit)
-			break;
-		for (size_t child = 2 * (size_t) place + 1;
-			 child < ABS_MIN(2 * (size_t) place + 3, front->count); child++)
-			abs_heap_push(&order,
-						  (AbsEntry){.key = front->entries[child].key, .tag = (uint32_t) child});
-		if (abs_entry_is_stale(search, entry))
-			continue;
-		wanted--;
-		if (abs_idset_add(&search->announced, entry.id))
-			store->prefetch(store, entry.id, ABS_NEED_BOTH);
+		if (abs_idset_add(&search->announced, id))
+			store->prefetch(store, id, ABS_NEED_BOTH);
 	}
 }

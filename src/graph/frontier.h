@@ -13,6 +13,9 @@
 /* The most reads to have in flight.  Fitted in the benchmark's "cold" section. */
 #define ABS_MAX_READS_AHEAD 16
 
+/* Moving an entry is so quick that a loop polls only for one in so many. */
+#define ABS_ENTRIES_PER_POLL 1024
+
 /* Whether an entry's node has been visited, or queued again as farther than it seemed. */
 static inline bool
 abs_entry_is_stale(const AbsSearch *search, AbsEntry entry)

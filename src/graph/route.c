@@ -33,8 +33,12 @@ abs_search_descend(AbsSearch *search, AbsNodeId entry, int from, int to)
 bool
 abs_search_seems_lost(const AbsSearch *search, AbsStop stop)
 {
-	return stop == ABS_STOP_MAX_WIDTH &&
-		   search->rule.top.worst <= LOST_SPREAD * search->rule.first.key;
+	const AbsRuleState *state = &search->rule;
+	bool lasted =
+		stop == ABS_STOP_MAX_WIDTH || (stop == ABS_STOP_RULE && state->rule.gamma > 0 &&
+									   abs_rule_has_outlasted(state, state->rule.patience));
+
+	return lasted && state->top.worst <= LOST_SPREAD * state->first.key;
 }
 
 AbsNodeId

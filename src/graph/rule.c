@@ -21,12 +21,6 @@
 /* Few queries but hopeless ones last so many times the patience and k. */
 #define BUDGET_FACTOR 10
 
-/*
- * Without sketches no low estimate takes a search beyond its limit, so tapering costs more
- * recall, and begins later.  Judge a change by L1 in the "metrics" section.
- */
-#define UNSKETCHED_PATIENCE (6 * ABS_UNSKETCHED_BUDGET)
-
 void
 abs_rule_reset(AbsRuleState *state, const AbsRule *rule)
 {
@@ -51,7 +45,7 @@ abs_rule_count(AbsRuleState *state, AbsHost *host, AbsRange range, AbsNodeId id)
 	const AbsRule *rule = &state->rule;
 	double key = ABS_MAX(range.high, 0);
 	double counted = (double) ++state->counted;
-	double patience = rule->patience * (rule->unsketched ? UNSKETCHED_PATIENCE : 1);
+	double patience = rule->patience * (rule->unsketched ? ABS_UNSKETCHED_TAPER_FACTOR : 1);
 	bool tapers = patience > 0 && counted > patience;
 	double gamma = tapers ? rule->gamma * cbrt(patience / counted) : rule->gamma;
 

@@ -28,8 +28,16 @@ typedef struct AbsRule
 	/* The automatic bound, in nodes scored by a search with sketches; or zeros. */
 	double patience; /* beyond so many, gamma tapers off */
 	double budget;
-	bool unsketched; /* so both are multiplied */
+	bool unsketched; /* multiplies both by the factors below */
 } AbsRule;
+
+/*
+ * Without sketches a search scores about twelve times as many nodes.  And no low estimate takes
+ * it beyond its limit, so tapering costs more recall, and begins later still.  Judge a change by
+ * L1 in the benchmark's "metrics" section.
+ */
+#define ABS_UNSKETCHED_WORK_FACTOR 12
+#define ABS_UNSKETCHED_TAPER_FACTOR 72
 
 /* A rule applied to the keys counted so far. */
 typedef struct AbsRuleState
@@ -58,15 +66,19 @@ extern void abs_rule_bound(AbsRule *rule, bool sketched, double nodes);
 /* Multiplies that bound's patience, and gives it the budget to match. */
 extern void abs_rule_prolong(AbsRule *rule, double factor);
 
-/* Without sketches a search scores about so many times as many nodes. */
-#define ABS_UNSKETCHED_BUDGET 12
+/* Whether the search has done more work than scoring so many nodes by sketches, if any. */
+static inline bool
+abs_rule_has_outlasted(const AbsRuleState *state, double nodes)
+{
+	double factor = state->rule.unsketched ? ABS_UNSKETCHED_WORK_FACTOR : 1;
+
+	return nodes > 0 && (double) state->counted > factor * nodes;
+}
 
 static inline bool
 abs_rule_is_spent(const AbsRuleState *state)
 {
-	double budget = state->rule.budget * (state->rule.unsketched ? ABS_UNSKETCHED_BUDGET : 1);
-
-	return budget > 0 && (double) state->counted > budget;
+	return abs_rule_has_outlasted(state, state->rule.budget);
 }
 
 /*

@@ -380,6 +380,8 @@ abs_search_widen(AbsSearch *search, const AbsRule *rule)
 	{
 		AbsEntry entry = search->deferred.entries[i];
 
+		if (i % ABS_ENTRIES_PER_POLL == 0)
+			host->poll();
 		if (!abs_entry_is_stale(search, entry))
 			enqueue(search, entry);
 	}

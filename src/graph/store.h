@@ -34,6 +34,7 @@ struct AbsStore
 	AbsHost *host;
 	AbsCodec *codec;
 	const AbsEdgeFormat *sketches; /* NULL if edges have none */
+	bool cold;	/* it has found a node missing from its cache, so a hint may be a system call */
 	bool waits; /* it has had to wait for a disk, so hints are wanted well ahead */
 
 	/*

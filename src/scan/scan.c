@@ -23,16 +23,19 @@ typedef struct Scan
 /*
  * glibc hands free memory back to the kernel once it has 128 kB of it, and the next scan then
  * spends up to a third of its time on page faults.  It raises that threshold to twice the size
- * of any large block that is freed, as one sort would make it do.  The block is never touched.
+ * of any large block that is freed, as one sort would make it do.  Unlike mallopt(), this leaves
+ * the threshold free to grow, and yields to an administrator's own setting.
  */
 static void
 keep_freed_memory(void)
 {
+#ifdef __GLIBC__
 	static bool done = false;
 
 	if (!done)
 		pfree(palloc(WARM_BYTES));
 	done = true;
+#endif
 }
 
 IndexScanDesc

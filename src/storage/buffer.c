@@ -58,7 +58,7 @@ pin_by_hint(AbsIndex *index, BlockNumber block, Buffer hint)
 
 	if (descriptor->tag.blockNum != block)
 	{
-		index->cold = true;
+		index->store.cold = true;
 		return false;
 	}
 	if (BUF_STATE_GET_USAGECOUNT(pg_atomic_read_u32(&descriptor->state)) < SAFE_USAGE_COUNT ||
@@ -73,7 +73,7 @@ pin_by_hint(AbsIndex *index, BlockNumber block, Buffer hint)
 static Buffer
 read_buffer(AbsIndex *index, BlockNumber block)
 {
-	bool timed = index->cold && !index->store.waits;
+	bool timed = index->store.cold && !index->store.waits;
 	instr_time start;
 	instr_time elapsed;
 
@@ -122,11 +122,11 @@ abs_page_foresee(AbsIndex *index, uint64 block)
 
 	Buffer *hint = hint_for(index, (BlockNumber) block);
 
-	if (*hint <= InvalidBuffer || index->cold)
+	if (*hint <= InvalidBuffer || index->store.cold)
 		*hint = PrefetchBuffer(index->rel, MAIN_FORKNUM, (BlockNumber) block).recent_buffer;
 	if (*hint <= InvalidBuffer)
 	{
-		index->cold = true;
+		index->store.cold = true;
 		return NULL;
 	}
 	__builtin_prefetch(GetBufferDescriptor(*hint - 1), 1);

@@ -34,7 +34,6 @@ typedef struct AbsIndex
 	bool locked;
 
 	uint32 hint_salt;
-	bool cold; /* a page has been found missing from the buffer cache */
 
 	AbsCode *large_code; /* gathered from several pages */
 	AbsItems all_edges;	 /* gathered from a chain */

@@ -7,7 +7,8 @@
 #include "fixture.h"
 #include "tap.h"
 
-#define NODES 600
+/* Enough for some of them to share a cell of the pool. */
+#define NODES 3000
 #define DIMS 24
 #define CAPACITY 64
 
@@ -19,6 +20,7 @@ typedef struct Graph
 	char *codes;
 	char *edges;
 	int degrees[NODES];
+	bool hinted[NODES];
 } Graph;
 
 static AbsCode *
@@ -54,6 +56,7 @@ close_node(AbsStore *store)
 static void
 prefetch_node(AbsStore *store, AbsNodeId id, AbsNeed need)
 {
+	((Graph *) store)->hinted[id] = true;
 }
 
 static void
@@ -179,6 +182,75 @@ found_the_same(const AbsSearch *a, const AbsSearch *b)
 }
 
 static void
+make_random_graph(Graph *graph, int bits, int sketch_bits)
+{
+	make_graph(graph, DIMS, bits, sketch_bits);
+	for (AbsNodeId id = 0; id < NODES; id++)
+		abs_encode(&graph->codec, random_vector(), code_of(graph, id));
+	for (AbsNodeId id = 0; id < NODES; id++)
+	{
+		for (AbsNodeId step = 1; step < NODES; step *= 3)
+			add_edge(graph, id, (id + step) % NODES);
+	}
+}
+
+/* So that many edges lead to each node near a query. */
+static void
+link_to_nearest(Graph *graph, AbsNodeId from, size_t count)
+{
+	AbsEntry others[NODES];
+	bool fine;
+
+	for (AbsNodeId id = 0; id < NODES; id++)
+		others[id] = (AbsEntry){
+			abs_code_distance(&graph->codec, code_of(graph, from), code_of(graph, id), &fine), id,
+			0};
+	abs_select_entry(others, NODES, count);
+	abs_sort_entries(others, count);
+	for (size_t i = 1; i <= count; i++)
+		add_edge(graph, from, others[i].id);
+}
+
+static void
+test_waiting(void)
+{
+	AbsRule rule = {.kind = ABS_RULE_ADAPTIVE, .k = 50, .gamma = 0.1};
+	Graph graph;
+	AbsQuery query;
+	AbsSearch searches[2];
+	bool same = true;
+	size_t hints = 0;
+	size_t visits = 0;
+
+	make_random_graph(&graph, 8, 64);
+	for (AbsNodeId id = 0; id < NODES; id++)
+		link_to_nearest(&graph, id, 40);
+	abs_query_init(&query, &host, &graph.codec);
+	for (int trial = 0; trial < 100; trial++)
+	{
+		abs_query_set_vector(&query, random_vector(), 0, false);
+		for (int waits = 0; waits < 2; waits++)
+		{
+			memset(graph.hinted, false, sizeof(graph.hinted));
+			graph.store.waits = graph.store.cold = waits;
+			abs_search_init(&searches[waits], &graph.store, &query);
+			abs_search_start(&searches[waits], ABS_SEARCH_LIKELY, &rule, 0, 0);
+			abs_search_pool(&searches[waits]);
+			abs_search_run(&searches[waits]);
+		}
+		same &= found_the_same(&searches[0], &searches[1]);
+		visits += searches[1].found_count;
+		for (AbsNodeId id = 0; id < NODES; id++)
+			hints += graph.hinted[id];
+		abs_search_free(&searches[0]);
+		abs_search_free(&searches[1]);
+	}
+	ok(same, "a search visits the same nodes whether or not its store waits");
+	ok(hints > visits && hints < 1.25 * visits, "it reads ahead, and few nodes in vain");
+	release_all();
+}
+
+static void
 test_resuming(int bits, int sketch_bits)
 {
 	Graph graph;
@@ -186,14 +258,7 @@ test_resuming(int bits, int sketch_bits)
 	AbsSearch resumed;
 	AbsSearch fresh;
 
-	make_graph(&graph, DIMS, bits, sketch_bits);
-	for (AbsNodeId id = 0; id < NODES; id++)
-		abs_encode(&graph.codec, random_vector(), code_of(&graph, id));
-	for (AbsNodeId id = 0; id < NODES; id++)
-	{
-		for (AbsNodeId step = 1; step < NODES; step *= 3)
-			add_edge(&graph, id, (id + step) % NODES);
-	}
+	make_random_graph(&graph, bits, sketch_bits);
 	abs_query_init(&query, &host, &graph.codec);
 	abs_search_init(&resumed, &graph.store, &query);
 	abs_search_init(&fresh, &graph.store, &query);
@@ -247,6 +312,7 @@ main(void)
 {
 	test_counterexample();
 	test_pooling();
+	test_waiting();
 	test_resuming(32, 0);
 	test_resuming(8, 64);
 	return tap_done();
