@@ -10,7 +10,7 @@ from bench.db.cluster import Cluster, stage
 from bench.db.database import Database, opened
 from bench.db.indexing import Build
 from bench.db.session import Settings
-from bench.db.systems import ABS, PGVECTOR, PGVECTOR_DENSE, System
+from bench.db.systems import ABS, OURS, PGVECTOR, PGVECTOR_DENSE, System
 from bench.db.tables import Table
 from bench.measure.client import Client
 from bench.measure.curve import Curve
@@ -79,15 +79,20 @@ class Lab:
             db.keep_index(Table(data, system, schema="public")) for system in self.systems(data)
         ]
 
+    def halved_tables(self, db: Database, data: Dataset, systems: list[System]) -> list[Table]:
+        """Likewise, with a `halfvec` column."""
+        halved = (replace(system, name=f"{system.name}_halfvec") for system in systems)
+        return [db.keep_index(Table(data, system, "halfvec", "public")) for system in halved]
+
     def our_table(self, db: Database, data: Dataset) -> Table:
         return db.keep_index(Table(data, self.ours, schema="public"))
 
 
 def curve_of(db: Database, client: Client, queries: int = QUERIES) -> Curve:
-    """Climbs the ladder of a client of a kept table."""
+    """Climbs the ladder of a client of a kept table. Our own answers are judged every time."""
     table = client.table
     identity = f"{db.identity(table)} {table.system.settings} {client.k}"
-    return climb(client, queries=queries, identity=identity)
+    return climb(client, queries=queries, identity="" if table.system.family == OURS else identity)
 
 
 def compare(

@@ -31,8 +31,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--quick", action="store_true", help="small subsets and short timings")
     add("--report", action="store_true", help="only print and write the saved results")
     add("--qdrant", action="store_true", help="in `filters`, time Qdrant too")
-    add("--pg-config", type=Path, help="a PostgreSQL that has abs and pgvector installed")
     add = parser.add_argument_group("trials, which leave the manual as it is").add_argument
+    add("--pg-config", type=Path, help="a PostgreSQL that has abs and pgvector installed")
     add("--k", type=arguments.neighbours, help="in `queries`, instead of 10,1,100")
     add("--build-rows", type=arguments.count, default=BUILD_ROWS, help="in `build`; 0 for all")
     add("--cases", type=arguments.words, help="in `filters`, those whose names begin so")
@@ -44,7 +44,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(given: argparse.Namespace) -> int:
     narrowed = given.k or given.cases or given.no_peers or given.build_rows
-    trial = narrowed or given.options or given.settings or given.keep_index
+    trial = narrowed or given.options or given.settings or given.keep_index or given.pg_config
     store = Store("quick" if given.quick else "trial" if trial else "full")
     lab = Lab(
         quick=given.quick,

@@ -1,10 +1,12 @@
 """Tests of the arithmetic that the figures rest on. They need no server: `pytest bench`."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
@@ -14,8 +16,11 @@ from bench.data.dataset import Dataset
 from bench.data.metric import Metric, distances
 from bench.db.systems import ABS
 from bench.errors import BenchError
-from bench.measure.curve import Curve, at_recall, best_at_recall, geometric_mean
-from bench.paper import pruning
+from bench.measure import sweep
+from bench.measure.curve import Curve, Point, at_recall, best_at_recall, geometric_mean
+from bench.measure.searcher import Searcher, Timing
+from bench.paper import pruning, tables
+from bench.paper.run import fill
 from bench.report import comparison, page
 from bench.report.machine import CHANGED
 from bench.report.store import Result, Store
@@ -32,6 +37,12 @@ from bench.sections.filters.workload import Workload, workload_of
 
 def random_vectors(rows: int, seed: int = 0) -> Vectors:
     return np.random.default_rng(seed).standard_normal((rows, 8), np.float32)
+
+
+def test_distances_are_the_operators() -> None:
+    query, rows = np.array([3, 4], np.float32), np.array([[0, 8]], np.float32)
+    known = {Metric.L2: 5, Metric.L1: 7, Metric.COSINE: 0.2, Metric("ip"): -32}
+    assert {m: distances(m, query, rows)[0] for m in Metric} == pytest.approx(known)
 
 
 @pytest.mark.parametrize("metric", Metric)
@@ -61,13 +72,22 @@ def test_interpolation_stays_within_the_sweep() -> None:
 
 
 def test_fvecs_queries_come_from_a_sibling_or_are_held_out(tmp_path: Path) -> None:
-    path = tmp_path / "my_base.fvecs"
+    path = tmp_path / "database_base.fvecs"
     write_vecs(path, random_vectors(200))
     assert np.array_equal(read_fvecs(path), random_vectors(200))
     assert external.load(str(path)).rows == 180
-    write_vecs(tmp_path / "my_query.fvecs", random_vectors(7))
+    write_vecs(tmp_path / "database_query.fvecs", random_vectors(7))
     data = external.load(f"{path}:cosine")
     assert (data.rows, len(data.queries), data.metric) == (200, 7, Metric.COSINE)
+
+
+def test_an_hdf5_file_gives_its_own_queries_and_metric(tmp_path: Path) -> None:
+    with h5py.File(tmp_path / "set.hdf5", "w") as file:
+        file["train"], file["test"] = random_vectors(200), random_vectors(7, seed=1)
+        file.attrs["distance"] = "angular"
+    data = external.load(str(tmp_path / "set.hdf5"))
+    assert np.array_equal(data.queries, random_vectors(7, seed=1))
+    assert (data.rows, data.metric) == (200, Metric.COSINE)
 
 
 @pytest.mark.parametrize("content", [b"", b"not vectors", bytes([2, 0, 0, 0, 0, 0, 0, 0])])
@@ -82,6 +102,53 @@ def test_pruning_a_line_leaves_a_path() -> None:
     degrees = pruning.construct(np.arange(400, dtype=np.float32)[:, None])
     assert degrees["unreachable"] == 0
     assert degrees["nearest_first"] == pytest.approx(2 * 399 / 400)
+
+
+def test_rules_are_compared_at_equal_recall() -> None:
+    def curve(*points: tuple[float, float]) -> Curve:
+        return [{"recall": recall, "distances": distances} for recall, distances in points]
+
+    beam = curve((0.9, 100), (0.95, 200), (0.98, 400))
+    assert tables.saving({"beam": beam, "adaptive": curve((0.9, 100), (0.95, 150))}, 0.95) == "25%"
+    assert tables.saving({"beam": beam, "adaptive": curve((0.98, 400))}, 0.95) == "0%"
+    curves = {"beam": beam, "adaptive": curve((0.9, 100), (1, 900))}
+    assert tables.saving(curves, 0.99) == "`beam` fails"
+
+
+def test_only_the_marked_parts_of_a_page_are_replaced() -> None:
+    begin, end = "<!-- begin x -->", "<!-- end x -->"
+    assert fill(f"a{begin}old{end}b", {"x": "new"}) == f"a{begin}\n\nnew\n\n{end}b"
+    with pytest.raises(BenchError, match="with no"):
+        fill(begin, {"x": "new"})
+
+
+class Dial(Searcher):
+    """Has the recall that it is set to, and takes longer the higher that is."""
+
+    ladder = (0.9, 0.93, 0.96, 0.995, 1)
+
+    def __init__(self) -> None:
+        self.data = Dataset("t", Metric.L2, random_vectors(10), random_vectors(4))
+        self.step = 0.0
+
+    def tune(self, step: float) -> None:
+        self.step = step
+
+    def probe(self, queries: int) -> Point:
+        return {"recall": self.step}
+
+    def send(self, query: int) -> None:
+        raise AssertionError("it is only timed")
+
+    def run(self, first: int, seconds: float, at_least: int) -> Timing:
+        return Timing([self.step] * at_least, self.step * at_least)
+
+
+def test_the_points_around_each_target_are_timed_at_their_own_settings() -> None:
+    dial = Dial()
+    curve = sweep.climb(dial)
+    sweep.race(sweep.lanes_for({"dial": dial}, {"dial": curve}, sweep.Effort(1, 6)))
+    assert [p.get("qps") for p in curve] == pytest.approx([None, 1 / 0.93, 1 / 0.96, 1 / 0.995])
 
 
 @pytest.fixture
@@ -155,6 +222,13 @@ def test_a_peer_short_of_the_recall_is_not_the_better_plan() -> None:
     assert verdict.lead(plain) is None
 
 
+def test_a_filter_is_judged_against_the_fastest_plan_and_needs_the_recall() -> None:
+    case = timed(Kind.FILTER, abs=2, unindexed=16, pgvector_dense=8, pgvector_forced=4, qdrant=1)
+    assert (verdict.lead(case), verdict.lead(case, forced=False)) == (2, 4)
+    case["systems"]["abs"]["recall"] = 0.94
+    assert verdict.lead(case) == 0
+
+
 def test_a_lead_is_over_the_better_build_and_a_recall_out_of_reach_is_a_loss() -> None:
     def flat(recall: float, qps: float) -> Curve:
         return [{"recall": recall, "qps": qps}]
@@ -176,7 +250,9 @@ def test_the_manual_takes_only_a_whole_run_of_one_commit(
 
     def written_after(name: str, commit: str) -> Path:
         cases = {PLAIN: timed(Kind.PLAIN, abs=1), "slow": timed(Kind.JOIN, abs=4, unindexed=2)}
-        machine = dict.fromkeys(["hardware", "software", "date", "commit"], commit)
+        machine = dict.fromkeys(
+            ["hardware", "shared_buffers", "software", "date", "commit"], commit
+        )
         shape = {"rows": 1, "dimensions": 1, "metric": "l2"}
         result = {"fits": True, "cases": cases, "machine": machine, "set": shape}
         store.save("filters", name, result)
@@ -189,4 +265,4 @@ def test_the_manual_takes_only_a_whole_run_of_one_commit(
     written_after("u", "new")
     manual = written_after("t", "new")
     assert manual.parent == store.docs
-    assert "joins, at the defaults |    **0.50×, a loss**" in manual.read_text()
+    assert re.search(r"joins, at the defaults +\| +\*\*0.50×, a loss", manual.read_text())

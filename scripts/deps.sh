@@ -80,7 +80,7 @@ unpack_pgbouncer() {
 
 # Sets $version to the distribution's own major version of PostgreSQL.
 find_packaged_version() {
-	[[ -n $(packaged_version) ]] || update_lists
+	if [[ -z $(packaged_version) ]] && command -v apt-get >/dev/null; then update_lists; fi
 	version=$(packaged_version)
 }
 

@@ -50,5 +50,5 @@ def normalized(vectors: Vectors) -> Vectors:
 
 def distinct(vectors: Vectors) -> Vectors:
     """Drops zero rows and repeats, so that no held-out query is also a row of the table."""
-    first = {row.tobytes(): position for position, row in enumerate(vectors) if row.any()}
-    return vectors[sorted(first.values())]
+    last = {row.tobytes(): position for position, row in enumerate(vectors) if row.any()}
+    return vectors[sorted(last.values())]

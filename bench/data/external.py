@@ -57,7 +57,7 @@ def _read_fvecs(path: Path) -> tuple[Vectors, Vectors]:
     """Queries come from a sibling named with `query` or `queries` for `base`, or are held out."""
     rows = read_fvecs(path)
     for word in ("query", "queries"):
-        sibling = path.with_name(path.name.replace("base", word))
+        sibling = path.with_name(word.join(path.name.rsplit("base", 1)))
         if sibling != path and sibling.exists():
             return rows, read_fvecs(sibling)
     held = min(QUERIES, len(rows) // 10)

@@ -62,9 +62,9 @@ def _home() -> Path:
     return home
 
 
-def stage(version: str | None, bare: bool = False) -> Path:
+def stage(version: str | None) -> Path:
     """Installs this tree in a private copy of PostgreSQL, and returns that copy's pg_config."""
-    arguments = (["--bare"] if bare else []) + ([version] if version else [])
+    arguments = [version] if version else []
     script = REPOSITORY / "scripts" / "stage.sh"
     staged = subprocess.run([script, *arguments], stdout=subprocess.PIPE, text=True, check=False)
     if staged.returncode:

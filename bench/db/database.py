@@ -18,6 +18,10 @@ from bench.progress import say
 
 CORES = len(os.sched_getaffinity(0))
 
+_OUTDATED_PEERS = """SELECT name FROM pg_available_extensions
+                     WHERE name IN ('vector', 'vectorscale')
+                       AND installed_version <> default_version"""
+
 
 def _digest(files: Iterable[Path]) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(files))).hexdigest()[:16]
@@ -87,6 +91,9 @@ def opened(
             "SELECT obj_description(oid, 'pg_extension') FROM pg_extension WHERE extname = 'abs'"
         )
         extensions = list(extensions)
+        # Dropping a peer drops its indexes, and with them all that is kept about them.
+        for peer in session.rows(_OUTDATED_PEERS):
+            session.run(f"DROP EXTENSION IF EXISTS {peer['name']} CASCADE")
         # Between releases the scripts change while the version does not.
         if "abs" in extensions and installed != scripts:
             session.run("DROP EXTENSION IF EXISTS abs CASCADE; CREATE EXTENSION abs")

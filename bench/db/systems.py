@@ -12,18 +12,18 @@ GAMMAS = (0, 0.01, 0.02, 0.03, 0.04, 0.05, 0.065, 0.08, 0.1, 0.125, 0.15, 0.2, 0
 
 @dataclass(frozen=True)
 class System:
-    """`ladder(k)` lists the values of the `knobs`, cheapest first. `name` names the tables."""
+    """`ladder(k)` lists steps, cheapest first, and `at` gives a step's settings.
+
+    `name` names the tables.
+    """
 
     name: str
     family: str
     method: str
-    knobs: tuple[str, ...]
+    at: Callable[[float], Settings]
     ladder: Callable[[int], Sequence[float]]
     options: Mapping[str, object] = field(default_factory=dict)
     settings: Settings = field(default_factory=dict)
-
-    def at(self, step: float) -> Settings:
-        return dict.fromkeys(self.knobs, step)
 
     def built_with(self, **options: object) -> "System":
         return replace(self, options={**self.options, **options})
@@ -32,21 +32,36 @@ class System:
         return replace(self, settings={**self.settings, **settings})
 
 
+def knob(name: str) -> Callable[[float], Settings]:
+    return lambda step: {name: step}
+
+
 def beam_widths(k: int) -> list[int]:
-    """From k, below which a beam returns too few rows, to pgvector's limit."""
+    """From k to pgvector's limit. A narrower beam must iterate, and then reads as many pages."""
     return [k, *(width for width in (4, 10, 20, 40, 80, 160, 320, 640, 1000) if width > k)]
 
 
-ABS = System(OURS, OURS, "absgraph", ("abs.gamma",), lambda _: GAMMAS)
+ABS = System(OURS, OURS, "absgraph", knob("abs.gamma"), lambda _: GAMMAS)
 
-PGVECTOR = System("pgvector", "pgvector", "hnsw", ("hnsw.ef_search",), beam_widths)
+PGVECTOR = System("pgvector", "pgvector", "hnsw", knob("hnsw.ef_search"), beam_widths)
 
 PGVECTOR_DENSE = replace(PGVECTOR, name="pgvector_dense", options={"m": 32, "ef_construction": 128})
 
+_LIST = "diskann.query_search_list_size"
+_RESCORE = "diskann.query_rescore"
+
+# With quantized vectors, recall follows the rows rescored, and a longer list adds only time.
 PGVECTORSCALE = System(
     "pgvectorscale",
     "pgvectorscale",
     "diskann",
-    ("diskann.query_search_list_size", "diskann.query_rescore"),
+    lambda step: {_LIST: max(step // 4, 10), _RESCORE: step},
     beam_widths,
+)
+
+PGVECTORSCALE_PLAIN = replace(
+    PGVECTORSCALE,
+    name="pgvectorscale_plain",
+    at=lambda step: {_LIST: step, _RESCORE: 0},
+    options={"storage_layout": "plain"},
 )

@@ -47,7 +47,7 @@ class Client(Searcher):
         self._libpq = self.session.connection.pgconn
         self._parameters = [[encode(query, table.column_type)] for query in self.data.queries]
         self.session.run(f"PREPARE nearest ({table.column_type}) AS {self._query(plan)}")
-        self._check(plan)
+        self._check(plan, f"EXECUTE nearest ('{self.data.queries[0].tolist()}')")
 
     def __enter__(self) -> "Client":
         return self
@@ -59,8 +59,8 @@ class Client(Searcher):
         order = "" if plan is Plan.NO_SEARCH else f"ORDER BY e {self.data.metric.operator} $1"
         return f"SELECT id FROM {self.table.name} WHERE {self.where} {order} LIMIT {self.k}"
 
-    def _check(self, plan: Plan) -> None:
-        rows = self.session.rows(f"EXPLAIN EXECUTE nearest ('{self.data.queries[0].tolist()}')")
+    def _check(self, plan: Plan, statement: str) -> None:
+        rows = self.session.rows(f"EXPLAIN {statement}")
         text = "\n".join(row["QUERY PLAN"] for row in rows)
         wanted = ["Seq Scan" if self.where == "true" else "Sort"]
         if plan is Plan.INDEX:
@@ -121,6 +121,7 @@ class LiteralClient(Client):
         self._texts = [
             statement.replace("$1", f"'{query.tolist()}'").encode() for query in self.data.queries
         ]
+        self._check(Plan.INDEX, self._texts[0].decode())
 
     def send(self, query: int) -> PGresult:
         return _checked(self._libpq.exec_params(self._texts[query], None, result_format=_BINARY))

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from bench.db.systems import ABS, System
+from bench.db.systems import ABS, System, knob
 
 # No estimates, no coarse codes and no bound on the beam: every discovered node is one distance.
 EXACT = ABS.built_with(precision="float32", sketch_bits=0).searching_with({"abs.max_beam_width": 0})
@@ -33,7 +33,7 @@ def rules(graph: str, k: int) -> dict[str, System]:
     """The paper tries each of its two lesser rules on one graph only."""
     by_gamma = replace(GRAPHS[graph], ladder=lambda _: _GAMMAS)
     systems = {
-        "beam": replace(by_gamma, knobs=("abs.beam_width",), ladder=_widths),
+        "beam": replace(by_gamma, at=knob("abs.beam_width"), ladder=_widths),
         "adaptive": by_gamma,
     }
     if k == 10 and graph == "navigable":

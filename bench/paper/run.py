@@ -27,11 +27,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--rows", type=arguments.count, default=0, help="of each set; leaves the manual as it is")
     add("--quick", action="store_true", help="small subsets; leaves the manual as it is")
     add("--report", action="store_true", help="only rewrite the page from the saved results")
-    add("--pg-config", type=Path, help="a PostgreSQL that has abs and pgvector installed")
+    add("--pg-config", type=Path, help="one with abs and pgvector; leaves the manual as it is")
 
 
 def main(given: argparse.Namespace) -> int:
-    trial = given.rows or not set(given.sets) <= set(_SETS)
+    trial = given.rows or given.pg_config or not set(given.sets) <= set(_SETS)
     store = Store("quick" if given.quick else "trial" if trial else "full")
     machine.commit()
     lab = Lab(quick=given.quick, pg_config=given.pg_config)
@@ -40,6 +40,7 @@ def main(given: argparse.Namespace) -> int:
         data = lab.sized(whole.head(given.rows or whole.rows))
         for graph in given.graphs:
             say(f"the paper's experiments on {whole.name}, {graph}")
+            store.discard(f"{_SECTION}-{graph}", whole.name)
             result = experiments.measure(lab, data, graph)
             result["machine"] = machine.describe(lab.cluster())
             store.save(f"{_SECTION}-{graph}", whole.name, result)

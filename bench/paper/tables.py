@@ -45,18 +45,23 @@ def _setup(results: Results) -> str:
                 md.number(result["mean_degree"], 1),
                 md.recall(greedy["recall"]),
                 md.number(greedy["distances"]),
+                result["machine"]["commit"],
             ]
         )
     headers = ["graph", "set", "rows", "queries, k = 1", "k = 10 and 100", "mean degree"]
-    return md.table([*headers, "greedy recall@10", "distances"], rows)
+    return md.table([*headers, "greedy recall@10", "distances", "commit"], rows)
 
 
-def _saving(curves: Mapping[str, Curve], target: float, rule: str = "adaptive") -> str:
+def saving(curves: Mapping[str, Curve], target: float, rule: str = "adaptive") -> str:
     if curves["beam"][0]["recall"] >= target:
         return "greedy"
-    share = ratio(*(at_recall(curves[name], target, "distances") for name in (rule, "beam")))
+    # A rule that starts beyond the target is compared where it starts.
+    target = max(target, curves[rule][0]["recall"])
+    costs = {name: at_recall(curves[name], target, "distances") for name in (rule, "beam")}
+    share = ratio(*costs.values())
     if share is None:
-        return md.MISSING
+        short = [f"`{name}`" for name, cost in costs.items() if cost is None]
+        return f"{short[0] if len(short) == 1 else 'each'} fails"
     percent = round(100 * (1 - share))
     return f"**{percent}%**" if percent < 0 else f"{percent}%"
 
@@ -70,7 +75,7 @@ def _savings(results: Results) -> str:
                 f"`{graph}`",
                 name,
                 _PUBLISHED[graph],
-                *(_saving(result["curves"][str(k)], target) for k, target in cases),
+                *(saving(result["curves"][str(k)], target) for k, target in cases),
             ]
             for graph, name, result in _each(results)
         ),
@@ -85,7 +90,7 @@ def _rules(results: Results) -> str:
                 f"`{rule}`" + f", b = {HYBRID_BEAM_FACTOR}k" * (rule == "hybrid"),
                 f"`{graph}`",
                 name,
-                *(_saving(result["curves"]["10"], target, rule) for target in RECALLS[10]),
+                *(saving(result["curves"]["10"], target, rule) for target in RECALLS[10]),
             ]
             for rule, its_graph in _LESSER_RULES.items()
             for graph, name, result in _each(results)

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
 
-from bench.db.cluster import MEMORY_MB, Cluster
+from bench.db.cluster import MEMORY_MB, SETTINGS, Cluster
 from bench.db.database import CORES
 from bench.paths import REPOSITORY
 
@@ -24,14 +24,14 @@ def _first(pattern: str, path: Path) -> str:
 
 def _git(*arguments: str) -> str:
     command = ["git", "-C", os.fspath(REPOSITORY), *arguments, "--", *_EXTENSION]
-    return subprocess.run(command, capture_output=True, text=True, check=False).stdout.strip()
+    return subprocess.check_output(command, text=True).strip()
 
 
 @cache
 def commit() -> str:
     """The last that changed the extension, when first asked. Ask before building that."""
     if not (REPOSITORY / ".git").exists():
-        return "unknown"
+        return "unknown," + CHANGED
     return _git("log", "-1", "--format=%h") + (CHANGED if _git("status", "--porcelain") else "")
 
 
@@ -48,6 +48,7 @@ def describe(cluster: Cluster) -> dict[str, str]:
     return {
         "hardware": f"{processor}, {simd}, {CORES} cores, {MEMORY_MB / 1024:.0f} GB",
         "software": software,
+        "shared_buffers": SETTINGS["shared_buffers"],
         "date": datetime.now(UTC).date().isoformat(),
         "commit": commit(),
     }

@@ -15,25 +15,31 @@ from bench.sections.registry import SECTIONS
 
 _INTRODUCTION = """
 A *lead* is how many times faster or smaller `abs` is than pgvector's HNSW in the same server, and
-one below 1 is a loss. The lead on filters, thresholds and joins is over the best plan with pgvector
-or with no vector index. `make bench` measures and writes this page; see the [method](#method).
+one below 1 is a loss. On filters, thresholds and joins it is over the fastest of no vector index,
+pgvector as the planner uses it, and pgvector forced. `make bench` measures and writes this page.
+The [method](#method) describes the data sets.
 """
 
 _METHOD = (
     """Each index has a table of its own, with the same rows in a `vector` column. `abs` has its
     default options. For queries, pgvector is built both at its defaults and denser (m = 32,
-    ef_construction = 128), and the better one counts.""",
+    ef_construction = 128), and the better one counts. The server and pgvector are conda-forge's
+    builds, and `abs` is compiled on the machine.""",
+    """Columns keep their default storage, so the vectors of `fashion` and `text` are in TOAST.
+    That makes a plan with no index several times as slow as it would be with `STORAGE PLAIN`, and
+    slows both indexes at k = 100.""",
     f"""One client sends `SELECT id FROM t ORDER BY e <-> $1 LIMIT k` over a Unix socket, prepared
     and with a binary parameter. Sequential scans are disabled, so that each side uses its index.
-    Times include the round trip, and the systems take turns in {ROUNDS} rounds. Times vary from run
-    to run, so trust the ratios.""",
+    Times include the round trip, and the systems take turns in {ROUNDS} rounds of about a second in
+    all, so a slow system is timed on fewer queries. Builds and vacuums are timed once. From run to
+    run a lead on one set can move by a fifth.""",
     """Queries are held out of the table, and judged by brute force. `abs.gamma` and
     `hnsw.ef_search` are swept, and a figure at a given recall is interpolated between the two
     settings around it. Where a system's cheapest setting is already past that recall, the figure
     is that setting's.""",
     "Unless a section says otherwise, everything is in shared buffers, and the settings are "
-    + ", ".join(f"`{name}={value}`" for name, value in SETTINGS.items())
-    + ".",
+    + ", ".join(f"`{name}={value}`" for name, value in SETTINGS.items() if name != "shared_buffers")
+    + ". An MB is 2²⁰ bytes.",
 )
 
 
@@ -64,7 +70,7 @@ def write(store: Store) -> Path:
         if text := section.render(results):
             parts += [f"## {section.title}", text]
     method = ["## Method", *map(md.prose, _METHOD), _sets(saved), _machines(saved)]
-    page = md.blocks("# Benchmarks", summary(leads), md.prose(_INTRODUCTION), *parts, *method)
+    page = md.blocks("# Benchmarks", md.prose(_INTRODUCTION), summary(leads), *parts, *method)
     directory.mkdir(parents=True, exist_ok=True)
     path = directory / "benchmarks.md"
     path.write_text(page + "\n")
@@ -89,7 +95,7 @@ def _sets(saved: dict[str, Results]) -> str:
 
 
 def _machines(saved: dict[str, Results]) -> str:
-    columns = ["hardware", "software", "commit"]
+    columns = ["hardware", "shared_buffers", "software", "commit"]
     dates: defaultdict[tuple[str, ...], set[str]] = defaultdict(set)
     for results in saved.values():
         for result in results.values():

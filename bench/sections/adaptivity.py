@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bench.data.dataset import Dataset
+from bench.db.systems import knob
 from bench.lab import Lab, curve_of
 from bench.measure.client import Client
 from bench.measure.curve import TARGETS, at_recall, geometric_mean, ratio
@@ -37,7 +38,7 @@ def _perfect(client: Client) -> float | None:
 
 
 def measure(lab: Lab, data: Dataset) -> Result:
-    beam = replace(lab.ours, knobs=("abs.beam_width",), ladder=lambda _: _WIDTHS)
+    beam = replace(lab.ours, at=knob("abs.beam_width"), ladder=lambda _: _WIDTHS)
     systems = {
         "beam": beam.searching_with({"abs.search": "beam"}),
         "default": lab.ours,

@@ -67,7 +67,7 @@ def render(results: Results) -> str:
             rows["pgvector's peak MB, with 1 process"][name] = md.megabytes(peer[0]["peak"])
         rows["tight: time ÷ ample"][name] = md.times(tight["seconds"] / ample["seconds"])
         rows["tight: peak MB over the budget"][name] = md.megabytes(tight["peak"] - tight["budget"])
-        rows["tight: change in recall@10"][name] = f"{tight['recall'] - ample['recall']:+.3f}"
+        rows["tight: change in recall@10"][name] = f"{tight['recall'] - ample['recall']:+z.3f}"
     return md.blocks(
         md.prose(
             f"""Default options on both sides, ample `maintenance_work_mem`, and {_PROCESSES[-1]}

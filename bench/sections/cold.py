@@ -6,10 +6,12 @@ import time
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from statistics import fmean
 
 from bench.data.dataset import Dataset
 from bench.db.systems import OURS
 from bench.db.tables import Table
+from bench.errors import BenchError
 from bench.lab import Lab, compare
 from bench.measure.client import Client
 from bench.measure.curve import TARGETS, at_recall, ratio
@@ -25,6 +27,7 @@ _SERIAL = "abs_serial"
 _PAGE = 8192
 _DEPTHS = (1, 16)
 _DIRECT_READS = 500
+_LEAST_READ_MICROSECONDS = 8
 
 
 def _evict(files: list[Path]) -> None:
@@ -81,7 +84,10 @@ def measure(lab: Lab, data: Dataset) -> Result:
     with lab.server({"shared_buffers": _BUFFERS}) as db:
         curves = compare(db, tables, lab.effort(0.9, 30), partial(ColdClient, directory))
         index = directory / db.session.value("SELECT pg_relation_filepath(%s)", ours.index)
-    return {"curves": curves, "disk": [_read_microseconds(index, depth) for depth in _DEPTHS]}
+    disk = [_read_microseconds(index, depth) for depth in _DEPTHS]
+    if disk[0] < _LEAST_READ_MICROSECONDS:
+        raise BenchError(f"the files in {directory} stay in memory when they are evicted")
+    return {"curves": curves, "disk": disk}
 
 
 def headline(results: Results) -> Leads:
@@ -98,11 +104,11 @@ def render(results: Results) -> str:
     figures[f"the disk alone, {_DEPTHS[1]} reads in flight over {_DEPTHS[0]}"] = {
         name: ratio(*result["disk"]) for name, result in results.items()
     }
-    latency = max(result["disk"][0] for result in results.values())
+    latency = fmean(result["disk"][0] for result in results.values())
     return md.blocks(
         md.prose(
             f"""`shared_buffers` is {_BUFFERS}, and before each query the table's and the index's
-            files are evicted from the operating system's cache. The disk takes up to
+            files are evicted from the operating system's cache. The disk takes about
             {md.number(latency)} µs to read one page."""
         ),
         by_set(figures),

@@ -22,8 +22,9 @@ def measure(lab: Lab, data: Dataset) -> Result:
         tables = [compact, *lab.kept_tables(db, data)]
         for table in tables:
             table.prewarm(db.session)
+        sized = [*tables, *lab.halved_tables(db, data, lab.systems(data, dense=False)[1:])]
         return {
-            "sizes": {table.system.name: db.session.size(table.index) for table in tables},
+            "sizes": {table.system.name: db.session.size(table.index) for table in sized},
             "recall": recall_of(db, compact),
             "curves": compare(db, tables, lab.effort(0.9, 150)),
         }
@@ -34,22 +35,24 @@ def _shrinkage(results: Results, than: str) -> dict[str, float | None]:
 
 
 def headline(results: Results) -> Leads:
-    return {"index size, with `compact = true`": _shrinkage(results, PGVECTOR.name)}
+    speeds = leads(curves_of(results), "top 10, with `compact = true`", ours=_COMPACT)
+    return {"index size, with `compact = true`": _shrinkage(results, PGVECTOR.name), **speeds}
 
 
 def render(results: Results) -> str:
     curves = curves_of(results)
     ratios = {
         "smaller than pgvector's index": _shrinkage(results, PGVECTOR.name),
+        "smaller than pgvector's on `halfvec`": _shrinkage(results, f"{PGVECTOR.name}_halfvec"),
         "smaller than the default index": _shrinkage(results, OURS),
         **leads(curves, "faster than pgvector", ours=_COMPACT),
-        f"slower than the default, recall {TARGETS[-1]}": {
-            name: ratio(*(at_recall(own[s], TARGETS[-1], "qps") for s in (OURS, _COMPACT)))
+        f"faster than the default, recall {TARGETS[-1]}": {
+            name: ratio(*(at_recall(own[s], TARGETS[-1], "qps") for s in (_COMPACT, OURS)))
             for name, own in curves.items()
         },
     }
     rows = {
-        what: {name: md.times(value) for name, value in row.items()} for what, row in ratios.items()
+        what: {name: md.lead(value) for name, value in row.items()} for what, row in ratios.items()
     }
     rows["recall@10, untuned"] = {name: md.recall(r["recall"]) for name, r in results.items()}
     return md.columns("`compact = true`", rows)

@@ -1,10 +1,7 @@
 """Throughput against pgvector on a `halfvec` column, which halves its table and its index."""
 
-from dataclasses import replace
-
 from bench.data.dataset import Dataset
 from bench.db.systems import OURS
-from bench.db.tables import Table
 from bench.lab import Lab, compare
 from bench.measure.curve import ratio
 from bench.report import markdown as md
@@ -18,10 +15,7 @@ _OURS_HALVED = f"{OURS}_halfvec"
 
 def measure(lab: Lab, data: Dataset) -> Result:
     with lab.server() as db:
-        tables = [lab.our_table(db, data)]
-        for system in lab.systems(data):
-            halved = replace(system, name=f"{system.name}_halfvec")
-            tables.append(db.keep_index(Table(data, halved, "halfvec", "public")))
+        tables = [lab.our_table(db, data), *lab.halved_tables(db, data, lab.systems(data))]
         for table in tables:
             table.prewarm(db.session)
         return {

@@ -2,13 +2,17 @@
 
 import time
 from collections import Counter
+from dataclasses import replace
+from statistics import fmean
 
 from bench.data.dataset import Dataset
+from bench.db.database import Database
 from bench.db.session import Session
 from bench.db.systems import OURS
 from bench.db.tables import TAGS, Table, encode
 from bench.errors import BenchError
 from bench.lab import Lab
+from bench.measure.client import Client
 from bench.measure.curve import ratio
 from bench.report import markdown as md
 from bench.report.comparison import Leads, by_set
@@ -88,7 +92,15 @@ def measure(lab: Lab, data: Dataset) -> Result:
                 name: {"rate": added * 1e9 / total["nanoseconds"], "wal": total["wal"] / added}
                 for name, total in totals.items()
             }
+        result["found"] = _share_found(db, tables[OURS], range(rows, data.rows))
     return result
+
+
+def _share_found(db: Database, table: Table, ids: range) -> float:
+    """Of the new rows, the share that a search for their own vectors finds."""
+    asked = replace(table.data, queries=table.data.base[ids.start : ids.stop], known_truth=None)
+    with Client(db.address, replace(table, data=asked), 10) as client:
+        return fmean(row in client.ask(query) for query, row in enumerate(ids))
 
 
 def _figure(result: Result, phase: str, system: str, field: str) -> float | None:
@@ -112,10 +124,15 @@ def render(results: Results) -> str:
     figures = {label: _leads(results, phase, "rate") for phase, (_, label) in _PHASES.items()}
     figures["WAL"] = _leads(results, "steady", "wal")
     figures["WAL after a checkpoint"] = _leads(results, "checkpointed", "wal")
+    ours = [result["steady"][OURS] for result in results.values()]
+    rates, wal = (sorted(figure[field] for figure in ours) for field in ("rate", "wal"))
     return md.blocks(
         md.prose(
             f"""One client adds rows to about {_ROWS:,}: one a transaction, or {_BATCH} by `COPY`.
-            WAL includes the table's own."""
+            By `INSERT`, `abs` takes {rates[0]:,.0f} to {rates[-1]:,.0f} rows a second, and writes
+            {wal[0]:,.0f} to {wal[-1]:,.0f} bytes of WAL a row, the table's own included. A search
+            for a new row's vector finds at least
+            {min(result["found"] for result in results.values()):.1%} of them."""
         ),
         by_set(figures),
     )

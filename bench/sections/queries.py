@@ -106,7 +106,8 @@ def render(results: Results) -> str:
     untuned["index, MB"] = {name: md.megabytes(r["sizes"][OURS]) for name, r in results.items()}
     floors = [1e6 / sweep["no_search"]["qps"] for sweep in _at(results, _HEADLINE_K).values()]
     floor = f"""A query for {_HEADLINE_K} rows with no search, the dotted line, takes at least
-        {md.number(min(floors, default=None))} µs, which both sides pay."""
+        {md.number(min(floors, default=None))} µs, which both sides pay. hnswlib runs in the
+        client's process with no SQL or storage, and is drawn only for scale."""
     return md.blocks(
         "![Throughput against recall](img/throughput.png)",
         md.prose(floor) if floors else "",

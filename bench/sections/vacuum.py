@@ -32,17 +32,25 @@ def measure(lab: Lab, data: Dataset) -> Result:
     return result
 
 
+def _peer_seconds(result: Result) -> float | None:
+    seconds: float | None = result.get("pgvector", {}).get("seconds")
+    return seconds
+
+
 def headline(results: Results) -> Leads:
     return {
         "`VACUUM`": {
-            name: ratio(result.get("pgvector", {}).get("seconds"), result[OURS]["seconds"])
+            name: ratio(_peer_seconds(result), result[OURS]["seconds"])
             for name, result in results.items()
         }
     }
 
 
 def render(results: Results) -> str:
-    times = ", ".join(f"{r[OURS]['seconds']:.2f} s on `{name}`" for name, r in results.items())
+    times = ", and ".join(
+        f"{r[OURS]['seconds']:.2f} s on `{name}` to pgvector's {md.number(_peer_seconds(r), 1)}"
+        for name, r in results.items()
+    )
     least = min(result[OURS]["recall"] for result in results.values())
     return md.prose(
         f"""After deleting a tenth of {_ROWS:,} rows, `VACUUM` takes {times}. Recall@10 is then at

@@ -9,8 +9,10 @@ from bench.data.arrays import Ids
 from bench.sections.filters.workload import Workload
 
 UNINDEXED = "unindexed"
-FORCED = "forced"
 QDRANT = "qdrant"
+
+# Follows the name of a peer whose index the planner is made to use.
+FORCED = "_forced"
 
 # In place of a reason for stopping, when the plan does not use the system's vector index.
 NOT_USED = "not used"

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from bench.data.dataset import Dataset
 from bench.db.database import Database
-from bench.db.systems import OURS, PGVECTOR
+from bench.db.systems import OURS
 from bench.errors import BenchError
 from bench.lab import Lab
 from bench.progress import say
@@ -14,19 +14,20 @@ from bench.sections.filters.case import PLAIN, Case, Queries
 from bench.sections.filters.cases import SESSION, cases_of, fixed_tenant
 from bench.sections.filters.columns import columns_of
 from bench.sections.filters.contender import FORCED, UNINDEXED, Contender
-from bench.sections.filters.postgres import Forced, Postgres, show_only
+from bench.sections.filters.postgres import ITERATIVE, Forced, Postgres, show_only
 from bench.sections.filters.table import FilterTable
 from bench.sections.filters.timing import Lane, race
 from bench.sections.filters.tuning import TARGET, least_width
 from bench.sections.filters.workload import Workload, under_threshold, workload_of
 
-# A set of this many rows is also compared with a tenth of itself, and is too slow for Qdrant.
+# A set of this many rows is also compared with a tenth of itself. It goes without Qdrant and
+# pgvector's denser build.
 LARGE_ROWS = 1_000_000
 
 
 def measure(lab: Lab, data: Dataset) -> Result:
     ours = FilterTable(data, lab.ours, columns=columns_of(data))
-    tables = [replace(ours, system=system) for system in lab.systems(data, dense=False)]
+    tables = [replace(ours, system=system) for system in lab.systems(data, data.rows < LARGE_ROWS)]
     cases = _selected(cases_of(ours), lab.cases)
     workloads = [workload_of(case, data, ours.columns) for case in cases]
     workloads = [workload for workload in workloads if len(workload.queries)]
@@ -49,7 +50,8 @@ def measure(lab: Lab, data: Dataset) -> Result:
         fits = _prewarm(db, loaded)
         contenders = _in_postgres(lab, db, ours)
         for peer in tables[1:]:
-            contenders += [way(db.session, peer, db.identity(peer)) for way in (Postgres, Forced)]
+            identity = f"{db.identity(peer)} {ITERATIVE}"
+            contenders += [way(db.session, peer, identity) for way in (Postgres, Forced)]
         if lab.with_qdrant and lab.with_peers and data.rows < LARGE_ROWS:
             from bench.sections.filters.qdrant import Qdrant
 
@@ -102,8 +104,8 @@ def _lanes(lab: Lab, contenders: list[Contender], workload: Workload) -> dict[st
     """A peer that cannot reach the target recall has no lane."""
     lanes: dict[str, Lane | None] = {}
     for contender in (c for c in contenders if c.can_answer(workload)):
-        free = lanes.get(PGVECTOR.name)
-        if contender.name == FORCED and free and free.contender.uses_index(workload, free.width):
+        free = lanes.get(contender.name.removesuffix(FORCED))
+        if free and free.contender.uses_index(workload, free.width):
             continue
         width = least_width(contender, _to_tune_on(workload)) if contender.identity else None
         if contender.identity and width is None:

@@ -142,8 +142,8 @@ class Forced(Postgres):
     """A peer whose user keeps the planner from sorting, and so from passing the index over."""
 
     def __init__(self, session: Session, table: FilterTable, identity: str) -> None:
-        super().__init__(session, table, f"{identity} {FORCED}")
-        self.name = FORCED
+        super().__init__(session, table, identity + FORCED)
+        self.name += FORCED
 
     def can_answer(self, workload: Workload) -> bool:
         kind = workload.case.kind

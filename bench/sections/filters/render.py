@@ -1,6 +1,6 @@
 """The section's text and tables."""
 
-from bench.db.systems import OURS, PGVECTOR
+from bench.db.systems import OURS, PGVECTOR, PGVECTOR_DENSE
 from bench.measure.curve import geometric_mean, ratio
 from bench.report import markdown as md
 from bench.report.comparison import Leads
@@ -16,24 +16,28 @@ _HEADERS = {
     OURS: "abs, ms",
     UNINDEXED: "no index",
     PGVECTOR.name: "pgvector",
-    FORCED: "forced",
+    PGVECTOR.name + FORCED: "forced",
+    PGVECTOR_DENSE.name: "denser",
+    PGVECTOR_DENSE.name + FORCED: "denser, forced",
     QDRANT: "Qdrant",
 }
 
 _METHOD = (
     f"""Top-{K} queries with the planner left free, most with the vector as a text literal. Filters
     have a btree, a GIN index or no index, pass from a dozen rows to half the table, and are random
-    or go with the vectors' meaning; [bench/README.md](../bench/README.md#filters) lists them.
+    or go with the vectors' meaning; [bench/README.md](../bench/README.md#filters) names them.
     `abs` is timed on up to {QUERIES} queries a case, and a slow plan on the first few. The server
     has `io_method = sync`.""",
-    f"""`abs` has its defaults. The lead is over the better of no vector index and pgvector, which
-    has its default index, for each case the least `ef_search` that gives recall {TARGET}, and,
-    except under a threshold,
-    {", ".join(f"`{name} = {value}`" for name, value in ITERATIVE.items())}. The planner often
-    passes pgvector's index over, so *forced* also tries it with `enable_sort = off`, under a
-    threshold and where at least {LEAST_FORCED_SHARE:.0%} of the rows pass. pgvector's index serves
-    few spellings of a ranking, so that lead is mostly over a sort, and *÷ plain* says more: it is
-    the most that one costs, in unfiltered searches.""",
+    f"""`abs` has its defaults. pgvector has, for each case, the least `ef_search` that gives recall
+    {TARGET}, and, except under a threshold,
+    {", ".join(f"`{name} = {value}`" for name, value in ITERATIVE.items())}. Its denser build is
+    tried too, except on `sift1m`, as it gains nothing on `sift`. The planner often passes
+    pgvector's index over, so it is also *forced* with `enable_sort = off`, under a threshold and
+    where at least {LEAST_FORCED_SHARE:.0%} of the rows pass.""",
+    """The *lead* is over the fastest of those plans and of having no vector index. *Unforced*
+    leaves the forced plans out. pgvector's index serves few spellings of a ranking, so that lead is
+    mostly over a sort. *÷ unfiltered* says more: it is the time of the slowest ranking divided by
+    that of an ordinary top-10 search.""",
 )
 
 _QDRANT = """Qdrant Edge is a reference, and no part of the lead: it runs in the client's process,
@@ -49,7 +53,7 @@ _KINDS = (Kind.FILTER, Kind.THRESHOLD, Kind.JOIN, Kind.RANKING)
 def headline(results: Results) -> Leads:
     return {
         f"{kind.value}s, at the defaults": {
-            name: _mean_lead(_of_kinds(result, kind), FORCED) for name, result in results.items()
+            name: _mean_lead(_of_kinds(result, kind)) for name, result in results.items()
         }
         for kind in _KINDS
         if kind is not Kind.RANKING
@@ -75,8 +79,12 @@ def _of_kinds(result: Result, *kinds: Kind) -> Results:
     return {name: case for name, case in result["cases"].items() if Kind(case["kind"]) in kinds}
 
 
-def _mean_lead(cases: Results, *others: str) -> float | None:
-    return geometric_mean([lead(case, *others) for case in cases.values()])
+def _mean_lead(cases: Results, forced: bool = True) -> float | None:
+    return geometric_mean([lead(case, forced) for case in cases.values()])
+
+
+def _loses(case: Result) -> bool:
+    return (figure := lead(case)) is not None and figure < 1
 
 
 def _dearest(cases: Results, result: Result) -> str:
@@ -89,7 +97,7 @@ def _summary(results: Results) -> str:
     for name, result in results.items():
         for kind in _KINDS:
             if cases := _of_kinds(result, kind):
-                worst = min(cases, key=lambda case: lead(cases[case], FORCED) or 0)
+                worst = min(cases, key=lambda case: lead(cases[case]) or 0)
                 rows.append(
                     [
                         f"{name}, {kind.value}s"
@@ -97,8 +105,9 @@ def _summary(results: Results) -> str:
                         len(cases),
                         _ms(geometric_mean([milliseconds(case, OURS) for case in cases.values()])),
                         md.lead(_mean_lead(cases)),
-                        md.lead(_mean_lead(cases, FORCED)),
-                        f"{md.lead(lead(cases[worst], FORCED))}, {worst}",
+                        md.lead(_mean_lead(cases, forced=False)),
+                        sum(1 for case in cases.values() if _loses(case)),
+                        f"{md.lead(lead(cases[worst]))}, {worst}",
                         md.recall(min(case["systems"][OURS]["recall"] for case in cases.values())),
                         _dearest(cases, result) if kind is Kind.RANKING else "",
                     ]
@@ -108,10 +117,11 @@ def _summary(results: Results) -> str:
         "cases",
         "ms",
         "lead",
-        "with forced",
+        "unforced",
+        "losses",
         "least lead",
         "least recall",
-        "÷ plain",
+        "÷ unfiltered",
     ]
     return md.table(headers, rows)
 
@@ -166,7 +176,7 @@ def _cases(result: Result, *kinds: Kind) -> str:
             "stop reason": _reasons(ours),
         }
         if Kind.PLAIN not in kinds:
-            row["÷ plain"] = md.times(ours["ms"] / plain["systems"][OURS]["ms"])
+            row["÷ unfiltered"] = md.times(ours["ms"] / plain["systems"][OURS]["ms"])
         if UNINDEXED in systems:
             row["lead"] = md.lead(lead(case))
             row["bound"] = "**over**" if over_bound(case, plain) else "within"

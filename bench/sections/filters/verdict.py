@@ -3,7 +3,7 @@
 from bench.db.systems import OURS, PGVECTOR
 from bench.measure.curve import ratio
 from bench.report.store import Result
-from bench.sections.filters.contender import UNINDEXED
+from bench.sections.filters.contender import FORCED, UNINDEXED
 from bench.sections.filters.tuning import TARGET
 
 
@@ -13,16 +13,20 @@ def milliseconds(case: Result, system: str) -> float | None:
     return float(figures["ms"]) if figures else None
 
 
-def better_plan(case: Result, *others: str) -> float | None:
-    times = (milliseconds(case, system) for system in (UNINDEXED, PGVECTOR.name, *others))
+def better_plan(case: Result, forced: bool = True) -> float | None:
+    times = (
+        milliseconds(case, system)
+        for system in case["systems"]
+        if system.startswith((UNINDEXED, PGVECTOR.family)) and (forced or FORCED not in system)
+    )
     return min((time for time in times if time is not None), default=None)
 
 
-def lead(case: Result, *others: str) -> float | None:
+def lead(case: Result, forced: bool = True) -> float | None:
     """Zero if `abs` lacks the recall that is asked of its peers."""
     if case["systems"][OURS]["recall"] < TARGET:
         return 0
-    return ratio(better_plan(case, *others), milliseconds(case, OURS))
+    return ratio(better_plan(case, forced), milliseconds(case, OURS))
 
 
 def over_bound(case: Result, plain: Result) -> bool | None:
