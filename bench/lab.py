@@ -61,7 +61,8 @@ class Lab:
     def cluster(self, version: str = DEFAULT_VERSION) -> Cluster:
         key = "given" if self.pg_config else version
         if key not in self._clusters:
-            self._clusters[key] = Cluster(self.pg_config or stage(version), "bench")
+            purpose = "given" if self.pg_config else "bench"
+            self._clusters[key] = Cluster(self.pg_config or stage(version), purpose)
         return self._clusters[key]
 
     @contextmanager
@@ -91,7 +92,8 @@ class Lab:
 def curve_of(db: Database, client: Client, queries: int = QUERIES) -> Curve:
     """Climbs the ladder of a client of a kept table. Our own answers are judged every time."""
     table = client.table
-    identity = f"{db.identity(table)} {table.system.settings} {client.k}"
+    steps = [table.system.at(step) for step in client.ladder]
+    identity = f"{db.identity(table)} {table.system.settings} {steps} {client.k}"
     return climb(client, queries=queries, identity="" if table.system.family == OURS else identity)
 
 

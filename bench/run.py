@@ -66,10 +66,10 @@ def main(given: argparse.Namespace) -> int:
             _print(SECTIONS[name], store.load(name))
         else:
             failures += _run_section(lab, store, name, given.sets)
-    if given.report or not trial:
-        say(f"wrote {page.write(store)}")
     for failure in failures:
         say(f"FAILED {failure}")
+    if given.report or not trial:
+        say(f"wrote {page.write(store)}")
     return 1 if failures else 0
 
 

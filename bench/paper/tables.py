@@ -55,8 +55,8 @@ def _setup(results: Results) -> str:
 def saving(curves: Mapping[str, Curve], target: float, rule: str = "adaptive") -> str:
     if curves["beam"][0]["recall"] >= target:
         return "greedy"
-    # A rule that starts beyond the target is compared where it starts.
-    target = max(target, curves[rule][0]["recall"])
+    if curves[rule][0]["recall"] > target:
+        return f"starts at {md.recall(curves[rule][0]['recall'])}"
     costs = {name: at_recall(curves[name], target, "distances") for name in (rule, "beam")}
     share = ratio(*costs.values())
     if share is None:

@@ -30,8 +30,8 @@ _METHOD = (
     slows both indexes at k = 100.""",
     f"""One client sends `SELECT id FROM t ORDER BY e <-> $1 LIMIT k` over a Unix socket, prepared
     and with a binary parameter. Sequential scans are disabled, so that each side uses its index.
-    Times include the round trip, and the systems take turns in {ROUNDS} rounds of about a second in
-    all, so a slow system is timed on fewer queries. Builds and vacuums are timed once. From run to
+    Times include the round trip, and the systems take turns in {ROUNDS} rounds. A setting is timed
+    for about a second or less, so a slow system gets fewer queries. Builds and vacuums are timed once. From run to
     run a lead on one set can move by a fifth.""",
     """Queries are held out of the table, and judged by brute force. `abs.gamma` and
     `hnsw.ef_search` are swept, and a figure at a given recall is interpolated between the two

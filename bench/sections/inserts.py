@@ -130,9 +130,9 @@ def render(results: Results) -> str:
         md.prose(
             f"""One client adds rows to about {_ROWS:,}: one a transaction, or {_BATCH} by `COPY`.
             By `INSERT`, `abs` takes {rates[0]:,.0f} to {rates[-1]:,.0f} rows a second, and writes
-            {wal[0]:,.0f} to {wal[-1]:,.0f} bytes of WAL a row, the table's own included. A search
-            for a new row's vector finds at least
-            {min(result["found"] for result in results.values()):.1%} of them."""
+            {wal[0]:,.0f} to {wal[-1]:,.0f} bytes of WAL a row, the table's own included. At least
+            {min(result["found"] for result in results.values()):.2%} of the new rows are among the
+            top 10 for their own vector."""
         ),
         by_set(figures),
     )

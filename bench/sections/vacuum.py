@@ -47,8 +47,8 @@ def headline(results: Results) -> Leads:
 
 
 def render(results: Results) -> str:
-    times = ", and ".join(
-        f"{r[OURS]['seconds']:.2f} s on `{name}` to pgvector's {md.number(_peer_seconds(r), 1)}"
+    times = " and ".join(
+        f"{r[OURS]['seconds']:.2f} s on `{name}` (pgvector: {md.number(_peer_seconds(r), 1)} s)"
         for name, r in results.items()
     )
     least = min(result[OURS]["recall"] for result in results.values())

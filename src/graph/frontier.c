@@ -95,6 +95,7 @@ abs_frontier_read_ahead(AbsSearch *search)
 	AbsHeap best = {.entries = entries};
 	size_t count = abs_queue_peek(&search->queue, entries, ENTRIES_AHEAD);
 
+	/* The heap grows in place, behind the entries that are still to be read. */
 	for (size_t i = 0; i < count; i++)
 	{
 		if (entries[i].key <= search->rule.limit && !abs_entry_is_stale(search, entries[i]))

@@ -34,6 +34,8 @@ bool
 abs_search_seems_lost(const AbsSearch *search, AbsStop stop)
 {
 	const AbsRuleState *state = &search->rule;
+
+	/* Without sketches, a search can run out of patience long before gamma tapers. */
 	bool lasted =
 		stop == ABS_STOP_MAX_WIDTH || (stop == ABS_STOP_RULE && state->rule.gamma > 0 &&
 									   abs_rule_has_outlasted(state, state->rule.patience));

@@ -372,12 +372,11 @@ ABS_SQL_FUNCTION(abs_calibrate)
 	while (best.recall < target)
 	{
 		if (best.gamma >= LAST_GAMMA)
-			ereport(
-				ERROR,
-				(errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-				 errmsg("no gamma up to %g reaches a recall of %g", LAST_GAMMA, target),
-				 errdetail("The recall there is %.4f.", best.recall),
-				 errhint("Set abs.max_beam_width to 0, or rebuild the index with a larger m.")));
+			ereport(ERROR,
+					(errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+					 errmsg("no gamma up to %g reaches a recall of %g", LAST_GAMMA, target),
+					 errdetail("The recall there is %.4f.", best.recall),
+					 errhint("Make sure that abs.max_beam_width is 0, or raise m and REINDEX.")));
 		short_of = best.gamma;
 		best = measure(&trial, Min(Max(2 * best.gamma, FIRST_GAMMA), LAST_GAMMA));
 	}

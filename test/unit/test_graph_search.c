@@ -2,7 +2,7 @@
  * test_graph_search.c
  *	  The search loop and its rules, on small graphs in arrays.
  */
-#include "graph/search.h"
+#include "graph/route.h"
 
 #include "fixture.h"
 #include "tap.h"
@@ -292,6 +292,29 @@ test_resuming(int bits, int sketch_bits)
 	release_all();
 }
 
+/* Whether a search without sketches seems lost after so many nodes, their keys a step apart. */
+static bool
+seems_lost_after(int nodes, double step)
+{
+	AbsRule rule = {.kind = ABS_RULE_ADAPTIVE, .k = 10, .gamma = 0.09};
+	AbsSearch search = {0};
+
+	abs_rule_bound(&rule, false, NODES);
+	abs_rule_reset(&search.rule, &rule);
+	for (int i = 0; i < nodes; i++)
+		abs_rule_count(&search.rule, &host, (AbsRange){1 + i * step, 1 + i * step}, i);
+	return abs_search_seems_lost(&search, search.rule.bounded ? ABS_STOP_MAX_WIDTH : ABS_STOP_RULE);
+}
+
+static void
+test_being_lost(void)
+{
+	ok(seems_lost_after(1500, 1e-5), "a long search among equally far nodes seems lost");
+	ok(!seems_lost_after(200, 1e-5), "a short one does not");
+	ok(!seems_lost_after(1500, 0.1), "nor one whose best nodes stand out");
+	release_all();
+}
+
 static void
 test_pooling(void)
 {
@@ -313,6 +336,7 @@ main(void)
 	test_counterexample();
 	test_pooling();
 	test_waiting();
+	test_being_lost();
 	test_resuming(32, 0);
 	test_resuming(8, 64);
 	return tap_done();
