@@ -110,7 +110,9 @@ def test_rules_are_compared_at_equal_recall() -> None:
 
     beam = curve((0.9, 100), (0.95, 200), (0.98, 400))
     assert tables.saving({"beam": beam, "adaptive": curve((0.9, 100), (0.95, 150))}, 0.95) == "25%"
-    assert tables.saving({"beam": beam, "adaptive": curve((0.98, 400))}, 0.95) == "starts at 0.980"
+    assert (
+        tables.saving({"beam": beam, "adaptive": curve((0.98, 400))}, 0.95) == "**starts at 0.980**"
+    )
     curves = {"beam": beam, "adaptive": curve((0.9, 100), (1, 900))}
     assert tables.saving(curves, 0.99) == "`beam` fails"
 

@@ -56,7 +56,7 @@ def saving(curves: Mapping[str, Curve], target: float, rule: str = "adaptive") -
     if curves["beam"][0]["recall"] >= target:
         return "greedy"
     if curves[rule][0]["recall"] > target:
-        return f"starts at {md.recall(curves[rule][0]['recall'])}"
+        return f"**starts at {md.recall(curves[rule][0]['recall'])}**"
     costs = {name: at_recall(curves[name], target, "distances") for name in (rule, "beam")}
     share = ratio(*costs.values())
     if share is None:

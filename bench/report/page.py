@@ -1,4 +1,4 @@
-"""docs/benchmarks.md, from the latest result of every section."""
+"""docs/benchmarks.md and docs/measurements.md, from the latest result of every section."""
 
 from collections import defaultdict
 from pathlib import Path
@@ -11,13 +11,19 @@ from bench.report import machine
 from bench.report import markdown as md
 from bench.report.comparison import Leads, summary
 from bench.report.store import Results, Store
-from bench.sections.registry import SECTIONS
+from bench.sections.registry import FOR_BUYERS, SECTIONS
 
 _INTRODUCTION = """
 A *lead* is how many times faster or smaller `abs` is than pgvector's HNSW in the same server, and
 one below 1 is a loss. On filters, thresholds and joins it is over the fastest of no vector index,
 pgvector as the planner uses it, and pgvector forced. `make bench` measures and writes this page.
-The [method](#method) describes the data sets.
+The [method](#method) describes the data sets, and [More measurements](measurements.md) has other
+conditions and peers, larger tables, and recall under stress.
+"""
+
+_FURTHER = """
+`make bench` writes this page along with [Benchmarks](benchmarks.md), which says what a *lead* is
+and has the [method](benchmarks.md#method).
 """
 
 _METHOD = (
@@ -31,8 +37,9 @@ _METHOD = (
     f"""One client sends `SELECT id FROM t ORDER BY e <-> $1 LIMIT k` over a Unix socket, prepared
     and with a binary parameter. Sequential scans are disabled, so that each side uses its index.
     Times include the round trip, and the systems take turns in {ROUNDS} rounds. A setting is timed
-    for about a second or less, so a slow system gets fewer queries. Builds and vacuums are timed once. From run to
-    run a lead on one set can move by a fifth.""",
+    for about a second or less, so a slow system gets fewer queries. A build or a vacuum is timed
+    only once or twice. From run to run a lead on one set can move by a fifth, and that of a build
+    by more.""",
     """Queries are held out of the table, and judged by brute force. `abs.gamma` and
     `hnsw.ef_search` are swept, and a figure at a given recall is interpolated between the two
     settings around it. Where a system's cheapest setting is already past that recall, the figure
@@ -55,23 +62,26 @@ def _unfit(saved: dict[str, Results]) -> str:
 
 
 def write(store: Store) -> Path:
-    """Replaces the manual's page only if one commit has given every section on all its sets."""
+    """Replaces the manual's pages only if one commit has given every section on all its sets."""
     saved = {name: results for name in SECTIONS if (results := store.load(name))}
     directory = store.docs
     if directory != store.drafts and (reason := _unfit(saved)):
         say(f"the manual stays as it is: {reason}")
         directory = store.drafts
     leads: Leads = {}
-    parts = []
+    parts: list[str] = []
+    further: list[str] = []
     for name, results in saved.items():
         section = SECTIONS[name]
         leads |= section.headline(results)
         section.plot(results, directory / "img")
         if text := section.render(results):
-            parts += [f"## {section.title}", text]
+            (parts if name in FOR_BUYERS else further).extend([f"## {section.title}", text])
     method = ["## Method", *map(md.prose, _METHOD), _sets(saved), _machines(saved)]
     page = md.blocks("# Benchmarks", md.prose(_INTRODUCTION), summary(leads), *parts, *method)
     directory.mkdir(parents=True, exist_ok=True)
+    more = md.blocks("# More measurements", md.prose(_FURTHER), *further)
+    (directory / "measurements.md").write_text(more + "\n")
     path = directory / "benchmarks.md"
     path.write_text(page + "\n")
     return path

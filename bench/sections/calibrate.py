@@ -1,5 +1,6 @@
 """Whether `target_recall` gives that recall on queries that it never saw, and at what price."""
 
+import math
 from dataclasses import replace
 
 from bench.data.dataset import Dataset
@@ -54,7 +55,8 @@ def _pages(case: Result) -> float | None:
 
 
 def _recall(case: Result) -> str:
-    recall = md.recall(case["recall"])
+    """Rounded down, so that one which falls short does not read as its target."""
+    recall = md.recall(math.floor(round(case["recall"] * 1000, 6)) / 1000)
     return f"**{recall}**" if case["recall"] < case["target"] else recall
 
 

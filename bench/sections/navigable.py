@@ -34,8 +34,8 @@ def render(results: Results) -> str:
         *(
             md.prose(
                 f"""One process builds it on {result["rows"]:,} rows of `{name}` in
-                {md.number(result["seconds"])} s, which is
-                {md.times(ratio(result["seconds"], result.get("peer_seconds")))} pgvector's time. It
+                {md.number(result["seconds"])} s. The lead over pgvector's build is
+                {md.lead(ratio(result.get("peer_seconds"), result["seconds"]))}. The index
                 takes {md.megabytes(result["size"])} MB, with {md.number(result["mean_degree"], 1)}
                 edges a node, and has recall@10 of {md.recall(result["recall"])}. Its guarantee
                 {"holds" if result["guarantee"] else "**does not hold**"}."""

@@ -44,3 +44,6 @@ SECTIONS = {
     "adaptivity": adaptivity.SECTION,
     "calibrate": calibrate.SECTION,
 }
+
+# These are on the first page of the report, and the rest on the second.
+FOR_BUYERS = ("queries", "halfvec", "filters", "compact", "build", "inserts")

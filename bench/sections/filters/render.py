@@ -31,9 +31,9 @@ _METHOD = (
     f"""`abs` has its defaults. pgvector has, for each case, the least `ef_search` that gives recall
     {TARGET}, and, except under a threshold,
     {", ".join(f"`{name} = {value}`" for name, value in ITERATIVE.items())}. Its denser build is
-    tried too, except on `sift1m`, as it gains nothing in unfiltered queries on `sift`. The planner often passes
-    pgvector's index over, so it is also *forced* with `enable_sort = off`, under a threshold and
-    where at least {LEAST_FORCED_SHARE:.0%} of the rows pass.""",
+    tried too, except on `sift1m`, as it gains nothing in unfiltered queries on `sift`. The planner
+    often passes pgvector's index over, so it is also *forced* with `enable_sort = off`, under a
+    threshold and where at least {LEAST_FORCED_SHARE:.0%} of the rows pass.""",
     """The *lead* is over the fastest of those plans and of having no vector index. *Unforced*
     leaves the forced plans out. pgvector's index serves few spellings of a ranking, so that lead is
     mostly over a sort. *÷ unfiltered* says more: it is the time of the slowest ranking divided by
