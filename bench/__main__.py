@@ -10,7 +10,7 @@ from bench.errors import BenchError
 
 _COMMANDS = {
     "demo": ("bench.demo", "index Fashion-MNIST and search it"),
-    "run": ("bench.run", "measure abs against its peers and write docs/benchmarks.md"),
+    "run": ("bench.run", "measure abs against its peers and write the results in docs/"),
     "paper": ("bench.paper.run", "repeat the paper's experiments and fill in docs/paper.md"),
 }
 

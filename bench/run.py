@@ -69,7 +69,7 @@ def main(given: argparse.Namespace) -> int:
     for failure in failures:
         say(f"FAILED {failure}")
     if given.report or not trial:
-        say(f"wrote {page.write(store)}")
+        say(f"wrote {page.write(store)}, and measurements.md beside it")
     return 1 if failures else 0
 
 

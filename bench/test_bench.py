@@ -268,3 +268,8 @@ def test_the_manual_takes_only_a_whole_run_of_one_commit(
     manual = written_after("t", "new")
     assert manual.parent == store.docs
     assert re.search(r"joins, at the defaults +\| +\*\*0.50×, a loss", manual.read_text())
+    assert "## Filters" in manual.read_text()
+
+    monkeypatch.setattr(page, "FOR_BUYERS", ())
+    assert "## Filters" not in page.write(store).read_text()
+    assert "## Filters" in (store.docs / "measurements.md").read_text()

@@ -17,13 +17,15 @@ _INTRODUCTION = """
 A *lead* is how many times faster or smaller `abs` is than pgvector's HNSW in the same server, and
 one below 1 is a loss. On filters, thresholds and joins it is over the fastest of no vector index,
 pgvector as the planner uses it, and pgvector forced. `make bench` measures and writes this page.
-The [method](#method) describes the data sets, and [More measurements](measurements.md) has other
-conditions and peers, larger tables, and recall under stress.
+The [method](#method) describes the data sets. The rows on unprepared queries, a cold disk,
+pgvectorscale and `VACUUM` are from [More measurements](measurements.md), which gives their
+conditions, and also has larger tables and recall under stress.
 """
 
 _FURTHER = """
-`make bench` writes this page along with [Benchmarks](benchmarks.md), which says what a *lead* is
-and has the [method](benchmarks.md#method).
+A *lead* is how many times faster or smaller `abs` is than pgvector's HNSW, unless a section names
+another peer, and one below 1 is a loss. [Benchmarks](benchmarks.md#method) has the method, the data
+sets and the hardware. `make bench` writes both pages.
 """
 
 _METHOD = (
@@ -51,7 +53,7 @@ _METHOD = (
 
 
 def _unfit(saved: dict[str, Results]) -> str:
-    """Why these results cannot replace the manual's page, if they cannot."""
+    """Why these results cannot replace the manual's pages, if they cannot."""
     missing = [name for name, s in SECTIONS.items() if set(s.sets) - set(saved.get(name, ()))]
     commits = {r["machine"]["commit"] for results in saved.values() for r in results.values()}
     if missing:

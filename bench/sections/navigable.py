@@ -33,7 +33,7 @@ def render(results: Results) -> str:
     return md.blocks(
         *(
             md.prose(
-                f"""One process builds it on {result["rows"]:,} rows of `{name}` in
+                f"""One process builds `graph = navigable` on {result["rows"]:,} rows of `{name}` in
                 {md.number(result["seconds"])} s. The lead over pgvector's build is
                 {md.lead(ratio(result.get("peer_seconds"), result["seconds"]))}. The index
                 takes {md.megabytes(result["size"])} MB, with {md.number(result["mean_degree"], 1)}
