@@ -8,7 +8,7 @@
 # The targets in TOOLS install what they need and use a private copy of PostgreSQL. PG=15..18 picks
 # its version, and ARGS is passed to the program that the target runs. 16 to 18 need micromamba.
 
-TOOLS = test test-asan test-frameworks fuzz lint format demo bench paper soak dist deb
+TOOLS = test test-asan test-frameworks gate fuzz lint format demo bench paper soak dist deb
 
 ROOT := $(patsubst %/,%,$(dir $(firstword $(MAKEFILE_LIST))))
 PYTHON_ENV = $(or $(ABS_CACHE),$(HOME)/.cache/abs)/venv/bin/python
@@ -99,6 +99,9 @@ test-asan:
 
 test-frameworks:
 	@SUITES=frameworks scripts/test.sh $(PG)
+
+gate:
+	@scripts/gate.sh $(ARGS)
 
 fuzz:
 	@scripts/fuzz.sh $(ARGS)
