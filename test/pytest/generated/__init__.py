@@ -3,7 +3,12 @@
 schema       the tables, with the index and without
 expressions  the ways to write a value, a filter, a threshold and a score
 query        a SELECT under construction, and what it may be held to
-grammar      the productions that make one query from another
+nesting      what all productions share
+layers       productions that drop, repeat or extend rows
+sources      those that give rows with vectors
+limits       those that sort and limit
+summaries    those that compute from several rows
+grammar      whole queries
 case         a seed's settings and statements
 judge        the checks on an answer
 runner       runs cases, through errors and crashes
