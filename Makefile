@@ -8,7 +8,7 @@
 # The targets in TOOLS install what they need and use a private copy of PostgreSQL. PG=15..18 picks
 # its version, and ARGS is passed to the program that the target runs. 16 to 18 need micromamba.
 
-TOOLS = test test-asan test-frameworks gate fuzz lint format demo bench paper soak dist deb
+TOOLS = test test-asan test-assert test-frameworks gate fuzz lint format demo bench paper soak dist deb
 
 ROOT := $(patsubst %/,%,$(dir $(firstword $(MAKEFILE_LIST))))
 PYTHON_ENV = $(or $(ABS_CACHE),$(HOME)/.cache/abs)/venv/bin/python
@@ -96,6 +96,9 @@ test:
 
 test-asan:
 	@SANITIZE=1 SUITES="$(or $(SUITES),regress pytest)" scripts/test.sh $(or $(PG),18)
+
+test-assert:
+	@SUITES="$(or $(SUITES),regress tap pytest)" scripts/test.sh assert
 
 test-frameworks:
 	@SUITES=frameworks scripts/test.sh $(PG)

@@ -2,7 +2,7 @@
 # Installs what a task needs and the machine lacks: Debian packages, through sudo unless run as
 # root, and Python packages, into an environment of the project's own.
 #
-#   deps.sh test|frameworks|demo|bench|lint|fuzz|package|build
+#   deps.sh test|frameworks|demo|bench|lint|fuzz|package|build|assert
 #   deps.sh server <major version>
 
 # shellcheck source=scripts/common.sh
@@ -88,6 +88,9 @@ case ${1:-} in
 build)
 	build_tools
 	;;
+assert)
+	debian_packages build-essential bison flex perl
+	;;
 server)
 	debian_packages "postgresql-${2:?which major version?}" "postgresql-server-dev-$2"
 	;;
@@ -132,7 +135,7 @@ package)
 	debian_packages git unzip debhelper postgresql-server-dev-all
 	;;
 *)
-	die "usage: deps.sh test|frameworks|demo|bench|lint|fuzz|package|build," \
+	die "usage: deps.sh test|frameworks|demo|bench|lint|fuzz|package|build|assert," \
 		"or deps.sh server <version>"
 	;;
 esac

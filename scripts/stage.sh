@@ -1,11 +1,11 @@
 #!/bin/bash
 # Builds this tree, installs it in a private copy of PostgreSQL, and prints that copy's pg_config.
 #
-#   stage.sh [--bare] [15|16|17|18]
+#   stage.sh [--bare] [15|16|17|18|assert]
 #
 # --bare leaves the extension out. PostgreSQL 15 is a copy of Debian's. The others are
 # conda-forge's, with its pgvector, and need micromamba. The default is 15 where Debian has it, and
-# 18 elsewhere.
+# 18 elsewhere. "assert" is the server that assert_server.sh builds.
 # WERROR, SANITIZE and OPTIMIZE reach the Makefile; common.sh describes ABS_STAGE and ABS_CACHE.
 
 # shellcheck source=scripts/common.sh
@@ -49,6 +49,11 @@ install_from_conda() {
 	sed -i '/^#define HAVE_XLOCALE_H/d' "$1/conda/include/server/pg_config.h"
 }
 
+copy_assert_server() {
+	cp -R "$assert_server" "$1/pgsql"
+	bindir=pgsql/bin
+}
+
 # ASan's runtime must be loaded first, and the server was not linked with it. A backend frees
 # little before it exits, and measures its stack depth by the addresses of local variables.
 preload_sanitizer() {
@@ -70,19 +75,27 @@ copy_server() {
 	"$root/scripts/deps.sh" build
 	rm -rf "$target"
 	mkdir "$target"
-	if ((version == 15)); then copy_debian "$target"; else install_from_conda "$target"; fi
+	case $version in
+	15) copy_debian "$target" ;;
+	assert) copy_assert_server "$target" ;;
+	*) install_from_conda "$target" ;;
+	esac
 	if [[ $name == *-asan ]]; then preload_sanitizer "$target/$bindir"; fi
 	ln -s "$bindir" "$target/bin"
 }
 
-[[ $version =~ ^1[5-8]$ ]] || die "usage: stage.sh [--bare] [15|16|17|18]"
+[[ $version =~ ^(1[5-8]|assert)$ ]] || die "usage: stage.sh [--bare] [15|16|17|18|assert]"
 
 name=pg$version
+if [[ $version == assert ]]; then
+	assert_server=$("$root/scripts/assert_server.sh")
+	name=assert-${assert_server##*/}
+fi
 if $bare; then
 	name+=-bare
 elif [[ ${SANITIZE:-} == 1 ]]; then
 	# One of the libraries that Debian's server links to deadlocks with ASan's start-up.
-	((version != 15)) || die "Debian's server cannot run under ASan; choose 16, 17 or 18"
+	[[ $version != 15 ]] || die "Debian's server cannot run under ASan; choose 16, 17 or 18"
 	name+=-asan
 fi
 
@@ -94,7 +107,7 @@ as_server_user test -x "$stage" ||
 exec 4>"$stage/$name.lock"
 flock 4
 
-[[ -L $stage/$name/bin && ($version == 15 || -d $stage/$name/conda) ]] ||
+[[ -L $stage/$name/bin && ($version != 1[6-8] || -d $stage/$name/conda) ]] ||
 	copy_server "$stage/$name"
 pg_config=$(realpath "$stage/$name/bin")/pg_config
 

@@ -1,7 +1,7 @@
 #!/bin/bash
 # Runs the tests against a private copy of PostgreSQL, and ends with their totals.
 #
-#   test.sh [15|16|17|18]
+#   test.sh [15|16|17|18|assert]
 #
 # If no version is given and the default one lacks pgvector, the tests that need it run on 18.
 #
