@@ -45,8 +45,8 @@ explain_way(const AbsRequest *request, const AbsScanStats *stats, ExplainState *
 }
 
 void
-abs_explain_search(const AbsRequest *request, int64 k, const AbsScanStats *total, int64 late_rows,
-				   ExplainState *es)
+abs_explain_search(const AbsRequest *request, int64 k, double radius, const AbsScanStats *total,
+				   int64 late_rows, ExplainState *es)
 {
 	const AbsSettings *settings = &request->settings;
 
@@ -57,8 +57,8 @@ abs_explain_search(const AbsRequest *request, int64 k, const AbsScanStats *total
 		ExplainPropertyInteger("Beam Width", NULL, Max(settings->beam_width, k), es);
 	if (k < PG_INT64_MAX)
 		ExplainPropertyInteger("K", NULL, k, es);
-	if (isfinite(request->radius))
-		ExplainPropertyText("Radius", psprintf("%.5g", request->radius), es);
+	if (isfinite(radius))
+		ExplainPropertyText("Radius", psprintf("%.5g", radius), es);
 	explain_way(request, total, es);
 	ExplainPropertyInteger("Distances", NULL, total->distances, es);
 	ExplainPropertyInteger("Estimates", NULL, total->estimates, es);

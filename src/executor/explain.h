@@ -16,7 +16,7 @@
 extern void abs_stats_add(AbsScanStats *total, const AbsScanStats *run);
 
 /* "k" is PG_INT64_MAX if every row was wanted. */
-extern void abs_explain_search(const AbsRequest *request, int64 k, const AbsScanStats *total,
-							   int64 late_rows, ExplainState *es);
+extern void abs_explain_search(const AbsRequest *request, int64 k, double radius,
+							   const AbsScanStats *total, int64 late_rows, ExplainState *es);
 
 #endif

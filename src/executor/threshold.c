@@ -4,6 +4,10 @@
  *
  * The conditions themselves remain in the plan, and have the last word on any row that
  * their steps leave in doubt.
+ *
+ * A scan that ended at a user's radius would show, by its counters, whether a row that a policy
+ * hides is within it.  So such a scan is not told the radius.  It is told the distance of a row
+ * that the user may see, once one has come that lies beyond.
  */
 #include "postgres.h"
 
@@ -42,6 +46,8 @@ struct AbsThresholds
 	ExprContext *context;
 	ScanKey order_by;
 	AbsRequest *request;
+	double radius;
+	int leading;
 	int count;
 	Threshold items[FLEXIBLE_ARRAY_MEMBER];
 };
@@ -76,7 +82,7 @@ init_threshold(Threshold *threshold, List *kinds, List *exprs, PlanState *parent
 }
 
 AbsThresholds *
-abs_thresholds_init(List *kinds, List *exprs, AbsMetric metric, PlanState *parent,
+abs_thresholds_init(List *kinds, List *exprs, int leading, AbsMetric metric, PlanState *parent,
 					ExprContext *context)
 {
 	int count = list_length(kinds);
@@ -84,6 +90,7 @@ abs_thresholds_init(List *kinds, List *exprs, AbsMetric metric, PlanState *paren
 
 	thresholds->metric = metric;
 	thresholds->context = context;
+	thresholds->leading = leading;
 	thresholds->count = count;
 	for (int i = 0; i < count; i++)
 		init_threshold(&thresholds->items[i], list_nth(kinds, i), list_nth(exprs, i), parent);
@@ -207,7 +214,9 @@ evaluate(AbsThresholds *thresholds, Threshold *threshold)
 
 	double radius = find_radius(threshold, thresholds->metric);
 
-	request->radius = Min(request->radius, radius);
+	thresholds->radius = Min(thresholds->radius, radius);
+	if (threshold - thresholds->items < thresholds->leading)
+		request->radius = Min(request->radius, radius);
 	request->skips_nans |= judge(threshold, abs_exact_bounds(NAN, false)) == ABS_FAILS;
 	request->skips_nulls |= judge(threshold, abs_exact_bounds(0, true)) == ABS_FAILS;
 }
@@ -217,6 +226,7 @@ abs_thresholds_start(AbsThresholds *thresholds, ScanKey order_by, AbsRequest *re
 {
 	thresholds->order_by = order_by;
 	thresholds->request = request;
+	thresholds->radius = INFINITY;
 	for (int i = 0; i < thresholds->count; i++)
 	{
 		thresholds->items[i].usability = NOT_EVALUATED;
@@ -226,9 +236,11 @@ abs_thresholds_start(AbsThresholds *thresholds, ScanKey order_by, AbsRequest *re
 }
 
 void
-abs_thresholds_reached(AbsThresholds *thresholds)
+abs_thresholds_reached(AbsThresholds *thresholds, AbsBounds bounds)
 {
 	evaluate(thresholds, &thresholds->items[0]);
+	if (!bounds.isnull && bounds.low > thresholds->radius)
+		thresholds->request->radius = Min(thresholds->request->radius, bounds.low);
 }
 
 void
@@ -236,6 +248,12 @@ abs_thresholds_passed(AbsThresholds *thresholds)
 {
 	for (int i = 1; i < thresholds->count; i++)
 		evaluate(thresholds, &thresholds->items[i]);
+}
+
+double
+abs_thresholds_radius(const AbsThresholds *thresholds)
+{
+	return thresholds != NULL ? thresholds->radius : INFINITY;
 }
 
 AbsVerdict

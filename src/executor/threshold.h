@@ -22,9 +22,10 @@ typedef enum AbsVerdict
 /*
  * The lists have an item for each condition.  Of "kinds" it is a list of its steps'.
  * Of "exprs" it is a list of their operands, NULL for none, and last the query vector
- * that the condition names, or NULL if that is the scan's own.
+ * that the condition names, or NULL if that is the scan's own.  Only the first so many,
+ * the "leading" ones, may be applied to rows that a policy could hide.
  */
-extern AbsThresholds *abs_thresholds_init(List *kinds, List *exprs, AbsMetric metric,
+extern AbsThresholds *abs_thresholds_init(List *kinds, List *exprs, int leading, AbsMetric metric,
 										  PlanState *parent, ExprContext *context);
 
 /*
@@ -33,8 +34,11 @@ extern AbsThresholds *abs_thresholds_init(List *kinds, List *exprs, AbsMetric me
  * would have by then, and narrows the request by them.
  */
 extern void abs_thresholds_start(AbsThresholds *thresholds, ScanKey order_by, AbsRequest *request);
-extern void abs_thresholds_reached(AbsThresholds *thresholds);
+extern void abs_thresholds_reached(AbsThresholds *thresholds, AbsBounds bounds);
 extern void abs_thresholds_passed(AbsThresholds *thresholds);
+
+/* The greatest distance that those evaluated so far allow.  "thresholds" may be NULL. */
+extern double abs_thresholds_radius(const AbsThresholds *thresholds);
 
 /* What all the conditions together make of a row with these bounds. */
 extern AbsVerdict abs_thresholds_judge(const AbsThresholds *thresholds, AbsBounds bounds);

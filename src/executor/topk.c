@@ -181,6 +181,7 @@ begin_topk(CustomScanState *node, EState *estate, int eflags)
 	if (steps != NIL)
 		state->thresholds =
 			abs_thresholds_init(steps, list_nth(plan->custom_exprs, ABS_TOPK_OPERANDS),
+								intVal(list_nth(plan->custom_private, ABS_TOPK_LEADING)),
 								abs_index_metric(index), &node->ss.ps, state->own_context);
 	state->outputs_distance = !(state->flags & ABS_TOPK_JUNK_ONLY) &&
 							  uses_column((Node *) plan->scan.plan.targetlist, &distance_column);
@@ -244,7 +245,7 @@ meets_thresholds(TopKState *state, TupleTableSlot *row, AbsBounds *bounds, bool 
 {
 	PlanState *node = &state->css.ss.ps;
 
-	abs_thresholds_reached(state->thresholds);
+	abs_thresholds_reached(state->thresholds, *bounds);
 
 	AbsVerdict verdict = abs_thresholds_judge(state->thresholds, *bounds);
 
@@ -483,7 +484,8 @@ explain_topk(CustomScanState *node, List *ancestors, ExplainState *es)
 	if (state->rows != NULL)
 		abs_stats_add(&total, abs_rows_stats(state->rows));
 	if (total.stop_reason != NULL)
-		abs_explain_search(&state->request, state->k, &total, state->late_rows, es);
+		abs_explain_search(&state->request, state->k, abs_thresholds_radius(state->thresholds),
+						   &total, state->late_rows, es);
 }
 
 static const CustomExecMethods exec_methods = {

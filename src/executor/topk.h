@@ -32,6 +32,7 @@ typedef enum AbsTopKPrivate
 {
 	ABS_TOPK_FLAGS,
 	ABS_TOPK_STEPS,	   /* see abs_thresholds_init() */
+	ABS_TOPK_LEADING,  /* likewise */
 	ABS_TOPK_ESTIMATES /* a list of Const, in the order of AbsTopKEstimate */
 } AbsTopKPrivate;
 

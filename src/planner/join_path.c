@@ -8,6 +8,7 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_type.h"
 #include "optimizer/cost.h"
 #include "optimizer/geqo.h"
 #include "optimizer/optimizer.h"
@@ -69,6 +70,25 @@ can_plan_twice(PlannerInfo *root)
 	return abs_can_evaluate_twice(root, (Node *) root->parse);
 }
 
+/*
+ * From 18, a partition that a plan prunes at start-up may not be opened at all.  Our children
+ * prune by different conditions, so they are made to skip their partitions and report none.
+ */
+static void
+keep_partitions_open(PlannerInfo *root)
+{
+#if PG_VERSION_NUM >= 180000
+	foreach_node (PartitionPruneInfo, pruning, root->partPruneInfos)
+	{
+		foreach_node (List, hierarchy, pruning->prune_infos)
+		{
+			foreach_node (PartitionedRelPruneInfo, table, hierarchy)
+				memset(table->leafpart_rti_map, 0, table->nparts * sizeof(int));
+		}
+	}
+#endif
+}
+
 static Plan *
 plan_join(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tlist, List *clauses,
 		  List *children)
@@ -77,6 +97,7 @@ plan_join(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tlist, Lis
 
 	if (list_length(children) == 3)
 		abs_trim_probe_plan(lthird(children));
+	keep_partitions_open(root);
 	plan->scan.plan.targetlist = tlist;
 	plan->flags = path->flags;
 	plan->custom_plans = children;
@@ -152,6 +173,20 @@ make_join_path(PlannerInfo *root, Path *ordered, Path *plain, const AbsAppetite 
 	return &path->path;
 }
 
+/* EXPLAIN finds the names of a record's fields by going down the plan, but not through ours. */
+static bool
+gives_anonymous_record(const RelOptInfo *rel)
+{
+	ListCell *cell;
+
+	foreach (cell, pull_var_clause((Node *) rel->reltarget->exprs, PVC_RECURSE_PLACEHOLDERS))
+	{
+		if (lfirst_node(Var, cell)->vartype == RECORDOID && lfirst_node(Var, cell)->varattno > 0)
+			return true;
+	}
+	return false;
+}
+
 static void
 add_join_node(PlannerInfo *root, RelOptInfo *rel)
 {
@@ -177,7 +212,7 @@ add_join_node(PlannerInfo *root, RelOptInfo *rel)
 														cost_of_rows(ordered, appetite->rows)))
 			ordered = path;
 	}
-	if (ordered == NULL || plain->param_info != NULL)
+	if (ordered == NULL || plain->param_info != NULL || gives_anonymous_record(rel))
 		return;
 	appetite = appetite_of(ordered, has_plain);
 

@@ -12,6 +12,7 @@
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
+#include "optimizer/restrictinfo.h"
 #include "optimizer/tlist.h"
 #include "utils/lsyscache.h"
 
@@ -80,20 +81,6 @@ distance_is_junk(PlannerInfo *root, RelOptInfo *rel, Expr *distance)
 	return true;
 }
 
-static bool
-is_last_to_be_trusted(const RelOptInfo *rel, const RestrictInfo *condition)
-{
-	ListCell *cell;
-
-	foreach (cell, rel->baserestrictinfo)
-	{
-		if (lfirst_node(RestrictInfo, cell)->security_level > condition->security_level)
-			return false;
-	}
-	return true;
-}
-
-/* Thresholds are tested after the other conditions, so a policy's cannot become one. */
 static void
 find_thresholds(TopKPath *path, IndexOptInfo *info)
 {
@@ -107,8 +94,7 @@ find_thresholds(TopKPath *path, IndexOptInfo *info)
 		if (threshold.condition->pseudoconstant)
 			continue;
 		if (abs_match_threshold(info, clause, &threshold.formula) &&
-			threshold.formula.ordering->opno == path->order.ordering->opno &&
-			is_last_to_be_trusted(info->rel, threshold.condition))
+			threshold.formula.ordering->opno == path->order.ordering->opno)
 		{
 			path->thresholds = lappend(
 				path->thresholds, memcpy(palloc(sizeof(Threshold)), &threshold, sizeof(Threshold)));
@@ -119,11 +105,35 @@ find_thresholds(TopKPath *path, IndexOptInfo *info)
 	}
 }
 
-/* Gives the plan the thresholds, in the order in which a scan would test them. */
-static void
-plan_thresholds(const TopKPath *path, List *conditions, CustomScan *plan, List **steps,
-				List **operands)
+/*
+ * A user's comparison with a distance that a barrier view gives is leakproof.  So it is pushed
+ * down, and then looks like a condition of the view's own.
+ */
+static bool
+is_behind_barrier(const PlannerInfo *root)
 {
+	for (const PlannerInfo *outer; (outer = root->parent_root) != NULL; root = outer)
+	{
+		for (int i = 1; i < outer->simple_rel_array_size; i++)
+		{
+			if (outer->simple_rel_array[i] != NULL && outer->simple_rel_array[i]->subroot == root &&
+				outer->simple_rte_array[i]->security_barrier)
+				return true;
+		}
+	}
+	return false;
+}
+
+/*
+ * Gives the plan the thresholds, in the order in which a scan would test them.  Returns how many
+ * may bound the scan before any row is tested: those that could be an index's condition.
+ */
+static int
+plan_thresholds(PlannerInfo *root, const TopKPath *path, List *conditions, CustomScan *plan,
+				List **steps, List **operands)
+{
+	bool may_lead = !is_behind_barrier(root);
+	int leading = 0;
 	ListCell *outer;
 	ListCell *inner;
 
@@ -141,7 +151,38 @@ plan_thresholds(const TopKPath *path, List *conditions, CustomScan *plan, List *
 			plan->scan.plan.qual = lappend(plan->scan.plan.qual, threshold->condition->clause);
 			*steps = lappend(*steps, threshold->formula.kinds);
 			*operands = lappend(*operands, lappend(list_copy(threshold->formula.operands), query));
+			may_lead &=
+				restriction_is_securely_promotable(threshold->condition, path->custom.path.parent);
+			leading += may_lead;
 		}
+	}
+	return leading;
+}
+
+/*
+ * Takes from the index scan the thresholds that can wait for the top-k node, where most need no
+ * distance.  None may wait if the scan evaluates something that it may be guarding, and a
+ * policy's never does.
+ */
+static void
+postpone_thresholds(PlannerInfo *root, const TopKPath *path, Plan *scan)
+{
+	ListCell *cell;
+
+	if (path->guards)
+		return;
+	foreach (cell, scan->targetlist)
+	{
+		if (!IsA(lfirst_node(TargetEntry, cell)->expr, Var))
+			return;
+	}
+	foreach (cell, path->thresholds)
+	{
+		const RestrictInfo *condition = ((const Threshold *) lfirst(cell))->condition;
+
+		/* By its address, since a policy may have the same condition. */
+		if (condition->security_level >= root->qual_security_level)
+			scan->qual = list_delete_ptr(scan->qual, condition->clause);
 	}
 }
 
@@ -163,10 +204,9 @@ plan_topk(PlannerInfo *root, RelOptInfo *rel, CustomPath *custom, List *tlist, L
 		path->order.distance, (AttrNumber) (list_length(scan->targetlist) + 1), NULL, false);
 	List *steps = NIL;
 	List *operands = NIL;
+	int leading = plan_thresholds(root, path, clauses, plan, &steps, &operands);
 
-	plan_thresholds(path, clauses, plan, &steps, &operands);
-	if (!path->guards)
-		scan->qual = list_difference(scan->qual, plan->scan.plan.qual);
+	postpone_thresholds(root, path, scan);
 	plan->custom_plans = list_make1(castNode(IndexScan, scan));
 	if (path->flags & ABS_TOPK_HAS_PLAIN)
 		plan->custom_plans = lappend(plan->custom_plans, ungated(lsecond(children)));
@@ -178,7 +218,8 @@ plan_topk(PlannerInfo *root, RelOptInfo *rel, CustomPath *custom, List *tlist, L
 	plan->custom_scan_tlist = lappend(copyObject(scan->targetlist), distance);
 	plan->custom_exprs =
 		list_make3(linitial(path->order.ordering->args), path->appetite.limit, operands);
-	plan->custom_private = list_make3(makeInteger(path->flags), steps, path->estimates);
+	plan->custom_private =
+		list_make4(makeInteger(path->flags), steps, makeInteger(leading), path->estimates);
 	plan->methods = &abs_topk_scan_methods;
 	return &plan->scan.plan;
 }
@@ -238,7 +279,11 @@ add_children(TopKPath *path, Path *scan, const AbsFilterPaths *filter)
 {
 	List *needed =
 		lappend(list_copy(scan->parent->reltarget->exprs), linitial(path->order.ordering->args));
+	ListCell *cell;
 
+	/* An index matches an expression with or without a placeholder around it. */
+	foreach (cell, path->thresholds)
+		needed = lappend(needed, ((const Threshold *) lfirst(cell))->condition->clause);
 	scan->pathtarget = create_empty_pathtarget();
 	add_new_columns_to_pathtarget(scan->pathtarget,
 								  pull_var_clause((Node *) needed, PVC_INCLUDE_PLACEHOLDERS));

@@ -174,3 +174,46 @@ def test_a_limit_from_outside_is_not_sent_to_workers(tables):
             SET LOCAL max_parallel_workers_per_gather = 4""")
         assert "AbsTopK" in plan(tables, query)
         assert tables.execute(query).fetchall() == [(50, 50), (51, 51)]
+
+
+def test_partitions_that_only_one_plan_prunes_at_start_up(tables):
+    query = f"""SELECT t.id FROM t JOIN sales s ON s.item = t.id
+        WHERE (t.id % 2 = 0 AND s.day > current_date - 365)
+            OR (t.id % 2 = 1 AND s.day > current_date - 30)
+        ORDER BY {D} LIMIT 10"""
+    with settings(tables, {"abs.gamma": 2}):
+        tables.execute("""
+            CREATE TABLE sales (item int, day date) PARTITION BY RANGE (day);
+            CREATE TABLE old PARTITION OF sales FOR VALUES FROM (MINVALUE) TO ('2020-01-01');
+            CREATE TABLE new PARTITION OF sales FOR VALUES FROM ('2020-01-01') TO (MAXVALUE);
+            INSERT INTO sales SELECT id, current_date - id % 60 FROM t;
+            INSERT INTO sales SELECT id, '2019-06-01' FROM t WHERE id < 50;
+            CREATE INDEX ON sales (item);
+            ANALYZE sales""")
+        assert "AbsJoin" in plan(tables, query) and "Subplans Removed" in plan(tables, query)
+        assert tables.execute(query).fetchall() == without_index(tables, query)
+
+
+def test_a_threshold_on_what_a_placeholder_hides(tables):
+    filled = "coalesce({}e, '[0,0,0,0]')::absvector(4)"
+    query = f"""SELECT id FROM (SELECT) one
+        LEFT JOIN (SELECT id, e, {filled.format("")} AS filled FROM t) f ON true
+        WHERE id > 0 AND {filled.format("f.")} <-> {Q} < 0.3 ORDER BY filled <-> {Q} LIMIT 5"""
+    with settings(tables, {"abs.gamma": 2}):
+        tables.execute(f"CREATE INDEX filled_graph ON t USING absgraph (({filled.format('')}))")
+        assert tables.execute(query).fetchall() == without_index(tables, query)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "WITH z AS MATERIALIZED ({}) SELECT (entry).key FROM t JOIN z USING (id)",
+        "SELECT (entry).key FROM t JOIN ({}) z USING (id)",
+    ],
+)
+def test_explain_names_the_field_of_an_anonymous_record(tables, source):
+    entries = "SELECT tenth AS id, jsonb_each(to_jsonb(tenths)) AS entry FROM tenths"
+    query = f"{source.format(entries)} ORDER BY {D} LIMIT 3"
+    with settings(tables, {"enable_hashjoin": "off", "enable_seqscan": "off"}):
+        (output, *_) = tables.execute(f"EXPLAIN (VERBOSE, FORMAT JSON) {query}").fetchone()[0]
+    assert ").key" in output["Plan"]["Output"][0]
