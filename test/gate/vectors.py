@@ -1,0 +1,82 @@
+"""Seeded vectors, and the kinds of column that hold them.
+
+They come from a hash and from whole numbers, so they depend on no generator, BLAS or libm.
+"""
+
+import hashlib
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from geometry import OPERATORS
+
+TOPICS = 20
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A column's type, and what it is ordered by. `value` makes one from the absvector e."""
+
+    type: str
+    opclass: str
+    operator: str
+    value: str
+
+
+def dense(metric: str, type: str = "absvector") -> Kind:
+    return Kind(type, f"{type}_{metric}_ops", OPERATORS[metric], f"e::real[]::{type}")
+
+
+L2 = dense("l2")
+
+
+def uniform(seed: str, *shape: int) -> np.ndarray:
+    """Whole numbers from 0 to 65,535."""
+    stream = hashlib.shake_128(seed.encode()).digest(2 * math.prod(shape))
+    return np.frombuffer(stream, "<u2").astype(np.int64).reshape(shape)
+
+
+def bell(seed: str, *shape: int) -> np.ndarray:
+    """Whole numbers, nearly normal, with a deviation of about 128."""
+    return (uniform(seed, 3, *shape).sum(axis=0) >> 8) - 383
+
+
+def topics(rows: int) -> np.ndarray:
+    """That of each row of `embeddings`."""
+    return uniform("topic", rows) % TOPICS
+
+
+def embeddings(rows: int, dims: int, rank: int = 24) -> np.ndarray:
+    """Topics that overlap, in many coordinates but with few degrees of freedom."""
+    latent = 2 * bell("centre", TOPICS, rank)[topics(rows)] + 3 * bell("latent", rows, rank)
+    return (latent @ bell("basis", rank, dims) + 512 * bell("noise", rows, dims)) / 2**18
+
+
+def _some(rows: int, one_in: int) -> np.ndarray:
+    return uniform("some", rows, 1) % one_in == 0
+
+
+def _around(rows: int, centres: int, spread: float) -> np.ndarray:
+    chosen = uniform("around", rows) % centres
+    return embeddings(centres, 96)[chosen] + spread * embeddings(rows, 96)
+
+
+def _last(rows: int, count: int) -> np.ndarray:
+    return np.arange(rows)[:, None] >= rows - count
+
+
+# Each takes the number of rows, and of the queries among them, which are the last.
+GEOMETRIES = {
+    "tight clusters": lambda rows, _: _around(rows, 20, 1e-3),
+    "near-duplicates": lambda rows, _: _around(rows, rows // 20, 1e-5),
+    "duplicates": lambda rows, _: _around(rows, rows // 20, 0),
+    "1 dimension": lambda rows, _: uniform("line", rows, 1) + uniform("fine", rows, 1) / 2**16,
+    "2 dimensions": lambda rows, _: uniform("plane", rows, 2) / 2**16,
+    "3 dimensions": lambda rows, _: uniform("cube", rows, 3) / 2**16,
+    "far from the origin": lambda rows, _: embeddings(rows, 96) + 1e4,
+    "scaled by 1e-25": lambda rows, _: embeddings(rows, 96) * 1e-25,
+    "scaled by 1e25": lambda rows, _: embeddings(rows, 96) * 1e25,
+    "outliers": lambda rows, _: embeddings(rows, 96) * np.where(_some(rows, 100), 1e4, 1),
+    "drift": lambda rows, _: embeddings(rows, 96) + uniform("drift", rows, 1) / 2**12,
+    "far queries": lambda rows, queries: embeddings(rows, 96) + 50 * _last(rows, queries),
+}
