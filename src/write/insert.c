@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
+#include "storage/predicate.h"
 #include "utils/memutils.h"
 
 #include "options/opclass.h"
@@ -278,5 +279,8 @@ abs_insert(Relation rel, Datum *values, bool *isnull, ItemPointer row, Relation 
 	abs_index_unpin(index);
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(info->ii_AmCache);
+
+	/* index_insert() has checked already, but a reader that came since may have missed the row. */
+	CheckForSerializableConflictIn(rel, NULL, InvalidBlockNumber);
 	return false;
 }
