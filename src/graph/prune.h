@@ -49,11 +49,16 @@ typedef struct AbsPruner
  */
 extern int abs_prune(AbsPruner *pruner, AbsEntry *candidates, size_t count, int limit);
 
-/* A new node considers every node that its search expanded; in HNSW, only the final beam. */
+/*
+ * A new node considers the final beam of its search, and except in HNSW every node that was
+ * expanded.  Ties can end a search before it expands the beam.  That has the nearest live
+ * node, so a search that met one always leaves a candidate.
+ */
 static inline bool
 abs_is_candidate(const AbsGraphParams *params, const AbsSearch *search, const AbsFound *found)
 {
-	return params->kind == ABS_GRAPH_HNSW ? found->key.low <= search->rule.limit : found->expanded;
+	return found->key.low <= search->rule.limit ||
+		   (found->expanded && params->kind != ABS_GRAPH_HNSW);
 }
 
 /* The most edges that pruning leaves a node.  One more is kept for the ring. */

@@ -248,6 +248,7 @@ abs_drop_dead_edges(AbsIndex *index, AbsNodeId id, AbsDeadTest is_dead, void *co
 	{
 		AbsNodeId current = link;
 
+		abs_index_host(index)->poll();
 		abs_edit_begin(&edit, index, &current, 1, false);
 		abs_chain_filter(&edit, current, ABS_SLOT_EDGES, is_listed, dead);
 		link = ((const AbsCell *) abs_edit_peek(&edit, current))->next;

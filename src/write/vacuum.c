@@ -120,6 +120,7 @@ judge(Vacuum *vacuum, AbsNodeId id, const AbsSlot *header)
 		dead = judge_base(vacuum, id, *header);
 	else if (!dead)
 	{
+		abs_pause_point("vacuum-judging-copy");
 		base = abs_base_node(index, id, header->layer);
 		dead = judge_base(vacuum, base, abs_slot_header(index, base)) && mark_if_empty(vacuum, id);
 	}

@@ -1,0 +1,87 @@
+"""Inserts, vacuums and builds end, and leave a sound index, where most distances tie."""
+
+import itertools
+
+import geometry
+import numpy as np
+import pytest
+from geometry import GRAPHS, OPERATORS
+from oracle import check_nearest, faults
+from pause import backend
+
+KINDS = [kind for kind in itertools.product(GRAPHS, OPERATORS) if kind != ("navigable", "ip")]
+VACUUM = "VACUUM (INDEX_CLEANUP ON, TRUNCATE OFF) t"
+
+
+@pytest.fixture(autouse=True)
+def time_limit(db):
+    """Only a loop without end can reach it."""
+    db.execute("SET statement_timeout = '20s'")
+
+
+def test_the_longest_vectors_fill_the_beam_with_ties(db):
+    line = [[i, 0] for i in range(1, 21)]
+    geometry.build(db, [*line, [100, 0], [0, 100], [-100, 0], [0, -100]], "ip", ef_construction=4)
+    geometry.insert(db, [[0, 0]], 24)
+    assert faults(db) == []
+
+
+def tied_points(rng, count, dims):
+    """The origin, and points on the axes or at the corners of a cube: few distances, many ties."""
+    if rng.random() < 0.5:
+        points = np.eye(dims)[rng.integers(dims, size=count)] * rng.choice([-1, 1], (count, 1))
+    else:
+        points = np.zeros((count, dims))
+        points[:, :3] = rng.integers(-1, 2, size=(count, min(dims, 3)))
+    return points * rng.choice([0, 1, 1, 1, 2, 3], (count, 1))
+
+
+def outliers(rng, dims):
+    """Under inner product every search starts from these."""
+    return rng.integers(10, 200) * np.vstack([np.eye(dims)[:2], -np.eye(dims)[:2]])
+
+
+def tiny_options(rng, graph, metric):
+    options = {"graph": graph, "m": 2, "ef_construction": rng.choice([4, 4, 5])}
+    if graph != "navigable" and metric != "l1":
+        options["sketch_bits"] = rng.choice([0, 0, 64])
+        options["precision"] = rng.choice(["float32", "float32", "int8"])
+    return options
+
+
+@pytest.mark.parametrize(("graph", "metric"), KINDS)
+def test_ties_narrow_beams_and_dead_nodes(db, connect, graph, metric):
+    vacuum = backend(connect)
+    vacuum.connection.execute("SET statement_timeout = '60s'")
+    for seed in range(6):
+        rng = np.random.default_rng([seed, KINDS.index((graph, metric))])
+        dims = rng.choice([2, 3, 12])
+        geometry.create_table(db, dims)
+        geometry.insert(db, tied_points(rng, rng.choice([0, 30, 60]), dims))
+        geometry.create_index(db, metric, **tiny_options(rng, graph, metric))
+        geometry.insert(db, outliers(rng, dims)[: rng.choice([0, 4, 4])], 90)
+        for first in range(100, 400, 100):
+            geometry.insert(db, tied_points(rng, 20, dims), first)
+            doomed = rng.integers(dims) + 1
+            db.execute(f"DELETE FROM t WHERE abs((e::real[])[{doomed}]) <= {rng.integers(3)}")
+            vacuum.run_to("vacuum-marked", VACUUM)
+            geometry.insert(db, [np.zeros(dims), *tied_points(rng, 10, dims)], first + 50)
+            vacuum.finish()
+            assert faults(db) == [], seed
+        query = geometry.literal(np.eye(dims)[0])
+        check_nearest(db, f"e {OPERATORS[metric]} '{query}'", limit=5)
+
+
+@pytest.mark.parametrize(("graph", "metric"), KINDS)
+def test_a_search_starts_from_a_dead_node_with_tied_neighbours(db, connect, graph, metric):
+    """Vacuum stops with half of a chessboard dead, and any upper layers still leading there."""
+    has_layers = graph not in ("nsg", "navigable")
+    side = 40 if has_layers else 16
+    board = np.array(list(itertools.product(range(side), repeat=2)))
+    geometry.build(db, board, metric, graph=graph, m=3, ef_construction=4)
+    db.execute(f"DELETE FROM t WHERE (id / {side} + id) % 2 = 0")
+    point = "vacuum-judging-copy" if has_layers else "vacuum-marked"
+    vacuum = backend(connect).run_to(point, VACUUM)
+    geometry.insert(db, board[board.sum(axis=1) % 2 == 0], len(board))
+    vacuum.finish()
+    assert faults(db) == []
