@@ -239,10 +239,9 @@ calibrate(AbsBuild *build)
 	abs_calibration_publish(build->index, &plan, &build->shared->findings);
 }
 
-IndexBuildResult *
-abs_build(Relation heap, Relation rel, IndexInfo *info)
+static void
+build_index(Relation heap, Relation rel, IndexInfo *info, IndexBuildResult *result)
 {
-	IndexBuildResult *result = palloc(sizeof(IndexBuildResult));
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "absgraph build", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
@@ -272,6 +271,28 @@ abs_build(Relation heap, Relation rel, IndexInfo *info)
 	abs_parallel_end(&build);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
+}
+
+/*
+ * VACUUM FULL leaves the cost delay on, and counts on a rebuild never to test it, since the
+ * table is locked.  This one shares code with vacuum, which does.
+ */
+IndexBuildResult *
+abs_build(Relation heap, Relation rel, IndexInfo *info)
+{
+	IndexBuildResult *result = palloc(sizeof(IndexBuildResult));
+	bool delayed = VacuumCostActive;
+
+	VacuumCostActive = false;
+	PG_TRY();
+	{
+		build_index(heap, rel, info, result);
+	}
+	PG_FINALLY();
+	{
+		VacuumCostActive = delayed;
+	}
+	PG_END_TRY();
 	return result;
 }
 
