@@ -22,6 +22,8 @@
 #define abs_relation_number(rel) ((rel)->rd_locator.relNumber)
 #define abs_owns_relation(relid, role) object_ownercheck(RelationRelationId, relid, role)
 #define abs_guc_malloc(size) guc_malloc(LOG, size)
+#define abs_unreported_changes(rel) ((rel)->pgstat_info->counts.changed_tuples)
+#define abs_live_rows(stats) ((stats)->live_tuples)
 #define abs_tuplesort_getdatum(sort, value, isnull)                                                \
 	tuplesort_getdatum(sort, true, false, value, isnull, NULL)
 
@@ -33,6 +35,8 @@
 #define abs_relation_number(rel) ((rel)->rd_node.relNode)
 #define abs_owns_relation(relid, role) pg_class_ownercheck(relid, role)
 #define abs_guc_malloc(size) malloc(size)
+#define abs_unreported_changes(rel) ((rel)->pgstat_info->t_counts.t_changed_tuples)
+#define abs_live_rows(stats) ((stats)->n_live_tuples)
 #define abs_tuplesort_getdatum(sort, value, isnull)                                                \
 	tuplesort_getdatum(sort, true, value, isnull, NULL)
 #define abs_add_zero_blocks(rel, first, count)                                                     \

@@ -112,6 +112,7 @@ abs_calibration_maintain(AbsIndex *index, double nodes_freed, size_t memory)
 
 	AbsFindings *findings = palloc0(sizeof(AbsFindings));
 
+	abs_pause_point("calibrating");
 	abs_run_trial(index->rel, plan.samples, plan.count, plan.target, memory, findings);
 	abs_calibration_publish(index, &plan, findings);
 }

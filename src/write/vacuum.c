@@ -14,6 +14,7 @@
 #include "storage/proc.h"
 #include "utils/memutils.h"
 
+#include "calibrate/analyze.h"
 #include "calibrate/calibrate.h"
 #include "options/options.h"
 #include "storage/alloc.h"
@@ -411,7 +412,10 @@ abs_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 			stats = MemoryContextAllocZero(caller, sizeof(*stats));
 		freed = clean_up(index, info->strategy, stats);
 	}
-	abs_calibration_maintain(index, freed, memory_allowed());
+	if (info->analyze_only)
+		abs_calibrate_after_analyze(index, memory_allowed());
+	else
+		abs_calibration_maintain(index, freed, memory_allowed());
 	abs_index_unpin(index);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
