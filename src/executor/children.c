@@ -64,6 +64,19 @@ abs_end_children(CustomScanState *node)
 }
 
 TupleTableSlot *
+abs_copy_columns(TupleTableSlot *slot, TupleTableSlot *row, int count)
+{
+	ExecClearTuple(slot);
+	slot_getallattrs(row);
+	for (int i = 0; i < count; i++)
+	{
+		slot->tts_values[i] = row->tts_values[i];
+		slot->tts_isnull[i] = row->tts_isnull[i];
+	}
+	return ExecStoreVirtualTuple(slot);
+}
+
+TupleTableSlot *
 abs_project(CustomScanState *node)
 {
 	PlanState *state = &node->ss.ps;

@@ -22,6 +22,9 @@ extern void abs_rescan_children(CustomScanState *node, int count);
 
 extern void abs_end_children(CustomScanState *node);
 
+/* Points a virtual slot's first so many columns at those of a row, and returns it. */
+extern TupleTableSlot *abs_copy_columns(TupleTableSlot *slot, TupleTableSlot *row, int count);
+
 /* Applies a node's projection, if it has one, to its scan slot. */
 extern TupleTableSlot *abs_project(CustomScanState *node);
 

@@ -13,6 +13,9 @@
  * run for a part of the time, in case it ends first.  A third child, if there is one, is the
  * scan's source of matches.
  *
+ * A sort would keep only k rows, and these may be many, so they never go to disk.  If they
+ * outgrow work_mem the choice is made there and then, and the rest are passed straight on.
+ *
  * Where partitions are merged instead, the rows come in order and the first k will do.
  * If there are fewer, some may have been found too late, and the plain plan decides.  So
  * it does if the search for them has cost as much as that plan.
@@ -23,7 +26,7 @@
 #include "executor/instrument.h"
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
-#include "utils/tuplestore.h"
+#include "utils/memutils.h"
 
 #include "executor/children.h"
 #include "executor/explain.h"
@@ -43,7 +46,8 @@
 typedef struct Rival
 {
 	PlanState *plan;
-	Tuplestorestate *rows;
+	List *rows; /* of MinimalTuple */
+	size_t bytes;
 	bool ended;
 } Rival;
 
@@ -56,25 +60,40 @@ typedef struct JoinNodeState
 	double plain_pages;
 	TupleTableSlot *stored_slot;
 
+	MemoryContext context; /* for their rows */
 	Rival ordered;
 	Rival plain;
 	double plain_spent_ns;
 	int64 first_buffer;
 	bool lost;
 	Rival *winner; /* NULL until a run has chosen */
+	int64 k;
+	int64 given;
 	const char *last_winner;
 } JoinNodeState;
 
 /* Returns false if the child has no more. */
 static bool
-store_row(Rival *rival)
+store_row(JoinNodeState *state, Rival *rival)
 {
 	TupleTableSlot *row = ExecProcNode(rival->plan);
 
 	rival->ended = TupIsNull(row);
-	if (!rival->ended)
-		tuplestore_puttupleslot(rival->rows, row);
-	return !rival->ended;
+	if (rival->ended)
+		return false;
+
+	MemoryContext caller = MemoryContextSwitchTo(state->context);
+
+	rival->rows = lappend(rival->rows, ExecCopySlotMinimalTuple(row));
+	rival->bytes += GetMemoryChunkSpace(llast(rival->rows)) + sizeof(ListCell);
+	MemoryContextSwitchTo(caller);
+	return true;
+}
+
+static bool
+is_full(const Rival *rival)
+{
+	return rival->bytes > Min((size_t) work_mem * 1024, MaxAllocSize);
 }
 
 static int64
@@ -90,11 +109,12 @@ run_plain(JoinNodeState *state, double ns)
 {
 	MemoryContext caller = MemoryContextSwitchTo(state->css.ss.ps.state->es_query_cxt);
 
-	while (!state->plain.ended && Max(state->plain_spent_ns, state->plain_step_ns) < ns)
+	while (!state->plain.ended && !is_full(&state->plain) &&
+		   Max(state->plain_spent_ns, state->plain_step_ns) < ns)
 	{
 		int64 before = buffers_touched();
 
-		store_row(&state->plain);
+		store_row(state, &state->plain);
 		state->plain_spent_ns += BUFFER_NS * (double) Max(buffers_touched() - before, 1);
 	}
 	MemoryContextSwitchTo(caller);
@@ -106,7 +126,7 @@ try_plain(void *context, double ns)
 {
 	JoinNodeState *state = context;
 
-	return run_plain(state, ns) ? tuplestore_tuple_count(state->plain.rows) : -1;
+	return run_plain(state, ns) ? list_length(state->plain.rows) : -1;
 }
 
 /* For merged partitions: whether the ordered plan has cost as much as the plain one. */
@@ -189,7 +209,8 @@ begin_join(CustomScanState *node, EState *estate, int eflags)
 	if (eflags & EXEC_FLAG_EXPLAIN_ONLY)
 		return;
 	state->ordered.plan = linitial(node->custom_ps);
-	state->ordered.rows = tuplestore_begin_heap(false, false, work_mem);
+	state->context =
+		AllocSetContextCreate(CurrentMemoryContext, "absgraph join", ALLOCSET_DEFAULT_SIZES);
 	if (list_length(node->custom_ps) > 1)
 	{
 		Cost step = 0;
@@ -197,7 +218,6 @@ begin_join(CustomScanState *node, EState *estate, int eflags)
 		state->plain.plan = lsecond(node->custom_ps);
 		find_longest_step(state->plain.plan, &step);
 		state->plain_step_ns = step * abs_ns_per_cached_unit();
-		state->plain.rows = tuplestore_begin_heap(false, false, work_mem);
 	}
 	state->limit = ExecInitExprList(plan->custom_exprs, &node->ss.ps);
 	state->plain_pages = abs_plan_estimate(plan->custom_private, ABS_JOIN_PLAIN_PAGES);
@@ -209,27 +229,52 @@ begin_join(CustomScanState *node, EState *estate, int eflags)
 static Rival *
 choose_winner(JoinNodeState *state)
 {
-	int64 k = abs_evaluate_limit(state->limit, state->css.ss.ps.ps_ExprContext);
 	Rival *ordered = &state->ordered;
 
-	if (state->plain.plan != NULL && k == PG_INT64_MAX)
+	state->k = abs_evaluate_limit(state->limit, state->css.ss.ps.ps_ExprContext);
+	if (state->plain.plan == NULL)
+		return ordered;
+	if (state->k == PG_INT64_MAX)
 		return &state->plain;
 	if (state->relay != NULL)
 	{
-		while (store_row(ordered))
+		while (!is_full(ordered) && store_row(state, ordered))
 			abs_topk_accept(state->relay);
-		return abs_topk_gave_up(state->relay) ? &state->plain : ordered;
+		if (abs_topk_gave_up(state->relay))
+			return &state->plain;
+		abs_topk_forgo_plain(state->relay);
+		return ordered;
 	}
 
 	state->first_buffer = buffers_touched();
 	state->lost = false;
-	for (int64 count = 0; count < k; count++)
+	while (list_length(ordered->rows) < state->k)
 	{
-		if (!store_row(ordered) || state->lost)
-			return state->plain.plan != NULL ? &state->plain : ordered;
+		if (is_full(ordered) || !store_row(state, ordered) || state->lost)
+			return &state->plain;
 	}
-	ordered->ended = true;
 	return ordered;
+}
+
+/* The winner's next row, from those stored and then from its plan. */
+static TupleTableSlot *
+next_row(JoinNodeState *state)
+{
+	Rival *winner = state->winner;
+	bool is_ordered = winner == &state->ordered;
+
+	if (state->given < list_length(winner->rows))
+		return ExecStoreMinimalTuple(list_nth(winner->rows, (int) state->given), state->stored_slot,
+									 false);
+	if (winner->ended || (is_ordered && state->relay == NULL && state->given >= state->k))
+		return NULL;
+
+	TupleTableSlot *row = ExecProcNode(winner->plan);
+
+	winner->ended = TupIsNull(row);
+	if (is_ordered && state->relay != NULL && !winner->ended)
+		abs_topk_accept(state->relay);
+	return winner->ended ? NULL : row;
 }
 
 static TupleTableSlot *
@@ -237,35 +282,20 @@ exec_join(CustomScanState *node)
 {
 	JoinNodeState *state = (JoinNodeState *) node;
 	TupleTableSlot *slot = node->ss.ss_ScanTupleSlot;
-	TupleTableSlot *row = state->stored_slot;
 
 	if (state->winner == NULL)
 	{
 		state->winner = choose_winner(state);
 		state->last_winner = state->winner == &state->plain ? "plain" : "ordered";
 	}
-	if (!tuplestore_gettupleslot(state->winner->rows, true, false, row) && !state->winner->ended)
-		row = ExecProcNode(state->winner->plan);
-	if (TupIsNull(row))
-	{
-		state->winner->ended = true;
+
+	TupleTableSlot *row = next_row(state);
+
+	if (row == NULL)
 		return NULL;
-	}
-
-	ExecClearTuple(slot);
-	slot_getallattrs(row);
-	memcpy(slot->tts_values, row->tts_values, slot->tts_tupleDescriptor->natts * sizeof(Datum));
-	memcpy(slot->tts_isnull, row->tts_isnull, slot->tts_tupleDescriptor->natts * sizeof(bool));
-	ExecStoreVirtualTuple(slot);
+	state->given++;
+	abs_copy_columns(slot, row, slot->tts_tupleDescriptor->natts);
 	return abs_project(node);
-}
-
-static void
-reset_rival(Rival *rival)
-{
-	if (rival->rows != NULL)
-		tuplestore_clear(rival->rows);
-	rival->ended = false;
 }
 
 static void
@@ -274,23 +304,13 @@ rescan_join(CustomScanState *node)
 	JoinNodeState *state = (JoinNodeState *) node;
 
 	ExecClearTuple(state->stored_slot);
-	reset_rival(&state->ordered);
-	reset_rival(&state->plain);
+	MemoryContextReset(state->context);
+	state->ordered = (Rival){.plan = state->ordered.plan};
+	state->plain = (Rival){.plan = state->plain.plan};
 	state->plain_spent_ns = 0;
 	state->winner = NULL;
+	state->given = 0;
 	abs_rescan_children(node, RIVALS);
-}
-
-static void
-end_join(CustomScanState *node)
-{
-	JoinNodeState *state = (JoinNodeState *) node;
-
-	if (state->ordered.rows != NULL)
-		tuplestore_end(state->ordered.rows);
-	if (state->plain.rows != NULL)
-		tuplestore_end(state->plain.rows);
-	abs_end_children(node);
 }
 
 static void
@@ -306,7 +326,7 @@ static const CustomExecMethods exec_methods = {
 	.CustomName = ABS_JOIN_NAME,
 	.BeginCustomScan = begin_join,
 	.ExecCustomScan = exec_join,
-	.EndCustomScan = end_join,
+	.EndCustomScan = abs_end_children,
 	.ReScanCustomScan = rescan_join,
 	.ExplainCustomScan = explain_join,
 };

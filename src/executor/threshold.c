@@ -82,14 +82,13 @@ init_threshold(Threshold *threshold, List *kinds, List *exprs, PlanState *parent
 }
 
 AbsThresholds *
-abs_thresholds_init(List *kinds, List *exprs, int leading, AbsMetric metric, PlanState *parent,
-					ExprContext *context)
+abs_thresholds_init(List *kinds, List *exprs, int leading, AbsMetric metric, PlanState *parent)
 {
 	int count = list_length(kinds);
 	AbsThresholds *thresholds = palloc(offsetof(AbsThresholds, items) + count * sizeof(Threshold));
 
 	thresholds->metric = metric;
-	thresholds->context = context;
+	thresholds->context = parent->ps_ExprContext;
 	thresholds->leading = leading;
 	thresholds->count = count;
 	for (int i = 0; i < count; i++)

@@ -26,7 +26,7 @@ typedef enum AbsVerdict
  * the "leading" ones, may be applied to rows that a policy could hide.
  */
 extern AbsThresholds *abs_thresholds_init(List *kinds, List *exprs, int leading, AbsMetric metric,
-										  PlanState *parent, ExprContext *context);
+										  PlanState *parent);
 
 /*
  * These three say how far a run has come: it begins; a row has met the other

@@ -20,6 +20,7 @@
 #include "executor/children.h"
 #include "executor/collector.h"
 #include "executor/explain.h"
+#include "executor/output.h"
 #include "executor/threshold.h"
 #include "executor/topk.h"
 #include "options/opclass.h"
@@ -30,6 +31,8 @@
 #define MAX_INEXACT_LIMIT 10000
 #define MAX_EXACT_BATCH 1024
 #define BATCH_FOR_NO_LIMIT 32
+
+#define BULKY_BYTES 128
 
 typedef struct TopKState
 {
@@ -42,8 +45,7 @@ typedef struct TopKState
 	ExprState *vector;
 	List *limit;
 	AbsThresholds *thresholds; /* NULL if there are none */
-	ExprContext *own_context;
-	bool outputs_distance;
+	AbsOutput output;
 	bool qual_reads_distance;
 	bool relays;
 	bool (*is_to_end)(void *context);
@@ -55,7 +57,9 @@ typedef struct TopKState
 	AbsRows *rows; /* NULL before it */
 	AbsRequest request;
 	int64 k;
-	int64 taken; /* from the ranker, late rows included */
+	bool reading; /* a batch, or the plain plan, has more rows for the ranker */
+	bool sorting; /* they come from the plain plan */
+	int64 taken;  /* from the ranker, late rows included */
 	int64 given;
 	bool ended;
 
@@ -66,36 +70,15 @@ typedef struct TopKState
 
 static const CustomExecMethods exec_methods;
 
-/* Fills the scan slot from a row of a child, which must stay valid while that is used. */
-static TupleTableSlot *
-present(TopKState *state, TupleTableSlot *row, AbsBounds distance)
-{
-	TupleTableSlot *slot = state->css.ss.ss_ScanTupleSlot;
-	int columns = slot->tts_tupleDescriptor->natts - 1;
-
-	ExecClearTuple(slot);
-	slot_getallattrs(row);
-	for (int i = 0; i < columns; i++)
-	{
-		slot->tts_values[i] = row->tts_values[i];
-		slot->tts_isnull[i] = row->tts_isnull[i];
-	}
-	slot->tts_values[columns] = Float8GetDatum(distance.low);
-	slot->tts_isnull[columns] = distance.isnull;
-	return ExecStoreVirtualTuple(slot);
-}
-
-static const AbsBounds not_measured = {.isnull = true};
-
 static AbsBounds
 measure(void *argument, TupleTableSlot *row)
 {
 	TopKState *state = argument;
-	ExprContext *context = state->own_context;
+	ExprContext *context = state->css.ss.ps.ps_ExprContext;
 	bool isnull;
 
 	ResetExprContext(context);
-	context->ecxt_scantuple = present(state, row, not_measured);
+	context->ecxt_scantuple = abs_fill_scan_slot(&state->css, row, ABS_NOT_MEASURED);
 
 	MemoryContext caller = MemoryContextSwitchTo(context->ecxt_per_tuple_memory);
 	Datum vector = ExecEvalExpr(state->vector, context, &isnull);
@@ -105,12 +88,21 @@ measure(void *argument, TupleTableSlot *row)
 	return distance;
 }
 
-static bool
-uses_column(Node *node, void *column)
+static TupleTableSlot *
+shrink(void *argument, TupleTableSlot *row, AbsBounds distance)
 {
-	if (node != NULL && IsA(node, Var))
-		return ((Var *) node)->varattno == *(int *) column;
-	return node != NULL && expression_tree_walker(node, uses_column, column);
+	return abs_output_shrink(&((TopKState *) argument)->output, row, distance);
+}
+
+/* Whether a row holds a long vector.  It is then cheap to measure, as it is not in TOAST. */
+static bool
+is_bulky(void *argument, TupleTableSlot *row)
+{
+	const Var *column = (const Var *) ((TopKState *) argument)->vector->expr;
+	bool isnull;
+	Datum vector = slot_getattr(row, column->varattno, &isnull);
+
+	return !isnull && VARSIZE_ANY(DatumGetPointer(vector)) > BULKY_BYTES;
 }
 
 double
@@ -175,20 +167,28 @@ begin_topk(CustomScanState *node, EState *estate, int eflags)
 
 	Relation index = state->child->iss_RelationDesc;
 
-	state->own_context = CreateExprContext(estate);
 	state->vector = ExecInitExpr(list_nth(plan->custom_exprs, ABS_TOPK_VECTOR), &node->ss.ps);
 	state->limit = ExecInitExprList(list_nth(plan->custom_exprs, ABS_TOPK_LIMIT), &node->ss.ps);
 	if (steps != NIL)
 		state->thresholds =
 			abs_thresholds_init(steps, list_nth(plan->custom_exprs, ABS_TOPK_OPERANDS),
 								intVal(list_nth(plan->custom_private, ABS_TOPK_LEADING)),
-								abs_index_metric(index), &node->ss.ps, state->own_context);
-	state->outputs_distance = !(state->flags & ABS_TOPK_JUNK_ONLY) &&
-							  uses_column((Node *) plan->scan.plan.targetlist, &distance_column);
-	state->qual_reads_distance = uses_column((Node *) plan->scan.plan.qual, &distance_column);
+								abs_index_metric(index), &node->ss.ps);
+	state->output =
+		(AbsOutput){.node = node,
+					.has_distance = !(state->flags & ABS_TOPK_JUNK_ONLY) &&
+									abs_reads_column(plan->scan.plan.targetlist, distance_column)};
+	state->qual_reads_distance = abs_reads_column(plan->scan.plan.qual, distance_column);
 	set_up_filter(state, list_nth(plan->custom_private, ABS_TOPK_ESTIMATES));
-	state->ranker = abs_ranker_create(ExecGetResultType(&state->child->ss.ps), order_of(state),
-									  measure, state, index);
+	state->ranker = abs_ranker_create(&(AbsRowType){
+		.descriptor = ExecGetResultType(&state->child->ss.ps),
+		.order = order_of(state),
+		.index = index,
+		.measure = measure,
+		.shrink = shrink,
+		.is_bulky =
+			state->flags & ABS_TOPK_ONE_OF_MANY && IsA(state->vector->expr, Var) ? is_bulky : NULL,
+		.context = state});
 }
 
 /* The child would begin its scan and evaluate its keys when first run, too late to be steered. */
@@ -209,6 +209,21 @@ prepare_child(TopKState *state)
 		ExecReScan(&child->ss.ps);
 }
 
+/* Without the index, only a LIMIT would keep a sort from holding every row. */
+static AbsDemand
+demand_of(const TopKState *state, bool all_rows)
+{
+	List *estimates =
+		list_nth(((CustomScan *) state->css.ss.ps.plan)->custom_private, ABS_TOPK_ESTIMATES);
+	int64 expected = (int64) abs_plan_estimate(estimates, ABS_TOPK_ROWS_READ);
+
+	return (AbsDemand){.rows = all_rows ? expected : state->k,
+					   .ties = (state->flags & ABS_TOPK_LOOK_AHEAD) != 0,
+					   .more = !(state->flags & ABS_TOPK_ENDS),
+					   .can_repeat =
+						   state->plain != NULL && (all_rows ? expected > 0 : state->limit != NIL)};
+}
+
 static void
 start_run(TopKState *state)
 {
@@ -216,7 +231,8 @@ start_run(TopKState *state)
 	bool all_rows = (state->flags & (ABS_TOPK_ALL_ROWS | ABS_TOPK_UNDER_JOIN)) != 0;
 	bool looks_ahead = (state->flags & ABS_TOPK_LOOK_AHEAD) != 0;
 
-	state->k = all_rows ? PG_INT64_MAX : abs_evaluate_limit(state->limit, state->own_context);
+	state->k =
+		all_rows ? PG_INT64_MAX : abs_evaluate_limit(state->limit, state->css.ss.ps.ps_ExprContext);
 	*request = (AbsRequest){
 		.rows = state->k + (looks_ahead && !state->relays && state->k < PG_INT64_MAX),
 		.limit = all_rows ? 0 : state->k,
@@ -230,8 +246,9 @@ start_run(TopKState *state)
 		request->settings.search = ABS_SEARCH_EXACT;
 	if (request->settings.search == ABS_SEARCH_EXACT && !state->relays)
 		request->rows = Min(request->rows, all_rows ? BATCH_FOR_NO_LIMIT : MAX_EXACT_BATCH);
-	abs_ranker_reset(state->ranker,
-					 state->flags & ABS_TOPK_ENDS && !looks_ahead ? state->k : PG_INT64_MAX);
+	abs_ranker_reset(state->ranker, demand_of(state, all_rows));
+	state->reading = true;
+	state->sorting = false;
 
 	prepare_child(state);
 	if (state->thresholds != NULL)
@@ -259,7 +276,7 @@ meets_thresholds(TopKState *state, TupleTableSlot *row, AbsBounds *bounds, bool 
 	}
 	if (verdict == ABS_UNSURE)
 	{
-		node->ps_ExprContext->ecxt_scantuple = present(state, row, *bounds);
+		node->ps_ExprContext->ecxt_scantuple = abs_fill_scan_slot(&state->css, row, *bounds);
 		verdict = ExecQualAndReset(node->qual, node->ps_ExprContext) ? ABS_PASSES : ABS_FAILS;
 	}
 	if (verdict == ABS_PASSES)
@@ -299,33 +316,61 @@ next_scanned(TopKState *state, AbsBounds *bounds, bool *exact)
 	return NULL;
 }
 
-static void
+/* These three give the ranker rows.  They return true if they pause for one that is ready. */
+static bool
 read_batch(TopKState *state)
 {
 	TupleTableSlot *row;
 	AbsBounds bounds;
 	bool exact;
 
-	/* The end of the last batch looked like the end of the scan. */
-	state->child->iss_ReachedEnd = false;
 	while ((row = next_scanned(state, &bounds, &exact)) != NULL)
 	{
 		abs_rows_accept(state->rows);
-		abs_ranker_add(state->ranker, row, bounds, exact);
+
+		AbsRank rank = abs_ranker_add(state->ranker, row, bounds, exact);
+
+		if (rank == ABS_RANK_READY)
+			return true;
+		state->taken += rank == ABS_RANK_LATE;
+		state->late_rows += rank == ABS_RANK_LATE;
 	}
-	if (!abs_rows_gave_up(state->rows))
-		return;
+	state->sorting = abs_rows_gave_up(state->rows);
+	if (state->sorting)
+		abs_ranker_clear(state->ranker);
+	return false;
+}
+
+static bool
+read_plain(TopKState *state)
+{
+	TupleTableSlot *row;
 
 	/* planner/filter.c makes the plain plan a scan of the table, and nothing more. */
 	Assert(IsA(state->plain, SeqScanState) || IsA(state->plain, IndexScanState) ||
 		   IsA(state->plain, BitmapHeapScanState) || IsA(state->plain, TidScanState));
-	abs_ranker_clear(state->ranker);
 	while (row = ExecProcNode(state->plain), !TupIsNull(row))
 	{
 		const TupleTableSlot *fetched = ((ScanState *) state->plain)->ss_ScanTupleSlot;
+		AbsBounds bounds = abs_rows_look_up(state->rows, &fetched->tts_tid);
 
-		abs_ranker_add(state->ranker, row, abs_rows_look_up(state->rows, &fetched->tts_tid), false);
+		if (abs_ranker_add(state->ranker, row, bounds, false) == ABS_RANK_READY)
+			return true;
 	}
+	return false;
+}
+
+static bool
+read_rows(TopKState *state)
+{
+	if ((!state->sorting && read_batch(state)) || (state->sorting && read_plain(state)))
+		return true;
+	state->reading = false;
+
+	/* Few partitions ever need a second batch. */
+	if (state->flags & ABS_TOPK_ONE_OF_MANY && state->given == 0)
+		abs_rows_rest(state->rows);
+	return false;
 }
 
 /* Returns false if there are no more rows to give. */
@@ -333,60 +378,68 @@ static bool
 take_row(TopKState *state)
 {
 	bool past_limit = state->flags & ABS_TOPK_ENDS && state->given >= state->k;
-	AbsRank rank;
 
 	if (past_limit && !(state->flags & ABS_TOPK_LOOK_AHEAD))
 		return false;
-	do
+	for (;;)
 	{
 		CHECK_FOR_INTERRUPTS();
-		if (abs_rows_need_batch(state->rows, state->taken++))
+		if (!(state->reading && read_rows(state)) && abs_rows_need_batch(state->rows, state->taken))
 		{
 			if (state->is_to_end != NULL && state->is_to_end(state->end_context))
 				return false;
-			read_batch(state);
+
+			/* The end of the last batch looked like the end of the scan. */
+			state->child->iss_ReachedEnd = false;
+			state->reading = true;
+			continue;
 		}
-		rank = abs_ranker_take(state->ranker, past_limit);
-		state->late_rows += rank == ABS_RANK_LATE;
-	} while (rank == ABS_RANK_LATE);
-	return rank == (past_limit ? ABS_RANK_TIED : ABS_RANK_NEXT);
+
+		AbsRank rank = abs_ranker_take(state->ranker, past_limit);
+
+		if (rank != ABS_RANK_CUT)
+			return rank == ABS_RANK_NEXT;
+		abs_rows_give_up(state->rows);
+		ExecReScan(state->plain);
+		state->reading = state->sorting = true;
+	}
 }
 
 static TupleTableSlot *
 relay_row(TopKState *state)
 {
+	AbsOutput *output = &state->output;
 	AbsBounds bounds;
 	bool exact;
 	TupleTableSlot *row = next_scanned(state, &bounds, &exact);
 
 	if (row == NULL)
 		return NULL;
-	present(state, row, state->outputs_distance ? measure(state, row) : not_measured);
-	return abs_project(&state->css);
+	return abs_output_row(output, row, false,
+						  output->has_distance ? measure(state, row) : ABS_NOT_MEASURED);
 }
 
 static TupleTableSlot *
 exec_topk(CustomScanState *node)
 {
 	TopKState *state = (TopKState *) node;
-	bool starting = state->rows == NULL;
+	bool shrunk;
 
-	if (starting)
+	if (state->rows == NULL)
 		start_run(state);
 	if (state->relays || is_rechecking(state))
 		return relay_row(state);
-	if (starting)
-		read_batch(state);
 	state->ended = state->ended || !take_row(state);
 	if (state->ended)
 		return NULL;
+	state->taken++;
 	state->given++;
 
 	AbsBounds distance =
-		state->outputs_distance ? abs_ranker_distance(state->ranker) : not_measured;
+		state->output.has_distance ? abs_ranker_distance(state->ranker) : ABS_NOT_MEASURED;
+	TupleTableSlot *row = abs_ranker_row(state->ranker, &shrunk);
 
-	present(state, abs_ranker_row(state->ranker), distance);
-	return abs_project(node);
+	return abs_output_row(&state->output, row, shrunk, distance);
 }
 
 static bool
@@ -431,6 +484,15 @@ abs_topk_stream(PlanState *node, bool (*is_to_end)(void *context), void *context
 }
 
 void
+abs_topk_forgo_plain(PlanState *node)
+{
+	AbsFilter *filter = &((TopKState *) node)->request.filter;
+
+	filter->has_plain_plan = false;
+	filter->try_plain = NULL;
+}
+
+void
 abs_topk_accept(PlanState *node)
 {
 	abs_rows_accept(((TopKState *) node)->rows);
@@ -455,7 +517,7 @@ rescan_topk(CustomScanState *node)
 	state->taken = 0;
 	state->given = 0;
 	state->ended = false;
-	ResetExprContext(state->own_context);
+	ResetExprContext(node->ss.ps.ps_ExprContext);
 	if (state->filter.matches != NULL)
 		abs_collector_reset(&state->collector);
 

@@ -42,7 +42,8 @@ typedef enum AbsTopKEstimate
 	ABS_TOPK_PLAIN_PAGES,
 	ABS_TOPK_ROW_NS,
 	ABS_TOPK_MATCHES,
-	ABS_TOPK_ROWS_PER_BLOCK
+	ABS_TOPK_ROWS_PER_BLOCK,
+	ABS_TOPK_ROWS_READ /* by a LIMIT that the node cannot rely on; zero if there is none */
 } AbsTopKEstimate;
 
 #define ABS_TOPK_ALL_ROWS 0x1	/* no row may be left out */
@@ -57,6 +58,7 @@ typedef enum AbsTopKEstimate
 #define ABS_TOPK_PLAIN_READS_MATCHES 0x200
 #define ABS_TOPK_HAS_BITMAP 0x400
 #define ABS_TOPK_SOUND_ESTIMATE 0x800 /* of the matches */
+#define ABS_TOPK_ONE_OF_MANY 0x1000	  /* partitions, so it should hold little while it waits */
 
 extern const CustomScanMethods abs_topk_scan_methods;
 
@@ -84,5 +86,8 @@ extern bool abs_topk_stream(PlanState *node, bool (*is_to_end)(void *context), v
 extern void abs_topk_offer_matches(PlanState *node, PlanState *source, AbsMatches planned);
 extern void abs_topk_accept(PlanState *node);
 extern bool abs_topk_gave_up(PlanState *node);
+
+/* For the rest of the run, the node is not to give up. */
+extern void abs_topk_forgo_plain(PlanState *node);
 
 #endif

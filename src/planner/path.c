@@ -25,6 +25,9 @@
 /* A btree that surely leaves no more than this many times the limit is served by a sort. */
 #define FEW_ROWS_FACTOR 2
 
+/* So many scans may all keep their search's memory. */
+#define FEW_PARTITIONS 8
+
 typedef struct Threshold
 {
 	RestrictInfo *condition;
@@ -306,10 +309,14 @@ add_children(TopKPath *path, Path *scan, const AbsFilterPaths *filter)
 
 /* Whether even a query with no filter may prove to be better off with its plain plan. */
 static bool
-may_want_many(const AbsAppetite *appetite)
+may_want_many(const AbsPlannedIndex *index, const AbsAppetite *appetite)
 {
 	ListCell *cell;
 
+	/* A search that promises more takes all copies of a vector in one batch. */
+	if (appetite->needs_ties && (index->settings.search == ABS_SEARCH_EXACT ||
+								 index->layout.params.kind == ABS_GRAPH_NAVIGABLE))
+		return true;
 	foreach (cell, appetite->limit)
 	{
 		if (!IsA(lfirst(cell), Const))
@@ -329,6 +336,19 @@ forgo_partitionwise_joins(PlannerInfo *root)
 		root->simple_rel_array[i]->consider_partitionwise_join = false;
 }
 
+/* The planner has a count of rows for a constant LIMIT, and a share of them for another. */
+static double
+rows_read(const PlannerInfo *root)
+{
+	double rows = root->tuple_fraction;
+
+	while (root != NULL && root->parse->limitCount == NULL)
+		root = root->parent_root;
+	if (root == NULL)
+		return 0;
+	return rows > 0 && rows < 1 ? abs_default_k : Min(rows, PG_INT32_MAX);
+}
+
 /* Returns NULL if the index is of no use. */
 static Path *
 make_topk_path(PlannerInfo *root, const AbsPlannedIndex *index, const AbsFormula *order)
@@ -341,13 +361,15 @@ make_topk_path(PlannerInfo *root, const AbsPlannedIndex *index, const AbsFormula
 	path->order = *order;
 	path->appetite = abs_find_appetite(root, rel, order->kinds != NIL);
 	path->flags = flags_for_order(root, rel, path);
+	if (IS_OTHER_REL(rel) && list_length(root->append_rel_list) > FEW_PARTITIONS)
+		path->flags |= ABS_TOPK_ONE_OF_MANY;
 
 	/* A node above may evaluate the query vector again, as may the scan of another partition. */
 	if (!abs_can_evaluate_twice(root, (Node *) order->ordering))
 		return NULL;
 	find_thresholds(path, info);
 	if (path->flags & ABS_TOPK_FILTERED || path->thresholds != NIL ||
-		may_want_many(&path->appetite))
+		may_want_many(index, &path->appetite))
 		filter = abs_find_filter_paths(root, rel);
 	if (filter.plain != NULL && filter.sound && path->appetite.limit != NIL &&
 		filter.matches <= FEW_ROWS_FACTOR * path->appetite.rows &&
@@ -367,6 +389,7 @@ make_topk_path(PlannerInfo *root, const AbsPlannedIndex *index, const AbsFormula
 		[ABS_TOPK_ROW_NS] = abs_row_ns(rel),
 		[ABS_TOPK_MATCHES] = filter.matches,
 		[ABS_TOPK_ROWS_PER_BLOCK] = Max(rel->tuples / Max(rel->pages, 1), 1),
+		[ABS_TOPK_ROWS_READ] = rows_read(root),
 	};
 
 	abs_cost_topk(index, &path->appetite, &filter, scan);

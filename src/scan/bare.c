@@ -33,6 +33,7 @@ struct AbsBareScan
 	AbsRanker *ranker;
 
 	AbsRows *rows;
+	bool reading; /* a batch */
 	int64 taken;
 };
 
@@ -53,7 +54,8 @@ abs_bare_begin(IndexScanDesc desc)
 		.request = {.settings = {.search = ABS_SEARCH_EXACT, .target_recall = ABS_OPTION_UNSET},
 					.rows = FIRST_BATCH,
 					.radius = INFINITY},
-		.ranker = abs_ranker_create(pointer, (AbsOrder){0}, NULL, NULL, desc->indexRelation),
+		.ranker =
+			abs_ranker_create(&(AbsRowType){.descriptor = pointer, .index = desc->indexRelation}),
 	};
 	GetPerTupleExprContext(bare->estate)->ecxt_scantuple = bare->table_slot;
 	return bare;
@@ -89,7 +91,8 @@ measure(AbsBareScan *bare)
 	return distance;
 }
 
-static void
+/* Returns true if it pauses for a row that is ready. */
+static bool
 read_batch(AbsBareScan *bare)
 {
 	TupleTableSlot *slot = bare->pointer_slot;
@@ -110,36 +113,41 @@ read_batch(AbsBareScan *bare)
 		ExecClearTuple(slot);
 		slot->tts_values[0] = PointerGetDatum(&row);
 		slot->tts_isnull[0] = false;
-		abs_ranker_add(bare->ranker, ExecStoreVirtualTuple(slot), distance, true);
+
+		/* Only damage can make a row of an exact search late. */
+		AbsRank rank = abs_ranker_add(bare->ranker, ExecStoreVirtualTuple(slot), distance, true);
+
+		if (rank == ABS_RANK_READY)
+			return true;
+		bare->taken += rank == ABS_RANK_LATE;
 	}
+	bare->reading = false;
+	return false;
 }
 
 AbsRows *
 abs_bare_start(AbsBareScan *bare, MemoryContext context)
 {
-	abs_ranker_reset(bare->ranker, PG_INT64_MAX);
+	abs_ranker_reset(bare->ranker, (AbsDemand){.rows = PG_INT64_MAX});
 	bare->rows = abs_rows_begin(bare->desc, &bare->request, context);
 	bare->taken = 0;
-	read_batch(bare);
+	bare->reading = true;
 	return bare->rows;
 }
 
 bool
 abs_bare_next(AbsBareScan *bare, ItemPointer row, AbsBounds *distance)
 {
-	AbsRank rank;
+	bool shrunk;
 	bool isnull;
 
-	/* Only damage can make a row of an exact search late. */
-	do
-	{
-		if (abs_rows_need_batch(bare->rows, bare->taken++))
-			read_batch(bare);
-	} while ((rank = abs_ranker_take(bare->ranker, false)) == ABS_RANK_LATE);
-
-	if (rank == ABS_RANK_NONE)
+	while (!(bare->reading && read_batch(bare)) && abs_rows_need_batch(bare->rows, bare->taken))
+		bare->reading = true;
+	if (abs_ranker_take(bare->ranker, false) == ABS_RANK_NONE)
 		return false;
+	bare->taken++;
 	*distance = abs_ranker_distance(bare->ranker);
-	*row = *(ItemPointer) DatumGetPointer(slot_getattr(abs_ranker_row(bare->ranker), 1, &isnull));
+	*row = *(ItemPointer) DatumGetPointer(
+		slot_getattr(abs_ranker_row(bare->ranker, &shrunk), 1, &isnull));
 	return true;
 }

@@ -76,7 +76,7 @@ review_way(AbsChooser *chooser, const char *stop_reason, const char *why)
 	AbsAdvice advice = abs_review(chooser);
 
 	if (advice.why_plain != NULL)
-		take_way(chooser, ABS_WAY_PLAIN, 0, "sort", advice.why_plain);
+		abs_chooser_give_up(chooser, advice.why_plain);
 	else if (!abs_is_under_way(chooser, advice.best))
 	{
 		if (why == NULL && abs_complete_matches(quest) != NULL && advice.best != ABS_WAY_WALK)
@@ -158,6 +158,12 @@ abs_chooser_next(AbsChooser *chooser, AbsCandidate *candidate)
 		choose_first(chooser);
 		chooser->first_pages = chooser->kind == ABS_WAY_WALK ? quest->index->pages_read : 0;
 	}
+	else if (chooser->resting)
+	{
+		chooser->resting = false;
+		take_way(chooser, chooser->kind, (double) quest->wanted, quest->stats.stop_reason,
+				 quest->stats.why);
+	}
 	else if (quest->missing > 0 && chooser->kind != ABS_WAY_WALK &&
 			 (quest->tried >= chooser->next_review ||
 			  abs_pages_spent(chooser) > chooser->review_pages))
@@ -180,6 +186,20 @@ abs_chooser_shuns_list(AbsChooser *chooser, double rows)
 {
 	if (!abs_plain_beats_list(chooser, rows))
 		return false;
-	take_way(chooser, ABS_WAY_PLAIN, 0, "sort", "many rows have no distance");
+	abs_chooser_give_up(chooser, "many rows have no distance");
 	return true;
+}
+
+void
+abs_chooser_give_up(AbsChooser *chooser, const char *why)
+{
+	take_way(chooser, ABS_WAY_PLAIN, 0, "sort", why);
+}
+
+void
+abs_chooser_rest(AbsChooser *chooser)
+{
+	chooser->resting = chooser->way != NULL;
+	chooser->way = NULL;
+	chooser->model.layout = NULL;
 }

@@ -14,6 +14,7 @@ typedef struct AbsChooser
 	AbsWay *way; /* NULL before the first choice */
 	AbsWayKind kind;
 	int changes; /* of way, so far */
+	bool resting;
 
 	/* Set up for the first review. */
 	AbsCostModel model;
@@ -43,6 +44,11 @@ extern AbsOutcome abs_chooser_next(AbsChooser *chooser, AbsCandidate *candidate)
  * returns whether it did.
  */
 extern bool abs_chooser_shuns_list(AbsChooser *chooser, double rows);
+
+extern void abs_chooser_give_up(AbsChooser *chooser, const char *why);
+
+/* Forgets what is in the open index's memory.  The way starts again if more rows are wanted. */
+extern void abs_chooser_rest(AbsChooser *chooser);
 
 static inline bool
 abs_is_under_way(const AbsChooser *chooser, AbsWayKind kind)

@@ -5,19 +5,21 @@
  * The row with the least lower bound is the nearest if its upper bound is within the
  * next row's lower one.  Otherwise it is measured, and takes its new place.
  *
- * If the waiting rows outgrow work_mem, as thousands of copies of one vector do, they
- * are all measured and *spilled* to a sort.  The sort's next row then waits among any
- * that came later.
+ * A query should need no temporary file that it would not need without the index.  There a
+ * sort holds only the columns of the result, and only as many rows as the limit.  So if the
+ * waiting rows outgrow work_mem, they are measured and *shrunk* to those columns.  If they do so
+ * again, they are *spilled* to a sort that is bounded too.  Where more rows than the limit may be
+ * taken, the bound is what memory holds, and the caller goes through its rows again for the rest.
  */
 #include "postgres.h"
 
-#include "access/htup_details.h"
 #include "catalog/pg_operator.h"
 #include "catalog/pg_type.h"
 #include "executor/executor.h"
 #include "lib/pairingheap.h"
 #include "miscadmin.h"
 #include "utils/float.h"
+#include "utils/guc.h"
 #include "utils/memutils.h"
 #include "utils/rel.h"
 #include "utils/tuplesort.h"
@@ -26,99 +28,99 @@
 #include "scan/ranker.h"
 #include "storage/host.h"
 
-/* The columns of a spilled row, from 1. */
-enum
-{
-	SPILLED_TIER = 1,
-	SPILLED_DISTANCE,
-	SPILLED_ISNULL,
-	SPILLED_TUPLE,
-	SPILLED_COLUMNS = SPILLED_TUPLE
-};
+/* A row's *key* is its distance, or one of these with either sign.  No distance is so large. */
+#define INFINITE_KEY 0x1p1000
+#define NAN_KEY 0x1p1001
+#define NULL_KEY 0x1p1002
+
+/* The consumer reads a row beyond its limit to see a tie end, and the bound's own is not given. */
+#define SPARE_ROWS 2
+
+/* After this many, a temporary file is the lesser evil. */
+#define MAX_REPEATS 3
 
 typedef struct Row
 {
 	pairingheap_node link;
-	AbsBounds bounds;
-	int tier; /* 0 for a number; NaN and NULL sort before or after */
+	double low; /* of its key */
+	double high;
 	bool exact;
+	bool shrunk;
 	bool leads_sort; /* the other spilled rows are no nearer */
 	MinimalTuple tuple;
 } Row;
 
 struct AbsRanker
 {
-	AbsOrder order;
-	AbsMeasureRow measure;
-	void *measure_context;
-	Relation index;
+	AbsRowType type;
+	AbsDemand demand;
 	TupleTableSlot *slot;
-	AbsMemoryHost memory; /* for what a reset frees */
+	TupleTableSlot *shrunk_slot; /* has the key as its last column; made when first needed */
+	AbsMemoryHost memory;		 /* for what a reset frees */
 
 	pairingheap waiting; /* by lower bound */
+	int64 waiting_count;
 	size_t waiting_bytes;
-	Row *last; /* taken */
+	Row *ready;
+	Row *last;	  /* taken */
+	bool shrinks; /* every row, as it comes */
+	int repeats;
 
-	int64 limit;
-	AbsBest best; /* the upper bounds of that many numbers */
+	/* Only keys from the floor up to the ceiling are kept, and all of those. */
+	double floor;
+	double ceiling;
+	AbsBest best;	 /* lowers the ceiling, once it has so many upper bounds */
+	bool keeps_ties; /* of the last of those */
 
-	TupleTableSlot *spill_slot;
 	Tuplesortstate *filling; /* has rows added since the last was taken */
 	Tuplesortstate *draining;
-	int64 drained;
+	int64 undrained; /* a bounded sort must not be asked for more than its bound */
 };
 
-static int
-tier_of(const AbsRanker *ranker, AbsBounds bounds)
+static double
+key_of(const AbsRanker *ranker, double distance, bool isnull)
 {
-	if (bounds.isnull)
-		return ranker->order.nulls_first ? -2 : 2;
-	if (isnan(bounds.low))
-		return ranker->order.nans_first ? -1 : 1;
-	return 0;
+	if (isnull)
+		return ranker->type.order.nulls_first ? -NULL_KEY : NULL_KEY;
+	if (isnan(distance))
+		return ranker->type.order.nans_first ? -NAN_KEY : NAN_KEY;
+	return Max(Min(distance, INFINITE_KEY), -INFINITE_KEY);
 }
 
-/* Compares a distance that one row may have with one that another may. */
-static int
-compare(const Row *a, double a_distance, const Row *b, double b_distance)
+static AbsBounds
+bounds_of(const Row *row)
 {
-	if (a->tier != 0 || b->tier != 0)
-		return a->tier - b->tier;
-	return (a_distance > b_distance) - (a_distance < b_distance);
+	AbsBounds bounds = {.low = row->low, .high = row->high};
+
+	if (fabs(row->low) > INFINITE_KEY)
+		return abs_exact_bounds(get_float8_nan(), fabs(row->low) == NULL_KEY);
+	if (fabs(row->low) == INFINITE_KEY)
+		bounds.low *= INFINITY;
+	if (fabs(row->high) == INFINITE_KEY)
+		bounds.high *= INFINITY;
+	return bounds;
 }
 
 /* A pairingheap has its greatest node first. */
 static int
 compare_waiting(const pairingheap_node *a, const pairingheap_node *b, void *arg)
 {
-	const Row *first = (const Row *) a;
-	const Row *second = (const Row *) b;
+	double first = ((const Row *) a)->low;
+	double second = ((const Row *) b)->low;
 
-	return compare(second, second->bounds.low, first, first->bounds.low);
-}
-
-/* Negative if "a" surely comes first, and zero if it surely does not come later. */
-static int
-compare_bounds(const Row *a, const Row *b)
-{
-	return compare(a, a->bounds.high, b, b->bounds.low);
+	return (second > first) - (second < first);
 }
 
 AbsRanker *
-abs_ranker_create(TupleDesc descriptor, AbsOrder order, AbsMeasureRow measure, void *context,
-				  Relation index)
+abs_ranker_create(const AbsRowType *type)
 {
 	AbsRanker *ranker = palloc(sizeof(AbsRanker));
 
-	*ranker = (AbsRanker){.order = order,
-						  .measure = measure,
-						  .measure_context = context,
-						  .index = index,
-						  .slot = MakeSingleTupleTableSlot(descriptor, &TTSOpsMinimalTuple),
+	*ranker = (AbsRanker){.type = *type,
+						  .slot = MakeSingleTupleTableSlot(type->descriptor, &TTSOpsMinimalTuple),
 						  .waiting = {.ph_compare = compare_waiting}};
 	abs_host_init(&ranker->memory, AllocSetContextCreate(CurrentMemoryContext, "absgraph ranker",
-														 ALLOCSET_DEFAULT_SIZES));
-	abs_ranker_reset(ranker, PG_INT64_MAX);
+														 ALLOCSET_START_SMALL_SIZES));
 	return ranker;
 }
 
@@ -130,34 +132,61 @@ end_sort(Tuplesortstate **sort)
 	*sort = NULL;
 }
 
-void
-abs_ranker_reset(AbsRanker *ranker, int64 limit)
+/* From now on, lowers the ceiling to keep about so many rows, if there is room to count them. */
+static bool
+keep_only(AbsRanker *ranker, double rows, bool ties)
 {
-	ExecClearTuple(ranker->slot);
-	end_sort(&ranker->filling);
-	end_sort(&ranker->draining);
-	MemoryContextReset(ranker->memory.context);
-	pairingheap_reset(&ranker->waiting);
-	ranker->waiting_bytes = 0;
-	ranker->last = NULL;
-	ranker->spill_slot = NULL;
-	ranker->limit = limit;
-	ranker->best = (AbsBest){0};
-	abs_best_reset(&ranker->best,
-				   (double) limit * sizeof(AbsEntry) < work_mem * 1024.0 ? limit : 0);
+	bool fits = rows * sizeof(AbsEntry) < Min(work_mem * 1024.0, MaxAllocSize);
+
+	abs_best_reset(&ranker->best, fits ? (size_t) rows : 0);
+	ranker->keeps_ties = ties;
+	return fits;
+}
+
+static void
+keep_demand(AbsRanker *ranker)
+{
+	const AbsDemand *demand = &ranker->demand;
+
+	keep_only(ranker, demand->more ? INFINITY : (double) demand->rows, demand->ties);
 }
 
 void
 abs_ranker_clear(AbsRanker *ranker)
 {
-	abs_ranker_reset(ranker, ranker->limit);
+	ExecClearTuple(ranker->slot);
+	if (ranker->shrunk_slot != NULL)
+		ExecClearTuple(ranker->shrunk_slot);
+	end_sort(&ranker->filling);
+	end_sort(&ranker->draining);
+	MemoryContextReset(ranker->memory.context);
+	pairingheap_reset(&ranker->waiting);
+	ranker->waiting_count = 0;
+	ranker->waiting_bytes = 0;
+	ranker->ready = NULL;
+	ranker->last = NULL;
+	ranker->ceiling = INFINITY;
+	ranker->best = (AbsBest){0};
+	keep_demand(ranker);
+}
+
+void
+abs_ranker_reset(AbsRanker *ranker, AbsDemand demand)
+{
+	ranker->demand = demand;
+	ranker->floor = -INFINITY;
+	ranker->shrinks = false;
+	ranker->repeats = 0;
+	abs_ranker_clear(ranker);
 }
 
 void
 abs_ranker_end(AbsRanker *ranker)
 {
-	abs_ranker_reset(ranker, 0);
+	abs_ranker_clear(ranker);
 	ExecDropSingleTupleTableSlot(ranker->slot);
+	if (ranker->shrunk_slot != NULL)
+		ExecDropSingleTupleTableSlot(ranker->shrunk_slot);
 	MemoryContextDelete(ranker->memory.context);
 	pfree(ranker);
 }
@@ -175,35 +204,74 @@ abs_check_bounds(Relation index, AbsBounds distance, AbsBounds bounds)
 						errhint("Rebuild it with REINDEX.")));
 }
 
+static TupleTableSlot *
+slot_of(AbsRanker *ranker, const Row *row)
+{
+	return ExecStoreMinimalTuple(row->tuple, row->shrunk ? ranker->shrunk_slot : ranker->slot,
+								 false);
+}
+
+/* "slot" has the row, or is NULL if it has been copied. */
 static void
-measure(AbsRanker *ranker, Row *row)
+measure(AbsRanker *ranker, Row *row, TupleTableSlot *slot)
 {
 	if (row->exact)
 		return;
 
-	AbsBounds bounds = ranker->measure(ranker->measure_context,
-									   ExecStoreMinimalTuple(row->tuple, ranker->slot, false));
+	AbsBounds distance =
+		ranker->type.measure(ranker->type.context, slot != NULL ? slot : slot_of(ranker, row));
 
-	abs_check_bounds(ranker->index, bounds, row->bounds);
-	row->bounds = bounds;
+	abs_check_bounds(ranker->type.index, distance, bounds_of(row));
+	row->low = row->high = key_of(ranker, distance.low, distance.isnull);
 	row->exact = true;
 }
 
-static size_t
-size_of(Row *row)
+static void
+make_shrunk_slot(AbsRanker *ranker, TupleDesc kept)
 {
-	return GetMemoryChunkSpace(row) + GetMemoryChunkSpace(row->tuple);
+	MemoryContext caller = MemoryContextSwitchTo(GetMemoryChunkContext(ranker));
+	TupleDesc descriptor = CreateTemplateTupleDesc(kept->natts + 1);
+
+	for (AttrNumber i = 1; i <= kept->natts; i++)
+		TupleDescCopyEntry(descriptor, i, kept, i);
+	TupleDescInitEntry(descriptor, (AttrNumber) descriptor->natts, NULL, FLOAT8OID, -1, 0);
+	ranker->shrunk_slot = MakeSingleTupleTableSlot(descriptor, &TTSOpsMinimalTuple);
+	MemoryContextSwitchTo(caller);
+}
+
+/* Of a row that is measured. */
+static TupleTableSlot *
+shrink(AbsRanker *ranker, const Row *row, TupleTableSlot *slot)
+{
+	if (row->shrunk)
+		return slot;
+	if (ranker->type.shrink != NULL)
+		slot = ranker->type.shrink(ranker->type.context, slot, bounds_of(row));
+	if (ranker->shrunk_slot == NULL)
+		make_shrunk_slot(ranker, slot->tts_tupleDescriptor);
+
+	TupleTableSlot *shrunk = ExecClearTuple(ranker->shrunk_slot);
+	int columns = slot->tts_tupleDescriptor->natts;
+
+	slot_getallattrs(slot);
+	memcpy(shrunk->tts_values, slot->tts_values, columns * sizeof(Datum));
+	memcpy(shrunk->tts_isnull, slot->tts_isnull, columns * sizeof(bool));
+	shrunk->tts_values[columns] = Float8GetDatum(row->low);
+	shrunk->tts_isnull[columns] = false;
+	return ExecStoreVirtualTuple(shrunk);
 }
 
 static Row *
-add_waiting(AbsRanker *ranker, MinimalTuple tuple, AbsBounds bounds, bool exact)
+copy_row(AbsRanker *ranker, Row row, TupleTableSlot *slot)
 {
-	Row *row = MemoryContextAlloc(ranker->memory.context, sizeof(Row));
+	MemoryContext caller = MemoryContextSwitchTo(ranker->memory.context);
+	Row *copy = palloc(sizeof(Row));
 
-	*row = (Row){.bounds = bounds, .tier = tier_of(ranker, bounds), .exact = exact, .tuple = tuple};
-	pairingheap_add(&ranker->waiting, &row->link);
-	ranker->waiting_bytes += size_of(row);
-	return row;
+	*copy = row;
+	copy->tuple = ExecCopySlotMinimalTuple(slot);
+	copy->shrunk = slot == ranker->shrunk_slot;
+	MemoryContextSwitchTo(caller);
+	return copy;
 }
 
 static void
@@ -213,189 +281,295 @@ free_row(Row *row)
 	pfree(row);
 }
 
-static void
-begin_sort(AbsRanker *ranker)
+static size_t
+size_of(Row *row)
 {
-	AttrNumber keys[] = {SPILLED_TIER, SPILLED_DISTANCE};
-	Oid operators[] = {Int4LessOperator, Float8LessOperator};
-	bool bounded = ranker->limit < PG_INT32_MAX / 2;
-
-	if (ranker->spill_slot == NULL)
-	{
-		TupleDesc descriptor = CreateTemplateTupleDesc(SPILLED_COLUMNS);
-
-		TupleDescInitEntry(descriptor, SPILLED_TIER, NULL, INT4OID, -1, 0);
-		TupleDescInitEntry(descriptor, SPILLED_DISTANCE, NULL, FLOAT8OID, -1, 0);
-		TupleDescInitEntry(descriptor, SPILLED_ISNULL, NULL, BOOLOID, -1, 0);
-		TupleDescInitEntry(descriptor, SPILLED_TUPLE, NULL, BYTEAOID, -1, 0);
-		ranker->spill_slot = MakeSingleTupleTableSlot(descriptor, &TTSOpsMinimalTuple);
-	}
-	ranker->filling =
-		tuplesort_begin_heap(ranker->spill_slot->tts_tupleDescriptor, lengthof(keys), keys,
-							 operators, (Oid[]){InvalidOid, InvalidOid}, (bool[]){false, false},
-							 work_mem, NULL, bounded ? TUPLESORT_ALLOWBOUNDED : TUPLESORT_NONE);
-	if (bounded)
-		tuplesort_set_bound(ranker->filling, ranker->limit);
+	return GetMemoryChunkSpace(row) + GetMemoryChunkSpace(row->tuple);
 }
 
 static void
-spill_row(AbsRanker *ranker, Row *row)
+add_waiting(AbsRanker *ranker, Row *row)
 {
-	TupleTableSlot *slot = ExecClearTuple(ranker->spill_slot);
-	bytea *bytes = palloc(VARHDRSZ + row->tuple->t_len);
-
-	measure(ranker, row);
-	SET_VARSIZE(bytes, VARHDRSZ + row->tuple->t_len);
-	memcpy(VARDATA(bytes), row->tuple, row->tuple->t_len);
-	slot->tts_values[SPILLED_TIER - 1] = Int32GetDatum(row->tier);
-	slot->tts_values[SPILLED_DISTANCE - 1] =
-		Float8GetDatum(row->bounds.isnull ? 0 : row->bounds.low);
-	slot->tts_values[SPILLED_ISNULL - 1] = BoolGetDatum(row->bounds.isnull);
-	slot->tts_values[SPILLED_TUPLE - 1] = PointerGetDatum(bytes);
-	memset(slot->tts_isnull, false, SPILLED_COLUMNS * sizeof(bool));
-	tuplesort_puttupleslot(ranker->filling, ExecStoreVirtualTuple(slot));
-	pfree(bytes);
-	free_row(row);
-}
-
-/* Reads into spill_slot.  A bounded sort must not be asked for more than its bound. */
-static bool
-drain_row(AbsRanker *ranker)
-{
-	return ranker->draining != NULL && ranker->drained++ < ranker->limit &&
-		   tuplesort_gettupleslot(ranker->draining, true, false, ranker->spill_slot, NULL);
-}
-
-/* Moves every waiting row, and what is left of any earlier sort, to the sort being filled. */
-static void
-spill(AbsRanker *ranker)
-{
-	if (ranker->filling == NULL)
-		begin_sort(ranker);
-	while (!pairingheap_is_empty(&ranker->waiting))
-	{
-		CHECK_FOR_INTERRUPTS();
-		spill_row(ranker, (Row *) pairingheap_remove_first(&ranker->waiting));
-	}
-	ranker->waiting_bytes = 0;
-	while (drain_row(ranker))
-		tuplesort_puttupleslot(ranker->filling, ranker->spill_slot);
-	end_sort(&ranker->draining);
-}
-
-static void
-unspill_next(AbsRanker *ranker)
-{
-	MemoryContext caller = MemoryContextSwitchTo(ranker->memory.context);
-	TupleTableSlot *slot = ranker->spill_slot;
-
-	if (drain_row(ranker))
-	{
-		slot_getallattrs(slot);
-
-		const bytea *bytes = (const bytea *) DatumGetPointer(slot->tts_values[SPILLED_TUPLE - 1]);
-		size_t size = VARSIZE_ANY_EXHDR(bytes);
-		AbsBounds bounds = abs_exact_bounds(DatumGetFloat8(slot->tts_values[SPILLED_DISTANCE - 1]),
-											DatumGetBool(slot->tts_values[SPILLED_ISNULL - 1]));
-
-		add_waiting(ranker, memcpy(palloc(size), VARDATA_ANY(bytes), size), bounds, true)
-			->leads_sort = true;
-	}
-	MemoryContextSwitchTo(caller);
-}
-
-void
-abs_ranker_add(AbsRanker *ranker, TupleTableSlot *row, AbsBounds bounds, bool exact)
-{
-	if (bounds.unknown)
-	{
-		bounds = ranker->measure(ranker->measure_context, row);
-		exact = true;
-	}
-
-	int tier = tier_of(ranker, bounds);
-
-	/* As many rows as will be taken are surely no farther. */
-	if (tier >= 0 && ranker->best.worst < INFINITY &&
-		(tier > 0 || bounds.low >= ranker->best.worst))
-		return;
-	if (tier == 0)
-		abs_best_offer(&ranker->best, &ranker->memory.host, bounds.high, 0);
-
-	MemoryContext caller = MemoryContextSwitchTo(ranker->memory.context);
-
-	add_waiting(ranker, ExecCopySlotMinimalTuple(row), bounds, exact || bounds.isnull);
-
-	/* The sort may take as much again. */
-	if (ranker->waiting_bytes > (size_t) work_mem * 1024 / 2)
-		spill(ranker);
-	MemoryContextSwitchTo(caller);
+	pairingheap_add(&ranker->waiting, &row->link);
+	ranker->waiting_count++;
+	ranker->waiting_bytes += size_of(row);
 }
 
 static Row *
-take_nearest(AbsRanker *ranker)
+remove_waiting(AbsRanker *ranker)
 {
-	for (;;)
-	{
-		Row *row = (Row *) pairingheap_remove_first(&ranker->waiting);
+	Row *row = (Row *) pairingheap_remove_first(&ranker->waiting);
 
-		if (row->exact || pairingheap_is_empty(&ranker->waiting) ||
-			compare_bounds(row, (Row *) pairingheap_first(&ranker->waiting)) <= 0)
-			return row;
+	ranker->waiting_count--;
+	ranker->waiting_bytes -= size_of(row);
+	return row;
+}
+
+static bool
+is_full(const AbsRanker *ranker)
+{
+	return ranker->waiting_bytes > (size_t) work_mem * 1024 / 2;
+}
+
+static void
+lower_ceiling(AbsRanker *ranker, double high)
+{
+	abs_best_offer(&ranker->best, &ranker->memory.host, high, 0);
+	if (ranker->best.worst < ranker->ceiling)
+		ranker->ceiling =
+			ranker->keeps_ties ? nextafter(ranker->best.worst, INFINITY) : ranker->best.worst;
+}
+
+static int64
+choose_bound(AbsRanker *ranker)
+{
+	const AbsDemand *demand = &ranker->demand;
+	double guess = Max((double) demand->rows + SPARE_ROWS, (double) ranker->waiting_count);
+
+	if ((demand->ties || demand->more) && demand->can_repeat && ranker->repeats < MAX_REPEATS &&
+		keep_only(ranker, guess, false))
+		return (int64) guess;
+	keep_demand(ranker);
+	return demand->ties || demand->more ? PG_INT64_MAX : demand->rows;
+}
+
+/* It has the memory that the waiting rows had too, since each of its rows has a key more. */
+static Tuplesortstate *
+begin_sort(AbsRanker *ranker, int64 bound)
+{
+	MemoryContext caller = MemoryContextSwitchTo(ranker->memory.context);
+	TupleDesc descriptor = ranker->shrunk_slot->tts_tupleDescriptor;
+	bool bounded = bound < PG_INT32_MAX / 2;
+	Tuplesortstate *sort = tuplesort_begin_heap(
+		descriptor, 1, (AttrNumber[]){(AttrNumber) descriptor->natts}, (Oid[]){Float8LessOperator},
+		(Oid[]){InvalidOid}, (bool[]){false}, (int) Min(1.5 * work_mem, MAX_KILOBYTES), NULL,
+		bounded ? TUPLESORT_ALLOWBOUNDED : TUPLESORT_NONE);
+
+	if (bounded)
+		tuplesort_set_bound(sort, bound);
+	MemoryContextSwitchTo(caller);
+	return sort;
+}
+
+/* Reads the next of the sorted rows into shrunk_slot, and its key into "row". */
+static bool
+drain_row(AbsRanker *ranker, Row *row)
+{
+	TupleTableSlot *slot = ranker->shrunk_slot;
+	bool isnull;
+
+	if (ranker->draining == NULL || ranker->undrained-- <= 0 ||
+		!tuplesort_gettupleslot(ranker->draining, true, false, slot, NULL))
+		return false;
+
+	double key = DatumGetFloat8(slot_getattr(slot, slot->tts_tupleDescriptor->natts, &isnull));
+
+	*row = (Row){.low = key, .high = key, .exact = true, .shrunk = true, .leads_sort = true};
+	return true;
+}
+
+static void
+shrink_waiting(AbsRanker *ranker)
+{
+	pairingheap before = ranker->waiting;
+
+	pairingheap_reset(&ranker->waiting);
+	ranker->waiting_count = 0;
+	ranker->waiting_bytes = 0;
+	while (!pairingheap_is_empty(&before))
+	{
+		Row *row = (Row *) pairingheap_remove_first(&before);
+
 		CHECK_FOR_INTERRUPTS();
-		measure(ranker, row);
-		pairingheap_add(&ranker->waiting, &row->link);
+		if (row->low <= ranker->ceiling)
+		{
+			measure(ranker, row, NULL);
+			add_waiting(ranker, copy_row(ranker, *row, shrink(ranker, row, slot_of(ranker, row))));
+		}
+		free_row(row);
 	}
+	ranker->shrinks = true;
+}
+
+/* Moves every waiting row, and what is left of any earlier sort, to a new one. */
+static void
+spill(AbsRanker *ranker)
+{
+	int64 bound = choose_bound(ranker);
+	Row left;
+
+	ranker->filling = begin_sort(ranker, bound);
+	while (ranker->waiting_count > 0)
+	{
+		Row *row = remove_waiting(ranker);
+
+		CHECK_FOR_INTERRUPTS();
+		tuplesort_puttupleslot(ranker->filling, slot_of(ranker, row));
+		lower_ceiling(ranker, row->high);
+		free_row(row);
+	}
+	while (drain_row(ranker, &left))
+	{
+		tuplesort_puttupleslot(ranker->filling, ranker->shrunk_slot);
+		lower_ceiling(ranker, left.high);
+	}
+	end_sort(&ranker->draining);
+	ranker->undrained = bound;
+}
+
+/* The key of a row that need not wait.  Measures what it must to tell whether this one has it. */
+static double
+ready_key(AbsRanker *ranker, Row *row, TupleTableSlot *slot)
+{
+	Row *last = ranker->last;
+
+	if (last != NULL && row->low <= last->high)
+		measure(ranker, last, NULL);
+
+	double key = last != NULL ? last->high : ranker->floor;
+
+	if (row->low <= key && row->high >= key)
+		measure(ranker, row, slot);
+	return key;
 }
 
 AbsRank
-abs_ranker_take(AbsRanker *ranker, bool tell_tie)
+abs_ranker_add(AbsRanker *ranker, TupleTableSlot *slot, AbsBounds bounds, bool exact)
+{
+	const AbsRowType *type = &ranker->type;
+
+	if (bounds.unknown)
+	{
+		bounds = type->measure(type->context, slot);
+		exact = true;
+	}
+
+	Row row = {.low = key_of(ranker, bounds.low, bounds.isnull),
+			   .high = key_of(ranker, bounds.high, bounds.isnull),
+			   .exact = exact || bounds.isnull};
+
+	if (row.low >= ranker->ceiling)
+		return ABS_RANK_LATER;
+
+	double ready = ready_key(ranker, &row, slot);
+
+	if (row.high < ready)
+		return row.high < ranker->floor ? ABS_RANK_LATER : ABS_RANK_LATE;
+	if (row.high == ready)
+	{
+		ranker->ready = copy_row(ranker, row, slot);
+		return ABS_RANK_READY;
+	}
+
+	if (ranker->shrinks || (type->is_bulky != NULL && type->is_bulky(type->context, slot)))
+	{
+		measure(ranker, &row, slot);
+		if (row.low >= ranker->ceiling)
+			return ABS_RANK_LATER;
+		slot = shrink(ranker, &row, slot);
+	}
+	if (ranker->filling != NULL)
+		tuplesort_puttupleslot(ranker->filling, slot);
+	else
+		add_waiting(ranker, copy_row(ranker, row, slot));
+	lower_ceiling(ranker, row.high);
+	if (is_full(ranker) && !ranker->shrinks)
+		shrink_waiting(ranker);
+	if (is_full(ranker))
+		spill(ranker);
+	return ABS_RANK_LATER;
+}
+
+/* The next sorted row waits among any that came later. */
+static void
+unspill_next(AbsRanker *ranker)
+{
+	Row row;
+
+	if (drain_row(ranker, &row))
+		add_waiting(ranker, copy_row(ranker, row, ranker->shrunk_slot));
+}
+
+/* Returns NULL if no row is waiting. */
+static Row *
+take_nearest(AbsRanker *ranker)
 {
 	if (ranker->filling != NULL)
 	{
 		tuplesort_performsort(ranker->filling);
 		ranker->draining = ranker->filling;
 		ranker->filling = NULL;
-		ranker->drained = 0;
 		unspill_next(ranker);
 	}
-	if (pairingheap_is_empty(&ranker->waiting))
+	while (ranker->waiting_count > 0)
+	{
+		Row *row = remove_waiting(ranker);
+
+		if (row->leads_sort)
+			unspill_next(ranker);
+		if (row->exact || ranker->waiting_count == 0 ||
+			row->high <= ((Row *) pairingheap_first(&ranker->waiting))->low)
+			return row;
+		CHECK_FOR_INTERRUPTS();
+		measure(ranker, row, NULL);
+		add_waiting(ranker, row);
+	}
+	return NULL;
+}
+
+static bool
+ties_with_last(AbsRanker *ranker, Row *row)
+{
+	if (row->low > ranker->last->high)
+		return false;
+	measure(ranker, ranker->last, NULL);
+	measure(ranker, row, NULL);
+	return row->low == ranker->last->high;
+}
+
+/* Whether a row that was not kept may come before this one, which may be NULL. */
+static bool
+is_cut_off(AbsRanker *ranker, Row *row)
+{
+	if (!(ranker->demand.ties || ranker->demand.more) || ranker->ceiling == INFINITY)
+		return false;
+	if (row != NULL && row->low < ranker->ceiling && row->high >= ranker->ceiling)
+		measure(ranker, row, NULL);
+	return row == NULL || row->high >= ranker->ceiling;
+}
+
+AbsRank
+abs_ranker_take(AbsRanker *ranker, bool only_tied)
+{
+	Row *row = ranker->ready != NULL ? ranker->ready : take_nearest(ranker);
+
+	if (!only_tied && is_cut_off(ranker, row))
+	{
+		Assert(ranker->demand.can_repeat);
+		ranker->floor = ranker->ceiling;
+		ranker->repeats++;
+		abs_ranker_clear(ranker);
+		return ABS_RANK_CUT;
+	}
+	if (row == NULL || (only_tied && !ties_with_last(ranker, row)))
 		return ABS_RANK_NONE;
-
-	Row *row = take_nearest(ranker);
-	Row *last = ranker->last;
-	int order = last != NULL ? compare_bounds(last, row) : -1;
-
-	ranker->waiting_bytes -= size_of(row);
-	if (row->leads_sort)
-		unspill_next(ranker);
-	if (order > 0 || (order == 0 && tell_tie))
-	{
-		measure(ranker, last);
-		measure(ranker, row);
-		order = compare_bounds(last, row);
-	}
-	ExecClearTuple(ranker->slot);
-	if (order > 0)
-	{
-		free_row(row);
-		return ABS_RANK_LATE;
-	}
-	if (last != NULL)
-		free_row(last);
+	ranker->ready = NULL;
+	if (ranker->last != NULL)
+		free_row(ranker->last);
 	ranker->last = row;
-	return order == 0 && tell_tie ? ABS_RANK_TIED : ABS_RANK_NEXT;
+	return ABS_RANK_NEXT;
 }
 
 TupleTableSlot *
-abs_ranker_row(AbsRanker *ranker)
+abs_ranker_row(AbsRanker *ranker, bool *shrunk)
 {
-	return ExecStoreMinimalTuple(ranker->last->tuple, ranker->slot, false);
+	*shrunk = ranker->last->shrunk;
+	return slot_of(ranker, ranker->last);
 }
 
 AbsBounds
 abs_ranker_distance(AbsRanker *ranker)
 {
-	measure(ranker, ranker->last);
-	return ranker->last->bounds;
+	measure(ranker, ranker->last, NULL);
+	return bounds_of(ranker->last);
 }

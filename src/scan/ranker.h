@@ -11,36 +11,61 @@
 
 typedef struct AbsRanker AbsRanker;
 
-/* Computes a row's distance. */
-typedef AbsBounds (*AbsMeasureRow)(void *context, TupleTableSlot *row);
+/* What a ranker must know of its rows. */
+typedef struct AbsRowType
+{
+	TupleDesc descriptor;
+	AbsOrder order;
+	Relation index;
 
-/* The ranker lives in the current memory context, and its rows have that descriptor. */
-extern AbsRanker *abs_ranker_create(TupleDesc descriptor, AbsOrder order, AbsMeasureRow measure,
-									void *context, Relation index);
-extern void abs_ranker_end(AbsRanker *ranker);
+	AbsBounds (*measure)(void *context, TupleTableSlot *row);
 
-/* Forgets all rows.  No more than "limit" will be taken from now on; it may be PG_INT64_MAX. */
-extern void abs_ranker_reset(AbsRanker *ranker, int64 limit);
+	/* Optional: gives what must be kept of a row once it is measured, always in one form. */
+	TupleTableSlot *(*shrink)(void *context, TupleTableSlot *row, AbsBounds distance);
 
-/* Likewise, and keeps the limit. */
-extern void abs_ranker_clear(AbsRanker *ranker);
+	/* Optional: whether a row is to be measured and shrunk as it comes. */
+	bool (*is_bulky)(void *context, TupleTableSlot *row);
+	void *context;
+} AbsRowType;
 
-/* Copies a row.  "exact" says that the bounds are its distance. */
-extern void abs_ranker_add(AbsRanker *ranker, TupleTableSlot *row, AbsBounds bounds, bool exact);
+/* How many rows will be taken. */
+typedef struct AbsDemand
+{
+	int64 rows;		 /* or PG_INT64_MAX */
+	bool ties;		 /* and those that tie with the last of them */
+	bool more;		 /* and perhaps any number more */
+	bool can_repeat; /* the caller can add every row again, after ABS_RANK_CUT */
+} AbsDemand;
 
 typedef enum AbsRank
 {
-	ABS_RANK_NONE, /* no row is waiting */
-	ABS_RANK_LATE, /* the nearest is nearer than the last one taken, and has been dropped */
-	ABS_RANK_TIED, /* it ties with the last; reported only on request */
-	ABS_RANK_NEXT
+	/* From abs_ranker_add(). */
+	ABS_RANK_LATER, /* the row waits its turn, or will not be wanted */
+	ABS_RANK_LATE,	/* it is nearer than the last one taken, and has been dropped */
+	ABS_RANK_READY, /* no row can come before it; take it before adding another */
+
+	/* From abs_ranker_take(). */
+	ABS_RANK_NEXT,
+	ABS_RANK_NONE,
+	ABS_RANK_CUT /* the next did not fit in memory; add every row again, and it will be there */
 } AbsRank;
 
-/* Takes the nearest row.  Telling a tie may cost exact distances. */
-extern AbsRank abs_ranker_take(AbsRanker *ranker, bool tell_tie);
+/* The ranker lives in the current memory context. */
+extern AbsRanker *abs_ranker_create(const AbsRowType *type);
+extern void abs_ranker_end(AbsRanker *ranker);
 
-/* The row taken last, and its exact distance. */
-extern TupleTableSlot *abs_ranker_row(AbsRanker *ranker);
+/* Both forget all rows.  The second keeps the demand. */
+extern void abs_ranker_reset(AbsRanker *ranker, AbsDemand demand);
+extern void abs_ranker_clear(AbsRanker *ranker);
+
+/* Copies a row.  "exact" says that the bounds are its distance. */
+extern AbsRank abs_ranker_add(AbsRanker *ranker, TupleTableSlot *row, AbsBounds bounds, bool exact);
+
+/* Takes the nearest row; with "only_tied", only if it ties with the last. */
+extern AbsRank abs_ranker_take(AbsRanker *ranker, bool only_tied);
+
+/* The row taken last, and its exact distance.  A shrunk row has one more column at its end. */
+extern TupleTableSlot *abs_ranker_row(AbsRanker *ranker, bool *shrunk);
 extern AbsBounds abs_ranker_distance(AbsRanker *ranker);
 
 /* Raises an error if a distance is not where the index said. */

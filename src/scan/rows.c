@@ -11,6 +11,7 @@
 #include "miscadmin.h"
 #include "pgstat.h"
 #include "utils/float.h"
+#include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
 #include "compat.h"
@@ -25,6 +26,9 @@
 
 /* Each batch is as large as all before it, up to this. */
 #define MAX_BATCH 1024
+
+/* A sweep may give every row, so its rows are remembered only up to this many. */
+#define MAX_SWEPT_REMEMBERED 4096
 
 /* A stage of the scan is a list, named by its slot, or one of these. */
 #define STAGE_NODES ABS_LISTS
@@ -47,7 +51,8 @@ typedef struct Owner
 struct AbsRows
 {
 	IndexScanDesc desc;
-	MemoryContext context;
+	AbsMemoryHost memory;  /* for what outlasts a rest */
+	MemoryContext context; /* for the open index and the ways; NULL during a rest */
 	AbsQuest quest;
 	AbsQuery query;
 	AbsBounds common; /* of every node, if the query gives them no order */
@@ -63,6 +68,7 @@ struct AbsRows
 	AbsItems given;
 	size_t given_earlier;
 	int changes;
+	bool forgetful; /* some are missing */
 
 	AbsTreeCursor cursor; /* for the plain plan's rows */
 };
@@ -125,6 +131,22 @@ begin_batch(AbsRows *rows, int64 size)
 	abs_best_reset(&rows->batch, size < PG_INT64_MAX ? size : 0);
 }
 
+static void
+open_index(AbsRows *rows)
+{
+	rows->context = AllocSetContextCreate(rows->memory.context, "absgraph search", 0,
+										  (Size) 64 * 1024, ALLOCSET_DEFAULT_MAXSIZE);
+
+	MemoryContext caller = MemoryContextSwitchTo(rows->context);
+
+	rows->quest.index = abs_index_open(rows->desc->indexRelation);
+	rows->quest.index->pages_read += (uint64) rows->quest.stats.pages;
+	rows->quest.query = prepare_query(rows) ? &rows->query : NULL;
+	abs_tree_cursor_init(&rows->cursor, rows->quest.index);
+	abs_index_unpin(rows->quest.index);
+	MemoryContextSwitchTo(caller);
+}
+
 AbsRows *
 abs_rows_begin(IndexScanDesc desc, AbsRequest *request, MemoryContext context)
 {
@@ -133,24 +155,19 @@ abs_rows_begin(IndexScanDesc desc, AbsRequest *request, MemoryContext context)
 	pgstat_count_index_scan(desc->indexRelation);
 	abs_count_index_search(desc);
 
-	MemoryContext caller = MemoryContextSwitchTo(context);
-	AbsRows *rows = palloc0(sizeof(AbsRows));
+	AbsRows *rows = MemoryContextAllocZero(context, sizeof(AbsRows));
 
 	rows->desc = desc;
-	rows->context = context;
-	rows->quest.index = abs_index_open(desc->indexRelation);
+	abs_host_init(&rows->memory, context);
+	open_index(rows);
 	abs_settings_settle_gamma(&request->settings, rows->quest.index, request->rows);
 	rows->quest.table = desc->heapRelation;
 	rows->quest.request = request;
-	rows->quest.query = prepare_query(rows) ? &rows->query : NULL;
 	rows->quest.stats.stop_reason = "exact";
 	rows->quest.stats.way = ABS_WAYS;
 	abs_chooser_init(&rows->chooser, &rows->quest);
-	abs_tree_cursor_init(&rows->cursor, rows->quest.index);
 	plan_stages(rows, request->order);
 	begin_batch(rows, request->rows);
-	abs_index_unpin(rows->quest.index);
-	MemoryContextSwitchTo(caller);
 	return rows;
 }
 
@@ -159,6 +176,9 @@ become_owner(AbsRows *rows, const AbsCandidate *node)
 {
 	AbsItems buffer = rows->owner.rows;
 
+	/* An array stays in the context where it began, whoever extends it. */
+	if (buffer.items == NULL)
+		abs_items_extend(&buffer, &rows->memory.host, 1, sizeof(ItemPointerData));
 	buffer.count = 0;
 	rows->owner = (Owner){.node = *node, .rows = buffer};
 }
@@ -233,9 +253,10 @@ keep_new_rows(AbsRows *rows)
 		if (place < rows->given_earlier && ((uint64 *) rows->given.items)[place] == row)
 			continue;
 		pointers[kept++] = pointers[i];
-		if (rows->chooser.kind != ABS_WAY_SWEEP)
-			*(uint64 *) abs_items_extend(&rows->given, abs_index_host(rows->quest.index), 1,
-										 sizeof(uint64)) = row;
+		rows->forgetful |=
+			rows->chooser.kind == ABS_WAY_SWEEP && rows->given.count >= MAX_SWEPT_REMEMBERED;
+		if (!rows->forgetful)
+			*(uint64 *) abs_items_extend(&rows->given, &rows->memory.host, 1, sizeof(uint64)) = row;
 	}
 	own->count = kept;
 }
@@ -269,10 +290,12 @@ enter_node(AbsRows *rows, const AbsCandidate *node)
 static void
 set_owner_aside(AbsRows *rows)
 {
+	MemoryContext caller = MemoryContextSwitchTo(rows->memory.context);
 	Owner *owner = palloc(sizeof(Owner));
 
 	*owner = rows->owner;
 	rows->set_aside = lappend(rows->set_aside, owner);
+	MemoryContextSwitchTo(caller);
 	rows->owner = (Owner){0};
 }
 
@@ -455,7 +478,7 @@ abs_rows_accept(AbsRows *rows)
 	if (bounds.unknown || rows->batch.size == 0)
 		return bounds;
 	rows->owner.accepted++;
-	abs_best_offer(&rows->batch, abs_index_host(quest->index), rows->owner.likely_high, 0);
+	abs_best_offer(&rows->batch, &rows->memory.host, rows->owner.likely_high, 0);
 	quest->missing = (int64) (rows->batch.size - rows->batch.heap.count);
 	quest->cutoff = rows->batch.worst;
 	return bounds;
@@ -466,8 +489,36 @@ abs_rows_need_batch(AbsRows *rows, int64 passed_on)
 {
 	if (passed_on < rows->quest.wanted || is_at(rows, STAGE_END) || abs_rows_gave_up(rows))
 		return false;
+	if (rows->context == NULL)
+		open_index(rows);
+
+	/* Rows that tie are passed on as they come, and may have outnumbered the batch. */
+	rows->quest.wanted = passed_on;
 	begin_batch(rows, Min(rows->quest.wanted, MAX_BATCH));
 	return true;
+}
+
+void
+abs_rows_rest(AbsRows *rows)
+{
+	bool ended = is_at(rows, STAGE_END) || abs_rows_gave_up(rows);
+
+	/* A query that gives no order might give one by then, if the index has gained a centre. */
+	if (rows->context == NULL ||
+		(!ended && (rows->forgetful || (rows->quest.query == NULL && rows->common.unknown))))
+		return;
+	MemoryContextDelete(rows->context);
+	rows->context = NULL;
+	rows->quest.index = NULL;
+	rows->owner.node.scored = false;
+	abs_chooser_rest(&rows->chooser);
+}
+
+void
+abs_rows_give_up(AbsRows *rows)
+{
+	if (!abs_rows_gave_up(rows))
+		abs_chooser_give_up(&rows->chooser, "the rows outgrew work_mem");
 }
 
 bool
@@ -482,7 +533,7 @@ abs_rows_look_up(AbsRows *rows, const ItemPointerData *row)
 {
 	AbsIndex *index = rows->quest.index;
 
-	if (!ItemPointerIsValid(row) || !rows->chooser.plain_looks_up)
+	if (index == NULL || !ItemPointerIsValid(row) || !rows->chooser.plain_looks_up)
 		return ABS_UNKNOWN_BOUNDS;
 
 	MemoryContext caller = MemoryContextSwitchTo(rows->context);
@@ -512,7 +563,7 @@ abs_rows_measure(AbsRows *rows, Datum vector, bool isnull)
 	Datum distance = FunctionCall2Coll(&key->sk_func, key->sk_collation, vector, key->sk_argument);
 
 	rows->quest.stats.rechecks++;
-	publish_stats(rows);
+	abs_last_stats = rows->quest.stats;
 	return abs_exact_bounds(DatumGetFloat8(distance), false);
 }
 

@@ -34,6 +34,12 @@ extern bool abs_rows_need_batch(AbsRows *rows, int64 passed_on);
 /* After a batch: whether the consumer is to forget it, and run its plain plan instead. */
 extern bool abs_rows_gave_up(const AbsRows *rows);
 
+/* Says that the consumer has had to run its plain plan after all, for want of memory. */
+extern void abs_rows_give_up(AbsRows *rows);
+
+/* After a batch: frees the search's memory, if a later batch could start it again. */
+extern void abs_rows_rest(AbsRows *rows);
+
 /* Bounds for a visible row of the plain plan, if they cost less than its distance. */
 extern AbsBounds abs_rows_look_up(AbsRows *rows, const ItemPointerData *row);
 

@@ -45,8 +45,8 @@ abs_begin_scan(Relation rel, int key_count, int orderby_count)
 	Scan *scan = palloc0(sizeof(Scan));
 
 	keep_freed_memory();
-	scan->context = AllocSetContextCreate(CurrentMemoryContext, "absgraph scan", 0,
-										  (Size) 64 * 1024, ALLOCSET_DEFAULT_MAXSIZE);
+	scan->context =
+		AllocSetContextCreate(CurrentMemoryContext, "absgraph scan", ALLOCSET_START_SMALL_SIZES);
 	desc->opaque = scan;
 	desc->xs_orderbyvals = palloc0(Max(orderby_count, 1) * sizeof(Datum));
 	desc->xs_orderbynulls = palloc0(Max(orderby_count, 1) * sizeof(bool));

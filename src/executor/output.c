@@ -1,0 +1,105 @@
+/*
+ * output.c
+ *	  Makes the top-k node's result from a child's row and its distance.
+ *
+ * A row usually waits as the child gave it, so that the select list is computed only for
+ * those that are returned.  Where memory is short it is shrunk to what a sort would hold.
+ */
+#include "postgres.h"
+
+#include "executor/executor.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
+#include "optimizer/cost.h"
+#include "optimizer/optimizer.h"
+
+#include "executor/children.h"
+#include "executor/output.h"
+
+/* The planner leaves a column that costs more operators than this until after a sort. */
+#define CHEAP_OPERATORS 10
+
+static bool
+reads_column(Node *node, void *column)
+{
+	if (node != NULL && IsA(node, Var))
+		return ((Var *) node)->varattno == *(int *) column;
+	return node != NULL && expression_tree_walker(node, reads_column, column);
+}
+
+bool
+abs_reads_column(List *exprs, int column)
+{
+	return reads_column((Node *) exprs, &column);
+}
+
+TupleTableSlot *
+abs_fill_scan_slot(CustomScanState *node, TupleTableSlot *row, AbsBounds distance)
+{
+	TupleTableSlot *slot = node->ss.ss_ScanTupleSlot;
+	int last = slot->tts_tupleDescriptor->natts - 1;
+
+	abs_copy_columns(slot, row, last);
+	slot->tts_values[last] = Float8GetDatum(distance.low);
+	slot->tts_isnull[last] = distance.isnull;
+	return slot;
+}
+
+/* Whether a plan without the index would compute this for every row. */
+static bool
+comes_before_sort(Node *expr)
+{
+	QualCost cost;
+
+	if (contain_subplans(expr) || contain_volatile_functions(expr))
+		return false;
+	cost_qual_eval_node(&cost, expr, NULL);
+	return cost.per_tuple <= CHEAP_OPERATORS * cpu_operator_cost;
+}
+
+static void
+decide_shrinking(AbsOutput *output)
+{
+	PlanState *node = &output->node->ss.ps;
+	MemoryContext caller = MemoryContextSwitchTo(node->state->es_query_cxt);
+	bool early = node->ps_ProjInfo != NULL;
+	ListCell *cell;
+
+	foreach (cell, node->plan->targetlist)
+		early = early && comes_before_sort((Node *) lfirst_node(TargetEntry, cell)->expr);
+	output->shrinking = early ? ABS_SHRINK_TO_RESULT : ABS_SHRINK_TO_INPUT;
+
+	/* The ranker keeps the last column, the distance, itself. */
+	for (int column = 1; !early && column < node->scandesc->natts; column++)
+	{
+		if (abs_reads_column(node->plan->targetlist, column))
+			output->inputs = bms_add_member(output->inputs, column);
+	}
+	MemoryContextSwitchTo(caller);
+}
+
+TupleTableSlot *
+abs_output_shrink(AbsOutput *output, TupleTableSlot *row, AbsBounds distance)
+{
+	if (output->shrinking == ABS_SHRINK_UNDECIDED)
+		decide_shrinking(output);
+	if (output->shrinking == ABS_SHRINK_TO_RESULT)
+		return abs_output_row(output, row, false, distance);
+
+	TupleTableSlot *slot = abs_fill_scan_slot(output->node, row, distance);
+
+	for (int i = 0; i < slot->tts_tupleDescriptor->natts; i++)
+		slot->tts_isnull[i] |= !bms_is_member(i + 1, output->inputs);
+	return slot;
+}
+
+TupleTableSlot *
+abs_output_row(AbsOutput *output, TupleTableSlot *row, bool shrunk, AbsBounds distance)
+{
+	TupleTableSlot *result = output->node->ss.ps.ps_ResultTupleSlot;
+
+	if (shrunk && output->shrinking == ABS_SHRINK_TO_RESULT)
+		return abs_copy_columns(result, row, result->tts_tupleDescriptor->natts);
+	abs_fill_scan_slot(output->node, row, output->has_distance ? distance : ABS_NOT_MEASURED);
+	return abs_project(output->node);
+}

@@ -1,0 +1,44 @@
+/*
+ * output.h
+ *	  Makes the top-k node's result from a child's row and its distance.
+ */
+#ifndef ABS_EXECUTOR_OUTPUT_H
+#define ABS_EXECUTOR_OUTPUT_H
+
+#include "nodes/execnodes.h"
+
+#include "scan/request.h"
+
+typedef enum AbsShrinking
+{
+	ABS_SHRINK_UNDECIDED,
+	ABS_SHRINK_TO_RESULT,
+	ABS_SHRINK_TO_INPUT /* the columns that the result is made from */
+} AbsShrinking;
+
+typedef struct AbsOutput
+{
+	CustomScanState *node;
+	bool has_distance;
+	AbsShrinking shrinking;
+	Bitmapset *inputs;
+} AbsOutput;
+
+#define ABS_NOT_MEASURED ((AbsBounds){.isnull = true})
+
+/* Whether an expression of the node's plan reads a column of its scan slot. */
+extern bool abs_reads_column(List *exprs, int column);
+
+/* Fills the scan slot from a row of a child, which must stay valid while that is used. */
+extern TupleTableSlot *abs_fill_scan_slot(CustomScanState *node, TupleTableSlot *row,
+										  AbsBounds distance);
+
+/* What the result needs of a measured row. */
+extern TupleTableSlot *abs_output_shrink(AbsOutput *output, TupleTableSlot *row,
+										 AbsBounds distance);
+
+/* The result.  "distance" matters only if it has one. */
+extern TupleTableSlot *abs_output_row(AbsOutput *output, TupleTableSlot *row, bool shrunk,
+									  AbsBounds distance);
+
+#endif
