@@ -169,6 +169,14 @@ abs_cost_topk(const AbsPlannedIndex *index, const AbsAppetite *appetite,
 	path->total_cost = path->startup_cost + Max(all - first, 0);
 }
 
+/* A bare scan computes the index's expression before the executor has tested a policy. */
+static bool
+would_pass_policy(PlannerInfo *root, const IndexOptInfo *info)
+{
+	return info->indexprs != NIL &&
+		   info->rel->baserestrict_min_security < root->qual_security_level;
+}
+
 void
 abs_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *startup_cost,
 				  Cost *total_cost, Selectivity *selectivity, double *correlation, double *pages)
@@ -184,7 +192,8 @@ abs_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *s
 	 * disabled one, must win.
 	 */
 	if (list_length(path->indexorderbys) != 1 || path->path.pathtype == T_IndexOnlyScan ||
-		!abs_can_evaluate_twice(root, (Node *) path->indexorderbys))
+		!abs_can_evaluate_twice(root, (Node *) path->indexorderbys) ||
+		would_pass_policy(root, path->indexinfo))
 	{
 		*startup_cost = *total_cost = disable_cost * disable_cost;
 		abs_path_set_disabled_nodes(&path->path, PG_INT16_MAX);

@@ -3,7 +3,7 @@
 import geometry
 import numpy as np
 import pytest
-from oracle import analyzed, buffers, last_scan, nodes, plan, settings, topk
+from oracle import WITH_INDEX, analyzed, buffers, last_scan, nodes, plan, settings, topk
 
 ROWS, DIMS = 12000, 256
 POINTS = geometry.embeddings(np.random.default_rng(23), ROWS, DIMS)
@@ -66,6 +66,19 @@ def test_no_function_sees_a_hidden_row(table, policies, spy):
         become_reader(table, *policies)
         top = analyzed(table, query)
     assert top["Actual Rows"] == 3 and topk(top)["Plans"][0]["Rows Removed by Filter"] > 0
+
+
+@pytest.mark.parametrize("topk_node", ["on", "off"])
+def test_nor_does_the_expression_of_an_index(table, topk_node):
+    seen = "(seen(id, e)::absvector(256))"
+    with settings(table, WITH_INDEX | {"abs.enable_topk": topk_node}):
+        table.execute(f"""
+            CREATE FUNCTION seen(id int, e absvector) RETURNS absvector IMMUTABLE LANGUAGE plpgsql
+                AS $$ BEGIN ASSERT id <> 0 OR current_user = session_user; RETURN e; END $$;
+            CREATE INDEX ON t USING absgraph ({seen}) WHERE id < 500""")
+        become_reader(table, "id > 0")
+        query = f"SELECT id FROM t WHERE id < 500 ORDER BY {D.replace('e', seen, 1)} LIMIT 3"
+        assert len(table.execute(query).fetchall()) == 3
 
 
 def test_a_threshold_guards_a_placeholder(table):
