@@ -9,17 +9,25 @@ ABS_GENERATED_ROWS=n        sizes the tables. Buffers say more with some thousan
 
 import os
 
+import psycopg
 import pytest
 from generated import buffers
 from generated.runner import Runner, report
+from generated.schema import LOOKS, SAW_HIDDEN
 from server import Server
 
 SEEDS = range(*map(int, os.environ.get("ABS_GENERATED", "0:2500").split(":")))
 SHOWN = int(os.environ.get("ABS_GENERATED_SHOW", "3"))
 ROWS = int(os.environ.get("ABS_GENERATED_ROWS", "300"))
 
-# The least share of the queries for each outcome. The last shows that rows really are missed.
-SHARES = {"judged": 0.95, "with rows": 0.6, "by the index": 0.33, "unlike the reference": 0.04}
+# The least share of the queries for each outcome, so that every check has something to work on.
+SHARES = {
+    "judged": 0.95,
+    "with rows": 0.6,
+    "by the index": 0.33,
+    "unlike the reference": 0.04,
+    "watched by the index": 0.03,
+}
 ENOUGH_FOR_SHARES = 500
 
 
@@ -47,6 +55,23 @@ def test_promises_hold_without_the_index(runner):
     _, failures = runner.run(SEEDS[::20], indexed=False)
     if failures:
         pytest.fail(report(failures, SHOWN), pytrace=False)
+
+
+@pytest.mark.parametrize("look", LOOKS)
+def test_a_hidden_row_is_noticed(runner, look):
+    """Were the function blind, every query would pass."""
+    case = runner.case(0)
+    setup = [
+        "ALTER TABLE poor ENABLE ROW LEVEL SECURITY",
+        "CREATE POLICY p ON poor USING (id <> 1)",
+        "SET LOCAL ROLE reader",
+        "CALL note_visible('poor', 'secret')",
+    ]
+    query = f"SELECT count({look}(secret, id)) FROM poor"
+    assert runner.execute(case, True, [*setup, query]) == [[(ROWS - 1,)]]
+    with pytest.raises(psycopg.Error, match="saw poor 1\n") as caught:
+        runner.execute(case, True, [*setup, "RESET ROLE", query])
+    assert caught.value.sqlstate == SAW_HIDDEN
 
 
 @pytest.mark.skipif("ABS_GENERATED_BUFFERS" not in os.environ, reason="needs ABS_GENERATED_BUFFERS")

@@ -11,7 +11,7 @@ from geometry import OPERATORS
 from oracle import WITH_INDEX, buffers
 
 from .case import set_local
-from .schema import PARTIAL, vector_of
+from .schema import PARTIAL, own_vector
 
 EXPLAIN = "EXPLAIN (ANALYZE, BUFFERS, TIMING OFF, COSTS OFF, FORMAT JSON) "
 
@@ -27,7 +27,7 @@ def touched(runner, case, indexed, statements):
 
 
 def search(runner, case, table):
-    column, target = vector_of(table, case.kind).format(""), case.target
+    column, target = own_vector(table, case.kind), case.target
     distance = f"{column} {OPERATORS[target.metric]} '{target.vector}'"
     where = PARTIAL if table == "partial" else "true"
     query = f"SELECT id FROM {table} WHERE {where} ORDER BY {distance} LIMIT 10"

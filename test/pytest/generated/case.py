@@ -4,7 +4,6 @@ from random import Random
 
 from .expressions import Expressions
 from .grammar import Grammar
-from .schema import GROUPS, POLICIES
 
 SEARCHES = ["adaptive"] * 5 + ["greedy"] * 3 + ["exact"] * 2 + ["beam", "adaptive_v2", "hybrid"]
 PLANNERS = [
@@ -17,10 +16,14 @@ PLANNERS = [
 ]
 CHEAP_WORKERS = ["parallel_setup_cost", "parallel_tuple_cost", "min_parallel_table_scan_size"]
 
+# How far a radius stays short of the visible rows. The least is more than any code's error.
+MARGINS = [0.05, 1]
 
-def choose_tuning(random, server_version):
+
+def choose_tuning(random, server_version, long):
+    """With long vectors the planner takes the index unasked, and leaves it a sort to change to."""
     pick = random.choice
-    tuning = {f"enable_{node}": "off" for node in pick(PLANNERS)}
+    tuning = {f"enable_{node}": "off" for node in pick(PLANNERS + [[]] * 10 * long)}
     tuning["abs.search"] = pick(SEARCHES)
     for name, share, values in [
         ("abs.gamma", 0.5, [0, 0, 0.3, 2]),
@@ -30,6 +33,7 @@ def choose_tuning(random, server_version):
         ("abs.exact_radius", 0.1, ["off"]),
         ("work_mem", 0.3, ["'64kB'"]),
         ("random_page_cost", 0.4, [1]),
+        ("enable_partitionwise_join", 0.2, ["on"]),
     ]:
         if random.random() < share:
             tuning[name] = pick(values)
@@ -49,11 +53,14 @@ class Case:
         random = Random(seed)
         self.seed = seed
         self.kind = kinds[-1] if random.random() < 0.25 else kinds[0]
-        self.tuning = tuning = choose_tuning(random, server_version)
+        long, guarded = random.random() < 0.15, random.random() < 0.25
+        self.tuning = tuning = choose_tuning(random, server_version, long)
+        self.parallel = CHEAP_WORKERS[0] in tuning
         way = random.choice(["text"] * 8 + ["generic"] * 4 + ["custom", "cursor"])
-        write = Expressions(random, data, self.kind, with_parameters=way in ("generic", "custom"))
+        write = Expressions(random, data, self.kind, way in ("generic", "custom"), long, guarded)
         grammar = Grammar(
             write,
+            guarded=guarded,
             exact=tuning["abs.search"] == "exact" or "abs.enable_topk" in tuning,
             exact_radius="abs.exact_radius" not in tuning,
         )
@@ -81,23 +88,27 @@ class Case:
         self.context = dict(write.settings)
         if write.parameters:
             self.context["plan_cache_mode"] = f"force_{way}_plan"
-        if "guarded" in grammar.tables:
-            self.context["role"] = random.choice(list(POLICIES))
-            self.context["app.tenant"] = random.randrange(GROUPS)
-        if "sparse" in grammar.tables and write.chance(0.7):
+        if "hidden radius" in grammar.shape:
+            self.context["app.margin"] = MARGINS[0]
+        if (long or "sparse" in grammar.tables) and write.chance(0.7):
             tuning["work_mem"] = "'64kB'"
         self.parameters, self.may_raise = write.parameters, write.may_raise
-        self.target = write.target
-        self.views, self.tables, self.shape = grammar.views, grammar.tables, grammar.shape
+        self.target = write.target._replace(vector=write.padded(write.target.vector))
+        self.tables, self.shape = grammar.tables, grammar.shape
+        self.preparation = grammar.login() + grammar.preparation
 
-    def setup(self, tuned):
-        return set_local(self.context | self.tuning if tuned else self.context) + self.views
+    def setup(self, tuned, context=None):
+        context = self.context | (context or {})
+        return [*set_local(context), *self.preparation, *set_local(self.tuning) * tuned]
 
     def send(self, sql, prefix=""):
         if not self.parameters:
             return [prefix + sql]
         types, values = (", ".join(side) for side in zip(*self.parameters, strict=True))
         return [f"PREPARE q ({types}) AS {sql}", f"{prefix}EXECUTE q ({values})"]
+
+    def explain(self, prefix):
+        return [prefix + self.cursor[0]] if self.cursor else self.send(self.sql, prefix)
 
     def statements(self):
         """Those under test. The rows of all of them, in turn, are the answer."""

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from geometry import OPERATORS
 
-from .schema import GROUPS
+from .schema import DIMS, GROUPS, LONG_DIMS, PARTITIONED_SIDES
 
 
 class Score(NamedTuple):
@@ -50,10 +51,12 @@ DECOYS = [
 class Expressions:
     """Collects the parameters and settings that the expressions it has written refer to."""
 
-    def __init__(self, random, data, kind, with_parameters):
+    def __init__(self, random, data, kind, with_parameters, long, guarded):
         self.random, self.data, self.kind = random, data, kind
         self.pick = random.choice
         self.with_parameters = with_parameters
+        self.long, self.guarded = long, guarded
+        self.probes = "long_probes" if long else "probes"
         self.parameters = []
         self.settings = {}
         self.correlated = False  # whether a row p of `probes` is in scope
@@ -65,6 +68,14 @@ class Expressions:
 
     def chance(self, share):
         return self.random.random() < share
+
+    @contextmanager
+    def outside_the_query(self):
+        """For a policy, which has no parameters and no outer row."""
+        saved = self.with_parameters, self.correlated, self.spelled
+        self.with_parameters, self.correlated, self.spelled = False, False, {}
+        yield
+        self.with_parameters, self.correlated, self.spelled = saved
 
     def value(self, value, type, forms=("constant",) * 3 + ("parameter", "select", "setting")):
         """A value that was written before is often written the same way again."""
@@ -86,6 +97,17 @@ class Expressions:
             return f"nullif({text}, '')::{type}" if value is None else f"{text}::{type}"
         return f"{literal}::{type}"
 
+    def late(self, value, type):
+        """Known only when the executor starts, or as it runs."""
+        return self.spell(value, type, self.pick(["setting"] * 5 + ["parameter", "select"]))
+
+    def padded(self, literal):
+        return literal[:-1] + ",0" * (LONG_DIMS - DIMS) * self.long + "]"
+
+    def probe(self, column):
+        looks = self.guarded and self.chance(0.3)
+        return f"look(p.secret, p.{column})" if looks else f"p.{column}"
+
     def integer(self, value):
         return self.value(None if self.chance(0.02) else value, "int")
 
@@ -96,10 +118,10 @@ class Expressions:
 
     def vector(self, other=False):
         if self.correlated and self.chance(0.6):
-            return "p.q"
+            return self.probe("q")
         if self.chance(0.04):
-            return "(SELECT q FROM probes WHERE n = 0)"
-        literal = self.pick(self.data.literals) if other else self.target.vector
+            return f"(SELECT {self.probe('q')} FROM {self.probes} p WHERE n = 0)"
+        literal = self.padded(self.pick(self.data.literals) if other else self.target.vector)
         return self.value(None if self.chance(0.02) else literal, self.kind)
 
     def distance(self, column, vector):
@@ -116,7 +138,7 @@ class Expressions:
     def bound(self, score=DISTANCE, type="float8"):
         """Mostly the very score of some row, to catch a strict test in the wrong place."""
         if self.correlated and self.chance(0.2):
-            return "p.r"
+            return self.probe("r")
         if self.chance(0.06):
             odd = [None, 0, -1] if type == "int" else [None, 0, -1, "NaN", "Infinity", "-Infinity"]
             return self.value(self.pick(odd), type)
@@ -191,15 +213,23 @@ class Expressions:
             return first
         return f"({first} {self.pick(['AND', 'OR', 'OR'])} {self.simple_filter(columns)})"
 
+    def pruning(self, columns):
+        """A filter on the keys of the partitioned tables."""
+        group, id = (self.late(self.random.randrange(n), "int") for n in (GROUPS, self.data.rows))
+        by_group = f"{columns['grp']} {self.pick(['=', '<', '>', '<>'])} {group}"
+        by_id = f"{columns['id']} {self.pick(['<', '>'])} {id}"
+        return self.pick([by_group, by_id, f"{by_group} AND {by_id}", f"({by_group} OR {by_id})"])
+
     def side_table(self):
         """A table, a column and a value of it that together pick some ids, each once."""
-        if self.chance(0.4):
+        if self.chance(0.3):
             return "neighbours", "target", self.integer(self.target.number)
-        return *self.pick([("docs", "owner"), ("acl", "who")]), self.group()
+        table = self.pick(["docs", "acl", "acl", *PARTITIONED_SIDES])
+        return table, "who" if table == "acl" else "owner", self.group()
 
-    def sublink(self, id):
+    def sublink(self, id, guard=lambda table: table):
         table, column, value = self.side_table()
-        ids = f"SELECT id FROM {table} WHERE {column} = {value}"
+        ids = f"SELECT id FROM {guard(table)} WHERE {column} = {value}"
         exists = f"EXISTS ({ids} AND {table}.id = {id})"
         return self.pick(
             [f"{id} IN ({ids})", exists] * 3

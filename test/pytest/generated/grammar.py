@@ -72,6 +72,9 @@ class Grammar(Sources, Summaries):
             self.join: 1,
             self.outer_join: 0.5,
             self.output: 0.5,
+            self.placeholders: 1,
+            self.record: 0.3,
+            self.barrier: 3 * self.guarded,
             self.set_operation: 1,
             self.membership: 0.5,
         }
@@ -99,7 +102,7 @@ class Grammar(Sources, Summaries):
         self.shape.add("lateral")
         inner = self.finished()
         promise = inner.promise
-        source = compose("probes p CROSS JOIN LATERAL ({})", inner.text())
+        source = compose("{} CROSS JOIN LATERAL ({})", self.probes(), inner.text())
         if inner.is_certain():
             promise.loose = set()
         query = self.select_from(source, self.name("l"), inner.targets, promise)
@@ -119,9 +122,10 @@ class Grammar(Sources, Summaries):
             known = inner.promise.knows([])
         targets = {"id": "p.n", "d": template.format(self.narrow(inner, ["d"]).sql)}
         promise = Promise({"id", "d"} if known else {"id"}, Reach.CLOSED, loose={"d"})
-        return Select(targets, Text("probes p", "probes p"), promise)
+        return Select(targets, compose("{}", self.probes()), promise)
 
     def statement(self):
+        self.guard(self.write.probes, 0.5)
         production = self.weighted({self.finished: 22, self.lateral: 2, self.scalar: 1})
         self.write.correlated = production != self.finished
         return production()

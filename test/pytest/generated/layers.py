@@ -1,7 +1,7 @@
-"""Layers that drop, repeat or extend rows, one row at a time."""
+"""Layers that drop or extend rows, one row at a time."""
 
 from .nesting import Nesting
-from .query import Outline, Reach, Text, compose
+from .query import Text
 
 
 class Layers(Nesting):
@@ -31,50 +31,12 @@ class Layers(Nesting):
         self.bound(query, self.write.threshold(query.targets["d"]), "d")
         return query
 
-    def semijoin(self, query):
-        self.shape.add("semijoin")
+    def next_page(self, query):
+        """Rejects the nearest rows, so that a search has to give up."""
+        self.shape.add("keyset")
         query = self.level(query)
-        self.where(query, self.write.sublink(query.targets["id"]), "id")
-        self.disorder(query)
-        return query
-
-    def join(self, query):
-        self.shape.add("join")
-        query, other = self.level(query), self.name("j")
-        table, column, value = self.write.side_table()
-        how = self.pick(["JOIN", "JOIN", "JOIN", "LEFT JOIN"])
-        comparison = "=" if table == "neighbours" else self.pick(["=", ">="])
-        match = f"{other}.id = {query.targets['id']}"
-        wanted = f"{other}.{column} {comparison} {value}"
-        if self.chance(0.15):
-            clause = f"LATERAL (SELECT * FROM {table} {other} WHERE {match} OFFSET 0) {other} ON"
-        else:
-            clause = f"{table} {other} ON {match} AND"
-        query.source = compose("{} {} {} {}", query.source, how, clause, wanted)
-
-        repeats = table == "acl" and comparison != "="
-        query.promise.unique &= not repeats
-        if repeats or how == "JOIN":
-            query.promise.restrict("id")
-        self.column(query, f"{other}.{column}", "id")
-        self.disorder(query)
-        return query
-
-    def outer_join(self, query):
-        """The query is on the nullable side, where a row left out would be a wrong one."""
-        if not query.is_certain():
-            return query
-        self.shape.add("nullable side")
-        query = self.level(query, must_nest=bool(query.conditions or query.promise.loose))
-        promise, other = query.promise, self.name("j")
-        how = self.pick(["RIGHT", "RIGHT", "FULL"])
-        clause = f"{how} JOIN docs {other} ON {other}.id = {query.targets['id']}"
-        query.source = compose("{} {}", query.source, clause)
-        query.targets["id"] = f"coalesce({other}.id, {query.targets['id']})"
-        query.lockable, promise.outline = None, Outline()
-        if promise.reach == Reach.OPEN:
-            promise.reach = Reach.NULLABLE
-        self.disorder(query)
+        key = f"({query.targets['d']}, {query.targets['id']})"
+        self.where(query, f"{key} > ({self.write.bound()}, 0)", "d", "id")
         return query
 
     def output(self, query):

@@ -6,6 +6,7 @@ import re
 from .query import Select, Stage, Text, compose
 
 CORE = ["id", "grp", "d"]
+FORMS = {"subquery": 12, "view": 2, "barrier": 0.4, "cte": 3, "fence": 1}
 
 
 class Nesting:
@@ -13,7 +14,7 @@ class Nesting:
         self.write, self.exact, self.exact_radius = expressions, exact, exact_radius
         self.pick, self.chance = expressions.pick, expressions.chance
         self.numbers = itertools.count(1)
-        self.views = []
+        self.preparation = []  # views, and what has to be known before the query
         self.tables = set()
         self.shape = set()
 
@@ -27,20 +28,22 @@ class Nesting:
         targets = {column: f"{alias}.{column}" for column in columns}
         return Select(targets, compose("{} {}", source, alias), promise)
 
-    def nest(self, query):
+    def can_be_view(self, text):
+        return not re.search(r"\$\d|\bp\.", text.sql)
+
+    def nest(self, query, forms=FORMS):
         """The same rows in the same order, from a subquery, a view or a CTE."""
-        text, prefix = query.text(), Text("", "")
-        form = self.weighted({"subquery": 12, "view": 2, "barrier": 0.4, "cte": 3, "fence": 1})
-        if form in ("view", "barrier") and not re.search(r"\$\d|\bp\.", text.sql):
+        text, ctes, form = query.text(), [], self.weighted(forms)
+        if form in ("view", "barrier") and self.can_be_view(text):
             view = self.name("view")
             options = " WITH (security_barrier)" if form == "barrier" else ""
-            self.views.append(f"CREATE VIEW {view}{options} AS {text.sql}")
+            self.preparation.append(f"CREATE VIEW {view}{options} AS {text.sql}")
             source = Text(view, f"({text.pool})")
             self.shape.add(form)
         elif form == "cte":
             source = self.name("c")
             how = self.pick(["", "", "MATERIALIZED ", "NOT MATERIALIZED "])
-            prefix = compose("WITH {} AS {}({}) ", source, how, text)
+            ctes = [compose("{} AS {}({})", source, how, text)]
             self.shape.add(form)
         elif form == "fence" and not query.limit:
             source = compose("({} OFFSET 0)", text)
@@ -50,7 +53,7 @@ class Nesting:
         if query.is_certain():
             query.promise.loose = set()
         outer = self.select_from(source, self.name("s"), query.targets, query.promise)
-        outer.prefix = prefix
+        outer.ctes = ctes
         return outer
 
     def level(self, query, stage=Stage.WHERE, must_nest=False):

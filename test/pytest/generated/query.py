@@ -120,7 +120,7 @@ class Select:
     targets: dict[str, str]
     source: Text
     promise: Promise
-    prefix: Text = Text("", "")
+    ctes: list[Text] = field(default_factory=list)
     distinct: str = ""
     conditions: list[Text] = field(default_factory=list)
     group: str = ""
@@ -151,7 +151,9 @@ class Select:
     def text(self, columns=None):
         columns = columns or list(self.targets)
         targets = ", ".join(f"{self.targets[name]} AS {name}" for name in columns)
-        text = compose("{}SELECT {}{} FROM {}", self.prefix, self.distinct, targets, self.source)
+        text = compose("SELECT {}{} FROM {}", self.distinct, targets, self.source)
+        if self.ctes:
+            text = compose("WITH " + ", ".join(["{}"] * len(self.ctes)) + " {}", *self.ctes, text)
         for place, condition in enumerate(self.conditions):
             text = compose("{} {} {}", text, "AND" if place else "WHERE", condition)
         if self.group:

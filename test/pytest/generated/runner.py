@@ -1,18 +1,20 @@
 """Runs cases on a server of their own, and goes on after an error or a crash."""
 
 import math
+import re
 from collections import Counter, defaultdict
 
 import psycopg
 from psycopg.adapt import Loader
 from server import has_pgvector, wait_until
 
+from . import plans
 from .case import Case
 from .judge import Fault, judge
-from .schema import Data, schema_name
+from .schema import SAW_HIDDEN, Data, schema_name
 
-# The views of each case are rolled back, and leave dead rows here.
-CATALOGS = "pg_class, pg_attribute, pg_type, pg_depend, pg_shdepend, pg_rewrite"
+# The views and policies of each case are rolled back, and leave dead rows here.
+CATALOGS = "pg_class, pg_attribute, pg_type, pg_depend, pg_shdepend, pg_rewrite, pg_policy"
 
 
 class NumberLoader(Loader):
@@ -26,6 +28,14 @@ class NumberLoader(Loader):
 def script(case, indexed, statements):
     path = f"SET LOCAL search_path = {schema_name(case.kind, indexed)}, public"
     return ["BEGIN", path, *statements, "ROLLBACK", "DEALLOCATE ALL"]
+
+
+def kind_of(error):
+    if error.sqlstate == SAW_HIDDEN:
+        return "hidden row"
+    if isinstance(error, psycopg.errors.InternalError_):
+        return "error: " + re.sub(r"\d+", "N", error.diag.message_primary)
+    return f"error {error.sqlstate}"
 
 
 class Runner:
@@ -87,28 +97,38 @@ class Runner:
                 return None
             raise Fault("error without the index", f"{error}\n{sql}") from error
 
-    def check(self, case, seen, indexed=True):
-        """Raises a Fault, or adds to `seen` what became of the case."""
-        reference = self.reference(case, case.sql)
-        statements = [*case.setup(tuned=True), *case.statements(), "SELECT scans()"]
-        try:
-            before, *batches, after = self.execute(case, indexed, ["SELECT scans()", *statements])
-        except psycopg.Error as error:
-            if reference is None and isinstance(error, psycopg.errors.DivisionByZero):
-                return
-            raise Fault(f"error {error.sqlstate}", error) from error
-        if reference is None:
-            return
-
-        answer = [row for batch in batches for row in batch]
-        seen["judged"] += 1
-        seen["with rows"] += bool(reference)
-        seen["by the index"] += after != before
+    def check_answer(self, case, answer, reference, seen, indexed):
         if answer != reference or not indexed:
             seen["unlike the reference"] += Counter(answer) != Counter(reference)
             pool = reference if case.pool == case.sql else self.reference(case, case.pool)
             if pool is not None:
                 judge(case, answer, reference, pool)
+
+    def compare(self, case, reference, seen, indexed):
+        statements = [*case.setup(tuned=True), *case.explain(plans.VERBOSE), "DEALLOCATE ALL"]
+        statements += ["SELECT scans()", *case.statements(), "SELECT scans()"]
+        plan, before, *batches, after = self.execute(case, indexed, statements)
+        if reference is None:
+            return
+
+        seen["judged"] += 1
+        seen["with rows"] += bool(reference)
+        seen["by the index"] += after != before
+        seen["watched by the index"] += after != before and {"look", "policy"} <= case.shape
+        answer = [row for batch in batches for row in batch]
+        self.check_answer(case, answer, reference, seen, indexed)
+        if indexed:
+            plans.check_fields(self, case, plan)
+            plans.check_radius(self, case)
+
+    def check(self, case, seen, indexed=True):
+        """Raises a Fault, or adds to `seen` what became of the case."""
+        reference = self.reference(case, case.sql)
+        try:
+            self.compare(case, reference, seen, indexed)
+        except psycopg.Error as error:
+            if reference is not None or not isinstance(error, psycopg.errors.DivisionByZero):
+                raise Fault(kind_of(error), error) from error
 
     def run(self, seeds, indexed=True):
         """Returns counts of what became of the cases, and the failures of each kind."""

@@ -8,7 +8,8 @@ import numpy as np
 from geometry import OPERATORS
 
 DIMS = 16
-COLUMNS = ["id", "grp", "note", "at", "tags", "meta", "span", "e"]
+LONG_DIMS = 384  # the rest are zeros, so that distances stay the same
+COLUMNS = ["id", "grp", "note", "at", "tags", "meta", "span", "secret", "e"]
 
 # Each table, and how often it is picked.
 TABLES = {
@@ -19,20 +20,58 @@ TABLES = {
     "family": 2,
     "partial": 2,
     "arrays": 2,
-    "guarded": 3,
+    "filled": 3,
+    "ranges": 3,
     "toasted": 1,
     "sparse": 1,
 }
+LONG_TABLES = {"long": 4, "long_toasted": 1, "long_parts": 1}
 PARTIAL = "grp < 3"
-TENANT = "current_setting('app.tenant')::int"
 
-# For each role, the rows of `guarded` that it sees.
-POLICIES = {
-    "by_setting": f"grp = {TENANT}",
-    "by_subselect": f"grp = (SELECT {TENANT})",
-    "by_list": f"id IN (SELECT id FROM acl WHERE who = {TENANT})",
-    "by_owner": f"EXISTS (SELECT FROM docs WHERE docs.id = guarded.id AND owner = {TENANT})",
-}
+# Tables with no vectors, to join to. The last two have the rows of `docs`.
+PARTITIONED_SIDES = ["by_owner", "by_id"]
+SIDES = ["docs", "acl", "neighbours", *PARTITIONED_SIDES]
+
+READER = "reader"
+
+# Functions that fail on a hidden row, and how often each is picked. guards.py says how.
+LOOKS = {"look": 6, "look_immutable": 2, "look_volatile": 1}
+LOOK = """
+    CREATE FUNCTION {name}(secret text, value anyelement) RETURNS anyelement
+    {volatility} PARALLEL SAFE COST 0.01 LANGUAGE plpgsql AS $$
+    DECLARE
+        visible text := current_setting('visible.' || split_part(secret, ' ', 1), true);
+    BEGIN
+        IF visible <> '' AND strpos(visible, ',' || secret || ',') = 0 THEN
+            RAISE 'a function saw %', secret USING ERRCODE = '{saw}';
+        END IF;
+        RETURN value;
+    END $$"""
+SAW_HIDDEN = "AB001"
+
+ROUTINES = """
+    CREATE PROCEDURE note_visible(relation text, secret text) LANGUAGE plpgsql AS $$
+    DECLARE
+        secrets text;
+    BEGIN
+        EXECUTE format('SELECT string_agg(%s, '','') FROM %I', secret, relation) INTO secrets;
+        PERFORM set_config('visible.' || relation, concat(',', secrets, ','), true);
+    END $$;
+
+    -- Sets app.radius short of all the distances, by app.margin times their spread.
+    CREATE PROCEDURE choose_radius(distances text, least_spread float8) LANGUAGE plpgsql AS $$
+    DECLARE
+        low float8;
+        high float8;
+    BEGIN
+        EXECUTE format('SELECT min(d), max(d) FROM (%s) s (d) WHERE d < $1', distances)
+        INTO low, high USING 'Infinity'::float8;
+        low := low - current_setting('app.margin')::float8 * greatest(high - low, least_spread);
+        PERFORM set_config('app.radius', coalesce(low, 0)::text, true);
+    END $$;
+
+    CREATE FUNCTION pair(a int, b int, OUT first int, OUT second int)
+    IMMUTABLE PARALLEL SAFE LANGUAGE plpgsql AS $$ BEGIN first := a; second := b; END $$"""
 
 # Of `grp`, `who` and `owner`. Each value is rarer than the one before, and the last has no row.
 GROUPS = 8
@@ -63,8 +102,27 @@ def schema_name(kind, indexed):
 
 
 def vector_of(table, kind):
-    """What the table's absgraph indexes are on, with {} before the column's name."""
-    return f"({{}}e::{kind}({DIMS}))" if table == "arrays" else "{}e"
+    """What the table's absgraph indexes are on, in terms of {e} and {secret}."""
+    return {
+        "arrays": f"({{e}}::{kind}({DIMS}))",
+        "filled": f"(coalesce({{e}}, '{geometry.literal([0.5] * DIMS)}')::{kind}({DIMS}))",
+    }.get(table, "{e}")
+
+
+def own_vector(table, kind):
+    return vector_of(table, kind).format(e="e", secret="secret")
+
+
+def by_ranges_of_id(name, rows, last=""):
+    """Tables that are partitioned alike can be joined partition by partition."""
+    bounds = itertools.pairwise(["MINVALUE", rows // 10, rows // 2, "MAXVALUE"])
+    return (
+        ";".join(
+            f"CREATE TABLE {name}_{place} PARTITION OF {name} FOR VALUES FROM ({low}) TO ({high})"
+            for place, (low, high) in enumerate(bounds)
+        )
+        + f" {last}"
+    )
 
 
 def skewed(modulus):
@@ -120,16 +178,35 @@ class Data:
             ALTER TABLE docs ADD PRIMARY KEY (id);
             CREATE INDEX ON acl (id);
             CREATE INDEX ON acl (who);
-            CREATE INDEX ON neighbours (target, id);
-            GRANT SELECT ON docs, acl, neighbours TO PUBLIC;
-            ANALYZE docs, acl, neighbours""")
-        for role in POLICIES:
-            db.execute(f"CREATE ROLE {role}")
+            CREATE INDEX ON neighbours (target, id)""")
+        self.create_partitioned_sides(db)
+        for table in SIDES:
+            db.execute(f"""
+                ALTER TABLE {table} ADD secret text
+                    GENERATED ALWAYS AS ('{table} ' || id::text) STORED;
+                GRANT SELECT ON {table} TO PUBLIC;
+                ANALYZE {table}""")
+        db.execute(f"CREATE ROLE {READER}; {ROUTINES}")
+        for name, volatility in zip(LOOKS, ["STABLE", "IMMUTABLE", "VOLATILE"], strict=True):
+            db.execute(LOOK.format(name=name, volatility=volatility, saw=SAW_HIDDEN))
         for kind in kinds:
             for indexed in True, False:
                 Schema(db, self, kind, indexed).create()
         db.execute("RESET search_path")
         db.execute("CHECKPOINT")
+
+    def create_partitioned_sides(self, db):
+        db.execute(f"""
+            CREATE TABLE by_owner (LIKE docs) PARTITION BY RANGE (owner);
+            CREATE TABLE by_owner_0 PARTITION OF by_owner FOR VALUES FROM (0) TO (1);
+            CREATE TABLE by_owner_1 PARTITION OF by_owner FOR VALUES FROM (1) TO (4);
+            CREATE TABLE by_owner_2 PARTITION OF by_owner FOR VALUES FROM (4) TO (MAXVALUE);
+            CREATE TABLE by_id (LIKE docs) PARTITION BY RANGE (id);
+            {by_ranges_of_id("by_id", self.rows, "PARTITION BY LIST (owner)")};
+            CREATE TABLE by_id_first PARTITION OF by_id_2 FOR VALUES IN (0);
+            CREATE TABLE by_id_rest PARTITION OF by_id_2 DEFAULT""")
+        for table in PARTITIONED_SIDES:
+            db.execute(f"INSERT INTO {table} TABLE docs; CREATE INDEX ON {table} (id)")
 
 
 class Schema:
@@ -140,14 +217,20 @@ class Schema:
         self.db.execute(f"""
             CREATE TABLE {name} (
                 id int, grp int, note int, at int, tags int[], meta jsonb, span int4range,
-                e {vector or f"{self.kind}({DIMS})"}, pad text DEFAULT repeat('x', {pad})
+                secret text, e {vector or f"{self.kind}({DIMS})"},
+                pad text DEFAULT repeat('x', {pad})
             ) {clause};
             ALTER TABLE {name} ALTER pad SET STORAGE plain""")
 
-    def fill(self, name, where="true", rows=None):
+    def fill(self, name, where="true", rows=None, parent=None):
+        zeros = f"array_fill(0::real, ARRAY[{LONG_DIMS - DIMS}])"
+        values = {column: column for column in COLUMNS}
+        values["secret"] = f"'{parent or name} ' || id"
+        if name in LONG_TABLES:
+            values["e"] = f"CASE WHEN e IS NOT NULL THEN e || {zeros} END"
         self.db.execute(
-            f"INSERT INTO {name} ({', '.join(COLUMNS)}) SELECT * FROM source "
-            f"WHERE id < {rows or self.data.rows} AND {where} ORDER BY id"
+            f"INSERT INTO {name} ({', '.join(values)}) SELECT {', '.join(values.values())} "
+            f"FROM source WHERE id < {rows or self.data.rows} AND {where} ORDER BY id"
         )
 
     def index(self, name, poor=True, where="true"):
@@ -160,7 +243,7 @@ class Schema:
             options = f"WITH ({POOR}, sketch_bits = {sketch})" if poor else ""
             self.db.execute(
                 f"CREATE INDEX {name}_{metric}_graph ON {name} USING absgraph "
-                f"({vector_of(name, self.kind).format('')} {self.kind}_{metric}_ops) "
+                f"({own_vector(name, self.kind)} {self.kind}_{metric}_ops) "
                 f"{options} WHERE {where}"
             )
 
@@ -189,13 +272,33 @@ class Schema:
     def partitioned(self):
         self.table("parts", "PARTITION BY LIST (grp)")
         self.db.execute(f"""
-            CREATE TABLE part_0 (pad text, e {self.kind}({DIMS}), span int4range, meta jsonb,
-                                 tags int[], at int, note int, grp int, id int);
+            CREATE TABLE part_0 (pad text, e {self.kind}({DIMS}), secret text, span int4range,
+                                 meta jsonb, tags int[], at int, note int, grp int, id int);
             ALTER TABLE parts ATTACH PARTITION part_0 FOR VALUES IN (0);
             CREATE TABLE part_tiny PARTITION OF parts FOR VALUES IN ({GROUPS - 2}, {GROUPS - 1});
             CREATE TABLE part_rest PARTITION OF parts DEFAULT""")
         self.fill("parts")
         self.index("parts")
+
+    def ranged(self, name, **layout):
+        self.table(name, "PARTITION BY RANGE (id)", **layout)
+        self.db.execute(f"""
+            {by_ranges_of_id(name, self.data.rows, "PARTITION BY HASH (grp)")};
+            CREATE TABLE {name}_even PARTITION OF {name}_2 FOR VALUES WITH (MODULUS 2, REMAINDER 0);
+            CREATE TABLE {name}_odd PARTITION OF {name}_2 FOR VALUES WITH (MODULUS 2, REMAINDER 1)
+        """)
+        self.fill(name)
+        self.index(name)
+
+    def probes(self, name, dims):
+        zeros = ",0" * (dims - DIMS)
+        first, second = (f"'{literal[:-1]}{zeros}]'" for literal in self.data.literals[:2])
+        self.db.execute(f"""
+            CREATE TABLE {name} (n int, k int, r float8, q {self.kind}, secret text);
+            INSERT INTO {name} VALUES (0, 12, 0.6, {first}, '{name} 0'),
+                                      (4, 1, 20, NULL, '{name} 4'),
+                                      (5, 30, 4.5, {second}, '{name} 5');
+            ANALYZE {name}""")
 
     def inherited(self):
         """The parent has rows of its own, and one child has no index."""
@@ -204,8 +307,8 @@ class Schema:
             CREATE TABLE child (extra int) INHERITS (family);
             CREATE TABLE bare_child () INHERITS (family)""")
         self.fill("family", "id % 10 < 4")
-        self.fill("child", "id % 10 BETWEEN 4 AND 8")
-        self.fill("bare_child", "id % 10 = 9")
+        self.fill("child", "id % 10 BETWEEN 4 AND 8", parent="family")
+        self.fill("bare_child", "id % 10 = 9", parent="family")
         self.index("family")
         self.index("child", poor=False)
 
@@ -216,20 +319,23 @@ class Schema:
         self.simple("fine", poor=False)
         self.simple("partial", where=PARTIAL)
         self.simple("arrays", vector="real[]")
-        self.simple("guarded")
+        self.simple("filled")
         self.simple("toasted", rows=self.data.rows // 2, pad=2100)
         self.simple("sparse", rows=SPARSE_ROWS, clause="WITH (fillfactor = 10)", pad=300)
         self.churned()
         self.partitioned()
         self.inherited()
-        for role, policy in POLICIES.items():
-            db.execute(f"CREATE POLICY {role} ON guarded TO {role} USING ({policy})")
-        first, second = self.data.literals[:2]
+        self.ranged("ranges")
+        self.probes("probes", DIMS)
+
+        long = f"{self.kind}({LONG_DIMS})"
+        self.simple("long", poor=False, vector=long)
+        self.simple("long_toasted", vector=long, pad=600)
+        self.ranged("long_parts", vector=long)
+        self.probes("long_probes", LONG_DIMS)
+
+        analyzed = sorted({*TABLES, *LONG_TABLES, "child", "bare_child"} - {"churned"})
         db.execute(f"""
-            ALTER TABLE guarded ENABLE ROW LEVEL SECURITY;
-            CREATE TABLE probes (n int, k int, r float8, q {self.kind});
-            INSERT INTO probes VALUES (0, 12, 0.6, '{first}'), (4, 1, 20, NULL),
-                                      (5, 30, 4.5, '{second}');
             GRANT ALL ON SCHEMA {name} TO PUBLIC;
             GRANT ALL ON ALL TABLES IN SCHEMA {name} TO PUBLIC;
-            ANALYZE probes, child, bare_child, {", ".join(sorted(TABLES.keys() - {"churned"}))}""")
+            ANALYZE {", ".join(analyzed)}""")
