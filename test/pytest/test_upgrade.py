@@ -1,6 +1,5 @@
 """A database made by 1.0 works under this library, before and after ALTER EXTENSION UPDATE."""
 
-import itertools
 import json
 import re
 from pathlib import Path
@@ -8,12 +7,11 @@ from pathlib import Path
 import pytest
 import stored
 from oracle import settings
+from releases import RELEASES, install, new_database
 from server import Server
 
 FILES = sorted(stored.DIRECTORY.glob("v1_*.npz"))
 META = json.loads((Path(__file__).parents[2] / "META.json").read_text())
-
-_numbers = itertools.count()
 
 
 @pytest.fixture(scope="module")
@@ -22,22 +20,13 @@ def own_server():
         yield server
 
 
-def new_database(server: Server, script: str) -> str:
-    name = f"upgrade{next(_numbers)}"
-    with server.connect() as admin:
-        admin.execute(f"CREATE DATABASE {name} TEMPLATE template0")
-    with server.connect(name) as db:
-        db.execute(script)
-    return name
-
-
 def installed(db, extension: str) -> str:
     query = "SELECT extversion FROM pg_extension WHERE extname = %s"
     return db.execute(query, [extension]).fetchone()[0]
 
 
 def update(db, extension: str) -> None:
-    assert installed(db, extension) == "1.0"
+    assert installed(db, extension) in RELEASES
     db.execute(f"ALTER EXTENSION {extension} UPDATE")
     assert META["provides"][extension]["version"].startswith(installed(db, extension) + ".")
 
@@ -123,12 +112,14 @@ def objects(server: Server, database: str) -> list[str]:
     return sorted(text.split(";\n"))
 
 
-def assert_update_gives_fresh_objects(server: Server, before: str, extensions: list[str]) -> None:
-    def create(version: str) -> str:
-        steps = [f"CREATE SCHEMA of_{e}; CREATE EXTENSION {e} SCHEMA of_{e}" for e in extensions]
-        return new_database(server, before + "".join(f"{step} {version};" for step in steps))
+def assert_update_gives_fresh_objects(server: Server, release: str, extensions: list[str]) -> None:
+    def create(version: str | None) -> str:
+        script = "CREATE EXTENSION vector;" if "abs_pgvector" in extensions else ""
+        for e in extensions:
+            script += f"CREATE SCHEMA of_{e}; {install(e, version, f'of_{e}')}"
+        return new_database(server, script)
 
-    old, fresh = create("VERSION '1.0'"), objects(server, create(""))
+    old, fresh = create(release), objects(server, create(None))
     with server.connect(old) as db:
         for extension in extensions:
             assert any(f"ALTER EXTENSION {extension} ADD FUNCTION" in line for line in fresh)
@@ -137,10 +128,11 @@ def assert_update_gives_fresh_objects(server: Server, before: str, extensions: l
     assert objects(server, old) == fresh
 
 
-def test_same_objects(own_server):
-    assert_update_gives_fresh_objects(own_server, "", ["abs"])
+@pytest.mark.parametrize("release", RELEASES)
+def test_same_objects(own_server, release):
+    assert_update_gives_fresh_objects(own_server, release, ["abs"])
 
 
-def test_same_objects_with_pgvector(needs_pgvector, own_server):
-    script = "CREATE EXTENSION vector;"
-    assert_update_gives_fresh_objects(own_server, script, ["abs", "abs_pgvector"])
+@pytest.mark.parametrize("release", RELEASES)
+def test_same_objects_with_pgvector(needs_pgvector, own_server, release):
+    assert_update_gives_fresh_objects(own_server, release, ["abs", "abs_pgvector"])

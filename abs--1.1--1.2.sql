@@ -1,0 +1,42 @@
+-- complain if script is sourced in psql, rather than via ALTER EXTENSION
+\echo Use "ALTER EXTENSION abs UPDATE TO '1.2'" to load this file. \quit
+
+-- A new installation runs this script too, so whatever 1.2 adds is written here alone.
+--
+-- Others may have created objects in our schema.  A call or an operator that a view, a default or a
+-- function body resolves here must match its argument types exactly, or name pg_catalog.
+
+COMMENT ON FUNCTION abs_index_info_1_0(regclass) IS 'abs_index_info with the columns of version 1.0';
+COMMENT ON FUNCTION abs_recall_1_0(regclass, int4, int4)
+	IS 'abs_recall with the columns of version 1.0';
+COMMENT ON FUNCTION abs_calibrate_1_0(regclass, float8, int4, int4)
+	IS 'abs_calibrate with the columns of version 1.0';
+
+-- Each of those does the work of its successor, so a REVOKE protects nothing unless it covers both.
+-- Privileges are not copied: pg_dump leaves out those that an extension's script sets.
+DO $$
+DECLARE
+	script_path text := pg_catalog.current_setting('search_path');
+	pair record;
+BEGIN
+	SET LOCAL search_path = pg_catalog, pg_temp;
+
+	FOR pair IN
+		WITH member AS (
+			SELECT p.oid::regprocedure AS signature, proname::text, proacl
+			FROM pg_extension e
+				JOIN pg_depend ON refclassid = e.tableoid AND refobjid = e.oid AND deptype = 'e'
+				JOIN pg_proc p ON classid = p.tableoid AND objid = p.oid
+			WHERE extname = 'abs')
+		SELECT earlier.signature AS earlier, later.signature AS later
+		FROM member earlier JOIN member later ON earlier.proname = later.proname || '_1_0'
+		WHERE (earlier.proacl IS NULL) <> (later.proacl IS NULL)
+		ORDER BY later.proname
+	LOOP
+		RAISE WARNING 'privileges were set on only one of % and %', pair.later, pair.earlier
+			USING HINT = 'They do the same work. Repeat the GRANT or REVOKE for the other.';
+	END LOOP;
+
+	PERFORM set_config('search_path', script_path, true);
+END
+$$;

@@ -1,0 +1,54 @@
+-- complain if script is sourced in psql, rather than via ALTER EXTENSION
+\echo Use "ALTER EXTENSION abs_pgvector UPDATE TO '1.2'" to load this file. \quit
+
+-- A new installation runs this script too, so whatever 1.2 adds is written here alone.  abs may still
+-- be at 1.0, so a new support function belongs to this extension.
+--
+-- Statements that name only this extension's objects and built-in types go before the next line.  The
+-- others go at the end, and qualify each name as abs_pgvector--1.1.sql does.
+SET LOCAL search_path = pg_catalog, pg_temp;
+
+-- The 1.0 script could bind to another object with the name of one of pgvector's or abs's.  That is
+-- not mended in place, since indexes and columns may rest on it, and its maker has to be looked into.
+DO $$
+DECLARE
+	strangers text;
+BEGIN
+	WITH member AS (
+		SELECT extname, classid, objid
+		FROM pg_extension e
+			JOIN pg_depend ON refclassid = e.tableoid AND refobjid = e.oid AND deptype = 'e'
+	), class AS (
+		SELECT c.* FROM pg_opclass c JOIN member ON classid = c.tableoid AND objid = c.oid
+		WHERE extname = 'abs_pgvector'
+	), bound (classid, objid) AS (
+		SELECT 'pg_type'::regclass, opcintype FROM class
+		UNION
+		SELECT 'pg_operator'::regclass, amopopr
+		FROM class JOIN pg_amop ON (amopfamily, amoplefttype, amoprighttype, amopstrategy) =
+			(opcfamily, opcintype, opcintype, 1)
+		UNION
+		SELECT 'pg_proc'::regclass, amproc::oid
+		FROM class JOIN pg_amproc ON (amprocfamily, amproclefttype) = (opcfamily, opcintype)
+		UNION
+		SELECT 'pg_type'::regclass, unnest(ARRAY[castsource, casttarget])
+		FROM pg_cast c JOIN member ON classid = c.tableoid AND objid = c.oid
+		WHERE extname = 'abs_pgvector'
+	), stranger AS (
+		SELECT classid::oid, objid FROM bound
+		EXCEPT
+		SELECT classid, objid FROM member WHERE extname IN ('vector', 'abs', 'abs_pgvector')
+	)
+	SELECT string_agg(description, E'\n' ORDER BY description) INTO strangers
+	FROM stranger, pg_describe_object(classid, objid, 0) AS description;
+
+	IF strangers IS NOT NULL THEN
+		RAISE object_not_in_prerequisite_state USING
+			MESSAGE = 'extension "abs_pgvector" is bound to objects that are not pgvector''s or abs''s',
+			DETAIL = strangers,
+			HINT = 'Save the definitions of its indexes, run DROP EXTENSION abs_pgvector CASCADE and '
+				'CREATE EXTENSION abs_pgvector, and create the indexes again. Find out who made these '
+				'objects: their code may have run as any role that used such an index.';
+	END IF;
+END
+$$;
