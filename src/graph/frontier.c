@@ -69,7 +69,7 @@ abs_frontier_advance(AbsSearch *search)
 
 	if (next.key <= search->rule.limit && next.id != search->prefetched)
 	{
-		store->prefetch(store, next.id, store->sketches != NULL ? ABS_NEED_BOTH : ABS_NEED_EDGES);
+		store->prefetch(store, next.id, search->sketches != NULL ? ABS_NEED_BOTH : ABS_NEED_EDGES);
 		search->prefetched = next.id;
 	}
 }

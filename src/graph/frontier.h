@@ -20,7 +20,7 @@
 static inline bool
 abs_entry_is_stale(const AbsSearch *search, AbsEntry entry)
 {
-	if (search->store->sketches == NULL)
+	if (search->sketches == NULL)
 		return false;
 	if (abs_idset_has(&search->seen, entry.id))
 		return true;

@@ -107,6 +107,14 @@ abs_rule_bound(AbsRule *rule, bool sketched, double nodes)
 	rule->unsketched = !sketched;
 }
 
+/* Its keys lie so close together that gamma would take in every node. */
+void
+abs_rule_for_scores(AbsRule *rule)
+{
+	rule->unsketched = true;
+	rule->max_width = rule->k + (size_t) rule->patience;
+}
+
 void
 abs_rule_prolong(AbsRule *rule, double factor)
 {

@@ -63,6 +63,9 @@ extern double abs_rule_patience(size_t k, double gamma, double nodes);
 /* Gives a rule that uses gamma the automatic bound. */
 extern void abs_rule_bound(AbsRule *rule, bool sketched, double nodes);
 
+/* Adapts that bound to a search that has given up on its sketches. */
+extern void abs_rule_for_scores(AbsRule *rule);
+
 /* Multiplies that bound's patience, and gives it the budget to match. */
 extern void abs_rule_prolong(AbsRule *rule, double factor);
 

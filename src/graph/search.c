@@ -233,9 +233,8 @@ expand_by_sketches(AbsSearch *search, AbsFound *found, const AbsNode *node)
 	AbsEstimates estimates;
 
 	found->expanded = true;
-	abs_edges_estimate(search->store->sketches, node->edges, node->degree, search->query,
-					   node->code, found->score.distance, search->pools ? POOLED_DEVIATIONS : 0,
-					   &estimates);
+	abs_edges_estimate(search->sketches, node->edges, node->degree, search->query, node->code,
+					   found->score.distance, search->pools ? POOLED_DEVIATIONS : 0, &estimates);
 
 	/* The neighbours' codes are taken to be as uncertain as this one. */
 	double margin =
@@ -256,7 +255,7 @@ visit_by_sketches(AbsSearch *search, AbsNodeId id)
 	AbsStore *store = search->store;
 	AbsNode node;
 
-	reserve(search, store->sketches->capacity);
+	reserve(search, search->sketches->capacity);
 	abs_idset_add(&search->seen, id);
 	abs_frontier_advance(search);
 	if (!store->open(store, id, search->layer, ABS_NEED_BOTH, &node))
@@ -274,6 +273,7 @@ void
 abs_search_start(AbsSearch *search, AbsSearchMode mode, const AbsRule *rule, int layer,
 				 AbsNodeId entry)
 {
+	search->sketches = search->store->sketches;
 	search->mode = mode;
 	search->layer = layer;
 	abs_queue_clear(&search->queue);
@@ -293,7 +293,7 @@ abs_search_start(AbsSearch *search, AbsSearchMode mode, const AbsRule *rule, int
 void
 abs_search_pool(AbsSearch *search)
 {
-	if (search->store->sketches == NULL)
+	if (search->sketches == NULL)
 		return;
 	if (search->pool == NULL)
 		search->pool = abs_alloc(search->store->host, ABS_POOL_CELLS, sizeof(AbsPoolCell));
@@ -306,7 +306,7 @@ abs_search_add(AbsSearch *search, AbsNodeId entry)
 {
 	reserve(search, 1);
 	search->rule.misses = 0;
-	if (search->store->sketches != NULL)
+	if (search->sketches != NULL)
 		abs_queue_push_front(&search->queue, search->store->host,
 							 (AbsEntry){.key = ABS_ENTRY_POINT, .id = entry});
 	else if (abs_idset_add(&search->seen, entry))
@@ -323,7 +323,7 @@ is_among_dead(const AbsSearch *search)
 AbsStop
 abs_search_run(AbsSearch *search)
 {
-	bool sketched = search->store->sketches != NULL;
+	bool sketched = search->sketches != NULL;
 	AbsHeap *front = &search->queue.front;
 
 	for (;;)
@@ -394,10 +394,10 @@ requeue(AbsSearch *search, AbsFound *found)
 	AbsStore *store = search->store;
 	AbsNode node;
 
-	reserve(search, store->sketches != NULL ? store->sketches->capacity : 1);
-	if (store->sketches == NULL && !found->expanded)
+	reserve(search, search->sketches != NULL ? search->sketches->capacity : 1);
+	if (search->sketches == NULL && !found->expanded)
 		enqueue(search, (AbsEntry){found->key.low, found->id, (uint32_t) (found - search->found)});
-	else if (store->sketches != NULL &&
+	else if (search->sketches != NULL &&
 			 store->open(store, found->id, search->layer, ABS_NEED_BOTH, &node))
 	{
 		expand_by_sketches(search, found, &node);
@@ -417,6 +417,21 @@ abs_search_shun_dead(AbsSearch *search, AbsNodeId entry)
 			requeue(search, &search->found[i]);
 	}
 	abs_search_add(search, entry);
+}
+
+void
+abs_search_by_scores(AbsSearch *search, const AbsRule *rule)
+{
+	search->sketches = NULL;
+	search->pools = false;
+	abs_queue_clear(&search->queue);
+	search->deferred.count = 0;
+	abs_search_widen(search, rule);
+	for (size_t i = 0; i < search->found_count; i++)
+	{
+		search->found[i].expanded = false;
+		requeue(search, &search->found[i]);
+	}
 }
 
 void

@@ -55,6 +55,7 @@ typedef struct AbsSearch
 {
 	AbsStore *store;
 	const AbsQuery *query;
+	const AbsEdgeFormat *sketches; /* the store's, while the search steers by them */
 	AbsSearchMode mode;
 	int layer;
 	AbsRuleState rule;
@@ -95,6 +96,9 @@ extern AbsStop abs_search_run(AbsSearch *search);
 
 /* Replaces the rule, so that the next run goes on from where the last one stopped. */
 extern void abs_search_widen(AbsSearch *search, const AbsRule *rule);
+
+/* Likewise, and from now on scores every neighbour, as if the edges had no sketches. */
+extern void abs_search_by_scores(AbsSearch *search, const AbsRule *rule);
 
 /* After ABS_STOP_DEAD_NODES: has the next run go on from live nodes only, and from "entry". */
 extern void abs_search_shun_dead(AbsSearch *search, AbsNodeId entry);

@@ -12,6 +12,7 @@
 
 #include "miscadmin.h"
 
+#include "graph/noise.h"
 #include "graph/route.h"
 #include "scan/walk.h"
 #include "storage/longest.h"
@@ -50,6 +51,7 @@ typedef struct Walk
 	AbsHeap waiting;  /* found and not yet given out, tagged by their places in search.found */
 	size_t listed;	  /* how many of search.found have joined them */
 	size_t given;
+	bool by_scores;	 /* the sketches have proved no use for this query */
 	uint64 only_row; /* of the last one given */
 } Walk;
 
@@ -60,18 +62,20 @@ is_navigable(const Walk *walk)
 }
 
 /*
- * Whether the codes cannot tell a good part of the index from the query.  Edges
- * among such nodes are arbitrary, and a sweep costs little more than the walk did.
+ * Whether the codes cannot tell a good part of the index from the query or, when the search
+ * has spent its budget, from the k-th node.  Its course among such nodes is arbitrary, and a
+ * sweep costs little more than the walk did.
  */
 static bool
 is_too_coarse(Walk *walk)
 {
 	const AbsSearch *search = &walk->search;
 	AbsIndex *index = walk->index;
+	double rival = abs_rule_is_spent(&search->rule) ? search->rule.top.worst : -INFINITY;
 	size_t blurred = 0;
 
 	for (size_t i = 0; i < search->found_count; i++)
-		blurred += search->found[i].key.low < search->found[i].key.high / 2;
+		blurred += search->found[i].key.low < Max(search->found[i].key.high / 2, rival);
 	return blurred > MIN_BLURRED &&
 		   blurred * BLURRED_SHARE > (size_t) abs_group_count(index) * index->layout.per_group;
 }
@@ -105,6 +109,53 @@ prefetch_rows(Walk *walk)
 	abs_rows_prefetch_flush(&ahead);
 }
 
+static int
+least_k(const Walk *walk)
+{
+	const AbsQuest *quest = walk->way.quest;
+
+	if (quest->request->settings.target_recall != ABS_OPTION_UNSET)
+		return ABS_ANCHOR_K(0);
+	return walk->index->store.sketches != NULL || abs_is_automatic(quest) ? MIN_K : 1;
+}
+
+/*
+ * The rows that pass a filter mostly lie well within the k-th node, and so need less of a
+ * search beyond it.  The automatic bound's patience shrinks by a power of their share.
+ */
+static AbsRule
+rule_for(const Walk *walk, size_t k)
+{
+	const AbsQuest *quest = walk->way.quest;
+	AbsRule rule = abs_settings_rule(&quest->request->settings, k, walk->index);
+	double wanted = (double) Max(quest->wanted, least_k(walk));
+
+	/* What one batch misses, the next finds too late.  So it grows as the batches go on. */
+	abs_rule_prolong(&rule, (double) quest->wanted / (double) quest->request->rows);
+	if (abs_is_automatic(quest) && (double) k > wanted)
+		rule.patience *= pow(wanted / (double) k, FILTER_TAPER);
+	if (walk->by_scores)
+		abs_rule_for_scores(&rule);
+	return rule;
+}
+
+/* A search that its sketches have misled goes on without them. */
+static AbsStop
+search_until_stopped(Walk *walk)
+{
+	AbsSearch *search = &walk->search;
+	AbsStop stop = abs_search_run(search);
+
+	if (!abs_is_automatic(walk->way.quest) || !abs_sketches_mislead(search))
+		return stop;
+	walk->by_scores = true;
+
+	AbsRule rule = rule_for(walk, walk->k);
+
+	abs_search_by_scores(search, &rule);
+	return abs_search_run(search);
+}
+
 static void
 run_search(Walk *walk)
 {
@@ -115,7 +166,7 @@ run_search(Walk *walk)
 	};
 	AbsScanStats *stats = &walk->way.quest->stats;
 	AbsSearch *search = &walk->search;
-	AbsStop stop = abs_search_run(search);
+	AbsStop stop = search_until_stopped(walk);
 
 	/* The other stops are for inserts. */
 	Assert(stop < lengthof(reasons));
@@ -162,34 +213,6 @@ add_pending(Walk *walk)
 			break;
 		id = header.link;
 	}
-}
-
-static int
-least_k(const Walk *walk)
-{
-	const AbsQuest *quest = walk->way.quest;
-
-	if (quest->request->settings.target_recall != ABS_OPTION_UNSET)
-		return ABS_ANCHOR_K(0);
-	return walk->index->store.sketches != NULL || abs_is_automatic(quest) ? MIN_K : 1;
-}
-
-/*
- * The rows that pass a filter mostly lie well within the k-th node, and so need less of a
- * search beyond it.  The automatic bound's patience shrinks by a power of their share.
- */
-static AbsRule
-rule_for(const Walk *walk, size_t k)
-{
-	const AbsQuest *quest = walk->way.quest;
-	AbsRule rule = abs_settings_rule(&quest->request->settings, k, walk->index);
-	double wanted = (double) Max(quest->wanted, least_k(walk));
-
-	/* What one batch misses, the next finds too late.  So it grows as the batches go on. */
-	abs_rule_prolong(&rule, (double) quest->wanted / (double) quest->request->rows);
-	if (abs_is_automatic(quest) && (double) k > wanted)
-		rule.patience *= pow(wanted / (double) k, FILTER_TAPER);
-	return rule;
 }
 
 /* If too few rows are within the radius, another way will have to find them all anyway. */
