@@ -23,6 +23,9 @@
 #define TRIALS 48
 #define LEAST_GOOD 7
 
+/* They are taken from so many nodes at most.  A search that went well has left those few. */
+#define MOST_SOURCES 12
+
 typedef struct Trial
 {
 	AbsSearch *search;
@@ -81,7 +84,7 @@ plan_trial(Trial *trial)
 	abs_select_entry(order, search->found_count, good);
 	abs_sort_entries(order, good);
 	trial->good_key = order[good].key;
-	for (size_t i = 0; i < good && trial->count < TRIALS; i++)
+	for (size_t i = 0; i < ABS_MIN(good, MOST_SOURCES) && trial->count < TRIALS; i++)
 	{
 		host->poll();
 		list_unvisited(trial, order[i].id);
