@@ -154,7 +154,7 @@ discover(AbsSearch *search, AbsNodeId id)
 	if (search->mode == ABS_SEARCH_LINK && found->key.low > search->rule.limit)
 		return;
 	keep_found(search, found, id, &node);
-	if (!(node.dead && search->shuns_dead))
+	if (!(node.dead && search->avoids_dead))
 		enqueue(search, (AbsEntry){found->key.low, id, (uint32_t) (found - search->found)});
 }
 
@@ -264,7 +264,7 @@ visit_by_sketches(AbsSearch *search, AbsNodeId id)
 	AbsFound *found = score_node(search, id, &node);
 
 	keep_found(search, found, id, &node);
-	if (!(node.dead && search->shuns_dead))
+	if (!(node.dead && search->avoids_dead))
 		expand_by_sketches(search, found, &node);
 	store->close(store);
 }
@@ -279,7 +279,7 @@ abs_search_start(AbsSearch *search, AbsSearchMode mode, const AbsRule *rule, int
 	abs_queue_clear(&search->queue);
 	search->deferred.count = 0;
 	search->found_count = 0;
-	search->shuns_dead = false;
+	search->avoids_dead = false;
 	search->goal = -INFINITY;
 	search->dead_met = 0;
 	search->live_met = 0;
@@ -406,9 +406,9 @@ requeue(AbsSearch *search, AbsFound *found)
 }
 
 void
-abs_search_shun_dead(AbsSearch *search, AbsNodeId entry)
+abs_search_avoid_dead(AbsSearch *search, AbsNodeId entry)
 {
-	search->shuns_dead = true;
+	search->avoids_dead = true;
 	search->dead_met = 0;
 	abs_queue_clear(&search->queue);
 	for (size_t i = 0; i < search->found_count; i++)

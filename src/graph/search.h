@@ -78,7 +78,7 @@ typedef struct AbsSearch
 
 	/* Dead nodes meet no rule.  If this is set, a run ends once it has met mostly those. */
 	bool impatient;
-	bool shuns_dead; /* it follows no edge of theirs */
+	bool avoids_dead; /* it follows no edge of theirs */
 	size_t dead_met;
 	size_t live_met;
 } AbsSearch;
@@ -101,7 +101,7 @@ extern void abs_search_widen(AbsSearch *search, const AbsRule *rule);
 extern void abs_search_by_scores(AbsSearch *search, const AbsRule *rule);
 
 /* After ABS_STOP_DEAD_NODES: has the next run go on from live nodes only, and from "entry". */
-extern void abs_search_shun_dead(AbsSearch *search, AbsNodeId entry);
+extern void abs_search_avoid_dead(AbsSearch *search, AbsNodeId entry);
 
 /* Keeps the search away from a node that it has not met yet. */
 extern void abs_search_hide(AbsSearch *search, AbsNodeId id);

@@ -181,8 +181,8 @@ abs_advance_epoch(AbsIndex *index)
 }
 
 void
-abs_settle(AbsIndex *index, AbsNodeId first_pending, AbsDeadTest is_dead, void *context,
-		   size_t memory)
+abs_cover_pending(AbsIndex *index, AbsNodeId first_pending, AbsDeadTest is_dead, void *context,
+				  size_t memory)
 {
 	AbsItems pending = {0};
 
@@ -193,7 +193,7 @@ abs_settle(AbsIndex *index, AbsNodeId first_pending, AbsDeadTest is_dead, void *
 
 	/*
 	 * These nodes now depend on one another's edges.  The newest loses its mark
-	 * first, which settles all that follow it on the list in one record.
+	 * first, which does for all that follow it on the list, in one record.
 	 */
 	for (AbsNodeId id = first_pending; id != ABS_NO_NODE;)
 	{

@@ -22,8 +22,8 @@ extern void abs_cover_open(AbsIndex *index, AbsCover *cover, const AbsItems *mem
  * Makes the graph navigable without the dead nodes and with the pending list
  * from "first_pending" on, whose inserts must have finished.
  */
-extern void abs_settle(AbsIndex *index, AbsNodeId first_pending, AbsDeadTest is_dead, void *context,
-					   size_t memory);
+extern void abs_cover_pending(AbsIndex *index, AbsNodeId first_pending, AbsDeadTest is_dead,
+							  void *context, size_t memory);
 
 /* Removes a node's edges to dead nodes, and adds none. */
 extern void abs_drop_dead_edges(AbsIndex *index, AbsNodeId id, AbsDeadTest is_dead, void *context);

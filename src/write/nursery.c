@@ -21,8 +21,8 @@
 #include "storage/meta.h"
 #include "storage/ring.h"
 #include "storage/tree_edit.h"
+#include "write/link.h"
 #include "write/nursery.h"
-#include "write/routing.h"
 
 typedef struct Nursery
 {
@@ -171,18 +171,40 @@ close_nursery(const Nursery *nursery, AbsLinker *linker)
 	abs_meta_publish_centre(index);
 }
 
-bool
+/* Version 1 has no nursery, and so has to guess from one vector where the rest will lie. */
+static void
+guess_centre(AbsIndex *index, const float *vector)
+{
+	bool about_origin =
+		index->meta.metric == ABS_METRIC_COSINE || index->meta.metric == ABS_METRIC_IP;
+
+	abs_meta_write_centre(index, about_origin ? palloc0(index->meta.dims * sizeof(float)) : vector);
+	abs_meta_publish_centre(index);
+}
+
+void
 abs_nursery_add(AbsIndex *index, const float *vector, ItemPointer row)
 {
-	bool has_room = index->meta.nursery_rows < index->meta.nursery_size;
 	Nursery nursery;
 	AbsLinker linker;
 
 	read_nursery(&nursery, index);
 	abs_linker_init(&linker, &index->store, &index->layout.params, &index->layout.edges);
-	if (has_room)
-		add_row(&nursery, &linker, vector, row);
-	else
-		close_nursery(&nursery, &linker);
-	return has_room;
+	add_row(&nursery, &linker, vector, row);
+}
+
+void
+abs_nursery_close(AbsIndex *index, const float *vector)
+{
+	Nursery nursery;
+	AbsLinker linker;
+
+	if (index->meta.nursery_size == 0)
+	{
+		guess_centre(index, vector);
+		return;
+	}
+	read_nursery(&nursery, index);
+	abs_linker_init(&linker, &index->store, &index->layout.params, &index->layout.edges);
+	close_nursery(&nursery, &linker);
 }

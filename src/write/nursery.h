@@ -7,11 +7,16 @@
 
 #include "storage/index.h"
 
-/*
- * Adds a row to an index that has no centre.  If the nursery is full, gives the
- * index its centre instead, and returns false.  The caller holds the writers' lock
- * exclusively.
- */
-extern bool abs_nursery_add(AbsIndex *index, const float *vector, ItemPointer row);
+/* These are for an index with no centre.  The caller holds the writers' lock exclusively. */
+static inline bool
+abs_nursery_has_room(const AbsIndex *index)
+{
+	return index->meta.nursery_rows < index->meta.nursery_size;
+}
+
+extern void abs_nursery_add(AbsIndex *index, const float *vector, ItemPointer row);
+
+/* Gives the index its centre, once there is no room for "vector". */
+extern void abs_nursery_close(AbsIndex *index, const float *vector);
 
 #endif

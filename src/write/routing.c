@@ -85,24 +85,3 @@ abs_promote(AbsIndex *index, AbsLinker *linker, AbsNodeId id, const AbsCode *cod
 	if (top > index->meta.entry_layer)
 		raise_entry(index, id, top);
 }
-
-void
-abs_relink(AbsIndex *index, AbsLinker *linker, AbsNodeId id, int layer)
-{
-	AbsCode *code = palloc(index->layout.code.size);
-
-	abs_node_code(index, id, code);
-	abs_query_set_code(&linker->query, code);
-	abs_link_start(linker, layer, abs_route(index, linker, layer));
-	abs_search_run(&linker->search);
-	abs_search_add(&linker->search, id);
-	abs_search_run(&linker->search);
-	abs_link_choose(linker, id);
-
-	const AbsRevision *revision = abs_link_revise(linker, id, layer, &linker->chosen);
-
-	if (revision != NULL)
-		abs_node_revise(index, revision);
-	abs_node_link_back(index, linker, id, layer, code);
-	pfree(code);
-}

@@ -23,7 +23,4 @@ extern AbsNodeId abs_route(AbsIndex *index, AbsLinker *linker, int layer);
 extern void abs_promote(AbsIndex *index, AbsLinker *linker, AbsNodeId id, const AbsCode *code,
 						int top);
 
-/* Finds a node new neighbours by a search, as if it were being inserted. */
-extern void abs_relink(AbsIndex *index, AbsLinker *linker, AbsNodeId id, int layer);
-
 #endif

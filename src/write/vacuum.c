@@ -22,8 +22,8 @@
 #include "storage/meta.h"
 #include "storage/ring.h"
 #include "storage/stream.h"
+#include "write/link.h"
 #include "write/navigable.h"
-#include "write/routing.h"
 #include "write/vacuum.h"
 
 typedef struct Vacuum
@@ -352,7 +352,7 @@ clean_graph(Vacuum *vacuum, BufferAccessStrategy strategy)
 		return;
 	wait_for_inserts(vacuum);
 	if (vacuum->navigable)
-		abs_settle(index, first_pending, is_dead, vacuum, vacuum->memory);
+		abs_cover_pending(index, first_pending, is_dead, vacuum, vacuum->memory);
 	if (!vacuum->any_dead)
 		return;
 

@@ -1,0 +1,112 @@
+/*
+ * place.c
+ *	  Gives a row its node and its short code.
+ *
+ * The search for a vector's neighbours also finds its *twin*, a node with the same
+ * code, if there is one.  Otherwise a new node follows a neighbour on the ring.
+ */
+#include "postgres.h"
+
+#include "storage/alloc.h"
+#include "storage/longest.h"
+#include "storage/ring.h"
+#include "storage/tree_edit.h"
+#include "write/link.h"
+#include "write/place.h"
+
+/* Adds the row to a twin that the search has found, and returns that; or ABS_NO_NODE. */
+static AbsNodeId
+join_twin(AbsIndex *index, const AbsSearch *search, const AbsNewRow *row)
+{
+	for (size_t i = 0; i < search->found_count; i++)
+	{
+		const AbsFound *found = &search->found[i];
+		AbsNode node;
+
+		if (found->dead || found->score.distance > 4 * found->score.error * found->score.error ||
+			!index->store.open(&index->store, found->id, 0, ABS_NEED_CODE, &node))
+			continue;
+
+		bool same = memcmp(node.code, row->code, index->layout.code.size) == 0;
+
+		index->store.close(&index->store);
+		if (same && abs_row_add(index, found->id, &row->pointer, row->fingerprint))
+			return found->id;
+	}
+	return ABS_NO_NODE;
+}
+
+/* A twin is met early, and then no neighbours are needed.  This searches only that far. */
+static AbsNodeId
+join_early_twin(AbsIndex *index, AbsSearch *search, const AbsNewRow *row)
+{
+	const AbsQuery *query = search->query;
+	double error = query->error + row->code->error;
+
+	search->goal = abs_query_key(query, 4 * error * error, query->norm);
+
+	AbsStop stop = abs_search_run(search);
+
+	search->goal = -INFINITY;
+	return stop == ABS_STOP_GOAL ? join_twin(index, search, row) : ABS_NO_NODE;
+}
+
+/* With no neighbours chosen it starts a ring.  Returns ABS_NO_NODE if all of them have died. */
+static AbsNodeId
+add_node(AbsIndex *index, const AbsLinker *linker, const AbsNewRow *row)
+{
+	const AbsHeap *chosen = &linker->chosen.nodes;
+	AbsSlot header = {.link = ABS_NO_NODE, .fingerprint = row->fingerprint, .rows = {row->pointer}};
+	AbsNodeId id = abs_node_reserve(index, linker, &header, row->code);
+
+	abs_pause_point("insert-reserved");
+
+	bool on_ring = chosen->count == 0 && abs_ring_insert(index, id, row->code, ABS_NO_NODE);
+
+	for (size_t i = 0; i < chosen->count && !on_ring; i++)
+		on_ring = abs_ring_insert(index, id, row->code, chosen->entries[i].id);
+	if (!on_ring)
+	{
+		abs_slot_free(index, id, ABS_SLOT_RESERVED);
+		return ABS_NO_NODE;
+	}
+	abs_pause_point("insert-published");
+	abs_longest_offer(index, id, row->code);
+	return id;
+}
+
+/* Searches again for as long as vacuum kills all the neighbours that it chooses. */
+AbsPlacement
+abs_place_row(AbsIndex *index, AbsLinker *linker, const AbsNewRow *row, bool exclusive,
+			  AbsNodeId *node)
+{
+	abs_query_set_code(&linker->query, row->code);
+	for (;;)
+	{
+		abs_neighbours_start(index, linker);
+		*node = join_early_twin(index, &linker->search, row);
+		if (*node != ABS_NO_NODE)
+			return ABS_PLACED_WITH_TWIN;
+
+		bool alone = !abs_neighbours_find(index, linker);
+
+		*node = join_twin(index, &linker->search, row);
+		if (*node != ABS_NO_NODE)
+			return ABS_PLACED_WITH_TWIN;
+		if (alone && !exclusive)
+			return ABS_NOT_PLACED;
+
+		abs_link_choose(linker, ABS_NO_NODE);
+		abs_pause_point("insert-chosen");
+		if (alone || linker->chosen.nodes.count > 0)
+			*node = add_node(index, linker, row);
+		if (*node != ABS_NO_NODE)
+			return ABS_PLACED_IN_NEW_NODE;
+	}
+}
+
+void
+abs_place_short_code(AbsIndex *index, const AbsNewRow *row, AbsNodeId node)
+{
+	abs_tree_add(index, abs_row_pack(&row->pointer), node, row->code);
+}
