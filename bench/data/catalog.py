@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.data import debian, external, fashion, text
+from bench.data import debian, external, fashion, manuals, text
 from bench.data.arrays import Ids, Vectors, read_fvecs, read_ivecs, write_vecs
+from bench.data.chunks import Chunks
 from bench.data.dataset import MOST_QUERIES, QUERIES, Dataset
 from bench.data.metric import Metric
 from bench.errors import BenchError
@@ -25,7 +26,7 @@ _PARAGRAPHS = 103_000
 class Recipe:
     metric: Metric
     source: str
-    make: Callable[[], Split]
+    make: Callable[[], Split | manuals.Made]
     facts: Callable[[], Ids] | None = None
 
 
@@ -48,6 +49,12 @@ def _sift_fourfold(rows: int) -> Split:
 
     found = descriptors(_MORE_WALLPAPERS, side=3840, contrast=0.002, per_picture=rows // 20)
     return _hold_out(with_reflections(found), rows)
+
+
+def _mixed_documents(times: int) -> manuals.Made:
+    data = load("documents", MOST_QUERIES)
+    assert data.chunks
+    return manuals.mixed(data.base, data.queries, data.chunks, times)
 
 
 RECIPES = {
@@ -76,6 +83,17 @@ RECIPES = {
         "all-MiniLM-L6-v2 (Sentence Transformers) embeddings of Debian's package summaries",
         debian.embedded,
         debian.facts,
+    ),
+    "documents": Recipe(
+        Metric.COSINE,
+        "all-mpnet-base-v2 (Sentence Transformers) embeddings of paragraphs of the manuals of"
+        " CMake, Django, Git, Linux, PostgreSQL and Python",
+        lambda: manuals.embedded(60_000),
+    ),
+    "documents600k": Recipe(
+        Metric.COSINE,
+        "the same embeddings, and nine mixtures of each with another",
+        lambda: _mixed_documents(10),
     ),
     "sift1m": Recipe(
         Metric.L2,
@@ -107,12 +125,15 @@ def load(name: str, queries: int = QUERIES) -> Dataset:
     directory = CACHE / "data" / name
     if not (directory / "truth.ivecs").exists():
         say(f"making the {name} set, once")
-        made = Dataset(name, recipe.metric, *recipe.make())
+        base, held_out, *chunks = recipe.make()
+        made = Dataset(name, recipe.metric, base, held_out)
         directory.mkdir(parents=True, exist_ok=True)
         write_vecs(directory / "base.fvecs", made.base)
         write_vecs(directory / "queries.fvecs", made.queries)
         if recipe.facts:
             write_vecs(directory / "facts.ivecs", recipe.facts())
+        if chunks:
+            chunks[0].write(directory)
         write_vecs(directory / "truth.ivecs", made.truth)
     return Dataset(
         name,
@@ -121,4 +142,5 @@ def load(name: str, queries: int = QUERIES) -> Dataset:
         read_fvecs(directory / "queries.fvecs")[:queries],
         read_ivecs(directory / "truth.ivecs")[:queries],
         read_ivecs(directory / "facts.ivecs") if recipe.facts else None,
+        Chunks.read(directory) if (directory / "texts.txt").exists() else None,
     )

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from bench.data.arrays import Ids, Vectors
+from bench.data.chunks import Chunks
 from bench.data.metric import Metric, hits, nearest
 
 QUERIES = 1000
@@ -17,7 +18,7 @@ TRUTH_DEPTH = 100
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """A row's id is its position in `base`. Rows are in no order, so a prefix is a fair sample.
+    """A row's id is its position in `base`. Rows are in no order, unless the set has `chunks`.
 
     `facts` has each row's section, size and maintainer, if the set comes with real ones.
     """
@@ -28,6 +29,7 @@ class Dataset:
     queries: Vectors
     known_truth: Ids | None = None
     facts: Ids | None = None
+    chunks: Chunks | None = None
 
     @property
     def rows(self) -> int:
@@ -50,10 +52,15 @@ class Dataset:
         return hashlib.sha256(repr(self.base.shape).encode() + sample.tobytes()).hexdigest()[:16]
 
     def head(self, rows: int) -> "Dataset":
+        """A fair sample: the first rows, or some of the documents."""
         if rows >= self.rows:
             return self
-        facts = None if self.facts is None else self.facts[:rows]
         name = f"{self.name}_{rows}"
+        if self.chunks:
+            ids = self.chunks.sample(rows)
+            chunks = self.chunks.take(ids)
+            return Dataset(name, self.metric, self.base[ids], self.queries, chunks=chunks)
+        facts = None if self.facts is None else self.facts[:rows]
         return Dataset(name, self.metric, self.base[:rows], self.queries, facts=facts)
 
     def among(self, ids: Ids) -> "Dataset":
