@@ -11,6 +11,7 @@
 #include "build/build.h"
 #include "compat.h"
 #include "options/ddl.h"
+#include "options/grants.h"
 #include "options/opclass.h"
 #include "options/options.h"
 #include "options/settings.h"
@@ -32,6 +33,7 @@ _PG_init(void)
 	abs_settings_init();
 	abs_options_init();
 	abs_ddl_init();
+	abs_grants_init();
 	abs_path_init();
 	abs_join_path_init();
 }
