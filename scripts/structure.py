@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 # From the top of the table in docs/architecture.md.
-FREESTANDING = ["src/base", "src/kernel", "src/code", "src/graph", "src/builder"]
+FREESTANDING = ["src/base", "src/kernel", "src/code", "src/graph", "src/builder", "src/choose"]
 LAYERS = [
     *FREESTANDING,
     "src/compat.h",
@@ -24,6 +24,7 @@ LAYERS = [
     "src/calibrate",
     "src/write",
     "src/build",
+    "src/source",
     "src/scan",
     "src/executor",
     "src/planner",

@@ -1,6 +1,6 @@
 /*
  * collector.c
- *	  Collects a filter's matches from the plan of a bitmap, or of a loop around one.
+ *	  Collects a filter's matches for the driver, from the plan of a bitmap or a loop around one.
  *
  * A bitmap is made all at once, however large it turns out.  So where the plan only
  * ANDs or ORs indexes that can give row pointers singly, they are pulled from those
@@ -11,44 +11,36 @@
  */
 #include "postgres.h"
 
-#include "access/amapi.h"
-#include "access/genam.h"
 #include "access/htup_details.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
 #include "utils/memutils.h"
-#include "utils/rel.h"
 
 #include "compat.h"
 #include "executor/collector.h"
+#include "executor/internals.h"
 
-/* A rescan also evaluates the keys. */
 static void
 start_arm(AbsCollector *collector)
 {
-	BitmapIndexScanState *node = (BitmapIndexScanState *) collector->arms[collector->arm];
 	IndexScanDesc *scan = &collector->scans[collector->arm];
 
-	ExecReScan(&node->ss.ps);
-	if (*scan == NULL)
-		*scan = abs_index_beginscan(collector->table, node->biss_RelationDesc,
-									node->ss.ps.state->es_snapshot, &node->biss_Instrument,
-									node->biss_NumScanKeys, 0);
-	index_rescan(*scan, node->biss_ScanKeys, node->biss_NumScanKeys, NULL, 0);
+	*scan = abs_node_restart(list_nth(collector->arms, collector->arm), collector->table, *scan);
 }
 
 /* Returns whether the arm has no more. */
 static bool
 pull_from_arm(AbsCollector *collector, AbsMatches *into, double limit)
 {
-	Instrumentation *instrument = collector->arms[collector->arm]->instrument;
+	Instrumentation *instrument =
+		((PlanState *) list_nth(collector->arms, collector->arm))->instrument;
 	IndexScanDesc scan = collector->scans[collector->arm];
-	double before = into->found;
+	double before = into->total.found;
 	bool ended = false;
 
 	if (instrument != NULL)
 		InstrStartNode(instrument);
-	while (!ended && into->state == ABS_MATCHES_PARTIAL && into->found < limit)
+	while (!ended && into->total.state == ABS_MATCHES_PARTIAL && into->total.found < limit)
 	{
 		ItemPointer row = index_getnext_tid(scan, ForwardScanDirection);
 
@@ -58,7 +50,7 @@ pull_from_arm(AbsCollector *collector, AbsMatches *into, double limit)
 			abs_matches_add(into, ItemPointerGetBlockNumber(row), ItemPointerGetOffsetNumber(row));
 	}
 	if (instrument != NULL)
-		InstrStopNode(instrument, into->found - before);
+		InstrStopNode(instrument, into->total.found - before);
 	return ended;
 }
 
@@ -74,60 +66,52 @@ pull_matches(AbsCollector *collector, double limit)
 		bool narrows = collector->arm > 0 && IsA(collector->bitmap, BitmapAndState);
 
 		if (!pull_from_arm(collector, narrows ? further : matches, limit) &&
-			further->state != ABS_MATCHES_TOO_MANY)
+			further->total.state != ABS_MATCHES_TOO_MANY)
 			return;
-		if (narrows && further->state != ABS_MATCHES_TOO_MANY)
+		if (narrows && further->total.state != ABS_MATCHES_TOO_MANY)
 		{
 			abs_matches_finish(matches);
 			abs_matches_finish(further);
 			abs_matches_intersect(matches, further);
-			matches->state = ABS_MATCHES_PARTIAL;
+			matches->total.state = ABS_MATCHES_PARTIAL;
 		}
 		if (further->rows != NULL)
 			pfree(further->rows);
 		abs_matches_reset(further);
-		if (++collector->arm == collector->arm_count)
+		if (++collector->arm == list_length(collector->arms))
 			break;
 		start_arm(collector);
 	}
 	abs_matches_finish(matches);
 }
 
-/* Sets the parameters from the loop's next outer row, as the loop would.  False at its end. */
+/* Returns false at the end of the loop's outer rows. */
 static bool
 next_probe(AbsCollector *collector)
 {
-	PlanState *loop = &collector->loop->js.ps;
-	TupleTableSlot *row = ExecProcNode(outerPlanState(loop));
-	ListCell *cell;
+	TupleTableSlot *row = ExecProcNode(outerPlanState(collector->loop));
 
 	if (TupIsNull(row))
 		return false;
-	foreach (cell, ((NestLoop *) loop->plan)->nestParams)
-	{
-		const NestLoopParam *source = lfirst(cell);
-		ParamExecData *param = &loop->state->es_param_exec_vals[source->paramno];
-
-		param->value = slot_getattr(row, source->paramval->varattno, &param->isnull);
-		collector->bitmap->chgParam = bms_add_member(collector->bitmap->chgParam, source->paramno);
-	}
+	abs_node_set_params(collector->loop, row);
 	start_arm(collector);
-	collector->matches.probed++;
+	collector->matches.total.probed++;
 	return true;
 }
 
 /* A probe counts toward the limit too, since it may find nothing. */
 static void
-pull_through_loop(AbsCollector *collector, double limit)
+pull_through_loop(AbsCollector *collector, double limit, double probes)
 {
 	AbsMatches *matches = &collector->matches;
-	Instrumentation *instrument = collector->loop->js.ps.instrument;
-	double before = matches->found;
+	Instrumentation *instrument = collector->loop->instrument;
+	double before = matches->total.found;
 
 	if (instrument != NULL)
 		InstrStartNode(instrument);
-	while (matches->state == ABS_MATCHES_PARTIAL && Max(matches->found, matches->probed) < limit &&
-		   matches->probed <= matches->most_probes)
+	while (matches->total.state == ABS_MATCHES_PARTIAL &&
+		   Max(matches->total.found, matches->total.probed) < limit &&
+		   matches->total.probed <= probes)
 	{
 		if (collector->probing || next_probe(collector))
 			collector->probing = !pull_from_arm(collector, matches, limit);
@@ -135,7 +119,7 @@ pull_through_loop(AbsCollector *collector, double limit)
 			abs_matches_finish(matches);
 	}
 	if (instrument != NULL)
-		InstrStopNode(instrument, Max(matches->found - before, 0));
+		InstrStopNode(instrument, Max(matches->total.found - before, 0));
 }
 
 static void
@@ -148,7 +132,7 @@ read_bitmap(AbsCollector *collector)
 	BlockNumber block;
 	int count;
 
-	while (matches->state == ABS_MATCHES_PARTIAL &&
+	while (matches->total.state == ABS_MATCHES_PARTIAL &&
 		   abs_bitmap_next(iterator, &block, offsets, &count))
 	{
 		CHECK_FOR_INTERRUPTS();
@@ -162,19 +146,16 @@ read_bitmap(AbsCollector *collector)
 	abs_matches_finish(matches);
 }
 
-static void
-collect(AbsMatches *matches, double limit)
+void
+abs_collect(AbsCollector *collector, double limit, double probes)
 {
-	AbsCollector *collector = (AbsCollector *) matches;
-	MemoryContext caller = MemoryContextSwitchTo(collector->bitmap->state->es_query_cxt);
-
 	if (collector->loop != NULL)
 	{
 		if (!collector->started)
-			ExecReScan(&collector->loop->js.ps);
-		pull_through_loop(collector, limit);
+			ExecReScan(collector->loop);
+		pull_through_loop(collector, limit, probes);
 	}
-	else if (matches->can_pause)
+	else if (collector->can_pause)
 	{
 		if (!collector->started)
 			start_arm(collector);
@@ -186,49 +167,28 @@ collect(AbsMatches *matches, double limit)
 		read_bitmap(collector);
 	}
 	collector->started = true;
-	MemoryContextSwitchTo(caller);
-}
-
-static bool
-can_pause(const PlanState *arm)
-{
-	const BitmapIndexScanState *node = (const BitmapIndexScanState *) arm;
-
-	return IsA(arm, BitmapIndexScanState) &&
-		   node->biss_RelationDesc->rd_indam->amgettuple != NULL && node->biss_NumArrayKeys == 0;
 }
 
 void
-abs_collector_init(AbsCollector *collector, PlanState *source, Relation table,
-				   const AbsMatches *planned)
+abs_collector_init(AbsCollector *collector, PlanState *plan, Relation table, double rows_per_block)
 {
-	NestLoopState *loop = IsA(source, NestLoopState) ? (NestLoopState *) source : NULL;
-	PlanState *bitmap = loop != NULL ? innerPlanState(loop) : source;
+	PlanState *loop = IsA(plan, NestLoopState) ? plan : NULL;
+	AbsMatches none = {.context = AllocSetContextCreate(CurrentMemoryContext, "absgraph matches",
+														ALLOCSET_DEFAULT_SIZES),
+					   .rows_per_block = rows_per_block};
+	ListCell *cell;
 
-	*collector =
-		(AbsCollector){.matches = *planned, .bitmap = bitmap, .table = table, .loop = loop};
-	collector->arms = &collector->bitmap;
-	collector->arm_count = 1;
-	if (IsA(bitmap, BitmapAndState))
-	{
-		collector->arms = ((BitmapAndState *) bitmap)->bitmapplans;
-		collector->arm_count = ((BitmapAndState *) bitmap)->nplans;
-	}
-	else if (IsA(bitmap, BitmapOrState))
-	{
-		collector->arms = ((BitmapOrState *) bitmap)->bitmapplans;
-		collector->arm_count = ((BitmapOrState *) bitmap)->nplans;
-	}
-	collector->scans = palloc0(collector->arm_count * sizeof(IndexScanDesc));
-
-	collector->matches.collect = collect;
-	collector->matches.can_pause = true;
-	for (int i = 0; i < collector->arm_count; i++)
-		collector->matches.can_pause &= can_pause(collector->arms[i]);
-	Assert(loop == NULL || collector->matches.can_pause);
-	collector->matches.context =
-		AllocSetContextCreate(CurrentMemoryContext, "absgraph matches", ALLOCSET_DEFAULT_SIZES);
-	collector->further = collector->matches;
+	*collector = (AbsCollector){.matches = none,
+								.further = none,
+								.bitmap = loop != NULL ? innerPlanState(loop) : plan,
+								.table = table,
+								.can_pause = true,
+								.loop = loop};
+	collector->arms = abs_node_arms(collector->bitmap);
+	collector->scans = palloc0(list_length(collector->arms) * sizeof(IndexScanDesc));
+	foreach (cell, collector->arms)
+		collector->can_pause &= abs_node_can_pause(lfirst(cell));
+	Assert(loop == NULL || collector->can_pause);
 }
 
 void
@@ -245,7 +205,7 @@ abs_collector_reset(AbsCollector *collector)
 void
 abs_collector_end(AbsCollector *collector)
 {
-	for (int i = 0; i < collector->arm_count; i++)
+	for (int i = 0; i < list_length(collector->arms); i++)
 	{
 		if (collector->scans[i] != NULL)
 			index_endscan(collector->scans[i]);

@@ -10,13 +10,13 @@
 #include ABS_EXPLAIN_HEADER
 #include ABS_EXPLAIN_STATE_HEADER /* NOLINT(readability-duplicate-include): same before 18 */
 
-#include "scan/request.h"
+#include "source/source.h"
 
 /* Adds a run's counters to the totals, which then describe that run in all else. */
 extern void abs_stats_add(AbsScanStats *total, const AbsScanStats *run);
 
 /* "k" is PG_INT64_MAX if every row was wanted. */
-extern void abs_explain_search(const AbsRequest *request, int64 k, double radius,
+extern void abs_explain_search(const AbsScan *scan, int64 k, double radius,
 							   const AbsScanStats *total, int64 late_rows, ExplainState *es);
 
 #endif

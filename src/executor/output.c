@@ -1,6 +1,6 @@
 /*
  * output.c
- *	  Makes the top-k node's result from a child's row and its distance.
+ *	  Makes a node's result from a child's row and its distance.
  *
  * A row usually waits as the child gave it, so that the select list is computed only for
  * those that are returned.  Where memory is short it is shrunk to what a sort would hold.
@@ -13,7 +13,6 @@
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 
-#include "executor/children.h"
 #include "executor/output.h"
 
 /* The planner leaves a column that costs more operators than this until after a sort. */
@@ -31,6 +30,31 @@ bool
 abs_reads_column(List *exprs, int column)
 {
 	return reads_column((Node *) exprs, &column);
+}
+
+TupleTableSlot *
+abs_copy_columns(TupleTableSlot *slot, TupleTableSlot *row, int count)
+{
+	ExecClearTuple(slot);
+	slot_getallattrs(row);
+	for (int i = 0; i < count; i++)
+	{
+		slot->tts_values[i] = row->tts_values[i];
+		slot->tts_isnull[i] = row->tts_isnull[i];
+	}
+	return ExecStoreVirtualTuple(slot);
+}
+
+TupleTableSlot *
+abs_project(CustomScanState *node)
+{
+	PlanState *state = &node->ss.ps;
+
+	if (state->ps_ProjInfo == NULL)
+		return node->ss.ss_ScanTupleSlot;
+	ResetExprContext(state->ps_ExprContext);
+	state->ps_ExprContext->ecxt_scantuple = node->ss.ss_ScanTupleSlot;
+	return ExecProject(state->ps_ProjInfo);
 }
 
 TupleTableSlot *

@@ -1,13 +1,13 @@
 /*
  * output.h
- *	  Makes the top-k node's result from a child's row and its distance.
+ *	  Makes a node's result from a child's row and its distance.
  */
 #ifndef ABS_EXECUTOR_OUTPUT_H
 #define ABS_EXECUTOR_OUTPUT_H
 
 #include "nodes/execnodes.h"
 
-#include "scan/request.h"
+#include "source/request.h"
 
 typedef enum AbsShrinking
 {
@@ -28,6 +28,12 @@ typedef struct AbsOutput
 
 /* Whether an expression of the node's plan reads a column of its scan slot. */
 extern bool abs_reads_column(List *exprs, int column);
+
+/* Points a virtual slot's first so many columns at those of a row, and returns it. */
+extern TupleTableSlot *abs_copy_columns(TupleTableSlot *slot, TupleTableSlot *row, int count);
+
+/* Applies a node's projection, if it has one, to its scan slot. */
+extern TupleTableSlot *abs_project(CustomScanState *node);
 
 /* Fills the scan slot from a row of a child, which must stay valid while that is used. */
 extern TupleTableSlot *abs_fill_scan_slot(CustomScanState *node, TupleTableSlot *row,

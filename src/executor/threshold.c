@@ -1,6 +1,6 @@
 /*
  * threshold.c
- *	  Conditions on the distance, which bound a scan and are mostly settled by the codes.
+ *	  Conditions on the distance, which bound a scan and are mostly decided by the codes.
  *
  * The conditions themselves remain in the plan, and have the last word on any row that
  * their steps leave in doubt.

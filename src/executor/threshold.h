@@ -1,6 +1,6 @@
 /*
  * threshold.h
- *	  Conditions on the distance, which bound a scan and are mostly settled by the codes.
+ *	  Conditions on the distance, which bound a scan and are mostly decided by the codes.
  */
 #ifndef ABS_EXECUTOR_THRESHOLD_H
 #define ABS_EXECUTOR_THRESHOLD_H
@@ -8,7 +8,7 @@
 #include "access/skey.h"
 #include "nodes/execnodes.h"
 
-#include "scan/request.h"
+#include "source/request.h"
 
 typedef struct AbsThresholds AbsThresholds;
 

@@ -58,7 +58,7 @@ typedef struct Trial
 	EState *estate;
 	TupleTableSlot *slot;
 	IndexScanDesc scan;
-	AbsRequest request;
+	AbsScan state;
 	AbsHeap distances;
 	AbsItems rows;
 	AbsIndex *index;
@@ -176,8 +176,8 @@ search(Trial *trial, const Sample *sample)
 
 	ScanKeyEntryInitialize(&key, SK_ORDER_BY, 1, 1, type, InvalidOid, get_opcode(ordering),
 						   sample->vector);
-	trial->request.without = sample->row;
-	trial->request.without_node = sample->node;
+	trial->state.request.without = sample->row;
+	trial->state.request.without_node = sample->node;
 	index_rescan(trial->scan, NULL, 0, &key, 1);
 
 	distances->count = 0;
@@ -203,10 +203,10 @@ search(Trial *trial, const Sample *sample)
 static void
 find_truth(Trial *trial)
 {
-	int search_setting = trial->request.settings.search;
+	int search_setting = trial->state.request.settings.search;
 	int kept = 0;
 
-	trial->request.settings.search = ABS_SEARCH_EXACT;
+	trial->state.request.settings.search = ABS_SEARCH_EXACT;
 	for (int i = 0; i < trial->count; i++)
 	{
 		Sample *sample = &trial->samples[i];
@@ -219,7 +219,7 @@ find_truth(Trial *trial)
 		trial->samples[kept++] = *sample;
 	}
 	trial->count = kept;
-	trial->request.settings.search = search_setting;
+	trial->state.request.settings.search = search_setting;
 }
 
 static void
@@ -249,7 +249,7 @@ begin_trial(Trial *trial, FunctionCallInfo fcinfo, int place_of_k)
 
 	check_range("k", k, MAX_K);
 	check_range("samples", samples, MAX_SAMPLES);
-	*trial = (Trial){.k = k, .request = {.rows = k, .radius = INFINITY}};
+	*trial = (Trial){.k = k, .state.request = {.rows = k, .radius = INFINITY}};
 	abs_inspection_begin(&trial->inspection, PG_GETARG_OID(0), false);
 
 	Relation heap = trial->inspection.heap;
@@ -260,9 +260,9 @@ begin_trial(Trial *trial, FunctionCallInfo fcinfo, int place_of_k)
 	trial->slot = table_slot_create(heap, NULL);
 	trial->index = abs_index_open(rel);
 	trial->scan = abs_index_beginscan(heap, rel, GetActiveSnapshot(), NULL, 0, 1);
-	abs_settings_get(&trial->request.settings, rel);
-	abs_settings_settle_gamma(&trial->request.settings, trial->index, k);
-	abs_scan_steer(trial->scan, &trial->request);
+	abs_settings_get(&trial->state.request.settings, rel);
+	abs_settings_choose_gamma(&trial->state.request.settings, trial->index, k);
+	abs_scan_steer(trial->scan, &trial->state);
 	if (has_queries)
 		take_queries(trial, PG_GETARG_ARRAYTYPE_P(place_of_k + 2));
 	else
@@ -297,7 +297,7 @@ measure(Trial *trial, double gamma)
 	instr_time start;
 	instr_time end;
 
-	trial->request.settings.gamma = gamma;
+	trial->state.request.settings.gamma = gamma;
 	INSTR_TIME_SET_CURRENT(start);
 	for (int i = 0; i < trial->count; i++)
 	{
@@ -308,9 +308,8 @@ measure(Trial *trial, double gamma)
 		for (size_t j = 0; j < trial->distances.count; j++)
 			misses -= trial->distances.entries[j].key <= sample->truth_distance;
 		abs_tally_count(&tally, sample->truth_count, misses, 1);
-		outcome.distances +=
-			(double) abs_rows_stats(abs_scan_rows(trial->scan))->distances / trial->count;
-		outcome.pages += (double) abs_rows_stats(abs_scan_rows(trial->scan))->pages / trial->count;
+		outcome.distances += (double) trial->state.stats->distances / trial->count;
+		outcome.pages += (double) trial->state.stats->pages / trial->count;
 	}
 	INSTR_TIME_SET_CURRENT(end);
 	INSTR_TIME_SUBTRACT(end, start);
@@ -340,7 +339,7 @@ ABS_SQL_FUNCTION(abs_recall)
 		PG_RETURN_NULL();
 	begin_trial(&trial, fcinfo, 1);
 
-	Outcome outcome = measure(&trial, trial.request.settings.gamma);
+	Outcome outcome = measure(&trial, trial.state.request.settings.gamma);
 
 	end_trial(&trial);
 	return outcome_row(fcinfo, outcome, false);
@@ -360,7 +359,7 @@ ABS_SQL_FUNCTION(abs_calibrate)
 						errmsg("target_recall must be above 0 and at most 1")));
 	begin_trial(&trial, fcinfo, 2);
 
-	AbsSettings *settings = &trial.request.settings;
+	AbsSettings *settings = &trial.state.request.settings;
 
 	if (settings->search == ABS_SEARCH_EXACT || !abs_rule_uses_gamma(settings->search))
 		settings->search = ABS_RULE_ADAPTIVE;

@@ -154,7 +154,7 @@ calibrated_gamma(const AbsCalibration *calibration, int64 k)
 }
 
 void
-abs_settings_settle_gamma(AbsSettings *settings, const AbsIndex *index, int64 k)
+abs_settings_choose_gamma(AbsSettings *settings, const AbsIndex *index, int64 k)
 {
 	const AbsCalibration *calibration = &index->meta.calibration;
 	bool is_calibrated = settings->gamma == ABS_OPTION_UNSET &&

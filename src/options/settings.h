@@ -19,7 +19,7 @@
 typedef struct AbsSettings
 {
 	int search;
-	double gamma;		  /* ABS_OPTION_UNSET until it is settled, if the user has given none */
+	double gamma;		  /* ABS_OPTION_UNSET until it is chosen, if the user has given none */
 	double target_recall; /* or that, unless gamma follows from one */
 	int beam_width;
 	int max_beam_width;
@@ -37,7 +37,7 @@ extern void abs_settings_get(AbsSettings *settings, Relation index);
 
 /* Both leave a gamma that the user has given.  The first is near enough to plan by. */
 extern void abs_settings_assume_gamma(AbsSettings *settings, const AbsLayout *layout);
-extern void abs_settings_settle_gamma(AbsSettings *settings, const AbsIndex *index, int64 k);
+extern void abs_settings_choose_gamma(AbsSettings *settings, const AbsIndex *index, int64 k);
 
 /* Whether a walk would have the automatic bound. */
 extern bool abs_has_automatic_bound(const AbsSettings *settings, const AbsLayout *layout);

@@ -2,17 +2,16 @@
  * cost.c
  *	  What the planner should expect a scan to cost.
  *
- * The model is the one by which a running scan chooses its way.  Here it is given the
- * planner's estimates, and the cheapest way is taken to be the one that will be chosen.
+ * The function by which a running scan chooses its way is asked what it would do, if the
+ * planner's estimates were right.
  */
 #include "postgres.h"
 
 #include "access/genam.h"
-#include "catalog/pg_type.h"
-#include "nodes/makefuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 
+#include "choose/choice.h"
 #include "compat.h"
 #include "planner/cost.h"
 #include "storage/meta.h"
@@ -64,24 +63,13 @@ double
 abs_plain_ns(const AbsPlannedIndex *index, const Path *plain)
 {
 	const RelOptInfo *rel = plain->parent;
+	double pages = rel->pages;
 
-	if (plain->pathtype == T_SeqScan)
-		return abs_model_table_scan(&index->model, rel->pages, rel->tuples) +
-			   rel->tuples * abs_row_ns(rel);
-	return abs_model_bitmap_scan(&index->model, abs_places_hit(Max(rel->pages, 1), plain->rows),
-								 plain->rows);
-}
-
-List *
-abs_make_estimates(const double *values, int count)
-{
-	List *estimates = NIL;
-
-	for (int i = 0; i < count; i++)
-		estimates =
-			lappend(estimates, makeConst(FLOAT8OID, -1, InvalidOid, sizeof(float8),
-										 Float8GetDatum(values[i]), false, FLOAT8PASSBYVAL));
-	return estimates;
+	if (plain->pathtype != T_SeqScan)
+		return abs_bitmap_scan_ns(&index->model, abs_places_hit(Max(pages, 1), plain->rows),
+								  plain->rows);
+	return pages * (ABS_TABLE_PAGE_NS + index->model.read_ns / Max(random_page_cost, 1)) +
+		   rel->tuples * ABS_TABLE_ROW_NS + rel->tuples * abs_row_ns(rel);
 }
 
 /* The time to the nearest "wanted" of "passing" rows. */
@@ -89,30 +77,26 @@ static double
 search_ns(const AbsPlannedIndex *index, const AbsFilterPaths *filter, bool exact, double wanted,
 		  double passing)
 {
-	const AbsCostModel *model = &index->model;
-	double each = abs_model_fetch(model, 1) + abs_row_ns(index->info->rel);
+	bool certain = exact || index->layout.params.kind == ABS_GRAPH_NAVIGABLE;
 	double share = Min(wanted / passing, 1);
-	double tried = share * model->rows;
-	double ns = abs_model_sweep(model, tried).ns;
-	bool has_tree = abs_has_tree(&index->layout);
-	bool estimates = !exact && index->layout.params.kind != ABS_GRAPH_NAVIGABLE;
+	AbsProgress progress = {.sources = abs_sources,
+							.filter.row_ns = abs_row_ns(index->info->rel),
+							.has_order = true,
+							.exact = exact,
+							.passing = passing,
+							.missing = (int64) ceil(Min(wanted, passing)),
+							.trust = certain ? ABS_TRUST_NONE : ABS_TRUST_BY_GAMMA};
+	double ns = abs_choose(&progress, &index->model).ns;
 
-	if (!exact)
-		ns = Min(ns, abs_model_walk(model, tried).ns);
-	if (has_tree && estimates)
-		ns = Min(ns, abs_model_shortlist(model, tried, model->rows, true).ns);
-	ns += tried * each;
-	if (has_tree && filter->bitmap != NULL)
+	if (filter->bitmap != NULL)
 	{
-		tried = share * filter->matches;
-		ns =
-			Min(ns, abs_model_collect(filter->matches, IsA(filter->bitmap->bitmapqual, IndexPath)) +
-						abs_model_shortlist(model, tried, filter->matches, estimates).ns +
-						tried * each);
+		progress.matches = (AbsMatchCount){.state = ABS_MATCHES_COMPLETE, .found = filter->matches};
+		ns = fmin(ns, abs_collect_ns(filter->matches, IsA(filter->bitmap->bitmapqual, IndexPath)) +
+						  abs_choose(&progress, &index->model).ns);
 	}
 
 	/* Deep in the order the bounds all overlap, and each row needs its exact distance. */
-	return ns + abs_model_measure(model, share * share * passing);
+	return ns + share * share * passing * index->model.measure_ns;
 }
 
 /* The paths are in order of cost. */
@@ -132,25 +116,25 @@ cheapest_unordered(const RelOptInfo *rel)
 }
 
 void
-abs_cost_topk(const AbsPlannedIndex *index, const AbsAppetite *appetite,
-			  const AbsFilterPaths *filter, Path *path)
+abs_cost_topk(const AbsPlannedIndex *index, const AbsDemand *demand, const AbsFilterPaths *filter,
+			  Path *path)
 {
 	double passing = Min(Max(path->rows, 1), index->model.rows);
-	bool exact = appetite->kind < ABS_WANTS_STREAM || index->settings.search == ABS_SEARCH_EXACT;
+	bool exact = demand->kind < ABS_WANTS_STREAM || index->settings.search == ABS_SEARCH_EXACT;
 	double unit = abs_ns_per_cost_unit();
-	Cost first = search_ns(index, filter, exact, appetite->rows, passing) / unit;
+	Cost first = search_ns(index, filter, exact, demand->rows, passing) / unit;
 	Cost all = search_ns(index, filter, true, passing, passing) / unit;
 
 	/*
 	 * The rivals of a scan of every row are charged for pages as if from a disk, so it is too.
 	 * It reads more pages than they do, and so may win only by the sort that it saves.
 	 */
-	if (appetite->kind < ABS_WANTS_STREAM || appetite->joined)
+	if (demand->kind < ABS_WANTS_STREAM || demand->joined)
 		all = Max(all * unit / abs_ns_per_cached_unit(),
 				  CLEARLY_MORE * cheapest_unordered(index->info->rel));
 
 	/* With no join node above it, a scan has no way out if the joins reject most rows. */
-	if (appetite->kind < ABS_WANTS_STREAM && appetite->joined)
+	if (demand->kind < ABS_WANTS_STREAM && demand->joined)
 		first = all;
 
 	/*
@@ -158,9 +142,9 @@ abs_cost_topk(const AbsPlannedIndex *index, const AbsAppetite *appetite,
 	 * of it if few rows are expected.  But the rest is never read.  And a scan that can
 	 * fall back on the plain plan costs little more than that.
 	 */
-	if (appetite->limit != NIL && isfinite(appetite->rows) && !appetite->joined)
+	if (demand->limit != NIL && isfinite(demand->rows) && !demand->joined)
 	{
-		all = appetite->kind == ABS_WANTS_LIMIT ? first : STREAM_FACTOR * first;
+		all = demand->kind == ABS_WANTS_LIMIT ? first : STREAM_FACTOR * first;
 		if (filter->plain != NULL)
 			all = Min(all, filter->plain->total_cost);
 		first = Min(first, all);
@@ -200,14 +184,14 @@ abs_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *s
 		return;
 	}
 
-	AbsAppetite appetite = abs_find_appetite(root, path->indexinfo->rel, false);
+	AbsDemand demand = abs_find_demand(root, path->indexinfo->rel, false);
 	Path costs = path->path;
 	AbsPlannedIndex index;
 
-	appetite.kind = ABS_WANTS_EXACT;
-	appetite.limit = NIL;
+	demand.kind = ABS_WANTS_EXACT;
+	demand.limit = NIL;
 	abs_plan_index(&index, path->indexinfo);
-	abs_cost_topk(&index, &appetite, &(AbsFilterPaths){0}, &costs);
+	abs_cost_topk(&index, &demand, &(AbsFilterPaths){0}, &costs);
 	*startup_cost = BARE_SCAN_FACTOR * costs.startup_cost;
 	*total_cost = BARE_SCAN_FACTOR * costs.total_cost;
 }

@@ -5,9 +5,9 @@
 #ifndef ABS_PLANNER_COST_H
 #define ABS_PLANNER_COST_H
 
-#include "planner/appetite.h"
+#include "planner/demand.h"
 #include "planner/filter.h"
-#include "scan/model.h"
+#include "source/sources.h"
 
 /* An index as the planner sees it.  The model points into the rest, so it cannot be moved. */
 typedef struct AbsPlannedIndex
@@ -15,21 +15,18 @@ typedef struct AbsPlannedIndex
 	IndexOptInfo *info;
 	AbsLayout layout;
 	AbsSettings settings;
-	AbsCostModel model;
+	AbsModel model;
 } AbsPlannedIndex;
 
 extern void abs_plan_index(AbsPlannedIndex *index, IndexOptInfo *info);
 
 /* Sets the costs of a top-k node's path, which has its rows. */
-extern void abs_cost_topk(const AbsPlannedIndex *index, const AbsAppetite *appetite,
+extern void abs_cost_topk(const AbsPlannedIndex *index, const AbsDemand *demand,
 						  const AbsFilterPaths *filter, Path *path);
 
 /* For a scan's own choices: the time to test a row, and for the plain path to find its rows. */
 extern double abs_row_ns(const RelOptInfo *rel);
 extern double abs_plain_ns(const AbsPlannedIndex *index, const Path *plain);
-
-/* A list of estimates for abs_plan_estimate(). */
-extern List *abs_make_estimates(const double *values, int count);
 
 /* The access method's estimate, which is for a bare scan. */
 extern void abs_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count,

@@ -16,7 +16,7 @@
 #include "optimizer/paths.h"
 
 #include "compat.h"
-#include "executor/join.h"
+#include "executor/plans.h"
 #include "planner/cost.h"
 #include "planner/join_path.h"
 #include "planner/path.h"
@@ -34,9 +34,9 @@ outer_end(const Path *path)
 	return path;
 }
 
-/* The appetite of the top-k node or nodes at a path's outer end, or NULL. */
-static const AbsAppetite *
-appetite_of(const Path *path, bool has_plain)
+/* The demand of the top-k node or nodes at a path's outer end, or NULL. */
+static const AbsDemand *
+demand_of(const Path *path, bool has_plain)
 {
 	const Path *end = outer_end(path);
 	ListCell *cell;
@@ -46,10 +46,10 @@ appetite_of(const Path *path, bool has_plain)
 
 	foreach (cell, ((const MergeAppendPath *) end)->subpaths)
 	{
-		const AbsAppetite *appetite = abs_path_under_join(lfirst(cell));
+		const AbsDemand *demand = abs_path_under_join(lfirst(cell));
 
-		if (appetite != NULL)
-			return has_plain ? appetite : NULL;
+		if (demand != NULL)
+			return has_plain ? demand : NULL;
 	}
 	return NULL;
 }
@@ -103,7 +103,7 @@ plan_join(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tlist, Lis
 	plan->custom_plans = children;
 	plan->custom_scan_tlist = copyObject(((Plan *) linitial(children))->targetlist);
 	plan->custom_exprs = linitial(path->custom_private);
-	plan->custom_private = lsecond(path->custom_private);
+	plan->custom_private = list_make1(lsecond(path->custom_private));
 	plan->methods = &abs_join_scan_methods;
 	return &plan->scan.plan;
 }
@@ -132,7 +132,7 @@ cost_of_rows(const Path *path, double rows)
 }
 
 static Path *
-make_join_path(PlannerInfo *root, Path *ordered, Path *plain, const AbsAppetite *appetite)
+make_join_path(PlannerInfo *root, Path *ordered, Path *plain, const AbsDemand *demand)
 {
 	CustomPath *path = makeNode(CustomPath);
 	const Path *end = outer_end(ordered);
@@ -140,23 +140,24 @@ make_join_path(PlannerInfo *root, Path *ordered, Path *plain, const AbsAppetite 
 							 ? abs_find_probe_path(root, end->parent)
 							 : (AbsProbePath){0};
 	double unit = abs_ns_per_cached_unit();
-	double estimates[] = {
-		[ABS_JOIN_PLAIN_NS] = plain != NULL ? plain->total_cost * unit : 0,
-		[ABS_JOIN_PLAIN_PAGES] =
-			plain != NULL ? Min(root->total_table_pages, plain->total_cost) : 0,
-		[ABS_JOIN_ROW_NS] =
-			Max(ordered->total_cost - end->total_cost, 0) / Max(end->rows, 1) * unit,
-		[ABS_JOIN_MATCHES] = probe.matches,
-		[ABS_JOIN_START_NS] = probe.start_ns,
-		[ABS_JOIN_PROBES] = probe.probes,
+	AbsFilter joins = {
+		.present = true,
+		.row_ns = Max(ordered->total_cost - end->total_cost, 0) / Max(end->rows, 1) * unit,
+		.matches = probe.matches,
+		.has_plain = plain != NULL,
+		.plain_is_join = true,
+		.plain_ns = plain != NULL ? plain->total_cost * unit : 0,
+		.plain_pages = plain != NULL ? Min(root->total_table_pages, plain->total_cost) : 0,
 	};
-	Cost cost = cost_of_rows(ordered, appetite->rows);
+	Cost cost = cost_of_rows(ordered, demand->rows);
 
+	for (const Path *loop = ordered; loop != end; loop = ((const JoinPath *) loop)->outerjoinpath)
+		joins.row_pages += ABS_PROBE_PAGES;
 	path->path = *ordered;
 	path->path.type = T_CustomPath;
 	path->path.pathtype = T_CustomScan;
 	path->path.pathkeys = NIL;
-	path->path.rows = Min(ordered->rows, appetite->rows);
+	path->path.rows = Min(ordered->rows, demand->rows);
 	path->path.startup_cost = plain != NULL ? Min(cost, plain->total_cost) : cost;
 	path->path.total_cost = path->path.startup_cost;
 	path->path.parallel_safe &= plain == NULL || plain->parallel_safe;
@@ -167,8 +168,7 @@ make_join_path(PlannerInfo *root, Path *ordered, Path *plain, const AbsAppetite 
 		path->custom_paths = lappend(path->custom_paths, probe.loop);
 		path->path.parallel_safe &= probe.loop->parallel_safe;
 	}
-	path->custom_private =
-		list_make2(appetite->limit, abs_make_estimates(estimates, lengthof(estimates)));
+	path->custom_private = list_make2(demand->limit, abs_pack(&joins, sizeof(joins)));
 	path->methods = &path_methods;
 	return &path->path;
 }
@@ -191,7 +191,7 @@ static void
 add_join_node(PlannerInfo *root, RelOptInfo *rel)
 {
 	Path *plain = rel->cheapest_total_path;
-	const AbsAppetite *appetite = NULL;
+	const AbsDemand *demand = NULL;
 	Path *ordered = NULL;
 	bool has_plain = true;
 	ListCell *cell;
@@ -200,29 +200,29 @@ add_join_node(PlannerInfo *root, RelOptInfo *rel)
 	{
 		Path *path = lfirst(cell);
 
-		if (path->param_info != NULL || appetite_of(path, true) == NULL || path->pathkeys == NIL ||
+		if (path->param_info != NULL || demand_of(path, true) == NULL || path->pathkeys == NIL ||
 			linitial(path->pathkeys) != linitial(root->query_pathkeys) ||
 			abs_path_disabled_nodes(path) > abs_path_disabled_nodes(plain) ||
 			abs_path_is_disabled(outer_end(path)))
 			continue;
 		if (ordered == NULL)
 			has_plain = can_plan_twice(root);
-		appetite = appetite_of(path, has_plain);
-		if (appetite != NULL && (ordered == NULL || cost_of_rows(path, appetite->rows) <
-														cost_of_rows(ordered, appetite->rows)))
+		demand = demand_of(path, has_plain);
+		if (demand != NULL && (ordered == NULL || cost_of_rows(path, demand->rows) <
+													  cost_of_rows(ordered, demand->rows)))
 			ordered = path;
 	}
 	if (ordered == NULL || plain->param_info != NULL || gives_anonymous_record(rel))
 		return;
-	appetite = appetite_of(ordered, has_plain);
+	demand = demand_of(ordered, has_plain);
 
 	/* With no fallback, the choice is the planner's after all. */
-	if (!has_plain && cost_of_rows(ordered, appetite->rows) > plain->total_cost)
+	if (!has_plain && cost_of_rows(ordered, demand->rows) > plain->total_cost)
 		return;
 	if (!has_plain || (plain == ordered && !IsA(outer_end(ordered), MergeAppendPath)))
 		plain = NULL;
 	shrink_caches(ordered);
-	rel->pathlist = list_make1(make_join_path(root, ordered, plain, appetite));
+	rel->pathlist = list_make1(make_join_path(root, ordered, plain, demand));
 	set_cheapest(rel);
 }
 

@@ -17,7 +17,7 @@
 #include "utils/lsyscache.h"
 
 #include "compat.h"
-#include "executor/topk.h"
+#include "executor/plans.h"
 #include "planner/cost.h"
 #include "planner/path.h"
 #include "planner/score.h"
@@ -37,10 +37,9 @@ typedef struct Threshold
 typedef struct TopKPath
 {
 	CustomPath custom;
-	AbsAppetite appetite;
+	AbsDemand demand;
 	AbsFormula order;
-	int flags;
-	List *estimates;
+	AbsTopKPlan plan;
 
 	List *thresholds; /* of Threshold */
 	bool guards;	  /* one may keep another condition from raising an error */
@@ -103,7 +102,7 @@ find_thresholds(TopKPath *path, IndexOptInfo *info)
 				path->thresholds, memcpy(palloc(sizeof(Threshold)), &threshold, sizeof(Threshold)));
 			continue;
 		}
-		path->flags |= ABS_TOPK_FILTERED;
+		path->plan.filter.present = true;
 		path->guards |= contains_expr((Node *) clause, path->order.distance);
 	}
 }
@@ -200,29 +199,28 @@ static Plan *
 plan_topk(PlannerInfo *root, RelOptInfo *rel, CustomPath *custom, List *tlist, List *clauses,
 		  List *children)
 {
-	const TopKPath *path = (const TopKPath *) custom;
+	TopKPath *path = (TopKPath *) custom;
 	CustomScan *plan = makeNode(CustomScan);
 	Plan *scan = ungated(linitial(children));
 	TargetEntry *distance = makeTargetEntry(
 		path->order.distance, (AttrNumber) (list_length(scan->targetlist) + 1), NULL, false);
 	List *steps = NIL;
 	List *operands = NIL;
-	int leading = plan_thresholds(root, path, clauses, plan, &steps, &operands);
 
+	path->plan.leading = plan_thresholds(root, path, clauses, plan, &steps, &operands);
 	postpone_thresholds(root, path, scan);
 	plan->custom_plans = list_make1(castNode(IndexScan, scan));
-	if (path->flags & ABS_TOPK_HAS_PLAIN)
+	if (path->plan.filter.has_plain)
 		plan->custom_plans = lappend(plan->custom_plans, ungated(lsecond(children)));
-	if (path->flags & ABS_TOPK_HAS_BITMAP)
+	if (path->plan.filter.matches.present)
 		plan->custom_plans = lappend(plan->custom_plans, outerPlan(ungated(llast(children))));
 
 	plan->scan.plan.targetlist = tlist;
 	plan->flags = custom->flags;
 	plan->custom_scan_tlist = lappend(copyObject(scan->targetlist), distance);
 	plan->custom_exprs =
-		list_make3(linitial(path->order.ordering->args), path->appetite.limit, operands);
-	plan->custom_private =
-		list_make4(makeInteger(path->flags), steps, makeInteger(leading), path->estimates);
+		list_make3(linitial(path->order.ordering->args), path->demand.limit, operands);
+	plan->custom_private = list_make2(abs_pack(&path->plan, sizeof(path->plan)), steps);
 	plan->methods = &abs_topk_scan_methods;
 	return &plan->scan.plan;
 }
@@ -230,34 +228,47 @@ plan_topk(PlannerInfo *root, RelOptInfo *rel, CustomPath *custom, List *tlist, L
 static const CustomPathMethods path_methods = {.CustomName = ABS_TOPK_NAME,
 											   .PlanCustomPath = plan_topk};
 
-const AbsAppetite *
+const AbsDemand *
 abs_path_under_join(const Path *path)
 {
 	const TopKPath *topk = (const TopKPath *) path;
 
-	if (!IsA(path, CustomPath) || topk->custom.methods != &path_methods ||
-		!(topk->flags & ABS_TOPK_UNDER_JOIN))
+	if (!IsA(path, CustomPath) || topk->custom.methods != &path_methods || !topk->plan.under_join)
 		return NULL;
-	return &topk->appetite;
+	return &topk->demand;
 }
 
-static int
-flags_for_order(PlannerInfo *root, RelOptInfo *rel, const TopKPath *path)
+/* The planner has a count of rows for a constant LIMIT, and a share of them for another. */
+static double
+rows_read(const PlannerInfo *root)
 {
-	const AbsAppetite *appetite = &path->appetite;
-	const PathKey *key = linitial(root->query_pathkeys);
-	int flags = (abs_pathkey_ascends(key) ? 0 : ABS_TOPK_NANS_FIRST) |
-				(key->pk_nulls_first ? ABS_TOPK_NULLS_FIRST : 0);
+	double rows = root->tuple_fraction;
 
-	if (appetite->kind < ABS_WANTS_STREAM)
-		return flags | ABS_TOPK_ALL_ROWS;
-	if (appetite->kind == ABS_WANTS_LIMIT)
-		flags |= appetite->joined ? ABS_TOPK_UNDER_JOIN : ABS_TOPK_ENDS;
-	if (appetite->needs_ties)
-		flags |= ABS_TOPK_LOOK_AHEAD;
-	else if (!appetite->joined && distance_is_junk(root, rel, path->order.distance))
-		flags |= ABS_TOPK_JUNK_ONLY;
-	return flags;
+	while (root != NULL && root->parse->limitCount == NULL)
+		root = root->parent_root;
+	if (root == NULL)
+		return 0;
+	return rows > 0 && rows < 1 ? abs_default_k : Min(rows, PG_INT32_MAX);
+}
+
+static AbsTopKPlan
+plan_for_demand(PlannerInfo *root, RelOptInfo *rel, const TopKPath *path)
+{
+	const AbsDemand *demand = &path->demand;
+	const PathKey *key = linitial(root->query_pathkeys);
+	bool searches = demand->kind >= ABS_WANTS_STREAM;
+
+	return (AbsTopKPlan){
+		.order = {.nans_first = !abs_pathkey_ascends(key), .nulls_first = key->pk_nulls_first},
+		.all_rows = !searches,
+		.under_join = demand->kind == ABS_WANTS_LIMIT && demand->joined,
+		.needs_ties = searches && demand->needs_ties,
+		.ends = demand->kind == ABS_WANTS_LIMIT && !demand->joined,
+		.junk_only = searches && !demand->needs_ties && !demand->joined &&
+					 distance_is_junk(root, rel, path->order.distance),
+		.one_of_many = IS_OTHER_REL(rel) && list_length(root->append_rel_list) > FEW_PARTITIONS,
+		.rows_read = (int64) rows_read(root),
+	};
 }
 
 /* The index scan orders by the distance itself, whatever function of it the query sorts by. */
@@ -278,10 +289,11 @@ make_index_path(PlannerInfo *root, IndexOptInfo *info, OpExpr *ordering)
 }
 
 static void
-add_children(TopKPath *path, Path *scan, const AbsFilterPaths *filter)
+add_children(TopKPath *path, const AbsPlannedIndex *index, Path *scan, const AbsFilterPaths *filter)
 {
-	List *needed =
-		lappend(list_copy(scan->parent->reltarget->exprs), linitial(path->order.ordering->args));
+	const RelOptInfo *rel = scan->parent;
+	AbsFilter *planned = &path->plan.filter;
+	List *needed = lappend(list_copy(rel->reltarget->exprs), linitial(path->order.ordering->args));
 	ListCell *cell;
 
 	/* An index matches an expression with or without a placeholder around it. */
@@ -290,39 +302,44 @@ add_children(TopKPath *path, Path *scan, const AbsFilterPaths *filter)
 	scan->pathtarget = create_empty_pathtarget();
 	add_new_columns_to_pathtarget(scan->pathtarget,
 								  pull_var_clause((Node *) needed, PVC_INCLUDE_PLACEHOLDERS));
-	scan->pathtarget->width = scan->parent->reltarget->width;
+	scan->pathtarget->width = rel->reltarget->width;
 	path->custom.custom_paths = list_make1(scan);
+	planned->row_ns = abs_row_ns(rel);
+	planned->rows_per_block = Max(rel->tuples / Max(rel->pages, 1), 1);
 	if (filter->plain != NULL)
 	{
 		filter->plain->pathtarget = scan->pathtarget;
 		path->custom.custom_paths = lappend(path->custom.custom_paths, filter->plain);
-		path->flags |= ABS_TOPK_HAS_PLAIN;
+		planned->has_plain = true;
+		planned->plain_ns = abs_plain_ns(index, filter->plain);
+		planned->plain_pages = rel->pages;
 	}
 	if (filter->bitmap != NULL)
 	{
 		path->custom.custom_paths = lappend(path->custom.custom_paths, filter->bitmap);
-		path->flags |= ABS_TOPK_HAS_BITMAP | (filter->sound ? ABS_TOPK_SOUND_ESTIMATE : 0);
-		if (filter->plain != NULL && filter->plain->pathtype != T_SeqScan)
-			path->flags |= ABS_TOPK_PLAIN_READS_MATCHES;
+		planned->matches =
+			(AbsMatchPlan){.present = true, .expected = filter->matches, .sound = filter->sound};
+		planned->plain_reads_matches =
+			filter->plain != NULL && filter->plain->pathtype != T_SeqScan;
 	}
 }
 
 /* Whether even a query with no filter may prove to be better off with its plain plan. */
 static bool
-may_want_many(const AbsPlannedIndex *index, const AbsAppetite *appetite)
+may_want_many(const AbsPlannedIndex *index, const AbsDemand *demand)
 {
 	ListCell *cell;
 
 	/* A search that promises more takes all copies of a vector in one batch. */
-	if (appetite->needs_ties && (index->settings.search == ABS_SEARCH_EXACT ||
-								 index->layout.params.kind == ABS_GRAPH_NAVIGABLE))
+	if (demand->needs_ties && (index->settings.search == ABS_SEARCH_EXACT ||
+							   index->layout.params.kind == ABS_GRAPH_NAVIGABLE))
 		return true;
-	foreach (cell, appetite->limit)
+	foreach (cell, demand->limit)
 	{
 		if (!IsA(lfirst(cell), Const))
 			return true;
 	}
-	return appetite->rows > ABS_ALWAYS_WALKED;
+	return demand->rows > ABS_ALWAYS_WALKED;
 }
 
 /*
@@ -336,19 +353,6 @@ forgo_partitionwise_joins(PlannerInfo *root)
 		root->simple_rel_array[i]->consider_partitionwise_join = false;
 }
 
-/* The planner has a count of rows for a constant LIMIT, and a share of them for another. */
-static double
-rows_read(const PlannerInfo *root)
-{
-	double rows = root->tuple_fraction;
-
-	while (root != NULL && root->parse->limitCount == NULL)
-		root = root->parent_root;
-	if (root == NULL)
-		return 0;
-	return rows > 0 && rows < 1 ? abs_default_k : Min(rows, PG_INT32_MAX);
-}
-
 /* Returns NULL if the index is of no use. */
 static Path *
 make_topk_path(PlannerInfo *root, const AbsPlannedIndex *index, const AbsFormula *order)
@@ -359,40 +363,29 @@ make_topk_path(PlannerInfo *root, const AbsPlannedIndex *index, const AbsFormula
 	AbsFilterPaths filter = {0};
 
 	path->order = *order;
-	path->appetite = abs_find_appetite(root, rel, order->kinds != NIL);
-	path->flags = flags_for_order(root, rel, path);
-	if (IS_OTHER_REL(rel) && list_length(root->append_rel_list) > FEW_PARTITIONS)
-		path->flags |= ABS_TOPK_ONE_OF_MANY;
+	path->demand = abs_find_demand(root, rel, order->kinds != NIL);
+	path->plan = plan_for_demand(root, rel, path);
 
 	/* A node above may evaluate the query vector again, as may the scan of another partition. */
 	if (!abs_can_evaluate_twice(root, (Node *) order->ordering))
 		return NULL;
 	find_thresholds(path, info);
-	if (path->flags & ABS_TOPK_FILTERED || path->thresholds != NIL ||
-		may_want_many(index, &path->appetite))
+	if (path->plan.filter.present || path->thresholds != NIL || may_want_many(index, &path->demand))
 		filter = abs_find_filter_paths(root, rel);
-	if (filter.plain != NULL && filter.sound && path->appetite.limit != NIL &&
-		filter.matches <= FEW_ROWS_FACTOR * path->appetite.rows &&
+	if (filter.plain != NULL && filter.sound && path->demand.limit != NIL &&
+		filter.matches <= FEW_ROWS_FACTOR * path->demand.rows &&
 		((IndexPath *) filter.bitmap->bitmapqual)->indexinfo->relam == BTREE_AM_OID)
 		return NULL;
 
 	/* A join node has a plain plan of its own, unless it merges partitions. */
-	if (path->flags & ABS_TOPK_UNDER_JOIN && rel->reloptkind == RELOPT_BASEREL)
+	if (path->plan.under_join && rel->reloptkind == RELOPT_BASEREL)
 		filter.plain = NULL;
-	if (path->flags & ABS_TOPK_UNDER_JOIN)
+	if (path->plan.under_join)
 		forgo_partitionwise_joins(root);
 
 	Path *scan = make_index_path(root, info, order->ordering);
-	double estimates[] = {
-		[ABS_TOPK_PLAIN_NS] = filter.plain != NULL ? abs_plain_ns(index, filter.plain) : 0,
-		[ABS_TOPK_PLAIN_PAGES] = rel->pages,
-		[ABS_TOPK_ROW_NS] = abs_row_ns(rel),
-		[ABS_TOPK_MATCHES] = filter.matches,
-		[ABS_TOPK_ROWS_PER_BLOCK] = Max(rel->tuples / Max(rel->pages, 1), 1),
-		[ABS_TOPK_ROWS_READ] = rows_read(root),
-	};
 
-	abs_cost_topk(index, &path->appetite, &filter, scan);
+	abs_cost_topk(index, &path->demand, &filter, scan);
 	if (!enable_indexscan)
 		abs_path_disable(scan);
 
@@ -404,13 +397,12 @@ make_topk_path(PlannerInfo *root, const AbsPlannedIndex *index, const AbsFormula
 	/* Workers could find different rows.  The planner allows for that under a LIMIT, not a rank. */
 	path->custom.path.parallel_safe =
 		scan->parallel_safe && !root->parse->hasWindowFuncs &&
-		is_parallel_safe(root, (Node *) list_make2(order->ordering, path->appetite.limit));
-	if (path->flags & ABS_TOPK_ENDS)
-		path->custom.path.rows = Min(scan->rows, path->appetite.rows);
+		is_parallel_safe(root, (Node *) list_make2(order->ordering, path->demand.limit));
+	if (path->plan.ends)
+		path->custom.path.rows = Min(scan->rows, path->demand.rows);
 	path->custom.flags = CUSTOMPATH_SUPPORT_PROJECTION;
 	path->custom.methods = &path_methods;
-	path->estimates = abs_make_estimates(estimates, lengthof(estimates));
-	add_children(path, scan, &filter);
+	add_children(path, index, scan, &filter);
 	return &path->custom.path;
 }
 
@@ -462,7 +454,7 @@ add_topk_paths(PlannerInfo *root, RelOptInfo *rel, Index rti, RangeTblEntry *rte
 			continue;
 		if (!charged)
 		{
-			Cost each = abs_model_measure(&index.model, 1) / abs_ns_per_cost_unit();
+			Cost each = index.model.measure_ns / abs_ns_per_cost_unit();
 
 			charge_distances(rel->pathlist, each);
 			charge_distances(rel->partial_pathlist, each);

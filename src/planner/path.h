@@ -7,11 +7,11 @@
 
 #include "nodes/pathnodes.h"
 
-#include "planner/appetite.h"
+#include "planner/demand.h"
 
 extern void abs_path_init(void);
 
-/* If a path is a top-k node's that waits for a join node, returns its appetite; else NULL. */
-extern const AbsAppetite *abs_path_under_join(const Path *path);
+/* If a path is a top-k node's that waits for a join node, returns its demand; else NULL. */
+extern const AbsDemand *abs_path_under_join(const Path *path);
 
 #endif

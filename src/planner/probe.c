@@ -20,7 +20,7 @@
 #include "utils/lsyscache.h"
 
 #include "planner/probe.h"
-#include "scan/model.h"
+#include "source/sources.h"
 
 /* Of the rows that an index scan fetches, those that pass its filter. */
 #define LEAST_STEADY_SHARE 0.25
@@ -153,10 +153,10 @@ make_loop(PlannerInfo *root, Path *outer, IndexPath *scan)
 }
 
 static double
-total_ns(const AbsProbePath *probe)
+total_ns(const AbsMatchPlan *plan)
 {
-	return probe->start_ns + abs_model_probe(probe->matches * probe->probes).ns +
-		   abs_model_collect(probe->matches, true);
+	return plan->start_ns + plan->expected * plan->probes * ABS_PROBE_NS +
+		   abs_collect_ns(plan->expected, true);
 }
 
 /* Replaces the best so far with a loop over "others", if that is possible and cheaper. */
@@ -177,20 +177,18 @@ consider_loop(PlannerInfo *root, IndexPath *scan, RelOptInfo *others, AbsProbePa
 		return;
 
 	double per_probe = Max(scan->indexselectivity * table->tuples, 1);
-	AbsProbePath probe = {.matches = outer->rows * per_probe,
-						  .start_ns = (is_steady(outer) ? outer->startup_cost : outer->total_cost) *
-									  abs_ns_per_cached_unit(),
-						  .probes = 1 / per_probe};
+	AbsMatchPlan plan = {.present = true,
+						 .expected = outer->rows * per_probe,
+						 .start_ns = (is_steady(outer) ? outer->startup_cost : outer->total_cost) *
+									 abs_ns_per_cached_unit(),
+						 .probes = 1 / per_probe};
 
 	/* A join that only fetches columns is no filter. */
 	if (IS_SIMPLE_REL(others) && others->baserestrictinfo == NIL &&
-		probe.matches > table->tuples / 2)
+		plan.expected > table->tuples / 2)
 		return;
-	if (best->loop == NULL || total_ns(&probe) < total_ns(best))
-	{
-		*best = probe;
-		best->loop = make_loop(root, outer, scan);
-	}
+	if (best->loop == NULL || total_ns(&plan) < total_ns(&best->matches))
+		*best = (AbsProbePath){.loop = make_loop(root, outer, scan), .matches = plan};
 }
 
 AbsProbePath

@@ -8,14 +8,12 @@
 #include "nodes/pathnodes.h"
 #include "nodes/plannodes.h"
 
+#include "choose/progress.h"
+
 typedef struct AbsProbePath
 {
 	Path *loop; /* NULL if there is none */
-
-	/* As in AbsMatches. */
-	double matches;
-	double start_ns;
-	double probes;
+	AbsMatchPlan matches;
 } AbsProbePath;
 
 /* After the join search.  The other relations' paths must be fit to be planned again. */

@@ -29,7 +29,7 @@ struct AbsBareScan
 	IndexFetchTableData *fetch;
 	TupleTableSlot *table_slot;
 	TupleTableSlot *pointer_slot;
-	AbsRequest request;
+	AbsScan scan;
 	AbsRanker *ranker;
 
 	AbsRows *rows;
@@ -51,9 +51,10 @@ abs_bare_begin(IndexScanDesc desc)
 		.fetch = table_index_fetch_begin(desc->heapRelation),
 		.table_slot = table_slot_create(desc->heapRelation, NULL),
 		.pointer_slot = MakeSingleTupleTableSlot(pointer, &TTSOpsVirtual),
-		.request = {.settings = {.search = ABS_SEARCH_EXACT, .target_recall = ABS_OPTION_UNSET},
-					.rows = FIRST_BATCH,
-					.radius = INFINITY},
+		.scan.request = {.settings = {.search = ABS_SEARCH_EXACT,
+									  .target_recall = ABS_OPTION_UNSET},
+						 .rows = FIRST_BATCH,
+						 .radius = INFINITY},
 		.ranker =
 			abs_ranker_create(&(AbsRowType){.descriptor = pointer, .index = desc->indexRelation}),
 	};
@@ -128,8 +129,8 @@ read_batch(AbsBareScan *bare)
 AbsRows *
 abs_bare_start(AbsBareScan *bare, MemoryContext context)
 {
-	abs_ranker_reset(bare->ranker, (AbsDemand){.rows = PG_INT64_MAX});
-	bare->rows = abs_rows_begin(bare->desc, &bare->request, context);
+	abs_ranker_reset(bare->ranker, (AbsTaking){.rows = PG_INT64_MAX});
+	bare->rows = abs_rows_begin(bare->desc, &bare->scan, context);
 	bare->taken = 0;
 	bare->reading = true;
 	return bare->rows;

@@ -53,7 +53,7 @@ typedef struct Row
 struct AbsRanker
 {
 	AbsRowType type;
-	AbsDemand demand;
+	AbsTaking taking;
 	TupleTableSlot *slot;
 	TupleTableSlot *shrunk_slot; /* has the key as its last column; made when first needed */
 	AbsMemoryHost memory;		 /* for what a reset frees */
@@ -144,11 +144,11 @@ keep_only(AbsRanker *ranker, double rows, bool ties)
 }
 
 static void
-keep_demand(AbsRanker *ranker)
+keep_taken(AbsRanker *ranker)
 {
-	const AbsDemand *demand = &ranker->demand;
+	const AbsTaking *taking = &ranker->taking;
 
-	keep_only(ranker, demand->more ? INFINITY : (double) demand->rows, demand->ties);
+	keep_only(ranker, taking->more ? INFINITY : (double) taking->rows, taking->ties);
 }
 
 void
@@ -167,13 +167,13 @@ abs_ranker_clear(AbsRanker *ranker)
 	ranker->last = NULL;
 	ranker->ceiling = INFINITY;
 	ranker->best = (AbsBest){0};
-	keep_demand(ranker);
+	keep_taken(ranker);
 }
 
 void
-abs_ranker_reset(AbsRanker *ranker, AbsDemand demand)
+abs_ranker_reset(AbsRanker *ranker, AbsTaking taking)
 {
-	ranker->demand = demand;
+	ranker->taking = taking;
 	ranker->floor = -INFINITY;
 	ranker->shrinks = false;
 	ranker->repeats = 0;
@@ -323,14 +323,14 @@ lower_ceiling(AbsRanker *ranker, double high)
 static int64
 choose_bound(AbsRanker *ranker)
 {
-	const AbsDemand *demand = &ranker->demand;
-	double guess = Max((double) demand->rows + SPARE_ROWS, (double) ranker->waiting_count);
+	const AbsTaking *taking = &ranker->taking;
+	double guess = Max((double) taking->rows + SPARE_ROWS, (double) ranker->waiting_count);
 
-	if ((demand->ties || demand->more) && demand->can_repeat && ranker->repeats < MAX_REPEATS &&
+	if ((taking->ties || taking->more) && taking->can_repeat && ranker->repeats < MAX_REPEATS &&
 		keep_only(ranker, guess, false))
 		return (int64) guess;
-	keep_demand(ranker);
-	return demand->ties || demand->more ? PG_INT64_MAX : demand->rows;
+	keep_taken(ranker);
+	return taking->ties || taking->more ? PG_INT64_MAX : taking->rows;
 }
 
 /* It has the memory that the waiting rows had too, since each of its rows has a key more. */
@@ -531,7 +531,7 @@ ties_with_last(AbsRanker *ranker, Row *row)
 static bool
 is_cut_off(AbsRanker *ranker, Row *row)
 {
-	if (!(ranker->demand.ties || ranker->demand.more) || ranker->ceiling == INFINITY)
+	if (!(ranker->taking.ties || ranker->taking.more) || ranker->ceiling == INFINITY)
 		return false;
 	if (row != NULL && row->low < ranker->ceiling && row->high >= ranker->ceiling)
 		measure(ranker, row, NULL);
@@ -545,7 +545,7 @@ abs_ranker_take(AbsRanker *ranker, bool only_tied)
 
 	if (!only_tied && is_cut_off(ranker, row))
 	{
-		Assert(ranker->demand.can_repeat);
+		Assert(ranker->taking.can_repeat);
 		ranker->floor = ranker->ceiling;
 		ranker->repeats++;
 		abs_ranker_clear(ranker);

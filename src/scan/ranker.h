@@ -7,7 +7,7 @@
 
 #include "executor/tuptable.h"
 
-#include "scan/request.h"
+#include "source/request.h"
 
 typedef struct AbsRanker AbsRanker;
 
@@ -29,13 +29,13 @@ typedef struct AbsRowType
 } AbsRowType;
 
 /* How many rows will be taken. */
-typedef struct AbsDemand
+typedef struct AbsTaking
 {
 	int64 rows;		 /* or PG_INT64_MAX */
 	bool ties;		 /* and those that tie with the last of them */
 	bool more;		 /* and perhaps any number more */
 	bool can_repeat; /* the caller can add every row again, after ABS_RANK_CUT */
-} AbsDemand;
+} AbsTaking;
 
 typedef enum AbsRank
 {
@@ -54,8 +54,8 @@ typedef enum AbsRank
 extern AbsRanker *abs_ranker_create(const AbsRowType *type);
 extern void abs_ranker_end(AbsRanker *ranker);
 
-/* Both forget all rows.  The second keeps the demand. */
-extern void abs_ranker_reset(AbsRanker *ranker, AbsDemand demand);
+/* Both forget all rows.  The second keeps what will be taken. */
+extern void abs_ranker_reset(AbsRanker *ranker, AbsTaking taking);
 extern void abs_ranker_clear(AbsRanker *ranker);
 
 /* Copies a row.  "exact" says that the bounds are its distance. */

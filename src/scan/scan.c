@@ -12,13 +12,13 @@
 /* See keep_freed_memory(). */
 #define WARM_BYTES ((Size) 2 * 1024 * 1024)
 
-typedef struct Scan
+typedef struct Opaque
 {
 	MemoryContext context; /* reset for each run */
-	AbsRequest *request;   /* NULL if nobody steers */
+	AbsScan *steered;	   /* NULL if nobody steers */
 	AbsBareScan *bare;	   /* then this does; made when first needed */
 	AbsRows *rows;
-} Scan;
+} Opaque;
 
 /*
  * glibc hands free memory back to the kernel once it has 128 kB of it, and the next scan then
@@ -42,12 +42,12 @@ IndexScanDesc
 abs_begin_scan(Relation rel, int key_count, int orderby_count)
 {
 	IndexScanDesc desc = RelationGetIndexScan(rel, key_count, orderby_count);
-	Scan *scan = palloc0(sizeof(Scan));
+	Opaque *own = palloc0(sizeof(Opaque));
 
 	keep_freed_memory();
-	scan->context =
+	own->context =
 		AllocSetContextCreate(CurrentMemoryContext, "absgraph scan", ALLOCSET_START_SMALL_SIZES);
-	desc->opaque = scan;
+	desc->opaque = own;
 	desc->xs_orderbyvals = palloc0(Max(orderby_count, 1) * sizeof(Datum));
 	desc->xs_orderbynulls = palloc0(Max(orderby_count, 1) * sizeof(bool));
 	return desc;
@@ -56,10 +56,10 @@ abs_begin_scan(Relation rel, int key_count, int orderby_count)
 void
 abs_rescan(IndexScanDesc desc, ScanKey keys, int key_count, ScanKey orderbys, int orderby_count)
 {
-	Scan *scan = desc->opaque;
+	Opaque *own = desc->opaque;
 
-	MemoryContextReset(scan->context);
-	scan->rows = NULL;
+	MemoryContextReset(own->context);
+	own->rows = NULL;
 	if (orderbys != NULL && desc->numberOfOrderBys > 0)
 		memmove(desc->orderByData, orderbys, desc->numberOfOrderBys * sizeof(ScanKeyData));
 }
@@ -67,52 +67,46 @@ abs_rescan(IndexScanDesc desc, ScanKey keys, int key_count, ScanKey orderbys, in
 void
 abs_end_scan(IndexScanDesc desc)
 {
-	Scan *scan = desc->opaque;
+	Opaque *own = desc->opaque;
 
-	if (scan->bare != NULL)
-		abs_bare_end(scan->bare);
-	MemoryContextDelete(scan->context);
-	pfree(scan);
+	if (own->bare != NULL)
+		abs_bare_end(own->bare);
+	MemoryContextDelete(own->context);
+	pfree(own);
 }
 
 void
-abs_scan_steer(IndexScanDesc desc, AbsRequest *request)
+abs_scan_steer(IndexScanDesc desc, AbsScan *scan)
 {
-	((Scan *) desc->opaque)->request = request;
+	((Opaque *) desc->opaque)->steered = scan;
 }
 
 AbsRows *
 abs_scan_rows(IndexScanDesc desc)
 {
-	return ((Scan *) desc->opaque)->rows;
-}
+	Opaque *own = desc->opaque;
 
-AbsRows *
-abs_scan_start(IndexScanDesc desc)
-{
-	Scan *scan = desc->opaque;
-
-	if (scan->request == NULL && scan->bare == NULL)
+	if (own->steered == NULL && own->bare == NULL)
 	{
-		MemoryContext caller = MemoryContextSwitchTo(GetMemoryChunkContext(scan));
+		MemoryContext caller = MemoryContextSwitchTo(GetMemoryChunkContext(own));
 
-		scan->bare = abs_bare_begin(desc);
+		own->bare = abs_bare_begin(desc);
 		MemoryContextSwitchTo(caller);
 	}
-	if (scan->rows == NULL)
-		scan->rows = scan->request != NULL ? abs_rows_begin(desc, scan->request, scan->context)
-										   : abs_bare_start(scan->bare, scan->context);
-	return scan->rows;
+	if (own->rows == NULL)
+		own->rows = own->steered != NULL ? abs_rows_begin(desc, own->steered, own->context)
+										 : abs_bare_start(own->bare, own->context);
+	return own->rows;
 }
 
 bool
 abs_get_tuple(IndexScanDesc desc, ScanDirection direction)
 {
-	Scan *scan = desc->opaque;
-	AbsRows *rows = abs_scan_start(desc);
+	Opaque *own = desc->opaque;
+	AbsRows *rows = abs_scan_rows(desc);
 	AbsBounds distance = abs_exact_bounds(0, true);
-	bool found = scan->request != NULL ? abs_rows_next(rows, &desc->xs_heaptid)
-									   : abs_bare_next(scan->bare, &desc->xs_heaptid, &distance);
+	bool found = own->steered != NULL ? abs_rows_next(rows, &desc->xs_heaptid)
+									  : abs_bare_next(own->bare, &desc->xs_heaptid, &distance);
 
 	desc->xs_recheck = false;
 	desc->xs_recheckorderby = false;

@@ -15,16 +15,10 @@ extern void abs_rescan(IndexScanDesc desc, ScanKey keys, int key_count, ScanKey 
 extern bool abs_get_tuple(IndexScanDesc desc, ScanDirection direction);
 extern void abs_end_scan(IndexScanDesc desc);
 
-/*
- * Makes the caller the scan's consumer: abs_get_tuple() then gives it batches, as
- * rows.h describes.  The request is the caller's, and is read anew after a rescan.
- */
-extern void abs_scan_steer(IndexScanDesc desc, AbsRequest *request);
+/* Makes the caller the consumer, to which abs_get_tuple() gives batches as rows.h describes. */
+extern void abs_scan_steer(IndexScanDesc desc, AbsScan *scan);
 
-/* The rows of the run since the last rescan, or NULL if it has not begun. */
+/* The rows of the run since the last rescan, begun if need be.  The keys must have their values. */
 extern AbsRows *abs_scan_rows(IndexScanDesc desc);
-
-/* Likewise, but begins it if need be.  The keys must have their values. */
-extern AbsRows *abs_scan_start(IndexScanDesc desc);
 
 #endif

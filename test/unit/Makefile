@@ -6,7 +6,7 @@ SRC := $(abspath $(HERE)/../../src)
 
 TESTS := $(basename $(notdir $(wildcard $(HERE)/test_*.c)))
 LIBRARY := $(patsubst $(SRC)/%.c,%.o,$(wildcard \
-	$(foreach folder,base kernel code graph builder,$(SRC)/$(folder)/*.c) $(SRC)/vector/parse_*.c))
+	$(foreach folder,base kernel code graph builder choose,$(SRC)/$(folder)/*.c) $(SRC)/vector/parse_*.c))
 
 # SIMDe passes 512-bit vectors by value, of which -Wpsabi warns.
 FLAGS = -std=gnu11 -g -ffp-contract=off -fno-math-errno -I$(SRC) -MMD -MP \

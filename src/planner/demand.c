@@ -1,5 +1,5 @@
 /*
- * appetite.c
+ * demand.c
  *	  Works out how many of the nearest rows a query will read.
  *
  * A search may leave rows out, so it is used only where the query says that it wants the
@@ -20,7 +20,7 @@
 
 #include "compat.h"
 #include "options/settings.h"
-#include "planner/appetite.h"
+#include "planner/demand.h"
 #include "planner/score.h"
 
 /*
@@ -117,13 +117,13 @@ rankings_of(PlannerInfo *root)
 
 /* Appends a query's OFFSET, and puts its LIMIT first.  False if one cannot be read early. */
 static bool
-take_limit(const Query *query, AbsAppetite *appetite)
+take_limit(const Query *query, AbsDemand *demand)
 {
 	if (query->limitOffset != NULL)
-		appetite->limit = lappend(appetite->limit, query->limitOffset);
+		demand->limit = lappend(demand->limit, query->limitOffset);
 	if (query->limitCount != NULL)
-		appetite->limit = lcons(query->limitCount, appetite->limit);
-	appetite->needs_ties |= query->limitOption == LIMIT_OPTION_WITH_TIES;
+		demand->limit = lcons(query->limitCount, demand->limit);
+	demand->needs_ties |= query->limitOption == LIMIT_OPTION_WITH_TIES;
 	return abs_can_preview(query->limitCount) && abs_can_preview(query->limitOffset);
 }
 
@@ -160,14 +160,14 @@ passes_rows_on(PlannerInfo *root)
 }
 
 /* For rows that leave a query in order: follows them outward to a LIMIT, or to a cursor. */
-static AbsAppetiteKind
-follow_rows(PlannerInfo *root, AbsAppetite *appetite)
+static AbsDemandKind
+follow_rows(PlannerInfo *root, AbsDemand *demand)
 {
 	bool may_drop = false;
 
 	for (;; root = root->parent_root)
 	{
-		if (!take_limit(root->parse, appetite))
+		if (!take_limit(root->parse, demand))
 			return ABS_WANTS_EXACT;
 		may_drop |= may_drop_rows(root->parse);
 		if (root->parse->limitCount != NULL)
@@ -181,7 +181,7 @@ follow_rows(PlannerInfo *root, AbsAppetite *appetite)
 			!passes_rows_on(root->parent_root))
 			return ABS_WANTS_EXACT;
 	}
-	appetite->limit = NIL;
+	demand->limit = NIL;
 	return root->tuple_fraction > 0 ? ABS_WANTS_STREAM : ABS_WANTS_EXACT;
 }
 
@@ -269,7 +269,7 @@ bound_on_rank(PlannerInfo *root, List *rankings)
  * first so many and their ties.  The scan has to end there, as nothing above it will.
  */
 static bool
-limit_by_rank(PlannerInfo *root, List *rankings, bool by_score, AbsAppetite *appetite)
+limit_by_rank(PlannerInfo *root, List *rankings, bool by_score, AbsDemand *demand)
 {
 	Node *bound = bound_on_rank(root, rankings);
 	Query *sorted = query_sorted_by_rank(root);
@@ -284,13 +284,13 @@ limit_by_rank(PlannerInfo *root, List *rankings, bool by_score, AbsAppetite *app
 					 (sorted == root->parse && !is_ranking(first_ascending_key(root)))))
 		return false;
 	if (bound != NULL)
-		appetite->limit = list_make1(bound);
+		demand->limit = list_make1(bound);
 	return bound != NULL ||
-		   (sorted != NULL && !may_drop_rows(sorted) && take_limit(sorted, appetite));
+		   (sorted != NULL && !may_drop_rows(sorted) && take_limit(sorted, demand));
 }
 
-static AbsAppetiteKind
-find_kind(PlannerInfo *root, RelOptInfo *rel, bool by_score, AbsAppetite *appetite)
+static AbsDemandKind
+find_kind(PlannerInfo *root, RelOptInfo *rel, bool by_score, AbsDemand *demand)
 {
 	Query *query = root->parse;
 	List *rankings = query->hasWindowFuncs ? rankings_of(root) : NIL;
@@ -301,23 +301,23 @@ find_kind(PlannerInfo *root, RelOptInfo *rel, bool by_score, AbsAppetite *appeti
 		is_inside_special_join(root, rel))
 		return ABS_WANTS_EXACT;
 
-	appetite->needs_ties = rankings != NIL || list_length(root->query_pathkeys) > 1;
-	if (rankings != NIL && limit_by_rank(root, rankings, by_score, appetite))
+	demand->needs_ties = rankings != NIL || list_length(root->query_pathkeys) > 1;
+	if (rankings != NIL && limit_by_rank(root, rankings, by_score, demand))
 		return ABS_WANTS_LIMIT;
-	appetite->limit = NIL;
+	demand->limit = NIL;
 	if (!pathkeys_contained_in(root->sort_pathkeys, root->query_pathkeys))
 		return ABS_WANTS_EVERY_ROW;
 	if (!abs_match_rankings && bound_on_rank(root, rankings) != NULL)
 		return ABS_WANTS_EXACT;
 
-	AbsAppetiteKind kind = follow_rows(root, appetite);
+	AbsDemandKind kind = follow_rows(root, demand);
 
 	/* No join node can tell how many rows will be dropped, and joins make late rows common. */
-	if (kind == ABS_WANTS_STREAM && appetite->limit != NIL && !is_only_relation(root))
+	if (kind == ABS_WANTS_STREAM && demand->limit != NIL && !is_only_relation(root))
 		return ABS_WANTS_EXACT;
 
 	/* Ties of a score are for the nodes above to find, and they would ask a join for too many. */
-	if (kind == ABS_WANTS_LIMIT && by_score && appetite->needs_ties)
+	if (kind == ABS_WANTS_LIMIT && by_score && demand->needs_ties)
 		return is_only_relation(root) ? ABS_WANTS_STREAM : ABS_WANTS_EXACT;
 	return kind;
 }
@@ -343,20 +343,19 @@ estimate_limit(PlannerInfo *root, List *limit)
 	return limit != NIL ? Max(rows, 1) : abs_default_k;
 }
 
-AbsAppetite
-abs_find_appetite(PlannerInfo *root, RelOptInfo *rel, bool by_score)
+AbsDemand
+abs_find_demand(PlannerInfo *root, RelOptInfo *rel, bool by_score)
 {
-	AbsAppetite appetite = {.joined = !is_only_relation(root)};
+	AbsDemand demand = {.joined = !is_only_relation(root)};
 
-	appetite.kind = find_kind(root, rel, by_score, &appetite);
+	demand.kind = find_kind(root, rel, by_score, &demand);
 
 	/* The join node cannot tell where ties end among the rows of several partitions. */
-	if (appetite.kind == ABS_WANTS_LIMIT && appetite.joined && appetite.needs_ties &&
-		IS_OTHER_REL(rel))
-		appetite.kind = ABS_WANTS_EXACT;
-	if (appetite.kind < ABS_WANTS_STREAM)
-		appetite.limit = NIL;
-	appetite.rows =
-		appetite.kind == ABS_WANTS_EVERY_ROW ? INFINITY : estimate_limit(root, appetite.limit);
-	return appetite;
+	if (demand.kind == ABS_WANTS_LIMIT && demand.joined && demand.needs_ties && IS_OTHER_REL(rel))
+		demand.kind = ABS_WANTS_EXACT;
+	if (demand.kind < ABS_WANTS_STREAM)
+		demand.limit = NIL;
+	demand.rows =
+		demand.kind == ABS_WANTS_EVERY_ROW ? INFINITY : estimate_limit(root, demand.limit);
+	return demand;
 }

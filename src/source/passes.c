@@ -9,7 +9,7 @@
 
 #include "miscadmin.h"
 
-#include "scan/passes.h"
+#include "source/passes.h"
 
 #define MIN_PASS_SIZE 256
 #define PASS_GROWTH 16

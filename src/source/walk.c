@@ -1,6 +1,6 @@
 /*
  * walk.c
- *	  The way through the graph.
+ *	  The source that searches the graph.
  *
  * The walk counts nodes, not rows that pass.  It first meets the rule for as many
  * nodes as rows are wanted, and gives out the nodes within the k-th.  If too few of
@@ -14,7 +14,7 @@
 
 #include "graph/noise.h"
 #include "graph/route.h"
-#include "scan/walk.h"
+#include "source/source.h"
 #include "storage/longest.h"
 #include "storage/meta.h"
 #include "storage/slot.h"
@@ -35,15 +35,31 @@
 #define FILTER_TAPER 1.5
 
 /* A walk at gamma = 0 seldom finds less than this share of the nearest nodes. */
-#define SCOUTED_SHARE 0.5
+#define FIRST_LOOK_SHARE 0.5
 
 /* The codes are too coarse if they blur so many nodes, and one in so many of the index's. */
 #define MIN_BLURRED 32
 #define BLURRED_SHARE 16
 
+/* For the cost: a visit to a node, beyond reaching and scoring it, for each of its edges. */
+#define EDGE_NS 38.0
+
+/* Visits under the automatic bound: so many a row, and the patience times a power of the rows. */
+#define VISITS_PER_ROW 2.0
+#define PATIENCE_FACTOR 0.3
+#define PATIENCE_EXPONENT 0.6
+
+/* A beam's visits grow as a power of its width. */
+#define BEAM_FACTOR 0.7
+#define BEAM_EXPONENT 1.25
+#define LEAST_VISITS 25.0
+
+/* Without sketches, a visit scores this many of the node's neighbours. */
+#define UNSKETCHED_SCORES 6.0
+
 typedef struct Walk
 {
-	AbsWay way;
+	const AbsScan *scan;
 	AbsIndex *index;
 	AbsSearch search;
 	size_t k;		  /* the search has met the rule for this many nodes */
@@ -54,12 +70,6 @@ typedef struct Walk
 	bool by_scores;	 /* the sketches have proved no use for this query */
 	uint64 only_row; /* of the last one given */
 } Walk;
-
-static bool
-is_navigable(const Walk *walk)
-{
-	return walk->index->layout.params.kind == ABS_GRAPH_NAVIGABLE;
-}
 
 /*
  * Whether the codes cannot tell a good part of the index from the query or, when the search
@@ -93,10 +103,10 @@ vacuum_intervened(Walk *walk)
 static void
 prefetch_rows(Walk *walk)
 {
-	const AbsQuest *quest = walk->way.quest;
+	const AbsScan *scan = walk->scan;
 	AbsRowsAhead ahead = {.index = walk->index,
-						  .table = quest->table,
-						  .bytes = quest->request->filter.present ? ABS_CACHE_LINE : BLCKSZ};
+						  .table = scan->table,
+						  .bytes = scan->request.filter.present ? ABS_CACHE_LINE : BLCKSZ};
 
 	for (size_t i = 0; i < walk->waiting.count; i++)
 	{
@@ -112,11 +122,11 @@ prefetch_rows(Walk *walk)
 static int
 least_k(const Walk *walk)
 {
-	const AbsQuest *quest = walk->way.quest;
+	const AbsScan *scan = walk->scan;
 
-	if (quest->request->settings.target_recall != ABS_OPTION_UNSET)
+	if (scan->request.settings.target_recall != ABS_OPTION_UNSET)
 		return ABS_ANCHOR_K(0);
-	return walk->index->store.sketches != NULL || abs_is_automatic(quest) ? MIN_K : 1;
+	return walk->index->store.sketches != NULL || abs_is_automatic(&scan->progress) ? MIN_K : 1;
 }
 
 /*
@@ -126,13 +136,13 @@ least_k(const Walk *walk)
 static AbsRule
 rule_for(const Walk *walk, size_t k)
 {
-	const AbsQuest *quest = walk->way.quest;
-	AbsRule rule = abs_settings_rule(&quest->request->settings, k, walk->index);
-	double wanted = (double) Max(quest->wanted, least_k(walk));
+	const AbsScan *scan = walk->scan;
+	AbsRule rule = abs_settings_rule(&scan->request.settings, k, walk->index);
+	double wanted = (double) Max(scan->progress.wanted, least_k(walk));
 
 	/* What one batch misses, the next finds too late.  So it grows as the batches go on. */
-	abs_rule_prolong(&rule, (double) quest->wanted / (double) quest->request->rows);
-	if (abs_is_automatic(quest) && (double) k > wanted)
+	abs_rule_prolong(&rule, (double) scan->progress.wanted / (double) scan->request.rows);
+	if (abs_is_automatic(&scan->progress) && (double) k > wanted)
 		rule.patience *= pow(wanted / (double) k, FILTER_TAPER);
 	if (walk->by_scores)
 		abs_rule_for_scores(&rule);
@@ -146,7 +156,7 @@ search_until_stopped(Walk *walk)
 	AbsSearch *search = &walk->search;
 	AbsStop stop = abs_search_run(search);
 
-	if (!abs_is_automatic(walk->way.quest) || !abs_sketches_mislead(search))
+	if (!abs_is_automatic(&walk->scan->progress) || !abs_sketches_mislead(search))
 		return stop;
 	walk->by_scores = true;
 
@@ -164,7 +174,7 @@ run_search(Walk *walk)
 		[ABS_STOP_MAX_WIDTH] = "max_beam_width",
 		[ABS_STOP_EXHAUSTED] = "exhausted",
 	};
-	AbsScanStats *stats = &walk->way.quest->stats;
+	AbsScanStats *stats = walk->scan->stats;
 	AbsSearch *search = &walk->search;
 	AbsStop stop = search_until_stopped(walk);
 
@@ -187,12 +197,12 @@ run_search(Walk *walk)
 	}
 	prefetch_rows(walk);
 
-	if (is_navigable(walk) && vacuum_intervened(walk))
+	if (walk->scan->progress.navigable && vacuum_intervened(walk))
 		walk->limit = ABS_STUCK_VACUUM;
 	else if (is_too_coarse(walk))
 		walk->limit = ABS_STUCK_PRECISION;
 	else
-		walk->limit = stop == ABS_STOP_EXHAUSTED ? ABS_STUCK_EXHAUSTED : ABS_STUCK_NARROW;
+		walk->limit = stop == ABS_STOP_EXHAUSTED ? ABS_STUCK_NODES : ABS_REVIEW;
 }
 
 /* A break in the list means that vacuum has freed part of it, and so advanced the epoch. */
@@ -217,32 +227,32 @@ add_pending(Walk *walk)
 
 /* If too few rows are within the radius, another way will have to find them all anyway. */
 static bool
-only_scouts(const Walk *walk)
+looks_first(const Walk *walk)
 {
-	const AbsRequest *request = walk->way.quest->request;
+	const AbsRequest *request = &walk->scan->request;
 
-	return abs_is_automatic(walk->way.quest) && request->radius < INFINITY &&
+	return abs_is_automatic(&walk->scan->progress) && request->radius < INFINITY &&
 		   request->settings.exact_radius;
 }
 
 static bool
 radius_looks_full(const Walk *walk)
 {
-	const AbsQuest *quest = walk->way.quest;
-	double reach = abs_query_key_at(quest->query, quest->request->radius);
+	const AbsScan *scan = walk->scan;
+	double reach = abs_query_key_at(scan->query, scan->request.radius);
 	int64 within = 0;
 
 	for (size_t i = 0; i < walk->search.found_count; i++)
 		within += walk->search.found[i].key.low <= reach;
-	return (double) within >= SCOUTED_SHARE * (double) quest->missing;
+	return (double) within >= FIRST_LOOK_SHARE * (double) scan->progress.missing;
 }
 
 static void
 start_search(Walk *walk, AbsNodeId entry)
 {
-	const AbsRequest *request = walk->way.quest->request;
+	const AbsRequest *request = &walk->scan->request;
 	AbsSearch *search = &walk->search;
-	size_t k = Max(walk->way.quest->missing, least_k(walk));
+	size_t k = Max(walk->scan->progress.missing, least_k(walk));
 	bool hiding = ItemPointerIsValid(&request->without) && request->without_node != ABS_NO_NODE;
 
 	/* An entry point cannot be hidden, so the search looks for one node more. */
@@ -250,14 +260,15 @@ start_search(Walk *walk, AbsNodeId entry)
 
 	AbsSettings settings = request->settings;
 
-	if (only_scouts(walk))
+	if (looks_first(walk))
 		settings.gamma = 0;
 
 	AbsRule rule = abs_settings_rule(&settings, walk->k, walk->index);
 
-	abs_search_start(search, is_navigable(walk) ? ABS_SEARCH_CERTAIN : ABS_SEARCH_LIKELY, &rule, 0,
-					 entry);
-	if (abs_is_automatic(walk->way.quest))
+	abs_search_start(search,
+					 walk->scan->progress.navigable ? ABS_SEARCH_CERTAIN : ABS_SEARCH_LIKELY, &rule,
+					 0, entry);
+	if (abs_is_automatic(&walk->scan->progress))
 		abs_search_pool(search);
 	if (hiding && entry != request->without_node)
 		abs_search_hide(search, request->without_node);
@@ -280,20 +291,20 @@ reroute_if_lost(Walk *walk)
 }
 
 static AbsOutcome
-next_node(AbsWay *way, AbsCandidate *candidate)
+next_node(void *state, AbsCandidate *candidate)
 {
-	Walk *walk = (Walk *) way;
-	const AbsQuest *quest = way->quest;
+	Walk *walk = state;
+	const AbsScan *scan = walk->scan;
 	double key = walk->waiting.count > 0 ? walk->waiting.entries[0].key : INFINITY;
-	double distance = key < INFINITY ? abs_query_value(quest->query, key) : INFINITY;
+	double distance = key < INFINITY ? abs_query_value(scan->query, key) : INFINITY;
 	bool in_reach = key < INFINITY && key <= walk->search.rule.top.worst;
 
-	if ((walk->limit != ABS_STUCK_NARROW && walk->limit != ABS_STUCK_EXHAUSTED) ||
-		(quest->missing > 0 && !in_reach))
+	if ((walk->limit != ABS_REVIEW && walk->limit != ABS_STUCK_NODES) ||
+		(scan->progress.missing > 0 && !in_reach))
 		return walk->limit;
-	if (key == INFINITY || abs_is_past_cutoff(quest, distance))
+	if (key == INFINITY || abs_is_past_cutoff(scan, distance))
 		return ABS_ENOUGH;
-	if (quest->missing > 0 && distance > quest->request->radius)
+	if (scan->progress.missing > 0 && distance > scan->request.radius)
 		return ABS_STUCK_RADIUS;
 
 	const AbsFound *found = &walk->search.found[abs_heap_pop(&walk->waiting).tag];
@@ -318,36 +329,88 @@ resume(Walk *walk, size_t k)
 	run_search(walk);
 }
 
-AbsWay *
-abs_walk_start(AbsQuest *quest)
+/* Searches for as many nodes as the batch lacks rows. */
+static void *
+start(const AbsScan *scan, double rows)
 {
 	Walk *walk = palloc(sizeof(Walk));
-	AbsIndex *index = quest->index;
+	AbsIndex *index = scan->index;
 	AbsSearch *search = &walk->search;
 
-	*walk = (Walk){.way = {next_node, quest}, .index = index};
-	abs_search_init(search, &index->store, quest->query);
+	*walk = (Walk){.scan = scan, .index = index};
+	abs_search_init(search, &index->store, scan->query);
 	start_search(walk, abs_search_descend(search, index->meta.entry, index->meta.entry_layer, 0));
 	add_pending(walk);
 	abs_pause_point("scan-started");
 	reroute_if_lost(walk);
 	run_search(walk);
-	if (only_scouts(walk) && !radius_looks_full(walk))
+	if (looks_first(walk) && !radius_looks_full(walk))
 		walk->limit = ABS_STUCK_RADIUS;
-	else if (only_scouts(walk))
+	else if (looks_first(walk))
 		resume(walk, walk->k);
-	return &walk->way;
+	return walk;
 }
 
-void
-abs_walk_widen(AbsWay *way, double rows)
+static void
+widen(void *state, double rows)
 {
-	Walk *walk = (Walk *) way;
-	const AbsQuest *quest = way->quest;
+	Walk *walk = state;
+	const AbsScan *scan = walk->scan;
 	double given = (double) walk->given;
-	double nodes = rows * (given + 1) / ((double) quest->tried + 1);
-	double least = Max(MIN_GROWTH * (double) walk->k + 1, given + (double) quest->missing);
+	double nodes = rows * (given + 1) / ((double) scan->progress.tried + 1);
+	double least = Max(MIN_GROWTH * (double) walk->k + 1, given + (double) scan->progress.missing);
 	double k = Max(Min(given + CAUTION * nodes, MAX_GROWTH * given), least);
 
 	resume(walk, (size_t) k);
 }
+
+static bool
+usable(const AbsProgress *progress, const AbsModel *model)
+{
+	return !progress->exact;
+}
+
+/* In an index of any size. */
+static double
+visits_for(const AbsModel *model, double rows)
+{
+	const AbsSettings *settings = model->settings;
+	double patience = abs_rule_patience((size_t) Min(rows, PG_INT32_MAX), settings->gamma,
+										abs_slots_in(model->layout, model->pages));
+	double width = Max(settings->search == ABS_RULE_BEAM ? settings->beam_width : 0, rows);
+
+	if (abs_has_automatic_bound(settings, model->layout))
+		return Max(VISITS_PER_ROW * rows +
+					   PATIENCE_FACTOR * patience * pow(rows, PATIENCE_EXPONENT),
+				   LEAST_VISITS);
+
+	/* With another bound or none there is no telling, so the patience stands in for a width. */
+	if (abs_rule_uses_gamma(settings->search))
+		width += patience;
+	return Max(BEAM_FACTOR * pow(width, BEAM_EXPONENT), LEAST_VISITS);
+}
+
+/* Walks differ several times over, by their data and query.  One under way has shown how. */
+static AbsWork
+cost(const AbsProgress *progress, const AbsModel *model, double rows, double among)
+{
+	const AbsEdgeFormat *edges = &model->layout->edges;
+	double scores = edges->words > 0 ? 1 : UNSKETCHED_SCORES;
+	double pages = scores * model->layout->span; /* of a visit */
+	double tried = (double) progress->tried;
+	double visits = visits_for(model, tried + rows);
+
+	if (progress->running)
+		visits = progress->pages / pages * (visits / visits_for(model, tried) - 1);
+	visits = Min(visits, among);
+	return (AbsWork){.ns = visits * (EDGE_NS * edges->capacity + scores * model->node_ns),
+					 .pages = visits * pages};
+}
+
+const AbsSource abs_walk = {.name = "walk",
+							.stop_reason = "rule",
+							.usable = usable,
+							.cost = cost,
+							.start = start,
+							.next = next_node,
+							.widen = widen};

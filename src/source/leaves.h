@@ -2,12 +2,12 @@
  * leaves.h
  *	  One pass over the short codes in the row tree: those of all rows, or of some.
  */
-#ifndef ABS_SCAN_LEAVES_H
-#define ABS_SCAN_LEAVES_H
+#ifndef ABS_SOURCE_LEAVES_H
+#define ABS_SOURCE_LEAVES_H
 
 #include "code/shortcode.h"
-#include "scan/matches.h"
-#include "scan/passes.h"
+#include "source/matches.h"
+#include "source/passes.h"
 #include "storage/index.h"
 
 /* Comes before any estimate. */

@@ -11,7 +11,7 @@
 #include "miscadmin.h"
 #include "port/pg_bitutils.h"
 
-#include "scan/leaves.h"
+#include "source/leaves.h"
 #include "storage/tree.h"
 
 /* A pass over matches prefetches this many leaves ahead. */

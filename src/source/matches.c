@@ -12,7 +12,7 @@
 #include "miscadmin.h"
 #include "utils/memutils.h"
 
-#include "scan/matches.h"
+#include "source/matches.h"
 
 #define FIRST_CAPACITY 512
 
@@ -42,13 +42,7 @@ abs_sort_rows(uint64 *rows, size_t count)
 void
 abs_matches_reset(AbsMatches *matches)
 {
-	matches->state = ABS_MATCHES_PARTIAL;
-	matches->found = 0;
-	matches->probed = 0;
-	matches->rows = NULL;
-	matches->count = 0;
-	matches->capacity = 0;
-	matches->by_blocks = false;
+	*matches = (AbsMatches){.context = matches->context, .rows_per_block = matches->rows_per_block};
 }
 
 /* Returns false if there is no more room to be had. */
@@ -77,36 +71,36 @@ make_room(AbsMatches *matches)
 void
 abs_matches_add(AbsMatches *matches, BlockNumber block, OffsetNumber offset)
 {
-	if (matches->state == ABS_MATCHES_TOO_MANY)
+	if (matches->total.state == ABS_MATCHES_TOO_MANY)
 		return;
 	if (unlikely(matches->count == matches->capacity) && !make_room(matches))
 	{
-		matches->state = ABS_MATCHES_TOO_MANY;
+		matches->total.state = ABS_MATCHES_TOO_MANY;
 		return;
 	}
-	matches->found += offset != InvalidOffsetNumber ? 1 : matches->rows_per_block;
+	matches->total.found += offset != InvalidOffsetNumber ? 1 : matches->rows_per_block;
 	matches->rows[matches->count++] = (uint64) block << 16 | (matches->by_blocks ? 0 : offset);
 }
 
 static void
 count_matches(AbsMatches *matches)
 {
-	matches->found = 0;
-	matches->blocks = 0;
+	matches->total.found = 0;
+	matches->total.blocks = 0;
 	for (size_t i = 0; i < matches->count; i++)
 	{
-		matches->found += matches->rows[i] & ABS_OFFSET_MASK ? 1 : matches->rows_per_block;
-		matches->blocks += i == 0 || matches->rows[i] >> 16 != matches->rows[i - 1] >> 16;
+		matches->total.found += matches->rows[i] & ABS_OFFSET_MASK ? 1 : matches->rows_per_block;
+		matches->total.blocks += i == 0 || matches->rows[i] >> 16 != matches->rows[i - 1] >> 16;
 	}
 }
 
 void
 abs_matches_finish(AbsMatches *matches)
 {
-	if (matches->state == ABS_MATCHES_TOO_MANY)
+	if (matches->total.state == ABS_MATCHES_TOO_MANY)
 		return;
 	matches->count = abs_sort_rows(matches->rows, matches->count);
-	matches->state = ABS_MATCHES_COMPLETE;
+	matches->total.state = ABS_MATCHES_COMPLETE;
 	count_matches(matches);
 }
 

@@ -2,47 +2,25 @@
  * matches.h
  *	  The rows that may pass a filter, as the table's own indexes find them.
  */
-#ifndef ABS_SCAN_MATCHES_H
-#define ABS_SCAN_MATCHES_H
+#ifndef ABS_SOURCE_MATCHES_H
+#define ABS_SOURCE_MATCHES_H
 
 #include "storage/itemptr.h"
 
-typedef enum AbsMatchState
-{
-	ABS_MATCHES_PARTIAL,
-	ABS_MATCHES_COMPLETE, /* and sorted */
-	ABS_MATCHES_TOO_MANY
-} AbsMatchState;
+#include "choose/progress.h"
 
-typedef struct AbsMatches AbsMatches;
-
-struct AbsMatches
+typedef struct AbsMatches
 {
-	/*
-	 * The consumer's.  It calls abs_matches_add() until "found" has reached the
-	 * limit, or abs_matches_finish().  Unless it "can_pause", it ignores the limit.
-	 */
-	void (*collect)(AbsMatches *matches, double limit);
-	bool can_pause;
-	double expected;		/* by the planner */
-	bool expected_is_sound; /* it rests on statistics for the very values asked for */
-	double start_ns;		/* what a join costs before its first match */
-	double probes;			/* expected for each match; zero unless they come from a join */
-	double rows_per_block;
 	MemoryContext context;
+	double rows_per_block;
+	AbsMatchCount total;
 
-	AbsMatchState state;
-	double found;		/* rows, a whole block counting as rows_per_block */
-	double probed;		/* probes made */
-	double most_probes; /* that collect() may bring those to; set by its caller */
-	double blocks;		/* of the table that hold them, once complete */
-
-	/* Packed row pointers.  One with no offset stands for its whole block. */
+	/* Packed row pointers, sorted once complete.  One with no offset stands for its whole block. */
 	uint64 *rows;
 	size_t count;
 	size_t capacity;
 	bool by_blocks; /* work_mem has room for nothing finer */
-};
+} AbsMatches;
 
 /* Forgets the rows.  Their memory is the caller's to reset. */
 extern void abs_matches_reset(AbsMatches *matches);

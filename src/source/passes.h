@@ -2,8 +2,8 @@
  * passes.h
  *	  Gives entries in order, from passes over a source too large to hold.
  */
-#ifndef ABS_SCAN_PASSES_H
-#define ABS_SCAN_PASSES_H
+#ifndef ABS_SOURCE_PASSES_H
+#define ABS_SOURCE_PASSES_H
 
 #include "base/heap.h"
 

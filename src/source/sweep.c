@@ -1,6 +1,6 @@
 /*
  * sweep.c
- *	  The exact way: every node, in order of the least distance that it can have.
+ *	  The exact source: every node, in order of the least distance that it can have.
  *
  * A code never changes, so each pass sees a node under the same key.  Keys are in the
  * operator's units, and all zero if the query gives no order.
@@ -8,9 +8,10 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
+#include "optimizer/optimizer.h"
 
-#include "scan/passes.h"
-#include "scan/sweep.h"
+#include "source/passes.h"
+#include "source/source.h"
 #include "storage/slot.h"
 #include "storage/stream.h"
 
@@ -20,30 +21,30 @@
 
 typedef struct Sweep
 {
-	AbsWay way;
+	const AbsScan *scan;
 	AbsPasses passes;
 	uint64 only_row; /* of the last node given */
 } Sweep;
 
 static double
-least_distance(AbsQuest *quest, AbsNodeId id, const AbsSlot *slot)
+least_distance(const AbsScan *scan, AbsNodeId id, const AbsSlot *slot)
 {
 	AbsScore score;
 
-	quest->stats.distances++;
-	abs_query_score(quest->query, abs_slot_code(quest->index, id, slot), &score);
+	scan->stats->distances++;
+	abs_query_score(scan->query, abs_slot_code(scan->index, id, slot), &score);
 
-	AbsRange key = abs_query_certain(quest->query, &score);
+	AbsRange key = abs_query_certain(scan->query, &score);
 
 	if (!(key.high - key.low < INFINITY))
-		quest->index->store.damaged(&quest->index->store, id);
-	return abs_query_value(quest->query, key.low);
+		scan->index->store.damaged(&scan->index->store, id);
+	return abs_query_value(scan->query, key.low);
 }
 
 static bool
-is_beyond_radius(const AbsQuest *quest, double key)
+is_beyond_radius(const AbsScan *scan, double key)
 {
-	return quest->query != NULL && key > quest->request->radius;
+	return scan->query != NULL && key > scan->request.radius;
 }
 
 /*
@@ -63,8 +64,8 @@ prefetch_code(AbsIndex *index, uint32 group, uint32 place)
 static void
 sweep_group(Sweep *sweep, uint32 group)
 {
-	AbsQuest *quest = sweep->way.quest;
-	AbsIndex *index = quest->index;
+	const AbsScan *scan = sweep->scan;
+	AbsIndex *index = scan->index;
 	const AbsLayout *layout = &index->layout;
 	uint32 used;
 	const char *slots = abs_group_read(index, group, &used);
@@ -78,9 +79,9 @@ sweep_group(Sweep *sweep, uint32 group)
 		abs_slot_check(index, entry.id, slot);
 		if (!abs_slot_is_live(slot) || slot->layer > 0)
 			continue;
-		if (quest->query != NULL)
-			entry.key = least_distance(quest, entry.id, slot);
-		if (entry.key <= sweep->passes.ceiling.key && !is_beyond_radius(quest, entry.key))
+		if (scan->query != NULL)
+			entry.key = least_distance(scan, entry.id, slot);
+		if (entry.key <= sweep->passes.ceiling.key && !is_beyond_radius(scan, entry.key))
 			abs_passes_offer(&sweep->passes, entry);
 	}
 	abs_page_release(index);
@@ -90,7 +91,7 @@ static void
 make_pass(void *context)
 {
 	Sweep *sweep = context;
-	AbsIndex *index = sweep->way.quest->index;
+	AbsIndex *index = sweep->scan->index;
 	uint32 groups = abs_group_count(index);
 
 	if (index->blocks > (BlockNumber) NBuffers)
@@ -105,7 +106,7 @@ make_pass(void *context)
 		sweep_group(sweep, group);
 
 		/* With equal keys, no later id can come before the ceiling. */
-		if (sweep->way.quest->query == NULL && abs_passes_are_full(&sweep->passes))
+		if (sweep->scan->query == NULL && abs_passes_are_full(&sweep->passes))
 			break;
 	}
 	abs_stream_end(index);
@@ -115,20 +116,20 @@ make_pass(void *context)
 }
 
 static AbsOutcome
-next_node(AbsWay *way, AbsCandidate *candidate)
+next_node(void *state, AbsCandidate *candidate)
 {
-	Sweep *sweep = (Sweep *) way;
-	AbsStore *store = &way->quest->index->store;
+	Sweep *sweep = state;
+	const AbsScan *scan = sweep->scan;
+	AbsStore *store = &scan->index->store;
 	AbsHeap *nearest = &sweep->passes.nearest;
 	const AbsEntry *next;
 
-	while ((next = abs_passes_peek(&sweep->passes)) != NULL &&
-		   !is_beyond_radius(way->quest, next->key))
+	while ((next = abs_passes_peek(&sweep->passes)) != NULL && !is_beyond_radius(scan, next->key))
 	{
 		AbsNode node;
 
 		CHECK_FOR_INTERRUPTS();
-		if (way->quest->query != NULL && abs_is_past_cutoff(way->quest, next->key))
+		if (scan->query != NULL && abs_is_past_cutoff(scan, next->key))
 			return ABS_ENOUGH;
 
 		AbsNodeId id = abs_heap_pop(nearest).id;
@@ -146,13 +147,40 @@ next_node(AbsWay *way, AbsCandidate *candidate)
 	return ABS_END;
 }
 
-AbsWay *
-abs_sweep_start(AbsQuest *quest, double rows)
+static void *
+start(const AbsScan *scan, double rows)
 {
 	Sweep *sweep = palloc(sizeof(Sweep));
 
-	sweep->way = (AbsWay){next_node, quest};
-	abs_passes_init(&sweep->passes, abs_index_host(quest->index), make_pass, sweep,
-					Max(NODES_PER_ROW * (rows + (double) quest->tried), MIN_NODES));
-	return &sweep->way;
+	sweep->scan = scan;
+	abs_passes_init(&sweep->passes, abs_index_host(scan->index), make_pass, sweep,
+					Max(NODES_PER_ROW * (rows + (double) scan->progress.tried), MIN_NODES));
+	return sweep;
 }
+
+static bool
+usable(const AbsProgress *progress, const AbsModel *model)
+{
+	return true;
+}
+
+/* The pages come in order, so reading ahead hides most of a read. */
+static AbsWork
+cost(const AbsProgress *progress, const AbsModel *model, double rows, double among)
+{
+	double read_ns = model->read_ns * Min(1, seq_page_cost / Max(random_page_cost, 1));
+	double scoring = among * ABS_CODE_BYTE_NS * (double) model->layout->code.coarse_size;
+
+	return (AbsWork){.ns = model->pages * (ABS_PAGE_NS + read_ns) + scoring +
+						   rows * (ABS_PAGE_NS + model->read_ns),
+					 .pages = model->pages + rows,
+					 .pass_pages = model->pages};
+}
+
+const AbsSource abs_sweep = {.name = "sweep",
+							 .stop_reason = "sweep",
+							 .is_last = true,
+							 .usable = usable,
+							 .cost = cost,
+							 .start = start,
+							 .next = next_node};

@@ -1,0 +1,506 @@
+/*
+ * choice.c
+ *	  Chooses how a scan goes on.
+ *
+ * The planner cannot know how many rows pass a filter, nor whether they lie near the query.
+ * So a scan starts with what is cheap, and *reviews* its way whenever that is stuck, or has
+ * tried twice as many rows as at the last review.
+ *
+ * A review projects, from the share of rows that have passed, how many more must be tried, and
+ * prices every way for that many.  As each projection is a multiple of the work done, a wrong
+ * one wastes only a part of what the right way costs.  The matches cannot be priced until they
+ * are counted, so it first has them collected for as long as they might be the cheapest.
+ */
+#include "choose/choice.h"
+
+typedef struct Review
+{
+	const AbsProgress *progress;
+	const AbsFilter *filter;
+	const AbsModel *model;
+	double share; /* of the rows tried that pass */
+	double rows;  /* still to be tried, in order of distance */
+	int best;
+	AbsWork least; /* what is left to do by that way */
+} Review;
+
+static const struct
+{
+	const char *stop_reason;
+	const char *why;
+} stuck[ABS_OUTCOMES] = {
+	[ABS_STUCK_NODES] = {"exhausted", "the way before could go no further"},
+	[ABS_STUCK_TOO_MANY] = {NULL, "the way before could go no further"},
+	[ABS_STUCK_RADIUS] = {"radius", "too few rows were found within the radius"},
+	[ABS_STUCK_PRECISION] = {"precision", "the codes are too coarse to walk by"},
+	[ABS_STUCK_VACUUM] = {"vacuum", "vacuum changed the graph"},
+};
+
+static bool
+is_running(const AbsProgress *progress, int way)
+{
+	return progress->running && progress->way == way;
+}
+
+static bool
+is_on_matches(const AbsProgress *progress)
+{
+	return progress->running && progress->sources[progress->way]->of_matches;
+}
+
+static bool
+has_all_matches(const AbsProgress *progress)
+{
+	return progress->matches.state == ABS_MATCHES_COMPLETE;
+}
+
+/* A plan is priced for the way that the scan will end with. */
+static bool
+is_starting(const AbsProgress *progress)
+{
+	return progress->changes == 0 && progress->passing == 0;
+}
+
+static bool
+starts_with_walk(const AbsProgress *progress)
+{
+	return is_starting(progress) && !progress->exact && progress->missing <= ABS_ALWAYS_WALKED;
+}
+
+/* Once the first batch is over, the consumer may have passed rows on. */
+static bool
+can_sort(const AbsProgress *progress)
+{
+	return progress->filter.has_plain && progress->wanted == progress->first_batch;
+}
+
+/* A first batch may be only the start of a larger limit. */
+static double
+still_wanted(const AbsProgress *progress)
+{
+	return (double) ABS_MAX(progress->missing, 1) +
+		   (double) ABS_MAX(progress->limit - progress->wanted, 0);
+}
+
+bool
+abs_sort_looks_up(const AbsProgress *progress, const AbsModel *model)
+{
+	return progress->has_order && model->has_tree && !progress->filter.plain_is_join &&
+		   2 * abs_look_up_ns(model) < model->measure_ns;
+}
+
+/* Half a row stands in for the first to pass, and none has failed at the start. */
+static Review
+begin_review(const AbsProgress *progress, const AbsModel *model)
+{
+	double tried = (double) (progress->tried - progress->tried_before);
+	double passed = (double) (progress->passed - progress->passed_before);
+	double share = progress->passing > 0 ? progress->passing / model->rows
+										 : ABS_MIN((passed + 0.5) / (tried + 0.5), 1);
+	double rows = still_wanted(progress) / share;
+
+	/* A consumer that has come back for more is likely to do so again. */
+	if (progress->wanted > progress->first_batch)
+		rows = ABS_MAX(rows, tried);
+	return (Review){.progress = progress,
+					.filter = &progress->filter,
+					.model = model,
+					.share = share,
+					.rows = ABS_MIN(rows, model->rows),
+					.least.ns = INFINITY};
+}
+
+/* The way wins if it costs less than "advantage" times the best so far. */
+static void
+consider(Review *review, int way, AbsWork work, double advantage)
+{
+	if (work.ns < advantage * review->least.ns)
+	{
+		review->best = way;
+		review->least = work;
+		review->least.ns /= advantage;
+	}
+}
+
+/* Adds the work of fetching and testing so many rows. */
+static AbsWork
+with_tries(const Review *review, AbsWork work, double rows)
+{
+	work.ns = work.ns + abs_fetch_ns(review->model, rows) + rows * review->filter->row_ns;
+	work.pages += rows * (1 + review->filter->row_pages);
+	return work;
+}
+
+static AbsWork
+work_left(const Review *review, int way, double rows, double among)
+{
+	const AbsProgress *progress = review->progress;
+	const AbsSource *source = progress->sources[way];
+	AbsWork all = source->cost(progress, review->model, ABS_MIN(rows, among), among);
+	AbsWork done =
+		is_running(progress, way) ? source->cost(progress, review->model, 0, among) : (AbsWork){0};
+
+	return with_tries(
+		review,
+		(AbsWork){all.ns - done.ns, all.pages - done.pages, all.pass_pages - done.pass_pages},
+		ABS_MIN(rows, among));
+}
+
+static bool
+is_usable(const Review *review, int way)
+{
+	const AbsProgress *progress = review->progress;
+	const AbsSource *source = progress->sources[way];
+
+	if (is_running(progress, way))
+		return true;
+	if (progress->exhausted & 1U << way || (way == ABS_WALK && progress->changes > 0) ||
+		(progress->running && progress->sources[progress->way]->is_last))
+		return false;
+
+	/* From the matches there is no going back to all rows, unless they get stuck. */
+	if (!source->of_matches &&
+		(is_on_matches(progress) || (way != ABS_WALK && starts_with_walk(progress))))
+		return false;
+	return source->usable(progress, review->model);
+}
+
+/* Those that give so many rows from among all, or from among so many matches. */
+static void
+consider_sources(Review *review, bool of_matches, double rows, double among, double advantage)
+{
+	const AbsSource *const *sources = review->progress->sources;
+
+	for (int way = 0; sources[way] != NULL; way++)
+	{
+		if (sources[way]->of_matches == of_matches && is_usable(review, way))
+			consider(review, way, work_left(review, way, rows, among), advantage);
+	}
+}
+
+/* Until some have been tried, the matches are taken to pass. */
+static double
+matches_to_try(const Review *review)
+{
+	const AbsProgress *progress = review->progress;
+
+	if (progress->passing > 0)
+		return still_wanted(progress) / progress->passing * progress->matches.found;
+	return is_on_matches(progress) ? review->rows : still_wanted(progress);
+}
+
+/* If so many rows match the filter's indexes, and so many pass. */
+static AbsWork
+sort_work(const Review *review, double matches, double passing)
+{
+	const AbsProgress *progress = review->progress;
+	const AbsModel *model = review->model;
+	double finding = review->filter->plain_ns;
+
+	if (!can_sort(progress))
+		return (AbsWork){.ns = INFINITY};
+	if (review->filter->plain_reads_matches)
+	{
+		double blocks = has_all_matches(progress)
+							? progress->matches.blocks
+							: abs_places_hit(model->rows / review->filter->rows_per_block, matches);
+
+		finding = abs_bitmap_scan_ns(model, blocks, matches) + matches * review->filter->row_ns;
+	}
+	return (AbsWork){.ns = finding + passing * (abs_sort_looks_up(progress, model)
+													? abs_look_up_ns(model)
+													: model->measure_ns)};
+}
+
+static double
+matches_passing(const Review *review, double matches)
+{
+	return is_on_matches(review->progress) ? matches * review->share : matches;
+}
+
+static double
+sort_pages(const Review *review)
+{
+	const AbsProgress *progress = review->progress;
+	bool counted = has_all_matches(progress);
+	double passing = counted ? matches_passing(review, progress->matches.found)
+							 : review->share * review->model->rows;
+
+	if (!can_sort(progress))
+		return INFINITY;
+	return (counted && review->filter->plain_reads_matches ? progress->matches.blocks
+														   : review->filter->plain_pages) +
+		   passing * review->model->measure_pages;
+}
+
+static void
+consider_sort(Review *review, double advantage)
+{
+	double count = review->progress->matches.found;
+
+	if (!has_all_matches(review->progress))
+		count = ABS_MAX(count, review->share * review->model->rows);
+	consider(review, ABS_SORT, sort_work(review, count, matches_passing(review, count)), advantage);
+}
+
+/* What it would cost to collect so many matches, and to finish by the better way for them. */
+static double
+matches_ns(const Review *review, double count)
+{
+	const AbsMatchPlan *plan = &review->filter->matches;
+	const AbsMatchCount *matches = &review->progress->matches;
+	double more = ABS_MAX(count - matches->found, 0);
+	Review then = *review;
+
+	then.least = sort_work(review, count, count);
+	consider_sources(&then, true, still_wanted(review->progress), count, 1);
+	return then.least.ns + abs_collect_ns(more, plan->can_pause) +
+		   more * plan->probes * ABS_PROBE_NS + (matches->probed == 0 ? plan->start_ns : 0);
+}
+
+/* A bitmap cannot be stopped, so it waits for good evidence that few rows pass. */
+static bool
+is_bitmap_worth_making(const Review *review, double budget)
+{
+	const AbsProgress *progress = review->progress;
+	const AbsMatchPlan *plan = &review->filter->matches;
+	double count = review->share * review->model->rows;
+
+	/* A mere guess of the planner's counts only until a row has passed. */
+	if (plan->sound || progress->passed == 0)
+		count = ABS_MIN(count, plan->expected);
+	return (progress->changes > 0 || progress->exact || plan->sound) &&
+		   matches_ns(review, count) <= budget;
+}
+
+/* How many matches may be collected and used within the budget.  Zero to collect none now. */
+static double
+matches_to_collect(const Review *review, double budget)
+{
+	const AbsProgress *progress = review->progress;
+	const AbsMatchPlan *plan = &review->filter->matches;
+	double limit = ABS_LEAST_COLLECTED;
+
+	if (!plan->present || progress->collected || progress->matches.state != ABS_MATCHES_PARTIAL ||
+		matches_ns(review, 0) > budget)
+		return 0;
+	if (!plan->can_pause)
+		return is_bitmap_worth_making(review, budget) ? INFINITY : 0;
+	if (matches_ns(review, plan->expected) > budget &&
+		(progress->passed > 0 || progress->tried == 0))
+		budget *= ABS_DOUBTFUL_SHARE;
+	if (progress->matches.probed == 0 && plan->start_ns > budget)
+		return 0;
+	while (limit < review->model->rows && matches_ns(review, 2 * limit) <= budget)
+		limit *= 2;
+	return 1.5 * limit;
+}
+
+/* The share of the best way's time that a join's plain plan may take.  Zero to leave it alone. */
+static double
+share_for_plain(const Review *review)
+{
+	const AbsProgress *progress = review->progress;
+	bool join_has_matches = review->filter->matches.probes > 0;
+
+	/* Collecting those is the plain plan's work less the fetches, so that has just been tried. */
+	if (!review->filter->plain_is_join || !review->filter->has_plain || progress->tried_plain ||
+		(progress->tried == 0 && join_has_matches))
+		return 0;
+	if (progress->tried == 0)
+		return review->filter->plain_ns < ABS_FIRST_WALKS * review->least.ns ? ABS_FIRST_WALKS
+																			 : ABS_DOUBTFUL_SHARE;
+	return progress->passed > 0 || join_has_matches ? ABS_DOUBTFUL_SHARE : ABS_HOPEFUL_SHARE;
+}
+
+/*
+ * Narrow rows make a plain plan slow but light on pages, and pages may have to come from a
+ * disk.  So the scan keeps within twice that plan's, even if the projection is half short.
+ */
+static bool
+would_read_too_much(const Review *review)
+{
+	double plain = sort_pages(review);
+
+	if (review->best == ABS_WALK && starts_with_walk(review->progress))
+		return false;
+	return 2 * review->least.pages - review->least.pass_pages >
+		   ABS_MAX(2 * plain - abs_pages_spent(review->progress), plain);
+}
+
+static AbsAction
+sort_because(const char *why)
+{
+	return (AbsAction){.kind = ABS_DO_SWITCH, .way = ABS_SORT, .why = why, .stop_reason = "sort"};
+}
+
+static AbsAction
+switch_to_best(const Review *review)
+{
+	const AbsProgress *progress = review->progress;
+	AbsAction action = sort_because(progress->changes > 0 ? "the way before had become dearer"
+														  : "cheapest for the limit");
+
+	action.way = review->best;
+	action.amount = review->rows;
+	if (review->best != ABS_SORT)
+		action.stop_reason = progress->sources[review->best]->stop_reason;
+	if (stuck[progress->outcome].stop_reason != NULL)
+		action.stop_reason = stuck[progress->outcome].stop_reason;
+
+	if (stuck[progress->outcome].why != NULL)
+		action.why = stuck[progress->outcome].why;
+	else if (progress->exact && progress->changes == 0)
+	{
+		action.stop_reason = "exact";
+		action.why = "an exact answer is needed";
+	}
+	else if (has_all_matches(progress) && review->best != ABS_WALK)
+		action.why = "the filter's indexes found few rows";
+	return action;
+}
+
+/* Once every way has its price. */
+static AbsAction
+conclude(const Review *review)
+{
+	const AbsProgress *progress = review->progress;
+	double share = share_for_plain(review);
+
+	if (review->best == ABS_SORT)
+		return switch_to_best(review);
+	if (share > 0)
+		return (AbsAction){.kind = ABS_DO_TRY_PLAIN, .amount = share * review->least.ns};
+
+	/* If that has ended, its rows have still to be measured. */
+	if (progress->tried_plain && progress->plain_rows >= 0 &&
+		(double) progress->plain_rows * review->model->measure_ns < review->least.ns)
+		return sort_because("the plain plan ended first");
+	if (would_read_too_much(review))
+		return sort_because("the index would read more pages");
+	if (is_running(progress, review->best))
+		return (AbsAction){.kind = ABS_DO_GO_ON, .amount = review->rows};
+	return switch_to_best(review);
+}
+
+static AbsAction
+collect(const Review *review, double limit)
+{
+	return (AbsAction){
+		.kind = ABS_DO_COLLECT, .amount = limit, .probes = sort_pages(review) / ABS_PROBE_PAGES};
+}
+
+static AbsAction
+review_ways(Review *review)
+{
+	const AbsProgress *progress = review->progress;
+
+	consider_sources(review, false, review->rows, review->model->rows, 1);
+
+	double advantage = is_starting(progress) && review->best == ABS_WALK ? ABS_FIRST_WALKS : 1;
+	double limit = matches_to_collect(review, advantage * review->least.ns);
+
+	if (limit > 0)
+		return collect(review, limit);
+	if (has_all_matches(progress))
+		consider_sources(review, true, matches_to_try(review), progress->matches.found, advantage);
+	consider_sort(review, advantage);
+
+	AbsAction action = conclude(review);
+	double pages = sort_pages(review);
+
+	/* Once it has read as many pages as the plain plan, a scan can only just afford to sort. */
+	action.review_pages = abs_pages_spent(progress) < pages ? pages : INFINITY;
+	action.ns = review->least.ns;
+	return action;
+}
+
+/* The rows of a list tie, so any that pass will do. */
+static AbsAction
+review_list(Review *review)
+{
+	const AbsProgress *progress = review->progress;
+
+	review->least = with_tries(review, (AbsWork){0}, progress->list_rows);
+	review->share = ABS_MIN(review->share, (double) progress->missing / progress->list_rows);
+
+	double limit = matches_to_collect(review, review->least.ns);
+
+	if (limit > 0)
+		return collect(review, limit);
+	consider_sort(review, 1);
+	return review->best == ABS_SORT ? sort_because("many rows have no distance")
+									: (AbsAction){.kind = ABS_DO_GO_ON};
+}
+
+bool
+abs_needs_model(const AbsProgress *progress)
+{
+	if (progress->outcome == ABS_LIST)
+		return can_sort(progress);
+	if (progress->outcome == ABS_STUCK_RADIUS)
+		return progress->exact_radius;
+	if (!is_starting(progress) || progress->exact)
+		return true;
+	return abs_is_automatic(progress) && (progress->filter.present || !starts_with_walk(progress));
+}
+
+AbsAction
+abs_choose(const AbsProgress *progress, const AbsModel *model)
+{
+	if (abs_needs_model(progress))
+	{
+		Review review = begin_review(progress, model);
+
+		return progress->outcome == ABS_LIST ? review_list(&review) : review_ways(&review);
+	}
+	if (progress->outcome == ABS_LIST)
+		return (AbsAction){.kind = ABS_DO_GO_ON};
+	if (progress->outcome == ABS_STUCK_RADIUS)
+		return (AbsAction){.kind = ABS_DO_END, .stop_reason = "radius"};
+	return (AbsAction){.kind = ABS_DO_SWITCH,
+					   .way = ABS_WALK,
+					   .why = progress->by_rule		? "a rule was asked for"
+							  : progress->navigable ? "the graph is navigable"
+													: "cheapest for the limit",
+					   .stop_reason = progress->sources[ABS_WALK]->stop_reason,
+					   .review_pages = INFINITY};
+}
+
+void
+abs_note_outcome(AbsProgress *progress, AbsOutcome outcome)
+{
+	progress->outcome = outcome;
+	if (stuck[outcome].why == NULL)
+		return;
+	progress->running = false;
+	if (outcome == ABS_STUCK_RADIUS)
+		progress->trust = abs_is_automatic(progress) ? ABS_TRUST_TO_RULE_OUT : ABS_TRUST_NONE;
+	else
+		progress->exhausted |= 1U << progress->way;
+	if (outcome == ABS_STUCK_PRECISION || outcome == ABS_STUCK_VACUUM)
+		progress->trust = ABS_TRUST_NONE;
+}
+
+void
+abs_note_action(AbsProgress *progress, const AbsAction *action)
+{
+	if (action->kind == ABS_DO_SWITCH)
+	{
+		progress->way = action->way;
+		progress->running = action->way != ABS_SORT;
+		progress->changes++;
+		progress->tried_before = is_on_matches(progress) ? progress->tried : 0;
+		progress->passed_before = is_on_matches(progress) ? progress->passed : 0;
+		progress->next_review = progress->tried + ABS_FIRST_REVIEW;
+	}
+	if (progress->outcome != ABS_LIST)
+	{
+		progress->review_pages = action->review_pages;
+		if (progress->tried >= progress->next_review)
+			progress->next_review = 2 * progress->tried - progress->tried_before + 1;
+	}
+	progress->outcome = ABS_FOUND;
+	progress->collected = false;
+	progress->tried_plain = false;
+}

@@ -1,0 +1,90 @@
+/*
+ * driver.h
+ *	  The state of a running query, and the one place that runs child plans.  See scan/README.
+ */
+#ifndef ABS_EXECUTOR_DRIVER_H
+#define ABS_EXECUTOR_DRIVER_H
+
+#include "executor/collector.h"
+#include "executor/output.h"
+#include "executor/plans.h"
+#include "executor/threshold.h"
+#include "scan/ranker.h"
+#include "scan/rows.h"
+
+typedef enum AbsPhase
+{
+	ABS_PHASE_NEW,	 /* until the first row is asked for, and again after a rescan */
+	ABS_PHASE_BATCH, /* the index scan has rows for the ranker */
+	ABS_PHASE_SORT,	 /* the plain plan has */
+	ABS_PHASE_GIVE,	 /* the ranker has all that are needed for now */
+	ABS_PHASE_END
+} AbsPhase;
+
+/* A top-k node. */
+typedef struct AbsDriver
+{
+	CustomScanState css;
+	AbsTopKPlan plan;
+	PlanState *child; /* the index scan */
+	PlanState *plain; /* or NULL */
+	AbsCollector collector;
+	struct AbsJoins *joins; /* if such a node has adopted this one */
+
+	ExprState *vector;
+	List *limit;
+	AbsThresholds *thresholds; /* NULL if there are none */
+	bool qual_reads_distance;
+	AbsOutput output;
+	AbsRanker *ranker;
+
+	AbsPhase phase;
+	AbsScan scan;
+	AbsRows *rows;
+	int64 k;
+	int64 taken; /* from the ranker, late rows included */
+	int64 given;
+
+	/* For EXPLAIN. */
+	AbsScanStats earlier_runs;
+	int64 late_rows;
+} AbsDriver;
+
+/* A child of a join node, and the rows that it has given. */
+typedef struct AbsRival
+{
+	PlanState *plan;
+	List *rows; /* of MinimalTuple */
+	size_t bytes;
+	bool ended;
+} AbsRival;
+
+/* A join node. */
+typedef struct AbsJoins
+{
+	CustomScanState css;
+	AbsFilter filter;
+	List *limit;
+	AbsDriver *relay;	  /* the top-k node, if there is only one */
+	double plain_step_ns; /* the longest that the plain plan may take over one row */
+	TupleTableSlot *stored_slot;
+	MemoryContext context; /* for the rivals' rows */
+
+	AbsRival ordered;
+	AbsRival plain;
+	double plain_spent_ns;
+	int64 first_buffer;
+	bool lost;
+	AbsRival *winner; /* NULL until a run has chosen */
+	int64 k;
+	int64 given;
+	const char *last_winner; /* for EXPLAIN */
+} AbsJoins;
+
+extern TupleTableSlot *abs_drive_topk(CustomScanState *node);
+extern TupleTableSlot *abs_drive_joins(CustomScanState *node);
+
+/* The distance of a child's row.  "context" is the driver. */
+extern AbsBounds abs_driver_measure(void *context, TupleTableSlot *row);
+
+#endif

@@ -1,0 +1,306 @@
+/*
+ * nodes.c
+ *	  Sets up, rescans and ends the top-k node and the join node.  The driver runs them.
+ */
+#include "postgres.h"
+
+#include "catalog/pg_type.h"
+#include "executor/executor.h"
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
+#include "utils/builtins.h"
+#include "utils/memutils.h"
+
+#include "executor/driver.h"
+#include "executor/explain.h"
+#include "executor/internals.h"
+#include "options/opclass.h"
+#include "source/sources.h"
+
+#define BULKY_BYTES 128
+
+Const *
+abs_pack(const void *data, size_t size)
+{
+	return makeConst(BYTEAOID, -1, InvalidOid, -1,
+					 PointerGetDatum(cstring_to_text_with_len(data, (int) size)), false, false);
+}
+
+static void
+begin_node(CustomScanState *node, EState *estate, int eflags, void *packed, size_t size)
+{
+	CustomScan *plan = (CustomScan *) node->ss.ps.plan;
+	ListCell *cell;
+
+	memcpy(packed, VARDATA(DatumGetPointer(linitial_node(Const, plan->custom_private)->constvalue)),
+		   size);
+	foreach (cell, plan->custom_plans)
+		node->custom_ps = lappend(node->custom_ps, ExecInitNode(lfirst(cell), estate, eflags));
+}
+
+/* A collector rescans its plan itself. */
+static void
+rescan_children(CustomScanState *node, bool has_plain)
+{
+	ListCell *cell;
+
+	foreach (cell, node->custom_ps)
+	{
+		PlanState *child = lfirst(cell);
+
+		if (node->ss.ps.chgParam != NULL)
+			UpdateChangedParamSet(child, node->ss.ps.chgParam);
+		if (child->chgParam == NULL && foreach_current_index(cell) < 1 + has_plain)
+			ExecReScan(child);
+	}
+}
+
+static void
+end_children(CustomScanState *node)
+{
+	ListCell *cell;
+
+	foreach (cell, node->custom_ps)
+		ExecEndNode(lfirst(cell));
+}
+
+static TupleTableSlot *
+shrink(void *driver, TupleTableSlot *row, AbsBounds distance)
+{
+	return abs_output_shrink(&((AbsDriver *) driver)->output, row, distance);
+}
+
+/* Whether a row holds a long vector.  It is then cheap to measure, as it is not in TOAST. */
+static bool
+is_bulky(void *driver, TupleTableSlot *row)
+{
+	const Var *column = (const Var *) ((AbsDriver *) driver)->vector->expr;
+	bool isnull;
+	Datum vector = slot_getattr(row, column->varattno, &isnull);
+
+	return !isnull && VARSIZE_ANY(DatumGetPointer(vector)) > BULKY_BYTES;
+}
+
+/* From the node's last child, which may be a join node's. */
+static void
+take_matches(AbsDriver *driver, CustomScanState *node)
+{
+	abs_collector_init(&driver->collector, llast(node->custom_ps),
+					   ((ScanState *) driver->child)->ss_currentRelation,
+					   driver->plan.filter.rows_per_block);
+	driver->scan.matches = &driver->collector.matches;
+}
+
+static void
+begin_topk(CustomScanState *node, EState *estate, int eflags)
+{
+	AbsDriver *driver = (AbsDriver *) node;
+	CustomScan *plan = (CustomScan *) node->ss.ps.plan;
+	int distance_column = list_length(plan->custom_scan_tlist);
+
+	begin_node(node, estate, eflags, &driver->plan, sizeof(driver->plan));
+	if (eflags & EXEC_FLAG_EXPLAIN_ONLY)
+		return;
+	driver->child = linitial(node->custom_ps);
+	if (driver->plan.filter.has_plain)
+		driver->plain = lsecond(node->custom_ps);
+	if (driver->plan.filter.matches.present)
+		take_matches(driver, node);
+
+	Relation index = abs_node_index(driver->child);
+
+	driver->vector = ExecInitExpr(linitial(plan->custom_exprs), &node->ss.ps);
+	driver->limit = ExecInitExprList(lsecond(plan->custom_exprs), &node->ss.ps);
+	if (lsecond(plan->custom_private) != NIL)
+		driver->thresholds =
+			abs_thresholds_init(lsecond(plan->custom_private), lthird(plan->custom_exprs),
+								driver->plan.leading, abs_index_metric(index), &node->ss.ps);
+	driver->output =
+		(AbsOutput){.node = node,
+					.has_distance = !driver->plan.junk_only &&
+									abs_reads_column(plan->scan.plan.targetlist, distance_column)};
+	driver->qual_reads_distance = abs_reads_column(plan->scan.plan.qual, distance_column);
+	driver->ranker = abs_ranker_create(&(AbsRowType){
+		.descriptor = ExecGetResultType(driver->child),
+		.order = driver->plan.order,
+		.index = index,
+		.measure = abs_driver_measure,
+		.shrink = shrink,
+		.is_bulky = driver->plan.one_of_many && IsA(driver->vector->expr, Var) ? is_bulky : NULL,
+		.context = driver});
+}
+
+static void
+rescan_topk(CustomScanState *node)
+{
+	AbsDriver *driver = (AbsDriver *) node;
+
+	if (driver->phase != ABS_PHASE_NEW)
+		abs_stats_add(&driver->earlier_runs, driver->scan.stats);
+	driver->phase = ABS_PHASE_NEW;
+	ResetExprContext(node->ss.ps.ps_ExprContext);
+	if (driver->scan.matches != NULL)
+		abs_collector_reset(&driver->collector);
+	rescan_children(node, driver->plain != NULL);
+}
+
+static void
+end_topk(CustomScanState *node)
+{
+	AbsDriver *driver = (AbsDriver *) node;
+
+	if (driver->ranker != NULL)
+		abs_ranker_end(driver->ranker);
+	abs_collector_end(&driver->collector);
+	end_children(node);
+}
+
+/* Counters are totals over all loops.  The rest describes the last. */
+static void
+explain_topk(CustomScanState *node, List *ancestors, ExplainState *es)
+{
+	AbsDriver *driver = (AbsDriver *) node;
+	AbsScanStats total = driver->earlier_runs;
+
+	if (driver->phase != ABS_PHASE_NEW)
+		abs_stats_add(&total, driver->scan.stats);
+	if (total.stop_reason != NULL)
+		abs_explain_search(&driver->scan, driver->k, abs_thresholds_radius(driver->thresholds),
+						   &total, driver->late_rows, es);
+}
+
+static const CustomExecMethods topk_methods = {
+	.CustomName = ABS_TOPK_NAME,
+	.BeginCustomScan = begin_topk,
+	.ExecCustomScan = abs_drive_topk,
+	.EndCustomScan = end_topk,
+	.ReScanCustomScan = rescan_topk,
+	.ExplainCustomScan = explain_topk,
+};
+
+static PlanState *
+outer_end(PlanState *node)
+{
+	while (IsA(node, NestLoopState) || (IsA(node, ResultState) && outerPlanState(node) != NULL))
+		node = outerPlanState(node);
+	return node;
+}
+
+/* Returns NULL if this is no top-k node that waits for a join node. */
+static AbsDriver *
+adopt(AbsJoins *joins, PlanState *node)
+{
+	AbsDriver *driver = (AbsDriver *) node;
+
+	if (!IsA(node, CustomScanState) || driver->css.methods != &topk_methods ||
+		!driver->plan.under_join)
+		return NULL;
+	driver->joins = joins;
+	return driver;
+}
+
+/* The joins become the filter.  Its matches are theirs or the table's, whichever seem fewer. */
+static void
+join_filters(AbsJoins *joins, AbsDriver *driver)
+{
+	AbsFilter *filter = &driver->plan.filter;
+	AbsFilter own = *filter;
+
+	*filter = joins->filter;
+	filter->row_ns += own.row_ns;
+	filter->rows_per_block = own.rows_per_block;
+	if (own.matches.present &&
+		(!filter->matches.present || own.matches.expected <= filter->matches.expected))
+		filter->matches = own.matches;
+	else if (filter->matches.present)
+		take_matches(driver, &joins->css);
+}
+
+/*
+ * The rows that pass a sequential scan's filter may all lie at its end.  So may those that a
+ * join keeps; but there the other side may as well be empty, which only a try can show.
+ */
+static bool
+find_longest_step(PlanState *node, void *longest_ns)
+{
+	bool skips = IsA(node, SeqScanState) && node->qual != NULL;
+	Cost cost = skips ? node->plan->total_cost : node->plan->startup_cost;
+
+	*(double *) longest_ns = Max(*(double *) longest_ns, cost * abs_ns_per_cached_unit());
+	return planstate_tree_walker(node, find_longest_step, longest_ns);
+}
+
+static void
+begin_join(CustomScanState *node, EState *estate, int eflags)
+{
+	AbsJoins *joins = (AbsJoins *) node;
+	ListCell *cell;
+
+	begin_node(node, estate, eflags, &joins->filter, sizeof(joins->filter));
+	if (eflags & EXEC_FLAG_EXPLAIN_ONLY)
+		return;
+	joins->ordered.plan = linitial(node->custom_ps);
+	joins->context =
+		AllocSetContextCreate(CurrentMemoryContext, "absgraph join", ALLOCSET_DEFAULT_SIZES);
+	joins->limit = ExecInitExprList(((CustomScan *) node->ss.ps.plan)->custom_exprs, &node->ss.ps);
+	joins->stored_slot = ExecInitExtraTupleSlot(
+		estate, node->ss.ss_ScanTupleSlot->tts_tupleDescriptor, &TTSOpsMinimalTuple);
+	joins->relay = adopt(joins, outer_end(joins->ordered.plan));
+	if (joins->relay != NULL)
+		join_filters(joins, joins->relay);
+	if (!joins->filter.has_plain)
+		return;
+	joins->plain.plan = lsecond(node->custom_ps);
+	find_longest_step(joins->plain.plan, &joins->plain_step_ns);
+
+	/* Merged partitions may search only with a plain plan behind them. */
+	foreach (cell, abs_node_arms(outer_end(joins->ordered.plan)))
+		adopt(joins, outer_end(lfirst(cell)));
+}
+
+static void
+rescan_join(CustomScanState *node)
+{
+	AbsJoins *joins = (AbsJoins *) node;
+
+	ExecClearTuple(joins->stored_slot);
+	MemoryContextReset(joins->context);
+	joins->ordered = (AbsRival){.plan = joins->ordered.plan};
+	joins->plain = (AbsRival){.plan = joins->plain.plan};
+	joins->plain_spent_ns = 0;
+	joins->winner = NULL;
+	joins->given = 0;
+	rescan_children(node, joins->plain.plan != NULL);
+}
+
+static void
+explain_join(CustomScanState *node, List *ancestors, ExplainState *es)
+{
+	const AbsJoins *joins = (AbsJoins *) node;
+
+	if (joins->last_winner != NULL)
+		ExplainPropertyText("Rows From", joins->last_winner, es);
+}
+
+static const CustomExecMethods join_methods = {
+	.CustomName = ABS_JOIN_NAME,
+	.BeginCustomScan = begin_join,
+	.ExecCustomScan = abs_drive_joins,
+	.EndCustomScan = end_children,
+	.ReScanCustomScan = rescan_join,
+	.ExplainCustomScan = explain_join,
+};
+
+static Node *
+create_state(CustomScan *plan)
+{
+	bool is_topk = plan->methods == &abs_topk_scan_methods;
+	CustomScanState *node = (CustomScanState *) newNode(
+		is_topk ? sizeof(AbsDriver) : sizeof(AbsJoins), T_CustomScanState);
+
+	node->methods = is_topk ? &topk_methods : &join_methods;
+	return (Node *) node;
+}
+
+const CustomScanMethods abs_topk_scan_methods = {ABS_TOPK_NAME, create_state};
+const CustomScanMethods abs_join_scan_methods = {ABS_JOIN_NAME, create_state};

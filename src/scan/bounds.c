@@ -1,0 +1,85 @@
+/*
+ * bounds.c
+ *	  Says from the index alone where a row's distance lies.
+ */
+#include "postgres.h"
+
+#include "access/relscan.h"
+#include "utils/float.h"
+
+#include "kernel/kernel.h"
+#include "options/opclass.h"
+#include "scan/bounds.h"
+#include "storage/buffer.h"
+
+AbsQuery *
+abs_prepare_query(IndexScanDesc desc, AbsIndex *index, AbsBounds *common)
+{
+	const AbsMeta *meta = &index->meta;
+
+	*common = abs_exact_bounds(0, true);
+	if (desc->numberOfOrderBys == 0 || desc->orderByData->sk_flags & SK_ISNULL)
+		return NULL;
+
+	const float *vector =
+		abs_read_vector_datum(index->rel, desc->orderByData->sk_argument, meta->dims);
+	AbsNodeId list = abs_classify(index->rel, meta->metric, vector, meta->dims);
+
+	if (list == ABS_LIST_NAN)
+		*common = abs_exact_bounds(get_float8_nan(), false);
+	else if (meta->metric == ABS_METRIC_IP && abs_kernel->dot(vector, vector, meta->dims) == 0)
+		*common = abs_exact_bounds(0, false);
+	else if (list != ABS_NO_NODE || !(meta->flags & ABS_META_HAS_CENTRE))
+		*common = ABS_UNKNOWN_BOUNDS;
+	else
+	{
+		AbsQuery *query = palloc(sizeof(AbsQuery));
+
+		abs_query_init(query, abs_index_host(index), &index->codec);
+		abs_query_set_vector(query, vector, meta->max_norm, abs_sums_in_float(index->rel));
+		return query;
+	}
+	return NULL;
+}
+
+/* A row that the scan can see keeps its node alive, so the node must still be there. */
+AbsBounds
+abs_node_bounds(const AbsScan *scan, AbsCandidate *candidate)
+{
+	AbsStore *store = &scan->index->store;
+	AbsNode node;
+
+	if (!candidate->scored)
+	{
+		if (!store->open(store, candidate->id, 0, ABS_NEED_CODE, &node))
+			store->damaged(store, candidate->id);
+		abs_query_score(scan->query, node.code, &candidate->score);
+		abs_query_refine(scan->query, node.code, &candidate->score);
+		store->close(store);
+		abs_index_unpin(scan->index);
+	}
+
+	AbsRange certain = abs_query_certain(scan->query, &candidate->score);
+
+	if (!(certain.low <= certain.high))
+		store->damaged(store, candidate->id);
+	return (AbsBounds){.low = abs_query_value(scan->query, certain.low),
+					   .high = abs_query_value(scan->query, certain.high)};
+}
+
+/* The rows of lists are not in the tree, nor a HOT chain's later versions.  They get no bounds. */
+AbsBounds
+abs_row_bounds(const AbsScan *scan, AbsTreeCursor *cursor, const ItemPointerData *row)
+{
+	const char *leaf = abs_tree_seek(cursor, abs_row_pack(row));
+	int place = abs_leaf_find(leaf, abs_row_pack(row));
+	AbsCandidate node = {.id = place >= 0 ? abs_leaf_nodes(&scan->index->layout, leaf)[place]
+										  : ABS_NO_NODE};
+
+	abs_page_release(scan->index);
+	scan->stats->distances += node.id != ABS_NO_NODE;
+	if (node.id != ABS_NO_NODE)
+		return abs_node_bounds(scan, &node);
+	abs_index_unpin(scan->index);
+	return ABS_UNKNOWN_BOUNDS;
+}

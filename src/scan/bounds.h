@@ -1,0 +1,21 @@
+/*
+ * bounds.h
+ *	  Says from the index alone where a row's distance lies.
+ */
+#ifndef ABS_SCAN_BOUNDS_H
+#define ABS_SCAN_BOUNDS_H
+
+#include "access/genam.h"
+
+#include "source/source.h"
+#include "storage/tree.h"
+
+/* Returns NULL if the query gives the nodes no order.  Then all have the "common" bounds. */
+extern AbsQuery *abs_prepare_query(IndexScanDesc desc, AbsIndex *index, AbsBounds *common);
+
+/* Both are for a row that the scan can see.  The first scores its node if need be. */
+extern AbsBounds abs_node_bounds(const AbsScan *scan, AbsCandidate *candidate);
+extern AbsBounds abs_row_bounds(const AbsScan *scan, AbsTreeCursor *cursor,
+								const ItemPointerData *row);
+
+#endif

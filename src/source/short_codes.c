@@ -1,0 +1,328 @@
+/*
+ * short_codes.c
+ *	  Two sources: the short codes of all rows, and those of the matches, which is "filter first".
+ *
+ * Rows are nominated in order of their estimates, each lowered by a margin of so many
+ * standard errors.  A nominee's node is then scored.  The nearest scored row is given out
+ * once no nominee still to come could beat it within that margin.  So the work adapts as a
+ * walk's does: it is small where the best rows stand clear of the rest.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "source/leaves.h"
+#include "source/source.h"
+
+/*
+ * The margin at gamma = 0, and its growth with gamma.  They are fitted so that a
+ * gamma gives about the recall that it gives a walk: compare the benchmark's
+ * "filters" section with its "queries" section, under --set abs.gamma.
+ */
+#define LEAST_DEVIATIONS 0.5
+#define DEVIATIONS_PER_GAMMA 10
+
+/*
+ * A calibrated gamma is that of a walk, so a target sets a margin of its own.  A row at the
+ * edge of the answer may be missed so many times as often as the average one.  The chance
+ * of a normal error beyond z is about exp(-z * DEVIATION_RATE), at the sizes that matter.
+ */
+#define EDGE_MISS_FACTOR 4
+#define DEVIATION_RATE 1.8
+
+/* A normal error exceeds this many once in 10^12. */
+#define RULE_OUT_DEVIATIONS 7.0
+
+/* Nominees to keep from the first pass, for each row expected to be asked for. */
+#define NOMINEES_PER_ROW 8
+#define MIN_NOMINEES 300
+
+/* So large a share of all costs little to keep, beside a second pass. */
+#define LEAST_NOMINATED_SHARE 0.01
+
+/* Nodes whose reads are started together. */
+#define SCORED_AT_ONCE 8
+
+/* For the cost: one short code, and each of its words. */
+#define ESTIMATE_NS 2.0
+#define ESTIMATE_WORD_NS 2.0
+
+/* And the nodes that are scored: in any case, and for each row given out. */
+#define LEAST_SCORED 50.0
+#define SCORED_PER_ROW 3.0
+
+/* Ends a node's run in ShortCodes.rows.  No row has this pointer. */
+#define END_OF_RUN PG_UINT64_MAX
+
+typedef struct ShortCodes
+{
+	const AbsScan *scan;
+	AbsTrust trust;
+	AbsShortQuery query;
+	AbsLeafPass pass;
+	AbsPasses nominees;
+	AbsHeap scored;	   /* keyed by their codes, and tagged by where their runs begin */
+	AbsItems rows;	   /* a run of packed pointers for each node scored */
+	size_t next_pause; /* in those, for a review */
+} ShortCodes;
+
+static void
+make_pass(void *context)
+{
+	ShortCodes *codes = context;
+
+	codes->scan->stats->estimates += abs_pass_over_leaves(&codes->pass, &codes->nominees);
+}
+
+static void
+append_row(ShortCodes *codes, uint64 row)
+{
+	*(uint64 *) abs_items_extend(&codes->rows, codes->nominees.host, 1, sizeof(uint64)) = row;
+}
+
+/*
+ * Takes the next nominee, and the other rows of its node, which have the same estimate.
+ * Those that a radius has left must all be scored, so the cheapest order will do.
+ */
+static AbsEntry
+take_nominee(ShortCodes *codes)
+{
+	AbsHeap *nearest = &codes->nominees.nearest;
+	bool any_order = codes->trust == ABS_TRUST_TO_RULE_OUT;
+	AbsEntry node = {.id = ABS_NO_NODE, .tag = (uint32) codes->rows.count};
+
+	while (nearest->count > 0)
+	{
+		const AbsEntry *next = &nearest->entries[any_order ? nearest->count - 1 : 0];
+
+		if (node.id != ABS_NO_NODE && next->id != node.id)
+			break;
+		node.id = next->id;
+		append_row(codes, abs_entry_row(next));
+		if (any_order)
+			nearest->count--;
+		else
+			abs_heap_pop(nearest);
+	}
+	append_row(codes, END_OF_RUN);
+	return node;
+}
+
+/* A node that has gone since its leaf was read had no visible row. */
+static void
+score_node(ShortCodes *codes, AbsEntry entry)
+{
+	const AbsScan *scan = codes->scan;
+	AbsStore *store = &scan->index->store;
+	AbsScore score;
+	AbsNode node;
+
+	if (!store->open(store, entry.id, 0, ABS_NEED_CODE, &node))
+		return;
+	abs_query_score(scan->query, node.code, &score);
+	store->close(store);
+	scan->stats->distances++;
+
+	AbsRange key = codes->trust == ABS_TRUST_BY_GAMMA ? abs_query_likely(scan->query, &score)
+													  : abs_query_certain(scan->query, &score);
+
+	if (!(key.high - key.low < INFINITY))
+		store->damaged(store, entry.id);
+	if (key.low > codes->pass.most)
+		return;
+	entry.key = key.low;
+	abs_heap_reserve(&codes->scored, store->host, 1);
+	abs_heap_push(&codes->scored, entry);
+}
+
+/* Scores the next nominee, and a few more whose estimates are below "key". */
+static void
+score_some(ShortCodes *codes, double key)
+{
+	AbsStore *store = &codes->scan->index->store;
+	const AbsHeap *nearest = &codes->nominees.nearest;
+	AbsEntry nodes[SCORED_AT_ONCE];
+	int count = 0;
+
+	if (abs_passes_peek(&codes->nominees) == NULL)
+		return;
+	do
+	{
+		nodes[count] = take_nominee(codes);
+		store->prefetch(store, nodes[count++].id, ABS_NEED_CODE);
+	} while (count < SCORED_AT_ONCE && nearest->count > 0 && nearest->entries[0].key < key);
+
+	for (int i = 0; i < count; i++)
+		score_node(codes, nodes[i]);
+}
+
+static void
+give_scored(ShortCodes *codes, AbsCandidate *candidate)
+{
+	AbsEntry node = abs_heap_pop(&codes->scored);
+
+	*candidate = (AbsCandidate){.id = node.id, .rows = (uint64 *) codes->rows.items + node.tag};
+	while (candidate->rows[candidate->row_count] != END_OF_RUN)
+		candidate->row_count++;
+}
+
+static bool
+is_out_of_memory(const ShortCodes *codes)
+{
+	size_t bytes = codes->rows.count * sizeof(uint64) + codes->scored.count * sizeof(AbsEntry);
+
+	return bytes > Min((size_t) work_mem * 1024, (size_t) PG_INT32_MAX);
+}
+
+/* In few dimensions a radius may leave more nodes than a sweep would read pages. */
+static bool
+rules_out_too_few(const ShortCodes *codes)
+{
+	return codes->trust == ABS_TRUST_TO_RULE_OUT &&
+		   codes->nominees.nearest.count > codes->pass.index->blocks;
+}
+
+static AbsOutcome
+next_node(void *state, AbsCandidate *candidate)
+{
+	ShortCodes *codes = state;
+	const AbsScan *scan = codes->scan;
+
+	for (;;)
+	{
+		double nominated = abs_passes_least_key(&codes->nominees);
+		double scored = codes->scored.count > 0 ? codes->scored.entries[0].key : INFINITY;
+		double least = Min(nominated, scored);
+		double distance =
+			least > ABS_LEAST_ESTIMATE / 2 ? abs_query_value(scan->query, least) : -INFINITY;
+
+		CHECK_FOR_INTERRUPTS();
+		if (least == INFINITY)
+			return ABS_END;
+		if (abs_is_past_cutoff(scan, distance))
+			return ABS_ENOUGH;
+		if (distance > scan->request.radius && codes->trust != ABS_TRUST_BY_GAMMA)
+			return ABS_END;
+		if (distance > scan->request.radius)
+			return scan->progress.missing > 0 ? ABS_STUCK_RADIUS : ABS_ENOUGH;
+		if (scored <= nominated)
+		{
+			give_scored(codes, candidate);
+			return ABS_FOUND;
+		}
+		if (is_out_of_memory(codes) || rules_out_too_few(codes))
+			return ABS_STUCK_TOO_MANY;
+		if (codes->rows.count > codes->next_pause && scan->progress.missing > 0)
+		{
+			codes->next_pause = 2 * codes->rows.count;
+			return ABS_REVIEW;
+		}
+		score_some(codes, scored);
+	}
+}
+
+static double
+deviations_for(const AbsSettings *settings)
+{
+	double by_gamma = LEAST_DEVIATIONS + DEVIATIONS_PER_GAMMA * settings->gamma;
+
+	if (settings->target_recall == ABS_OPTION_UNSET)
+		return by_gamma;
+	return Max(by_gamma, -log(EDGE_MISS_FACTOR * (1 - settings->target_recall)) / DEVIATION_RATE);
+}
+
+static void *
+start(const AbsScan *scan, const AbsMatches *matches, double rows)
+{
+	AbsIndex *index = scan->index;
+	ShortCodes *codes = palloc(sizeof(ShortCodes));
+	double deviations = deviations_for(&scan->request.settings);
+	double among =
+		matches != NULL ? matches->total.found : abs_slots_in(&index->layout, index->blocks);
+	double nominees = Max(MIN_NOMINEES + NOMINEES_PER_ROW * (rows + (double) scan->progress.tried),
+						  LEAST_NOMINATED_SHARE * among);
+
+	*codes = (ShortCodes){.scan = scan,
+						  .next_pause = 2 * MIN_NOMINEES,
+						  .trust = index->layout.shorts.words > 0 ? scan->progress.trust
+																  : ABS_TRUST_NONE,
+						  .pass = {.index = index, .matches = matches, .most = INFINITY}};
+	if (codes->trust == ABS_TRUST_TO_RULE_OUT)
+	{
+		deviations = RULE_OUT_DEVIATIONS;
+		codes->pass.most = abs_query_key_at(scan->query, scan->request.radius);
+	}
+	if (codes->trust != ABS_TRUST_NONE)
+	{
+		abs_short_query_init(&codes->query, abs_index_host(index), &index->layout.shorts,
+							 scan->query, deviations, codes->pass.most);
+		codes->pass.query = &codes->query;
+	}
+	abs_passes_init(&codes->nominees, abs_index_host(index), make_pass, codes,
+					codes->trust == ABS_TRUST_BY_GAMMA ? nominees : INFINITY);
+	return codes;
+}
+
+static void *
+start_all(const AbsScan *scan, double rows)
+{
+	return start(scan, NULL, rows);
+}
+
+static void *
+start_matches(const AbsScan *scan, double rows)
+{
+	return start(scan, scan->matches, (double) scan->progress.missing);
+}
+
+static bool
+matches_usable(const AbsProgress *progress, const AbsModel *model)
+{
+	return model->has_tree && progress->has_order;
+}
+
+/* Without estimates, it would only be a slower sweep. */
+static bool
+all_usable(const AbsProgress *progress, const AbsModel *model)
+{
+	return matches_usable(progress, model) && model->layout->shorts.words > 0 &&
+		   progress->trust != ABS_TRUST_NONE;
+}
+
+static AbsWork
+cost(const AbsProgress *progress, const AbsModel *model, double rows, double among)
+{
+	const AbsEdgeFormat *shorts = &model->layout->shorts;
+	double leaves = model->rows / shorts->capacity + 1;
+	double scored = among;
+	double each = 0;
+
+	if (among < model->rows)
+	{
+		leaves = abs_places_hit(leaves, among);
+		each = ABS_LOOK_UP_NS;
+	}
+	if (progress->trust != ABS_TRUST_NONE && shorts->words > 0)
+	{
+		scored = Min(LEAST_SCORED + SCORED_PER_ROW * rows, among);
+		each += ESTIMATE_NS + ESTIMATE_WORD_NS * shorts->words;
+	}
+	return (AbsWork){.ns = leaves * ABS_PAGE_NS + among * each + scored * model->node_ns,
+					 .pages = leaves + scored * model->layout->span,
+					 .pass_pages = leaves};
+}
+
+const AbsSource abs_short_codes = {.name = "short codes",
+								   .stop_reason = "sweep",
+								   .usable = all_usable,
+								   .cost = cost,
+								   .start = start_all,
+								   .next = next_node};
+
+const AbsSource abs_filter_first = {.name = "filter first",
+									.stop_reason = "matches",
+									.of_matches = true,
+									.usable = matches_usable,
+									.cost = cost,
+									.start = start_matches,
+									.next = next_node};

@@ -1,0 +1,49 @@
+/*
+ * source.h
+ *	  What a source of rows sees and gives.  AbsSource itself is in choose/progress.h.
+ */
+#ifndef ABS_SOURCE_SOURCE_H
+#define ABS_SOURCE_SOURCE_H
+
+#include "source/matches.h"
+#include "source/request.h"
+#include "storage/store.h"
+
+/* The state of a scan.  Its consumer owns it, and a source may change only the statistics. */
+typedef struct AbsScan
+{
+	AbsRequest request;
+	AbsProgress progress;
+	const AbsMatches *matches; /* NULL if the filter has none */
+
+	/* Set by scan/rows.c. */
+	AbsIndex *index;
+	Relation table;
+	const AbsQuery *query; /* NULL if it gives the nodes no order */
+	AbsScanStats *stats;
+	double cutoff; /* once no row is missing, only one that may be nearer than this is of use */
+} AbsScan;
+
+/* A node whose rows come next. */
+typedef struct AbsCandidate
+{
+	AbsNodeId id;
+
+	/* Packed pointers to the rows that are meant, until the next call; or none, for all. */
+	const uint64 *rows;
+	size_t row_count;
+
+	/* If the source has the node's best score at hand. */
+	bool scored;
+	AbsScore score;
+} AbsCandidate;
+
+/* Whether the batch can do without a row that is no nearer than this distance. */
+static inline bool
+abs_is_past_cutoff(const AbsScan *scan, double distance)
+{
+	return scan->progress.missing == 0 &&
+		   (scan->request.needs_ties ? distance > scan->cutoff : distance >= scan->cutoff);
+}
+
+#endif

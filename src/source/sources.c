@@ -1,0 +1,53 @@
+/*
+ * sources.c
+ *	  The sources of rows, and the model by which they are priced.
+ */
+#include "postgres.h"
+
+#include "access/heaptoast.h"
+#include "optimizer/cost.h"
+#include "optimizer/optimizer.h"
+#include "utils/spccache.h"
+
+#include "source/sources.h"
+
+extern const AbsSource abs_walk, abs_sweep, abs_short_codes, abs_filter_first;
+
+/* The walk must be first.  Of two that cost the same, the earlier is chosen. */
+const AbsSource *const abs_sources[] = {&abs_walk, &abs_sweep, &abs_short_codes, &abs_filter_first,
+										NULL};
+
+double
+abs_ns_per_cost_unit(void)
+{
+	return ABS_OPERATOR_NS /
+		   (cpu_operator_cost > 0 ? cpu_operator_cost : DEFAULT_CPU_OPERATOR_COST);
+}
+
+void
+abs_model_init(AbsModel *model, const AbsLayout *layout, const AbsSettings *settings, double pages,
+			   Oid tablespace)
+{
+	double uncached = 1 - Min(1, effective_cache_size / Max(pages, 1));
+	bool toasted = layout->code.dims * sizeof(float) > TOAST_TUPLE_THRESHOLD;
+	double random_page = 0;
+
+	if (uncached > 0)
+		get_tablespace_page_costs(tablespace, &random_page, NULL);
+
+	double read_ns = uncached * random_page * abs_ns_per_cost_unit();
+
+	*model = (AbsModel){
+		.rows = Max(abs_slots_in(layout, pages), 1),
+		.pages = pages,
+		.read_ns = read_ns,
+		.node_ns = layout->span * (ABS_PAGE_NS + read_ns) +
+				   ABS_CODE_BYTE_NS * (double) layout->code.coarse_size,
+		.measure_ns = ABS_MEASURE_NS + ABS_COORDINATE_NS * layout->code.dims +
+					  (toasted ? ABS_DETOAST_NS + read_ns : 0),
+		.measure_pages = toasted ? ABS_DETOAST_PAGES : 0,
+		.has_tree = abs_has_tree(layout),
+		.layout = layout,
+		.settings = settings,
+	};
+}

@@ -1,0 +1,19 @@
+/*
+ * sources.h
+ *	  The sources of rows, and the model by which they are priced.
+ */
+#ifndef ABS_SOURCE_SOURCES_H
+#define ABS_SOURCE_SOURCES_H
+
+#include "source/request.h"
+
+extern const AbsSource *const abs_sources[];
+
+extern void abs_model_init(AbsModel *model, const AbsLayout *layout, const AbsSettings *settings,
+						   double pages, Oid tablespace);
+
+/* What the planner's unit of cost is worth; and where all pages are in the buffers. */
+extern double abs_ns_per_cost_unit(void);
+#define abs_ns_per_cached_unit() (ABS_CACHED_SHARE * abs_ns_per_cost_unit())
+
+#endif
