@@ -5,7 +5,7 @@ import numpy as np
 import stored
 import vectors
 from meter import Meter
-from queries import EXACT, NO_SORT
+from queries import BARE, EXACT, NO_SORT
 from table import QUERIES, Table, insert, nearest
 from vectors import dense
 
@@ -56,10 +56,13 @@ def life(m: Meter, name: str, options: str = "") -> None:
 def metrics(m: Meter) -> None:
     """A few vectors are zero, which under cosine have no distance."""
     points = vectors.embeddings(3000 + QUERIES, 96)
-    points[5:3000:500] = 0
+    points[5:3000:100] = 0
     for name, kind in KINDS.items():
         m.use(Table(m.db, points, kind))
         life(m, name)
+        m.query(f"{name}: last rows", nearest("id % 10 = 5", 300, "{d}"), NO_SORT, runs=1)
+        zero = f"e {kind.operator} (SELECT e - e FROM t LIMIT 1)"
+        m.query(f"{name}: a zero query", nearest(select=zero, key="1"), NO_SORT, runs=1)
 
 
 def options(m: Meter) -> None:
@@ -95,6 +98,7 @@ def lives(m: Meter) -> None:
     history("built", insert(final), create)
     m.run("DELETE FROM t WHERE id % 10 > 0")
     judge("90% deleted")
+    m.query("90% deleted: bare", nearest(), BARE)
     m.write("90% vacuumed", VACUUM)
     judge("90% vacuumed")
     m.write("all vacuumed", "DELETE FROM t", VACUUM)
@@ -121,8 +125,8 @@ def geometries(m: Meter) -> None:
     """Data that is hard for graphs and for coarse codes, built, and inserted in sorted order."""
     top = nearest(select="{d}")
 
-    def build(name: str, points: np.ndarray) -> None:
-        m.use(Table(m.db, points))
+    def build(name: str, points: np.ndarray, kind: vectors.Kind = vectors.L2) -> None:
+        m.use(Table(m.db, points, kind))
         m.write(f"{name}: build", insert(), m.table.index(), "ANALYZE t")
         m.query(f"{name}: built", top, NO_SORT, runs=20)
 
@@ -130,6 +134,9 @@ def geometries(m: Meter) -> None:
         build(name, make(1200 + QUERIES, QUERIES))
         m.write(f"{name}: insert", "TRUNCATE t", insert(order="e, id"), "ANALYZE t")
         m.query(f"{name}: inserted", top, NO_SORT, runs=20)
+    overflowing = vectors.embeddings(1200 + QUERIES, 96)
+    overflowing[5:1200:100] *= 1e25
+    build("pgvector overflows", overflowing, dense("l2", "vector"))
     build("uniform, 1,536 dimensions", vectors.uniform("uniform", 4000 + QUERIES, 1536) / 2**16)
 
 

@@ -209,7 +209,9 @@ class Meter:
             rows, plan = self._ask(text, settings or {}, fetch, meanwhile)
             assert len(rows) == len(wanted), f"{name}: {len(rows)} rows, not {len(wanted)}"
             answers.append([row[0] for row in rows])
-            hits += (Counter(answers[-1]) & Counter(row[0] for row in wanted)).total()
+            hits += (
+                Counter(map(str, answers[-1])) & Counter(str(row[0]) for row in wanted)
+            ).total()
             plans.append(plan)
         count = sum(map(len, answers))
         found = {"rows": count, "recall": count and f"{hits / count:.3f}"}

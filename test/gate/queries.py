@@ -56,6 +56,7 @@ def searches(m: Meter) -> None:
 
     everything = nearest("e IS NOT NULL", None)
     m.query("no limit", everything, runs=1)
+    m.query("a NULL limit", f"{everything} LIMIT (SELECT NULL::int)", runs=1)
     m.query("no limit, forced", everything, WITH_INDEX, runs=1)
     for rows in 5, 100, 3000:
         m.query(f"cursor, {rows} rows", nearest(limit=None), fetch=rows, runs=3)
@@ -69,16 +70,17 @@ def searches(m: Meter) -> None:
     m.query("bare, filtered", nearest("tenant < 50"), BARE)
     m.query("a small effective_cache_size", nearest(limit=100), {"effective_cache_size": 100})
 
-    for gamma in 0, 0.02, 0.05, 0.09, 0.3:
-        m.query(f"gamma {gamma}", nearest(), {"abs.gamma": gamma}, runs=20)
-    for width in 10, 20, 40, 80:
-        m.query(
-            f"beam {width}", nearest(), {"abs.search": "beam", "abs.beam_width": width}, runs=20
-        )
+    for gamma in 0, 0.02, 0.04, 0.06, 0.09, 0.3:
+        m.query(f"gamma {gamma}", nearest(), {"abs.gamma": gamma}, runs=QUERIES)
+    for gamma in 0.02, 0.04, 0.06, 0.09:
+        unbounded = {"abs.gamma": gamma, "abs.max_beam_width": 0}
+        m.query(f"gamma {gamma}, no bound", nearest(), unbounded, runs=QUERIES)
+    for width in 10, 20, 25, 30, 40, 80:
+        beam = {"abs.search": "beam", "abs.beam_width": width}
+        m.query(f"beam {width}", nearest(), beam, runs=QUERIES)
     for rule in "adaptive_v2", "greedy", "hybrid":
-        m.query(f"rule {rule}", nearest(), {"abs.search": rule}, runs=20)
-    for width in 0, 12:
-        m.query(f"max_beam_width {width}", nearest(), {"abs.max_beam_width": width}, runs=20)
+        m.query(f"rule {rule}", nearest(), {"abs.search": rule})
+    m.query("max_beam_width 12", nearest(), {"abs.max_beam_width": 12})
 
     for name, query in RANKINGS.items():
         m.query(name, query, runs=3)
@@ -93,6 +95,8 @@ def searches(m: Meter) -> None:
     m.query("threshold, bare", few, BARE, runs=1)
     for name, query in THRESHOLDS.items():
         m.query(f"threshold, {name}", query, runs=3)
+    m.run("PREPARE within AS " + nearest("e <-> $2::absvector < $3", key="e <-> $1::absvector"))
+    m.query("threshold, generic", "EXECUTE within ({q}, {q}, {radius[3]})", GENERIC, truth=few)
 
 
 LATERAL = """SELECT n.id FROM (SELECT e AS q FROM t WHERE file = 7 AND e IS NOT NULL) s,
@@ -106,12 +110,19 @@ RANKINGS = {
     "score, an idle step": nearest(key="{d} + 0"),
     "rank, ordered by": f"{RANKED} ORDER BY r LIMIT 10",
     "rank, bounded": f"SELECT * FROM ({RANKED}) s WHERE r <= 10",
+    "rank, ordered outside": f"SELECT * FROM ({RANKED}) s ORDER BY r LIMIT 10",
+    "row number": f"{RANKED.replace('rank', 'row_number')} ORDER BY r, id LIMIT 10",
     "a total count": nearest(select="id, count(*) OVER ()"),
 }
 
 THRESHOLDS = {
     "on a score": nearest("exp(-{d} / 10) > exp(-{radius[3]} / 10)"),
     "rounded": nearest("round({d}::numeric, 1) <= {radius[3]}"),
+    "squared": nearest("({d} * 2) ^ 2 - 1 < ({radius[3]} * 2) ^ 2 - 1"),
+    "on logarithms": nearest("ln(sqrt(abs({d}))) < ln(sqrt({radius[3]}))"),
+    "clamped": nearest("greatest(0, 100 - {d})::real > 100 - {radius[3]}"),
+    "NULL": nearest("{d} < (SELECT NULL::float8)"),
+    "on another vector": nearest("e <-> (SELECT e FROM t WHERE file = 7 LIMIT 1 OFFSET 1) < 0.1"),
     "by a sub-select": nearest("{d} < (SELECT {radius[3]})"),
     "with a lower bound": nearest("{d} BETWEEN {radius[40]} AND {radius[45]}"),
     "only a lower bound": nearest("{d} > {radius[200]}"),
@@ -143,6 +154,8 @@ FILTERS = {
     "GIN, 33%": "meta @> jsonb_build_object('kind', 1)",
     "GIN, 1%": """meta @> '{{"shard": 7}}'""",
     "BRIN": "id BETWEEN 3000 AND 3900",
+    "row pointers": "ctid < '(100,1)'",
+    "a correlated sub-select": "tenant < (SELECT 2 * t.topic)",
     "volatile": "tenant + 0 < 3 AND random() < 2",
 }
 
@@ -183,6 +196,10 @@ def filters(m: Meter) -> None:
     m.run("UPDATE t SET e = NULL WHERE id % 4 > 0", "VACUUM ANALYZE t")
     m.query("mostly NULLs", nearest("tenant = (SELECT 1)"))
     m.query("mostly NULLs, first", nearest("tenant + 0 < 20", select="e IS NULL", key="-{d} DESC"))
+    m.run(f"UPDATE t SET e = {m.table.fields(0)['q']} WHERE e IS NULL", "VACUUM ANALYZE t")
+    m.query("mostly copies", nearest(select="{d}"))
+    m.query("mostly copies, tie-breaker", nearest(key="{d}, id"), {"work_mem": 64}, runs=2)
+    m.query("mostly copies, filtered", nearest("tenant < 20", select="{d}"), runs=2)
 
 
 def owned(where: str, **clauses) -> str:
@@ -209,6 +226,9 @@ JOINS = {
     "JOIN, two tables": joined("JOIN files USING (file) JOIN labels USING (id)", "owner < 30"),
     "JOIN, unnest": joined("JOIN unnest(ARRAY[3, 40, 170]) f ON f = file", "true"),
     "LEFT JOIN": joined("LEFT JOIN labels USING (id)", "label IS DISTINCT FROM {near}"),
+    "JOIN, and LEFT JOIN": joined(
+        "JOIN files USING (file) LEFT JOIN labels USING (id)", "owner < 6"
+    ),
     "NOT EXISTS": nearest("NOT EXISTS (SELECT FROM files WHERE file = t.file AND owner > 9)"),
     "for update": owned("owner < 20", limit="10 FOR UPDATE OF t"),
 }
