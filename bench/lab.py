@@ -9,7 +9,6 @@ from bench.data.dataset import QUERIES, Dataset
 from bench.db.cluster import Cluster, stage
 from bench.db.database import Database, opened
 from bench.db.indexing import Build
-from bench.db.session import Settings
 from bench.db.systems import ABS, OURS, PGVECTOR, PGVECTOR_DENSE, System
 from bench.db.tables import Table
 from bench.measure.client import Client
@@ -115,14 +114,13 @@ def compare(
     return curves
 
 
-def recall_of(db: Database, table: Table, settings: Settings | None = None) -> float:
-    """Recall@10 under the given settings, or with nothing tuned."""
-    tuned = replace(table, system=table.system.searching_with(settings or {}))
-    with Client(db.address, tuned, 10) as client:
+def recall_of(db: Database, table: Table) -> float:
+    """Recall@10 with nothing tuned."""
+    with Client(db.address, table, 10) as client:
         return client.recall()
 
 
-def indexed(db: Database, table: Table, ids: range | None = None) -> Build:
+def indexed(db: Database, table: Table) -> Build:
     """Loads a table afresh and builds its index."""
-    table.load(db.session, ids)
+    table.load(db.session)
     return db.build(table)

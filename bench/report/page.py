@@ -28,6 +28,28 @@ another peer, and one below 1 is a loss. [Benchmarks](benchmarks.md#method) has 
 sets and the hardware. `make bench` writes both pages.
 """
 
+# What no section measures. The gate keeps its own figures.
+_UNTIMED = (
+    "## Metrics and dimensions",
+    md.prose(
+        """[The gate](../test/gate/README.md) counts recall on seeded rows for
+        [each metric and column type](../test/gate/expected/metrics.txt), and at
+        [up to 16,000 dimensions](../test/gate/expected/options.txt). Real data is harder. On 20,000
+        rows of `embed`, with nothing tuned, release 1.1 had a recall@10 of 0.978 under L2, 0.995
+        under cosine, 0.997 under inner product and 0.961 under L1."""
+    ),
+    "## Recall under stress",
+    md.prose(
+        """The gate also follows an index through
+        [inserts, deletes and vacuum](../test/gate/expected/lives.txt), and builds it on
+        [hard data](../test/gate/expected/geometries.txt): tight clusters, near-duplicates, 1 to 3
+        dimensions, extreme scales, outliers, drift and far queries. Of those, only **uniform random
+        points in 1,536 dimensions lose much of their recall**. On 8,000 rows of `sift` and of
+        `text`, an index of release 1.1 whose rows were replaced five times, or that 8 connections
+        filled at once, had a recall@10 within 0.005 of a built one's."""
+    ),
+)
+
 _METHOD = (
     """Each index has a table of its own, with the same rows in a `vector` column. `abs` has its
     default options. For queries, pgvector is built both at its defaults and denser (m = 32,
@@ -82,7 +104,7 @@ def write(store: Store) -> Path:
     method = ["## Method", *map(md.prose, _METHOD), _sets(saved), _machines(saved)]
     page = md.blocks("# Benchmarks", md.prose(_INTRODUCTION), summary(leads), *parts, *method)
     directory.mkdir(parents=True, exist_ok=True)
-    more = md.blocks("# More measurements", md.prose(_FURTHER), *further)
+    more = md.blocks("# More measurements", md.prose(_FURTHER), *further, *_UNTIMED)
     (directory / "measurements.md").write_text(more + "\n")
     path = directory / "benchmarks.md"
     path.write_text(page + "\n")

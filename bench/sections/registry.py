@@ -1,19 +1,15 @@
 """Every section, in the order of the report."""
 
 from bench.sections import (
-    adaptivity,
     build,
     calibrate,
-    churn,
     cold,
     compact,
     conditions,
     exact,
     filters,
-    geometry,
     halfvec,
     inserts,
-    metrics,
     navigable,
     queries,
     scale,
@@ -38,10 +34,6 @@ SECTIONS = {
     "navigable": navigable.SECTION,
     "inserts": inserts.SECTION,
     "vacuum": vacuum.SECTION,
-    "churn": churn.SECTION,
-    "metrics": metrics.SECTION,
-    "geometry": geometry.SECTION,
-    "adaptivity": adaptivity.SECTION,
     "calibrate": calibrate.SECTION,
 }
 

@@ -8,7 +8,7 @@
  * The automatic bound's patience for k = 1: so many nodes at gamma = 0, and more for the
  * square of each step of gamma.  It grows only slowly with k, since a longer list of
  * neighbours has a smaller share at its edge.  The values are fitted; judge a change by the
- * benchmark's "adaptivity" section, and by the untuned recall in its "queries" section.
+ * gate's "searches" scenario, and by the untuned recall in the benchmark's "queries" section.
  */
 #define LEAST_PATIENCE 9
 #define PATIENCE_PER_STEP 10.4
