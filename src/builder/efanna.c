@@ -191,7 +191,7 @@ add_to_sample(Descent *descent, Sample *sample, AbsNodeId id)
 		sample->ids[place] = id;
 }
 
-/* samples[2 * id] gets the node's settled neighbours, and the next its fresh ones. */
+/* samples[2 * id] gets the node's known neighbours, and the next its fresh ones. */
 static void
 draw_samples(Descent *descent, Sample *samples)
 {
@@ -215,16 +215,16 @@ draw_samples(Descent *descent, Sample *samples)
 }
 
 static void
-join_samples(Descent *descent, Sample *settled, Sample *fresh)
+join_samples(Descent *descent, Sample *known, Sample *fresh)
 {
 	for (uint32_t i = 0; i < ABS_MIN(fresh->offered, 2 * SAMPLE); i++)
 	{
 		for (uint32_t j = 0; j < i; j++)
 			introduce(descent, fresh->ids[i], fresh->ids[j]);
-		for (uint32_t j = 0; j < ABS_MIN(settled->offered, 2 * SAMPLE); j++)
-			introduce(descent, fresh->ids[i], settled->ids[j]);
+		for (uint32_t j = 0; j < ABS_MIN(known->offered, 2 * SAMPLE); j++)
+			introduce(descent, fresh->ids[i], known->ids[j]);
 	}
-	settled->offered = 0;
+	known->offered = 0;
 	fresh->offered = 0;
 }
 

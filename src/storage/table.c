@@ -12,7 +12,7 @@
 #include "storage/table.h"
 
 /*
- * The catalog's count of pages usually settles it, which saves a system call.
+ * The catalog's count of pages usually decides it, which saves a system call.
  * Only in a heap are row pointers known to name blocks.
  */
 static bool
