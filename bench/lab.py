@@ -11,11 +11,11 @@ from bench.db.database import Database, opened
 from bench.db.indexing import Build
 from bench.db.systems import ABS, OURS, PGVECTOR, PGVECTOR_DENSE, System
 from bench.db.tables import Table
+from bench.errors import BenchError
 from bench.measure.client import Client
 from bench.measure.curve import Curve
 from bench.measure.sweep import Effort, climb, lanes_for, race
 
-BUILD_ROWS = 0  # all
 QUICK_ROWS = 6000
 QUICK_QUERIES = 200
 
@@ -34,11 +34,12 @@ class Lab:
     with_qdrant: bool = False
     cases: tuple[str, ...] = ()
     keep_stale_indexes: bool = False
-    build_rows: int = BUILD_ROWS
+    most_rows: int = 0  # all
     pg_config: Path | None = None
     _clusters: dict[str, Cluster] = field(default_factory=dict)
 
     def sized(self, data: Dataset) -> Dataset:
+        data = data.head(self.most_rows or data.rows)
         if not self.quick:
             return data
         return replace(
@@ -48,6 +49,13 @@ class Lab:
     def rows(self, full: int) -> int:
         """The size of a subset, in this mode."""
         return min(full // 5, QUICK_ROWS) if self.quick else full
+
+    def selected(self, names: list[str]) -> list[str]:
+        """Those of a section's cases that are asked for."""
+        for prefix in self.cases:
+            if not any(name.startswith(prefix) for name in names):
+                raise BenchError(f"{prefix} begins none of {', '.join(names)}")
+        return [name for name in names if not self.cases or name.startswith(self.cases)]
 
     def effort(self, seconds: float, queries: int) -> Effort:
         return Effort(seconds / 5, queries // 5) if self.quick else Effort(seconds, queries)

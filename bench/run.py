@@ -13,7 +13,7 @@ from bench import arguments
 from bench.data import catalog
 from bench.db.systems import ABS
 from bench.errors import BenchError
-from bench.lab import BUILD_ROWS, Lab
+from bench.lab import Lab
 from bench.progress import say
 from bench.report import machine, page
 from bench.report import markdown as md
@@ -34,8 +34,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("trials, which leave the manual as it is").add_argument
     add("--pg-config", type=Path, help="a PostgreSQL that has abs and pgvector installed")
     add("--k", type=arguments.neighbours, help="in `queries`, instead of 10,1,100")
-    add("--build-rows", type=arguments.count, default=BUILD_ROWS, help="in `build`; 0 for all")
-    add("--cases", type=arguments.words, help="in `filters`, those whose names begin so")
+    add("--rows", type=arguments.count, default=0, help="use only so many rows of each set")
+    add("--cases", type=arguments.words, help="in `filters` or `lives`, those whose names begin so")
     add("--with", type=arguments.assignments, dest="options", help="index options: m=24,alpha=1.1")
     add("--set", type=arguments.assignments, dest="settings", help="settings: abs.kernel=portable")
     add("--no-peers", action="store_true", help="measure abs alone")
@@ -43,7 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(given: argparse.Namespace) -> int:
-    narrowed = given.k or given.cases or given.no_peers or given.build_rows
+    narrowed = given.k or given.cases or given.no_peers or given.rows
     trial = narrowed or given.options or given.settings or given.keep_index or given.pg_config
     store = Store("quick" if given.quick else "trial" if trial else "full")
     lab = Lab(
@@ -54,7 +54,7 @@ def main(given: argparse.Namespace) -> int:
         with_qdrant=given.qdrant,
         cases=tuple(given.cases or ()),
         keep_stale_indexes=given.keep_index,
-        build_rows=given.build_rows,
+        most_rows=given.rows,
         pg_config=given.pg_config,
     )
     failures = []

@@ -10,8 +10,9 @@ import h5py
 import numpy as np
 import pytest
 
-from bench.data import external
-from bench.data.arrays import Vectors, read_fvecs, write_vecs
+from bench.data import external, manuals
+from bench.data.arrays import Vectors, normalized, read_fvecs, write_vecs
+from bench.data.chunks import Chunks
 from bench.data.dataset import Dataset
 from bench.data.metric import Metric, distances
 from bench.db.systems import ABS
@@ -26,7 +27,7 @@ from bench.report.machine import CHANGED
 from bench.report.store import Result, Store
 from bench.sections import filters
 from bench.sections.filters import kept, verdict
-from bench.sections.filters.case import PLAIN, K, Kind
+from bench.sections.filters.case import PLAIN, K, Kind, Reply
 from bench.sections.filters.cases import cases_of
 from bench.sections.filters.columns import columns_of
 from bench.sections.filters.contender import Answer, Ask, Contender
@@ -98,6 +99,37 @@ def test_a_broken_file_is_refused(tmp_path: Path, content: bytes) -> None:
         external.load(str(path))
 
 
+def documents() -> Dataset:
+    """Each row's text is its id. A document has 7 rows, and a collection 70."""
+    ids = np.arange(700)
+    chunks = Chunks.numbered([str(i) for i in ids], ids // 7, ids // 70)
+    return Dataset(
+        "t", Metric.COSINE, normalized(random_vectors(700)), random_vectors(5), chunks=chunks
+    )
+
+
+def test_a_part_of_the_documents_has_whole_ones_from_all_over_and_in_order(tmp_path: Path) -> None:
+    documents().head(350).as_chunks.write(tmp_path)
+    chunks = Chunks.read(tmp_path)
+    ids = [int(text) for text in chunks.texts]
+    assert ids == sorted(set(ids))
+    assert np.array_equal(documents().head(350).base, documents().base[ids])
+    assert chunks.documents.tolist() == [i // 7 for i in range(350)]
+    assert chunks.collections[-1] == 9
+
+
+def test_mixtures_keep_the_rows_and_follow_their_documents() -> None:
+    data = documents()
+    base, _, chunks = manuals.mixed(data.base, data.queries, data.as_chunks, 3)
+    sources = np.array([int(text) for text in chunks.texts])
+    assert chunks.documents.tolist() == [i // 7 for i in range(2100)]
+    assert np.array_equal(sources // 7, chunks.documents // 3)
+    assert np.array_equal(sources // 70, chunks.collections)
+    assert base[chunks.documents % 3 == 0] == pytest.approx(data.base, abs=1e-6)
+    assert len(np.unique(base, axis=0)) == 2100
+    assert 0.7 < (base * data.base[sources]).sum(axis=1)[chunks.documents % 3 > 0].mean() < 0.9
+
+
 def test_pruning_a_line_leaves_a_path() -> None:
     degrees = pruning.construct(np.arange(400, dtype=np.float32)[:, None])
     assert degrees["unreachable"] == 0
@@ -166,14 +198,38 @@ def test_filtered_truth_is_a_sort_of_the_rows_that_pass(workloads: dict[str, Wor
         data, radius = workload.data, workload.case.radius
         away = distances(data.metric, workload.queries[0], data.base)
         passing = workload.passing & (away < (np.inf if radius is None else radius))
-        assert workload.truth[0].tolist() == [i for i in away.argsort() if passing[i]][:K]
-        assert workload.recall(workload.truth) == 1
+        case, document = workload.case, workload.columns["document"]
+        rows = [i for i in away.argsort() if passing[i]]
+        if case.kind is Kind.GROUP:
+            rows = sorted({document[i]: i for i in reversed(rows)}.values(), key=lambda i: away[i])
+        if case.reply is Reply.NEWEST:
+            rows.sort(reverse=True)
+        assert workload.truth[0].tolist() == rows[: case.k]
+        replies = {
+            Reply.DOCUMENTS: [document[truth] for truth in workload.truth],
+            Reply.COUNT: [np.array([len(truth)], np.int32) for truth in workload.truth],
+        }
+        assert workload.recall(replies.get(case.reply, workload.truth)) == 1
+
+
+def test_an_exact_answer_must_be_whole(workloads: dict[str, Workload]) -> None:
+    rows = workloads["range-all"].truth[0]
+    assert workloads["range-all"].misses(0, rows[1:]) == 1
+    assert workloads["range-all"].misses(0, workloads[PLAIN].data.truth[0, : len(rows) + 1]) == 1
+    assert workloads["range-count"].misses(0, np.array([len(rows) + 2], np.int32)) == 2
+    groups = workloads["group-distinct"]
+    assert groups.recall(workloads[PLAIN].truth) < 1
+    case = timed(Kind.RANGE, abs=2, unindexed=16)
+    case["systems"]["abs"]["recall"] = 0.999
+    assert verdict.lead(case) == 0
 
 
 def test_cases_are_what_their_names_say(workloads: dict[str, Workload]) -> None:
     assert workloads["tenant-50"].rows == 1500
     assert workloads["tenant-dozen-policy"].rows == 12
     assert workloads["section-10-far"].rows == pytest.approx(300, rel=0.2)
+    assert workloads["ordinary-json-field-5"].rows == pytest.approx(150, rel=0.2)
+    assert sum(name.startswith("ordinary") for name in workloads) == 12
     assert workloads["threshold-none"].rows == 0
     assert 1 <= workloads["threshold-few"].rows < K
 

@@ -8,6 +8,10 @@ import numpy as np
 
 from bench.data.arrays import Ids, read_ivecs, write_vecs
 
+# As long as a paragraph of the documents is, on average.
+_FILLER = "x" * 235
+_ROWS_A_DOCUMENT = 8
+
 
 def _numbers(names: Iterable[Hashable]) -> Ids:
     numbers: dict[Hashable, int] = {}
@@ -27,6 +31,11 @@ class Chunks:
         texts: list[str], documents: Iterable[Hashable], collections: Iterable[Hashable]
     ) -> "Chunks":
         return Chunks(texts, _numbers(documents), _numbers(collections))
+
+    @staticmethod
+    def filler(rows: int) -> "Chunks":
+        ids = np.arange(rows, dtype=np.int32)
+        return Chunks([_FILLER] * rows, ids // _ROWS_A_DOCUMENT, np.zeros_like(ids))
 
     @staticmethod
     def read(directory: Path) -> "Chunks":

@@ -46,6 +46,10 @@ class Dataset:
         return nearest(self.metric, self.base, self.queries, TRUTH_DEPTH)
 
     @cached_property
+    def as_chunks(self) -> Chunks:
+        return self.chunks or Chunks.filler(self.rows)
+
+    @cached_property
     def fingerprint(self) -> str:
         """Tells whether a table that an earlier run loaded still holds these rows."""
         sample = self.base[:: max(1, self.rows // 256)]

@@ -53,6 +53,19 @@ class Table:
         return self.data.fingerprint
 
     @property
+    def vector_type(self) -> str:
+        return f"{self.column_type}({self.data.dimensions})"
+
+    @property
+    def definition(self) -> str:
+        return f"id integer, tag integer, e {self.vector_type}"
+
+    @property
+    def selected(self) -> str:
+        """What a query returns. The id comes first, and $1 is the query's vector."""
+        return "id"
+
+    @property
     def index_definition(self) -> str:
         options = ", ".join(f"{name} = {value}" for name, value in self.system.options.items())
         return (
@@ -62,9 +75,8 @@ class Table:
         )
 
     def create(self, session: Session) -> None:
-        column = f"{self.column_type}({self.data.dimensions})"
         session.run(f"DROP TABLE IF EXISTS {self.name}")
-        session.run(f"CREATE TABLE {self.name} (id integer, tag integer, e {column})")
+        session.run(f"CREATE TABLE {self.name} ({self.definition})")
 
     def copy(self, session: Session, ids: range) -> None:
         with session.connection.cursor().copy(f"COPY {self.name} FROM STDIN (FORMAT binary)") as to:
@@ -82,6 +94,11 @@ class Table:
     def prewarm(self, session: Session) -> None:
         session.prewarm(self.name)
 
-    def _copy_row(self, row: int) -> bytes:
+    def fields(self, row: int) -> list[bytes]:
+        """The row's columns, in their binary forms."""
         vector = encode(self.data.base[row], self.column_type)
-        return struct.pack(">hiiiii", 3, 4, row, 4, row % TAGS, len(vector)) + vector
+        return [row.to_bytes(4), (row % TAGS).to_bytes(4), vector]
+
+    def _copy_row(self, row: int) -> bytes:
+        fields = self.fields(row)
+        return len(fields).to_bytes(2) + b"".join(len(f).to_bytes(4) + f for f in fields)

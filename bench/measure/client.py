@@ -57,7 +57,8 @@ class Client(Searcher):
 
     def _query(self, plan: Plan) -> str:
         order = "" if plan is Plan.NO_SEARCH else f"ORDER BY e {self.data.metric.operator} $1"
-        return f"SELECT id FROM {self.table.name} WHERE {self.where} {order} LIMIT {self.k}"
+        rows = f"{self.table.name} WHERE {self.where} {order} LIMIT {self.k}"
+        return f"SELECT {self.table.selected} FROM {rows}"
 
     def _check(self, plan: Plan, statement: str) -> None:
         rows = self.session.rows(f"EXPLAIN {statement}")

@@ -76,7 +76,9 @@ _METHOD = (
 
 def _unfit(saved: dict[str, Results]) -> str:
     """Why these results cannot replace the manual's pages, if they cannot."""
-    missing = [name for name, s in SECTIONS.items() if set(s.sets) - set(saved.get(name, ()))]
+    missing = [
+        name for name, s in SECTIONS.items() if set(s.sets) - {*s.optional, *saved.get(name, ())}
+    ]
     commits = {r["machine"]["commit"] for results in saved.values() for r in results.values()}
     if missing:
         return f"results are missing in {', '.join(missing)}"

@@ -18,7 +18,6 @@ _LEAST_BUDGET = 1 << 20
 
 
 def measure(lab: Lab, data: Dataset) -> Result:
-    data = data.head(lab.build_rows or data.rows)
     tables = [Table(data, system) for system in lab.systems(data, dense=False)]
     ours = tables[0]
     builds: dict[str, list[Result]] = {table.system.name: [] for table in tables}

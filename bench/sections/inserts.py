@@ -1,19 +1,25 @@
-"""Rows inserted a second, and the WAL that each costs."""
+"""Rows inserted a second, and the WAL that each costs, with the work that an index puts off."""
 
 import time
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from statistics import fmean
+from typing import NamedTuple
+
+import numpy as np
 
 from bench.data.dataset import Dataset
+from bench.db.chunks import ChunkTable, pieces
 from bench.db.database import Database
 from bench.db.session import Session
 from bench.db.systems import OURS
-from bench.db.tables import TAGS, Table, encode
-from bench.errors import BenchError
+from bench.db.tables import Table
 from bench.lab import Lab
 from bench.measure.client import Client
 from bench.measure.curve import ratio
+from bench.progress import counted
 from bench.report import markdown as md
 from bench.report.comparison import Leads, by_set
 from bench.report.store import Result, Results
@@ -21,51 +27,49 @@ from bench.sections.section import Section
 
 _ROWS = 100_000
 _BATCH = 250
-_ROUNDS = 4
 _UNINDEXED = "unindexed"
 _SYSTEMS = (OURS, "pgvector", _UNINDEXED)
 _SINCE = "SELECT pg_current_wal_insert_lsn() - %s::pg_lsn"
 
-
-def _insert(session: Session, table: Table, ids: range) -> int:
-    """Inserts each row in a transaction of its own. Returns the nanoseconds that it took."""
-    libpq = session.connection.pgconn
-    session.run(
-        f"PREPARE add (integer, {table.column_type}) AS "
-        f"INSERT INTO {table.name} VALUES ($1, $1 % {TAGS}, $2)"
-    )
-    rows = [[i.to_bytes(4), encode(table.data.base[i], table.column_type)] for i in ids]
-    started = time.perf_counter_ns()
-    for row in rows:
-        if error := libpq.exec_prepared(b"add", row, [1, 1]).error_message:
-            raise BenchError(error.decode().strip())
-    elapsed = time.perf_counter_ns() - started
-    session.run("DEALLOCATE add")
-    return elapsed
+_DEFERRED = """The rows have text, and come in the order of their documents. Rates and WAL include a
+    closing `VACUUM`, and so any work that was put off. An index's own WAL is what its table writes
+    beyond one with no index."""
 
 
-def _copy(session: Session, table: Table, ids: range) -> int:
-    started = time.perf_counter_ns()
+def _insert(session: Session, table: ChunkTable, ids: range) -> list[float]:
+    return table.insert(session, pieces(ids, 1))
+
+
+def _copy(session: Session, table: ChunkTable, ids: range) -> list[float]:
+    started = time.perf_counter()
     table.copy(session, ids)
-    return time.perf_counter_ns() - started
+    return [time.perf_counter() - started]
 
 
-# Each phase's way of adding rows, and its label. A checkpoint precedes the last.
+class _Phase(NamedTuple):
+    """`add` returns the seconds of each statement."""
+
+    label: str
+    add: Callable[[Session, ChunkTable, range], list[float]]
+    batches: int
+
+
+# A checkpoint precedes the last, which is short so that most pages are written for the first time.
 _PHASES = {
-    "steady": (_insert, "`INSERT`"),
-    "copied": (_copy, "`COPY`"),
-    "checkpointed": (_insert, "`INSERT` after a checkpoint"),
+    "steady": _Phase("`INSERT`", _insert, 20),
+    "copied": _Phase("`COPY`", _copy, 20),
+    "checkpointed": _Phase("`INSERT` after a checkpoint", _insert, 4),
 }
 
 
 def measure(lab: Lab, data: Dataset) -> Result:
-    batch = min(lab.rows(_BATCH), data.rows // (2 * len(_PHASES) * _ROUNDS))
-    added = batch * _ROUNDS
-    rows = min(lab.rows(_ROWS), data.rows - len(_PHASES) * added)
-    data = data.head(rows + len(_PHASES) * added)
-    tables = {system.name: Table(data, system) for system in lab.systems(data, dense=False)}
-    tables[_UNINDEXED] = Table(data, lab.ours, label=_UNINDEXED)
-    result: Result = {}
+    batches = sum(phase.batches for phase in _PHASES.values())
+    batch = max(1, min(lab.rows(_BATCH), data.rows // (2 * batches)))
+    data = data.head(lab.rows(_ROWS) + batches * batch)
+    rows = data.rows - batches * batch
+    tables = {system.name: ChunkTable(data, system) for system in lab.systems(data, dense=False)}
+    tables[_UNINDEXED] = ChunkTable(data, lab.ours, label=_UNINDEXED)
+    result: Result = {"rows": rows}
     with lab.server() as db:
         db.session.run("CHECKPOINT")
         for name, table in tables.items():
@@ -77,23 +81,48 @@ def measure(lab: Lab, data: Dataset) -> Result:
             # An untimed batch maps the buffers into this backend, as those of a long-lived one are.
             table.prewarm(db.session)
             _insert(db.session, table, range(rows - batch, rows))
-        for done, (phase, (add, _)) in enumerate(_PHASES.items()):
-            if phase == "checkpointed":
+            db.session.run(f"VACUUM {table.name}")
+        left = pieces(range(rows, data.rows), batch)
+        for name, phase in _PHASES.items():
+            if name == "checkpointed":
                 db.session.run("CHECKPOINT")
-            totals = {name: Counter[str]() for name in tables}
-            for start in range(rows + done * added, rows + (done + 1) * added, batch):
-                for name, table in tables.items():
-                    position = db.session.value("SELECT pg_current_wal_insert_lsn()")
-                    elapsed = add(db.session, table, range(start, start + batch))
-                    totals[name].update(
-                        nanoseconds=elapsed, wal=int(db.session.value(_SINCE, position))
-                    )
-            result[phase] = {
-                name: {"rate": added * 1e9 / total["nanoseconds"], "wal": total["wal"] / added}
-                for name, total in totals.items()
-            }
+            result[name] = _race(db.session, tables, phase, left[: phase.batches])
+            del left[: phase.batches]
         result["found"] = _share_found(db, tables[OURS], range(rows, data.rows))
     return result
+
+
+def _race(
+    session: Session, tables: dict[str, ChunkTable], phase: _Phase, batches: list[range]
+) -> Result:
+    """The tables take each batch in turn, and are then vacuumed."""
+    statements: defaultdict[str, list[float]] = defaultdict(list)
+    wal = Counter[str]()
+
+    @contextmanager
+    def counting_wal(name: str) -> Iterator[None]:
+        position = session.value("SELECT pg_current_wal_insert_lsn()")
+        yield
+        wal[name] += int(session.value(_SINCE, position))
+
+    for ids in counted(batches, phase.label):
+        for name, table in tables.items():
+            with counting_wal(name):
+                statements[name] += phase.add(session, table, ids)
+    added = sum(map(len, batches))
+    figures = {}
+    for name, table in tables.items():
+        with counting_wal(name):
+            vacuum = session.timed(f"VACUUM {table.name}")
+        figures[name] = {
+            "rate": added / (sum(statements[name]) + vacuum),
+            "wal": wal[name] / added,
+            "p99": float(np.percentile(statements[name], 99)) * 1e6,
+            "vacuum": vacuum * 1e3,
+        }
+    for name, figure in figures.items():
+        figure["index_wal"] = (wal[name] - wal[_UNINDEXED]) / added
+    return figures
 
 
 def _share_found(db: Database, table: Table, ids: range) -> float:
@@ -117,38 +146,55 @@ def _leads(results: Results, phase: str, field: str) -> dict[str, float | None]:
 
 
 def headline(results: Results) -> Leads:
-    return {_PHASES[phase][1]: _leads(results, phase, "rate") for phase in ("steady", "copied")}
+    return {_PHASES[phase].label: _leads(results, phase, "rate") for phase in ("steady", "copied")}
 
 
 def render(results: Results) -> str:
-    figures = {label: _leads(results, phase, "rate") for phase, (_, label) in _PHASES.items()}
+    figures = {phase.label: _leads(results, key, "rate") for key, phase in _PHASES.items()}
     figures["WAL"] = _leads(results, "steady", "wal")
     figures["WAL after a checkpoint"] = _leads(results, "checkpointed", "wal")
+    # The results of release 1.1 have neither the closing vacuum nor these figures.
+    vacuumed = all("vacuum" in result["steady"][OURS] for result in results.values())
+    if vacuumed:
+        figures["the index's own WAL"] = _leads(results, "steady", "index_wal")
+        figures["99th percentile of an `INSERT`"] = _leads(results, "steady", "p99")
     ours = [result["steady"][OURS] for result in results.values()]
+    least = min(result.get("rows", _ROWS) for result in results.values())
+    size = f"about {_ROWS:,}" if least > 0.9 * _ROWS else f"{least:,} or more"
     rates, wal = (sorted(figure[field] for figure in ours) for field in ("rate", "wal"))
     return md.blocks(
         md.prose(
-            f"""One client adds rows to about {_ROWS:,}: one a transaction, or {_BATCH} by `COPY`.
+            f"""One client adds rows to {size}: one a transaction, or {_BATCH} by `COPY`.
             By `INSERT`, `abs` takes {rates[0]:,.0f} to {rates[-1]:,.0f} rows a second, and writes
             {wal[0]:,.0f} to {wal[-1]:,.0f} bytes of WAL a row, the table's own included. At least
             {min(result["found"] for result in results.values()):.2%} of the new rows are among the
             top 10 for their own vector."""
         ),
+        md.prose(_DEFERRED) if vacuumed else "",
         by_set(figures),
     )
 
 
 def details(results: Results) -> str:
-    columns = [(system, field) for field in ("rate", "wal") for system in _SYSTEMS]
-    units = {"rate": "rows/s", "wal": "WAL bytes a row"}
+    units = {
+        "rate": "rows/s",
+        "p99": "p99 of a statement, µs",
+        "vacuum": "closing vacuum, ms",
+        "wal": "WAL bytes a row",
+        "index_wal": "the index's own",
+    }
     return md.table(
-        ["set", "by", *(f"{system}, {units[field]}" for system, field in columns)],
+        ["set", "by", "index", *units.values()],
         (
-            [name, label, *(md.number(_figure(result, phase, *column)) for column in columns)]
+            [name, phase.label, system]
+            + [md.number(_figure(result, key, system, field)) for field in units]
             for name, result in results.items()
-            for phase, (_, label) in _PHASES.items()
+            for key, phase in _PHASES.items()
+            for system in _SYSTEMS
         ),
     )
 
 
-SECTION = Section("Inserts", measure, render, ("sift1m", "embed1m", "text"), headline, details)
+_SETS = ("documents", "sift1m", "embed1m", "text")
+
+SECTION = Section("Inserts", measure, render, _SETS, headline, details, optional=("documents",))

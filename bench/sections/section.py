@@ -22,6 +22,7 @@ class Section:
     """`render` writes its part of the manual, and `headline` its rows of the opening table.
 
     `details` are only printed. `sets` are the default ones, and `version` the server it needs.
+    The manual is written even if the `optional` sets have no result.
     """
 
     title: str
@@ -32,3 +33,4 @@ class Section:
     details: Callable[[Results], str] = lambda _: ""
     plot: Callable[[Results, Path], None] = lambda _results, _directory: None
     version: str = DEFAULT_VERSION
+    optional: tuple[str, ...] = ()

@@ -8,7 +8,8 @@ SECTION = Section(
     "Filters, thresholds and joins",
     measure,
     render,
-    ("debian", "text", "sift1m"),
+    ("documents", "debian", "text", "sift1m"),
     headline,
     details,
+    optional=("documents",),
 )

@@ -12,6 +12,9 @@ from bench.sections.filters.columns import Columns
 K = 10
 PLAIN = "plain"
 
+# Begins the names of the queries that applications send most.
+ORDINARY = "ordinary-"
+
 Mask = NDArray[np.bool_]
 
 
@@ -21,6 +24,22 @@ class Kind(Enum):
     THRESHOLD = "threshold"
     JOIN = "join"
     RANKING = "ranking"
+    GROUP = "group"
+    RANGE = "range"
+
+    @property
+    def exact(self) -> bool:
+        """Whether only a complete answer will do, which no peer's index gives."""
+        return self in (Kind.GROUP, Kind.RANGE)
+
+
+class Reply(Enum):
+    """What a statement's first column holds."""
+
+    NEAREST = auto()  # ids, of the nearest rows
+    NEWEST = auto()  # the greatest ids
+    DOCUMENTS = auto()
+    COUNT = auto()
 
 
 class Queries(Enum):
@@ -69,6 +88,7 @@ class Case:
     """In `statement`, $1 is the query vector and `parameters` are the rest. `shown` is its gist.
 
     A row passes if it meets all the `conditions`, and is an answer only within the `radius`.
+    `k` is the limit, if there is one.
     """
 
     name: str
@@ -80,3 +100,10 @@ class Case:
     sending: Sending = Sending.LITERAL
     parameters: tuple[str, ...] = ()
     radius: float | None = None
+    k: int | None = K
+    reply: Reply = Reply.NEAREST
+
+    @property
+    def plain(self) -> str:
+        """The name of the unfiltered search that is sent in the same way."""
+        return PLAIN if self.sending is Sending.LITERAL else f"{ORDINARY}top-{K}"

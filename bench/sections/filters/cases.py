@@ -8,6 +8,7 @@ import numpy as np
 from bench.data.arrays import Ids
 from bench.data.metric import Metric, distances
 from bench.sections.filters.case import (
+    ORDINARY,
     PLAIN,
     Among,
     Between,
@@ -16,26 +17,31 @@ from bench.sections.filters.case import (
     K,
     Kind,
     Queries,
+    Reply,
     Sending,
 )
 from bench.sections.filters.columns import DAYS, LANGUAGES, Member, Owner, Tenant
 from bench.sections.filters.table import FilterTable
+from bench.sections.filters.workload import LONGEST
 
 # What an application sets for its row-level security policies to read.
 SESSION = {"app.tenant": Tenant.DOZEN.value, "app.member": Member.FEW.value}
 
-# The threshold is the median distance from a query to its neighbour of this rank.
-_THRESHOLD_RANK = 3
+# A radius is the median distance from a query to its neighbour of one of these ranks.
+_TIGHT, _LOOSE = 3, 50
 
 
 def cases_of(table: FilterTable) -> list[Case]:
     return [
         Case(PLAIN, Kind.PLAIN, "", _nearest(table, "")),
+        *_ordinary(table),
         *_equalities(table),
         *_other_filters(table),
         *_thresholds(table),
         *_joins(table),
         *_rankings(table),
+        *_groups(table),
+        *_ranges(table),
     ]
 
 
@@ -49,8 +55,8 @@ def _distance(table: FilterTable) -> str:
     return f"e {table.data.metric.operator} $1"
 
 
-def _nearest(table: FilterTable, clauses: str) -> str:
-    return f"SELECT t.id FROM {table.name} t {clauses} ORDER BY {_distance(table)} LIMIT {K}"
+def _nearest(table: FilterTable, clauses: str, k: int = K) -> str:
+    return f"SELECT {table.selected} FROM {table.name} t {clauses} ORDER BY distance LIMIT {k}"
 
 
 def _filter(table: FilterTable, name: str, where: str, *conditions: Condition) -> Case:
@@ -61,6 +67,39 @@ def _with_share(column: Ids, share: float) -> int:
     """The value that is in the share of the rows closest to this."""
     values, counts = np.unique(column, return_counts=True)
     return int(values[np.abs(counts - share * len(column)).argmin()])
+
+
+def _ordinary(table: FilterTable) -> Iterator[Case]:
+    """Prepared, with their values as parameters."""
+    columns = table.columns
+
+    def equal(name: str, column: str, value: int) -> Case:
+        case = _filter(table, name, f"{column} = $2", Among(column, [value]))
+        return replace(case, parameters=(str(value),))
+
+    def threshold(name: str, rank: int) -> Case:
+        radius, bound = _bound(table, rank)
+        return replace(_filter(table, name, bound), kind=Kind.THRESHOLD, radius=radius)
+
+    recent, tag = DAYS - DAYS // 5, _with_share(columns["tags"], 0.1)
+    source = _filter(table, "json-field-5", "meta->>'source' = $2", Among("source", [0]))
+    dated = _filter(table, "day-20", "day >= $2", Between("day", recent, DAYS))
+    tagged = _filter(table, "tag-10", "tags @> $2", Among("tags", [tag]))
+    joins = {case.name: case for case in _joins(table)}
+    for case in (
+        *(Case(f"top-{k}", Kind.PLAIN, "", _nearest(table, "", k), k=k) for k in (K, 50)),
+        equal("section-3", "section", _with_share(columns["section"], 0.03)),
+        equal("tenant-10", "tenant", Tenant.TENTH.value),
+        equal("document", "document", _with_share(columns["document"], 50 / table.data.rows)),
+        replace(source, parameters=("s0",)),
+        replace(dated, parameters=(str(recent),)),
+        replace(tagged, parameters=(f"{{t{tag}}}",)),
+        joins["join-5"],
+        joins["in-20"],
+        threshold("threshold-tight", _TIGHT),
+        threshold("threshold-loose", _LOOSE),
+    ):
+        yield replace(case, name=ORDINARY + case.name, sending=Sending.PREPARED)
 
 
 def _equalities(table: FilterTable) -> Iterator[Case]:
@@ -131,15 +170,20 @@ def _other_filters(table: FilterTable) -> Iterator[Case]:
     )
 
 
-def _thresholds(table: FilterTable) -> Iterator[Case]:
+def _bound(table: FilterTable, rank: int) -> tuple[float, str]:
+    """A radius, and the condition that an application would write for it."""
     data = table.data
-    ranked = data.base[data.truth[:, _THRESHOLD_RANK - 1]]
+    ranked = data.base[data.truth[:, rank - 1]]
     pairs = zip(data.queries, ranked, strict=True)
     median = np.median([distances(data.metric, query, row[None]) for query, row in pairs])
     radius = float(f"{median:.3g}")
-    bound = f"{_distance(table)} < {radius:g}"
     if data.metric is Metric.COSINE:
-        bound = f"1 - ({_distance(table)}) > {1 - radius:g}"
+        return radius, f"1 - ({_distance(table)}) > {1 - radius:g}"
+    return radius, f"{_distance(table)} < {radius:g}"
+
+
+def _thresholds(table: FilterTable) -> Iterator[Case]:
+    radius, bound = _bound(table, _TIGHT)
     for name, where, queries in (
         ("threshold-none", bound, Queries.NONE_WITHIN),
         ("threshold-none-real", f"{bound}::real", Queries.NONE_WITHIN),
@@ -150,19 +194,21 @@ def _thresholds(table: FilterTable) -> Iterator[Case]:
         )
 
 
+def _owned(table: FilterTable, owner: Owner) -> tuple[str, Among]:
+    clauses = f"JOIN {table.documents} d ON d.id = t.document WHERE d.owner = {owner}"
+    return clauses, Among("document", np.flatnonzero(table.columns.owners == owner).tolist())
+
+
 def _joins(table: FilterTable) -> Iterator[Case]:
-    def join(name: str, shown: str, clauses: str, documents: Ids) -> Case:
-        passing = Among("document", documents.tolist())
+    def join(name: str, shown: str, clauses: str, passing: Among) -> Case:
         return Case(name, Kind.JOIN, shown, _nearest(table, clauses), (passing,))
 
     def owned(name: str, owner: Owner) -> Case:
-        clauses = f"JOIN {table.documents} d ON d.id = t.document WHERE d.owner = {owner}"
-        documents = np.flatnonzero(table.columns.owners == owner).astype(np.int32)
-        return join(name, f"JOIN documents … owner = {owner}", clauses, documents)
+        return join(name, f"JOIN documents … owner = {owner}", *_owned(table, owner))
 
-    def allowed(member: Member) -> Ids:
+    def allowed(member: Member) -> Among:
         members, documents = table.columns.access.T
-        return np.asarray(documents[members == member])
+        return Among("document", documents[members == member].tolist())
 
     def within(member: object) -> str:
         return f"WHERE document IN (SELECT document FROM {table.access} WHERE member = {member})"
@@ -184,12 +230,13 @@ def _rankings(table: FilterTable) -> Iterator[Case]:
     distance = _distance(table)
 
     def ranked(function: str) -> str:
-        return f"SELECT id, {function}() OVER (ORDER BY {distance}) AS rank FROM {table.name}"
+        rank = f"{function}() OVER (ORDER BY {distance}) AS rank"
+        return f"SELECT {table.selected}, {rank} FROM {table.name} t"
 
     def fused(semantic: str) -> str:
         """Reciprocal rank fusion, with no text search to fuse."""
         return (
-            f"WITH semantic AS ({semantic} LIMIT {K}) SELECT id, 1.0 / (60 + rank) AS score "
+            f"WITH semantic AS ({semantic} LIMIT {K}) SELECT id, body, 1.0 / (60 + rank) AS score "
             f"FROM semantic ORDER BY score DESC LIMIT {K}"
         )
 
@@ -197,12 +244,13 @@ def _rankings(table: FilterTable) -> Iterator[Case]:
         (
             "score",
             "ORDER BY 1 - distance DESC",
-            f"SELECT id, 1 - ({distance}) AS score FROM {table.name} ORDER BY score DESC LIMIT {K}",
+            f"SELECT id, body, 1 - ({distance}) AS score FROM {table.name} "
+            f"ORDER BY score DESC LIMIT {K}",
         ),
         (
             "rank",
             f"row_number() <= {K}",
-            f"SELECT id, rank FROM ({ranked('row_number')}) ranked WHERE rank <= {K}",
+            f"SELECT * FROM ({ranked('row_number')}) ranked WHERE rank <= {K}",
         ),
         (
             "hybrid-by-rank",
@@ -212,7 +260,53 @@ def _rankings(table: FilterTable) -> Iterator[Case]:
         (
             "hybrid-by-distance",
             "rank(), ORDER BY distance",
-            fused(f"{ranked('rank')} ORDER BY {distance}"),
+            fused(f"{ranked('rank')} ORDER BY distance"),
         ),
     ):
         yield Case(name, Kind.RANKING, shown, statement)
+
+
+def _groups(table: FilterTable) -> Iterator[Case]:
+    """The best row of each of the nearest documents."""
+    distance, top = _distance(table), f"ORDER BY distance LIMIT {K}"
+
+    def group(name: str, shown: str, statement: str, *conditions: Condition) -> Case:
+        return Case(
+            f"group-{name}", Kind.GROUP, shown, statement, conditions, sending=Sending.PREPARED
+        )
+
+    def least(name: str, clauses: str, *conditions: Condition) -> Case:
+        rows = f"{table.name} t {clauses} GROUP BY document"
+        statement = f"SELECT document, min({distance}) AS distance FROM {rows} {top}"
+        case = group(name, "GROUP BY … ORDER BY min(distance)", statement, *conditions)
+        return replace(case, reply=Reply.DOCUMENTS)
+
+    def distinct(name: str, clauses: str, *conditions: Condition) -> Case:
+        rows = f"{table.name} t {clauses} ORDER BY document, distance"
+        best = f"SELECT DISTINCT ON (document) {table.selected} FROM {rows}"
+        return group(name, "DISTINCT ON", f"SELECT * FROM ({best}) best {top}", *conditions)
+
+    place = f"row_number() OVER (PARTITION BY document ORDER BY {distance}) AS place"
+    placed = f"SELECT * FROM (SELECT {table.selected}, {place} FROM {table.name} t) placed"
+    yield least("min", "")
+    yield least("min-join-30", *_owned(table, Owner.LARGE))
+    yield distinct("distinct", "")
+    yield distinct(
+        "distinct-tenant-10", f"WHERE tenant = {Tenant.TENTH}", Among("tenant", [Tenant.TENTH])
+    )
+    yield group("row-number", "row_number() = 1", f"{placed} WHERE place = 1 {top}")
+
+
+def _ranges(table: FilterTable) -> Iterator[Case]:
+    radius, bound = _bound(table, _LOOSE)
+    within = f"FROM {table.name} t WHERE {bound}"
+    rows = f"SELECT {table.selected} {within}"
+    for name, shown, k, reply in (
+        ("all", "ORDER BY distance", None, Reply.NEAREST),
+        ("limit", f"ORDER BY distance LIMIT {LONGEST}", LONGEST, Reply.NEAREST),
+        ("newest", f"ORDER BY id DESC LIMIT {K}", K, Reply.NEWEST),
+        ("count", "count(*)", None, Reply.COUNT),
+    ):
+        statement = f"SELECT {shown} {within}" if reply is Reply.COUNT else f"{rows} {shown}"
+        case = Case(f"range-{name}", Kind.RANGE, shown, statement, sending=Sending.PREPARED)
+        yield replace(case, radius=radius, k=k, reply=reply)

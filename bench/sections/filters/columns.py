@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bench.data import topics
 from bench.data.arrays import Ids
@@ -17,7 +19,7 @@ LANGUAGES = {"en": 0.7, "de": 0.2, "fr": 0.07, "ja": 0.03}
 
 _TAGS = 200
 _TAGS_A_ROW = 3
-_ROWS_A_DOCUMENT = 8
+_SOURCES = 20
 _FEW_DOCUMENTS = 3
 
 # Tenants, owners and members beyond those of a chosen size.
@@ -55,7 +57,7 @@ class Columns:
     """`owners` has an element for each document, and `access` pairs of a member and a document.
 
     Section, size, maintainer and document go with the vectors' meaning, and the rest do not.
-    Only `day` follows the table's order.
+    `day` follows the table's order, and so do the sections and documents of a set with text.
     """
 
     of_rows: Mapping[str, Ids]
@@ -84,23 +86,34 @@ def _access(random: np.random.Generator, documents: int) -> Ids:
     return np.column_stack([members, np.concatenate(lists)]).astype(np.int32)
 
 
-def columns_of(data: Dataset) -> Columns:
+def _meanings(data: Dataset) -> tuple[Ids, Ids, Ids, Ids]:
+    """Each row's section, size, maintainer and document."""
+    if chunks := data.chunks:
+        sizes = np.array([len(text) for text in chunks.texts], np.int32)
+        return chunks.collections, sizes, chunks.documents, chunks.documents
     facts = data.facts
     if facts is None:
         facts = kept("facts", data.fingerprint, lambda: topics.facts(data))
     section, size, maintainer = facts.T
+    places = np.lexsort((maintainer, section)).argsort()
+    return section, size, maintainer, data.as_chunks.documents[places]
+
+
+def columns_of(data: Dataset) -> Columns:
+    section, size, maintainer, document = _meanings(data)
     random, rows = np.random.default_rng(1), data.rows
     tenants = [rows / 2, rows / 10, rows / 100, min(1000, rows / 10), 12]
     popularity = 1 / np.arange(1, _TAGS + 1)
-    of_rows = {
+    of_rows: dict[str, NDArray[Any]] = {
         "section": section,
         "size": size,
         "maintainer": maintainer,
-        "document": np.lexsort((maintainer, section)).argsort() // _ROWS_A_DOCUMENT,
+        "document": document,
         "tenant": _scattered(random, rows, tenants),
         "day": np.arange(rows) * DAYS // rows,
         "language": random.choice(len(LANGUAGES), rows, p=list(LANGUAGES.values())),
         "tags": random.choice(_TAGS, (rows, _TAGS_A_ROW), p=popularity / popularity.sum()),
+        "source": random.integers(_SOURCES, size=rows),
     }
     documents = int(of_rows["document"].max()) + 1
     return Columns(

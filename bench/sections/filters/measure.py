@@ -10,7 +10,7 @@ from bench.errors import BenchError
 from bench.lab import Lab
 from bench.progress import say
 from bench.report.store import Result
-from bench.sections.filters.case import PLAIN, Case, Queries
+from bench.sections.filters.case import PLAIN, Queries
 from bench.sections.filters.cases import SESSION, cases_of, fixed_tenant
 from bench.sections.filters.columns import columns_of
 from bench.sections.filters.contender import FORCED, UNINDEXED, Contender
@@ -18,17 +18,20 @@ from bench.sections.filters.postgres import ITERATIVE, Forced, Postgres, show_on
 from bench.sections.filters.table import FilterTable
 from bench.sections.filters.timing import Lane, race
 from bench.sections.filters.tuning import TARGET, least_width
-from bench.sections.filters.workload import Workload, under_threshold, workload_of
+from bench.sections.filters.workload import Workload, workload_of
 
 # A set of this many rows is also compared with a tenth of itself. It goes without Qdrant and
 # pgvector's denser build.
-LARGE_ROWS = 1_000_000
+LARGE_ROWS = 500_000
 
 
 def measure(lab: Lab, data: Dataset) -> Result:
     ours = FilterTable(data, lab.ours, columns=columns_of(data))
     tables = [replace(ours, system=system) for system in lab.systems(data, data.rows < LARGE_ROWS)]
-    cases = _selected(cases_of(ours), lab.cases)
+    cases = cases_of(ours)
+    # The plain queries are always among them, since the others are judged by it.
+    names = {*(case.plain for case in cases), *lab.selected([case.name for case in cases])}
+    cases = [case for case in cases if case.name in names]
     workloads = [workload_of(case, data, ours.columns) for case in cases]
     workloads = [workload for workload in workloads if len(workload.queries)]
     tenth = None
@@ -65,19 +68,11 @@ def measure(lab: Lab, data: Dataset) -> Result:
             lane.warm_up()
         race([[lane for lane in group.values() if lane] for group in lanes.values()])
 
-    result: Result = {"fits": fits}
+    result: Result = {"fits": fits, "selected": "the text and the distance"}
     result["cases"] = {w.case.name: _figures(w, lanes[w.case.name]) for w in workloads}
     if tenth:
         result["tenth"] = {**_figures(small, lanes["tenth"]), "case": small.case.name}
     return result
-
-
-def _selected(cases: list[Case], prefixes: tuple[str, ...]) -> list[Case]:
-    """The plain query is always among them, since the others are judged by it."""
-    for prefix in prefixes:
-        if not any(case.name.startswith(prefix) for case in cases):
-            raise BenchError(f"{prefix} begins none of {', '.join(case.name for case in cases)}")
-    return [case for case in cases if not prefixes or case.name.startswith((PLAIN, *prefixes))]
 
 
 def _prewarm(db: Database, tables: list[FilterTable]) -> bool:
@@ -126,7 +121,8 @@ def _to_tune_on(workload: Workload) -> Workload:
     """Any beam finds all of nothing, so a threshold is tuned on the queries that have answers."""
     if workload.case.queries is not Queries.NONE_WITHIN:
         return workload
-    answered = under_threshold(replace(workload.case, queries=Queries.FEW_WITHIN), workload.data)
+    few = replace(workload.case, queries=Queries.FEW_WITHIN)
+    answered = workload_of(few, workload.data, workload.columns)
     return answered if len(answered.queries) else workload
 
 
@@ -138,6 +134,7 @@ def _figures(workload: Workload, lanes: dict[str, Lane | None]) -> Result:
     return {
         "kind": case.kind.value,
         "shown": case.shown,
+        "plain": case.plain,
         "rows": workload.rows,
         "queries": len(workload.queries),
         "systems": systems,

@@ -56,6 +56,9 @@ class Postgres(Contender):
         self._session, self._table, self._indexed = session, table, indexed
         self._libpq = session.connection.pgconn
 
+    def can_answer(self, workload: Workload) -> bool:
+        return self._table.system.family == OURS or not workload.case.kind.exact
+
     def uses_index(self, workload: Workload, width: int | None) -> bool:
         with self._planned(workload, width) as used:
             return used
@@ -148,7 +151,7 @@ class Forced(Postgres):
     def can_answer(self, workload: Workload) -> bool:
         kind = workload.case.kind
         many = workload.rows >= LEAST_FORCED_SHARE * workload.data.rows
-        return kind is Kind.THRESHOLD or (many and kind in (Kind.FILTER, Kind.JOIN))
+        return kind is Kind.THRESHOLD or (many and kind in (Kind.PLAIN, Kind.FILTER, Kind.JOIN))
 
     def _settings(self, case: Case, width: int | None) -> Settings:
         return {**super()._settings(case, width), "enable_sort": "off"}

@@ -27,7 +27,7 @@ _DISTANCES = {
     Metric.IP: edge.Distance.Dot,
     Metric.L1: edge.Distance.Manhattan,
 }
-_KEYWORDS = ("section", "maintainer", "tenant", "language", "tags")
+_KEYWORDS = ("section", "maintainer", "document", "tenant", "language", "tags", "source")
 _RANGES = ("size", "day")
 _BATCH = 1000
 
@@ -104,7 +104,7 @@ class Qdrant(Contender):
         def ask(query: int) -> Answer:
             request = edge.SearchRequest(
                 edge.Query.Nearest(workload.queries[query].tolist()),
-                K,
+                workload.case.k or K,
                 filter=where,
                 params=edge.SearchParams(hnsw_ef=width),
                 with_vector=False,

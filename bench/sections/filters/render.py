@@ -5,7 +5,7 @@ from bench.measure.curve import geometric_mean, ratio
 from bench.report import markdown as md
 from bench.report.comparison import Leads
 from bench.report.store import Result, Results
-from bench.sections.filters.case import PLAIN, K, Kind
+from bench.sections.filters.case import ORDINARY, PLAIN, K, Kind
 from bench.sections.filters.contender import FORCED, NOT_USED, QDRANT, UNINDEXED
 from bench.sections.filters.postgres import ITERATIVE, LEAST_FORCED_SHARE
 from bench.sections.filters.tuning import TARGET
@@ -47,7 +47,11 @@ _QDRANT = """Qdrant Edge is a reference, and no part of the lead: it runs in the
 _LEGEND = """Mean milliseconds, with a peer's beam width in brackets. The bound is twice the better
     plan's time plus one unfiltered search by `abs`."""
 
-_KINDS = (Kind.FILTER, Kind.THRESHOLD, Kind.JOIN, Kind.RANKING)
+_SELECTED = """Queries select {}. The *ordinary* ones are twelve that applications
+    often send, prepared. A *group* is the best row of each of the nearest documents, and a *range*
+    has every row within a distance. Those two must be exact, so their lead is over no index."""
+
+_CONDITIONS = (Kind.FILTER, Kind.THRESHOLD, Kind.JOIN)
 
 
 def headline(results: Results) -> Leads:
@@ -55,13 +59,15 @@ def headline(results: Results) -> Leads:
         f"{kind.value}s, at the defaults": {
             name: _mean_lead(_of_kinds(result, kind)) for name, result in results.items()
         }
-        for kind in _KINDS
-        if kind is not Kind.RANKING
+        for kind in _CONDITIONS
     }
 
 
 def render(results: Results) -> str:
-    return md.blocks(*map(md.prose, _METHOD), _summary(results), _qdrant(results))
+    # The results of release 1.1 selected only the id, and have fewer kinds of query.
+    selected = {result.get("selected") for result in results.values()}
+    newer = "" if None in selected else _SELECTED.format(*selected)
+    return md.blocks(*map(md.prose, (*_METHOD, newer)), _summary(results), _qdrant(results))
 
 
 def details(results: Results) -> str:
@@ -71,6 +77,7 @@ def details(results: Results) -> str:
             f"### {name}",
             _cases(result, Kind.PLAIN, Kind.FILTER),
             _cases(result, Kind.THRESHOLD, Kind.JOIN, Kind.RANKING),
+            _cases(result, Kind.GROUP, Kind.RANGE),
         ]
     return md.blocks(*parts)
 
@@ -87,21 +94,39 @@ def _loses(case: Result) -> bool:
     return (figure := lead(case)) is not None and figure < 1
 
 
+def _plain(case: Result, result: Result) -> Result:
+    plain: Result = result["cases"][case.get("plain", PLAIN)]
+    return plain
+
+
+def _over_plain(case: Result, result: Result) -> float:
+    return float(case["systems"][OURS]["ms"] / _plain(case, result)["systems"][OURS]["ms"])
+
+
 def _dearest(cases: Results, result: Result) -> str:
-    most = max(case["systems"][OURS]["ms"] for case in cases.values())
-    return md.times(most / result["cases"][PLAIN]["systems"][OURS]["ms"])
+    return md.times(max(_over_plain(case, result) for case in cases.values()))
+
+
+def _families(result: Result) -> dict[str, Results]:
+    """The cases behind each row of the summary."""
+    families = {
+        f"{kind.value}s": _of_kinds(result, kind) for kind in Kind if kind is not Kind.PLAIN
+    }
+    if ordinary := {n: case for n, case in result["cases"].items() if n.startswith(ORDINARY)}:
+        families["filters, thresholds and joins"] = _of_kinds(result, *_CONDITIONS)
+        families["ordinary queries"] = ordinary
+    return families
 
 
 def _summary(results: Results) -> str:
     rows = []
     for name, result in results.items():
-        for kind in _KINDS:
-            if cases := _of_kinds(result, kind):
+        for family, cases in _families(result).items():
+            if cases:
                 worst = min(cases, key=lambda case: lead(cases[case]) or 0)
                 rows.append(
                     [
-                        f"{name}, {kind.value}s"
-                        + ("" if result["fits"] else ", **not in memory**"),
+                        f"{name}, {family}" + ("" if result["fits"] else ", **not in memory**"),
                         len(cases),
                         _ms(geometric_mean([milliseconds(case, OURS) for case in cases.values()])),
                         md.lead(_mean_lead(cases)),
@@ -109,7 +134,7 @@ def _summary(results: Results) -> str:
                         sum(1 for case in cases.values() if _loses(case)),
                         f"{md.lead(lead(cases[worst]))}, {worst}",
                         md.recall(min(case["systems"][OURS]["recall"] for case in cases.values())),
-                        _dearest(cases, result) if kind is Kind.RANKING else "",
+                        _dearest(cases, result) if family in ("rankings", "groups") else "",
                     ]
                 )
     headers = [
@@ -159,7 +184,7 @@ def _growth(results: Results) -> str:
 
 
 def _cases(result: Result, *kinds: Kind) -> str:
-    cases, plain = _of_kinds(result, *kinds), result["cases"][PLAIN]
+    cases = _of_kinds(result, *kinds)
     if not cases:
         return ""
     systems = [s for s in _HEADERS if any(s in case["systems"] for case in cases.values())]
@@ -176,10 +201,10 @@ def _cases(result: Result, *kinds: Kind) -> str:
             "stop reason": _reasons(ours),
         }
         if Kind.PLAIN not in kinds:
-            row["÷ unfiltered"] = md.times(ours["ms"] / plain["systems"][OURS]["ms"])
+            row["÷ unfiltered"] = md.times(_over_plain(case, result))
         if UNINDEXED in systems:
             row["lead"] = md.lead(lead(case))
-            row["bound"] = "**over**" if over_bound(case, plain) else "within"
+            row["bound"] = "**over**" if over_bound(case, _plain(case, result)) else "within"
         rows.append(row)
     return md.table(list(rows[0]), (list(row.values()) for row in rows))
 

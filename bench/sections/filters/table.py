@@ -54,21 +54,28 @@ class FilterTable(Table):
 
     @property
     def fingerprint(self) -> str:
-        return digest(self.data.fingerprint, self.columns.fingerprint, *_INTEGERS, *_INDEXES)
+        return digest(self.data.fingerprint, self.columns.fingerprint, self.definition, *_INDEXES)
+
+    @property
+    def definition(self) -> str:
+        integers = ", ".join(f"{name} integer NOT NULL" for name in _INTEGERS)
+        return f"{integers}, meta jsonb, tags text[], body text, e {self.vector_type}"
+
+    @property
+    def selected(self) -> str:
+        return f"t.id, body, e {self.data.metric.operator} $1 AS distance"
 
     def create(self, session: Session) -> None:
-        integers = ", ".join(f"{name} integer NOT NULL" for name in _INTEGERS)
-        vector = f"{self.column_type}({self.data.dimensions})"
         session.run(
             f"""DROP TABLE IF EXISTS {self.name}, {self.documents}, {self.access};
-                CREATE TABLE {self.name} ({integers}, meta jsonb, tags text[], e {vector});
+                CREATE TABLE {self.name} ({self.definition});
                 CREATE TABLE {self.documents} (id integer, owner integer NOT NULL);
                 CREATE TABLE {self.access} (member integer, document integer)"""
         )
 
     def copy(self, session: Session, ids: range) -> None:
         # The vector is already in its binary form, which `bytea` passes on as it is.
-        types = ["int4"] * len(_INTEGERS) + ["jsonb", "text[]", "bytea"]
+        types = ["int4"] * len(_INTEGERS) + ["jsonb", "text[]", "text", "bytea"]
         _copy(session, self.name, types, self._rows(ids))
         _copy(session, self.documents, ["int4"] * 2, enumerate(self.columns.owners.tolist()))
         _copy(session, self.access, ["int4"] * 2, self.columns.access.tolist())
@@ -96,7 +103,9 @@ class FilterTable(Table):
                 {
                     "section": f"s{values['section'][row]}",
                     "lang": languages[values["language"][row]],
+                    "source": f"s{values['source'][row]}",
                 },
                 [f"t{tag}" for tag in sorted(set(values["tags"][row]))],
+                self.data.as_chunks.texts[row],
                 encode(self.data.base[row], self.column_type),
             )

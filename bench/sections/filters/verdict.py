@@ -3,6 +3,7 @@
 from bench.db.systems import OURS, PGVECTOR
 from bench.measure.curve import ratio
 from bench.report.store import Result
+from bench.sections.filters.case import Kind
 from bench.sections.filters.contender import FORCED, UNINDEXED
 from bench.sections.filters.tuning import TARGET
 
@@ -23,8 +24,8 @@ def better_plan(case: Result, forced: bool = True) -> float | None:
 
 
 def lead(case: Result, forced: bool = True) -> float | None:
-    """Zero if `abs` lacks the recall that is asked of its peers."""
-    if case["systems"][OURS]["recall"] < TARGET:
+    """Zero if `abs` lacks the recall that is asked of its peers, or any of an exact answer."""
+    if case["systems"][OURS]["recall"] < (1 if Kind(case["kind"]).exact else TARGET):
         return 0
     return ratio(better_plan(case, forced), milliseconds(case, OURS))
 

@@ -9,11 +9,14 @@ from bench.data.arrays import Ids, Vectors
 from bench.data.dataset import Dataset
 from bench.data.metric import distances, hits, nearest
 from bench.errors import BenchError
-from bench.sections.filters.case import Case, K, Mask, Queries
+from bench.sections.filters.case import Case, K, Kind, Mask, Queries, Reply
 from bench.sections.filters.columns import Columns
 from bench.sections.filters.kept import digest, kept
 
 QUERIES = 100
+
+# A range is asked only for the queries that have fewer rows within it.
+LONGEST = 1000
 
 # A query is near the rows that pass if they are this share of its true neighbours.
 _NEAR_SHARE = 0.3
@@ -27,6 +30,7 @@ _RADIUS_TOLERANCE = 1e-4
 class Workload:
     case: Case
     data: Dataset
+    columns: Columns
     passing: Mask
     queries: Vectors
     truth: list[Ids]
@@ -39,15 +43,32 @@ class Workload:
         return float(np.mean([len(truth) for truth in self.truth]))
 
     def misses(self, query: int, answer: Ids) -> int:
+        truth = self.truth[query]
+        if self.case.reply is Reply.COUNT:
+            return abs(len(truth) - int(answer[0]))
+        if self.case.reply is Reply.DOCUMENTS:
+            answer = np.array([self._best_row(query, document) for document in answer], np.int32)
         if not self.passing[answer].all():
             raise BenchError(f"{self.case.name} returned a row that fails its filter")
-        truth = self.truth[query]
+        if self.case.kind is Kind.RANGE:
+            return len(np.setxor1d(truth, answer))
+        if self.case.kind is Kind.GROUP:
+            # A second row of a document may be nearer than the last answer, but is no answer.
+            answer = _first_of_each(self.columns["document"], answer)
         if not len(truth):
             if len(answer):
                 raise BenchError(f"{self.case.name} returned a row where none passes")
             return 0
         return len(truth) - hits(
             self.data.metric, self.data.base, self.queries[query], truth, answer
+        )
+
+    def _best_row(self, query: int, document: int) -> int:
+        ids = np.flatnonzero(self.passing & (self.columns["document"] == document))
+        if not len(ids):
+            raise BenchError(f"{self.case.name} returned a document that fails its filter")
+        return int(
+            ids[distances(self.data.metric, self.queries[query], self.data.base[ids]).argmin()]
         )
 
     def wanted(self, queries: int) -> int:
@@ -62,20 +83,37 @@ class Workload:
 
 def workload_of(case: Case, data: Dataset, columns: Columns) -> Workload:
     if case.radius is not None:
-        return under_threshold(case, data)
+        return _within_radius(case, data, columns)
     passing = np.ones(data.rows, np.bool_)
     for condition in case.conditions:
         passing &= condition.mask(columns)
     queries = data.queries[_chosen(case.queries, data, passing)]
+    k = case.k or data.rows
+    if case.kind is Kind.GROUP:
+        documents = columns["document"]
+        # Enough rows to reach k documents, even if the longest come first.
+        depth = int(np.sort(np.bincount(documents))[-k:].sum())
+        truth = [
+            _first_of_each(documents, ids)[:k] for ids in _ranked(data, passing, queries, depth)
+        ]
+    else:
+        truth = list(_ranked(data, passing, queries, k))
+    return Workload(case, data, columns, passing, queries, truth)
 
+
+def _first_of_each(documents: Ids, ids: Ids) -> Ids:
+    return ids[np.sort(np.unique(documents[ids], return_index=True)[1])]
+
+
+def _ranked(data: Dataset, passing: Mask, queries: Vectors, depth: int) -> Ids:
     def search() -> Ids:
         ids = np.flatnonzero(passing).astype(np.int32)
         if not len(ids):
             return np.empty((len(queries), 0), np.int32)
-        return ids[nearest(data.metric, data.base[ids], queries, K)]
+        return ids[nearest(data.metric, data.base[ids], queries, depth)]
 
-    key = digest(data.fingerprint, data.metric.value, passing, queries)
-    return Workload(case, data, passing, queries, list(kept("truth", key, search)))
+    key = digest(data.fingerprint, data.metric.value, passing, queries, str(depth))
+    return kept("truth", key, search)
 
 
 def _chosen(which: Queries, data: Dataset, passing: Mask) -> Ids:
@@ -90,15 +128,26 @@ def _chosen(which: Queries, data: Dataset, passing: Mask) -> Ids:
     return np.sort(shares.argsort(kind="stable")[:count]).astype(np.int32)
 
 
-def under_threshold(case: Case, data: Dataset) -> Workload:
+def _within_radius(case: Case, data: Dataset, columns: Columns) -> Workload:
     radius = case.radius
     assert radius is not None
-    counts = range(1) if case.queries is Queries.NONE_WITHIN else range(1, K)
+    everything = np.ones(data.rows, np.bool_)
+    ranked = data.truth[:, : case.k]
+    counts = range(ranked.shape[1] + 1)
+    if case.kind is Kind.RANGE:
+        ranked = _ranked(data, everything, data.queries[: 2 * QUERIES], LONGEST)
+        counts = range(ranked.shape[1])
+    counts = {Queries.NONE_WITHIN: range(1), Queries.FEW_WITHIN: range(1, K)}.get(
+        case.queries, counts
+    )
     chosen, truths = [], []
-    for query, truth in enumerate(data.truth[:, :K]):
+    for query, truth in enumerate(ranked):
         beyond = distances(data.metric, data.queries[query], data.base[truth]) - radius
         if (beyond < 0).sum() in counts and abs(beyond).min() > abs(radius) * _RADIUS_TOLERANCE:
+            within = truth[beyond < 0]
             chosen.append(query)
-            truths.append(truth[beyond < 0])
-    everything = np.ones(data.rows, np.bool_)
-    return Workload(case, data, everything, data.queries[chosen[:QUERIES]], truths[:QUERIES])
+            truths.append(
+                (np.sort(within)[::-1] if case.reply is Reply.NEWEST else within)[: case.k]
+            )
+    queries = data.queries[chosen[:QUERIES]]
+    return Workload(case, data, columns, everything, queries, truths[:QUERIES])
