@@ -7,6 +7,7 @@
 #include "storage/lmgr.h"
 
 #include "storage/edit.h"
+#include "storage/log.h"
 
 static void
 add_block(AbsEdit *edit, uint64 block)
@@ -106,14 +107,7 @@ abs_edit_page(AbsEdit *edit, uint64 block)
 		edit->changed[i] = BufferGetPage(edit->buffers[i]);
 	}
 	else
-	{
-		/* Replay refuses a delta to a page that does not exist, or is all zeros. */
-		int flags = PageIsNew(BufferGetPage(edit->buffers[i])) ? GENERIC_XLOG_FULL_IMAGE : 0;
-
-		if (edit->state == NULL)
-			edit->state = GenericXLogStart(edit->index->rel);
-		edit->changed[i] = GenericXLogRegisterBuffer(edit->state, edit->buffers[i], flags);
-	}
+		edit->changed[i] = abs_log_copy(edit->buffers[i]);
 	return edit->changed[i];
 }
 
@@ -150,8 +144,8 @@ abs_edit_meta(AbsEdit *edit)
 void
 abs_edit_end(AbsEdit *edit)
 {
-	if (edit->state != NULL)
-		GenericXLogFinish(edit->state);
+	if (!edit->index->building)
+		abs_log_changes(edit->index->rel, edit->buffers, edit->changed, edit->count);
 	for (int i = 0; i < edit->count; i++)
 		UnlockReleaseBuffer(edit->buffers[i]);
 }

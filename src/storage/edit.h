@@ -12,7 +12,6 @@
 typedef struct AbsEdit
 {
 	AbsIndex *index;
-	GenericXLogState *state;
 	int count;
 	uint64 blocks[MAX_GENERIC_XLOG_PAGES];
 	Buffer buffers[MAX_GENERIC_XLOG_PAGES];
