@@ -54,7 +54,8 @@ class Guards(Layers):
             return write.sublink(f"{table}.id")
         self.shape.add("threshold policy")
         self.bounded_tables.add(table)
-        vector = own_vector(table, write.kind)
+        # A policy does see hidden rows, so it must not look.
+        vector = "e" if table == "watched" else own_vector(table, write.kind)
         return write.threshold(write.distance(vector, write.vector(other=self.chance(0.6))))
 
     def guard(self, table, share):

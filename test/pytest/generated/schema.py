@@ -21,6 +21,7 @@ TABLES = {
     "partial": 2,
     "arrays": 2,
     "filled": 3,
+    "watched": 2,
     "ranges": 3,
     "toasted": 1,
     "sparse": 1,
@@ -106,6 +107,7 @@ def vector_of(table, kind):
     return {
         "arrays": f"({{e}}::{kind}({DIMS}))",
         "filled": f"(coalesce({{e}}, '{geometry.literal([0.5] * DIMS)}')::{kind}({DIMS}))",
+        "watched": f"(look_immutable({{secret}}, {{e}})::{kind}({DIMS}))",
     }.get(table, "{e}")
 
 
@@ -320,6 +322,7 @@ class Schema:
         self.simple("partial", where=PARTIAL)
         self.simple("arrays", vector="real[]")
         self.simple("filled")
+        self.simple("watched")
         self.simple("toasted", rows=self.data.rows // 2, pad=2100)
         self.simple("sparse", rows=SPARSE_ROWS, clause="WITH (fillfactor = 10)", pad=300)
         self.churned()
