@@ -12,6 +12,7 @@ import os
 import psycopg
 import pytest
 from generated import buffers
+from generated.files import SPILLS_VECTORS
 from generated.runner import Runner, report
 from generated.schema import LOOKS, SAW_HIDDEN
 from server import Server
@@ -27,6 +28,7 @@ SHARES = {
     "by the index": 0.33,
     "unlike the reference": 0.04,
     "watched by the index": 0.03,
+    "with temporary files": 0.002,
 }
 ENOUGH_FOR_SHARES = 500
 
@@ -40,14 +42,30 @@ def runner():
         runner.db.close()
 
 
-def test_queries(runner):
-    seen, failures = runner.run(SEEDS)
+@pytest.fixture(scope="module")
+def outcome(runner):
+    return runner.run(SEEDS)
+
+
+def test_queries(outcome):
+    seen, failures = outcome
     print(f"{len(SEEDS)} queries: {dict(seen)}")
-    if failures:
-        pytest.fail(report(failures, SHOWN), pytrace=False)
+    if others := {kind: cases for kind, cases in failures.items() if kind != SPILLS_VECTORS}:
+        pytest.fail(report(others, SHOWN), pytrace=False)
     if len(SEEDS) >= ENOUGH_FOR_SHARES:
-        for outcome, share in SHARES.items():
-            assert seen[outcome] >= share * len(SEEDS), outcome
+        for name, share in SHARES.items():
+            assert seen[name] >= share * len(SEEDS), name
+
+
+@pytest.mark.xfail(
+    "ABS_GENERATED" not in os.environ,
+    reason="where a node above computes the distance, a top-k node spills whole vectors",
+    strict=True,
+)
+def test_queries_spill_no_vectors(outcome):
+    _, failures = outcome
+    if SPILLS_VECTORS in failures:
+        pytest.fail(report({SPILLS_VECTORS: failures[SPILLS_VECTORS]}, SHOWN), pytrace=False)
 
 
 def test_promises_hold_without_the_index(runner):

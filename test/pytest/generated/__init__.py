@@ -13,6 +13,7 @@ summaries    those that compute from several rows
 grammar      whole queries
 case         a seed's settings and statements
 judge        the checks on an answer
+files        the check on temporary files
 plans        the checks on what EXPLAIN shows
 runner       runs cases, through errors and crashes
 buffers      compares the buffers that a case touches

@@ -8,7 +8,7 @@ import psycopg
 from psycopg.adapt import Loader
 from server import has_pgvector, wait_until
 
-from . import plans
+from . import files, plans
 from .case import Case
 from .judge import Fault, judge
 from .schema import SAW_HIDDEN, Data, schema_name
@@ -42,6 +42,7 @@ class Runner:
     def __init__(self, server, rows):
         self.server, self.data = server, Data(rows)
         self.kinds = ["absvector", "vector"] if has_pgvector() else ["absvector"]
+        self.files = files.Listener()
         self.connect()
         self.db.execute(f"CREATE EXTENSION {'abs_pgvector' if has_pgvector() else 'abs'} CASCADE")
         self.data.create(self.db, self.kinds)
@@ -55,7 +56,8 @@ class Runner:
             END $$""")
 
     def connect(self):
-        self.db = self.server.connect(options="-c statement_timeout=60s")
+        self.db = self.server.connect(options=f"-c statement_timeout=60s {files.OPTIONS}")
+        self.db.add_notice_handler(self.files)
         for type in "float4", "float8", "numeric":
             self.db.adapters.register_loader(type, NumberLoader)
 
@@ -106,8 +108,9 @@ class Runner:
 
     def compare(self, case, reference, seen, indexed):
         statements = [*case.setup(tuned=True), *case.explain(plans.VERBOSE), "DEALLOCATE ALL"]
-        statements += ["SELECT scans()", *case.statements(), "SELECT scans()"]
+        statements += ["SELECT scans()", files.START, *case.statements(), "SELECT scans()"]
         plan, before, *batches, after = self.execute(case, indexed, statements)
+        written = self.files.bytes
         if reference is None:
             return
 
@@ -115,11 +118,13 @@ class Runner:
         seen["with rows"] += bool(reference)
         seen["by the index"] += after != before
         seen["watched by the index"] += after != before and {"look", "policy"} <= case.shape
+        seen["with temporary files"] += bool(written)
         answer = [row for batch in batches for row in batch]
         self.check_answer(case, answer, reference, seen, indexed)
         if indexed:
             plans.check_fields(self, case, plan)
             plans.check_radius(self, case)
+            files.check(self, case, plan, written)
 
     def check(self, case, seen, indexed=True):
         """Raises a Fault, or adds to `seen` what became of the case."""
