@@ -1,5 +1,7 @@
 """Checks that each folder uses only those above it, and that no files call each other in a circle.
 
+Also that what is private to a folder stays there.
+
     structure.py <source tree> <directory where it was built>
 
 Calls are read from the objects' symbols, so those made by a macro or an inline function count, and
@@ -33,6 +35,14 @@ LAYERS = [
     "pgvector",
 ]
 
+# The files that alone may use some names, by the start of their paths.
+PRIVATE = {
+    "src/storage/slot": r"AbsSlot(Kind)?|AbsCell|ABS_SLOT_[A-Z]+|(?<=[.>])slots\.\w+",
+    "src/storage/": r"storage/slot\w*\.h|abs_slot_\w+|abs_nodes|AbsNodeFormat",
+    "src/storage/layout.c": r"(?<=[.>])version",
+}
+
+COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
 INCLUDE = re.compile(r'^\s*#\s*include\s*([<"])(.+?)[>"]', re.MULTILINE)
 
 # For each source file, the files that it calls, each with one of the symbols by which it does.
@@ -57,6 +67,14 @@ def include_faults(root: Path, file: Path) -> Iterator[str]:
         # None of PostgreSQL's headers can be used without one of these two.
         elif layer(file) in FREESTANDING and (quote == '"' or name in ("postgres.h", "c.h")):
             yield f"{file} includes {name}, but must not use PostgreSQL"
+
+
+def privacy_faults(root: Path, file: Path) -> Iterator[str]:
+    code = COMMENT.sub("", (root / file).read_text())
+    for owner, names in PRIVATE.items():
+        if not str(file).startswith(owner):
+            for name in sorted({found[0] for found in re.finditer(rf"\b(?:{names})\b", code)}):
+                yield f"{file} uses {name}, which is private to {owner}"
 
 
 def symbols(target: Path, which: str) -> list[str]:
@@ -114,6 +132,7 @@ def faults(root: Path, build: Path) -> Iterator[str]:
     for file in files:
         if layer(file) in LAYERS:
             yield from include_faults(root, file)
+            yield from privacy_faults(root, file)
         else:
             yield f"{file} has no place in the order of folders"
     sources = [file for file in files if file.suffix == ".c" and layer(file) in LAYERS]

@@ -39,6 +39,10 @@ TABLES = {f"items_{shape}": SHAPES[shape] for shape in NARROW}
 TABLES["items_compact"] = Shape(256, "compact")
 TABLES["items_long"] = Shape(2048, "m = 4, precision = int8")
 
+# These are in version 1 of the format.
+OLD_TABLES = {f"old_{shape}": SHAPES[shape] for shape in ("default", "hnsw", "navigable")}
+TABLES |= OLD_TABLES
+
 
 class Soak:
     def __init__(self, primary: Server, standby: Server, seed: int):
@@ -95,7 +99,7 @@ class Soak:
         assert set(found) <= set(truth), "a row that the snapshot does not have"
         distances = [row[1] for row in found if row[1] is not None]
         assert distances == sorted(distances), "rows out of order"
-        if table.name == "items_navigable" or way == "matches":
+        if table.name.endswith("_navigable") or way == "matches":
             assert [row[1] for row in found] == [row[1] for row in truth[:limit]], "not exact"
         return f"reads ended by {way}" if where else "reads"
 
@@ -171,6 +175,8 @@ def main() -> None:
     with Server(SETTINGS, keep_on_failure=True) as primary:
         with primary.connect() as db:
             for name in TABLES:
+                version = 1 if name in OLD_TABLES else "DEFAULT"
+                db.execute(f"SET abs.debug_format_version TO {version}")
                 Table(db, TABLES[name], name).create(rows=0)
         with primary.standby() as standby:
             soak = Soak(primary, standby, options.seed)

@@ -212,8 +212,11 @@ build_graph(AbsBuild *build)
 	abs_arena_free(build);
 
 	abs_longest_find(build->index);
-	abs_lay_out_tree(build->index);
-	abs_run_job(build, (AbsJob){.kind = ABS_JOB_SHORTEN, .to = abs_group_count(build->index)});
+	if (build->index->layout.has.row_tree)
+	{
+		abs_lay_out_tree(build->index);
+		abs_run_job(build, (AbsJob){.kind = ABS_JOB_SHORTEN, .to = abs_group_count(build->index)});
+	}
 
 	if (build->index->layout.params.kind == ABS_GRAPH_NAVIGABLE)
 	{

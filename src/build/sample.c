@@ -152,8 +152,7 @@ abs_build_plan(Relation heap, Relation rel, IndexInfo *info, uint64 *vectors)
 	AbsMeta meta;
 
 	/* Refuses bad options before any work. */
-	abs_choose_format(rel, spacing, &meta);
-
+	AbsAbilities has = abs_choose_format(rel, spacing, &meta);
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "absgraph sample", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
@@ -163,7 +162,7 @@ abs_build_plan(Relation heap, Relation rel, IndexInfo *info, uint64 *vectors)
 	sample.vectors = palloc(sample.capacity * (meta.dims * sizeof(float)));
 	sample.row_context = AllocSetContextCreate(context, "absgraph row", ALLOCSET_DEFAULT_SIZES);
 	*vectors = read_sample(&sample, heap, rel, info);
-	if (sample.count >= MIN_FOR_CENTRE)
+	if (sample.count >= (has.nursery ? MIN_FOR_CENTRE : 1))
 	{
 		AbsMemoryHost memory;
 

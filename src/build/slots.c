@@ -47,14 +47,15 @@ abs_part_assign_slots(AbsBuild *build)
 
 /* Until abs_part_join_ring(), the part's homes make a ring of their own. */
 static void
-fill_slot(AbsBuild *build, AbsSlot *slot, uint32 place)
+draft_node(void *context, AbsNodeId id, AbsDraft *draft)
 {
+	AbsBuild *build = context;
 	AbsIndex *index = build->index;
+	uint32 place = id - build->shared->first_group * index->layout.per_group;
 	const AbsMemGraph *graph = &build->graph;
 	AbsNodeId node = build->sequence[place];
 	AbsNodeId next = build->sequence[(place + 1) % build->shared->homes];
 	const AbsMemList *list = abs_mem_list(graph, 0, node);
-	const AbsCode *code = abs_mem_code(graph, node);
 
 	for (int i = 0; i < abs_mem_degree(list); i++)
 	{
@@ -62,41 +63,27 @@ fill_slot(AbsBuild *build, AbsSlot *slot, uint32 place)
 		abs_prefetch(abs_mem_code(graph, list->ids[i]),
 					 Min(index->layout.code.coarse_size, PREFETCH_BYTES));
 	}
-	abs_node_init(&index->layout, slot, 0, ABS_NO_NODE, code);
-	slot->rows[0] = abs_node_record(build, node)->row;
-	slot->fingerprint = abs_node_record(build, node)->fingerprint;
+	abs_draft_start(index, draft, abs_mem_code(graph, node));
+	draft->row = abs_node_record(build, node)->row;
+	draft->fingerprint = abs_node_record(build, node)->fingerprint;
 	if (next != node)
 	{
-		slot->degree = 0;
-		abs_node_append(index, slot, code, abs_mem_code(graph, next),
-						abs_node_record(build, next)->id);
+		draft->degree = 0;
+		abs_draft_add_edge(index, draft, abs_node_record(build, next)->id,
+						   abs_mem_code(graph, next));
 	}
 	for (int i = 0; i < abs_mem_degree(list); i++)
-		abs_node_append(index, slot, code, abs_mem_code(graph, list->ids[i]),
-						abs_node_record(build, list->ids[i])->id);
+		abs_draft_add_edge(index, draft, abs_node_record(build, list->ids[i])->id,
+						   abs_mem_code(graph, list->ids[i]));
 }
 
 void
 abs_part_write(AbsBuild *build, AbsLinker *linker, uint32 group)
 {
-	AbsIndex *index = build->index;
-	const AbsLayout *layout = &index->layout;
-	uint32 first = group * layout->per_group;
-	uint32 count = Min(layout->per_group, build->shared->homes - first);
-	uint64 block = abs_group_block(layout, build->shared->first_group + group);
-	Buffer buffer =
-		ReadBufferExtended(index->rel, MAIN_FORKNUM, (BlockNumber) block, RBM_ZERO_AND_LOCK, NULL);
-	Page page = BufferGetPage(buffer);
+	uint32 per_group = build->index->layout.per_group;
 
-	abs_page_init(page, ABS_PAGE_SLOTS, ABS_SLOTS_OFFSET + count * layout->slot_size);
-	for (uint32 i = 0; i < count; i++)
-		fill_slot(build, (AbsSlot *) (page + abs_slot_offset(layout, i)), first + i);
-	MarkBufferDirty(buffer);
-	UnlockReleaseBuffer(buffer);
-
-	if (layout->span > 1)
-		abs_bytes_write(index, block + 1, abs_mem_code(&build->graph, build->sequence[first]),
-						layout->code.size);
+	abs_group_write(build->index, build->shared->first_group + group,
+					Min(per_group, build->shared->homes - group * per_group), draft_node, build);
 }
 
 void

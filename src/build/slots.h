@@ -6,7 +6,7 @@
 #define ABS_SLOTS_H
 
 #include "build/state.h"
-#include "storage/node.h"
+#include "storage/node_edit.h"
 
 /* In the order of their use.  Those with a linker do one item of a job. */
 extern void abs_part_assign_slots(AbsBuild *build);

@@ -60,8 +60,7 @@ void
 abs_calibration_publish(AbsIndex *index, const AbsCalibrationPlan *plan,
 						const AbsFindings *findings)
 {
-	const AbsLayout *layout = &index->layout;
-	double blocks = index->blocks - plan->census.free_slots / layout->per_group * layout->span;
+	double blocks = index->blocks - abs_pages_for(&index->layout, plan->census.free_slots);
 	AbsCalibration calibration = {.target = (float) plan->target,
 								  .nodes = (uint32) plan->census.nodes,
 								  .blocks = (BlockNumber) Max(blocks, 1)};

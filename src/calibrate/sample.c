@@ -12,7 +12,7 @@
 #include "graph/route.h"
 #include "options/settings.h"
 #include "storage/longest.h"
-#include "storage/slot.h"
+#include "storage/node.h"
 
 /* Steps of this share of a range spread evenly over it, however many are taken. */
 #define GOLDEN_SHARE 0.6180339887
@@ -25,27 +25,13 @@ common_divisor(uint64 a, uint64 b)
 
 /* Returns whether the slot can be drawn. */
 static bool
-count_slot(AbsCensus *census, const AbsSlot *slot)
+count_slot(AbsCensus *census, const AbsHeader *slot)
 {
-	bool is_base = abs_slot_is_live(slot) && slot->layer == 0;
+	bool is_base = abs_is_live(slot) && slot->layer == 0;
 
 	census->nodes += is_base;
-	census->free_slots += slot->kind == ABS_SLOT_FREE;
+	census->free_slots += slot->use == ABS_USE_FREE;
 	return is_base;
-}
-
-static bool
-try_slot(AbsIndex *index, AbsNodeId id, AbsCensus *census)
-{
-	const AbsLayout *layout = &index->layout;
-	uint32 place = id % layout->per_group;
-	uint32 used;
-	const char *slots = abs_group_read(index, id / layout->per_group, &used);
-	bool drawn =
-		place < used && count_slot(census, (const AbsSlot *) (slots + place * layout->slot_size));
-
-	abs_page_release(index);
-	return drawn;
 }
 
 typedef struct Draw
@@ -57,7 +43,7 @@ typedef struct Draw
 } Draw;
 
 static void
-draw_node(void *context, AbsNodeId id, const AbsSlot *header)
+draw_node(void *context, AbsNodeId id, const AbsHeader *header)
 {
 	Draw *draw = context;
 
@@ -99,7 +85,10 @@ abs_draw_nodes(AbsIndex *index, int wanted, AbsNodeId *ids, AbsCensus *census)
 			return draw_from_all(index, wanted, ids, census);
 		abs_index_host(index)->poll();
 		ids[count] = (AbsNodeId) (tried * stride % slots);
-		count += try_slot(index, ids[count], &met);
+
+		AbsHeader header = abs_header_probe(index, ids[count]);
+
+		count += count_slot(&met, &header);
 	}
 	census->nodes = met.nodes * (double) slots / (double) tried;
 	census->free_slots = met.free_slots * (double) slots / (double) tried;

@@ -12,7 +12,7 @@
 
 #include "calibrate/truth.h"
 #include "code/shortcode.h"
-#include "storage/slot.h"
+#include "storage/node.h"
 #include "storage/tree.h"
 
 /* The few neighbours that this loses are replaced by the next, which are no easier to find. */
@@ -66,11 +66,11 @@ offer(Seeker *seeker, AbsHost *host, AbsNodeId id, const AbsCode *code)
 }
 
 static void
-offer_node(void *context, AbsNodeId id, const AbsSlot *header)
+offer_node(void *context, AbsNodeId id, const AbsHeader *header)
 {
 	Pass *pass = context;
 
-	if (!abs_slot_is_live(header) || header->layer > 0)
+	if (!abs_is_live(header) || header->layer > 0)
 		return;
 	abs_node_code(pass->index, id, pass->code);
 	for (int i = 0; i < pass->count; i++)
@@ -150,7 +150,7 @@ abs_find_truth(AbsIndex *index, AbsSampleSearch *walk, AbsSample *samples, int c
 		pass.count++;
 	}
 
-	if (abs_has_tree(&index->layout) && index->layout.shorts.words > 0)
+	if (index->layout.has.row_tree && index->layout.shorts.words > 0)
 		pass_over_leaves(&pass);
 	else
 		abs_visit_slots(index, offer_node, &pass);

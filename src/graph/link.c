@@ -143,7 +143,6 @@ read_node(AbsLinker *linker, AbsNodeId id, int layer)
 {
 	AbsStore *store = linker->store;
 	AbsRevision *revision = &linker->revision;
-	int degree = 0;
 	AbsNode node;
 
 	if (linker->edges == NULL)
@@ -154,8 +153,9 @@ read_node(AbsLinker *linker, AbsNodeId id, int layer)
 	if (!store->open(store, id, layer, ABS_NEED_BOTH, &node))
 		return -1;
 	memcpy(linker->own, node.code, store->codec->format.size);
-	for (int i = 1; i < ABS_MIN(node.degree, linker->format->capacity); i++)
-		abs_edge_get(linker->format, node.edges, i, &linker->edges[degree++]);
+
+	int degree = store->copy_edges(store, &node, linker->edges);
+
 	store->close(store);
 	if (node.dead)
 		return -1;
@@ -295,8 +295,7 @@ list_heirs(AbsLinker *linker, AbsNodeId dead, int layer)
 	if (store->sketches != NULL)
 	{
 		abs_query_score(&linker->query, node.code, &score);
-		abs_edges_estimate(store->sketches, node.edges, node.degree, &linker->query, node.code,
-						   score.distance, 0, &estimates);
+		store->estimate(store, &node, &linker->query, &score, 0, &estimates);
 	}
 	for (int i = 1; i < ABS_MIN(node.degree, linker->format->capacity); i++)
 		order->entries[order->count++] = (AbsEntry){.key = estimates.keys[i], .id = node.ids[i]};

@@ -233,8 +233,8 @@ expand_by_sketches(AbsSearch *search, AbsFound *found, const AbsNode *node)
 	AbsEstimates estimates;
 
 	found->expanded = true;
-	abs_edges_estimate(search->sketches, node->edges, node->degree, search->query, node->code,
-					   found->score.distance, search->pools ? POOLED_DEVIATIONS : 0, &estimates);
+	search->store->estimate(search->store, node, search->query, &found->score,
+							search->pools ? POOLED_DEVIATIONS : 0, &estimates);
 
 	/* The neighbours' codes are taken to be as uncertain as this one. */
 	double margin =

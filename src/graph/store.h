@@ -10,7 +10,7 @@
 typedef struct AbsNode
 {
 	const AbsCode *code;
-	const void *edges;	  /* the block of edges, in a store that has blocks */
+	const void *edges;	  /* for the store's own functions */
 	const AbsNodeId *ids; /* any may be ABS_NO_NODE */
 	int degree;
 	AbsNodeId link; /* the same vector one layer down; at the base, the next pending node */
@@ -47,6 +47,16 @@ struct AbsStore
 
 	/* A hint that the node will be opened soon. */
 	void (*prefetch)(AbsStore *store, AbsNodeId id, AbsNeed need);
+
+	/*
+	 * For a store with sketches.  Estimates the query's key at the far end of each edge of an
+	 * open node, which has that score.  The keys are lowered by so many standard errors.
+	 */
+	void (*estimate)(AbsStore *store, const AbsNode *node, const AbsQuery *query,
+					 const AbsScore *score, double deviations, AbsEstimates *out);
+
+	/* For a store that link.h revises.  Copies an open node's edges, the ring's aside. */
+	int (*copy_edges)(AbsStore *store, const AbsNode *node, AbsEdge *out);
 
 	/* Reports a code that is not a number, and does not return.  Optional. */
 	void (*damaged)(AbsStore *store, AbsNodeId id);

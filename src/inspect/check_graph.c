@@ -10,9 +10,9 @@
 #include "graph/cover.h"
 #include "inspect/check_graph.h"
 
-static const AbsSlotFacts nothing = {.kind = ABS_SLOT_UNUSED};
+static const AbsFacts nothing = {.use = ABS_USE_NONE};
 
-static const AbsSlotFacts *
+static const AbsFacts *
 facts_of(const AbsCheck *check, AbsNodeId id)
 {
 	return id < check->slots ? &check->facts[id] : &nothing;
@@ -21,14 +21,13 @@ facts_of(const AbsCheck *check, AbsNodeId id)
 static bool
 is_node(const AbsCheck *check, AbsNodeId id, int layer)
 {
-	return facts_of(check, id)->kind == ABS_SLOT_NODE && facts_of(check, id)->layer == layer;
+	return facts_of(check, id)->use == ABS_USE_NODE && facts_of(check, id)->layer == layer;
 }
 
 static bool
 is_live(const AbsCheck *check, AbsNodeId id)
 {
-	return facts_of(check, id)->kind == ABS_SLOT_NODE &&
-		   !(facts_of(check, id)->flags & ABS_NODE_DEAD);
+	return facts_of(check, id)->use == ABS_USE_NODE && !facts_of(check, id)->dead;
 }
 
 static bool
@@ -38,9 +37,8 @@ is_length(float value)
 }
 
 static const char *
-code_fault(AbsIndex *index, AbsNodeId id, const AbsSlot *slot)
+code_fault(AbsIndex *index, const AbsCode *code)
 {
-	const AbsCode *code = abs_slot_code(index, id, slot);
 	bool fine;
 
 	/* The nursery may have been closing, and a large code takes several records. */
@@ -53,21 +51,24 @@ code_fault(AbsIndex *index, AbsNodeId id, const AbsSlot *slot)
 	return NULL;
 }
 
-static const char *
-count_cells(AbsIndex *index, AbsNodeId id, const AbsSlot *slot, uint8 *cells)
+static void
+learn_slot(AbsCheck *check, const char *page, AbsNodeId id)
 {
-	int rows = 0;
+	AbsExamined slot = abs_examine(check->index, page, id);
+	const char *fault = slot.fault;
 
-	for (int place = 0; place < abs_cell_count(&index->layout, slot); place++)
-	{
-		const AbsCell *cell = abs_slot_cell(index, id, slot, place);
-
-		*cells += cell->kind != ABS_SLOT_UNUSED;
-		rows += cell->kind == ABS_SLOT_ROWS ? cell->count : 0;
-	}
-	if (slot->kind == ABS_SLOT_SHARED && rows != abs_slot_row_count(slot))
-		return "has a wrong count of rows";
-	return NULL;
+	if (fault == NULL && (slot.header.use == ABS_USE_LIST) != (id < ABS_LISTS))
+		fault = "is of the wrong kind for its place";
+	if (fault == NULL && slot.header.use == ABS_USE_NODE)
+		fault = code_fault(check->index, slot.code);
+	if (fault != NULL)
+		abs_check_report(check, "bad slot", id, "slot %s", fault);
+	else
+		check->facts[id] = (AbsFacts){.use = slot.header.use,
+									  .dead = slot.header.dead,
+									  .pending = slot.header.pending,
+									  .layer = (uint8) slot.header.layer,
+									  .cells = (uint8) slot.cells};
 }
 
 static void
@@ -93,45 +94,24 @@ learn_group(AbsCheck *check, uint32 group)
 	const char *slots = abs_group_read(index, group, &used);
 
 	for (uint32 i = 0; i < used; i++)
-	{
-		const AbsSlot *slot = (const AbsSlot *) (slots + i * layout->slot_size);
-		AbsNodeId id = group * layout->per_group + i;
-		const char *fault = abs_slot_fault(layout, slot);
-		AbsSlotFacts facts = {.kind = slot->kind, .flags = slot->flags, .layer = slot->layer};
-
-		if (fault == NULL)
-			fault = count_cells(index, id, slot, &facts.cells);
-		if (fault == NULL && (slot->kind == ABS_SLOT_LIST) != (id < ABS_LISTS))
-			fault = "is of the wrong kind for its place";
-		if (fault == NULL && slot->kind == ABS_SLOT_NODE)
-			fault = code_fault(index, id, slot);
-		if (fault != NULL)
-			abs_check_report(check, "bad slot", id, "slot %s", fault);
-		else
-			check->facts[id] = facts;
-	}
+		learn_slot(check, slots, group * layout->per_group + i);
 	abs_page_release(index);
 }
 
 static bool
-claim_chain(AbsCheck *check, AbsNodeId owner, AbsSlotKind kind)
+claim_chain(AbsCheck *check, AbsNodeId owner, AbsChain chain)
 {
-	AbsIndex *index = check->index;
-	AbsNodeId id = *abs_slot_chain(abs_slot_read(index, owner), kind);
+	AbsNodeId id = abs_chain_follow(check->index, owner, chain, owner);
 
-	abs_page_release(index);
 	while (id != ABS_NO_NODE)
 	{
-		const AbsCell *cell = NULL;
+		AbsNodeId next = id;
 
 		CHECK_FOR_INTERRUPTS();
-		if (facts_of(check, id)->cells > 0)
-			cell = abs_slot_find_cell(index, id, abs_slot_read(index, id), owner, kind);
-
-		AbsNodeId next = cell != NULL ? cell->next : id;
 
 		/* A chain that goes round uses up the cells of some slot. */
-		abs_page_release(index);
+		if (facts_of(check, id)->cells > 0)
+			next = abs_chain_follow(check->index, owner, chain, id);
 		if (next == id)
 		{
 			abs_check_report(check, "broken chain", owner, "slot %u does not belong on it", id);
@@ -178,20 +158,20 @@ check_edges(AbsCheck *check, AbsNodeId id, AbsIdSet *seen)
 static bool
 check_slot(AbsCheck *check, AbsNodeId id, AbsIdSet *seen)
 {
-	const AbsSlotFacts *facts = &check->facts[id];
+	const AbsFacts *facts = &check->facts[id];
 	bool sound = true;
 
-	if (facts->kind == ABS_SLOT_NODE || facts->kind == ABS_SLOT_LIST)
-		sound = claim_chain(check, id, ABS_SLOT_ROWS);
-	if (facts->kind == ABS_SLOT_NODE && check->index->layout.params.kind == ABS_GRAPH_NAVIGABLE)
-		sound &= claim_chain(check, id, ABS_SLOT_EDGES);
+	if (facts->use == ABS_USE_NODE || facts->use == ABS_USE_LIST)
+		sound = claim_chain(check, id, ABS_CHAIN_ROWS);
+	if (facts->use == ABS_USE_NODE && check->index->layout.params.kind == ABS_GRAPH_NAVIGABLE)
+		sound &= claim_chain(check, id, ABS_CHAIN_EDGES);
 	if (sound && is_live(check, id))
 		check_edges(check, id, seen);
-	if (facts->kind == ABS_SLOT_NODE && facts->flags & ABS_NODE_DEAD)
+	if (facts->use == ABS_USE_NODE && facts->dead)
 	{
-		AbsSlot header = abs_slot_header(check->index, id);
+		AbsHeader header = abs_header_read(check->index, id);
 
-		if (abs_slot_row_count(&header) > 0 || header.more_rows != ABS_NO_NODE)
+		if (abs_has_rows(&header))
 			abs_check_report(check, "bad slot", id, "a dead node has rows");
 	}
 	return sound;
@@ -215,7 +195,7 @@ base_entry(AbsCheck *check)
 		}
 		if (layer == 0)
 			break;
-		id = abs_slot_header(check->index, id).link;
+		id = abs_header_read(check->index, id).link;
 	}
 	return id;
 }
@@ -227,12 +207,12 @@ claim_ring(AbsCheck *check)
 	AbsIndex *index = check->index;
 	AbsNodeId first_live = ABS_NO_NODE;
 	AbsNodeId id = base_entry(check);
+	AbsHeader header;
 
 	while (is_node(check, id, 0) && !check->facts[id].claimed)
 	{
-		AbsNodeId next = abs_slot_ids(&index->layout, abs_slot_read(index, id))[0];
+		AbsNodeId next = abs_node_successor(index, id, &header);
 
-		abs_page_release(index);
 		CHECK_FOR_INTERRUPTS();
 		check->facts[id].claimed = true;
 		if (first_live == ABS_NO_NODE && is_live(check, id))
@@ -245,22 +225,21 @@ claim_ring(AbsCheck *check)
 		 steps++)
 	{
 		CHECK_FOR_INTERRUPTS();
-		id = abs_slot_ids(&index->layout, abs_slot_read(index, id))[0];
-		abs_page_release(index);
+		id = abs_node_successor(index, id, &header);
 	}
 	if (first_live != ABS_NO_NODE && id != first_live)
 		abs_check_report(check, "unreachable node", first_live,
 						 "the ring does not lead back to it");
 }
 
-/* A node that follows a settled one on the list is settled too, whatever its mark says. */
+/* A node that follows a covered one on the list is covered too, whatever its mark says. */
 static void
 claim_pending(AbsCheck *check)
 {
 	AbsNodeId id = check->index->meta.pending;
-	bool settled = false;
+	bool covered = false;
 
-	for (; id != ABS_NO_NODE; id = abs_slot_header(check->index, id).link)
+	for (; id != ABS_NO_NODE; id = abs_header_read(check->index, id).link)
 	{
 		CHECK_FOR_INTERRUPTS();
 		if (!is_node(check, id, 0) || check->facts[id].listed)
@@ -270,9 +249,9 @@ claim_pending(AbsCheck *check)
 			return;
 		}
 		check->facts[id].listed = true;
-		settled |= !(check->facts[id].flags & ABS_NODE_PENDING);
-		if (settled)
-			check->facts[id].flags &= ~ABS_NODE_PENDING;
+		covered |= !check->facts[id].pending;
+		if (covered)
+			check->facts[id].pending = false;
 	}
 }
 
@@ -281,17 +260,18 @@ static void
 check_named_slots(AbsCheck *check)
 {
 	const AbsMeta *meta = &check->index->meta;
+	const AbsAbilities *has = &check->index->layout.has;
 
-	for (int i = 0; i < ABS_LONGEST_NODES && meta->version >= 2; i++)
+	for (int i = 0; i < ABS_LONGEST_NODES && has->longest_list; i++)
 	{
 		if (meta->longest[i].norm > 0 && !is_node(check, meta->longest[i].id, 0))
 			abs_check_report(check, "dangling edge", ABS_NO_NODE,
 							 "slot %u is listed as long, and is no node", meta->longest[i].id);
 	}
-	for (int i = 0; i < ABS_CELL_CLASSES && meta->version >= 2; i++)
+	for (int i = 0; i < ABS_CELL_CLASSES && has->shared_cells; i++)
 	{
 		if (meta->open_shared[i] != ABS_NO_NODE &&
-			facts_of(check, meta->open_shared[i])->kind == ABS_SLOT_UNUSED)
+			facts_of(check, meta->open_shared[i])->use == ABS_USE_NONE)
 			abs_check_report(check, "broken chain", ABS_NO_NODE,
 							 "slot %u is listed as having room, and does not exist",
 							 meta->open_shared[i]);
@@ -301,11 +281,11 @@ check_named_slots(AbsCheck *check)
 static void
 report_unclaimed(AbsCheck *check, AbsNodeId id)
 {
-	const AbsSlotFacts *facts = &check->facts[id];
+	const AbsFacts *facts = &check->facts[id];
 
 	if (is_live(check, id) && facts->layer == 0 && !facts->claimed)
 		abs_check_report(check, "unreachable node", id, "it is not on the ring");
-	if (is_live(check, id) && facts->flags & ABS_NODE_PENDING && !facts->listed)
+	if (is_live(check, id) && facts->pending && !facts->listed)
 		abs_check_report(check, "unreachable node", id, "it is not on the pending list");
 	if (facts->cells > 0)
 		abs_check_report(check, "bad slot", id, "slot has a cell that is on no chain");
@@ -319,7 +299,7 @@ abs_check_structure(AbsCheck *check)
 	AbsIdSet seen = {0};
 
 	check->slots = Min((uint64) groups * index->layout.per_group, ABS_NO_NODE);
-	check->facts = abs_alloc_zero(abs_index_host(index), check->slots, sizeof(AbsSlotFacts));
+	check->facts = abs_alloc_zero(abs_index_host(index), check->slots, sizeof(AbsFacts));
 	for (uint32 group = 0; group < groups; group++)
 	{
 		CHECK_FOR_INTERRUPTS();
@@ -334,7 +314,7 @@ abs_check_structure(AbsCheck *check)
 	{
 		CHECK_FOR_INTERRUPTS();
 		sound &= check_slot(check, id, &seen);
-		if (id < ABS_LISTS && check->facts[id].kind != ABS_SLOT_LIST)
+		if (id < ABS_LISTS && check->facts[id].use != ABS_USE_LIST)
 		{
 			abs_check_report(check, "bad slot", id, "a list is missing");
 			sound = false;
@@ -352,9 +332,9 @@ abs_check_structure(AbsCheck *check)
 }
 
 static bool
-is_settled(const AbsCheck *check, AbsNodeId id)
+is_member(const AbsCheck *check, AbsNodeId id)
 {
-	return is_node(check, id, 0) && !(check->facts[id].flags & ABS_NODE_PENDING);
+	return is_node(check, id, 0) && !check->facts[id].pending;
 }
 
 /* The cover works in float and may be unsure, so a fault is confirmed in double. */
@@ -370,7 +350,7 @@ confirm_uncovered(AbsCover *cover, AbsNodeId source, AbsNodeId target)
 
 	abs_node_code(index, target, goal);
 	abs_node_code(index, source, code);
-	abs_chain_read(index, source, ABS_SLOT_EDGES, edges, NULL);
+	abs_chain_read(index, source, ABS_CHAIN_EDGES, edges, NULL);
 
 	double distance = abs_link_distance(&index->codec, code, goal);
 
@@ -378,7 +358,7 @@ confirm_uncovered(AbsCover *cover, AbsNodeId source, AbsNodeId target)
 	{
 		AbsNodeId step = ((AbsNodeId *) edges->items)[i];
 
-		if (!is_settled(check, step))
+		if (!is_member(check, step))
 			continue;
 		abs_node_code(index, step, code);
 		covered = step == target || abs_link_distance(&index->codec, code, goal) < distance;
@@ -401,7 +381,7 @@ abs_check_navigable(AbsCheck *check)
 
 	for (AbsNodeId id = 0; id < check->slots; id++)
 	{
-		if (is_settled(check, id))
+		if (is_member(check, id))
 			members[count++] = id;
 	}
 	if (count == 0)

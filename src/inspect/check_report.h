@@ -11,22 +11,23 @@
 #include "storage/chain.h"
 
 /* What the first pass learns about each slot. */
-typedef struct AbsSlotFacts
+typedef struct AbsFacts
 {
-	uint8 kind; /* ABS_SLOT_UNUSED if the slot is bad */
-	uint8 flags;
+	uint8 use; /* ABS_USE_NONE if the slot is bad */
+	bool dead;
+	bool pending;
 	uint8 layer;
 	uint8 cells;  /* in use, and not yet met on a chain */
 	bool claimed; /* by the ring */
 	bool listed;  /* as pending */
-} AbsSlotFacts;
+} AbsFacts;
 
 typedef struct AbsCheck
 {
 	AbsInspection inspection;
 	AbsIndex *index;
 	ReturnSetInfo *result;
-	AbsSlotFacts *facts;
+	AbsFacts *facts;
 	uint64 slots;
 	uint64 tree_pages; /* among the groups */
 	int64 faults;

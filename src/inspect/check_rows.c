@@ -101,7 +101,7 @@ compare_row(Relation rel, ItemPointer row, Datum *values, bool *isnull, bool ali
 	if (!right)
 		abs_check_report(check, "misplaced row", owner, "row (%u,%u) has another vector", block,
 						 offset);
-	else if (list == ABS_NO_NODE && abs_has_tree(&check->index->layout) &&
+	else if (list == ABS_NO_NODE && check->index->layout.has.row_tree &&
 			 meta->flags & ABS_META_HAS_CENTRE &&
 			 owner_in(comparison->entries, abs_row_pack(row)) == ABS_NO_NODE)
 		abs_check_report(check, "missing row", owner, "row (%u,%u) has no short code", block,

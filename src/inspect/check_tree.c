@@ -49,8 +49,8 @@ entry_fault(TreeCheck *tree, const char *leaf, int place, const AbsEdge *entry)
 		return "is out of place in the row tree";
 	if (entry->id == ABS_NO_NODE)
 		return NULL;
-	if (entry->id >= check->slots || check->facts[entry->id].kind != ABS_SLOT_NODE ||
-		check->facts[entry->id].layer > 0 || check->facts[entry->id].flags & ABS_NODE_DEAD)
+	if (entry->id >= check->slots || check->facts[entry->id].use != ABS_USE_NODE ||
+		check->facts[entry->id].layer > 0 || check->facts[entry->id].dead)
 		return "has a short code for no live node";
 	if (!short_code_matches(tree, entry))
 		return "has a short code that is not its node's";
@@ -120,7 +120,7 @@ abs_check_tree(AbsCheck *check, AbsItems *entries)
 	TreeCheck tree = {.check = check, .entries = entries, .code = palloc(layout->code.size)};
 	int64 faults = check->faults;
 
-	if (!abs_has_tree(layout))
+	if (!layout->has.row_tree)
 		return;
 	check_page(&tree, layout->root_block, -1, 0, ABS_TREE_END);
 	if (check->faults == faults && tree.pages != check->tree_pages)

@@ -14,7 +14,7 @@
 #include "options/options.h"
 #include "scan/scan.h"
 #include "storage/meta.h"
-#include "storage/slot.h"
+#include "storage/node.h"
 
 /* The last ones of abs_index_info(), which are NULL if the index has not been calibrated. */
 #define CALIBRATION_COLUMNS 4
@@ -47,15 +47,15 @@ typedef struct Census
 } Census;
 
 static void
-count_slot(void *context, AbsNodeId id, const AbsSlot *header)
+count_slot(void *context, AbsNodeId id, const AbsHeader *header)
 {
 	Census *census = context;
 
-	census->free += header->kind == ABS_SLOT_FREE;
-	census->rows += abs_slot_row_count(header);
-	if (header->kind != ABS_SLOT_NODE || header->layer > 0)
+	census->free += header->use == ABS_USE_FREE;
+	census->rows += header->rows;
+	if (header->use != ABS_USE_NODE || header->layer > 0)
 		return;
-	if (header->flags & ABS_NODE_DEAD)
+	if (header->dead)
 	{
 		census->dead++;
 		return;
@@ -87,7 +87,6 @@ ABS_SQL_FUNCTION(abs_index_info)
 
 	AbsIndex *index = abs_index_open(inspection.rel);
 	const AbsMeta *meta = &index->meta;
-	const AbsLayout *layout = &index->layout;
 	Census census = {.index = index};
 
 	abs_visit_slots(index, count_slot, &census);
@@ -105,7 +104,7 @@ ABS_SQL_FUNCTION(abs_index_info)
 	}
 
 	Datum values[] = {
-		Int32GetDatum((int32) meta->version),
+		Int32GetDatum(abs_meta_version(meta)),
 		CStringGetTextDatum(abs_graph_name(meta->graph)),
 		CStringGetTextDatum(meta->code_bits == 32  ? "float32"
 							: meta->code_bits == 4 ? "int4"
@@ -122,7 +121,7 @@ ABS_SQL_FUNCTION(abs_index_info)
 		Int32GetDatum(meta->m),
 		Int32GetDatum(meta->code_bits),
 		Int32GetDatum(meta->sketch_bits),
-		Int32GetDatum((int32) (layout->slot_size + (layout->span > 1 ? layout->code.size : 0))),
+		Int32GetDatum((int32) index->layout.node_bytes),
 		Int32GetDatum(meta->entry_layer + 1),
 		CStringGetTextDatum(abs_kernel->name),
 		Float4GetDatum(calibration->target),

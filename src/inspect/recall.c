@@ -96,7 +96,7 @@ sample_node(Trial *trial, IndexFetchTableData *fetch, AbsNodeId id)
 	AbsItems *rows = &trial->rows;
 	Sample *sample = NULL;
 
-	if (!abs_chain_read(trial->index, id, ABS_SLOT_ROWS, rows, NULL))
+	if (!abs_chain_read(trial->index, id, ABS_CHAIN_ROWS, rows, NULL))
 		return;
 	for (size_t i = 0; i < rows->count; i++)
 	{

@@ -5,7 +5,7 @@
 #ifndef ABS_OPCLASS_H
 #define ABS_OPCLASS_H
 
-#include "storage/index.h"
+#include "storage/node_format.h"
 #include "vector/absvector.h"
 
 /* Returns the AbsMetric. */

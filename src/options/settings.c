@@ -12,6 +12,7 @@
 #include "compat.h"
 #include "kernel/kernel.h"
 #include "options/settings.h"
+#include "storage/layout.h"
 
 #define DEFAULT_GAMMA 0.09
 
@@ -115,6 +116,7 @@ abs_settings_init(void)
 	DefineCustomEnumVariable("abs.kernel", "Sets the instructions used for arithmetic.", NULL,
 							 &kernel_choice, kernel_choice, kernel_names, PGC_USERSET, 0,
 							 check_kernel, assign_kernel, NULL);
+	abs_layout_settings_init();
 	MarkGUCPrefixReserved("abs");
 }
 

@@ -14,6 +14,7 @@
 #include "options/opclass.h"
 #include "options/options.h"
 #include "options/sizing.h"
+#include "storage/layout.h"
 
 #define DEFAULT_M 16
 #define COMPACT_M 8
@@ -111,7 +112,7 @@ refuse_metric(const AbsOptions *options, AbsMetric metric)
 						errdetail("So few levels need a rotation, which does not preserve L1.")));
 }
 
-static void
+static AbsAbilities
 choose_format(const AbsOptions *options, AbsMetric metric, int dims, double spacing, AbsMeta *meta)
 {
 	bool navigable = options->graph == ABS_GRAPH_NAVIGABLE;
@@ -124,7 +125,6 @@ choose_format(const AbsOptions *options, AbsMetric metric, int dims, double spac
 	refuse_metric(options, metric);
 
 	*meta = (AbsMeta){
-		.version = ABS_FORMAT_VERSION,
 		.seed = SEED,
 		.alpha = options->graph == ABS_GRAPH_VAMANA ? DEFAULT_VAMANA_ALPHA : 1,
 		.dims = dims,
@@ -142,6 +142,14 @@ choose_format(const AbsOptions *options, AbsMetric metric, int dims, double spac
 	if (options->ef_construction != ABS_OPTION_UNSET)
 		meta->ef_construction = options->ef_construction;
 
+	AbsAbilities has = abs_meta_choose_version(meta);
+
+	if (!has.compact && (options->compact || options->precision == ABS_PRECISION_INT4))
+		ereport(ERROR,
+				(errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				 errmsg("an index of format version %d cannot be compact or have int4 precision",
+						abs_meta_version(meta)),
+				 errhint("Reset abs.debug_format_version.")));
 	while (!abs_layout_init(&least, meta))
 	{
 		if (!auto_sketch || meta->sketch_bits == 0)
@@ -164,14 +172,15 @@ choose_format(const AbsOptions *options, AbsMetric metric, int dims, double spac
 		if (!costs_no_more(&finer, &least))
 			break;
 	}
+	return has;
 }
 
-void
+AbsAbilities
 abs_choose_format(Relation index, double spacing, AbsMeta *meta)
 {
 	AbsOptions options = *abs_options(index);
 
-	choose_format(&options, abs_index_metric(index), abs_index_dims(index), spacing, meta);
+	return choose_format(&options, abs_index_metric(index), abs_index_dims(index), spacing, meta);
 }
 
 /* The rows decide only the width of a code, and a code that does not fit gets its own pages. */

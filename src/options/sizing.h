@@ -13,7 +13,7 @@
 extern void abs_check_buildable(const AbsOptions *options, AbsMetric metric, int dims);
 
 /* Fills in the fields of a metapage that the build fixes, or says why it cannot. */
-extern void abs_choose_format(Relation index, double spacing, AbsMeta *meta);
+extern AbsAbilities abs_choose_format(Relation index, double spacing, AbsMeta *meta);
 
 /*
  * "spacing" is how near close vectors are to each other, as a share of their

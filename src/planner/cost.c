@@ -28,14 +28,6 @@
 void
 abs_plan_index(AbsPlannedIndex *index, IndexOptInfo *info)
 {
-	static const AbsMeta typical = {.version = ABS_FORMAT_VERSION,
-									.alpha = 1,
-									.dims = 768,
-									.sketch_bits = 384,
-									.short_bits = 768,
-									.m = 16,
-									.ef_construction = 64,
-									.code_bits = 12};
 	Relation rel = info->hypothetical ? NULL : index_open(info->indexoid, NoLock);
 
 	index->info = info;
@@ -46,7 +38,7 @@ abs_plan_index(AbsPlannedIndex *index, IndexOptInfo *info)
 		index_close(rel, NoLock);
 	}
 	else
-		abs_layout_init(&index->layout, &typical);
+		abs_layout_typical(&index->layout);
 	abs_settings_assume_gamma(&index->settings, &index->layout);
 	abs_model_init(&index->model, &index->layout, &index->settings, info->pages,
 				   info->reltablespace);

@@ -296,7 +296,7 @@ read_list(AbsRows *rows)
 {
 	RowSet *set = &rows->set;
 
-	if (!abs_chain_read(rows->scan->index, set->node.id, ABS_SLOT_ROWS, &set->rows, NULL))
+	if (!abs_chain_read(rows->scan->index, set->node.id, ABS_CHAIN_ROWS, &set->rows, NULL))
 		abs_corrupted(rows->scan->index, "Slot %u should be a list.", set->node.id);
 	set->unread = false;
 	rows->progress->list_rows = (double) set->rows.count;
@@ -332,20 +332,20 @@ enter_node(AbsRows *rows, const AbsCandidate *node)
 	AbsIndex *index = rows->scan->index;
 	const AbsRequest *request = &rows->scan->request;
 	RowSet *set = &rows->set;
-	AbsSlot header = {0};
+	AbsHeader header = {0};
 
 	begin_set(rows, node);
 	if (node->row_count == 0)
-		abs_chain_read(index, node->id, ABS_SLOT_ROWS, &set->rows, &header);
+		abs_chain_read(index, node->id, ABS_CHAIN_ROWS, &set->rows, &header);
 	else if (node->row_count > 1)
-		header = abs_slot_header(index, node->id);
+		header = abs_header_read(index, node->id);
 	for (size_t i = 0; i < node->row_count; i++)
 		abs_row_unpack(node->rows[i], abs_items_extend(&set->rows, abs_index_host(index), 1,
 													   sizeof(ItemPointerData)));
 	keep_new_rows(rows);
 
 	/* A fingerprint is evidence, not proof, so a search that promises more takes every row. */
-	set->rows_tie = !(header.flags & ABS_NODE_MIXED) && !request->needs_ties &&
+	set->rows_tie = !header.mixed && !request->needs_ties &&
 					request->settings.search != ABS_SEARCH_EXACT && !rows->progress->navigable;
 	if (rows->scan->query == NULL)
 		set_common_bounds(rows, rows->common);

@@ -308,7 +308,7 @@ cost(const AbsProgress *progress, const AbsModel *model, double rows, double amo
 		each += ESTIMATE_NS + ESTIMATE_WORD_NS * shorts->words;
 	}
 	return (AbsWork){.ns = leaves * ABS_PAGE_NS + among * each + scored * model->node_ns,
-					 .pages = leaves + scored * model->layout->span,
+					 .pages = leaves + scored * model->layout->node_pages,
 					 .pass_pages = leaves};
 }
 

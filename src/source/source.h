@@ -7,7 +7,6 @@
 
 #include "source/matches.h"
 #include "source/request.h"
-#include "storage/store.h"
 
 /* The state of a scan.  Its consumer owns it, and a source may change only the statistics. */
 typedef struct AbsScan

@@ -41,12 +41,12 @@ abs_model_init(AbsModel *model, const AbsLayout *layout, const AbsSettings *sett
 		.rows = Max(abs_slots_in(layout, pages), 1),
 		.pages = pages,
 		.read_ns = read_ns,
-		.node_ns = layout->span * (ABS_PAGE_NS + read_ns) +
+		.node_ns = layout->node_pages * (ABS_PAGE_NS + read_ns) +
 				   ABS_CODE_BYTE_NS * (double) layout->code.coarse_size,
 		.measure_ns = ABS_MEASURE_NS + ABS_COORDINATE_NS * layout->code.dims +
 					  (toasted ? ABS_DETOAST_NS + read_ns : 0),
 		.measure_pages = toasted ? ABS_DETOAST_PAGES : 0,
-		.has_tree = abs_has_tree(layout),
+		.has_tree = layout->has.row_tree,
 		.layout = layout,
 		.settings = settings,
 	};

@@ -12,7 +12,7 @@
 
 #include "source/passes.h"
 #include "source/source.h"
-#include "storage/slot.h"
+#include "storage/node.h"
 #include "storage/stream.h"
 
 /* A second pass costs far more than keeping too many in the first. */
@@ -27,12 +27,12 @@ typedef struct Sweep
 } Sweep;
 
 static double
-least_distance(const AbsScan *scan, AbsNodeId id, const AbsSlot *slot)
+least_distance(const AbsScan *scan, AbsNodeId id, const AbsCode *code)
 {
 	AbsScore score;
 
 	scan->stats->distances++;
-	abs_query_score(scan->query, abs_slot_code(scan->index, id, slot), &score);
+	abs_query_score(scan->query, code, &score);
 
 	AbsRange key = abs_query_certain(scan->query, &score);
 
@@ -47,44 +47,14 @@ is_beyond_radius(const AbsScan *scan, double key)
 	return scan->query != NULL && key > scan->request.radius;
 }
 
-/*
- * The processor does not foresee a stride that skips the edges.  It drops
- * requests that come many at once, so they are made one slot at a time.
- */
 static void
-prefetch_code(AbsIndex *index, uint32 group, uint32 place)
+offer_node(void *context, AbsNodeId id, const AbsCode *code)
 {
-	const AbsLayout *layout = &index->layout;
+	Sweep *sweep = context;
+	AbsEntry entry = {.key = code != NULL ? least_distance(sweep->scan, id, code) : 0, .id = id};
 
-	if (layout->span == 1 && layout->edges.words > 0 && index->strategy == NULL &&
-		index->stream == NULL)
-		index->store.prefetch(&index->store, group * layout->per_group + place, ABS_NEED_CODE);
-}
-
-static void
-sweep_group(Sweep *sweep, uint32 group)
-{
-	const AbsScan *scan = sweep->scan;
-	AbsIndex *index = scan->index;
-	const AbsLayout *layout = &index->layout;
-	uint32 used;
-	const char *slots = abs_group_read(index, group, &used);
-
-	for (uint32 i = 0; i < used; i++)
-	{
-		const AbsSlot *slot = (const AbsSlot *) (slots + i * layout->slot_size);
-		AbsEntry entry = {.id = group * layout->per_group + i};
-
-		prefetch_code(index, group + 1, i);
-		abs_slot_check(index, entry.id, slot);
-		if (!abs_slot_is_live(slot) || slot->layer > 0)
-			continue;
-		if (scan->query != NULL)
-			entry.key = least_distance(scan, entry.id, slot);
-		if (entry.key <= sweep->passes.ceiling.key && !is_beyond_radius(scan, entry.key))
-			abs_passes_offer(&sweep->passes, entry);
-	}
-	abs_page_release(index);
+	if (entry.key <= sweep->passes.ceiling.key && !is_beyond_radius(sweep->scan, entry.key))
+		abs_passes_offer(&sweep->passes, entry);
 }
 
 static void
@@ -103,7 +73,7 @@ make_pass(void *context)
 	for (uint32 group = 0; group < groups; group++)
 	{
 		CHECK_FOR_INTERRUPTS();
-		sweep_group(sweep, group);
+		abs_visit_codes(index, group, sweep->scan->query != NULL, offer_node, sweep);
 
 		/* With equal keys, no later id can come before the ceiling. */
 		if (sweep->scan->query == NULL && abs_passes_are_full(&sweep->passes))

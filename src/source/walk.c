@@ -17,7 +17,7 @@
 #include "source/source.h"
 #include "storage/longest.h"
 #include "storage/meta.h"
-#include "storage/slot.h"
+#include "storage/node.h"
 #include "storage/table.h"
 
 /* One lucky or unlucky estimate should not end a search, nor one node that is a dead end. */
@@ -217,9 +217,9 @@ add_pending(Walk *walk)
 		CHECK_FOR_INTERRUPTS();
 		abs_search_add(&walk->search, id);
 
-		AbsSlot header = abs_slot_header(index, id);
+		AbsHeader header = abs_header_read(index, id);
 
-		if (header.kind != ABS_SLOT_NODE || steps > abs_most_steps(index))
+		if (header.use != ABS_USE_NODE || steps > abs_most_steps(index))
 			break;
 		id = header.link;
 	}
@@ -396,7 +396,7 @@ cost(const AbsProgress *progress, const AbsModel *model, double rows, double amo
 {
 	const AbsEdgeFormat *edges = &model->layout->edges;
 	double scores = edges->words > 0 ? 1 : UNSKETCHED_SCORES;
-	double pages = scores * model->layout->span; /* of a visit */
+	double pages = scores * model->layout->node_pages; /* of a visit */
 	double tried = (double) progress->tried;
 	double visits = visits_for(model, tried + rows);
 

@@ -14,7 +14,7 @@
 
 #include "compat.h"
 #include "storage/alloc.h"
-#include "storage/edit.h"
+#include "storage/stream.h"
 
 #define HAS_ROOM (BLCKSZ / 2)
 #define MAX_EXTENSION 1024
@@ -58,7 +58,7 @@ abs_groups_add(AbsIndex *index, uint32 count)
 
 /* Returns ABS_NO_NODE if the group is full. */
 static AbsNodeId
-reserve_in(AbsIndex *index, uint32 group, const AbsSlot *image)
+reserve_in(AbsIndex *index, uint32 group, const AbsDraft *draft)
 {
 	const AbsLayout *layout = &index->layout;
 	uint64 block = abs_group_block(layout, group);
@@ -76,28 +76,21 @@ reserve_in(AbsIndex *index, uint32 group, const AbsSlot *image)
 		abs_page_init(abs_edit_page(&edit, block), ABS_PAGE_SLOTS, ABS_SLOTS_OFFSET);
 
 	const char *current = abs_edit_peek_page(&edit, block);
-	size_t used = ((const PageHeaderData *) current)->pd_lower;
 
 	abs_page_check(index, current, block, ABS_PAGE_SLOTS);
-	while (id < end && abs_slot_offset(layout, id) < used &&
-		   abs_edit_peek(&edit, id)->kind != ABS_SLOT_FREE)
+
+	AbsNodeId unused = id + layout->nodes->used(layout, current);
+
+	while (id < unused && layout->nodes->header(index, current, id).use != ABS_USE_FREE)
 		id++;
-
 	if (id < end)
-	{
-		Page page = abs_edit_page(&edit, block);
-		size_t offset = abs_slot_offset(layout, id);
-
-		((PageHeader) page)->pd_lower = (LocationIndex) Max(used, offset + layout->slot_size);
-		memcpy(page + offset, image, layout->slot_size);
-		((AbsSlot *) (page + offset))->kind = ABS_SLOT_RESERVED;
-	}
+		layout->nodes->put(layout, abs_edit_page(&edit, block), id, draft);
 	abs_edit_end(&edit);
 	return id < end ? id : ABS_NO_NODE;
 }
 
 static AbsNodeId
-reserve_anywhere(AbsIndex *index, const AbsSlot *image)
+reserve_anywhere(AbsIndex *index, const AbsDraft *draft)
 {
 	const AbsLayout *layout = &index->layout;
 	BlockNumber block = RelationGetTargetBlock(index->rel);
@@ -113,7 +106,7 @@ reserve_anywhere(AbsIndex *index, const AbsSlot *image)
 			CHECK_FOR_INTERRUPTS();
 			if (block >= layout->first_block && (block - layout->first_block) % layout->span == 0 &&
 				(block < index->blocks || block < RelationGetNumberOfBlocks(index->rel)))
-				id = reserve_in(index, (block - layout->first_block) / layout->span, image);
+				id = reserve_in(index, (block - layout->first_block) / layout->span, draft);
 			if (id != ABS_NO_NODE)
 			{
 				RelationSetTargetBlock(index->rel, block);
@@ -125,7 +118,7 @@ reserve_anywhere(AbsIndex *index, const AbsSlot *image)
 		/* The last group is not in the map until a vacuum, so try it before adding one. */
 		uint32 group = abs_group_count(index) - 1;
 
-		id = reserve_in(index, group, image);
+		id = reserve_in(index, group, draft);
 		if (id != ABS_NO_NODE)
 		{
 			RelationSetTargetBlock(index->rel, (BlockNumber) abs_group_block(layout, group));
@@ -135,16 +128,15 @@ reserve_anywhere(AbsIndex *index, const AbsSlot *image)
 	}
 }
 
-/* Where a node's code shares its page, "image" already holds it. */
 AbsNodeId
-abs_slot_reserve(AbsIndex *index, const AbsSlot *image, const AbsCode *code)
+abs_room_reserve(AbsIndex *index, const AbsDraft *draft)
 {
 	const AbsLayout *layout = &index->layout;
-	AbsNodeId id = reserve_anywhere(index, image);
+	AbsNodeId id = reserve_anywhere(index, draft);
 
-	if (code != NULL && layout->span > 1)
+	if (draft != NULL && layout->span > 1)
 	{
-		uint64 block = abs_slot_block(layout, id);
+		uint64 block = abs_node_block(layout, id);
 
 		if (block + layout->span > index->blocks)
 		{
@@ -152,19 +144,25 @@ abs_slot_reserve(AbsIndex *index, const AbsSlot *image, const AbsCode *code)
 			extend_to(index, block + layout->span);
 			UnlockRelationForExtension(index->rel, ExclusiveLock);
 		}
-		abs_bytes_write(index, block + 1, code, layout->code.size);
+		layout->nodes->put_rest(index, id, draft->code);
 	}
 	return id;
 }
 
 void
-abs_slot_free(AbsIndex *index, AbsNodeId id, AbsSlotKind kind)
+abs_room_free(AbsIndex *index, AbsNodeId id, AbsUse use)
 {
 	AbsEdit edit;
 
 	abs_edit_begin(&edit, index, &id, 1, false);
-	if (abs_edit_peek(&edit, id)->kind == kind)
-		abs_edit_slot(&edit, id)->kind = ABS_SLOT_FREE;
+
+	AbsHeader header = abs_edit_header(&edit, id);
+
+	if (header.use == use)
+	{
+		header.use = ABS_USE_FREE;
+		abs_nodes(index)->set_header(&edit, id, &header);
+	}
 	abs_edit_end(&edit);
 }
 
@@ -176,8 +174,8 @@ abs_group_advertise(AbsIndex *index, uint32 group)
 }
 
 /* Without the record, a crash or a failover would hide the room from a tidy index for good. */
-void
-abs_room_publish(AbsIndex *index)
+static void
+publish_map(AbsIndex *index)
 {
 	Relation rel = index->rel;
 
@@ -185,4 +183,33 @@ abs_room_publish(AbsIndex *index)
 	if (RelationNeedsWAL(rel) && smgrexists(RelationGetSmgr(rel), FSM_FORKNUM))
 		log_newpage_range(rel, FSM_FORKNUM, 0, RelationGetNumberOfBlocksInFork(rel, FSM_FORKNUM),
 						  false);
+}
+
+BlockNumber
+abs_room_advertise(AbsIndex *index)
+{
+	const AbsLayout *layout = &index->layout;
+	uint32 groups = abs_group_count(index);
+	BlockNumber empty = 0;
+
+	abs_stream_begin(index, groups, ABS_STREAM_MAINTENANCE);
+	for (uint32 group = 0; group < groups; group++)
+	{
+		uint32 used;
+		const char *page = abs_group_read(index, group, &used);
+		uint32 taken = page == NULL ? layout->per_group : 0;
+
+		for (uint32 i = 0; i < used; i++)
+			taken += layout->nodes->header(index, page, group * layout->per_group + i).use !=
+					 ABS_USE_FREE;
+		abs_page_release(index);
+		if (taken < layout->per_group)
+			abs_group_advertise(index, group);
+		if (taken == 0)
+			empty += layout->span;
+		abs_index_host(index)->poll();
+	}
+	abs_stream_end(index);
+	publish_map(index);
+	return empty;
 }

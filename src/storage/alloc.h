@@ -5,21 +5,21 @@
 #ifndef ABS_STORAGE_ALLOC_H
 #define ABS_STORAGE_ALLOC_H
 
-#include "storage/index.h"
+#include "storage/node.h"
 
 /* Adds groups to the relation, and returns the first. */
 extern uint32 abs_groups_add(AbsIndex *index, uint32 count);
 
-/* Takes a slot and fills it from "image", marked as reserved.  "code" is a node's, or NULL. */
-extern AbsNodeId abs_slot_reserve(AbsIndex *index, const AbsSlot *image, const AbsCode *code);
+/* Takes a slot for a draft that is marked as reserved or, with NULL, for cells. */
+extern AbsNodeId abs_room_reserve(AbsIndex *index, const AbsDraft *draft);
 
-/* Frees a slot if it is of that kind. */
-extern void abs_slot_free(AbsIndex *index, AbsNodeId id, AbsSlotKind kind);
+/* Frees a slot if it has that use. */
+extern void abs_room_free(AbsIndex *index, AbsNodeId id, AbsUse use);
 
 /* Tells the free space map that a group has room. */
 extern void abs_group_advertise(AbsIndex *index, uint32 group);
 
-/* After a pass of those: lets inserts find the groups. */
-extern void abs_room_publish(AbsIndex *index);
+/* Does so for all that have, by a pass.  Returns the number of pages with nothing in use. */
+extern BlockNumber abs_room_advertise(AbsIndex *index);
 
 #endif

@@ -26,7 +26,7 @@ extern const char *abs_page_foresee(AbsIndex *index, uint64 block);
 static inline bool
 abs_is_tree_page(const AbsIndex *index, const char *page)
 {
-	return *abs_page_tag(page) == ABS_PAGE_TREE && abs_has_tree(&index->layout);
+	return *abs_page_tag(page) == ABS_PAGE_TREE && index->layout.has.row_tree;
 }
 
 #endif

@@ -45,7 +45,7 @@ abs_edit_begin(AbsEdit *edit, AbsIndex *index, const AbsNodeId *ids, int count, 
 	for (int i = 0; i < count; i++)
 	{
 		if (ids[i] != ABS_NO_NODE)
-			add_block(edit, abs_slot_block(&index->layout, ids[i]));
+			add_block(edit, abs_node_block(&index->layout, ids[i]));
 	}
 	lock_blocks(edit);
 }
@@ -109,30 +109,6 @@ abs_edit_page(AbsEdit *edit, uint64 block)
 	else
 		edit->changed[i] = abs_log_copy(edit->buffers[i]);
 	return edit->changed[i];
-}
-
-const AbsSlot *
-abs_edit_peek(AbsEdit *edit, AbsNodeId id)
-{
-	AbsIndex *index = edit->index;
-	uint64 block = abs_slot_block(&index->layout, id);
-	size_t offset = abs_slot_offset(&index->layout, id);
-	const char *page = abs_edit_peek_page(edit, block);
-	const AbsSlot *slot = (const AbsSlot *) (page + offset);
-
-	/* Logging would erase whatever lies beyond pd_lower. */
-	abs_page_check(index, page, block, ABS_PAGE_SLOTS);
-	if (offset + index->layout.slot_size > ((const PageHeaderData *) page)->pd_lower)
-		abs_corrupted(index, "Slot %u is beyond the end of its page.", id);
-	abs_slot_check(index, id, slot);
-	return slot;
-}
-
-AbsSlot *
-abs_edit_slot(AbsEdit *edit, AbsNodeId id)
-{
-	abs_edit_page(edit, abs_slot_block(&edit->index->layout, id));
-	return unconstify(AbsSlot *, abs_edit_peek(edit, id));
 }
 
 AbsMeta *

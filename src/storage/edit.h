@@ -7,7 +7,7 @@
 
 #include "access/generic_xlog.h"
 
-#include "storage/slot.h"
+#include "storage/buffer.h"
 
 typedef struct AbsEdit
 {
@@ -29,8 +29,6 @@ extern AbsMeta *abs_edit_begin_meta(AbsEdit *edit, AbsIndex *index);
 /* The first looks, the second makes the page part of the record and returns where to write. */
 extern const char *abs_edit_peek_page(AbsEdit *edit, uint64 block);
 extern Page abs_edit_page(AbsEdit *edit, uint64 block);
-extern const AbsSlot *abs_edit_peek(AbsEdit *edit, AbsNodeId id);
-extern AbsSlot *abs_edit_slot(AbsEdit *edit, AbsNodeId id);
 extern AbsMeta *abs_edit_meta(AbsEdit *edit);
 
 /* Applies and logs the changes, if there are any, and unlocks. */

@@ -35,8 +35,9 @@ typedef struct AbsIndex
 
 	uint32 hint_salt;
 
-	AbsCode *large_code; /* gathered from several pages */
-	AbsItems all_edges;	 /* gathered from a chain */
+	AbsEdge *draft_edges;
+	AbsCode *gathered_code; /* from several places */
+	AbsItems all_edges;		/* gathered from a chain */
 } AbsIndex;
 
 #define abs_corrupted(index, ...)                                                                  \

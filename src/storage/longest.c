@@ -15,8 +15,8 @@
  */
 #include "postgres.h"
 
-#include "storage/edit.h"
 #include "storage/longest.h"
+#include "storage/node.h"
 
 /* An outlier is more than this many times as long as the last of the list. */
 #define OUTLIER_FACTOR 2
@@ -24,13 +24,14 @@
 typedef struct Census
 {
 	AbsIndex *index;
+	AbsCode *code;
 	AbsLongNode longest[ABS_LONGEST_NODES];
 } Census;
 
 static bool
-keeps_list(const AbsMeta *meta)
+keeps_list(const AbsIndex *index)
 {
-	return meta->metric == ABS_METRIC_IP && meta->version >= 2;
+	return index->meta.metric == ABS_METRIC_IP && index->layout.has.longest_list;
 }
 
 static void
@@ -66,7 +67,7 @@ void
 abs_longest_offer(AbsIndex *index, AbsNodeId id, const AbsCode *code)
 {
 	float norm = abs_code_norm(&index->layout.code, code);
-	bool listing = keeps_list(&index->meta);
+	bool listing = keeps_list(index);
 	AbsEdit edit;
 
 	if (!(norm >
@@ -91,15 +92,15 @@ has_died(AbsIndex *index, AbsLongNode node)
 	if (!(node.norm > 0))
 		return false;
 
-	AbsSlot header = abs_slot_header(index, node.id);
+	AbsHeader header = abs_header_read(index, node.id);
 
-	return !abs_slot_is_live(&header);
+	return !abs_is_live(&header);
 }
 
 bool
 abs_longest_is_stale(AbsIndex *index)
 {
-	for (int i = 0; keeps_list(&index->meta) && i < ABS_LONGEST_NODES; i++)
+	for (int i = 0; keeps_list(index) && i < ABS_LONGEST_NODES; i++)
 	{
 		if (has_died(index, index->meta.longest[i]))
 			return true;
@@ -108,18 +109,18 @@ abs_longest_is_stale(AbsIndex *index)
 }
 
 static void
-measure_node(void *context, AbsNodeId id, const AbsSlot *header)
+measure_node(void *context, AbsNodeId id, const AbsHeader *header)
 {
 	Census *census = context;
 	AbsIndex *index = census->index;
 
-	if (!abs_slot_is_live(header) || header->layer > 0)
+	if (!abs_is_live(header) || header->layer > 0)
 		return;
 
-	const AbsCode *code = abs_slot_code(index, id, abs_slot_read(index, id));
-	float norm = abs_code_norm(&index->layout.code, code);
+	abs_node_code(index, id, census->code);
 
-	abs_page_release(index);
+	float norm = abs_code_norm(&index->layout.code, census->code);
+
 	if (norm > 0 && isfinite(norm))
 		add_to_list(census->longest, (AbsLongNode){id, norm});
 }
@@ -141,8 +142,9 @@ abs_longest_find(AbsIndex *index)
 	Census census = {.index = index};
 	AbsEdit edit;
 
-	if (!keeps_list(&index->meta))
+	if (index->meta.metric != ABS_METRIC_IP)
 		return;
+	census.code = palloc(index->layout.code.size);
 	abs_visit_slots(index, measure_node, &census);
 
 	AbsMeta *meta = abs_edit_begin_meta(&edit, index);
@@ -153,8 +155,13 @@ abs_longest_find(AbsIndex *index)
 		if (meta->longest[i].norm > 0 && !is_listed(index->meta.longest, meta->longest[i]))
 			add_to_list(census.longest, meta->longest[i]);
 	}
-	memcpy(meta->longest, census.longest, sizeof(census.longest));
-	set_max_norm(meta);
+	if (keeps_list(index))
+	{
+		memcpy(meta->longest, census.longest, sizeof(census.longest));
+		set_max_norm(meta);
+	}
+	else
+		meta->max_norm = Max(meta->max_norm, census.longest[0].norm);
 	abs_edit_end(&edit);
 }
 
@@ -168,7 +175,7 @@ abs_longest_seed(const AbsIndex *index, AbsSearch *search)
 		return;
 
 	/* The outliers, and the longest of the rest. */
-	for (int i = 0; keeps_list(meta) && i < ABS_LONGEST_NODES && meta->longest[i].norm > 0; i++)
+	for (int i = 0; keeps_list(index) && i < ABS_LONGEST_NODES && meta->longest[i].norm > 0; i++)
 	{
 		abs_search_add(search, meta->longest[i].id);
 		if (meta->longest[i].norm <= meta->max_norm)

@@ -11,9 +11,8 @@
 #include "code/rotation.h"
 #include "code/shortcode.h"
 #include "compat.h"
-#include "storage/edit.h"
 #include "storage/meta.h"
-#include "storage/store.h"
+#include "storage/node_format.h"
 #include "storage/tree.h"
 
 /*
@@ -65,7 +64,10 @@ set_up_codec(AbsIndex *index)
 	index->centre = palloc(value_count(&index->layout) * sizeof(float));
 	abs_codec_init(&index->codec, abs_index_host(index), &index->layout.code, index->centre,
 				   index->centre + index->meta.dims);
-	abs_store_init(index);
+	index->store = abs_nodes(index)->store;
+	index->store.host = abs_index_host(index);
+	index->store.codec = &index->codec;
+	index->store.sketches = index->layout.edges.words > 0 ? &index->layout.edges : NULL;
 }
 
 static void
@@ -117,14 +119,7 @@ read_meta(AbsIndex *index)
 	index->meta = *abs_page_meta(page);
 	if (index->meta.magic != ABS_MAGIC)
 		abs_corrupted(index, "The metapage has the wrong magic number.");
-	if (index->meta.version < ABS_OLDEST_FORMAT_VERSION || index->meta.version > ABS_FORMAT_VERSION)
-		ereport(ERROR,
-				(errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-				 errmsg("index \"%s\" has format version %u, but this release of abs reads only "
-						"versions %d to %d",
-						RelationGetRelationName(index->rel), index->meta.version,
-						ABS_OLDEST_FORMAT_VERSION, ABS_FORMAT_VERSION),
-				 errhint("Install the release that made the index, or rebuild it with REINDEX.")));
+	abs_meta_check_version(&index->meta, RelationGetRelationName(index->rel));
 	abs_page_check(index, page, ABS_META_BLOCK, ABS_PAGE_META);
 	abs_page_release(index);
 }
@@ -227,26 +222,25 @@ AbsIndex *
 abs_index_plan(Relation rel, const AbsMeta *meta, const float *centre)
 {
 	AbsIndex *index = new_index(rel);
+	AbsLayout layout;
 
+	if (!abs_layout_init(&layout, meta))
+		elog(ERROR, "invalid plan for index \"%s\"", RelationGetRelationName(rel));
 	index->meta = *meta;
 	index->meta.magic = ABS_MAGIC;
-	index->meta.version = ABS_FORMAT_VERSION;
 	index->meta.entry = ABS_NO_NODE;
 	index->meta.pending = ABS_NO_NODE;
 	index->meta.flags |= ABS_META_TIDY;
-	for (int i = 0; i < ABS_CELL_CLASSES; i++)
+	for (int i = 0; layout.has.shared_cells && i < ABS_CELL_CLASSES; i++)
 		index->meta.open_shared[i] = ABS_NO_NODE;
 	index->building = true;
-
-	AbsCodeFormat code;
-
-	abs_code_format(&code, meta->metric, meta->dims, meta->code_bits, meta->sketch_bits);
-	index->meta.short_bits = (uint16) abs_short_bits(&code);
+	if (layout.has.row_tree)
+		index->meta.short_bits = (uint16) abs_short_bits(&layout.code);
 
 	/* Raw codes make no use of the centre, so they need not wait for one. */
-	if (centre == NULL && code.raw)
+	if (centre == NULL && layout.code.raw)
 		centre = palloc0(meta->dims * sizeof(float));
-	index->meta.nursery_size = centre == NULL ? ABS_NURSERY_ROWS : 0;
+	index->meta.nursery_size = centre == NULL && layout.has.nursery ? ABS_NURSERY_ROWS : 0;
 	set_up_codec(index);
 	if (centre != NULL)
 		adopt_centre(index, centre);
@@ -268,19 +262,16 @@ fill_first_page(const AbsIndex *index, BlockNumber block, Page page)
 	else if (block < layout->nursery_block && index->meta.flags & ABS_META_HAS_CENTRE)
 		abs_bytes_fill(page, index->centre, index->meta.dims * sizeof(float),
 					   (block - ABS_CENTRE_BLOCK) * ABS_BYTES_SPACE);
+	else if (block >= layout->first_block && (block - layout->first_block) % layout->span == 0)
+		abs_page_init(page, ABS_PAGE_SLOTS, ABS_SLOTS_OFFSET);
 	else
 		abs_page_init(page, ABS_PAGE_BYTES, ABS_BYTES_OFFSET);
 
 	for (AbsNodeId id = 0; id < ABS_LISTS; id++)
 	{
-		size_t offset = abs_slot_offset(layout, id);
-
-		if (abs_slot_block(layout, id) != block)
-			continue;
-		*abs_page_tag(page) = ABS_PAGE_SLOTS;
-		((PageHeader) page)->pd_lower = (LocationIndex) (offset + layout->slot_size);
-		*(AbsSlot *) (page + offset) =
-			(AbsSlot){.kind = ABS_SLOT_LIST, .link = ABS_NO_NODE, .more_rows = ABS_NO_NODE};
+		if (abs_node_block(layout, id) == block)
+			layout->nodes->put(layout, page, id,
+							   &(AbsDraft){.use = ABS_USE_LIST, .link = ABS_NO_NODE});
 	}
 }
 
@@ -288,7 +279,7 @@ fill_first_page(const AbsIndex *index, BlockNumber block, Page page)
 void
 abs_index_create(AbsIndex *index, ForkNumber fork)
 {
-	uint64 blocks = abs_slot_block(&index->layout, ABS_LISTS - 1) + index->layout.span;
+	uint64 blocks = abs_node_block(&index->layout, ABS_LISTS - 1) + index->layout.span;
 
 	if (RelationGetNumberOfBlocksInFork(index->rel, fork) != 0)
 		elog(ERROR, "index \"%s\" already contains data", RelationGetRelationName(index->rel));

@@ -6,6 +6,7 @@
 #define ABS_STORAGE_META_H
 
 #include "storage/index.h"
+#include "storage/layout.h"
 
 extern AbsIndex *abs_index_open(Relation rel);
 extern AbsIndex *abs_index_plan(Relation rel, const AbsMeta *meta, const float *centre);

@@ -1,33 +1,59 @@
 /*
  * node.h
- *	  Writes nodes and their edges.
+ *	  Reads nodes and other slots, in whatever format.
  */
-#ifndef ABS_NODE_H
-#define ABS_NODE_H
+#ifndef ABS_STORAGE_NODE_H
+#define ABS_STORAGE_NODE_H
 
-#include "graph/link.h"
-#include "storage/chain.h"
+#include "storage/node_format.h"
 
-/* Starts a node in zeroed memory, with no rows and no edges. */
-extern void abs_node_init(const AbsLayout *layout, AbsSlot *slot, int layer, AbsNodeId link,
-						  const AbsCode *code);
+/*
+ * Returns the group's first page, share-locked until abs_page_release(), and sets how many of
+ * its slots have ever been used.  For a group that the tree has taken, those are NULL and 0.
+ */
+extern const char *abs_group_read(AbsIndex *index, uint32 group, uint32 *used);
 
-/* Gives a node that is not yet visible one more edge. */
-extern void abs_node_append(AbsIndex *index, AbsSlot *slot, const AbsCode *from, const AbsCode *to,
-							AbsNodeId id);
+/* Of a slot in use.  The first is for one that is known to be, and the second for any id. */
+extern AbsHeader abs_header_read(AbsIndex *index, AbsNodeId id);
+extern AbsHeader abs_header_probe(AbsIndex *index, AbsNodeId id);
 
-/* Reserves a slot for a node with edges to linker->chosen. */
-extern AbsNodeId abs_node_reserve(AbsIndex *index, const AbsLinker *linker, const AbsSlot *header,
-								  const AbsCode *code);
+/* Of a slot that an edit has locked.  The first checks that it is in use, and returns its page. */
+extern const char *abs_edit_peek_slot(AbsEdit *edit, AbsNodeId id);
+extern AbsHeader abs_edit_header(AbsEdit *edit, AbsNodeId id);
 
-/* Replaces the code of a node, which no reader may be relying on. */
-extern void abs_node_set_code(AbsIndex *index, AbsNodeId id, const AbsCode *code);
+/* Copies a node's code. */
+extern void abs_node_code(AbsIndex *index, AbsNodeId id, AbsCode *code);
 
-/* Applies a revision, as far as it still makes sense. */
-extern void abs_node_revise(AbsIndex *index, const AbsRevision *revision);
+/* Where a node's edge on the ring leads, or ABS_NO_NODE.  Copies its header too. */
+extern AbsNodeId abs_node_successor(AbsIndex *index, AbsNodeId id, AbsHeader *header);
 
-/* Offers an edge to a node, whose code is given, to each of the neighbours it chose. */
-extern void abs_node_link_back(AbsIndex *index, AbsLinker *linker, AbsNodeId id, int layer,
-							   const AbsCode *code);
+/* The base layer's copy of a node, or ABS_NO_NODE for that. */
+extern AbsNodeId abs_base_node(AbsIndex *index, AbsNodeId id, int layer);
+
+/* Calls "visit" for each slot in use, with no page locked. */
+typedef void (*AbsHeaderVisitor)(void *context, AbsNodeId id, const AbsHeader *header);
+extern void abs_visit_slots(AbsIndex *index, AbsHeaderVisitor visit, void *context);
+
+/*
+ * Calls "visit" for each live node of the base layer in a group, with its page locked.  The
+ * code is NULL unless asked for.  The next group is expected to follow.
+ */
+static inline void
+abs_visit_codes(AbsIndex *index, uint32 group, bool with_codes, AbsCodeVisitor visit, void *context)
+{
+	abs_nodes(index)->visit_codes(index, group, with_codes, visit, context);
+}
+
+/* What abs_check() learns of a slot. */
+typedef struct AbsExamined
+{
+	const char *fault; /* if this is not NULL, the rest is unset */
+	AbsHeader header;
+	int cells;			 /* in use */
+	const AbsCode *code; /* a node's */
+} AbsExamined;
+
+/* "page" is from abs_group_read().  This returns the faults at which other reads raise errors. */
+extern AbsExamined abs_examine(AbsIndex *index, const char *page, AbsNodeId id);
 
 #endif

@@ -6,26 +6,19 @@
 
 #include "miscadmin.h"
 
-#include "storage/edit.h"
+#include "storage/node_edit.h"
 #include "storage/ring.h"
-
-static void
-put_ring_edge(const AbsLayout *layout, AbsSlot *slot, const AbsEdge *edge)
-{
-	abs_edge_put(&layout->edges, abs_slot_edges(layout, slot), 0, edge);
-}
 
 /* A node alone on the ring is its own successor, but has no edge to say so. */
 static AbsNodeId
 read_successor(AbsIndex *index, AbsNodeId id, bool *live)
 {
-	const AbsSlot *slot = abs_slot_read(index, id);
-	AbsNodeId next = abs_slot_ids(&index->layout, slot)[0];
+	AbsHeader header;
+	AbsNodeId next = abs_node_successor(index, id, &header);
 
-	if (slot->kind != ABS_SLOT_NODE || slot->layer != 0)
+	if (header.use != ABS_USE_NODE || header.layer != 0)
 		abs_corrupted(index, "The ring leads to slot %u, which is not a node.", id);
-	*live = abs_slot_is_live(slot);
-	abs_page_release(index);
+	*live = !header.dead;
 	return next == ABS_NO_NODE ? id : next;
 }
 
@@ -64,28 +57,33 @@ make_ring_edge(AbsIndex *index, AbsNodeId from, const AbsCode *from_code, AbsNod
 static bool
 still_precedes(AbsEdit *edit, AbsNodeId id, AbsNodeId successor)
 {
-	const AbsSlot *slot = abs_edit_peek(edit, id);
-	AbsNodeId next = abs_slot_ids(&edit->index->layout, slot)[0];
+	const AbsLayout *layout = &edit->index->layout;
+	AbsHeader header = abs_edit_header(edit, id);
 
-	return abs_slot_is_live(slot) && (next == ABS_NO_NODE ? id : next) == successor;
+	if (!abs_is_live(&header))
+		return false;
+
+	AbsNodeId next = layout->nodes->successor(layout, abs_edit_peek_slot(edit, id), id);
+
+	return (next == ABS_NO_NODE ? id : next) == successor;
 }
 
 /* In a navigable index a node joins the pending list in the record that creates it. */
-static AbsSlot *
+static void
 publish(AbsEdit *edit, AbsNodeId id)
 {
-	AbsSlot *slot = abs_edit_slot(edit, id);
+	AbsHeader header = abs_edit_header(edit, id);
 
-	slot->kind = ABS_SLOT_NODE;
+	header.use = ABS_USE_NODE;
 	if (edit->index->layout.params.kind == ABS_GRAPH_NAVIGABLE)
 	{
 		AbsMeta *meta = abs_edit_meta(edit);
 
-		slot->flags |= ABS_NODE_PENDING;
-		slot->link = meta->pending;
+		header.pending = true;
+		header.link = meta->pending;
 		meta->pending = id;
 	}
-	return slot;
+	abs_edit_set_header(edit, id, &header);
 }
 
 static void
@@ -137,8 +135,9 @@ abs_ring_insert(AbsIndex *index, AbsNodeId id, const AbsCode *code, AbsNodeId af
 		done = still_precedes(&edit, after, successor);
 		if (done)
 		{
-			put_ring_edge(layout, publish(&edit, id), &outgoing);
-			put_ring_edge(layout, abs_edit_slot(&edit, after), &incoming);
+			publish(&edit, id);
+			layout->nodes->set_successor(&edit, id, &outgoing);
+			layout->nodes->set_successor(&edit, after, &incoming);
 		}
 		abs_edit_end(&edit);
 	}
@@ -161,7 +160,7 @@ replace_successor(AbsIndex *index, AbsNodeId id, AbsNodeId expected, AbsNodeId n
 	bool replaced = expected == ABS_NO_NODE || still_precedes(&edit, id, expected);
 
 	if (replaced)
-		put_ring_edge(&index->layout, abs_edit_slot(&edit, id), &edge);
+		abs_nodes(index)->set_successor(&edit, id, &edge);
 	abs_edit_end(&edit);
 	return replaced;
 }

@@ -284,7 +284,7 @@ abs_tree_add(AbsIndex *index, uint64 row, AbsNodeId id, const AbsCode *code)
 {
 	AbsEdge short_code;
 
-	if (!abs_has_tree(&index->layout))
+	if (!index->layout.has.row_tree)
 		return;
 	abs_short_make(&index->codec, &index->layout.shorts, code, id, &short_code);
 	abs_tree_put(index, row, &short_code);

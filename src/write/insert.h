@@ -8,7 +8,7 @@
 #include "access/genam.h"
 #include "nodes/execnodes.h"
 
-#include "storage/node.h"
+#include "storage/node_edit.h"
 
 extern bool abs_insert(Relation rel, Datum *values, bool *isnull, ItemPointer row, Relation heap,
 					   IndexUniqueCheck check, bool unchanged, IndexInfo *info);

@@ -27,7 +27,7 @@ leave_dead_nodes(AbsIndex *index, AbsSearch *search)
 	AbsNodeId anchor = abs_base_node(index, index->meta.entry, index->meta.entry_layer);
 
 	/* Release 1.0 let the entry point die.  Then only the whole ring can tell what lives. */
-	if (abs_slot_header(index, anchor).flags & ABS_NODE_DEAD)
+	if (abs_header_read(index, anchor).dead)
 		search->impatient = false;
 	else
 		abs_search_avoid_dead(search, anchor);

@@ -5,7 +5,7 @@
 #ifndef ABS_WRITE_LINK_H
 #define ABS_WRITE_LINK_H
 
-#include "storage/node.h"
+#include "storage/node_edit.h"
 
 /* Starts linker->search in the base layer, for the code in linker->query. */
 extern void abs_neighbours_start(AbsIndex *index, AbsLinker *linker);

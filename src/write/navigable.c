@@ -36,12 +36,11 @@ contains(const AbsItems *sorted, AbsNodeId id)
 }
 
 static void
-consider_member(void *context, AbsNodeId id, const AbsSlot *header)
+consider_member(void *context, AbsNodeId id, const AbsHeader *header)
 {
 	MemberList *list = context;
 
-	if (abs_slot_is_live(header) &&
-		(!(header->flags & ABS_NODE_PENDING) || contains(list->also, id)))
+	if (abs_is_live(header) && (!header->pending || contains(list->also, id)))
 		abs_items_add_id(list->members, abs_index_host(list->index), id);
 }
 
@@ -56,9 +55,9 @@ next_pending(AbsIndex *index, AbsNodeId id, uint64 steps)
 {
 	CHECK_FOR_INTERRUPTS();
 
-	AbsSlot header = abs_slot_header(index, id);
+	AbsHeader header = abs_header_read(index, id);
 
-	if (header.kind != ABS_SLOT_NODE || steps > abs_most_steps(index))
+	if (header.use != ABS_USE_NODE || steps > abs_most_steps(index))
 		abs_corrupted(index, "The pending list is broken at slot %u.", id);
 	return header.link;
 }
@@ -94,7 +93,7 @@ find_dead_edges(AbsIndex *index, AbsNodeId id, AbsDeadTest is_dead, void *contex
 	size_t count = 0;
 
 	abs_index_host(index)->poll();
-	abs_chain_read(index, id, ABS_SLOT_EDGES, dead, NULL);
+	abs_chain_read(index, id, ABS_CHAIN_EDGES, dead, NULL);
 
 	AbsNodeId *ids = dead->items;
 
@@ -166,7 +165,11 @@ cut_pending_list(AbsIndex *index, AbsNodeId first_cut)
 	if (last != ABS_NO_NODE)
 	{
 		abs_edit_begin(&edit, index, &last, 1, false);
-		abs_edit_slot(&edit, last)->link = ABS_NO_NODE;
+
+		AbsHeader header = abs_edit_header(&edit, last);
+
+		header.link = ABS_NO_NODE;
+		abs_edit_set_header(&edit, last, &header);
 		abs_edit_end(&edit);
 	}
 }
@@ -202,10 +205,11 @@ abs_cover_pending(AbsIndex *index, AbsNodeId first_pending, AbsDeadTest is_dead,
 		abs_index_host(index)->poll();
 		abs_edit_begin(&edit, index, &id, 1, false);
 
-		AbsSlot *slot = abs_edit_slot(&edit, id);
+		AbsHeader header = abs_edit_header(&edit, id);
 
-		slot->flags &= ~ABS_NODE_PENDING;
-		id = slot->link;
+		header.pending = false;
+		abs_edit_set_header(&edit, id, &header);
+		id = header.link;
 		abs_edit_end(&edit);
 		abs_pause_point("vacuum-settling");
 	}
@@ -223,36 +227,10 @@ void
 abs_drop_dead_edges(AbsIndex *index, AbsNodeId id, AbsDeadTest is_dead, void *context)
 {
 	AbsItems *dead = &index->all_edges;
-	AbsEdit edit;
 
 	find_dead_edges(index, id, is_dead, context, dead);
 	if (dead->count == 0)
 		return;
 	qsort(dead->items, dead->count, sizeof(AbsNodeId), compare_ids);
-
-	abs_edit_begin(&edit, index, &id, 1, false);
-
-	AbsSlot *slot = abs_edit_slot(&edit, id);
-	AbsNodeId *ids = abs_slot_ids(&index->layout, slot);
-	AbsNodeId link = *abs_slot_chain(slot, ABS_SLOT_EDGES);
-
-	for (int i = slot->degree - 1; i > 0; i--)
-	{
-		if (contains(dead, ids[i]))
-			ids[i] = ids[--slot->degree];
-	}
-	abs_edit_end(&edit);
-
-	/* Only vacuum changes a chain of edges, and it has just read this one through. */
-	while (link != ABS_NO_NODE)
-	{
-		AbsNodeId current = link;
-
-		abs_index_host(index)->poll();
-		abs_edit_begin(&edit, index, &current, 1, false);
-		abs_chain_filter(&edit, current, ABS_SLOT_EDGES, is_listed, dead);
-		link = ((const AbsCell *) abs_edit_peek(&edit, current))->next;
-		abs_edit_end(&edit);
-	}
-	abs_chain_trim(index, id, ABS_SLOT_EDGES, false);
+	abs_edges_drop(index, id, is_listed, dead);
 }

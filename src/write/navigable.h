@@ -6,7 +6,7 @@
 #define ABS_WRITE_NAVIGABLE_H
 
 #include "graph/cover.h"
-#include "storage/node.h"
+#include "storage/node_edit.h"
 
 /* Lists the live base nodes that are not pending, or are among "also", which is sorted. */
 extern void abs_list_members(AbsIndex *index, const AbsItems *also, AbsItems *members);

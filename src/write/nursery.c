@@ -51,7 +51,7 @@ find_nodes(Nursery *nursery)
 		return;
 	do
 	{
-		AbsSlot header = abs_slot_header(index, id);
+		AbsHeader header = abs_header_read(index, id);
 
 		if (header.layer > 0 || header.link >= index->meta.nursery_rows ||
 			nursery->nodes[header.link] != ABS_NO_NODE)
@@ -115,11 +115,14 @@ add_row(Nursery *nursery, AbsLinker *linker, const float *vector, ItemPointer ro
 			return;
 	}
 
-	AbsSlot header = {.link = place, .fingerprint = fingerprint, .rows = {*row}};
 	AbsCode *blank = palloc0(index->layout.code.size);
+	AbsDraft draft;
 
-	if (!abs_ring_insert(index, abs_node_reserve(index, linker, &header, blank), blank,
-						 index->meta.entry))
+	abs_draft_start(index, &draft, blank);
+	draft.link = place;
+	draft.row = *row;
+	draft.fingerprint = fingerprint;
+	if (!abs_ring_insert(index, abs_node_reserve(index, linker, &draft), blank, index->meta.entry))
 		abs_corrupted(index, "The entry point is dead.");
 }
 

@@ -56,8 +56,13 @@ static AbsNodeId
 add_node(AbsIndex *index, const AbsLinker *linker, const AbsNewRow *row)
 {
 	const AbsHeap *chosen = &linker->chosen.nodes;
-	AbsSlot header = {.link = ABS_NO_NODE, .fingerprint = row->fingerprint, .rows = {row->pointer}};
-	AbsNodeId id = abs_node_reserve(index, linker, &header, row->code);
+	AbsDraft draft;
+
+	abs_draft_start(index, &draft, row->code);
+	draft.row = row->pointer;
+	draft.fingerprint = row->fingerprint;
+
+	AbsNodeId id = abs_node_reserve(index, linker, &draft);
 
 	abs_pause_point("insert-reserved");
 
@@ -67,7 +72,7 @@ add_node(AbsIndex *index, const AbsLinker *linker, const AbsNewRow *row)
 		on_ring = abs_ring_insert(index, id, row->code, chosen->entries[i].id);
 	if (!on_ring)
 	{
-		abs_slot_free(index, id, ABS_SLOT_RESERVED);
+		abs_room_free(index, id, ABS_USE_RESERVED);
 		return ABS_NO_NODE;
 	}
 	abs_pause_point("insert-published");

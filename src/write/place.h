@@ -5,7 +5,7 @@
 #ifndef ABS_WRITE_PLACE_H
 #define ABS_WRITE_PLACE_H
 
-#include "storage/node.h"
+#include "storage/node_edit.h"
 
 typedef struct AbsNewRow
 {

@@ -63,6 +63,29 @@ raise_entry(AbsIndex *index, AbsNodeId id, int layer)
 	abs_meta_refresh(index);
 }
 
+/* Makes a node's copy in the next layer, with edges to linker->chosen, and returns that. */
+static AbsNodeId
+add_copy(AbsIndex *index, const AbsLinker *linker, AbsNodeId below, int layer, const AbsCode *code)
+{
+	AbsDraft draft;
+	AbsEdit edit;
+
+	abs_draft_start(index, &draft, code);
+	draft.layer = layer;
+	draft.link = below;
+
+	AbsNodeId id = abs_node_reserve(index, linker, &draft);
+
+	abs_edit_begin(&edit, index, &id, 1, false);
+
+	AbsHeader header = abs_edit_header(&edit, id);
+
+	header.use = ABS_USE_NODE;
+	abs_edit_set_header(&edit, id, &header);
+	abs_edit_end(&edit);
+	return id;
+}
+
 /* From the bottom up, so that a node always has the one that it links to. */
 void
 abs_promote(AbsIndex *index, AbsLinker *linker, AbsNodeId id, const AbsCode *code, int top)
@@ -70,16 +93,10 @@ abs_promote(AbsIndex *index, AbsLinker *linker, AbsNodeId id, const AbsCode *cod
 	abs_query_set_code(&linker->query, code);
 	for (int layer = 1; layer <= top; layer++)
 	{
-		AbsEdit edit;
-
 		abs_link_start(linker, layer, abs_route(index, linker, layer));
 		abs_search_run(&linker->search);
 		abs_link_choose(linker, ABS_NO_NODE);
-		id = abs_node_reserve(index, linker, &(AbsSlot){.layer = (uint8) layer, .link = id}, code);
-
-		abs_edit_begin(&edit, index, &id, 1, false);
-		abs_edit_slot(&edit, id)->kind = ABS_SLOT_NODE;
-		abs_edit_end(&edit);
+		id = add_copy(index, linker, id, layer, code);
 		abs_node_link_back(index, linker, id, layer, code);
 	}
 	if (top > index->meta.entry_layer)

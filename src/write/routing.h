@@ -5,7 +5,7 @@
 #ifndef ABS_WRITE_ROUTING_H
 #define ABS_WRITE_ROUTING_H
 
-#include "storage/node.h"
+#include "storage/node_edit.h"
 
 /* A vector needs a routing node if routing leaves it this far beyond that neighbour. */
 #define ABS_ROUTING_RANK 8

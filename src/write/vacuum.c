@@ -21,7 +21,6 @@
 #include "storage/longest.h"
 #include "storage/meta.h"
 #include "storage/ring.h"
-#include "storage/stream.h"
 #include "write/link.h"
 #include "write/navigable.h"
 #include "write/vacuum.h"
@@ -59,9 +58,9 @@ is_dead(void *context, AbsNodeId id)
 	if (id == ABS_NO_NODE)
 		return false;
 
-	AbsSlot header = abs_slot_header(vacuum->index, id);
+	AbsHeader header = abs_header_read(vacuum->index, id);
 
-	return header.kind == ABS_SLOT_NODE && header.flags & ABS_NODE_DEAD;
+	return header.use == ABS_USE_NODE && header.dead;
 }
 
 static void
@@ -72,10 +71,17 @@ note_dead(Vacuum *vacuum, AbsNodeId id)
 	vacuum->any_dead = true;
 }
 
+/* Marks a locked node dead if it has no rows, and returns whether it did. */
 static bool
-has_rows(const AbsSlot *slot)
+mark_locked(AbsEdit *edit, AbsNodeId id)
 {
-	return abs_slot_row_count(slot) > 0 || slot->more_rows != ABS_NO_NODE;
+	AbsHeader header = abs_edit_header(edit, id);
+
+	if (abs_has_rows(&header))
+		return false;
+	header.dead = true;
+	abs_edit_set_header(edit, id, &header);
+	return true;
 }
 
 /* An insert may give the node a row until the moment it is marked. */
@@ -87,34 +93,32 @@ mark_if_empty(Vacuum *vacuum, AbsNodeId id)
 	abs_pause_point("vacuum-marking");
 	abs_edit_begin(&edit, vacuum->index, &id, 1, false);
 
-	bool empty = !has_rows(abs_edit_peek(&edit, id));
+	bool empty = mark_locked(&edit, id);
 
-	if (empty)
-		abs_edit_slot(&edit, id)->flags |= ABS_NODE_DEAD;
 	abs_edit_end(&edit);
 	return empty;
 }
 
 /* Marks a base node dead if it has no rows.  Returns whether it is dead. */
 static bool
-judge_base(Vacuum *vacuum, AbsNodeId id, AbsSlot header)
+judge_base(Vacuum *vacuum, AbsNodeId id, AbsHeader header)
 {
-	if (header.flags & ABS_NODE_DEAD)
+	if (header.dead)
 		return true;
-	if (header.more_rows != ABS_NO_NODE)
+	if (header.more_rows)
 	{
-		abs_chain_trim(vacuum->index, id, ABS_SLOT_ROWS, false);
-		header = abs_slot_header(vacuum->index, id);
+		abs_chain_trim(vacuum->index, id, ABS_CHAIN_ROWS, false);
+		header = abs_header_read(vacuum->index, id);
 	}
-	return id != vacuum->entry_base && !has_rows(&header) && mark_if_empty(vacuum, id);
+	return id != vacuum->entry_base && !abs_has_rows(&header) && mark_if_empty(vacuum, id);
 }
 
 /* An upper node shares its base's fate. */
 static void
-judge(Vacuum *vacuum, AbsNodeId id, const AbsSlot *header)
+judge(Vacuum *vacuum, AbsNodeId id, const AbsHeader *header)
 {
 	AbsIndex *index = vacuum->index;
-	bool dead = (header->flags & ABS_NODE_DEAD) != 0;
+	bool dead = header->dead;
 	AbsNodeId base = id;
 
 	if (header->layer == 0)
@@ -123,7 +127,7 @@ judge(Vacuum *vacuum, AbsNodeId id, const AbsSlot *header)
 	{
 		abs_pause_point("vacuum-judging-copy");
 		base = abs_base_node(index, id, header->layer);
-		dead = judge_base(vacuum, base, abs_slot_header(index, base)) && mark_if_empty(vacuum, id);
+		dead = judge_base(vacuum, base, abs_header_read(index, base)) && mark_if_empty(vacuum, id);
 	}
 
 	if (dead)
@@ -139,18 +143,18 @@ judge(Vacuum *vacuum, AbsNodeId id, const AbsSlot *header)
 }
 
 static void
-mark_slot(void *context, AbsNodeId id, const AbsSlot *header)
+mark_slot(void *context, AbsNodeId id, const AbsHeader *header)
 {
 	Vacuum *vacuum = context;
 	AbsIndex *index = vacuum->index;
 
-	if (header->kind == ABS_SLOT_NODE)
+	if (header->use == ABS_USE_NODE)
 		judge(vacuum, id, header);
-	else if (header->kind == ABS_SLOT_LIST)
-		abs_chain_trim(index, id, ABS_SLOT_ROWS, false);
-	else if (header->kind == ABS_SLOT_RESERVED)
+	else if (header->use == ABS_USE_LIST)
+		abs_chain_trim(index, id, ABS_CHAIN_ROWS, false);
+	else if (header->use == ABS_USE_RESERVED)
 		abs_items_add_id(&vacuum->reserved, abs_index_host(index), id);
-	vacuum->rows += abs_slot_row_count(header);
+	vacuum->rows += header->rows;
 }
 
 /* Returns whether the node died.  No insert is under way. */
@@ -170,10 +174,8 @@ hand_over_entry(Vacuum *vacuum)
 		vacuum->heir = abs_ring_next_live(index, id);
 	abs_edit_begin(&edit, index, &id, 1, true);
 
-	bool empty = !has_rows(abs_edit_peek(&edit, id));
+	bool empty = mark_locked(&edit, id);
 
-	if (empty)
-		abs_edit_slot(&edit, id)->flags |= ABS_NODE_DEAD;
 	if (empty && is_entry)
 	{
 		abs_edit_meta(&edit)->entry = vacuum->heir;
@@ -192,13 +194,13 @@ judge_entry(Vacuum *vacuum)
 	if (vacuum->entry_base == ABS_NO_NODE)
 		return;
 
-	AbsSlot header = abs_slot_header(index, vacuum->entry_base);
+	AbsHeader header = abs_header_read(index, vacuum->entry_base);
 
-	if (has_rows(&header))
+	if (abs_has_rows(&header))
 		return;
 
 	/* Passing a long run of dead nodes now keeps that out of the lock. */
-	if (abs_slot_is_live(&header))
+	if (abs_is_live(&header))
 		abs_ring_mend(index, vacuum->entry_base);
 	abs_pause_point("vacuum-entry");
 	abs_writers_lock(index, true);
@@ -226,19 +228,19 @@ wait_for_inserts(Vacuum *vacuum)
 
 	abs_writers_lock(vacuum->index, true);
 	for (size_t i = 0; i < vacuum->reserved.count; i++)
-		abs_slot_free(vacuum->index, reserved[i], ABS_SLOT_RESERVED);
+		abs_room_free(vacuum->index, reserved[i], ABS_USE_RESERVED);
 	abs_writers_unlock(vacuum->index, true);
 	vacuum->reserved.count = 0;
 }
 
 static void
-repair_slot(void *context, AbsNodeId id, const AbsSlot *header)
+repair_slot(void *context, AbsNodeId id, const AbsHeader *header)
 {
 	Vacuum *vacuum = context;
 	AbsIndex *index = vacuum->index;
 	bool stranded = false;
 
-	if (!abs_slot_is_live(header))
+	if (!abs_is_live(header))
 		return;
 	abs_index_host(index)->poll();
 	if (vacuum->navigable)
@@ -259,46 +261,17 @@ repair_slot(void *context, AbsNodeId id, const AbsSlot *header)
 }
 
 static void
-free_slot(void *context, AbsNodeId id, const AbsSlot *header)
+free_slot(void *context, AbsNodeId id, const AbsHeader *header)
 {
 	Vacuum *vacuum = context;
 
-	if (header->kind != ABS_SLOT_NODE || !(header->flags & ABS_NODE_DEAD))
+	if (header->use != ABS_USE_NODE || !header->dead)
 		return;
 	if (vacuum->navigable)
-		abs_chain_trim(vacuum->index, id, ABS_SLOT_EDGES, true);
-	abs_slot_free(vacuum->index, id, ABS_SLOT_NODE);
+		abs_chain_trim(vacuum->index, id, ABS_CHAIN_EDGES, true);
+	abs_room_free(vacuum->index, id, ABS_USE_NODE);
 	vacuum->freed += header->layer == 0;
 	abs_pause_point("vacuum-freed");
-}
-
-/* Returns the number of pages with nothing in use. */
-static BlockNumber
-advertise_room(AbsIndex *index)
-{
-	const AbsLayout *layout = &index->layout;
-	uint32 groups = abs_group_count(index);
-	BlockNumber empty = 0;
-
-	abs_stream_begin(index, groups, ABS_STREAM_MAINTENANCE);
-	for (uint32 group = 0; group < groups; group++)
-	{
-		uint32 used;
-		const char *slots = abs_group_read(index, group, &used);
-		uint32 taken = slots == NULL ? layout->per_group : 0;
-
-		for (uint32 i = 0; i < used; i++)
-			taken += ((const AbsSlot *) (slots + i * layout->slot_size))->kind != ABS_SLOT_FREE;
-		abs_page_release(index);
-		if (taken < layout->per_group)
-			abs_group_advertise(index, group);
-		if (taken == 0)
-			empty += layout->span;
-		abs_index_host(index)->poll();
-	}
-	abs_stream_end(index);
-	abs_room_publish(index);
-	return empty;
 }
 
 static size_t
@@ -379,7 +352,7 @@ clean_up(AbsIndex *index, BufferAccessStrategy strategy, IndexBulkDeleteResult *
 	start_vacuum(&vacuum, index);
 	clean_graph(&vacuum, strategy);
 	index->strategy = strategy;
-	stats->pages_free = advertise_room(index);
+	stats->pages_free = abs_room_advertise(index);
 	stats->pages_deleted = stats->pages_free;
 	stats->num_pages = index->blocks;
 	stats->num_index_tuples = vacuum.rows;

@@ -11,6 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
+VERSIONS = [1, 2]
+
 BLCKSZ = 8192
 PD_LOWER = 12
 PAGE_TAG = 24
@@ -23,6 +25,7 @@ LANES = 16
 SKETCH_GROUP = 8
 
 UNUSED, FREE, RESERVED, NODE, LIST, ROWS, EDGES, SHARED = 0, *range(0xA1, 0xA8)
+TIDY = 4
 DEAD, PENDING, MIXED = 1, 2, 4
 L2, COSINE, IP, L1 = range(4)
 VAMANA, HNSW, NSG, EFANNA, NAVIGABLE = range(5)

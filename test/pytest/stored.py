@@ -79,7 +79,7 @@ def assert_sound(db, index: Stored) -> None:
             assert _distances(db, index, query, limit, indexed=True) == expected
 
 
-def _make(db, dims: int, rows: int, definition: str, operator: str, early: bool = False) -> Stored:
+def make(db, dims: int, rows: int, definition: str, operator: str, early: bool = False) -> Stored:
     """Every kind of row is there. The last are inserted after the build, or all if it is early."""
     vectors = np.random.default_rng(dims).integers(-9, 10, (rows, dims)).astype(np.float32)
     vectors[1:4] = vectors[0]
@@ -96,7 +96,7 @@ def _make(db, dims: int, rows: int, definition: str, operator: str, early: bool 
     return Stored(definition, operator, vectors, ctids(db), image)
 
 
-_KINDS = {
+KINDS = {
     "int8": (100, 80, "(e) WITH (m = 4, precision = int8)", "<->"),
     "int4": (600, 40, "(e absvector_cosine_ops) WITH (compact)", "<=>"),
     "residual_12": (500, 40, "(e absvector_cosine_ops) WITH (m = 4)", "<=>"),
@@ -114,8 +114,8 @@ _KINDS = {
 def main() -> None:
     with Server() as server, server.connect() as db:
         db.execute("CREATE EXTENSION abs")
-        for name, kind in _KINDS.items():
-            stored = _make(db, *kind)
+        for name, kind in KINDS.items():
+            stored = make(db, *kind)
             (version,) = db.execute("SELECT format_version FROM abs_index_info('i')").fetchone()
             path = DIRECTORY / f"v{version}_{name}.npz"
             if not path.exists():

@@ -9,6 +9,7 @@ ABS_GENERATED_ROWS=n        sizes the tables. Buffers say more with some thousan
 
 import os
 
+import pages
 import psycopg
 import pytest
 from generated import buffers
@@ -66,6 +67,14 @@ def test_queries_spill_no_vectors(outcome):
     _, failures = outcome
     if SPILLS_VECTORS in failures:
         pytest.fail(report({SPILLS_VECTORS: failures[SPILLS_VECTORS]}, SHOWN), pytrace=False)
+
+
+def test_every_format_is_queried(runner):
+    versions = runner.db.execute("""
+        SELECT DISTINCT (abs_index_info(c.oid)).format_version
+        FROM pg_class c JOIN pg_am a ON a.oid = relam WHERE amname = 'absgraph' AND relkind = 'i'
+        ORDER BY 1""")
+    assert [row[0] for row in versions] == pages.VERSIONS
 
 
 def test_promises_hold_without_the_index(runner):

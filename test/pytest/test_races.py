@@ -1,4 +1,4 @@
-"""Forces each race that src/storage/README names."""
+"""Forces each race that src/storage/README names, in each version of the format."""
 
 import pages
 import pytest
@@ -7,6 +7,11 @@ from pause import backend
 from server import wait_until
 
 PRUNED = [name for name in NARROW if name != "navigable"]
+
+
+@pytest.fixture(autouse=True, params=pages.VERSIONS, ids="v{}".format)
+def version(request, db):
+    db.execute(f"SET abs.debug_format_version = {request.param}")
 
 
 def node_of(table, id):

@@ -1,6 +1,7 @@
 """Indexes written by earlier releases open whole, answer rightly, and take writes."""
 
 import pages
+import psycopg
 import pytest
 import stored
 from oracle import gamma_in_use
@@ -40,6 +41,41 @@ def test_stored_index(own_server, path):
         db.execute("DELETE FROM t WHERE id % 3 = 0")
         db.execute("VACUUM t")
         stored.assert_sound(db, index)
+
+
+def format_of(image, path):
+    """All that the version and the options fix, and which kinds of page and slot there are."""
+    path.write_bytes(image.tobytes())
+    file = pages.IndexFile(path)
+    meta = file.data[pages.BYTES_OFFSET :][:256]
+    tags = image.reshape(-1, pages.BLCKSZ)[:, pages.PAGE_TAG : pages.SLOTS_OFFSET]
+    return {
+        "fixed fields": meta[:26] + meta[28:31] + meta[68:72],  # ef_construction has a new default
+        "flags and norm": (file.meta.flags & ~pages.TIDY, file.meta.max_norm),
+        "later fields": meta[56:] if file.meta.version == 1 else meta[164:],
+        "first pages": [bytes(tag) for tag in tags[: file.first_block + 1]],
+        "pages": {bytes(tag) for tag in tags},
+        "slots": {slot.kind for slot in file.slots()} - {pages.UNUSED},
+        "rows": sorted((node.fingerprint, sorted(node.rows)) for node in file.nodes()),
+    }
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
+def test_a_released_format_can_still_be_made(db, path, tmp_path):
+    version, kind = path.stem[1:].split("_", 1)
+    db.execute(f"SET abs.debug_format_version = {version}")
+    made = stored.make(db, *stored.KINDS[kind])
+    stored.assert_sound(db, made)
+    file = tmp_path / "index"
+    assert format_of(made.image, file) == format_of(stored.load(path).image, file)
+
+
+@pytest.mark.parametrize("option", ["compact", "precision = int4"])
+def test_version_1_refuses_later_options(db, option):
+    stored.create_table(db, 300)
+    db.execute("SET abs.debug_format_version = 1")
+    with pytest.raises(psycopg.errors.FeatureNotSupported, match="format version 1 cannot be"):
+        db.execute(f"CREATE INDEX ON t USING absgraph (e) WITH ({option})")
 
 
 def test_stored_calibration(own_server):

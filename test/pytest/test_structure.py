@@ -75,3 +75,21 @@ def test_call_without_an_include(tmp_path):
 )
 def test_includes(tmp_path, file, include, fault):
     assert faults(tmp_path, {file: f"#include {include}\n"}) == [f"{file} {fault}"]
+
+
+@pytest.mark.parametrize(
+    ("code", "name", "owner", "stranger"),
+    [
+        ("AbsSlot header;", "AbsSlot", "storage/slot", "storage/ring.h"),
+        ("size = layout->slots.size;", "slots.size", "storage/slot", "write/x.h"),
+        ("abs_nodes(index)->put();", "abs_nodes", "storage/", "scan/x.h"),
+        ("if (meta->version >= 2)", "version", "storage/layout.c", "storage/x.h"),
+    ],
+)
+def test_private_names(tmp_path, code, name, owner, stranger):
+    home = owner if owner.endswith(".c") else f"{owner}x.h"
+    sound = {home: f"#if 0\n{code}\n#endif\n", stranger: f"/* {code} */\n"}
+    assert faults(tmp_path, sound) == []
+    assert faults(tmp_path, {stranger: code}) == [
+        f"{stranger} uses {name}, which is private to {owner}"
+    ]

@@ -60,6 +60,14 @@ prefetch_node(AbsStore *store, AbsNodeId id, AbsNeed need)
 }
 
 static void
+estimate(AbsStore *store, const AbsNode *node, const AbsQuery *query, const AbsScore *score,
+		 double deviations, AbsEstimates *out)
+{
+	abs_edges_estimate(store->sketches, node->edges, node->degree, query, node->code,
+					   score->distance, deviations, out);
+}
+
+static void
 make_graph(Graph *graph, int dims, int bits, int sketch_bits)
 {
 	*graph = (Graph){.store = {.host = &host,
@@ -67,7 +75,8 @@ make_graph(Graph *graph, int dims, int bits, int sketch_bits)
 							   .sketches = sketch_bits > 0 ? &graph->format : NULL,
 							   .open = open_node,
 							   .close = close_node,
-							   .prefetch = prefetch_node}};
+							   .prefetch = prefetch_node,
+							   .estimate = estimate}};
 	make_codec(&graph->codec, ABS_METRIC_L2, dims, bits, sketch_bits, NULL);
 	abs_edge_format(&graph->format, graph->codec.format.metric, graph->codec.format.sketch_words,
 					CAPACITY);

@@ -214,6 +214,7 @@ class Data:
 class Schema:
     def __init__(self, db, data, kind, indexed):
         self.db, self.data, self.kind, self.indexed = db, data, kind, indexed
+        self.old_metrics = itertools.cycle(OPERATORS)
 
     def table(self, name, clause="", vector=None, pad=0):
         self.db.execute(f"""
@@ -240,13 +241,17 @@ class Schema:
         for method in "(id)", "(grp)", "USING gin (tags)", "USING gin (meta)", "USING gist (span)":
             self.db.execute(f"CREATE INDEX ON {name} {method}")
         self.db.execute(f"CREATE INDEX ON {name} USING brin (at) WITH (pages_per_range = 1)")
+
+        # Each table has one index in version 1 of the format, and the metrics take turns.
+        old = next(self.old_metrics)
         for metric in OPERATORS if self.indexed else []:
+            self.db.execute(f"SET abs.debug_format_version TO {1 if metric == old else 'DEFAULT'}")
             sketch = 0 if metric == "l1" else 64
             options = f"WITH ({POOR}, sketch_bits = {sketch})" if poor else ""
             self.db.execute(
                 f"CREATE INDEX {name}_{metric}_graph ON {name} USING absgraph "
                 f"({own_vector(name, self.kind)} {self.kind}_{metric}_ops) "
-                f"{options} WHERE {where}"
+                f"{options} WHERE {where}; RESET abs.debug_format_version"
             )
 
     def simple(self, name, rows=None, poor=True, where="true", **layout):

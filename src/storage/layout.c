@@ -1,21 +1,77 @@
 /*
- * format.c
- *	  Works out from a metapage where everything else lies.
+ * layout.c
+ *	  The versions of the format, and what follows from a metapage.
  */
 #include "postgres.h"
 
+#include "utils/guc.h"
+
 #include "code/shortcode.h"
 #include "kernel/kernel.h"
-#include "storage/format.h"
+#include "storage/layout.h"
+#include "storage/node_format.h"
+#include "storage/slot_format.h"
 #include "vector/absvector.h"
 
 StaticAssertDecl(sizeof(AbsMeta) == 256, "the metapage's layout is fixed");
-StaticAssertDecl(sizeof(AbsSlot) == 28, "a slot's layout is fixed");
-StaticAssertDecl((ABS_SLOTS_OFFSET + sizeof(AbsSlot)) % sizeof(uint64) == 0,
-				 "sketches follow a slot's header, and must be aligned");
+
+typedef struct Version
+{
+	const AbsNodeFormat *nodes;
+	AbsAbilities has;
+} Version;
+
+static const Version versions[] = {
+	[1] = {&abs_slot_format, {0}},
+	[2] = {&abs_slot_format,
+		   {.row_tree = true,
+			.nursery = true,
+			.longest_list = true,
+			.shared_cells = true,
+			.compact = true}},
+};
+
+#define OLDEST_VERSION 1
+#define NEWEST_VERSION ((int) lengthof(versions) - 1)
+
+static int version_to_create = NEWEST_VERSION;
+
+void
+abs_layout_settings_init(void)
+{
+	DefineCustomIntVariable("abs.debug_format_version", "Sets the format version of new indexes.",
+							"This is for testing the code that reads and writes older ones.",
+							&version_to_create, NEWEST_VERSION, OLDEST_VERSION, NEWEST_VERSION,
+							PGC_SUSET, GUC_NO_SHOW_ALL | GUC_NOT_IN_SAMPLE, NULL, NULL, NULL);
+}
+
+AbsAbilities
+abs_meta_choose_version(AbsMeta *meta)
+{
+	meta->version = version_to_create;
+	return versions[meta->version].has;
+}
+
+void
+abs_meta_check_version(const AbsMeta *meta, const char *index_name)
+{
+	if (meta->version < OLDEST_VERSION || meta->version > NEWEST_VERSION)
+		ereport(ERROR,
+				(errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				 errmsg("index \"%s\" has format version %u, but this release of abs reads only "
+						"versions %d to %d",
+						index_name, meta->version, OLDEST_VERSION, NEWEST_VERSION),
+				 errhint("Install the release that made the index, or rebuild it with REINDEX.")));
+}
+
+int
+abs_meta_version(const AbsMeta *meta)
+{
+	return (int) meta->version;
+}
 
 static bool
-fields_are_valid(const AbsMeta *meta)
+fields_are_valid(const AbsMeta *meta, const AbsAbilities *has)
 {
 	if (meta->dims < 1 || meta->dims > ABS_MAX_DIM || meta->metric > ABS_METRIC_L1 ||
 		meta->graph > ABS_GRAPH_NAVIGABLE || meta->entry_layer > ABS_MAX_LAYER)
@@ -23,9 +79,8 @@ fields_are_valid(const AbsMeta *meta)
 	if (meta->m < ABS_MIN_M || meta->m > ABS_MAX_M || meta->ef_construction < 1 ||
 		meta->ef_construction > ABS_MAX_EF_CONSTRUCTION || !(meta->alpha >= 1 && meta->alpha <= 2))
 		return false;
-	if (meta->code_bits != 32 &&
-		(meta->code_bits % 4 != 0 || meta->code_bits < (meta->version >= 2 ? 4 : 8) ||
-		 meta->code_bits > 16))
+	if (meta->code_bits != 32 && (meta->code_bits % 4 != 0 ||
+								  meta->code_bits < (has->compact ? 4 : 8) || meta->code_bits > 16))
 		return false;
 	if (meta->sketch_bits % ABS_SKETCH_WORD_BITS != 0 ||
 		meta->sketch_bits > ABS_MAX_SKETCH_WORDS * ABS_SKETCH_WORD_BITS ||
@@ -73,31 +128,38 @@ lay_out_leaf(AbsLayout *layout, const AbsMeta *meta)
 bool
 abs_layout_init(AbsLayout *layout, const AbsMeta *meta)
 {
-	if (!fields_are_valid(meta))
+	const Version *version = &versions[meta->version];
+
+	if (!fields_are_valid(meta, &version->has))
 		return false;
 
 	bool navigable = meta->graph == ABS_GRAPH_NAVIGABLE;
 
+	layout->has = version->has;
+	layout->nodes = version->nodes;
 	layout->params = (AbsGraphParams){meta->graph, meta->m, meta->ef_construction, meta->alpha};
 	layout->compact = (meta->flags & ABS_META_COMPACT) != 0;
 	abs_code_format(&layout->code, meta->metric, meta->dims, meta->code_bits, meta->sketch_bits);
 	abs_edge_format(&layout->edges, meta->metric, layout->code.sketch_words, 2 * meta->m);
-	layout->edges_offset = sizeof(AbsSlot) + (navigable ? sizeof(AbsNodeId) : 0);
-	layout->code_offset = layout->edges_offset + layout->edges.size;
 	layout->nursery_block = ABS_CENTRE_BLOCK + blocks_for_vectors(meta, 1);
 	layout->first_block = layout->nursery_block + blocks_for_vectors(meta, meta->nursery_size);
-	layout->root_block = meta->version >= 2 ? layout->first_block++ : InvalidBlockNumber;
+	layout->root_block = layout->has.row_tree ? layout->first_block++ : InvalidBlockNumber;
 	lay_out_leaf(layout, meta);
-
-	layout->slot_size = TYPEALIGN(8, layout->code_offset + layout->code.size);
-	layout->per_group = ABS_SLOTS_SPACE / layout->slot_size;
-	layout->span = 1;
-	if (layout->per_group == 0)
-	{
-		layout->slot_size = TYPEALIGN(8, layout->code_offset);
-		layout->per_group = 1;
-		layout->span = 1 + (layout->code.size + ABS_BYTES_SPACE - 1) / ABS_BYTES_SPACE;
-	}
-	return layout->slot_size <= ABS_SLOTS_SPACE && (layout->code.raw || !navigable) &&
+	return layout->nodes->lay_out(layout) && (layout->code.raw || !navigable) &&
 		   meta->short_bits <= abs_short_bits(&layout->code);
+}
+
+void
+abs_layout_typical(AbsLayout *layout)
+{
+	static const AbsMeta typical = {.version = NEWEST_VERSION,
+									.alpha = 1,
+									.dims = 768,
+									.sketch_bits = 384,
+									.short_bits = 768,
+									.m = 16,
+									.ef_construction = 64,
+									.code_bits = 12};
+
+	abs_layout_init(layout, &typical);
 }
