@@ -18,8 +18,9 @@ typedef struct Review
 	const AbsProgress *progress;
 	const AbsFilter *filter;
 	const AbsModel *model;
-	double share; /* of the rows tried that pass */
-	double rows;  /* still to be tried, in order of distance */
+	double share;	 /* of the rows tried that pass */
+	double rows;	 /* still to be tried, in order of distance */
+	bool has_source; /* one is usable, whatever its price */
 	int best;
 	AbsWork least; /* what is left to do by that way */
 } Review;
@@ -173,8 +174,14 @@ consider_sources(Review *review, bool of_matches, double rows, double among, dou
 
 	for (int way = 0; sources[way] != NULL; way++)
 	{
-		if (sources[way]->of_matches == of_matches && is_usable(review, way))
-			consider(review, way, work_left(review, way, rows, among), advantage);
+		if (sources[way]->of_matches != of_matches || !is_usable(review, way))
+			continue;
+
+		/* The planner's costs can overflow, and then no price is less than another. */
+		if (!review->has_source)
+			review->best = way;
+		review->has_source = true;
+		consider(review, way, work_left(review, way, rows, among), advantage);
 	}
 }
 

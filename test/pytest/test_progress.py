@@ -1,4 +1,4 @@
-"""Inserts, vacuums and builds end, and leave a sound index, where most distances tie."""
+"""Whatever retries comes to an end: where most distances tie, and where no prices differ."""
 
 import itertools
 
@@ -6,7 +6,7 @@ import geometry
 import numpy as np
 import pytest
 from geometry import GRAPHS, OPERATORS
-from oracle import check_nearest, faults
+from oracle import WITH_INDEX, check_nearest, faults, plan, settings, uses_index, without_index
 from pause import backend
 
 KINDS = [kind for kind in itertools.product(GRAPHS, OPERATORS) if kind != ("navigable", "ip")]
@@ -85,3 +85,28 @@ def test_a_search_starts_from_a_dead_node_with_tied_neighbours(db, connect, grap
     geometry.insert(db, board[board.sum(axis=1) % 2 == 0], len(board))
     vacuum.finish()
     assert faults(db) == []
+
+
+@pytest.mark.parametrize(
+    "costs",
+    [
+        {"random_page_cost": 1e308},
+        {"cpu_operator_cost": 1e308},
+        {"cpu_operator_cost": 1e-307},
+        {"cpu_operator_cost": 0, "random_page_cost": 0},
+    ],
+    ids=str,
+)
+def test_a_scan_ends_whatever_the_costs(db, costs):
+    """Every way's price may be infinite, or not a number."""
+    points = geometry.embeddings(np.random.default_rng(0), 1001, 32)
+    geometry.build(db, points[1:])
+    distance = f"e <-> '{geometry.literal(points[0])}'"
+    searches = ["adaptive", "exact"]
+    for where, search in itertools.product(["id % 400 = 7", f"{distance} < 0.01"], searches):
+        query = f"SELECT id FROM t WHERE {where} ORDER BY {distance} LIMIT 10"
+        expected = without_index(db, query)
+        with settings(db, WITH_INDEX | costs | {"effective_cache_size": 1, "abs.search": search}):
+            # Before 18, a disabled plan is merely dear, and so beats one of infinite cost.
+            assert uses_index(plan(db, query)) or db.info.server_version < 180000
+            assert db.execute(query).fetchall() == expected
