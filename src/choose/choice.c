@@ -18,7 +18,7 @@ typedef struct Review
 	const AbsProgress *progress;
 	const AbsFilter *filter;
 	const AbsModel *model;
-	double share;	 /* of the rows tried that pass */
+	double share;	 /* of the rows tried, those that a sort would have to rank */
 	double rows;	 /* still to be tried, in order of distance */
 	bool has_source; /* one is usable, whatever its price */
 	int best;
@@ -98,6 +98,7 @@ begin_review(const AbsProgress *progress, const AbsModel *model)
 	double passed = (double) (progress->passed - progress->passed_before);
 	double share = progress->passing > 0 ? progress->passing / model->rows
 										 : ABS_MIN((passed + 0.5) / (tried + 0.5), 1);
+	double refused = (double) (progress->refused - progress->refused_before);
 	double rows = still_wanted(progress) / share;
 
 	/* A consumer that has come back for more is likely to do so again. */
@@ -106,7 +107,7 @@ begin_review(const AbsProgress *progress, const AbsModel *model)
 	return (Review){.progress = progress,
 					.filter = &progress->filter,
 					.model = model,
-					.share = share,
+					.share = share + refused / (tried + 0.5),
 					.rows = ABS_MIN(rows, model->rows),
 					.least.ns = INFINITY};
 }
@@ -367,13 +368,41 @@ switch_to_best(const Review *review)
 	return action;
 }
 
+/*
+ * A later page, or "not yet seen", rejects just the nearest rows.  So failures next to the query
+ * need say nothing of the rows beyond.  If the planner expects many to pass, a way goes as far
+ * again for as long as that is cheap beside the alternative.  Returns for how many rows, or zero.
+ */
+static double
+rows_on_hope(const Review *review)
+{
+	const AbsProgress *progress = review->progress;
+	bool on_matches = is_on_matches(progress);
+	double rows = (double) (progress->tried - progress->tried_before) + still_wanted(progress);
+
+	if (!review->filter->hopeful || !progress->running ||
+		review->filter->matches.present != on_matches)
+		return 0;
+
+	AbsWork work = work_left(review, progress->way, rows,
+							 on_matches ? progress->matches.found : review->model->rows);
+
+	if (work.ns > ABS_HOPEFUL_SHARE * review->least.ns ||
+		abs_pages_spent(progress) + work.pages > sort_pages(review))
+		return 0;
+	return rows;
+}
+
 /* Once every way has its price. */
 static AbsAction
 conclude(const Review *review)
 {
 	const AbsProgress *progress = review->progress;
 	double share = share_for_plain(review);
+	double hoped = rows_on_hope(review);
 
+	if (hoped > 0)
+		return (AbsAction){.kind = ABS_DO_GO_ON, .amount = hoped};
 	if (review->best == ABS_SORT)
 		return switch_to_best(review);
 	if (share > 0)
@@ -499,6 +528,7 @@ abs_note_action(AbsProgress *progress, const AbsAction *action)
 		progress->changes++;
 		progress->tried_before = is_on_matches(progress) ? progress->tried : 0;
 		progress->passed_before = is_on_matches(progress) ? progress->passed : 0;
+		progress->refused_before = is_on_matches(progress) ? progress->refused : 0;
 		progress->next_review = progress->tried + ABS_FIRST_REVIEW;
 	}
 	if (progress->outcome != ABS_LIST)

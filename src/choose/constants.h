@@ -27,6 +27,9 @@
 #define ABS_DOUBTFUL_SHARE 0.1
 #define ABS_HOPEFUL_SHARE 0.5
 
+/* A filter is hopeful from this share on.  The planner's guesses for most conditions are less. */
+#define ABS_HOPEFUL_SELECTIVITY 0.4
+
 /* Collecting this many matches costs less than deciding not to. */
 #define ABS_LEAST_COLLECTED 200.0
 

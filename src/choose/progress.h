@@ -25,6 +25,7 @@ typedef struct AbsFilter
 	double row_ns; /* for testing a row, beyond fetching it */
 	double row_pages;
 	double rows_per_block; /* of the table */
+	bool hopeful;		   /* the planner expects it to pass many of the matches, or of all rows */
 	AbsMatchPlan matches;
 
 	bool has_plain;
@@ -100,6 +101,7 @@ typedef struct AbsProgress
 	int64_t missing; /* from this batch */
 	int64_t tried;	 /* rows of nodes handed to the consumer */
 	int64_t passed;	 /* those that it accepted */
+	int64_t refused; /* those that only their distance ruled out, which a sort would work out */
 	double pages;	 /* of the index */
 	AbsMatchCount matches;
 
@@ -111,6 +113,7 @@ typedef struct AbsProgress
 	AbsTrust trust;
 	int64_t tried_before; /* when this way began, if it gives only matches; else zero */
 	int64_t passed_before;
+	int64_t refused_before;
 	double first_pages;	 /* read by a first walk before it gave a row */
 	int64_t next_review; /* of a source other than the walk, in rows tried */
 	double review_pages; /* or in pages spent */

@@ -255,6 +255,7 @@ next_scanned(AbsDriver *driver, AbsBounds *bounds, bool *exact)
 			*exact = false;
 			if (driver->thresholds == NULL || meets_thresholds(driver, row, bounds, exact))
 				return row;
+			driver->scan.progress.refused += !relays(driver);
 		}
 	} while (act(driver));
 	return NULL;
@@ -295,8 +296,10 @@ read_plain(AbsDriver *driver)
 	while (row = ExecProcNode(driver->plain), !TupIsNull(row))
 	{
 		AbsBounds bounds = abs_rows_look_up(driver->rows, abs_node_row(driver->plain));
+		bool exact = false;
 
-		if (abs_ranker_add(driver->ranker, row, bounds, false) == ABS_RANK_READY)
+		if ((driver->thresholds == NULL || meets_thresholds(driver, row, &bounds, &exact)) &&
+			abs_ranker_add(driver->ranker, row, bounds, exact) == ABS_RANK_READY)
 			return true;
 	}
 	return false;

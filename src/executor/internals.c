@@ -77,6 +77,11 @@ abs_node_arms(PlanState *node)
 		for (int i = 0; i < ((MergeAppendState *) node)->ms_nplans; i++)
 			append_arm(((MergeAppendState *) node)->mergeplans[i], &arms);
 	}
+	else if (IsA(node, AppendState))
+	{
+		for (int i = 0; i < ((AppendState *) node)->as_nplans; i++)
+			append_arm(((AppendState *) node)->appendplans[i], &arms);
+	}
 	else if (IsA(node, BitmapAndState) || IsA(node, BitmapOrState))
 		planstate_tree_walker(node, append_arm, &arms);
 	else

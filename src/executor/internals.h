@@ -21,7 +21,7 @@ extern bool abs_node_is_rechecking(const PlanState *node);
 /* The pointer of the row that a scan of a table has just given. */
 extern const ItemPointerData *abs_node_row(const PlanState *node);
 
-/* The children of a MergeAppend, BitmapAnd or BitmapOr; or else the node itself. */
+/* The children of an Append, MergeAppend, BitmapAnd or BitmapOr; or else the node itself. */
 extern List *abs_node_arms(PlanState *node);
 
 /* Whether it is a bitmap index scan whose rows can be had singly, by the scan that this starts. */

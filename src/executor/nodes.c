@@ -178,12 +178,21 @@ static const CustomExecMethods topk_methods = {
 	.ExplainCustomScan = explain_topk,
 };
 
+/* Pruning may have left one partition, whose rows then come straight through. */
 static PlanState *
 outer_end(PlanState *node)
 {
-	while (IsA(node, NestLoopState) || (IsA(node, ResultState) && outerPlanState(node) != NULL))
-		node = outerPlanState(node);
-	return node;
+	for (;;)
+	{
+		List *arms = abs_node_arms(node);
+
+		if (IsA(node, NestLoopState) || (IsA(node, ResultState) && outerPlanState(node) != NULL))
+			node = outerPlanState(node);
+		else if (list_length(arms) == 1 && linitial(arms) != node)
+			node = linitial(arms);
+		else
+			return node;
+	}
 }
 
 /* Returns NULL if this is no top-k node that waits for a join node. */
@@ -199,6 +208,19 @@ adopt(AbsJoins *joins, PlanState *node)
 	return driver;
 }
 
+static void
+adopt_partitions(AbsJoins *joins, PlanState *node)
+{
+	ListCell *cell;
+
+	adopt(joins, node);
+	foreach (cell, abs_node_arms(node))
+	{
+		if (lfirst(cell) != node)
+			adopt_partitions(joins, outer_end(lfirst(cell)));
+	}
+}
+
 /* The joins become the filter.  Its matches are theirs or the table's, whichever seem fewer. */
 static void
 join_filters(AbsJoins *joins, AbsDriver *driver)
@@ -209,6 +231,7 @@ join_filters(AbsJoins *joins, AbsDriver *driver)
 	*filter = joins->filter;
 	filter->row_ns += own.row_ns;
 	filter->rows_per_block = own.rows_per_block;
+	filter->hopeful &= own.hopeful;
 	if (own.matches.present &&
 		(!filter->matches.present || own.matches.expected <= filter->matches.expected))
 		filter->matches = own.matches;
@@ -234,7 +257,6 @@ static void
 begin_join(CustomScanState *node, EState *estate, int eflags)
 {
 	AbsJoins *joins = (AbsJoins *) node;
-	ListCell *cell;
 
 	begin_node(node, estate, eflags, &joins->filter, sizeof(joins->filter));
 	if (eflags & EXEC_FLAG_EXPLAIN_ONLY)
@@ -254,8 +276,7 @@ begin_join(CustomScanState *node, EState *estate, int eflags)
 	find_longest_step(joins->plain.plan, &joins->plain_step_ns);
 
 	/* Merged partitions may search only with a plain plan behind them. */
-	foreach (cell, abs_node_arms(outer_end(joins->ordered.plan)))
-		adopt(joins, outer_end(lfirst(cell)));
+	adopt_partitions(joins, outer_end(joins->ordered.plan));
 }
 
 static void

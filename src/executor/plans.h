@@ -17,7 +17,7 @@
  * plan of a bitmap, if that has matches.  The first two give the same columns.  Those are only
  * Vars and PlaceHolderVars, since setrefs.c makes a column of any of custom_exprs that equals
  * one.  custom_scan_tlist has them, and last the distance.  The plan's own qual is the
- * thresholds, which the index scan usually leaves to it.
+ * thresholds, which the first two usually leave to it.
  *
  * Its custom_exprs are the indexed value of a row; the limit; and the thresholds' operands.
  * Its custom_private has this struct, packed, and the thresholds' steps.

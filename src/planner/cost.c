@@ -33,16 +33,23 @@ abs_plan_index(AbsPlannedIndex *index, IndexOptInfo *info)
 	index->info = info;
 	abs_settings_get(&index->settings, rel);
 	if (rel != NULL)
-	{
 		abs_index_layout(rel, &index->layout);
-		index_close(rel, NoLock);
-	}
 	else
 		abs_layout_typical(&index->layout);
 	abs_settings_assume_gamma(&index->settings, &index->layout);
-	abs_model_init(&index->model, &index->layout, &index->settings, info->pages,
-				   info->reltablespace);
+	abs_model_init(&index->model, &index->layout, &index->settings, info->pages, rel);
+	if (rel != NULL)
+		index_close(rel, NoLock);
 	index->model.rows = Max(info->tuples, 1);
+}
+
+double
+abs_least_search_pages(const AbsPlannedIndex *index)
+{
+	double rows = abs_default_k;
+
+	return rows +
+		   abs_sources[ABS_WALK]->cost(&(AbsProgress){0}, &index->model, rows, INFINITY).pages;
 }
 
 double

@@ -24,6 +24,9 @@ extern void abs_plan_index(AbsPlannedIndex *index, IndexOptInfo *info);
 extern void abs_cost_topk(const AbsPlannedIndex *index, const AbsDemand *demand,
 						  const AbsFilterPaths *filter, Path *path);
 
+/* Those of the index and the table that a walk for a few rows reads. */
+extern double abs_least_search_pages(const AbsPlannedIndex *index);
+
 /* For a scan's own choices: the time to test a row, and for the plain path to find its rows. */
 extern double abs_row_ns(const RelOptInfo *rel);
 extern double abs_plain_ns(const AbsPlannedIndex *index, const Path *plain);

@@ -343,6 +343,21 @@ estimate_limit(PlannerInfo *root, List *limit)
 	return limit != NIL ? Max(rows, 1) : abs_default_k;
 }
 
+/* Whether pruning has left other partitions of the same table. */
+static bool
+has_siblings(PlannerInfo *root, const RelOptInfo *rel)
+{
+	for (int i = 1; IS_OTHER_REL(rel) && i < root->simple_rel_array_size; i++)
+	{
+		RelOptInfo *other = root->simple_rel_array[i];
+
+		if (other != NULL && other != rel && !root->simple_rte_array[i]->inh &&
+			bms_equal(other->top_parent_relids, rel->top_parent_relids) && !IS_DUMMY_REL(other))
+			return true;
+	}
+	return false;
+}
+
 AbsDemand
 abs_find_demand(PlannerInfo *root, RelOptInfo *rel, bool by_score)
 {
@@ -351,7 +366,8 @@ abs_find_demand(PlannerInfo *root, RelOptInfo *rel, bool by_score)
 	demand.kind = find_kind(root, rel, by_score, &demand);
 
 	/* The join node cannot tell where ties end among the rows of several partitions. */
-	if (demand.kind == ABS_WANTS_LIMIT && demand.joined && demand.needs_ties && IS_OTHER_REL(rel))
+	if (demand.kind == ABS_WANTS_LIMIT && demand.joined && demand.needs_ties &&
+		has_siblings(root, rel))
 		demand.kind = ABS_WANTS_EXACT;
 	if (demand.kind < ABS_WANTS_STREAM)
 		demand.limit = NIL;

@@ -26,11 +26,22 @@
 
 static join_search_hook_type previous_hook = NULL;
 
+/* An Append keeps an order where a condition leaves rows in only one of its partitions. */
+static List *
+partitions_of(const Path *path)
+{
+	if (IsA(path, AppendPath))
+		return ((const AppendPath *) path)->subpaths;
+	return IsA(path, MergeAppendPath) ? ((const MergeAppendPath *) path)->subpaths : NIL;
+}
+
 static const Path *
 outer_end(const Path *path)
 {
 	while (IsA(path, NestPath))
 		path = ((const JoinPath *) path)->outerjoinpath;
+	while (list_length(partitions_of(path)) == 1)
+		path = linitial(partitions_of(path));
 	return path;
 }
 
@@ -41,17 +52,14 @@ demand_of(const Path *path, bool has_plain)
 	const Path *end = outer_end(path);
 	ListCell *cell;
 
-	if (!IsA(end, MergeAppendPath))
-		return abs_path_under_join(end);
-
-	foreach (cell, ((const MergeAppendPath *) end)->subpaths)
+	foreach (cell, partitions_of(end))
 	{
-		const AbsDemand *demand = abs_path_under_join(lfirst(cell));
+		const AbsDemand *demand = demand_of(lfirst(cell), true);
 
 		if (demand != NULL)
 			return has_plain ? demand : NULL;
 	}
-	return NULL;
+	return abs_path_under_join(end);
 }
 
 /*
@@ -136,13 +144,14 @@ make_join_path(PlannerInfo *root, Path *ordered, Path *plain, const AbsDemand *d
 {
 	CustomPath *path = makeNode(CustomPath);
 	const Path *end = outer_end(ordered);
-	AbsProbePath probe = plain != NULL && !IsA(end, MergeAppendPath)
+	AbsProbePath probe = plain != NULL && partitions_of(end) == NIL
 							 ? abs_find_probe_path(root, end->parent)
 							 : (AbsProbePath){0};
 	double unit = abs_ns_per_cached_unit();
 	AbsFilter joins = {
 		.present = true,
 		.row_ns = Max(ordered->total_cost - end->total_cost, 0) / Max(end->rows, 1) * unit,
+		.hopeful = ordered->rows >= ABS_HOPEFUL_SELECTIVITY * end->rows && probe.loop == NULL,
 		.matches = probe.matches,
 		.has_plain = plain != NULL,
 		.plain_is_join = true,
@@ -151,7 +160,7 @@ make_join_path(PlannerInfo *root, Path *ordered, Path *plain, const AbsDemand *d
 	};
 	Cost cost = cost_of_rows(ordered, demand->rows);
 
-	for (const Path *loop = ordered; loop != end; loop = ((const JoinPath *) loop)->outerjoinpath)
+	for (Path *loop = ordered; IsA(loop, NestPath); loop = ((JoinPath *) loop)->outerjoinpath)
 		joins.row_pages += ABS_PROBE_PAGES;
 	path->path = *ordered;
 	path->path.type = T_CustomPath;
@@ -219,7 +228,7 @@ add_join_node(PlannerInfo *root, RelOptInfo *rel)
 	/* With no fallback, the choice is the planner's after all. */
 	if (!has_plain && cost_of_rows(ordered, demand->rows) > plain->total_cost)
 		return;
-	if (!has_plain || (plain == ordered && !IsA(outer_end(ordered), MergeAppendPath)))
+	if (!has_plain || (plain == ordered && partitions_of(outer_end(ordered)) == NIL))
 		plain = NULL;
 	shrink_caches(ordered);
 	rel->pathlist = list_make1(make_join_path(root, ordered, plain, demand));

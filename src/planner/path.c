@@ -43,6 +43,7 @@ typedef struct TopKPath
 
 	List *thresholds; /* of Threshold */
 	bool guards;	  /* one may keep another condition from raising an error */
+	List *blind;	  /* the conditions that do not involve the distance */
 } TopKPath;
 
 static set_rel_pathlist_hook_type previous_hook = NULL;
@@ -51,6 +52,12 @@ static bool
 is_absgraph(const IndexOptInfo *info)
 {
 	return (void (*)(void)) info->amcostestimate == (void (*)(void)) abs_cost_estimate;
+}
+
+static bool
+is_bare_scan(const Path *path)
+{
+	return IsA(path, IndexPath) && is_absgraph(((const IndexPath *) path)->indexinfo);
 }
 
 static bool
@@ -103,7 +110,10 @@ find_thresholds(TopKPath *path, IndexOptInfo *info)
 			continue;
 		}
 		path->plan.filter.present = true;
-		path->guards |= contains_expr((Node *) clause, path->order.distance);
+		if (contains_expr((Node *) clause, path->order.distance))
+			path->guards = true;
+		else
+			path->blind = lappend(path->blind, threshold.condition);
 	}
 }
 
@@ -162,7 +172,7 @@ plan_thresholds(PlannerInfo *root, const TopKPath *path, List *conditions, Custo
 }
 
 /*
- * Takes from the index scan the thresholds that can wait for the top-k node, where most need no
+ * Takes from a child's scan the thresholds that can wait for the top-k node, where most need no
  * distance.  None may wait if the scan evaluates something that it may be guarding, and a
  * policy's never does.
  */
@@ -211,7 +221,10 @@ plan_topk(PlannerInfo *root, RelOptInfo *rel, CustomPath *custom, List *tlist, L
 	postpone_thresholds(root, path, scan);
 	plan->custom_plans = list_make1(castNode(IndexScan, scan));
 	if (path->plan.filter.has_plain)
+	{
 		plan->custom_plans = lappend(plan->custom_plans, ungated(lsecond(children)));
+		postpone_thresholds(root, path, lsecond(plan->custom_plans));
+	}
 	if (path->plan.filter.matches.present)
 		plan->custom_plans = lappend(plan->custom_plans, outerPlan(ungated(llast(children))));
 
@@ -288,6 +301,25 @@ make_index_path(PlannerInfo *root, IndexOptInfo *info, OpExpr *ordering)
 	return &path->path;
 }
 
+/* A condition on the distance that is no threshold costs one for each row, in any plan. */
+static void
+price_conditions(PlannerInfo *root, TopKPath *path, const AbsPlannedIndex *index)
+{
+	const RelOptInfo *rel = index->info->rel;
+	AbsFilter *filter = &path->plan.filter;
+	double among = filter->matches.present ? filter->matches.expected : index->model.rows;
+
+	filter->hopeful =
+		clauselist_selectivity(root, path->blind, 0, JOIN_INNER, NULL) * index->model.rows >=
+		ABS_HOPEFUL_SELECTIVITY * among;
+	if (!path->guards || path->blind != NIL)
+		return;
+	filter->row_ns += index->model.measure_ns;
+	filter->row_pages += index->model.measure_pages;
+	filter->plain_ns += rel->tuples * index->model.measure_ns;
+	filter->plain_pages += rel->tuples * index->model.measure_pages;
+}
+
 static void
 add_children(TopKPath *path, const AbsPlannedIndex *index, Path *scan, const AbsFilterPaths *filter)
 {
@@ -353,6 +385,29 @@ forgo_partitionwise_joins(PlannerInfo *root)
 		root->simple_rel_array[i]->consider_partitionwise_join = false;
 }
 
+/*
+ * A bound on a rank is no LIMIT to the planner.  It would judge the joins' paths by the cost of
+ * all their rows, and drop the one that starts soonest for a parallel sort.
+ */
+static void
+prize_early_rows(PlannerInfo *root, const AbsDemand *demand)
+{
+	if (root->tuple_fraction <= 0)
+		root->tuple_fraction = Min(demand->rows, PG_INT32_MAX);
+	for (int i = -1; (i = bms_next_member(root->all_baserels, i)) >= 0;)
+		root->simple_rel_array[i]->consider_startup = true;
+}
+
+/* A search reads a page for each node, so a small partition is better read whole. */
+static bool
+is_small_partition(const TopKPath *path, const AbsPlannedIndex *index)
+{
+	const RelOptInfo *rel = index->info->rel;
+
+	return path->plan.one_of_many && enable_seqscan && enable_sort &&
+		   rel->pages + rel->tuples * index->model.measure_pages <= abs_least_search_pages(index);
+}
+
 /* Returns NULL if the index is of no use. */
 static Path *
 make_topk_path(PlannerInfo *root, const AbsPlannedIndex *index, const AbsFormula *order)
@@ -367,7 +422,7 @@ make_topk_path(PlannerInfo *root, const AbsPlannedIndex *index, const AbsFormula
 	path->plan = plan_for_demand(root, rel, path);
 
 	/* A node above may evaluate the query vector again, as may the scan of another partition. */
-	if (!abs_can_evaluate_twice(root, (Node *) order->ordering))
+	if (!abs_can_evaluate_twice(root, (Node *) order->ordering) || is_small_partition(path, index))
 		return NULL;
 	find_thresholds(path, info);
 	if (path->plan.filter.present || path->thresholds != NIL || may_want_many(index, &path->demand))
@@ -381,7 +436,10 @@ make_topk_path(PlannerInfo *root, const AbsPlannedIndex *index, const AbsFormula
 	if (path->plan.under_join && rel->reloptkind == RELOPT_BASEREL)
 		filter.plain = NULL;
 	if (path->plan.under_join)
+	{
 		forgo_partitionwise_joins(root);
+		prize_early_rows(root, &path->demand);
+	}
 
 	Path *scan = make_index_path(root, info, order->ordering);
 
@@ -403,6 +461,7 @@ make_topk_path(PlannerInfo *root, const AbsPlannedIndex *index, const AbsFormula
 	path->custom.flags = CUSTOMPATH_SUPPORT_PROJECTION;
 	path->custom.methods = &path_methods;
 	add_children(path, index, scan, &filter);
+	price_conditions(root, path, index);
 	return &path->custom.path;
 }
 
@@ -416,9 +475,30 @@ charge_distances(List *paths, Cost each)
 	{
 		Path *path = lfirst(cell);
 
-		if (!IsA(path, IndexPath) || !is_absgraph(((IndexPath *) path)->indexinfo))
+		if (!is_bare_scan(path))
 			path->total_cost += path->rows * each;
 	}
+}
+
+/* A merge of partitions would take a bare scan for its order, whatever it cost. */
+static void
+drop_bare_scans(RelOptInfo *rel)
+{
+	List *others = NIL;
+	bool suffice = false;
+	ListCell *cell;
+
+	foreach (cell, rel->pathlist)
+	{
+		Path *path = lfirst(cell);
+
+		if (is_bare_scan(path))
+			continue;
+		others = lappend(others, path);
+		suffice |= path->param_info == NULL && !abs_path_is_disabled(path);
+	}
+	if (suffice)
+		rel->pathlist = others;
 }
 
 static void
@@ -468,6 +548,8 @@ add_topk_paths(PlannerInfo *root, RelOptInfo *rel, Index rti, RangeTblEntry *rte
 	{
 		if (lfirst(cell) != NULL)
 			add_path(rel, lfirst(cell));
+		else if (IS_OTHER_REL(rel) && enable_sort)
+			drop_bare_scans(rel);
 	}
 }
 

@@ -164,16 +164,16 @@ static void
 consider_loop(PlannerInfo *root, IndexPath *scan, RelOptInfo *others, AbsProbePath *best)
 {
 	const RelOptInfo *table = scan->path.parent;
+	Relids own = IS_OTHER_REL(table) ? table->top_parent_relids : table->relids;
 	Path *outer = others != NULL ? others->cheapest_total_path : NULL;
 
-	if (outer == NULL || outer->param_info != NULL || bms_overlap(others->relids, table->relids) ||
+	if (outer == NULL || outer->param_info != NULL || bms_overlap(others->relids, own) ||
 		!bms_is_subset(PATH_REQ_OUTER(&scan->path), others->relids) ||
 		!is_repeatable(root, others->relids))
 		return;
 
 	/* The joins that the loop leaves out may be what keeps such a key from failing. */
-	if (!bms_is_subset(root->all_baserels, bms_union(others->relids, table->relids)) &&
-		keys_may_fail(scan))
+	if (!bms_is_subset(root->all_baserels, bms_union(others->relids, own)) && keys_may_fail(scan))
 		return;
 
 	double per_probe = Max(scan->indexselectivity * table->tuples, 1);

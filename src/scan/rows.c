@@ -201,8 +201,7 @@ choose(AbsRows *rows)
 		return true;
 	if (rows->model.layout == NULL && abs_needs_model(rows->progress))
 		abs_model_init(&rows->model, &index->layout, &rows->scan->request.settings,
-					   (double) abs_group_count(index) * index->layout.span,
-					   index->rel->rd_rel->reltablespace);
+					   (double) abs_group_count(index) * index->layout.span, index->rel);
 	rows->progress->pages = (double) index->pages_read;
 	rows->action = abs_choose(rows->progress, &rows->model);
 	if (abs_rows_pending(rows) == NULL)

@@ -4,9 +4,13 @@
  */
 #include "postgres.h"
 
+#include "access/detoast.h"
 #include "access/heaptoast.h"
+#include "access/sysattr.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
+#include "utils/lsyscache.h"
+#include "utils/rel.h"
 #include "utils/spccache.h"
 
 #include "source/sources.h"
@@ -24,16 +28,41 @@ abs_ns_per_cost_unit(void)
 		   (cpu_operator_cost > 0 ? cpu_operator_cost : DEFAULT_CPU_OPERATOR_COST);
 }
 
+/*
+ * An expression may make a short vector from a long one.  ANALYZE has then found a column to be
+ * as wide as a pointer to TOAST.
+ */
+static bool
+reads_toast(const AbsLayout *layout, Relation index)
+{
+	Bitmapset *columns = NULL;
+
+	if (layout->code.dims * sizeof(float) > TOAST_TUPLE_THRESHOLD)
+		return true;
+	if (index == NULL)
+		return false;
+	pull_varattnos((Node *) RelationGetIndexExpressions(index), 1, &columns);
+	for (int i = -1; (i = bms_next_member(columns, i)) >= 0;)
+	{
+		AttrNumber column = (AttrNumber) (i + FirstLowInvalidHeapAttributeNumber);
+
+		if (get_attavgwidth(index->rd_index->indrelid, column) == TOAST_POINTER_SIZE)
+			return true;
+	}
+	return false;
+}
+
 void
 abs_model_init(AbsModel *model, const AbsLayout *layout, const AbsSettings *settings, double pages,
-			   Oid tablespace)
+			   Relation index)
 {
 	double uncached = 1 - Min(1, effective_cache_size / Max(pages, 1));
-	bool toasted = layout->code.dims * sizeof(float) > TOAST_TUPLE_THRESHOLD;
+	bool toasted = reads_toast(layout, index);
 	double random_page = 0;
 
 	if (uncached > 0)
-		get_tablespace_page_costs(tablespace, &random_page, NULL);
+		get_tablespace_page_costs(index != NULL ? index->rd_rel->reltablespace : InvalidOid,
+								  &random_page, NULL);
 
 	double read_ns = uncached * random_page * abs_ns_per_cost_unit();
 

@@ -9,8 +9,9 @@
 
 extern const AbsSource *const abs_sources[];
 
+/* "index" is NULL if it is hypothetical. */
 extern void abs_model_init(AbsModel *model, const AbsLayout *layout, const AbsSettings *settings,
-						   double pages, Oid tablespace);
+						   double pages, Relation index);
 
 /* What the planner's unit of cost is worth; and where all pages are in the buffers. */
 extern double abs_ns_per_cost_unit(void);

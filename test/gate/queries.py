@@ -156,6 +156,8 @@ FILTERS = {
     "BRIN": "id BETWEEN 3000 AND 3900",
     "row pointers": "ctid < '(100,1)'",
     "a correlated sub-select": "tenant < (SELECT 2 * t.topic)",
+    "not yet seen": "id NOT IN (SELECT id FROM t ORDER BY {d} + 0 LIMIT 100)",
+    "a later page": "({d}, id) > ({radius[100]}, 0)",
     "volatile": "tenant + 0 < 3 AND random() < 2",
 }
 
@@ -268,6 +270,7 @@ def joins(m: Meter) -> None:
         "threshold": nearest("{d} < {radius[3]}"),
         **{name: JOINS[name] for name in ("IN, 50%", "IN, 3%", "IN, none", "IN, tie-breaker")},
         "JOIN, far": JOINS["JOIN, far"],
+        "JOIN, pruned to one": joined("JOIN labels USING (id)", "label < 9 AND file >= 500"),
     }.items():
         m.query(f"partitions: {name}", query, runs=4)
     m.query("partitions: cursor", nearest(limit=None), fetch=100, runs=4)

@@ -144,6 +144,24 @@ test_reviews(void)
 }
 
 static void
+test_hope(void)
+{
+	AbsFilter filter = unindexed;
+
+	filter.hopeful = true;
+
+	AbsProgress progress = walked(filter, 200, 0);
+	AbsAction action = choose_after(&progress, ABS_REVIEW);
+
+	ok(action.kind == ABS_DO_GO_ON && action.amount == 210, "on hope a walk goes as far again");
+	progress = walked(filter, 2000, 0);
+	ok(switches_to(choose_after(&progress, ABS_REVIEW), ABS_SORT), "until that is no longer cheap");
+	filter.plain_pages = 1000;
+	progress = walked(filter, 200, 0);
+	ok(switches_to(choose_after(&progress, ABS_REVIEW), ABS_SORT), "or reads too many pages");
+}
+
+static void
 test_being_stuck(void)
 {
 	AbsProgress progress = walked((AbsFilter){0}, 10, 5);
@@ -191,13 +209,14 @@ test_child_plans(void)
 static void
 test_planning(void)
 {
-	AbsProgress all = {
-		.sources = sources, .has_order = true, .passing = model.rows, .missing = 10};
+	AbsProgress all = {.sources = sources, .has_order = true, .passing = model.rows, .missing = 10};
 	AbsProgress few = all;
 
 	few.passing = 100;
-	ok(fabs(abs_choose(&all, &model).ns - 130000 - abs_fetch_ns(&model, 10)) < 1, "a plan is priced for its walk");
-	ok(fabs(abs_choose(&few, &model).ns - 21830000 - abs_fetch_ns(&model, 10000)) < 1, "or for the way it will end by");
+	ok(fabs(abs_choose(&all, &model).ns - 130000 - abs_fetch_ns(&model, 10)) < 1,
+	   "a plan is priced for its walk");
+	ok(fabs(abs_choose(&few, &model).ns - 21830000 - abs_fetch_ns(&model, 10000)) < 1,
+	   "or for the way it will end by");
 }
 
 /* Whatever a scan meets, each choice takes at most two child plans, and no dead end is retried. */
@@ -231,13 +250,13 @@ makes_progress(uint64_t seed)
 				progress.matches =
 					(AbsMatchCount){ABS_MATCHES_COMPLETE, filter.matches.expected, 0, 100};
 		}
-		if (progress.running && (progress.exhausted & 1U << progress.way ||
-								 (was_sweeping && progress.way != SWEEP) ||
-								 (progress.changes > 1 && progress.way == ABS_WALK)))
+		if (progress.running &&
+			(progress.exhausted & 1U << progress.way || (was_sweeping && progress.way != SWEEP) ||
+			 (progress.changes > 1 && progress.way == ABS_WALK)))
 			return false;
 		progress.tried += 1 + abs_random_below(&seed, 100);
-		outcome = progress.way == SWEEP || abs_random_below(&seed, 2) ? ABS_REVIEW
-																	  : ABS_STUCK_TOO_MANY;
+		outcome =
+			progress.way == SWEEP || abs_random_below(&seed, 2) ? ABS_REVIEW : ABS_STUCK_TOO_MANY;
 	}
 	return true;
 }
@@ -249,6 +268,7 @@ main(void)
 
 	test_first_choice();
 	test_reviews();
+	test_hope();
 	test_being_stuck();
 	test_child_plans();
 	test_planning();

@@ -1,0 +1,109 @@
+"""At PostgreSQL's default settings, on tables large enough for parallel plans, each shape is served.
+
+It must touch a fraction of the buffers that it does without the index.
+"""
+
+import geometry
+import numpy as np
+import pytest
+from oracle import WITHOUT_INDEX, analyzed, buffers, plan, settings, topk, without_index
+
+ROWS, DIMS = 16000, 256
+POINTS = geometry.embeddings(np.random.default_rng(27), ROWS + 1, DIMS)
+D = f"(e <-> '{geometry.literal(POINTS[-1])}')"
+RADII = np.sort(geometry.distances("l2", POINTS[:-1], POINTS[-1]))
+
+
+def radius(rows):
+    return f"{(RADII[rows - 1] + RADII[rows]) / 2:.7g}"
+
+
+@pytest.fixture(scope="module")
+def tables(module_db):
+    geometry.create_table(module_db, DIMS)
+    geometry.insert(module_db, POINTS[:-1])
+    module_db.execute(f"""
+        CREATE TABLE chunks (id int, doc int, tenant int, e absvector({DIMS}))
+            PARTITION BY LIST (tenant);
+        CREATE TABLE large PARTITION OF chunks (PRIMARY KEY (id)) FOR VALUES IN (1);
+        CREATE TABLE small PARTITION OF chunks FOR VALUES IN (2);
+        INSERT INTO chunks SELECT id, id / 5, 1, e FROM t;
+        INSERT INTO chunks SELECT id, id / 5, 2, e FROM t WHERE id < 500;
+        CREATE INDEX ON chunks USING absgraph (e);
+        CREATE TABLE docs AS SELECT doc, doc::text AS title FROM large GROUP BY 1;
+        CREATE TABLE seen AS SELECT id FROM large ORDER BY {D} LIMIT 100;
+        ALTER TABLE docs ADD PRIMARY KEY (doc);
+        ALTER TABLE seen ADD PRIMARY KEY (id);
+        SET app.tenant = 1;
+        ANALYZE""")
+    return module_db
+
+
+def nearest(source, key=D):
+    return f"SELECT id FROM {source} ORDER BY {key} LIMIT 10"
+
+
+JOINED = "chunks JOIN docs USING (doc)"
+RANKED = f"(SELECT id, title, rank() OVER (ORDER BY {D}) FROM large JOIN docs USING (doc)) s"
+SEARCHED = {
+    "plain": nearest("large"),
+    "score": nearest("large", f"1 - {D} DESC"),
+    "partitions": nearest("chunks"),
+    "join": nearest("large JOIN docs USING (doc)"),
+    "join, partitions": nearest(JOINED),
+    "join, one tenant": nearest(f"{JOINED} WHERE tenant = 1"),
+    "join, one tenant, tie-breaker": nearest(f"{JOINED} WHERE tenant = 1", f"{D}, id"),
+    "join, the session's tenant": nearest(
+        f"{JOINED} WHERE tenant = current_setting('app.tenant')::int"
+    ),
+    "join, a selected tenant": nearest(f"{JOINED} WHERE tenant = (SELECT 1)"),
+    "join, bound on the rank": f"SELECT id FROM {RANKED} WHERE rank <= 10",
+    "join, ordered by rank": nearest(RANKED, "rank"),
+    "a later page": nearest(f"large WHERE {D} > {radius(100)}"),
+    "a later page, by two keys": nearest(f"large WHERE ({D}, id) > ({radius(100)}, 0)"),
+    "not in": nearest("large WHERE id NOT IN (TABLE seen)"),
+    "not exists": nearest("large WHERE NOT EXISTS (SELECT FROM seen WHERE id = large.id)"),
+    "few within a high limit": f"SELECT id FROM large WHERE {D} < {radius(9)} ORDER BY {D} LIMIT 20",
+}
+
+
+def assert_served(db, query, share=1 / 3):
+    with settings(db, WITHOUT_INDEX):
+        plain = analyzed(db, query)
+    top = analyzed(db, query)
+    assert topk(top) and buffers(top) < share * buffers(plain), plan(db, query)
+
+
+def test_parallel_plans_are_considered(tables):
+    with settings(tables, WITHOUT_INDEX | {"parallel_setup_cost": 0}):
+        assert "Gather" in plan(tables, SEARCHED["plain"])
+
+
+@pytest.mark.parametrize("query", SEARCHED.values(), ids=SEARCHED)
+def test_searched(tables, query):
+    assert_served(tables, query)
+    rows, expected = tables.execute(query).fetchall(), without_index(tables, query)
+    assert len(rows) == len(expected) and sum(row in expected for row in rows) >= len(rows) - 1
+
+
+def test_small_partitions_are_read_whole(tables):
+    query = nearest("days")
+    with settings(tables, {}):
+        tables.execute("CREATE TABLE days (LIKE t) PARTITION BY HASH (id)")
+        for day in range(20):
+            tables.execute(f"""CREATE TABLE day_{day} PARTITION OF days
+                               FOR VALUES WITH (MODULUS 20, REMAINDER {day})""")
+        tables.execute("INSERT INTO days SELECT * FROM t WHERE id < 1200; ANALYZE days")
+        plain = buffers(analyzed(tables, query))
+        tables.execute("CREATE INDEX ON days USING absgraph (e)")
+        assert buffers(analyzed(tables, query)) <= plain
+
+
+def test_a_prefix_of_a_vector_in_toast(db):
+    geometry.create_table(db, 640)
+    geometry.insert(db, geometry.embeddings(np.random.default_rng(28), 3000, 640))
+    prefix = "(subvector(e, 1, 256)::absvector(256))"
+    db.execute(f"CREATE INDEX t_graph ON t USING absgraph ({prefix}); ANALYZE t")
+    distance = D.replace("e", prefix, 1)
+    assert_served(db, f"SELECT id FROM t ORDER BY {distance} LIMIT 100")
+    assert_served(db, nearest(f"t WHERE {distance} < 0.01", distance))
