@@ -291,6 +291,7 @@ read_batch(AbsDriver *driver)
 static bool
 read_plain(AbsDriver *driver)
 {
+	bool tests = driver->plan.tests_plain;
 	TupleTableSlot *row;
 
 	while (row = ExecProcNode(driver->plain), !TupIsNull(row))
@@ -298,7 +299,7 @@ read_plain(AbsDriver *driver)
 		AbsBounds bounds = abs_rows_look_up(driver->rows, abs_node_row(driver->plain));
 		bool exact = false;
 
-		if ((driver->thresholds == NULL || meets_thresholds(driver, row, &bounds, &exact)) &&
+		if ((!tests || meets_thresholds(driver, row, &bounds, &exact)) &&
 			abs_ranker_add(driver->ranker, row, bounds, exact) == ABS_RANK_READY)
 			return true;
 	}

@@ -17,7 +17,7 @@
  * plan of a bitmap, if that has matches.  The first two give the same columns.  Those are only
  * Vars and PlaceHolderVars, since setrefs.c makes a column of any of custom_exprs that equals
  * one.  custom_scan_tlist has them, and last the distance.  The plan's own qual is the
- * thresholds, which the first two usually leave to it.
+ * thresholds, which the index scan usually leaves to it.
  *
  * Its custom_exprs are the indexed value of a row; the limit; and the thresholds' operands.
  * Its custom_private has this struct, packed, and the thresholds' steps.
@@ -34,8 +34,10 @@ typedef struct AbsTopKPlan
 	bool ends;		  /* the node gives no rows beyond those */
 	bool junk_only;	  /* the distance is output, but nothing reads it */
 	bool one_of_many; /* partitions, so it should hold little while it waits */
-	int leading;	  /* see abs_thresholds_init() */
-	int64 rows_read;  /* by a LIMIT that the node cannot rely on; zero if there is none */
+	bool
+		tests_plain; /* its rows too meet the thresholds here, by bounds that spare reading TOAST */
+	int leading;	 /* see abs_thresholds_init() */
+	int64 rows_read; /* by a LIMIT that the node cannot rely on; zero if there is none */
 } AbsTopKPlan;
 
 /*

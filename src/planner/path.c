@@ -221,10 +221,9 @@ plan_topk(PlannerInfo *root, RelOptInfo *rel, CustomPath *custom, List *tlist, L
 	postpone_thresholds(root, path, scan);
 	plan->custom_plans = list_make1(castNode(IndexScan, scan));
 	if (path->plan.filter.has_plain)
-	{
 		plan->custom_plans = lappend(plan->custom_plans, ungated(lsecond(children)));
+	if (path->plan.filter.has_plain && path->plan.tests_plain)
 		postpone_thresholds(root, path, lsecond(plan->custom_plans));
-	}
 	if (path->plan.filter.matches.present)
 		plan->custom_plans = lappend(plan->custom_plans, outerPlan(ungated(llast(children))));
 
@@ -425,6 +424,7 @@ make_topk_path(PlannerInfo *root, const AbsPlannedIndex *index, const AbsFormula
 	if (!abs_can_evaluate_twice(root, (Node *) order->ordering) || is_small_partition(path, index))
 		return NULL;
 	find_thresholds(path, info);
+	path->plan.tests_plain = path->thresholds != NIL && index->model.measure_pages > 0;
 	if (path->plan.filter.present || path->thresholds != NIL || may_want_many(index, &path->demand))
 		filter = abs_find_filter_paths(root, rel);
 	if (filter.plain != NULL && filter.sound && path->demand.limit != NIL &&

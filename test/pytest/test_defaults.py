@@ -1,4 +1,4 @@
-"""At PostgreSQL's default settings, on tables large enough for parallel plans, each shape is served.
+"""Each shape is served at default settings, on tables large enough for parallel plans.
 
 It must touch a fraction of the buffers that it does without the index.
 """
@@ -63,7 +63,7 @@ SEARCHED = {
     "a later page, by two keys": nearest(f"large WHERE ({D}, id) > ({radius(100)}, 0)"),
     "not in": nearest("large WHERE id NOT IN (TABLE seen)"),
     "not exists": nearest("large WHERE NOT EXISTS (SELECT FROM seen WHERE id = large.id)"),
-    "few within a high limit": f"SELECT id FROM large WHERE {D} < {radius(9)} ORDER BY {D} LIMIT 20",
+    "threshold": f"SELECT id FROM large WHERE {D} < {radius(9)} ORDER BY {D} LIMIT 20",
 }
 
 
