@@ -75,14 +75,11 @@ abs_calibration_publish(AbsIndex *index, const AbsCalibrationPlan *plan,
 	store(index, &calibration);
 	if (short_at < 0)
 		return;
-
-	const AbsTally *best = &findings->tallies[short_at][ABS_RUNGS - 1];
-
 	ereport(WARNING,
 			(errmsg("index \"%s\" may not reach its target_recall of %g",
 					RelationGetRelationName(index->rel), plan->target),
 			 errdetail("At the greatest gamma tried, the samples' recall for k = %d is %.4f.",
-					   ABS_ANCHOR_K(short_at), 1 - best->misses / best->neighbours),
+					   ABS_ANCHOR_K(short_at), abs_findings_best_recall(findings, short_at)),
 			 errhint("Lower the target, or rebuild the index with a larger m.")));
 }
 

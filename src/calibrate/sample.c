@@ -95,16 +95,25 @@ abs_draw_nodes(AbsIndex *index, int wanted, AbsNodeId *ids, AbsCensus *census)
 	return count;
 }
 
-void
-abs_sample_init(AbsSample *sample, AbsIndex *index, AbsNodeId id, int k)
+bool
+abs_query_from_node(AbsQuery *query, AbsIndex *index, AbsNodeId id)
 {
 	AbsCode *code = palloc(index->layout.code.size);
 
-	*sample = (AbsSample){.id = id, .k = k};
 	abs_node_code(index, id, code);
-	abs_query_init(&sample->query, abs_index_host(index), &index->codec);
-	sample->is_fit = abs_query_set_stored(&sample->query, code, index->meta.max_norm);
+
+	bool is_fit = abs_query_set_stored(query, code, index->meta.max_norm);
+
 	pfree(code);
+	return is_fit;
+}
+
+void
+abs_sample_init(AbsSample *sample, AbsIndex *index, AbsNodeId id, double cluster, int k)
+{
+	*sample = (AbsSample){.id = id, .cluster = cluster, .k = k};
+	abs_query_init(&sample->query, abs_index_host(index), &index->codec);
+	sample->is_fit = abs_query_from_node(&sample->query, index, id);
 }
 
 static AbsRule
@@ -132,6 +141,7 @@ abs_sample_start(AbsSampleSearch *walk, AbsIndex *index, const AbsSample *sample
 	if (!sample->is_fit)
 		return false;
 	walk->search.query = &sample->query;
+	walk->search.hidden_within = sample->cluster;
 	walk->hidden = sample->id;
 	walk->rerouted = false;
 

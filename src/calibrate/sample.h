@@ -11,13 +11,14 @@
 typedef struct AbsSample
 {
 	AbsNodeId id;
+	double cluster; /* the nodes within this key are hidden with it */
 	int k;
 	AbsQuery query;
 	bool is_fit;   /* to be one */
 	AbsHeap truth; /* its k nearest other nodes, sorted by the likely upper ends of their keys */
 } AbsSample;
 
-/* A search like a scan's, but with the sample's node hidden. */
+/* A search like a scan's, but with the sample's node and cluster hidden. */
 typedef struct AbsSampleSearch
 {
 	AbsSearch search;
@@ -38,7 +39,11 @@ typedef struct AbsCensus
  */
 extern int abs_draw_nodes(AbsIndex *index, int wanted, AbsNodeId *ids, AbsCensus *census);
 
-extern void abs_sample_init(AbsSample *sample, AbsIndex *index, AbsNodeId id, int k);
+/* Sets a query to a node's own vector.  Returns false if that is unfit to be one. */
+extern bool abs_query_from_node(AbsQuery *query, AbsIndex *index, AbsNodeId id);
+
+extern void abs_sample_init(AbsSample *sample, AbsIndex *index, AbsNodeId id, double cluster,
+							int k);
 
 /* Returns false if the sample is unfit, or is the entry point and so cannot be hidden. */
 extern bool abs_sample_start(AbsSampleSearch *walk, AbsIndex *index, const AbsSample *sample,

@@ -20,6 +20,12 @@ typedef struct AbsTally
 extern void abs_tally_count(AbsTally *tally, int neighbours, int misses, int sign);
 extern void abs_tally_add(AbsTally *tally, const AbsTally *other);
 
+static inline double
+abs_tally_recall(const AbsTally *tally)
+{
+	return tally->neighbours > 0 ? (tally->neighbours - tally->misses) / tally->neighbours : 1;
+}
+
 /* Where the recall of all such queries lies, give or take so many standard errors. */
 extern AbsRange abs_tally_interval(const AbsTally *tally, double deviations);
 

@@ -5,11 +5,15 @@
  * A larger gamma all but continues the same search, so one search climbs the ladder.  It ends
  * once it has found all its neighbours, or just above the rung at which the samples so far
  * reach the target.  Its misses there then stand for all higher rungs, which errs low.
+ *
+ * Queries may come from inside the samples' clusters or from outside, and either may need the
+ * larger gamma.  So where there are clusters, both are tried.
  */
 #include "postgres.h"
 
 #include "utils/memutils.h"
 
+#include "calibrate/cluster.h"
 #include "calibrate/trial.h"
 #include "calibrate/truth.h"
 #include "storage/buffer.h"
@@ -137,27 +141,38 @@ try_anchor(Trial *trial, const AbsSample *samples, int count, int every)
 }
 
 static void
-try_nodes(Relation rel, const AbsNodeId *ids, int count, double target, AbsFindings *findings)
+add_ladders(AbsLadders *ladders, const AbsLadders *other)
+{
+	for (int anchor = 0; anchor < ABS_ANCHORS; anchor++)
+	{
+		for (int rung = 0; rung < ABS_RUNGS; rung++)
+			abs_tally_add(&ladders->tallies[anchor][rung], &other->tallies[anchor][rung]);
+	}
+}
+
+/* "clusters" may be NULL. */
+static AbsLadders *
+try_nodes(Relation rel, const AbsNodeId *ids, const double *clusters, int count, double target)
 {
 	AbsSample *samples = palloc(count * sizeof(AbsSample));
-	AbsFindings *own = palloc0(sizeof(AbsFindings));
+	AbsLadders *ladders = palloc0(sizeof(AbsLadders));
 	Trial trial = {.index = abs_index_open(rel), .target = target};
 
 	/* The automatic bound goes by the index's size. */
 	abs_group_count(trial.index);
 	for (int i = 0; i < count; i++)
-		abs_sample_init(&samples[i], trial.index, ids[i],
+		abs_sample_init(&samples[i], trial.index, ids[i], clusters != NULL ? clusters[i] : 0,
 						ABS_ANCHOR_K(i % LAST_THINNING == 0 ? ABS_ANCHOR_100 : ABS_ANCHOR_10));
 	abs_search_init(&trial.walk.search, &trial.index->store, NULL);
 	abs_find_truth(trial.index, &trial.walk, samples, count);
 	for (int anchor = 0; anchor < ABS_ANCHORS; anchor++)
 	{
 		trial.k = ABS_ANCHOR_K(anchor);
-		trial.tallies = own->tallies[anchor];
+		trial.tallies = ladders->tallies[anchor];
 		try_anchor(&trial, samples, count, anchor == ABS_ANCHOR_100 ? LAST_THINNING : 1);
 	}
 	abs_index_unpin(trial.index);
-	abs_findings_add(findings, own);
+	return ladders;
 }
 
 void
@@ -166,6 +181,7 @@ abs_run_trial(Relation rel, const AbsNodeId *ids, int count, double target, size
 {
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "absgraph trial", ALLOCSET_DEFAULT_SIZES);
+	double *clusters = abs_find_clusters(abs_index_open(rel), ids, count);
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	AbsLayout layout;
 
@@ -175,7 +191,16 @@ abs_run_trial(Relation rel, const AbsNodeId *ids, int count, double target, size
 
 	for (int first = 0; first < count; first += fitting)
 	{
-		try_nodes(rel, ids + first, Min(count - first, fitting), target, findings);
+		int taken = Min(count - first, fitting);
+		AbsLadders *ladders = try_nodes(rel, ids + first, NULL, taken, target);
+
+		add_ladders(&findings->inside, ladders);
+		if (clusters != NULL)
+		{
+			MemoryContextReset(context);
+			ladders = try_nodes(rel, ids + first, clusters + first, taken, target);
+		}
+		add_ladders(&findings->outside, ladders);
 		MemoryContextReset(context);
 	}
 	MemoryContextSwitchTo(caller);
@@ -185,18 +210,14 @@ abs_run_trial(Relation rel, const AbsNodeId *ids, int count, double target, size
 void
 abs_findings_add(AbsFindings *findings, const AbsFindings *other)
 {
-	for (int anchor = 0; anchor < ABS_ANCHORS; anchor++)
-	{
-		for (int rung = 0; rung < ABS_RUNGS; rung++)
-			abs_tally_add(&findings->tallies[anchor][rung], &other->tallies[anchor][rung]);
-	}
+	add_ladders(&findings->inside, &other->inside);
+	add_ladders(&findings->outside, &other->outside);
 }
 
 /* Between two rungs it goes by the logarithm of the misses. */
-bool
-abs_findings_gamma(const AbsFindings *findings, int anchor, double target, float *gamma)
+static bool
+least_gamma(const AbsTally *tallies, double target, float *gamma)
 {
-	const AbsTally *tallies = findings->tallies[anchor];
 	int rung = first_rung_reaching(tallies, target);
 	double short_by = 0;
 
@@ -210,4 +231,23 @@ abs_findings_gamma(const AbsFindings *findings, int anchor, double target, float
 	}
 	*gamma = (float) gamma_at(Min(rung, ABS_RUNGS - 1) - short_by);
 	return rung < ABS_RUNGS;
+}
+
+bool
+abs_findings_gamma(const AbsFindings *findings, int anchor, double target, float *gamma)
+{
+	float inside;
+	float outside;
+	bool reached = least_gamma(findings->inside.tallies[anchor], target, &inside);
+
+	reached &= least_gamma(findings->outside.tallies[anchor], target, &outside);
+	*gamma = Max(inside, outside);
+	return reached;
+}
+
+double
+abs_findings_best_recall(const AbsFindings *findings, int anchor)
+{
+	return Min(abs_tally_recall(&findings->inside.tallies[anchor][ABS_RUNGS - 1]),
+			   abs_tally_recall(&findings->outside.tallies[anchor][ABS_RUNGS - 1]));
 }

@@ -10,10 +10,16 @@
 
 #define ABS_RUNGS 19
 
+typedef struct AbsLadders
+{
+	AbsTally tallies[ABS_ANCHORS][ABS_RUNGS];
+} AbsLadders;
+
 /* Those of several trials add up. */
 typedef struct AbsFindings
 {
-	AbsTally tallies[ABS_ANCHORS][ABS_RUNGS];
+	AbsLadders inside;	/* with only the samples hidden */
+	AbsLadders outside; /* with their clusters too */
 } AbsFindings;
 
 /*
@@ -28,5 +34,8 @@ extern void abs_findings_add(AbsFindings *findings, const AbsFindings *other);
 /* Returns false, and gives the greatest gamma tried, if none reaches the target. */
 extern bool abs_findings_gamma(const AbsFindings *findings, int anchor, double target,
 							   float *gamma);
+
+/* The recall at the greatest gamma. */
+extern double abs_findings_best_recall(const AbsFindings *findings, int anchor);
 
 #endif

@@ -53,7 +53,11 @@ offer(Seeker *seeker, AbsHost *host, AbsNodeId id, const AbsCode *code)
 	AbsScore score;
 
 	abs_query_score(query, code, &score);
-	if (id == seeker->sample->id || !(abs_query_likely(query, &score).low <= seeker->ceiling))
+
+	AbsRange key = abs_query_likely(query, &score);
+
+	if (id == seeker->sample->id || !(key.low <= seeker->ceiling) ||
+		abs_is_within(key, seeker->sample->cluster))
 		return;
 	for (size_t i = 0; i < known->count; i++)
 	{

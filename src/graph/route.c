@@ -55,6 +55,7 @@ abs_search_reroute(AbsSearch *search, AbsNodeId entry, int from)
 		return ABS_NO_NODE;
 	abs_search_init(&routing, search->store, search->query);
 	routing.counts = search->counts;
+	routing.hidden_within = search->hidden_within;
 	abs_search_start(&routing, ABS_SEARCH_LINK, &rule, 1,
 					 abs_search_descend(&routing, entry, from, 1));
 	abs_search_run(&routing);

@@ -104,6 +104,16 @@ score_node(AbsSearch *search, AbsNodeId id, const AbsNode *node)
 	return found;
 }
 
+/* Until the search has a node that counts, a hidden one is a waypoint like a dead one. */
+static inline bool
+passes_over(const AbsSearch *search, const AbsFound *found, AbsNode *node)
+{
+	if (!abs_is_within(found->key, search->hidden_within))
+		return false;
+	node->dead = true;
+	return search->rule.counted > 0;
+}
+
 static inline void
 keep_found(AbsSearch *search, AbsFound *found, AbsNodeId id, const AbsNode *node)
 {
@@ -151,7 +161,8 @@ discover(AbsSearch *search, AbsNodeId id)
 	AbsFound *found = score_node(search, id, &node);
 
 	store->close(store);
-	if (search->mode == ABS_SEARCH_LINK && found->key.low > search->rule.limit)
+	if (passes_over(search, found, &node) ||
+		(search->mode == ABS_SEARCH_LINK && found->key.low > search->rule.limit))
 		return;
 	keep_found(search, found, id, &node);
 	if (!(node.dead && search->avoids_dead))
@@ -263,9 +274,12 @@ visit_by_sketches(AbsSearch *search, AbsNodeId id)
 
 	AbsFound *found = score_node(search, id, &node);
 
-	keep_found(search, found, id, &node);
-	if (!(node.dead && search->avoids_dead))
-		expand_by_sketches(search, found, &node);
+	if (!passes_over(search, found, &node))
+	{
+		keep_found(search, found, id, &node);
+		if (!(node.dead && search->avoids_dead))
+			expand_by_sketches(search, found, &node);
+	}
 	store->close(store);
 }
 

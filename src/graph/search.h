@@ -76,12 +76,22 @@ typedef struct AbsSearch
 
 	double goal; /* a run ends once a node has a key this small.  Each start clears it */
 
+	/* Nodes within this key are hidden, on every layer.  A search may start among them. */
+	double hidden_within;
+
 	/* Dead nodes meet no rule.  If this is set, a run ends once it has met mostly those. */
 	bool impatient;
 	bool avoids_dead; /* it follows no edge of theirs */
 	size_t dead_met;
 	size_t live_met;
 } AbsSearch;
+
+/* Whether a node may lie within a key.  None lies within zero. */
+static inline bool
+abs_is_within(AbsRange range, double key)
+{
+	return key > 0 && range.low < key;
+}
 
 extern void abs_search_init(AbsSearch *search, AbsStore *store, const AbsQuery *query);
 extern void abs_search_free(AbsSearch *search);

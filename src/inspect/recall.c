@@ -4,7 +4,8 @@
  *
  * These measure whole scans, by the operator's own distances, under the session's settings.
  * Unless the user gives queries, sampled rows are.  Each is hidden from its own search, node
- * and all, for the reason in calibrate/sample.c.
+ * and all, for the reason in calibrate/sample.c.  Those that lie in clusters are tried again
+ * with the clusters hidden, and the worse outcome counts.
  */
 #include "postgres.h"
 
@@ -19,6 +20,7 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
+#include "calibrate/cluster.h"
 #include "calibrate/sample.h"
 #include "calibrate/tally.h"
 #include "compat.h"
@@ -42,13 +44,25 @@
 /* Standard errors for a confidence of 95%. */
 #define CONFIDENCE 1.96
 
+typedef enum Side
+{
+	INSIDE,
+	OUTSIDE /* with the cluster hidden */
+} Side;
+
+typedef struct Truth
+{
+	int count;
+	double distance; /* of the last true neighbour */
+} Truth;
+
 typedef struct Sample
 {
 	ItemPointerData row;
 	AbsNodeId node; /* ABS_NO_NODE if other rows share it */
 	Datum vector;
-	int truth_count;
-	double truth_distance; /* of the last true neighbour */
+	double cluster; /* see abs_find_clusters() */
+	Truth truths[OUTSIDE + 1];
 } Sample;
 
 typedef struct Trial
@@ -65,6 +79,7 @@ typedef struct Trial
 	int k;
 	Sample *samples;
 	int count;
+	bool has_clusters;
 } Trial;
 
 typedef struct Outcome
@@ -136,9 +151,19 @@ draw_samples(Trial *trial, int wanted)
 
 	trial->samples = palloc(wanted * sizeof(Sample));
 	for (int i = 0; i < count && trial->count < wanted; i++)
+	{
+		ids[trial->count] = ids[i];
 		sample_node(trial, fetch, ids[i]);
+	}
 	abs_index_unpin(trial->index);
 	table_index_fetch_end(fetch);
+
+	/* The samples' nodes now come first in "ids".  Their visible rows keep vacuum from them. */
+	double *clusters = abs_find_clusters(trial->index, ids, trial->count);
+
+	trial->has_clusters = clusters != NULL;
+	for (int i = 0; i < trial->count && trial->has_clusters; i++)
+		trial->samples[i].cluster = clusters[i];
 }
 
 static void
@@ -166,7 +191,7 @@ take_queries(Trial *trial, ArrayType *queries)
 
 /* Leaves the distances of the best k rows in trial->distances, sorted. */
 static void
-search(Trial *trial, const Sample *sample)
+search(Trial *trial, const Sample *sample, Side side)
 {
 	Relation rel = trial->inspection.rel;
 	Oid type = rel->rd_opcintype[0];
@@ -178,6 +203,7 @@ search(Trial *trial, const Sample *sample)
 						   sample->vector);
 	trial->state.request.without = sample->row;
 	trial->state.request.without_node = sample->node;
+	trial->state.request.without_within = side == OUTSIDE ? sample->cluster : 0;
 	index_rescan(trial->scan, NULL, 0, &key, 1);
 
 	distances->count = 0;
@@ -200,6 +226,16 @@ search(Trial *trial, const Sample *sample)
 	distances->count = Min(distances->count, (size_t) trial->k);
 }
 
+static Truth
+search_for_truth(Trial *trial, const Sample *sample, Side side)
+{
+	search(trial, sample, side);
+
+	int count = (int) trial->distances.count;
+
+	return (Truth){count, count > 0 ? trial->distances.entries[count - 1].key : 0};
+}
+
 static void
 find_truth(Trial *trial)
 {
@@ -211,12 +247,11 @@ find_truth(Trial *trial)
 	{
 		Sample *sample = &trial->samples[i];
 
-		search(trial, sample);
-		if (trial->distances.count == 0)
-			continue;
-		sample->truth_count = (int) trial->distances.count;
-		sample->truth_distance = trial->distances.entries[sample->truth_count - 1].key;
-		trial->samples[kept++] = *sample;
+		sample->truths[INSIDE] = search_for_truth(trial, sample, INSIDE);
+		sample->truths[OUTSIDE] =
+			sample->cluster > 0 ? search_for_truth(trial, sample, OUTSIDE) : sample->truths[INSIDE];
+		if (sample->truths[INSIDE].count > 0)
+			trial->samples[kept++] = *sample;
 	}
 	trial->count = kept;
 	trial->state.request.settings.search = search_setting;
@@ -290,7 +325,7 @@ end_trial(Trial *trial)
 
 /* A row that ties with the last true neighbour counts as one. */
 static Outcome
-measure(Trial *trial, double gamma)
+measure_from(Trial *trial, Side side, double gamma)
 {
 	Outcome outcome = {.gamma = gamma};
 	AbsTally tally = {0};
@@ -302,21 +337,31 @@ measure(Trial *trial, double gamma)
 	for (int i = 0; i < trial->count; i++)
 	{
 		const Sample *sample = &trial->samples[i];
-		int misses = sample->truth_count;
+		Truth truth = sample->truths[side];
+		int misses = truth.count;
 
-		search(trial, sample);
+		search(trial, sample, side);
 		for (size_t j = 0; j < trial->distances.count; j++)
-			misses -= trial->distances.entries[j].key <= sample->truth_distance;
-		abs_tally_count(&tally, sample->truth_count, misses, 1);
+			misses -= trial->distances.entries[j].key <= truth.distance;
+		abs_tally_count(&tally, truth.count, misses, 1);
 		outcome.distances += (double) trial->state.stats->distances / trial->count;
 		outcome.pages += (double) trial->state.stats->pages / trial->count;
 	}
 	INSTR_TIME_SET_CURRENT(end);
 	INSTR_TIME_SUBTRACT(end, start);
-	outcome.recall = (tally.neighbours - tally.misses) / tally.neighbours;
+	outcome.recall = abs_tally_recall(&tally);
 	outcome.interval = abs_tally_interval(&tally, CONFIDENCE);
 	outcome.milliseconds = INSTR_TIME_GET_MILLISEC(end) / trial->count;
 	return outcome;
+}
+
+static Outcome
+measure(Trial *trial, double gamma)
+{
+	Outcome inside = measure_from(trial, INSIDE, gamma);
+	Outcome outside = trial->has_clusters ? measure_from(trial, OUTSIDE, gamma) : inside;
+
+	return outside.recall < inside.recall ? outside : inside;
 }
 
 static Datum

@@ -15,6 +15,7 @@
 #include "utils/snapmgr.h"
 
 #include "compat.h"
+#include "graph/search.h"
 #include "scan/bounds.h"
 #include "scan/rows.h"
 #include "source/sources.h"
@@ -463,6 +464,20 @@ publish_stats(AbsRows *rows)
 	abs_last_stats = rows->stats;
 }
 
+static bool
+is_hidden(AbsRows *rows, ItemPointer row)
+{
+	AbsScan *scan = rows->scan;
+
+	if (abs_row_pack(row) == abs_row_pack(&scan->request.without))
+		return true;
+	if (scan->request.without_within == 0 || scan->query == NULL || !is_at(rows, STAGE_NODES))
+		return false;
+	return !abs_rows_bounds(rows).unknown &&
+		   abs_is_within(abs_query_likely(scan->query, &rows->set.node.score),
+						 scan->request.without_within);
+}
+
 bool
 abs_rows_next(AbsRows *rows, ItemPointer row)
 {
@@ -474,7 +489,7 @@ abs_rows_next(AbsRows *rows, ItemPointer row)
 	{
 		*row = ((ItemPointer) set->rows.items)[set->next_row++];
 		abs_row_check(rows->scan->index, row);
-		if (abs_row_pack(row) != abs_row_pack(&rows->scan->request.without))
+		if (!is_hidden(rows, row))
 			break;
 	}
 	rows->progress->tried += found && is_at(rows, STAGE_NODES);

@@ -31,6 +31,7 @@ typedef struct AbsRequest
 
 	ItemPointerData without; /* if valid: search as if this row were not indexed */
 	AbsNodeId without_node;	 /* the node that has it */
+	double without_within;	 /* nor any node within this key */
 } AbsRequest;
 
 /* Where a row's distance lies.  Both ends are NaN if it is NaN. */

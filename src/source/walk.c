@@ -339,6 +339,7 @@ start(const AbsScan *scan, double rows)
 
 	*walk = (Walk){.scan = scan, .index = index};
 	abs_search_init(search, &index->store, scan->query);
+	search->hidden_within = scan->request.without_within;
 	start_search(walk, abs_search_descend(search, index->meta.entry, index->meta.entry_layer, 0));
 	add_pending(walk);
 	abs_pause_point("scan-started");

@@ -161,6 +161,14 @@ def calibration(m: Meter) -> None:
         m.call(f"abs_recall, {name}", f"SELECT {columns} FROM abs_recall('t_graph', {arguments})")
     m.call("abs_calibrate", f"SELECT gamma, {columns} FROM abs_calibrate('t_graph', 0.97, 10, 40)")
 
+    m.use(Table(m.db, vectors.documents(3000 + QUERIES, QUERIES)))
+    m.run(insert(), m.table.index("m = 6, gamma = 0.05"), "ANALYZE t")
+    m.query("documents: top 10", nearest(), NO_SORT, runs=QUERIES)
+    m.call("documents: abs_recall", f"SELECT {columns} FROM abs_recall('t_graph')")
+    m.run("ALTER INDEX t_graph RESET (gamma), SET (target_recall = 0.95)", "ANALYZE t")
+    m.call("documents: target 0.95", found)
+    m.query("documents: target 0.95: top 10", nearest(), NO_SORT, runs=QUERIES)
+
 
 def released(m: Meter) -> None:
     """Indexes as the releases stored them."""

@@ -65,6 +65,13 @@ def _last(rows: int, count: int) -> np.ndarray:
     return np.arange(rows)[:, None] >= rows - count
 
 
+def documents(rows: int, queries: int) -> np.ndarray:
+    """Tight clusters of 30, in order. The last rows are queries, which lie in none."""
+    points = embeddings(rows, 96)
+    chunks = points[np.arange(rows) // 30] + bell("chunk", rows, 96) / 2**10
+    return np.where(_last(rows, queries), points, chunks)
+
+
 # Each takes the number of rows, and of the queries among them, which are the last.
 GEOMETRIES = {
     "tight clusters": lambda rows, _: _around(rows, 20, 1e-3),
