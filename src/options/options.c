@@ -24,6 +24,7 @@ static const AbsOptions defaults = {
 	.alpha = ABS_OPTION_UNSET,
 	.gamma = ABS_OPTION_UNSET,
 	.target_recall = ABS_OPTION_UNSET,
+	.exact_radius = true,
 };
 
 /* In the order of their values. */
@@ -69,6 +70,9 @@ abs_options_init(void)
 	add_real_reloption(option_kind, "target_recall",
 					   "Recall for which the index finds its own gamma", defaults.target_recall,
 					   LEAST_TARGET, MOST_TARGET, ShareUpdateExclusiveLock);
+	add_bool_reloption(option_kind, "exact_radius",
+					   "Stands for abs.exact_radius unless that is set", defaults.exact_radius,
+					   ShareUpdateExclusiveLock);
 }
 
 void
@@ -119,6 +123,9 @@ abs_parse_options(Datum reloptions, bool validate)
 		{.optname = "target_recall",
 		 .opttype = RELOPT_TYPE_REAL,
 		 .offset = offsetof(AbsOptions, target_recall)},
+		{.optname = "exact_radius",
+		 .opttype = RELOPT_TYPE_BOOL,
+		 .offset = offsetof(AbsOptions, exact_radius)},
 	};
 	AbsOptions *options = build_reloptions(reloptions, validate, option_kind, sizeof(AbsOptions),
 										   table, lengthof(table));

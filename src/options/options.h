@@ -19,7 +19,7 @@ typedef enum AbsPrecision
 	ABS_PRECISION_FLOAT32
 } AbsPrecision;
 
-/* Only gamma and target_recall are read after the build; the metapage has the rest. */
+/* Only those from gamma on are read after the build; the metapage has the rest. */
 typedef struct AbsOptions
 {
 	int32 vl_len_;
@@ -32,6 +32,7 @@ typedef struct AbsOptions
 	double alpha;
 	double gamma;
 	double target_recall;
+	bool exact_radius;
 } AbsOptions;
 
 extern void abs_options_init(void);

@@ -30,6 +30,7 @@ static AbsSettings current = {
 	.exact_radius = true,
 };
 static bool gamma_is_set = false;
+static bool exact_radius_is_set = false;
 static int kernel_choice = 0;
 
 int abs_default_k = 10;
@@ -53,7 +54,7 @@ static const struct config_enum_entry kernel_names[] = {
 
 /* A value's "extra" travels with it through SET LOCAL, RESET and rollback. */
 static bool
-check_gamma(double *value, void **extra, GucSource source)
+mark_as_set(void **extra, GucSource source)
 {
 	if (source == PGC_S_DEFAULT)
 		return true;
@@ -61,10 +62,28 @@ check_gamma(double *value, void **extra, GucSource source)
 	return *extra != NULL;
 }
 
+static bool
+check_gamma(double *value, void **extra, GucSource source)
+{
+	return mark_as_set(extra, source);
+}
+
 static void
 assign_gamma(double value, void *extra)
 {
 	gamma_is_set = extra != NULL;
+}
+
+static bool
+check_exact_radius(bool *value, void **extra, GucSource source)
+{
+	return mark_as_set(extra, source);
+}
+
+static void
+assign_exact_radius(bool value, void *extra)
+{
+	exact_radius_is_set = extra != NULL;
 }
 
 static bool
@@ -105,7 +124,8 @@ abs_settings_init(void)
 	DefineCustomBoolVariable(
 		"abs.exact_radius", "Makes sure that no row within a query's radius is missed.",
 		"That takes a pass over the index when fewer rows than the limit lie within the radius.",
-		&current.exact_radius, current.exact_radius, PGC_USERSET, 0, NULL, NULL, NULL);
+		&current.exact_radius, current.exact_radius, PGC_USERSET, 0, check_exact_radius,
+		assign_exact_radius, NULL);
 	DefineCustomBoolVariable("abs.enable_topk", "Enables the planner's use of the top-k node.",
 							 "Without it, an index scan is an exact search.", &abs_enable_topk,
 							 abs_enable_topk, PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
@@ -125,6 +145,8 @@ abs_settings_get(AbsSettings *settings, Relation index)
 {
 	*settings = current;
 	settings->target_recall = ABS_OPTION_UNSET;
+	if (index != NULL && !exact_radius_is_set)
+		settings->exact_radius = abs_options(index)->exact_radius;
 	if (gamma_is_set)
 		return;
 	settings->gamma = index != NULL ? abs_options(index)->gamma : ABS_OPTION_UNSET;

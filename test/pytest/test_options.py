@@ -4,7 +4,7 @@ import geometry
 import numpy as np
 import pages
 import psycopg
-from oracle import check_modes, settings
+from oracle import WITH_INDEX, check_modes, last_scan, settings
 
 VECTORS = geometry.embeddings(np.random.default_rng(31), 800, 72)
 
@@ -37,3 +37,18 @@ def test_each_kernel_is_used_or_refused(db):
         except psycopg.errors.InvalidParameterValue:
             assert kernel != "portable"
     assert not {"avx2", "neon"} <= used
+
+
+def test_exact_radius_gives_way_to_the_setting(db):
+    vectors = geometry.embeddings(np.random.default_rng(32), 6000, 256)
+    geometry.build(db, vectors)
+    distance = f"e <-> '{geometry.literal(vectors[0])}'"
+
+    def passes_over_all(**setting):
+        with settings(db, WITH_INDEX | {f"abs.{name}": value for name, value in setting.items()}):
+            db.execute(f"SELECT id FROM t WHERE {distance} < 0.01 ORDER BY {distance} LIMIT 10")
+            return last_scan(db)["estimates"] >= len(vectors)
+
+    assert passes_over_all() and not passes_over_all(exact_radius="off")
+    db.execute("ALTER INDEX t_graph SET (exact_radius = off)")
+    assert passes_over_all(exact_radius="on") and not passes_over_all()
