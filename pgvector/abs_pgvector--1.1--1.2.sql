@@ -3,7 +3,46 @@
 
 -- A new installation runs this script too, so whatever 1.2 adds is written here alone.  abs may still
 -- be at 1.0, so a new support function belongs to this extension.
---
+
+-- Migration
+
+CREATE PROCEDURE abs_migrate(mode text DEFAULT NULL)
+	AS 'MODULE_PATHNAME'
+	LANGUAGE C;
+
+CREATE FUNCTION abs_migrate_statements(mode text DEFAULT NULL) RETURNS SETOF text
+	AS 'MODULE_PATHNAME'
+	LANGUAGE C VOLATILE PARALLEL UNSAFE;
+
+CREATE FUNCTION abs_switch_index(index regclass, mode text) RETURNS void
+	AS 'MODULE_PATHNAME'
+	LANGUAGE C STRICT VOLATILE PARALLEL UNSAFE;
+
+-- Not strict, so that it is inlined and a stand-in costs a write nothing.
+CREATE FUNCTION abs_stand_in(predicate bool DEFAULT true) RETURNS bool
+	LANGUAGE sql IMMUTABLE PARALLEL SAFE
+	RETURN false;
+
+-- Whoever writes to the table runs it, whatever the default privileges are.
+GRANT EXECUTE ON FUNCTION abs_stand_in(bool) TO PUBLIC;
+
+CREATE FUNCTION abs_drop_twins() RETURNS event_trigger
+	AS 'MODULE_PATHNAME'
+	LANGUAGE C;
+
+CREATE EVENT TRIGGER abs_drop_twins ON ddl_command_start WHEN TAG IN ('DROP INDEX')
+	EXECUTE FUNCTION abs_drop_twins();
+ALTER EVENT TRIGGER abs_drop_twins ENABLE ALWAYS;
+
+COMMENT ON PROCEDURE abs_migrate(text)
+	IS 'moves this database''s hnsw and ivfflat indexes to absgraph, or back';
+COMMENT ON FUNCTION abs_migrate_statements(text)
+	IS 'the work of abs_migrate, as statements that build concurrently';
+COMMENT ON FUNCTION abs_switch_index(regclass, text)
+	IS 'gives an index''s name to the one that those statements have built for it';
+COMMENT ON FUNCTION abs_stand_in(bool) IS 'marks an empty index whose rows an absgraph index has';
+COMMENT ON FUNCTION abs_drop_twins() IS 'drops a stand-in and its absgraph index together';
+
 -- Statements that name only this extension's objects and built-in types go before the next line.  The
 -- others go at the end, and qualify each name as abs_pgvector--1.1.sql does.
 SET LOCAL search_path = pg_catalog, pg_temp;

@@ -12,8 +12,9 @@ cache=$(realpath -m "${ABS_CACHE:-$HOME/.cache/abs}")
 venv=$cache/venv
 pgbouncer=$cache/bin/pgbouncer
 
-# Some frameworks need an older pgvector package than the other tests do.
+# Some frameworks need an older pgvector package than the other tests do, and some a newer one.
 frameworks_venv=$cache/frameworks-venv
+stores_venv=$cache/stores-venv
 
 # When root runs the scripts the servers run as another user, who may not be able to enter the
 # checkout or root's home. So the stage lives elsewhere, under a name that is this checkout's own.

@@ -111,6 +111,8 @@ frameworks)
 	[[ -x $venv/bin/pytest ]] || echo "Installing the frameworks, in $venv"
 	# Compiling every module takes longer than the tests, which import few of them.
 	python_packages test/frameworks/requirements.txt --no-compile
+	venv=$stores_venv
+	python_packages test/frameworks/requirements-stores.txt --no-compile
 	;;
 demo | bench)
 	build_tools

@@ -23,6 +23,7 @@ LAYERS = [
     "src/vector",
     "src/storage",
     "src/options",
+    "src/migrate",
     "src/calibrate",
     "src/write",
     "src/build",

@@ -6,7 +6,7 @@
 # If no version is given and the default one lacks pgvector, the tests that need it run on 18.
 #
 #   SUITES     which of "unit regress tap pytest" to run; all by default. There are two more:
-#              "install" tries the packages made from the last commit, and "frameworks" the recipes
+#              "install" tries the packages made from the last commit, and "frameworks" the libraries
 #              in docs/frameworks.md
 #   SANITIZE   1 runs the servers and the extension under ASan and UBSan
 #   PYTEST_ADDOPTS and PROVE_TESTS narrow the suites that pytest and prove run.
@@ -177,7 +177,7 @@ suite_pytest() {
 }
 
 suite_frameworks() {
-	local status=0 config
+	local status=0 config stores=test/frameworks/test_stores.py
 
 	"$root/scripts/deps.sh" frameworks
 	config=$("$root/scripts/stage.sh" "${version:-18}")
@@ -189,8 +189,9 @@ suite_frameworks() {
 	: >"$log"
 
 	# The libraries were installed uncompiled, and several processes import them.
-	PYTHONDONTWRITEBYTECODE='' PATH=$scratch/bin:$PATH PG_CONFIG=$config \
-		logged_pytest "$frameworks_venv" test/frameworks || status=$?
+	local -x PYTHONDONTWRITEBYTECODE='' PATH=$scratch/bin:$PATH PG_CONFIG=$config
+	logged_pytest "$frameworks_venv" test/frameworks --ignore="$stores" || status=$?
+	logged_pytest "$stores_venv" "$stores" || status=$?
 	record_pytest frameworks "$status"
 }
 

@@ -10,6 +10,8 @@
 
 #include "build/build.h"
 #include "compat.h"
+#include "migrate/commands.h"
+#include "migrate/preload.h"
 #include "options/ddl.h"
 #include "options/grants.h"
 #include "options/opclass.h"
@@ -34,6 +36,8 @@ _PG_init(void)
 	abs_options_init();
 	abs_ddl_init();
 	abs_grants_init();
+	abs_commands_init();
+	abs_preload_init();
 	abs_path_init();
 	abs_join_path_init();
 }

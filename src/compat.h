@@ -21,6 +21,9 @@
 #define abs_relation_locator(rel) ((rel)->rd_locator)
 #define abs_relation_number(rel) ((rel)->rd_locator.relNumber)
 #define abs_owns_relation(relid, role) object_ownercheck(RelationRelationId, relid, role)
+#define abs_owns_schema(schema, role) object_ownercheck(NamespaceRelationId, schema, role)
+#define abs_schema_aclcheck(schema, role, mode)                                                    \
+	object_aclcheck(NamespaceRelationId, schema, role, mode)
 #define abs_guc_malloc(size) guc_malloc(LOG, size)
 #define abs_unreported_changes(rel) ((rel)->pgstat_info->counts.changed_tuples)
 #define abs_live_rows(stats) ((stats)->live_tuples)
@@ -34,6 +37,8 @@
 #define abs_relation_locator(rel) ((rel)->rd_node)
 #define abs_relation_number(rel) ((rel)->rd_node.relNode)
 #define abs_owns_relation(relid, role) pg_class_ownercheck(relid, role)
+#define abs_owns_schema(schema, role) pg_namespace_ownercheck(schema, role)
+#define abs_schema_aclcheck(schema, role, mode) pg_namespace_aclcheck(schema, role, mode)
 #define abs_guc_malloc(size) malloc(size)
 #define abs_unreported_changes(rel) ((rel)->pgstat_info->t_counts.t_changed_tuples)
 #define abs_live_rows(stats) ((stats)->n_live_tuples)

@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "access/reloptions.h"
+#include "utils/guc.h"
 #include "utils/rel.h"
 
 #include "kernel/kernel.h"
@@ -43,6 +44,31 @@ static relopt_enum_elt_def precision_names[] = {
 
 static relopt_kind option_kind;
 
+bool
+abs_is_pgvector_method(const char *method)
+{
+	return strcmp(method, "hnsw") == 0 || strcmp(method, "ivfflat") == 0;
+}
+
+static void
+check_replaces(const char *value)
+{
+	if (value == NULL)
+		return;
+
+	char *rest;
+	const char *word = strtok_r(pstrdup(value), " ", &rest);
+	bool valid = word != NULL && abs_is_pgvector_method(word);
+
+	while (valid && strtok_r(NULL, " ", &rest) != NULL)
+		valid = (word = strtok_r(NULL, " ", &rest)) != NULL && parse_int(word, NULL, 0, NULL);
+	if (!valid)
+		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+						errmsg("invalid value for option \"replaces\": %s", value),
+						errdetail("It is \"hnsw\" or \"ivfflat\" and that method's options, as in "
+								  "\"ivfflat lists 100\".")));
+}
+
 void
 abs_options_init(void)
 {
@@ -73,6 +99,8 @@ abs_options_init(void)
 	add_bool_reloption(option_kind, "exact_radius",
 					   "Stands for abs.exact_radius unless that is set", defaults.exact_radius,
 					   ShareUpdateExclusiveLock);
+	add_string_reloption(option_kind, "replaces", "The index of pgvector's to go back to", NULL,
+						 check_replaces, ShareUpdateExclusiveLock);
 }
 
 void
@@ -126,6 +154,9 @@ abs_parse_options(Datum reloptions, bool validate)
 		{.optname = "exact_radius",
 		 .opttype = RELOPT_TYPE_BOOL,
 		 .offset = offsetof(AbsOptions, exact_radius)},
+		{.optname = "replaces",
+		 .opttype = RELOPT_TYPE_STRING,
+		 .offset = offsetof(AbsOptions, replaces)},
 	};
 	AbsOptions *options = build_reloptions(reloptions, validate, option_kind, sizeof(AbsOptions),
 										   table, lengthof(table));

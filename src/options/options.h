@@ -33,6 +33,7 @@ typedef struct AbsOptions
 	double gamma;
 	double target_recall;
 	bool exact_radius;
+	int replaces; /* the offset of a string, which is read only from the catalog */
 } AbsOptions;
 
 extern void abs_options_init(void);
@@ -40,6 +41,7 @@ extern bytea *abs_parse_options(Datum reloptions, bool validate);
 extern void abs_options_check(const AbsOptions *options);
 extern bool abs_options_build_alike(const AbsOptions *a, const AbsOptions *b);
 extern const char *abs_graph_name(AbsGraphKind graph);
+extern bool abs_is_pgvector_method(const char *method);
 
 /* Points into the relation cache, so any catalog look-up may free it. */
 extern const AbsOptions *abs_options(Relation index);

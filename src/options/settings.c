@@ -36,6 +36,7 @@ static int kernel_choice = 0;
 int abs_default_k = 10;
 bool abs_enable_topk = true;
 bool abs_match_rankings = true;
+int abs_replace_pgvector = ABS_REPLACE_OFF;
 
 static const struct config_enum_entry search_names[] = {
 	{"adaptive", ABS_RULE_ADAPTIVE, false},
@@ -50,6 +51,16 @@ static const struct config_enum_entry search_names[] = {
 static const struct config_enum_entry kernel_names[] = {
 	{"auto", 0, false},	  {"portable", 1, false}, {"avx2", 2, false},
 	{"avx512", 3, false}, {"neon", 4, false},	  {NULL, 0, false},
+};
+
+/* The first are in the order of their values. */
+static const struct config_enum_entry replace_names[] = {
+	{"off", ABS_REPLACE_OFF, false},
+	{"on", ABS_REPLACE_ON, false},
+	{"stand_in", ABS_REPLACE_STAND_IN, false},
+	{"false", ABS_REPLACE_OFF, true},
+	{"true", ABS_REPLACE_ON, true},
+	{NULL, 0, false},
 };
 
 /* A value's "extra" travels with it through SET LOCAL, RESET and rollback. */
@@ -137,6 +148,10 @@ abs_settings_init(void)
 							 &kernel_choice, kernel_choice, kernel_names, PGC_USERSET, 0,
 							 check_kernel, assign_kernel, NULL);
 	abs_layout_settings_init();
+	DefineCustomEnumVariable(
+		ABS_REPLACE_SETTING, "Makes an absgraph index where hnsw or ivfflat is asked for.",
+		"With stand_in, an empty index of that method has the name.", &abs_replace_pgvector,
+		abs_replace_pgvector, replace_names, PGC_USERSET, 0, NULL, NULL, NULL);
 	MarkGUCPrefixReserved("abs");
 }
 
@@ -223,4 +238,22 @@ abs_search_name(int search)
 	while (entry->name != NULL && entry->val != search)
 		entry++;
 	return entry->name;
+}
+
+const char *
+abs_replace_mode_name(AbsReplaceMode mode)
+{
+	return replace_names[mode].name;
+}
+
+AbsReplaceMode
+abs_parse_replace_mode(const char *name)
+{
+	for (const struct config_enum_entry *entry = replace_names; entry->name != NULL; entry++)
+	{
+		if (pg_strcasecmp(entry->name, name) == 0)
+			return entry->val;
+	}
+	ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE), errmsg("invalid mode \"%s\"", name),
+					errhint("Valid modes are \"on\", \"stand_in\", and \"off\".")));
 }

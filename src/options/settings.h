@@ -15,6 +15,16 @@
 /* abs.search is an AbsRuleKind, or this. */
 #define ABS_SEARCH_EXACT (-1)
 
+#define ABS_REPLACE_SETTING "abs.replace_pgvector"
+
+/* What CREATE INDEX makes of an index of pgvector's. */
+typedef enum AbsReplaceMode
+{
+	ABS_REPLACE_OFF,
+	ABS_REPLACE_ON,
+	ABS_REPLACE_STAND_IN
+} AbsReplaceMode;
+
 /* The settings that a scan started with. */
 typedef struct AbsSettings
 {
@@ -29,6 +39,7 @@ typedef struct AbsSettings
 extern int abs_default_k;
 extern bool abs_enable_topk;
 extern bool abs_match_rankings;
+extern int abs_replace_pgvector;
 
 extern void abs_settings_init(void);
 
@@ -44,5 +55,7 @@ extern bool abs_has_automatic_bound(const AbsSettings *settings, const AbsLayout
 
 extern AbsRule abs_settings_rule(const AbsSettings *settings, size_t k, const AbsIndex *index);
 extern const char *abs_search_name(int search);
+extern const char *abs_replace_mode_name(AbsReplaceMode mode);
+extern AbsReplaceMode abs_parse_replace_mode(const char *name);
 
 #endif

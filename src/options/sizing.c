@@ -51,6 +51,12 @@ default_beam_width(int dims, bool navigable)
 	return dims < 192 ? 64 : 100;
 }
 
+int
+abs_largest_default_ef_construction(int m)
+{
+	return Max(default_beam_width(ABS_MAX_DIM, false), 2 * m);
+}
+
 static int
 least_code_bits(const AbsOptions *options, AbsMetric metric, int dims, double spacing)
 {

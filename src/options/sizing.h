@@ -12,6 +12,9 @@
 /* Raises the error that a build would, whatever its rows. */
 extern void abs_check_buildable(const AbsOptions *options, AbsMetric metric, int dims);
 
+/* For any dimensions.  "m" may be ABS_OPTION_UNSET. */
+extern int abs_largest_default_ef_construction(int m);
+
 /* Fills in the fields of a metapage that the build fixes, or says why it cannot. */
 extern AbsAbilities abs_choose_format(Relation index, double spacing, AbsMeta *meta);
 

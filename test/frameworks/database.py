@@ -25,16 +25,20 @@ def url(db, driver=None):
     return f"{scheme}://postgres@/{db.info.dbname}?host={db.info.host}&port={db.info.port}"
 
 
-def vector_indexes(db):
-    """Maps the name of each to its method."""
-    query = """SELECT relname, amname FROM pg_class JOIN pg_am ON pg_am.oid = relam
-               WHERE amname IN ('absgraph', 'hnsw', 'ivfflat')"""
-    return dict(db.execute(query))
-
-
-def index_file(db, name):
-    """Changes if the index is built again."""
-    return db.execute("SELECT pg_relation_filenode(%s::regclass)", [name]).fetchone()
+def check_restarts(db, restart):
+    """Two restarts build nothing, and only absgraph has rows."""
+    query = """SELECT relname, amname, relfilenode, pg_relation_size(c.oid) <= 2 * 8192
+                FROM pg_class c JOIN pg_am a ON a.oid = relam
+                WHERE amname IN ('absgraph', 'hnsw', 'ivfflat') ORDER BY 1"""
+    before = db.execute(query).fetchall()
+    for _ in range(2):
+        restart()
+        assert db.execute(query).fetchall() == before
+    assert all(is_empty for _, method, _, is_empty in before if method != "absgraph")
+    methods = [method for _, method, _, _ in before]
+    (mode,) = db.execute("SHOW abs.replace_pgvector").fetchone()
+    assert methods.count("hnsw") == (mode == "stand_in") * methods.count("absgraph")
+    assert "absgraph" in methods
 
 
 class Search:
@@ -61,7 +65,7 @@ def observe(db, function, *arguments):
         with log.open() as file:
             file.seek(start)
             entries = re.findall(r"plan:\n(\t\{\n.*?\n\t\})\n", file.read(), re.S)
-        return [Search(json.loads(entry)) for entry in entries if "<=>" in entry]
+        return [Search(json.loads(entry)) for entry in entries if re.search("<[=#]>", entry)]
 
     result = function(*arguments)
     wait_until(searches, "the server logs a search", 30)
@@ -96,18 +100,3 @@ def check_searches(db, find, where=None, radius=None, through=None, may_sort=Fal
     if radius:
         assert wanted < corpus.K * corpus.QUERIES, "the radius left nothing out"
     return searches
-
-
-def record_builds(db):
-    """Notes in watch.builds, for each index made from now on, whether readers had to wait."""
-    db.execute("""
-        CREATE SCHEMA watch;
-        CREATE TABLE watch.builds (name text, blocks_readers boolean);
-        CREATE FUNCTION watch.note() RETURNS event_trigger LANGUAGE plpgsql AS $$ BEGIN
-            INSERT INTO watch.builds
-            SELECT objid::regclass, EXISTS (
-                SELECT FROM pg_locks WHERE relation = indrelid AND mode = 'AccessExclusiveLock')
-            FROM pg_event_trigger_ddl_commands() JOIN pg_index ON indexrelid = objid
-            WHERE NOT indisprimary;
-        END $$;
-        CREATE EVENT TRIGGER note ON ddl_command_end EXECUTE FUNCTION watch.note()""")

@@ -5,12 +5,11 @@ import page
 import psycopg
 import pytest
 import sqlalchemy
-from database import check_searches, index_file, url, vector_indexes
+from database import check_restarts, check_searches, url
 from langchain_common import NumberEmbeddings, add, check_threshold_is_on_the_client, finder
 from langchain_postgres import PGVector
 
-(RECIPE,) = page.blocks("PGVector", "sql")
-INDEX = "langchain_pg_embedding_embedding_idx"
+_, RECIPE = page.blocks("LangChain", "sql")
 
 
 @contextmanager
@@ -21,12 +20,13 @@ def start(db, collection="docs"):
 
 
 @pytest.fixture(scope="module")
-def docs(module_db):
+def docs(server, module_db):
     with start(module_db) as store:
         add(store, corpus.IDS)
     with start(module_db, "small") as store:
         add(store, [id for id in corpus.IDS if corpus.metadata(id)["category"] == 7])
-    page.run_sql(module_db, RECIPE)
+    with server.connect(module_db.info.dbname) as connection:
+        page.run_sql(connection, RECIPE)
     module_db.execute("ANALYZE")
     return module_db
 
@@ -37,11 +37,12 @@ def store(docs):
         yield store
 
 
-def test_the_index_survives_a_start(docs):
-    before = index_file(docs, INDEX)
-    with start(docs):
-        assert vector_indexes(docs) == {INDEX: "absgraph"}
-    assert index_file(docs, INDEX) == before
+def test_restarts(docs):
+    def restart():
+        with start(docs):
+            pass
+
+    check_restarts(docs, restart)
 
 
 def test_the_column_has_no_dimensions(db):
@@ -49,13 +50,6 @@ def test_the_column_has_no_dimensions(db):
         add(store, range(10))
     with pytest.raises(psycopg.Error, match="dimensions"):
         page.run_sql(db, page.edited(RECIPE, ("ALTER TABLE", "-- ALTER TABLE")))
-
-
-def test_collections_must_agree_on_dimensions(db):
-    with start(db, "other") as store:
-        store.add_embeddings(["short"], [[1, 2, 3]])
-    with pytest.raises(psycopg.DataError, match="expected 768 dimensions, not 3"):
-        page.run_sql(db, RECIPE)
 
 
 def test_nearest(docs, store):

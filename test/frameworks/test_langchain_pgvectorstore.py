@@ -4,15 +4,12 @@ from contextlib import contextmanager
 import corpus
 import page
 import pytest
-from database import check_searches, index_file, url, vector_indexes
+from database import check_restarts, check_searches, url
 from langchain_common import NumberEmbeddings, add, check_threshold_is_on_the_client, finder
 from langchain_postgres import Column, PGEngine, PGVectorStore
 from langchain_postgres.v2.indexes import HNSWIndex, HNSWQueryOptions
-from sqlalchemy.exc import ProgrammingError
 
-(RECIPE,) = page.blocks("PGVectorStore", "python")
-(FILTER_INDEXES,) = page.blocks("PGVectorStore", "sql")
-INDEX = "docslangchainvectorindex"
+FILTER_INDEXES, _ = page.blocks("LangChain", "sql")
 
 
 @contextmanager
@@ -31,9 +28,7 @@ def start(db, driver="psycopg", create=False, **options):
 def docs(module_db):
     with start(module_db, create=True) as store:
         store.apply_vector_index(HNSWIndex())
-        add(store, corpus.IDS[:100])
-        page.run_python(RECIPE, store=store)
-        add(store, corpus.IDS[100:])
+        add(store, corpus.IDS)
     page.run_sql(module_db, FILTER_INDEXES)
     module_db.execute("ANALYZE")
     return module_db
@@ -45,18 +40,12 @@ def store(docs, request):
         yield store
 
 
-def test_the_index_survives_a_start(docs):
-    before = index_file(docs, INDEX)
-    with start(docs) as store:
-        assert store.is_valid_index()
-    assert vector_indexes(docs) == {INDEX: "absgraph"}
-    assert index_file(docs, INDEX) == before
+def test_restarts(docs):
+    def restart():
+        with start(docs) as store:
+            assert store.is_valid_index()
 
-
-def test_the_options_cannot_be_empty(db):
-    recipe = page.edited(RECIPE, ('f"(target_recall = {self.target_recall})"', '""'))
-    with start(db, create=True) as store, pytest.raises(ProgrammingError, match="syntax error"):
-        page.run_python(recipe, store=store)
+    check_restarts(docs, restart)
 
 
 def test_nearest(docs, store):

@@ -4,18 +4,16 @@ from contextlib import contextmanager
 import corpus
 import page
 import pytest
-from database import check_searches, index_file, url, vector_indexes
+from database import check_restarts, check_searches, url
 from llama_index.core import VectorStoreIndex
 from llama_index.core.embeddings import BaseEmbedding
 from llama_index.core.postprocessor import SimilarityPostprocessor
 from llama_index.core.schema import TextNode
 from llama_index.core.vector_stores import MetadataFilter, MetadataFilters
+from llama_index.vector_stores.postgres import PGVectorStore
 
-(STORE,) = page.blocks("LlamaIndex", "python")
-(RECIPE,) = page.blocks("LlamaIndex", "sql")
+(FILTER_INDEXES,) = page.blocks("LlamaIndex", "sql")
 HNSW = {"hnsw_m": 16, "hnsw_ef_construction": 64, "hnsw_ef_search": 40}
-OLD_STORE = page.edited(STORE, ("embed_dim=768", f"embed_dim=768, hnsw_kwargs={HNSW}"))
-INDEX = "data_docs_embedding_idx"
 
 
 class NumberEmbedding(BaseEmbedding):
@@ -30,8 +28,14 @@ class NumberEmbedding(BaseEmbedding):
 
 
 @contextmanager
-def start(db, block=STORE):
-    store = page.run_python(block, url=url(db, "psycopg2"), async_url=url(db, "asyncpg"))["store"]
+def start(db, hnsw=HNSW):
+    store = PGVectorStore.from_params(
+        connection_string=url(db, "psycopg2"),
+        async_connection_string=url(db, "asyncpg"),
+        table_name="docs",
+        embed_dim=corpus.DIMENSIONS,
+        hnsw_kwargs=hnsw and dict(hnsw),
+    )
     store.add([])  # It sets itself up on first use.
     with asyncio.Runner() as runner:
         yield store, runner
@@ -65,42 +69,31 @@ def finder(store, where=None, cutoff=None, runner=None):
 
 @pytest.fixture(scope="module")
 def docs(module_db):
-    with start(module_db, OLD_STORE) as (store, _):
-        add(store, corpus.IDS[:100])
-    assert vector_indexes(module_db) == {INDEX: "hnsw"}
-    page.run_sql(module_db, RECIPE)
     with start(module_db) as (store, _):
-        add(store, corpus.IDS[100:])
+        add(store, corpus.IDS)
+    page.run_sql(module_db, FILTER_INDEXES)
     module_db.execute("ANALYZE")
     return module_db
 
 
 @pytest.fixture(params=["sync", "async"])
 def find_with(docs, request):
-    with start(docs) as (store, runner):
+    with start(docs, hnsw=None) as (store, runner):
         runner = runner if request.param == "async" else None
         yield lambda **options: finder(store, runner=runner, **options)
 
 
-@pytest.mark.parametrize("block", [STORE, OLD_STORE], ids=["new", "old"])
-def test_the_index_survives_a_start(docs, block):
-    before = index_file(docs, INDEX)
-    with start(docs, block):
-        assert vector_indexes(docs) == {INDEX: "absgraph"}
-    assert index_file(docs, INDEX) == before
+def test_restarts(docs):
+    def restart():
+        with start(docs):
+            pass
+
+    check_restarts(docs, restart)
 
 
-def test_hnsw_kwargs_build_hnsw_beside_an_index_of_another_name(db):
-    with start(db):
-        page.run_sql(db, page.edited(RECIPE, ("ALTER INDEX", "-- ALTER INDEX")))
-    with start(db):
-        assert vector_indexes(db) == {"docs_abs": "absgraph"}
-    with start(db, OLD_STORE):
-        assert vector_indexes(db) == {"docs_abs": "absgraph", INDEX: "hnsw"}
-
-
-def test_hnsw_kwargs_rule_out_filter_first(docs):
-    with start(docs, OLD_STORE) as (store, _):
+def test_hnsw_kwargs_are_served_but_rule_out_filter_first(docs):
+    with start(docs) as (store, _):
+        check_searches(docs, finder(store))
         where = {"source": "s3"}
         for search in check_searches(docs, finder(store, where), where, may_sort=True):
             assert search.way != "filter first"

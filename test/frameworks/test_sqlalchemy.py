@@ -2,77 +2,90 @@ import corpus
 import page
 import pytest
 import sqlalchemy
-from database import check_searches, record_builds, url, vector_indexes
+from database import check_restarts, check_searches, url
 from sqlalchemy.orm import Session
 
-MODELS, QUERIES = page.blocks("SQLAlchemy and Alembic", "python")
-(MIGRATE,) = page.blocks("SQLAlchemy and Alembic", "sh")
-OLD_NAME, OLD_METHOD = ("items_abs", "items_hnsw"), ("absgraph", "hnsw")
+MODELS = """
+from pgvector.sqlalchemy import Vector
+from sqlalchemy import Index
+from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
+class Base(DeclarativeBase):
+    pass
 
-def start_with_hnsw(db, directory):
-    """Makes a project from Alembic's own template, and its table."""
-    page.run_shell("alembic init migrations", directory)
-    settings, environment = directory / "alembic.ini", directory / "migrations/env.py"
-    address = ("driver://user:pass@localhost/dbname", url(db, "psycopg"))
-    settings.write_text(page.edited(settings.read_text(), address))
-    target = ("target_metadata = None", "import models\ntarget_metadata = models.Base.metadata")
-    environment.write_text(page.edited(environment.read_text(), target))
+class Item(Base):
+    __tablename__ = "items"
+    id: Mapped[int] = mapped_column(primary_key=True)
+    category: Mapped[int] = mapped_column(index=True)
+    embedding = mapped_column(Vector(768))
 
-    engine = sqlalchemy.create_engine(url(db, "psycopg"))
-    page.run_python(page.edited(MODELS, OLD_NAME, OLD_METHOD))["Base"].metadata.create_all(engine)
-    engine.dispose()
-    assert vector_indexes(db) == {"items_hnsw": "hnsw"}
+Index("items_hnsw", Item.embedding, postgresql_using="hnsw",
+      postgresql_with={"m": 16, "ef_construction": 64},
+      postgresql_ops={"embedding": "vector_cosine_ops"})
+"""
 
 
 @pytest.fixture(scope="module")
-def project(module_db, tmp_path_factory):
-    directory = tmp_path_factory.mktemp("alembic")
-    start_with_hnsw(module_db, directory)
-    record_builds(module_db)
-    (directory / "models.py").write_text(MODELS)
-    page.run_shell(MIGRATE, directory)
+def items(module_db):
+    engine = sqlalchemy.create_engine(url(module_db, "psycopg"))
+    page.run_python(MODELS)["Base"].metadata.create_all(engine)
+    engine.dispose()
     corpus.fill_items(module_db, "items")
-    return directory
+    return module_db
 
 
-def test_one_migration_replaces_the_index_and_blocks_readers(module_db, project):
-    page.run_shell(MIGRATE, project)
-    assert vector_indexes(module_db) == {"items_abs": "absgraph"}
-    assert module_db.execute("TABLE watch.builds").fetchall() == [("items_abs", True)]
+def test_restarts(items):
+    def start():
+        engine = sqlalchemy.create_engine(url(items, "psycopg"))
+        page.run_python(MODELS)["Base"].metadata.create_all(engine)
+        engine.dispose()
+
+    check_restarts(items, start)
 
 
-def test_autogenerate_misses_a_change_of_method_alone(db, tmp_path):
-    start_with_hnsw(db, tmp_path)
-    (tmp_path / "models.py").write_text(page.edited(MODELS, OLD_NAME))
-    page.run_shell(MIGRATE, tmp_path)
+def test_alembic_sees_no_change_but_a_twin(items, mode, tmp_path):
+    page.run_shell("alembic init migrations", tmp_path)
+    settings, environment = tmp_path / "alembic.ini", tmp_path / "migrations/env.py"
+    address = ("driver://user:pass@localhost/dbname", url(items, "psycopg"))
+    settings.write_text(page.edited(settings.read_text(), address))
+    target = ("target_metadata = None", "import models\ntarget_metadata = models.Base.metadata")
+    environment.write_text(page.edited(environment.read_text(), target))
+    (tmp_path / "models.py").write_text(MODELS)
+
+    page.run_shell("alembic revision --autogenerate", tmp_path)
     (migration,) = (tmp_path / "migrations/versions").glob("*.py")
-    assert "op." not in migration.read_text()
-    assert vector_indexes(db) == {"items_hnsw": "hnsw"}
+    steps = [line.split(",")[0] for line in migration.read_text().splitlines() if "op." in line]
+    if mode == "on":
+        assert steps == []
+    else:
+        assert "drop_index" in steps[0] and "abs_items_hnsw" in steps[0]
 
 
 @pytest.fixture(params=["psycopg", "psycopg2"])
-def finder(module_db, project, request):
-    engine = sqlalchemy.create_engine(url(module_db, request.param))
+def finder(items, request):
+    engine = sqlalchemy.create_engine(url(items, request.param))
     item = page.run_python(MODELS)["Item"]
 
-    def find(name, question):
-        statement = page.run_python(QUERIES, Item=item, query=corpus.embed(question))[name]
+    def find(question, category=None, radius=None):
+        distance = item.embedding.cosine_distance(corpus.embed(question))
+        query = sqlalchemy.select(item).order_by(distance).limit(corpus.K)
+        query = query.where(item.category == category) if category else query
+        query = query.where(distance < radius) if radius else query
         with Session(engine) as session, session.begin():
-            return [row.id for row in session.scalars(statement)]
+            return [row.id for row in session.scalars(query)]
 
-    yield lambda name: lambda question: find(name, question)
+    yield lambda **options: lambda question: find(question, **options)
     engine.dispose()
 
 
-def test_nearest(module_db, finder):
-    check_searches(module_db, finder("nearest"))
+def test_nearest(items, finder):
+    check_searches(items, finder())
 
 
-def test_filtered(module_db, finder):
-    check_searches(module_db, finder("filtered"), {"category": 7}, through="ix_items_category")
+def test_filtered(items, finder):
+    check_searches(items, finder(category=7), {"category": 7}, through="ix_items_category")
 
 
-def test_within(module_db, finder):
-    searches = check_searches(module_db, finder("within"), radius=0.2)
+def test_within(items, finder):
+    searches = check_searches(items, finder(radius=0.2), radius=0.2)
     assert all("Radius" in search.scan for search in searches)

@@ -1,0 +1,226 @@
+/*
+ * migrate.c
+ *	  abs_migrate() and abs_migrate_statements().
+ *
+ * The procedure runs what the function lists, less CONCURRENTLY, which no
+ * procedure can use.  It commits after each statement if it may.  That keeps what
+ * has been built, and gives up a build's lock before the switch asks for a
+ * stronger one, which would deadlock with any transaction that has read the
+ * table and waits to write it.
+ */
+#include "postgres.h"
+
+#include "access/xact.h"
+#include "executor/spi.h"
+#include "funcapi.h"
+#include "miscadmin.h"
+#include "tcop/pquery.h"
+#include "tcop/utility.h"
+#include "utils/builtins.h"
+#include "utils/guc.h"
+
+#include "compat.h"
+#include "migrate/preload.h"
+#include "migrate/steps.h"
+
+typedef struct Work
+{
+	AbsReplaceMode mode;
+	List *settings; /* statements */
+	List *indexes;	/* OIDs of those with something left to do */
+} Work;
+
+/* With none given, a database keeps its stand-ins, also after a restore has lost its settings. */
+static AbsReplaceMode
+chosen_mode(FunctionCallInfo fcinfo, List *indexes)
+{
+	ListCell *cell;
+
+	if (!PG_ARGISNULL(0))
+		return abs_parse_replace_mode(text_to_cstring(PG_GETARG_TEXT_PP(0)));
+	if (abs_replace_pgvector != ABS_REPLACE_OFF)
+		return abs_replace_pgvector;
+	foreach (cell, indexes)
+	{
+		const AbsDefinition *index = abs_definition(lfirst_oid(cell));
+
+		if (index != NULL && index->form == ABS_FORM_STAND_IN)
+			return ABS_REPLACE_STAND_IN;
+	}
+	return ABS_REPLACE_ON;
+}
+
+/* "reason" is as for abs_is_migrated(). */
+static List *
+statements_for(Oid id, AbsReplaceMode mode, bool concurrent, const char **reason)
+{
+	const AbsDefinition *index = abs_definition(id);
+	int guc_level = abs_use_catalog_path();
+	List *statements = NIL;
+
+	*reason = NULL;
+	if (index != NULL && abs_is_migrated(index, reason))
+		statements = abs_index_statements(index, mode, concurrent);
+	if (index != NULL && index->form == abs_form_for(mode))
+		*reason = NULL;
+	AtEOXact_GUC(true, guc_level);
+	return statements;
+}
+
+static Work
+find_work(FunctionCallInfo fcinfo)
+{
+	if (!superuser())
+		ereport(ERROR, (errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+						errmsg("must be superuser to migrate a database")));
+
+	List *indexes = abs_list_indexes();
+	Work work = {.mode = chosen_mode(fcinfo, indexes)};
+	ListCell *cell;
+
+	work.settings = abs_setting_statements(work.mode);
+	foreach (cell, indexes)
+	{
+		Oid id = lfirst_oid(cell);
+		const char *reason;
+
+		CHECK_FOR_INTERRUPTS();
+		if (statements_for(id, work.mode, false, &reason) != NIL)
+			work.indexes = lappend_oid(work.indexes, id);
+		else if (reason != NULL)
+			ereport(NOTICE, (errmsg("index %s stays as it is", abs_qualified_name(id)),
+							 errdetail_internal("%s", reason)));
+	}
+	return work;
+}
+
+static void
+return_statements(ReturnSetInfo *result, List *statements)
+{
+	ListCell *cell;
+
+	foreach (cell, statements)
+	{
+		Datum value = CStringGetTextDatum(psprintf("%s;", (const char *) lfirst(cell)));
+		bool isnull = false;
+
+		tuplestore_putvalues(result->setResult, result->setDesc, &value, &isnull);
+	}
+}
+
+ABS_SQL_FUNCTION(abs_migrate_statements)
+{
+	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
+	const char *reason;
+	ListCell *cell;
+
+	InitMaterializedSRF(fcinfo, MAT_SRF_USE_EXPECTED_DESC);
+	SPI_connect();
+
+	Work work = find_work(fcinfo);
+
+	return_statements(result, work.settings);
+	foreach (cell, work.indexes)
+		return_statements(result, statements_for(lfirst_oid(cell), work.mode, true, &reason));
+	SPI_finish();
+	return (Datum) 0;
+}
+
+/* One index that cannot be built must not hold up the others.  Returns its error, or NULL. */
+static ErrorData *
+try_to_execute(const char *statement)
+{
+	MemoryContext memory = CurrentMemoryContext;
+	ResourceOwner owner = CurrentResourceOwner;
+	ErrorData *volatile error = NULL;
+
+	BeginInternalSubTransaction(NULL);
+	MemoryContextSwitchTo(memory);
+	PG_TRY();
+	{
+		abs_execute(statement);
+		ReleaseCurrentSubTransaction();
+	}
+	PG_CATCH();
+	{
+		MemoryContextSwitchTo(memory);
+		error = CopyErrorData();
+		FlushErrorState();
+		RollbackAndReleaseCurrentSubTransaction();
+	}
+	PG_END_TRY();
+	MemoryContextSwitchTo(memory);
+	CurrentResourceOwner = owner;
+	if (error != NULL && error->sqlerrcode == ERRCODE_QUERY_CANCELED)
+		ReThrowError(error);
+	return error;
+}
+
+static void
+commit(void)
+{
+	SPI_commit();
+	EnsurePortalSnapshotExists();
+}
+
+/* Hours may have passed since the work was found, so this looks again. */
+static bool
+migrate_index(const Work *work, int place, bool may_commit)
+{
+	Oid id = list_nth_oid(work->indexes, place);
+	const char *reason;
+	List *statements = statements_for(id, work->mode, false, &reason);
+	ListCell *cell;
+
+	if (statements == NIL)
+		return true;
+
+	const char *name = abs_qualified_name(id);
+
+	ereport(NOTICE,
+			(errmsg("migrating index %s (%d of %d)", name, place + 1, list_length(work->indexes))));
+	foreach (cell, statements)
+	{
+		const ErrorData *error = try_to_execute(lfirst(cell));
+
+		if (error != NULL)
+		{
+			ereport(WARNING, (errcode(error->sqlerrcode),
+							  errmsg("could not migrate index %s: %s", name, error->message)));
+			return false;
+		}
+		if (may_commit)
+			commit();
+	}
+	return true;
+}
+
+ABS_SQL_FUNCTION(abs_migrate)
+{
+	const CallContext *call = (const CallContext *) fcinfo->context;
+	bool may_commit = call != NULL && IsA(call, CallContext) && !call->atomic;
+	int failures = 0;
+	ListCell *cell;
+
+	PreventCommandIfReadOnly("abs_migrate()");
+	SPI_connect_ext(may_commit ? SPI_OPT_NONATOMIC : 0);
+
+	Work work = find_work(fcinfo);
+
+	/* These come first, so that new connections make no more work meanwhile. */
+	foreach (cell, work.settings)
+		abs_execute(lfirst(cell));
+	if (may_commit)
+		commit();
+
+	for (int i = 0; i < list_length(work.indexes); i++)
+		failures += !migrate_index(&work, i, may_commit);
+	if (failures > 0)
+		ereport(ERROR,
+				(errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				 errmsg("could not migrate %d of %d indexes", failures, list_length(work.indexes)),
+				 errdetail("They are still in use. The warnings say why."),
+				 errhint("Call abs_migrate again when that is put right.")));
+	SPI_finish();
+	PG_RETURN_VOID();
+}
