@@ -64,17 +64,22 @@ LARGE = {
     "a large limit and a join": f"""SELECT id {UNIQUE}
         AND NOT EXISTS (SELECT FROM seen WHERE id = t.id) ORDER BY {D} LIMIT 3000""",
 }
-CASES = {name: ("64kB", query) for name, query in SMALL.items()}
-CASES |= {name: ("1MB", query) for name, query in LARGE.items()}
+CASES = {name: (64, query) for name, query in SMALL.items()}
+CASES |= {name: (1024, query) for name, query in LARGE.items()}
 
 
 @pytest.mark.parametrize(("memory", "query"), CASES.values(), ids=CASES)
 @pytest.mark.parametrize("search", ["adaptive", "exact"])
 def test_no_temporary_file(table, memory, query, search):
-    with settings(table, {"work_mem": f"'{memory}'", "abs.search": search, "abs.gamma": 0.5}):
+    # Assertions make each chunk of memory larger, in PostgreSQL's own nodes too.
+    if table.execute("SHOW debug_assertions").fetchone() == ("on",):
+        memory += memory // 4
+    with settings(table, {"work_mem": memory, "abs.search": search, "abs.gamma": 0.5}):
         with settings(table, WITHOUT_INDEX):
             assert not any(node["Temp Written Blocks"] for node in nodes(analyzed(table, query)))
         table.execute("SET LOCAL seq_page_cost = 4")
+        if "FROM parts" in query:  # so small that they would be sorted
+            table.execute("SET LOCAL enable_sort = off")
         assert "AbsTopK" in plan(table, query)
         table.execute("SET LOCAL temp_file_limit = 0")
         assert table.execute(query).fetchall() == without_index(table, query)
