@@ -152,7 +152,7 @@ logged_pytest() {
 # record_pytest <name> <exit status>
 record_pytest() {
 	record "$1" "$2" "$(count '^PASSED ')" "$(count '^(FAILED|ERROR) [^ ]+\.py')" \
-		"$(count '^SKIPPED ')" || true
+		"$(count '^(SKIPPED|XFAIL) ')" || true
 }
 
 run_pytest() {

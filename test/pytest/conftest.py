@@ -7,6 +7,7 @@ from server import Server, has_pgvector
 def pytest_configure(config):
     config.addinivalue_line("markers", "pgvector: needs a server that has pgvector")
     config.addinivalue_line("markers", "arithmetic: long, and alike on every version of the server")
+    config.addinivalue_line("markers", "each_version: rests on the planner, or on name lookup")
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -4,6 +4,8 @@ import pytest
 from psycopg import errors
 from releases import RELEASES, documented, install, new_database, psql
 
+pytestmark = pytest.mark.each_version
+
 MEMBERS = """
     SELECT extname, classid, objid
     FROM pg_depend JOIN pg_extension e ON (refclassid, refobjid, deptype) = (e.tableoid, e.oid, 'e')

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from oracle import WITHOUT_INDEX, analyzed, buffers, plan, settings, topk, without_index
 
+pytestmark = pytest.mark.each_version
+
 ROWS, DIMS = 16000, 256
 POINTS = geometry.embeddings(np.random.default_rng(27), ROWS + 1, DIMS)
 D = f"(e <-> '{geometry.literal(POINTS[-1])}')"

@@ -18,6 +18,8 @@ from generated.runner import Runner, report
 from generated.schema import LOOKS, SAW_HIDDEN
 from server import Server
 
+pytestmark = pytest.mark.each_version
+
 SEEDS = range(*map(int, os.environ.get("ABS_GENERATED", "0:2500").split(":")))
 SHOWN = int(os.environ.get("ABS_GENERATED_SHOW", "3"))
 ROWS = int(os.environ.get("ABS_GENERATED_ROWS", "300"))

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from oracle import WITHOUT_INDEX, analyzed, nodes, plan, settings, without_index
 
+pytestmark = pytest.mark.each_version
+
 ROWS, COPIES, DIMS = 6000, 3000, 256
 POINTS = geometry.embeddings(np.random.default_rng(24), ROWS + 1, DIMS)
 Q = f"'{geometry.literal(POINTS[-1])}'"

@@ -16,6 +16,8 @@ from oracle import (
     without_index,
 )
 
+pytestmark = pytest.mark.each_version
+
 SIZES = {"inline": (20000, 16), "toasted": (3000, 768)}
 D = "(e <-> (SELECT e FROM queries))"
 

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from oracle import WITH_INDEX, analyzed, buffers, last_scan, nodes, plan, settings, topk
 
+pytestmark = pytest.mark.each_version
+
 ROWS, DIMS = 12000, 256
 POINTS = geometry.embeddings(np.random.default_rng(23), ROWS, DIMS)
 

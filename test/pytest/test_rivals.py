@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from oracle import plan, settings, without_index
 
+pytestmark = pytest.mark.each_version
+
 Q = "'[0.5,0.5,0.5,0.5]'"
 D = f"(e <-> {Q})"
 

@@ -14,6 +14,8 @@ from oracle import (
     without_index,
 )
 
+pytestmark = pytest.mark.each_version
+
 ROWS, DIMS = 2500, 8
 VECTORS = np.random.default_rng(1).normal(size=(ROWS + 1, DIMS))
 Q = f"'{geometry.literal(VECTORS[-1])}'"

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from oracle import WITHOUT_INDEX, analyzed, buffers, settings, topk, without_index
 
+pytestmark = pytest.mark.each_version
+
 ROWS, DIMS = 20000, 72
 RNG = np.random.default_rng(19)
 TOPICS = RNG.normal(size=(20, DIMS))
