@@ -40,3 +40,10 @@ BEGIN
 	PERFORM set_config('search_path', script_path, true);
 END
 $$;
+
+CREATE FUNCTION abs_set_option(index regclass, name text, value text) RETURNS void
+	AS 'MODULE_PATHNAME'
+	LANGUAGE C VOLATILE PARALLEL UNSAFE;
+
+COMMENT ON FUNCTION abs_set_option(regclass, text, text)
+	IS 'sets an option of an absgraph index and of its partitions, or resets it if null';

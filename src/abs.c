@@ -16,6 +16,7 @@
 #include "options/grants.h"
 #include "options/opclass.h"
 #include "options/options.h"
+#include "options/partitioned.h"
 #include "options/settings.h"
 #include "planner/cost.h"
 #include "planner/join_path.h"
@@ -36,6 +37,7 @@ _PG_init(void)
 	abs_options_init();
 	abs_ddl_init();
 	abs_grants_init();
+	abs_partitioned_init();
 	abs_commands_init();
 	abs_preload_init();
 	abs_path_init();

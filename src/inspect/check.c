@@ -10,6 +10,7 @@
 #include "access/xlog.h"
 #include "access/xlogrecovery.h"
 #include "funcapi.h"
+#include "utils/memutils.h"
 
 #include "compat.h"
 #include "inspect/check_graph.h"
@@ -38,19 +39,15 @@ run_checks(AbsCheck *check, bool thorough)
 	abs_index_unpin(check->index);
 }
 
-ABS_SQL_FUNCTION(abs_check)
+static void
+check_part(AbsCheck *check, bool thorough)
 {
-	AbsCheck *check = palloc0(sizeof(AbsCheck));
-
-	check->result = (ReturnSetInfo *) fcinfo->resultinfo;
-	InitMaterializedSRF(fcinfo, 0);
-	abs_inspection_begin(&check->inspection, PG_GETARG_OID(0), true);
 	if (RecoveryInProgress())
 		check->replayed = GetXLogReplayRecPtr(NULL);
 
 	PG_TRY();
 	{
-		run_checks(check, PG_GETARG_BOOL(1));
+		run_checks(check, thorough);
 	}
 	PG_CATCH();
 	{
@@ -59,7 +56,29 @@ ABS_SQL_FUNCTION(abs_check)
 		PG_RE_THROW();
 	}
 	PG_END_TRY();
+}
 
-	abs_inspection_end(&check->inspection);
+ABS_SQL_FUNCTION(abs_check)
+{
+	AbsInspection whole;
+	ListCell *cell;
+
+	InitMaterializedSRF(fcinfo, 0);
+	abs_inspection_begin(&whole, PG_GETARG_OID(0), true);
+	foreach (cell, whole.parts)
+	{
+		MemoryContext memory =
+			AllocSetContextCreate(CurrentMemoryContext, "absgraph check", ALLOCSET_DEFAULT_SIZES);
+		MemoryContext caller = MemoryContextSwitchTo(memory);
+		AbsCheck *check = palloc0(sizeof(AbsCheck));
+
+		check->inspection = *(const AbsInspection *) lfirst(cell);
+		check->is_part = check->inspection.rel != whole.rel;
+		check->result = (ReturnSetInfo *) fcinfo->resultinfo;
+		check_part(check, PG_GETARG_BOOL(1));
+		MemoryContextSwitchTo(caller);
+		MemoryContextDelete(memory);
+	}
+	abs_inspection_end(&whole);
 	return (Datum) 0;
 }

@@ -10,7 +10,7 @@
 
 #include "inspect/check_report.h"
 
-#define MAX_DETAIL 200
+#define MAX_DETAIL (200 + NAMEDATALEN)
 
 /* No lock holds up replay, and pages read at different moments need not agree. */
 void
@@ -28,11 +28,15 @@ void
 abs_check_report(AbsCheck *check, const char *fault, AbsNodeId node, const char *detail, ...)
 {
 	char text[MAX_DETAIL];
+	int length = 0;
 	va_list arguments;
 
 	abs_check_distrust_replay(check);
+	if (check->is_part)
+		length =
+			snprintf(text, sizeof(text), "%s: ", RelationGetRelationName(check->inspection.rel));
 	va_start(arguments, detail);
-	vsnprintf(text, sizeof(text), detail, arguments);
+	vsnprintf(text + length, sizeof(text) - length, detail, arguments);
 	va_end(arguments);
 
 	Datum values[] = {CStringGetTextDatum(fault), Int64GetDatum(node), CStringGetTextDatum(text)};

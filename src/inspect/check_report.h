@@ -25,6 +25,7 @@ typedef struct AbsFacts
 typedef struct AbsCheck
 {
 	AbsInspection inspection;
+	bool is_part; /* of the index that was named, so a fault must say which */
 	AbsIndex *index;
 	ReturnSetInfo *result;
 	AbsFacts *facts;

@@ -84,6 +84,11 @@ ABS_SQL_FUNCTION(abs_index_info)
 	AbsInspection inspection;
 
 	abs_inspection_begin(&inspection, PG_GETARG_OID(0), false);
+	if (inspection.rel->rd_rel->relkind == RELKIND_PARTITIONED_INDEX)
+		ereport(ERROR,
+				(errcode(ERRCODE_WRONG_OBJECT_TYPE),
+				 errmsg("index \"%s\" is partitioned", RelationGetRelationName(inspection.rel)),
+				 errhint("Name the index of one partition.")));
 
 	AbsIndex *index = abs_index_open(inspection.rel);
 	const AbsMeta *meta = &index->meta;

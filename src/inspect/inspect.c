@@ -10,6 +10,7 @@
 #include "access/table.h"
 #include "access/xlog.h"
 #include "catalog/index.h"
+#include "catalog/pg_inherits.h"
 #include "funcapi.h"
 #include "miscadmin.h"
 #include "utils/acl.h"
@@ -30,10 +31,7 @@ refuse_relation(Oid id)
 		ereport(ERROR, (errcode(ERRCODE_UNDEFINED_TABLE),
 						errmsg("relation with OID %u does not exist", id)));
 	ereport(ERROR,
-			(errcode(ERRCODE_WRONG_OBJECT_TYPE), errmsg("\"%s\" is not an absgraph index", name),
-			 get_rel_relkind(id) == RELKIND_PARTITIONED_INDEX
-				 ? errhint("Name the index of one partition.")
-				 : 0));
+			(errcode(ERRCODE_WRONG_OBJECT_TYPE), errmsg("\"%s\" is not an absgraph index", name)));
 }
 
 static void
@@ -55,7 +53,7 @@ check_readable(Relation rel)
 {
 	const char *reason = NULL;
 
-	if (rel->rd_rel->relkind != RELKIND_INDEX || rel->rd_indam->ambuild != abs_build)
+	if (rel->rd_indam->ambuild != abs_build)
 		refuse_relation(RelationGetRelid(rel));
 	if (RELATION_IS_OTHER_TEMP(rel))
 		reason = "It is temporary, and belongs to another session.";
@@ -83,6 +81,29 @@ user_for_expressions(Relation heap)
 	return has_privs_of_role(GetUserId(), owner) ? owner : GetUserId();
 }
 
+static void
+open_parts(AbsInspection *whole)
+{
+	ListCell *cell;
+
+	whole->parts = NIL;
+	foreach (cell, find_all_inheritors(RelationGetRelid(whole->rel), NoLock, NULL))
+	{
+		Oid id = lfirst_oid(cell);
+
+		CHECK_FOR_INTERRUPTS();
+		if (get_rel_relkind(id) != RELKIND_INDEX)
+			continue;
+
+		AbsInspection *part = palloc0(sizeof(AbsInspection));
+
+		part->heap = table_open(IndexGetRelation(id, false), whole->lock);
+		part->rel = index_open(id, whole->lock);
+		check_readable(part->rel);
+		whole->parts = lappend(whole->parts, part);
+	}
+}
+
 void
 abs_inspection_begin(AbsInspection *inspection, Oid index_id, bool freeze)
 {
@@ -102,6 +123,7 @@ abs_inspection_begin(AbsInspection *inspection, Oid index_id, bool freeze)
 
 	/* They may have changed while we waited. */
 	check_privileges(heap_id, freeze);
+	open_parts(inspection);
 
 	GetUserIdAndSecContext(&inspection->saved_user, &inspection->saved_security);
 	SetUserIdAndSecContext(user_for_expressions(inspection->heap),
@@ -113,8 +135,17 @@ abs_inspection_begin(AbsInspection *inspection, Oid index_id, bool freeze)
 void
 abs_inspection_end(AbsInspection *inspection)
 {
+	ListCell *cell;
+
 	AtEOXact_GUC(false, inspection->guc_level);
 	SetUserIdAndSecContext(inspection->saved_user, inspection->saved_security);
+	foreach (cell, inspection->parts)
+	{
+		const AbsInspection *part = lfirst(cell);
+
+		index_close(part->rel, inspection->lock);
+		table_close(part->heap, inspection->lock);
+	}
 	index_close(inspection->rel, inspection->lock);
 	table_close(inspection->heap, inspection->lock);
 }

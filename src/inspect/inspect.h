@@ -13,6 +13,7 @@ typedef struct AbsInspection
 {
 	Relation heap;
 	Relation rel;
+	List *parts; /* of AbsInspection: the index itself, or those of its partitions that have rows */
 	LOCKMODE lock;
 	Oid saved_user;
 	int saved_security;
@@ -22,7 +23,7 @@ typedef struct AbsInspection
 /*
  * Checks privileges, opens an index and its table, and makes it safe to run the
  * index's expressions.  Only the owner may "freeze" the table, which keeps out
- * writers.
+ * writers.  As in a query, a partitioned table's privileges stand for its partitions'.
  */
 extern void abs_inspection_begin(AbsInspection *inspection, Oid index_id, bool freeze);
 extern void abs_inspection_end(AbsInspection *inspection);

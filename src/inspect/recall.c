@@ -5,7 +5,8 @@
  * These measure whole scans, by the operator's own distances, under the session's settings.
  * Unless the user gives queries, sampled rows are.  Each is hidden from its own search, node
  * and all, for the reason in calibrate/sample.c.  Those that lie in clusters are tried again
- * with the clusters hidden, and the worse outcome counts.
+ * with the clusters hidden, and the worse outcome counts.  On a partitioned index, each query
+ * searches all the partitions.
  */
 #include "postgres.h"
 
@@ -27,6 +28,7 @@
 #include "inspect/inspect.h"
 #include "scan/scan.h"
 #include "storage/chain.h"
+#include "storage/host.h"
 #include "storage/meta.h"
 #include "storage/table.h"
 
@@ -35,6 +37,9 @@
 
 /* Some nodes will have no visible row. */
 #define NODES_PER_SAMPLE 8
+
+/* Enough to tell a partition's size by. */
+#define CENSUS_NODES 100
 
 /* Gamma is doubled from the first up to the last, then narrowed to the resolution. */
 #define FIRST_GAMMA 0.02
@@ -56,8 +61,20 @@ typedef struct Truth
 	double distance; /* of the last true neighbour */
 } Truth;
 
+/* The index, or one of its partitions. */
+typedef struct Part
+{
+	Relation heap;
+	IndexInfo *info;
+	TupleTableSlot *slot;
+	IndexScanDesc scan;
+	AbsScan state;
+	AbsIndex *index;
+} Part;
+
 typedef struct Sample
 {
+	const Part *part; /* NULL for a query of the user's */
 	ItemPointerData row;
 	AbsNodeId node; /* ABS_NO_NODE if other rows share it */
 	Datum vector;
@@ -68,14 +85,14 @@ typedef struct Sample
 typedef struct Trial
 {
 	AbsInspection inspection;
-	IndexInfo *info;
+	Part *parts;
+	int part_count;
 	EState *estate;
-	TupleTableSlot *slot;
-	IndexScanDesc scan;
-	AbsScan state;
+	AbsMemoryHost memory;
 	AbsHeap distances;
 	AbsItems rows;
-	AbsIndex *index;
+	int64 scored; /* by the searches since these were zeroed */
+	int64 pages;
 	int k;
 	Sample *samples;
 	int count;
@@ -92,26 +109,26 @@ typedef struct Outcome
 	double milliseconds;
 } Outcome;
 
-/* The indexed value of the row in trial->slot, in per-tuple memory. */
+/* The indexed value of the row in part->slot, in per-tuple memory. */
 static Datum
-indexed_value(Trial *trial, bool *isnull)
+indexed_value(Trial *trial, Part *part, bool *isnull)
 {
 	Datum value;
 
 	ResetPerTupleExprContext(trial->estate);
-	GetPerTupleExprContext(trial->estate)->ecxt_scantuple = trial->slot;
-	FormIndexDatum(trial->info, trial->slot, trial->estate, &value, isnull);
+	GetPerTupleExprContext(trial->estate)->ecxt_scantuple = part->slot;
+	FormIndexDatum(part->info, part->slot, trial->estate, &value, isnull);
 	return value;
 }
 
 /* Takes the node's first visible row, if it has one.  A second keeps the node from being hidden. */
 static void
-sample_node(Trial *trial, IndexFetchTableData *fetch, AbsNodeId id)
+sample_node(Trial *trial, Part *part, IndexFetchTableData *fetch, AbsNodeId id)
 {
 	AbsItems *rows = &trial->rows;
 	Sample *sample = NULL;
 
-	if (!abs_chain_read(trial->index, id, ABS_CHAIN_ROWS, rows, NULL))
+	if (!abs_chain_read(part->index, id, ABS_CHAIN_ROWS, rows, NULL))
 		return;
 	for (size_t i = 0; i < rows->count; i++)
 	{
@@ -121,8 +138,8 @@ sample_node(Trial *trial, IndexFetchTableData *fetch, AbsNodeId id)
 		bool isnull;
 
 		CHECK_FOR_INTERRUPTS();
-		abs_row_check(trial->index, &row);
-		if (!table_index_fetch_tuple(fetch, &row, GetActiveSnapshot(), trial->slot, &again, NULL))
+		abs_row_check(part->index, &row);
+		if (!table_index_fetch_tuple(fetch, &row, GetActiveSnapshot(), part->slot, &again, NULL))
 			continue;
 		if (sample != NULL)
 		{
@@ -130,40 +147,71 @@ sample_node(Trial *trial, IndexFetchTableData *fetch, AbsNodeId id)
 			return;
 		}
 
-		Datum vector = indexed_value(trial, &isnull);
+		Datum vector = indexed_value(trial, part, &isnull);
 
 		if (isnull)
 			continue;
 		sample = &trial->samples[trial->count++];
-		*sample = (Sample){
-			.row = root, .node = id, .vector = PointerGetDatum(PG_DETOAST_DATUM_COPY(vector))};
+		*sample = (Sample){.part = part,
+						   .row = root,
+						   .node = id,
+						   .vector = PointerGetDatum(PG_DETOAST_DATUM_COPY(vector))};
 	}
 }
 
 /* The draw is the same each time, so that two calls can be compared. */
 static void
-draw_samples(Trial *trial, int wanted)
+draw_from_part(Trial *trial, Part *part, int wanted)
 {
-	IndexFetchTableData *fetch = table_index_fetch_begin(trial->inspection.heap);
+	IndexFetchTableData *fetch = table_index_fetch_begin(part->heap);
 	AbsNodeId *ids = palloc(sizeof(AbsNodeId) * NODES_PER_SAMPLE * wanted);
 	AbsCensus census;
-	int count = abs_draw_nodes(trial->index, NODES_PER_SAMPLE * wanted, ids, &census);
+	int count = abs_draw_nodes(part->index, NODES_PER_SAMPLE * wanted, ids, &census);
+	int first = trial->count;
 
-	trial->samples = palloc(wanted * sizeof(Sample));
-	for (int i = 0; i < count && trial->count < wanted; i++)
+	for (int i = 0; i < count && trial->count - first < wanted; i++)
 	{
-		ids[trial->count] = ids[i];
-		sample_node(trial, fetch, ids[i]);
+		ids[trial->count - first] = ids[i];
+		sample_node(trial, part, fetch, ids[i]);
 	}
-	abs_index_unpin(trial->index);
+	abs_index_unpin(part->index);
 	table_index_fetch_end(fetch);
 
 	/* The samples' nodes now come first in "ids".  Their visible rows keep vacuum from them. */
-	double *clusters = abs_find_clusters(trial->index, ids, trial->count);
+	double *clusters = abs_find_clusters(part->index, ids, trial->count - first);
 
-	trial->has_clusters = clusters != NULL;
-	for (int i = 0; i < trial->count && trial->has_clusters; i++)
-		trial->samples[i].cluster = clusters[i];
+	abs_index_unpin(part->index);
+	trial->has_clusters |= clusters != NULL;
+	for (int i = first; i < trial->count && clusters != NULL; i++)
+		trial->samples[i].cluster = clusters[i - first];
+}
+
+/* Each part gives its share, by an estimate of its nodes. */
+static void
+draw_samples(Trial *trial, int wanted)
+{
+	double *nodes_so_far = palloc((trial->part_count + 1) * sizeof(double));
+	double total = 0;
+
+	for (int i = 0; i < trial->part_count; i++)
+	{
+		AbsNodeId ids[CENSUS_NODES];
+		AbsCensus census = {.nodes = 1};
+
+		if (trial->part_count > 1)
+			abs_draw_nodes(trial->parts[i].index, CENSUS_NODES, ids, &census);
+		abs_index_unpin(trial->parts[i].index);
+		nodes_so_far[i] = total += census.nodes;
+	}
+
+	trial->samples = palloc(wanted * sizeof(Sample));
+	for (int i = 0; i < trial->part_count && total > 0; i++)
+	{
+		int share = (int) round(wanted * nodes_so_far[i] / total) - trial->count;
+
+		if (share > 0)
+			draw_from_part(trial, &trial->parts[i], share);
+	}
 }
 
 static void
@@ -179,9 +227,8 @@ take_queries(Trial *trial, ArrayType *queries)
 		ereport(ERROR, (errcode(ERRCODE_DATATYPE_MISMATCH),
 						errmsg("queries must be an array of %s, not of %s", format_type_be(wanted),
 							   format_type_be(type))));
-	trial->samples =
-		abs_alloc(abs_index_host(trial->index),
-				  ArrayGetNItems(ARR_NDIM(queries), ARR_DIMS(queries)), sizeof(Sample));
+	trial->samples = abs_alloc(
+		&trial->memory.host, ArrayGetNItems(ARR_NDIM(queries), ARR_DIMS(queries)), sizeof(Sample));
 	while (array_iterate(iterator, &sample.vector, &isnull))
 	{
 		if (!isnull)
@@ -189,11 +236,10 @@ take_queries(Trial *trial, ArrayType *queries)
 	}
 }
 
-/* Leaves the distances of the best k rows in trial->distances, sorted. */
 static void
-search(Trial *trial, const Sample *sample, Side side)
+search_part(Trial *trial, Part *part, const Sample *sample, Side side)
 {
-	Relation rel = trial->inspection.rel;
+	Relation rel = part->scan->indexRelation;
 	Oid type = rel->rd_opcintype[0];
 	Oid ordering = get_opfamily_member(rel->rd_opfamily[0], type, type, 1);
 	AbsHeap *distances = &trial->distances;
@@ -201,27 +247,39 @@ search(Trial *trial, const Sample *sample, Side side)
 
 	ScanKeyEntryInitialize(&key, SK_ORDER_BY, 1, 1, type, InvalidOid, get_opcode(ordering),
 						   sample->vector);
-	trial->state.request.without = sample->row;
-	trial->state.request.without_node = sample->node;
-	trial->state.request.without_within = side == OUTSIDE ? sample->cluster : 0;
-	index_rescan(trial->scan, NULL, 0, &key, 1);
+	part->state.request.without = sample->part == part ? sample->row : (ItemPointerData){0};
+	part->state.request.without_node = sample->part == part ? sample->node : ABS_NO_NODE;
+	part->state.request.without_within = side == OUTSIDE ? sample->cluster : 0;
+	index_rescan(part->scan, NULL, 0, &key, 1);
 
-	distances->count = 0;
-	while (index_getnext_slot(trial->scan, ForwardScanDirection, trial->slot))
+	while (index_getnext_slot(part->scan, ForwardScanDirection, part->slot))
 	{
 		MemoryContext caller = MemoryContextSwitchTo(GetPerTupleMemoryContext(trial->estate));
 		bool isnull;
-		Datum vector = indexed_value(trial, &isnull);
-		AbsRows *rows = abs_scan_rows(trial->scan);
+		Datum vector = indexed_value(trial, part, &isnull);
+		AbsRows *rows = abs_scan_rows(part->scan);
 		AbsBounds distance = abs_rows_measure(rows, vector, isnull);
 
 		CHECK_FOR_INTERRUPTS();
 		abs_rows_accept(rows);
-		abs_heap_reserve(distances, abs_index_host(trial->index), 1);
+		abs_heap_reserve(distances, &trial->memory.host, 1);
 		if (!distance.isnull && !isnan(distance.low))
 			distances->entries[distances->count++] = (AbsEntry){.key = distance.low};
 		MemoryContextSwitchTo(caller);
 	}
+	trial->scored += part->state.stats->distances;
+	trial->pages += part->state.stats->pages;
+}
+
+/* Leaves the distances of the best k rows in trial->distances, sorted. */
+static void
+search(Trial *trial, const Sample *sample, Side side)
+{
+	AbsHeap *distances = &trial->distances;
+
+	distances->count = 0;
+	for (int i = 0; i < trial->part_count; i++)
+		search_part(trial, &trial->parts[i], sample, side);
 	abs_sort_entries(distances->entries, distances->count);
 	distances->count = Min(distances->count, (size_t) trial->k);
 }
@@ -236,13 +294,30 @@ search_for_truth(Trial *trial, const Sample *sample, Side side)
 	return (Truth){count, count > 0 ? trial->distances.entries[count - 1].key : 0};
 }
 
+/* NULL stands for the session's settings with each part's own options. */
+static void
+use_settings(Trial *trial, const AbsSettings *settings)
+{
+	for (int i = 0; i < trial->part_count; i++)
+	{
+		AbsSettings *own = &trial->parts[i].state.request.settings;
+
+		if (settings != NULL)
+			*own = *settings;
+		else
+			abs_settings_get(own, trial->parts[i].scan->indexRelation);
+	}
+}
+
 static void
 find_truth(Trial *trial)
 {
-	int search_setting = trial->state.request.settings.search;
+	AbsSettings exact;
 	int kept = 0;
 
-	trial->state.request.settings.search = ABS_SEARCH_EXACT;
+	abs_settings_get(&exact, NULL);
+	exact.search = ABS_SEARCH_EXACT;
+	use_settings(trial, &exact);
 	for (int i = 0; i < trial->count; i++)
 	{
 		Sample *sample = &trial->samples[i];
@@ -254,7 +329,6 @@ find_truth(Trial *trial)
 			trial->samples[kept++] = *sample;
 	}
 	trial->count = kept;
-	trial->state.request.settings.search = search_setting;
 }
 
 static void
@@ -274,6 +348,18 @@ has_null(FunctionCallInfo fcinfo, int count)
 	return count > 0;
 }
 
+static void
+begin_part(Part *part, const AbsInspection *opened, int k)
+{
+	*part = (Part){.heap = opened->heap, .state.request = {.rows = k, .radius = INFINITY}};
+	part->info = BuildIndexInfo(opened->rel);
+	part->slot = table_slot_create(part->heap, NULL);
+	part->index = abs_index_open(opened->rel);
+	part->scan = abs_index_beginscan(part->heap, opened->rel, GetActiveSnapshot(), NULL, 0, 1);
+	abs_index_unpin(part->index);
+	abs_scan_steer(part->scan, &part->state);
+}
+
 /* The arguments end with k, samples and, since release 1.1, queries. */
 static void
 begin_trial(Trial *trial, FunctionCallInfo fcinfo, int place_of_k)
@@ -284,20 +370,16 @@ begin_trial(Trial *trial, FunctionCallInfo fcinfo, int place_of_k)
 
 	check_range("k", k, MAX_K);
 	check_range("samples", samples, MAX_SAMPLES);
-	*trial = (Trial){.k = k, .state.request = {.rows = k, .radius = INFINITY}};
+	*trial = (Trial){.k = k, .estate = CreateExecutorState()};
+	abs_host_init(&trial->memory, CurrentMemoryContext);
 	abs_inspection_begin(&trial->inspection, PG_GETARG_OID(0), false);
 
-	Relation heap = trial->inspection.heap;
 	Relation rel = trial->inspection.rel;
 
-	trial->info = BuildIndexInfo(rel);
-	trial->estate = CreateExecutorState();
-	trial->slot = table_slot_create(heap, NULL);
-	trial->index = abs_index_open(rel);
-	trial->scan = abs_index_beginscan(heap, rel, GetActiveSnapshot(), NULL, 0, 1);
-	abs_settings_get(&trial->state.request.settings, rel);
-	abs_settings_choose_gamma(&trial->state.request.settings, trial->index, k);
-	abs_scan_steer(trial->scan, &trial->state);
+	trial->part_count = list_length(trial->inspection.parts);
+	trial->parts = abs_alloc(&trial->memory.host, trial->part_count, sizeof(Part));
+	for (int i = 0; i < trial->part_count; i++)
+		begin_part(&trial->parts[i], list_nth(trial->inspection.parts, i), k);
 	if (has_queries)
 		take_queries(trial, PG_GETARG_ARRAYTYPE_P(place_of_k + 2));
 	else
@@ -316,23 +398,25 @@ begin_trial(Trial *trial, FunctionCallInfo fcinfo, int place_of_k)
 static void
 end_trial(Trial *trial)
 {
-	index_endscan(trial->scan);
-	ExecDropSingleTupleTableSlot(trial->slot);
+	for (int i = 0; i < trial->part_count; i++)
+	{
+		index_endscan(trial->parts[i].scan);
+		ExecDropSingleTupleTableSlot(trial->parts[i].slot);
+	}
 	FreeExecutorState(trial->estate);
-	abs_index_unpin(trial->index);
 	abs_inspection_end(&trial->inspection);
 }
 
 /* A row that ties with the last true neighbour counts as one. */
 static Outcome
-measure_from(Trial *trial, Side side, double gamma)
+measure_from(Trial *trial, Side side)
 {
-	Outcome outcome = {.gamma = gamma};
+	Outcome outcome = {0};
 	AbsTally tally = {0};
 	instr_time start;
 	instr_time end;
 
-	trial->state.request.settings.gamma = gamma;
+	trial->scored = trial->pages = 0;
 	INSTR_TIME_SET_CURRENT(start);
 	for (int i = 0; i < trial->count; i++)
 	{
@@ -344,24 +428,42 @@ measure_from(Trial *trial, Side side, double gamma)
 		for (size_t j = 0; j < trial->distances.count; j++)
 			misses -= trial->distances.entries[j].key <= truth.distance;
 		abs_tally_count(&tally, truth.count, misses, 1);
-		outcome.distances += (double) trial->state.stats->distances / trial->count;
-		outcome.pages += (double) trial->state.stats->pages / trial->count;
 	}
 	INSTR_TIME_SET_CURRENT(end);
 	INSTR_TIME_SUBTRACT(end, start);
 	outcome.recall = abs_tally_recall(&tally);
 	outcome.interval = abs_tally_interval(&tally, CONFIDENCE);
+	outcome.distances = (double) trial->scored / trial->count;
+	outcome.pages = (double) trial->pages / trial->count;
 	outcome.milliseconds = INSTR_TIME_GET_MILLISEC(end) / trial->count;
 	return outcome;
 }
 
 static Outcome
-measure(Trial *trial, double gamma)
+measure(Trial *trial, const AbsSettings *settings)
 {
-	Outcome inside = measure_from(trial, INSIDE, gamma);
-	Outcome outside = trial->has_clusters ? measure_from(trial, OUTSIDE, gamma) : inside;
+	use_settings(trial, settings);
+
+	Outcome inside = measure_from(trial, INSIDE);
+	Outcome outside = trial->has_clusters ? measure_from(trial, OUTSIDE) : inside;
 
 	return outside.recall < inside.recall ? outside : inside;
+}
+
+static Outcome
+measure_at(Trial *trial, double gamma)
+{
+	AbsSettings settings;
+
+	abs_settings_get(&settings, NULL);
+	if (settings.search == ABS_SEARCH_EXACT || !abs_rule_uses_gamma(settings.search))
+		settings.search = ABS_RULE_ADAPTIVE;
+	settings.gamma = gamma;
+
+	Outcome outcome = measure(trial, &settings);
+
+	outcome.gamma = gamma;
+	return outcome;
 }
 
 static Datum
@@ -384,7 +486,7 @@ ABS_SQL_FUNCTION(abs_recall)
 		PG_RETURN_NULL();
 	begin_trial(&trial, fcinfo, 1);
 
-	Outcome outcome = measure(&trial, trial.state.request.settings.gamma);
+	Outcome outcome = measure(&trial, NULL);
 
 	end_trial(&trial);
 	return outcome_row(fcinfo, outcome, false);
@@ -404,13 +506,7 @@ ABS_SQL_FUNCTION(abs_calibrate)
 						errmsg("target_recall must be above 0 and at most 1")));
 	begin_trial(&trial, fcinfo, 2);
 
-	AbsSettings *settings = &trial.state.request.settings;
-
-	if (settings->search == ABS_SEARCH_EXACT || !abs_rule_uses_gamma(settings->search))
-		settings->search = ABS_RULE_ADAPTIVE;
-	settings->target_recall = ABS_OPTION_UNSET;
-
-	Outcome best = measure(&trial, 0);
+	Outcome best = measure_at(&trial, 0);
 	double short_of = 0;
 
 	while (best.recall < target)
@@ -422,12 +518,12 @@ ABS_SQL_FUNCTION(abs_calibrate)
 					 errdetail("The recall there is %.4f.", best.recall),
 					 errhint("Make sure that abs.max_beam_width is 0, or raise m and REINDEX.")));
 		short_of = best.gamma;
-		best = measure(&trial, Min(Max(2 * best.gamma, FIRST_GAMMA), LAST_GAMMA));
+		best = measure_at(&trial, Min(Max(2 * best.gamma, FIRST_GAMMA), LAST_GAMMA));
 	}
 	while (best.gamma - short_of > 1.5 * GAMMA_RESOLUTION)
 	{
 		double middle = round((short_of + best.gamma) / 2 * (1 / GAMMA_RESOLUTION));
-		Outcome outcome = measure(&trial, middle / (1 / GAMMA_RESOLUTION));
+		Outcome outcome = measure_at(&trial, middle / (1 / GAMMA_RESOLUTION));
 
 		if (outcome.recall >= target)
 			best = outcome;

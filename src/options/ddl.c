@@ -63,8 +63,8 @@ options_of(HeapTuple class_row)
 	return *(AbsOptions *) abs_parse_options(isnull ? (Datum) 0 : reloptions, false);
 }
 
-static bool
-is_absgraph_index(HeapTuple class_row)
+bool
+abs_is_absgraph_index(HeapTuple class_row)
 {
 	Form_pg_class class = (Form_pg_class) GETSTRUCT(class_row);
 
@@ -95,7 +95,7 @@ relation_created(Oid relation)
 {
 	HeapTuple row = read_new_row(RelationRelationId, ClassOidIndexId, Anum_pg_class_oid, relation);
 
-	if (is_absgraph_index(row))
+	if (abs_is_absgraph_index(row))
 		check_definition(relation, row);
 	heap_freetuple(row);
 }
@@ -105,7 +105,7 @@ relation_altered(Oid relation)
 {
 	HeapTuple old_row = SearchSysCacheCopy1(RELOID, ObjectIdGetDatum(relation));
 
-	if (!HeapTupleIsValid(old_row) || !is_absgraph_index(old_row))
+	if (!HeapTupleIsValid(old_row) || !abs_is_absgraph_index(old_row))
 		return;
 
 	HeapTuple row = read_new_row(RelationRelationId, ClassOidIndexId, Anum_pg_class_oid, relation);
