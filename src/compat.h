@@ -27,6 +27,8 @@
 #define abs_guc_malloc(size) guc_malloc(LOG, size)
 #define abs_unreported_changes(rel) ((rel)->pgstat_info->counts.changed_tuples)
 #define abs_live_rows(stats) ((stats)->live_tuples)
+#define abs_for_partition(root, node, rel)                                                         \
+	adjust_appendrel_attrs_multilevel(root, node, rel, (rel)->top_parent)
 #define abs_tuplesort_getdatum(sort, value, isnull)                                                \
 	tuplesort_getdatum(sort, true, false, value, isnull, NULL)
 
@@ -42,6 +44,8 @@
 #define abs_guc_malloc(size) malloc(size)
 #define abs_unreported_changes(rel) ((rel)->pgstat_info->t_counts.t_changed_tuples)
 #define abs_live_rows(stats) ((stats)->n_live_tuples)
+#define abs_for_partition(root, node, rel)                                                         \
+	adjust_appendrel_attrs_multilevel(root, node, (rel)->relids, (rel)->top_parent_relids)
 #define abs_tuplesort_getdatum(sort, value, isnull)                                                \
 	tuplesort_getdatum(sort, true, value, isnull, NULL)
 #define abs_add_zero_blocks(rel, first, count)                                                     \
@@ -70,6 +74,10 @@
 		 ? list_concat_copy((class)->ec_members, (class)->ec_childmembers[relid])                  \
 		 : (class)->ec_members)
 #define abs_pathkey_ascends(key) ((key)->pk_cmptype == COMPARE_LT)
+#define abs_pathkey_set_ascending(key) ((key)->pk_cmptype = COMPARE_LT)
+#define abs_hash_table_create(node, descriptor, ...)                                               \
+	BuildTupleHashTable(node, descriptor, &TTSOpsMinimalTuple, __VA_ARGS__)
+#define abs_hash_entry_data(table, entry, size) TupleHashEntryGetAdditional(table, entry)
 #define abs_path_is_disabled(path) ((path)->disabled_nodes > 0)
 #define abs_path_disabled_nodes(path) ((path)->disabled_nodes)
 #else
@@ -84,6 +92,12 @@
 #define abs_path_set_disabled_nodes(path, count) ((void) (count))
 #define abs_class_members(class, relid) ((class)->ec_members)
 #define abs_pathkey_ascends(key) ((key)->pk_strategy == BTLessStrategyNumber)
+#define abs_pathkey_set_ascending(key) ((key)->pk_strategy = BTLessStrategyNumber)
+#define abs_hash_table_create(...) BuildTupleHashTableExt(__VA_ARGS__)
+#define abs_hash_entry_data(table, entry, size)                                                    \
+	((entry)->additional != NULL                                                                   \
+		 ? (entry)->additional                                                                     \
+		 : ((entry)->additional = MemoryContextAlloc((table)->tablecxt, size)))
 #define abs_path_is_disabled(path) ((path)->total_cost >= disable_cost)
 #define abs_path_disabled_nodes(path) floor((path)->startup_cost / disable_cost)
 #endif

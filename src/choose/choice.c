@@ -38,18 +38,6 @@ static const struct
 };
 
 static bool
-is_running(const AbsProgress *progress, int way)
-{
-	return progress->running && progress->way == way;
-}
-
-static bool
-is_on_matches(const AbsProgress *progress)
-{
-	return progress->running && progress->sources[progress->way]->of_matches;
-}
-
-static bool
 has_all_matches(const AbsProgress *progress)
 {
 	return progress->matches.state == ABS_MATCHES_COMPLETE;
@@ -65,7 +53,8 @@ is_starting(const AbsProgress *progress)
 static bool
 starts_with_walk(const AbsProgress *progress)
 {
-	return is_starting(progress) && !progress->exact && progress->missing <= ABS_ALWAYS_WALKED;
+	return is_starting(progress) && !progress->exact && !progress->ends_at_radius &&
+		   progress->missing <= ABS_ALWAYS_WALKED;
 }
 
 /* Once the first batch is over, the consumer may have passed rows on. */
@@ -73,14 +62,6 @@ static bool
 can_sort(const AbsProgress *progress)
 {
 	return progress->filter.has_plain && progress->wanted == progress->first_batch;
-}
-
-/* A first batch may be only the start of a larger limit. */
-static double
-still_wanted(const AbsProgress *progress)
-{
-	return (double) ABS_MAX(progress->missing, 1) +
-		   (double) ABS_MAX(progress->limit - progress->wanted, 0);
 }
 
 bool
@@ -99,15 +80,17 @@ begin_review(const AbsProgress *progress, const AbsModel *model)
 	double share = progress->passing > 0 ? progress->passing / model->rows
 										 : ABS_MIN((passed + 0.5) / (tried + 0.5), 1);
 	double refused = (double) (progress->refused - progress->refused_before);
-	double rows = still_wanted(progress) / share;
+	double rows = abs_still_wanted(progress) / share;
 
 	/* A consumer that has come back for more is likely to do so again. */
 	if (progress->wanted > progress->first_batch)
 		rows = ABS_MAX(rows, tried);
+	if (progress->ends_at_radius)
+		rows = ABS_MAX(progress->within - (double) progress->tried, tried + 1);
 	return (Review){.progress = progress,
 					.filter = &progress->filter,
 					.model = model,
-					.share = share + refused / (tried + 0.5),
+					.share = ABS_MIN(share + refused / (tried + 0.5), 1),
 					.rows = ABS_MIN(rows, model->rows),
 					.least.ns = INFINITY};
 }
@@ -139,8 +122,8 @@ work_left(const Review *review, int way, double rows, double among)
 	const AbsProgress *progress = review->progress;
 	const AbsSource *source = progress->sources[way];
 	AbsWork all = source->cost(progress, review->model, ABS_MIN(rows, among), among);
-	AbsWork done =
-		is_running(progress, way) ? source->cost(progress, review->model, 0, among) : (AbsWork){0};
+	AbsWork done = abs_is_running(progress, way) ? source->cost(progress, review->model, 0, among)
+												 : (AbsWork){0};
 
 	return with_tries(
 		review,
@@ -154,7 +137,7 @@ is_usable(const Review *review, int way)
 	const AbsProgress *progress = review->progress;
 	const AbsSource *source = progress->sources[way];
 
-	if (is_running(progress, way))
+	if (abs_is_running(progress, way))
 		return true;
 	if (progress->exhausted & 1U << way || (way == ABS_WALK && progress->changes > 0) ||
 		(progress->running && progress->sources[progress->way]->is_last))
@@ -162,7 +145,7 @@ is_usable(const Review *review, int way)
 
 	/* From the matches there is no going back to all rows, unless they get stuck. */
 	if (!source->of_matches &&
-		(is_on_matches(progress) || (way != ABS_WALK && starts_with_walk(progress))))
+		(abs_is_on_matches(progress) || (way != ABS_WALK && starts_with_walk(progress))))
 		return false;
 	return source->usable(progress, review->model);
 }
@@ -186,15 +169,28 @@ consider_sources(Review *review, bool of_matches, double rows, double among, dou
 	}
 }
 
+/* Of so many matches. */
+static double
+matches_wanted(const Review *review, double matches)
+{
+	return review->progress->ends_at_radius ? review->rows * matches / review->model->rows
+											: abs_still_wanted(review->progress);
+}
+
 /* Until some have been tried, the matches are taken to pass. */
 static double
 matches_to_try(const Review *review)
 {
 	const AbsProgress *progress = review->progress;
 
+	double tried = (double) (progress->tried - progress->tried_before);
+	double wanted = matches_wanted(review, progress->matches.found);
+
+	if (progress->ends_at_radius)
+		return abs_is_on_matches(progress) ? ABS_MAX(wanted, tried) : wanted;
 	if (progress->passing > 0)
-		return still_wanted(progress) / progress->passing * progress->matches.found;
-	return is_on_matches(progress) ? review->rows : still_wanted(progress);
+		return wanted / progress->passing * progress->matches.found;
+	return abs_is_on_matches(progress) ? review->rows : wanted;
 }
 
 /* If so many rows match the filter's indexes, and so many pass. */
@@ -223,7 +219,7 @@ sort_work(const Review *review, double matches, double passing)
 static double
 matches_passing(const Review *review, double matches)
 {
-	return is_on_matches(review->progress) ? matches * review->share : matches;
+	return abs_is_on_matches(review->progress) ? matches * review->share : matches;
 }
 
 static double
@@ -261,7 +257,7 @@ matches_ns(const Review *review, double count)
 	Review then = *review;
 
 	then.least = sort_work(review, count, count);
-	consider_sources(&then, true, still_wanted(review->progress), count, 1);
+	consider_sources(&then, true, matches_wanted(review, count), count, 1);
 	return then.least.ns + abs_collect_ns(more, plan->can_pause) +
 		   more * plan->probes * ABS_PROBE_NS + (matches->probed == 0 ? plan->start_ns : 0);
 }
@@ -358,6 +354,11 @@ switch_to_best(const Review *review)
 
 	if (stuck[progress->outcome].why != NULL)
 		action.why = stuck[progress->outcome].why;
+	else if (progress->ends_at_radius && progress->changes == 0 && review->best != ABS_SORT)
+	{
+		action.stop_reason = "radius";
+		action.why = "every row within the radius is needed";
+	}
 	else if (progress->exact && progress->changes == 0)
 	{
 		action.stop_reason = "exact";
@@ -377,10 +378,10 @@ static double
 rows_on_hope(const Review *review)
 {
 	const AbsProgress *progress = review->progress;
-	bool on_matches = is_on_matches(progress);
-	double rows = (double) (progress->tried - progress->tried_before) + still_wanted(progress);
+	bool on_matches = abs_is_on_matches(progress);
+	double rows = (double) (progress->tried - progress->tried_before) + abs_still_wanted(progress);
 
-	if (!review->filter->hopeful || !progress->running ||
+	if (!review->filter->hopeful || !progress->running || progress->ends_at_radius ||
 		review->filter->matches.present != on_matches)
 		return 0;
 
@@ -414,7 +415,7 @@ conclude(const Review *review)
 		return sort_because("the plain plan ended first");
 	if (would_read_too_much(review))
 		return sort_because("the index would read more pages");
-	if (is_running(progress, review->best))
+	if (abs_is_running(progress, review->best))
 		return (AbsAction){.kind = ABS_DO_GO_ON, .amount = review->rows};
 	return switch_to_best(review);
 }
@@ -441,6 +442,11 @@ review_ways(Review *review)
 	if (has_all_matches(progress))
 		consider_sources(review, true, matches_to_try(review), progress->matches.found, advantage);
 	consider_sort(review, advantage);
+
+	/* A radius may end the scan long before its limit, or leave a range most of the table. */
+	if (progress->may_sample && progress->changes == 0 && review->best != ABS_WALK &&
+		ABS_SAMPLE_NS < ABS_DOUBTFUL_SHARE * review->least.ns)
+		return (AbsAction){.kind = ABS_DO_SAMPLE};
 
 	AbsAction action = conclude(review);
 	double pages = sort_pages(review);
@@ -501,43 +507,4 @@ abs_choose(const AbsProgress *progress, const AbsModel *model)
 													: "cheapest for the limit",
 					   .stop_reason = progress->sources[ABS_WALK]->stop_reason,
 					   .review_pages = INFINITY};
-}
-
-void
-abs_note_outcome(AbsProgress *progress, AbsOutcome outcome)
-{
-	progress->outcome = outcome;
-	if (stuck[outcome].why == NULL)
-		return;
-	progress->running = false;
-	if (outcome == ABS_STUCK_RADIUS)
-		progress->trust = abs_is_automatic(progress) ? ABS_TRUST_TO_RULE_OUT : ABS_TRUST_NONE;
-	else
-		progress->exhausted |= 1U << progress->way;
-	if (outcome == ABS_STUCK_PRECISION || outcome == ABS_STUCK_VACUUM)
-		progress->trust = ABS_TRUST_NONE;
-}
-
-void
-abs_note_action(AbsProgress *progress, const AbsAction *action)
-{
-	if (action->kind == ABS_DO_SWITCH)
-	{
-		progress->way = action->way;
-		progress->running = action->way != ABS_SORT;
-		progress->changes++;
-		progress->tried_before = is_on_matches(progress) ? progress->tried : 0;
-		progress->passed_before = is_on_matches(progress) ? progress->passed : 0;
-		progress->refused_before = is_on_matches(progress) ? progress->refused : 0;
-		progress->next_review = progress->tried + ABS_FIRST_REVIEW;
-	}
-	if (progress->outcome != ABS_LIST)
-	{
-		progress->review_pages = action->review_pages;
-		if (progress->tried >= progress->next_review)
-			progress->next_review = 2 * progress->tried - progress->tried_before + 1;
-	}
-	progress->outcome = ABS_FOUND;
-	progress->collected = false;
-	progress->tried_plain = false;
 }

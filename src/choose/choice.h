@@ -12,6 +12,7 @@ typedef enum AbsActionKind
 	ABS_DO_GO_ON,  /* for about "amount" more rows */
 	ABS_DO_SWITCH, /* to "way", for as many */
 	ABS_DO_END,
+	ABS_DO_SAMPLE, /* for abs_note_sample().  The choice is then made again. */
 
 	/* These run a child plan, to learn its cost.  The choice is then made again. */
 	ABS_DO_COLLECT,	 /* up to "amount" matches, and "probes" probes */
@@ -41,5 +42,10 @@ extern bool abs_sort_looks_up(const AbsProgress *progress, const AbsModel *model
 /* These record an outcome that calls for a choice, and an action that concludes one. */
 extern void abs_note_outcome(AbsProgress *progress, AbsOutcome outcome);
 extern void abs_note_action(AbsProgress *progress, const AbsAction *action);
+
+/* The first records how many rows a sample puts within the radius; the second, that all are wanted.
+ */
+extern void abs_note_sample(AbsProgress *progress, double within);
+extern void abs_note_range(AbsProgress *progress);
 
 #endif

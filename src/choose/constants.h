@@ -51,6 +51,9 @@
 /* Finding a row in a leaf of the row tree. */
 #define ABS_LOOK_UP_NS 30.0
 
+/* Estimating, from a few of its leaves, how many rows are within a radius. */
+#define ABS_SAMPLE_NS 50000.0
+
 /* A match from an index scan, and from a bitmap; where further ones in a block cost little. */
 #define ABS_PULL_NS 35.0
 #define ABS_BITMAP_NS 145.0

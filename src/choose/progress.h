@@ -94,7 +94,8 @@ typedef struct AbsProgress
 	bool by_rule; /* the user has asked for one of the paper's, or set its bound */
 	bool navigable;
 	bool exact_radius;
-	double passing; /* the planner's estimate, where no row is tried; else zero */
+	bool may_sample; /* the short codes, for the rows within a radius */
+	double passing;	 /* the planner's estimate, where no row is tried; else zero */
 
 	/* What has been done. */
 	int64_t wanted;	 /* by all batches so far */
@@ -111,6 +112,8 @@ typedef struct AbsProgress
 	int changes;		/* of way; zero before the first choice */
 	uint32_t exhausted; /* a bit for each source */
 	AbsTrust trust;
+	bool ends_at_radius;  /* and not at a limit */
+	double within;		  /* then at least so many rows of the table are expected there */
 	int64_t tried_before; /* when this way began, if it gives only matches; else zero */
 	int64_t passed_before;
 	int64_t refused_before;
@@ -155,6 +158,26 @@ static inline bool
 abs_is_automatic(const AbsProgress *progress)
 {
 	return !progress->exact && !progress->by_rule && !progress->navigable;
+}
+
+static inline bool
+abs_is_running(const AbsProgress *progress, int way)
+{
+	return progress->running && progress->way == way;
+}
+
+static inline bool
+abs_is_on_matches(const AbsProgress *progress)
+{
+	return progress->running && progress->sources[progress->way]->of_matches;
+}
+
+/* A first batch may be only the start of a larger limit. */
+static inline double
+abs_still_wanted(const AbsProgress *progress)
+{
+	return (double) ABS_MAX(progress->missing, 1) +
+		   (double) ABS_MAX(progress->limit - progress->wanted, 0);
 }
 
 /* Since the first walk, which any search would have made. */

@@ -9,21 +9,18 @@
  * A top-k node gives rows in exact order.  They leave in batches, and none before its batch is
  * complete.  The first is as large as the limit, so a known limit loses no row to one found late.
  *
- * A join node gives, in no order, some rows of the joins among which are the nearest k.  A sort
- * above it does the rest.  The rows are those of one rival or the other, so it gives none until
- * it knows which.  A sort would keep only k of them, so they never go to disk.  If they outgrow
- * work_mem the choice is made there and then, and the rest are passed straight on.
+ * For a range or for groups it gives rows in no order.  They are held until the first batch is
+ * over, since the sort would start afresh.  A range's batch never fills: no row counts toward it.
  */
 #include "postgres.h"
 
 #include "common/int.h"
 #include "executor/executor.h"
-#include "executor/instrument.h"
 #include "miscadmin.h"
-#include "utils/memutils.h"
 
 #include "executor/driver.h"
 #include "executor/internals.h"
+#include "executor/rivals.h"
 #include "scan/scan.h"
 
 /* Beyond this limit the search is exact.  It finds no row late, and so needs no large batch. */
@@ -31,9 +28,9 @@
 #define MAX_EXACT_BATCH 1024
 #define BATCH_FOR_NO_LIMIT 32
 
-/* At least 1; or PG_INT64_MAX for every row.  The Limit node has refused negative values by now. */
-static int64
-evaluate_limit(List *limit, CustomScanState *node)
+/* The Limit node has refused negative values by now. */
+int64
+abs_evaluate_limit(List *limit, CustomScanState *node)
 {
 	int64 rows = limit == NIL ? abs_default_k : 0;
 	ListCell *cell;
@@ -48,67 +45,6 @@ evaluate_limit(List *limit, CustomScanState *node)
 			return PG_INT64_MAX;
 	}
 	return Max(rows, 1);
-}
-
-/* Returns false if the rival has no more. */
-static bool
-store_row(AbsJoins *joins, AbsRival *rival)
-{
-	TupleTableSlot *row = ExecProcNode(rival->plan);
-
-	rival->ended = TupIsNull(row);
-	if (rival->ended)
-		return false;
-
-	MemoryContext caller = MemoryContextSwitchTo(joins->context);
-
-	rival->rows = lappend(rival->rows, ExecCopySlotMinimalTuple(row));
-	rival->bytes += GetMemoryChunkSpace(llast(rival->rows)) + sizeof(ListCell);
-	MemoryContextSwitchTo(caller);
-	return true;
-}
-
-static bool
-is_full(const AbsRival *rival)
-{
-	return rival->bytes > Min((size_t) work_mem * 1024, MaxAllocSize);
-}
-
-static int64
-buffers_touched(void)
-{
-	return pgBufferUsage.shared_blks_hit + pgBufferUsage.shared_blks_read +
-		   pgBufferUsage.local_blks_hit + pgBufferUsage.local_blks_read;
-}
-
-/*
- * Runs the joins' plain plan until it has taken so long in all, and returns whether it has ended.
- * It can be paused only between rows, so it is not begun until any of those is affordable.
- */
-static bool
-try_plain(AbsJoins *joins, double ns)
-{
-	while (!joins->plain.ended && !is_full(&joins->plain) &&
-		   Max(joins->plain_spent_ns, joins->plain_step_ns) < ns)
-	{
-		int64 before = buffers_touched();
-
-		store_row(joins, &joins->plain);
-		joins->plain_spent_ns += ABS_JOIN_BUFFER_NS * (double) Max(buffers_touched() - before, 1);
-	}
-	return joins->plain.ended;
-}
-
-/* For merged partitions: whether the ordered plan has cost as much as the plain one. */
-static bool
-has_lost(AbsJoins *joins)
-{
-	double spent = (double) (buffers_touched() - joins->first_buffer) -
-				   joins->plain_spent_ns / ABS_JOIN_BUFFER_NS;
-
-	joins->lost = joins->lost || spent > joins->filter.plain_pages ||
-				  try_plain(joins, spent * ABS_JOIN_BUFFER_NS);
-	return joins->lost;
 }
 
 /* Carries out the action for which the scan has paused.  Returns false if there is none. */
@@ -128,8 +64,9 @@ act(AbsDriver *driver)
 	}
 	else
 	{
-		progress->plain_rows =
-			try_plain(driver->joins, action->amount) ? list_length(driver->joins->plain.rows) : -1;
+		progress->plain_rows = abs_try_plain(driver->joins, action->amount)
+								   ? list_length(driver->joins->plain.held.rows)
+								   : -1;
 		progress->tried_plain = true;
 	}
 	abs_node_resume(driver->child);
@@ -155,14 +92,41 @@ taking_of(const AbsDriver *driver, bool all_rows)
 									 (all_rows ? plan->rows_read > 0 : driver->limit != NIL)};
 }
 
+/* Until a range's radius is known, the scan looks for one row after another, nearest first. */
+static void
+ask_for_unordered(AbsDriver *driver, AbsRequest *request)
+{
+	request->rows = driver->groups != NULL ? Min(driver->k, MAX_INEXACT_LIMIT) : 1;
+	request->complete = driver->groups == NULL || request->settings.exact_groups ||
+						request->settings.search == ABS_SEARCH_EXACT;
+	request->needs_ties = driver->plan.needs_ties || request->complete;
+	request->settings.exact_radius |= request->complete;
+}
+
+static void
+start_unordered(AbsDriver *driver)
+{
+	const AbsRequest *request = &driver->scan.request;
+
+	driver->lacks_range = driver->groups != NULL && request->complete;
+	if (driver->groups == NULL && request->radius < INFINITY)
+		abs_rows_take_range(driver->rows);
+	if (driver->groups == NULL)
+		return;
+	abs_groups_reset(driver->groups, request->rows);
+	if (driver->k > request->rows)
+		abs_rows_sort(driver->rows, "cheapest for the limit");
+}
+
 static void
 start_run(AbsDriver *driver)
 {
 	const AbsTopKPlan *plan = &driver->plan;
 	AbsRequest *request = &driver->scan.request;
 	bool all_rows = plan->all_rows || (plan->under_join && driver->joins == NULL);
+	bool unordered = plan->unordered || driver->groups != NULL;
 
-	driver->k = all_rows ? PG_INT64_MAX : evaluate_limit(driver->limit, &driver->css);
+	driver->k = all_rows ? PG_INT64_MAX : abs_evaluate_limit(driver->limit, &driver->css);
 	*request = (AbsRequest){
 		.rows = driver->k + (plan->needs_ties && !relays(driver) && driver->k < PG_INT64_MAX),
 		.limit = all_rows ? 0 : driver->k,
@@ -173,9 +137,11 @@ start_run(AbsDriver *driver)
 	};
 	request->filter.matches.can_pause = driver->collector.can_pause;
 	abs_settings_get(&request->settings, abs_node_index(driver->child));
-	if (driver->k > MAX_INEXACT_LIMIT)
+	if (unordered)
+		ask_for_unordered(driver, request);
+	else if (driver->k > MAX_INEXACT_LIMIT)
 		request->settings.search = ABS_SEARCH_EXACT;
-	if (request->settings.search == ABS_SEARCH_EXACT && !relays(driver))
+	if (request->settings.search == ABS_SEARCH_EXACT && !relays(driver) && !unordered)
 		request->rows = Min(request->rows, all_rows ? BATCH_FOR_NO_LIMIT : MAX_EXACT_BATCH);
 	abs_ranker_reset(driver->ranker, taking_of(driver, all_rows));
 
@@ -188,6 +154,8 @@ start_run(AbsDriver *driver)
 	driver->taken = 0;
 	driver->given = 0;
 	driver->phase = ABS_PHASE_BATCH;
+	if (unordered)
+		start_unordered(driver);
 }
 
 AbsBounds
@@ -238,6 +206,23 @@ meets_thresholds(AbsDriver *driver, TupleTableSlot *row, AbsBounds *bounds, bool
 	return verdict == ABS_PASSES;
 }
 
+/* Exact groups are found by a search, and then made sure of by a range.  Returns if that begins. */
+static bool
+begin_range(AbsDriver *driver)
+{
+	AbsRequest *request = &driver->scan.request;
+
+	if (!driver->lacks_range || !abs_groups_are_full(driver->groups) ||
+		driver->scan.progress.way == ABS_SORT)
+		return false;
+	driver->lacks_range = false;
+	request->radius = Min(request->radius, abs_groups_radius(driver->groups));
+	request->skips_nans = request->skips_nulls = true;
+	abs_rows_take_range(driver->rows);
+	abs_node_resume(driver->child);
+	return true;
+}
+
 /* The index scan's next row that meets the thresholds, or NULL at the end of a batch. */
 static TupleTableSlot *
 next_scanned(AbsDriver *driver, AbsBounds *bounds, bool *exact)
@@ -257,7 +242,23 @@ next_scanned(AbsDriver *driver, AbsBounds *bounds, bool *exact)
 				return row;
 			driver->scan.progress.refused += !relays(driver);
 		}
-	} while (act(driver));
+	} while (act(driver) || begin_range(driver));
+	return NULL;
+}
+
+/* Likewise, the plain plan's. */
+static TupleTableSlot *
+next_plain(AbsDriver *driver, AbsBounds *bounds, bool *exact)
+{
+	TupleTableSlot *row;
+
+	while (row = ExecProcNode(driver->plain), !TupIsNull(row))
+	{
+		*bounds = abs_rows_look_up(driver->rows, abs_node_row(driver->plain));
+		*exact = false;
+		if (!driver->plan.tests_plain || meets_thresholds(driver, row, bounds, exact))
+			return row;
+	}
 	return NULL;
 }
 
@@ -291,16 +292,13 @@ read_batch(AbsDriver *driver)
 static bool
 read_plain(AbsDriver *driver)
 {
-	bool tests = driver->plan.tests_plain;
 	TupleTableSlot *row;
+	AbsBounds bounds;
+	bool exact;
 
-	while (row = ExecProcNode(driver->plain), !TupIsNull(row))
+	while ((row = next_plain(driver, &bounds, &exact)) != NULL)
 	{
-		AbsBounds bounds = abs_rows_look_up(driver->rows, abs_node_row(driver->plain));
-		bool exact = false;
-
-		if ((!tests || meets_thresholds(driver, row, &bounds, &exact)) &&
-			abs_ranker_add(driver->ranker, row, bounds, exact) == ABS_RANK_READY)
+		if (abs_ranker_add(driver->ranker, row, bounds, exact) == ABS_RANK_READY)
 			return true;
 	}
 	return false;
@@ -335,7 +333,7 @@ take_row(AbsDriver *driver)
 		CHECK_FOR_INTERRUPTS();
 		if (!read_rows(driver) && abs_rows_need_batch(driver->rows, driver->taken))
 		{
-			if (driver->joins != NULL && has_lost(driver->joins))
+			if (driver->joins != NULL && abs_ordered_has_lost(driver->joins))
 				return false;
 			abs_node_resume(driver->child);
 			driver->phase = ABS_PHASE_BATCH;
@@ -366,6 +364,84 @@ relay_row(AbsDriver *driver)
 	return abs_output_row(output, row, false, bounds);
 }
 
+bool
+abs_driver_keeps(AbsDriver *driver, AbsBounds bounds)
+{
+	AbsGroupVerdict verdict =
+		driver->groups != NULL ? abs_groups_judge(driver->groups, bounds) : ABS_GROUP_KEEP;
+
+	if (verdict == ABS_GROUP_GIVE_UP)
+		abs_rows_sort(driver->rows, "rows with no distance come first");
+	else if (verdict == ABS_GROUP_COUNT && driver->phase != ABS_PHASE_SORT)
+		abs_rows_accept(driver->rows);
+	else
+		driver->scan.progress.refused++;
+	return verdict != ABS_GROUP_DROP;
+}
+
+static TupleTableSlot *
+next_kept(AbsDriver *driver, AbsBounds *bounds)
+{
+	for (;;)
+	{
+		bool exact;
+		TupleTableSlot *row = driver->phase == ABS_PHASE_SORT
+								  ? next_plain(driver, bounds, &exact)
+								  : next_scanned(driver, bounds, &exact);
+
+		if (row != NULL && driver->groups != NULL)
+			abs_fill_scan_slot(&driver->css, row, ABS_NOT_MEASURED);
+		if (row == NULL || abs_driver_keeps(driver, *bounds))
+			return row;
+	}
+}
+
+static void
+hold_batch(AbsDriver *driver)
+{
+	AbsOrder order = driver->plan.order;
+	TupleTableSlot *row;
+	AbsBounds bounds;
+
+	while (!abs_held_is_full(&driver->held) && (row = next_kept(driver, &bounds)) != NULL)
+		abs_held_add(&driver->held, row, bounds);
+	driver->scan.progress.filter.has_plain = false;
+	driver->phase = driver->scan.progress.way == ABS_SORT ? ABS_PHASE_SORT : ABS_PHASE_GIVE;
+	if (driver->phase == ABS_PHASE_GIVE)
+		return;
+	abs_held_clear(&driver->held);
+
+	/* The sort cannot drop a row of a group that one with no distance may yet bring to the front.
+	 */
+	if (driver->groups != NULL)
+		abs_groups_reset(
+			driver->groups,
+			order.nans_first || order.nulls_first || driver->k > MAX_INEXACT_LIMIT ? 0 : driver->k);
+}
+
+static TupleTableSlot *
+give_unordered(AbsDriver *driver)
+{
+	AbsBounds bounds;
+
+	if (driver->phase == ABS_PHASE_END)
+		return NULL;
+	if (driver->phase == ABS_PHASE_BATCH)
+		hold_batch(driver);
+
+	TupleTableSlot *row = abs_held_next(&driver->held, abs_groups_radius(driver->groups), &bounds);
+
+	if (row == NULL && (row = next_kept(driver, &bounds)) == NULL)
+	{
+		driver->phase = ABS_PHASE_END;
+		abs_rows_rest(driver->rows);
+		return NULL;
+	}
+	if (driver->output.has_distance && bounds.low != bounds.high)
+		bounds = abs_driver_measure(driver, row);
+	return abs_output_row(&driver->output, row, false, bounds);
+}
+
 TupleTableSlot *
 abs_drive_topk(CustomScanState *node)
 {
@@ -376,6 +452,8 @@ abs_drive_topk(CustomScanState *node)
 		start_run(driver);
 	if (relays(driver) || abs_node_is_rechecking(driver->child))
 		return relay_row(driver);
+	if (driver->plan.unordered)
+		return give_unordered(driver);
 	if (!take_row(driver))
 	{
 		driver->phase = ABS_PHASE_END;
@@ -389,92 +467,4 @@ abs_drive_topk(CustomScanState *node)
 	TupleTableSlot *row = abs_ranker_row(driver->ranker, &shrunk);
 
 	return abs_output_row(&driver->output, row, shrunk, distance);
-}
-
-/*
- * Where one top-k node is the outer end of nested loops, each row that comes out of them stems
- * from the last that it relayed.  The joins are then a filter like any other: the scan goes on
- * until k rows have passed, and a rejected row costs no distance.
- */
-static AbsRival *
-choose_for_table(AbsJoins *joins)
-{
-	AbsProgress *progress = &joins->relay->scan.progress;
-
-	while (!is_full(&joins->ordered) && store_row(joins, &joins->ordered))
-		abs_rows_accept(joins->relay->rows);
-	if (joins->relay->phase != ABS_PHASE_NEW && progress->way == ABS_SORT)
-		return &joins->plain;
-	progress->filter.has_plain = false;
-	return &joins->ordered;
-}
-
-/*
- * Merged partitions give rows in order, so the first k will do.  If there are fewer, some may
- * have been found too late, and the plain plan decides.
- */
-static AbsRival *
-choose_for_partitions(AbsJoins *joins)
-{
-	joins->first_buffer = buffers_touched();
-	joins->lost = false;
-	while (list_length(joins->ordered.rows) < joins->k)
-	{
-		if (is_full(&joins->ordered) || !store_row(joins, &joins->ordered) || joins->lost)
-			return &joins->plain;
-	}
-	return &joins->ordered;
-}
-
-static AbsRival *
-choose_winner(AbsJoins *joins)
-{
-	joins->k = evaluate_limit(joins->limit, &joins->css);
-	if (joins->plain.plan == NULL)
-		return &joins->ordered;
-	if (joins->k == PG_INT64_MAX)
-		return &joins->plain;
-	return joins->relay != NULL ? choose_for_table(joins) : choose_for_partitions(joins);
-}
-
-/* The winner's next row, from those stored and then from its plan. */
-static TupleTableSlot *
-next_joined(AbsJoins *joins)
-{
-	AbsRival *winner = joins->winner;
-	bool is_ordered = winner == &joins->ordered;
-
-	if (joins->given < list_length(winner->rows))
-		return ExecStoreMinimalTuple(list_nth(winner->rows, (int) joins->given), joins->stored_slot,
-									 false);
-	if (winner->ended || (is_ordered && joins->relay == NULL && joins->given >= joins->k))
-		return NULL;
-
-	TupleTableSlot *row = ExecProcNode(winner->plan);
-
-	winner->ended = TupIsNull(row);
-	if (is_ordered && joins->relay != NULL && !winner->ended)
-		abs_rows_accept(joins->relay->rows);
-	return winner->ended ? NULL : row;
-}
-
-TupleTableSlot *
-abs_drive_joins(CustomScanState *node)
-{
-	AbsJoins *joins = (AbsJoins *) node;
-	TupleTableSlot *slot = node->ss.ss_ScanTupleSlot;
-
-	if (joins->winner == NULL)
-	{
-		joins->winner = choose_winner(joins);
-		joins->last_winner = joins->winner == &joins->plain ? "plain" : "ordered";
-	}
-
-	TupleTableSlot *row = next_joined(joins);
-
-	if (row == NULL)
-		return NULL;
-	joins->given++;
-	abs_copy_columns(slot, row, slot->tts_tupleDescriptor->natts);
-	return abs_project(node);
 }

@@ -6,6 +6,8 @@
 #define ABS_EXECUTOR_DRIVER_H
 
 #include "executor/collector.h"
+#include "executor/groups.h"
+#include "executor/held.h"
 #include "executor/output.h"
 #include "executor/plans.h"
 #include "executor/threshold.h"
@@ -15,9 +17,9 @@
 typedef enum AbsPhase
 {
 	ABS_PHASE_NEW,	 /* until the first row is asked for, and again after a rescan */
-	ABS_PHASE_BATCH, /* the index scan has rows for the ranker */
+	ABS_PHASE_BATCH, /* the index scan has rows for the ranker, or to be held */
 	ABS_PHASE_SORT,	 /* the plain plan has */
-	ABS_PHASE_GIVE,	 /* the ranker has all that are needed for now */
+	ABS_PHASE_GIVE,	 /* all that are needed for now are there */
 	ABS_PHASE_END
 } AbsPhase;
 
@@ -35,8 +37,10 @@ typedef struct AbsDriver
 	List *limit;
 	AbsThresholds *thresholds; /* NULL if there are none */
 	bool qual_reads_distance;
+	AbsGroups *groups; /* likewise; perhaps the join node's */
 	AbsOutput output;
 	AbsRanker *ranker;
+	AbsHeld held; /* in its place, if the rows need no order */
 
 	AbsPhase phase;
 	AbsScan scan;
@@ -44,6 +48,8 @@ typedef struct AbsDriver
 	int64 k;
 	int64 taken; /* from the ranker, late rows included */
 	int64 given;
+	bool lacks_range; /* groups are to be exact, and the rows within their radius are still to come
+					   */
 
 	/* For EXPLAIN. */
 	AbsScanStats earlier_runs;
@@ -54,8 +60,7 @@ typedef struct AbsDriver
 typedef struct AbsRival
 {
 	PlanState *plan;
-	List *rows; /* of MinimalTuple */
-	size_t bytes;
+	AbsHeld held;
 	bool ended;
 } AbsRival;
 
@@ -67,8 +72,6 @@ typedef struct AbsJoins
 	List *limit;
 	AbsDriver *relay;	  /* the top-k node, if there is only one */
 	double plain_step_ns; /* the longest that the plain plan may take over one row */
-	TupleTableSlot *stored_slot;
-	MemoryContext context; /* for the rivals' rows */
 
 	AbsRival ordered;
 	AbsRival plain;
@@ -83,6 +86,12 @@ typedef struct AbsJoins
 
 extern TupleTableSlot *abs_drive_topk(CustomScanState *node);
 extern TupleTableSlot *abs_drive_joins(CustomScanState *node);
+
+/* At least 1; or PG_INT64_MAX for every row. */
+extern int64 abs_evaluate_limit(List *limit, CustomScanState *node);
+
+/* Whether a row of a range or of groups is to be passed on.  It is in the groups' scan slot. */
+extern bool abs_driver_keeps(AbsDriver *driver, AbsBounds bounds);
 
 /* The distance of a child's row.  "context" is the driver. */
 extern AbsBounds abs_driver_measure(void *context, TupleTableSlot *row);

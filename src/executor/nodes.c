@@ -4,12 +4,8 @@
  */
 #include "postgres.h"
 
-#include "catalog/pg_type.h"
 #include "executor/executor.h"
-#include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
-#include "utils/builtins.h"
-#include "utils/memutils.h"
 
 #include "executor/driver.h"
 #include "executor/explain.h"
@@ -19,21 +15,13 @@
 
 #define BULKY_BYTES 128
 
-Const *
-abs_pack(const void *data, size_t size)
-{
-	return makeConst(BYTEAOID, -1, InvalidOid, -1,
-					 PointerGetDatum(cstring_to_text_with_len(data, (int) size)), false, false);
-}
-
 static void
-begin_node(CustomScanState *node, EState *estate, int eflags, void *packed, size_t size)
+begin_node(CustomScanState *node, EState *estate, int eflags, void *packed)
 {
 	CustomScan *plan = (CustomScan *) node->ss.ps.plan;
 	ListCell *cell;
 
-	memcpy(packed, VARDATA(DatumGetPointer(linitial_node(Const, plan->custom_private)->constvalue)),
-		   size);
+	abs_unpack(linitial(plan->custom_private), packed);
 	foreach (cell, plan->custom_plans)
 		node->custom_ps = lappend(node->custom_ps, ExecInitNode(lfirst(cell), estate, eflags));
 }
@@ -91,6 +79,17 @@ take_matches(AbsDriver *driver, CustomScanState *node)
 	driver->scan.matches = &driver->collector.matches;
 }
 
+/* NULL if there are none.  Either node has them last in its lists. */
+static AbsGroups *
+begin_groups(CustomScanState *node)
+{
+	const CustomScan *plan = (CustomScan *) node->ss.ps.plan;
+
+	if (llast(plan->custom_private) == NIL)
+		return NULL;
+	return abs_groups_init(llast(plan->custom_private), llast(plan->custom_exprs), &node->ss.ps);
+}
+
 static void
 begin_topk(CustomScanState *node, EState *estate, int eflags)
 {
@@ -98,7 +97,7 @@ begin_topk(CustomScanState *node, EState *estate, int eflags)
 	CustomScan *plan = (CustomScan *) node->ss.ps.plan;
 	int distance_column = list_length(plan->custom_scan_tlist);
 
-	begin_node(node, estate, eflags, &driver->plan, sizeof(driver->plan));
+	begin_node(node, estate, eflags, &driver->plan);
 	if (eflags & EXEC_FLAG_EXPLAIN_ONLY)
 		return;
 	driver->child = linitial(node->custom_ps);
@@ -115,6 +114,9 @@ begin_topk(CustomScanState *node, EState *estate, int eflags)
 		driver->thresholds =
 			abs_thresholds_init(lsecond(plan->custom_private), lthird(plan->custom_exprs),
 								driver->plan.leading, abs_index_metric(index), &node->ss.ps);
+	driver->groups = begin_groups(node);
+	if (driver->plan.unordered)
+		abs_held_init(&driver->held, driver->child);
 	driver->output =
 		(AbsOutput){.node = node,
 					.has_distance = !driver->plan.junk_only &&
@@ -138,6 +140,7 @@ rescan_topk(CustomScanState *node)
 	if (driver->phase != ABS_PHASE_NEW)
 		abs_stats_add(&driver->earlier_runs, driver->scan.stats);
 	driver->phase = ABS_PHASE_NEW;
+	abs_held_clear(&driver->held);
 	ResetExprContext(node->ss.ps.ps_ExprContext);
 	if (driver->scan.matches != NULL)
 		abs_collector_reset(&driver->collector);
@@ -165,8 +168,10 @@ explain_topk(CustomScanState *node, List *ancestors, ExplainState *es)
 	if (driver->phase != ABS_PHASE_NEW)
 		abs_stats_add(&total, driver->scan.stats);
 	if (total.stop_reason != NULL)
-		abs_explain_search(&driver->scan, driver->k, abs_thresholds_radius(driver->thresholds),
-						   &total, driver->late_rows, es);
+		abs_explain_search(
+			&driver->scan, driver->k,
+			Min(abs_thresholds_radius(driver->thresholds), abs_groups_radius(driver->groups)),
+			&total, driver->late_rows, es);
 }
 
 static const CustomExecMethods topk_methods = {
@@ -258,21 +263,23 @@ begin_join(CustomScanState *node, EState *estate, int eflags)
 {
 	AbsJoins *joins = (AbsJoins *) node;
 
-	begin_node(node, estate, eflags, &joins->filter, sizeof(joins->filter));
+	begin_node(node, estate, eflags, &joins->filter);
 	if (eflags & EXEC_FLAG_EXPLAIN_ONLY)
 		return;
 	joins->ordered.plan = linitial(node->custom_ps);
-	joins->context =
-		AllocSetContextCreate(CurrentMemoryContext, "absgraph join", ALLOCSET_DEFAULT_SIZES);
-	joins->limit = ExecInitExprList(((CustomScan *) node->ss.ps.plan)->custom_exprs, &node->ss.ps);
-	joins->stored_slot = ExecInitExtraTupleSlot(
-		estate, node->ss.ss_ScanTupleSlot->tts_tupleDescriptor, &TTSOpsMinimalTuple);
+	abs_held_init(&joins->ordered.held, joins->ordered.plan);
+	joins->limit =
+		ExecInitExprList(linitial(((CustomScan *) node->ss.ps.plan)->custom_exprs), &node->ss.ps);
 	joins->relay = adopt(joins, outer_end(joins->ordered.plan));
 	if (joins->relay != NULL)
+	{
 		join_filters(joins, joins->relay);
+		joins->relay->groups = begin_groups(node);
+	}
 	if (!joins->filter.has_plain)
 		return;
 	joins->plain.plan = lsecond(node->custom_ps);
+	abs_held_init(&joins->plain.held, joins->plain.plan);
 	find_longest_step(joins->plain.plan, &joins->plain_step_ns);
 
 	/* Merged partitions may search only with a plain plan behind them. */
@@ -284,10 +291,9 @@ rescan_join(CustomScanState *node)
 {
 	AbsJoins *joins = (AbsJoins *) node;
 
-	ExecClearTuple(joins->stored_slot);
-	MemoryContextReset(joins->context);
-	joins->ordered = (AbsRival){.plan = joins->ordered.plan};
-	joins->plain = (AbsRival){.plan = joins->plain.plan};
+	abs_held_clear(&joins->ordered.held);
+	abs_held_clear(&joins->plain.held);
+	joins->ordered.ended = joins->plain.ended = false;
 	joins->plain_spent_ns = 0;
 	joins->winner = NULL;
 	joins->given = 0;

@@ -20,6 +20,9 @@
 #define FINE_ROUNDING 0x1p-42
 #define COARSE_ROUNDING 0x1p-16
 
+/* Halvings of the doubles, which leave a radius within a millionth of the least. */
+#define RADIUS_HALVINGS 32
+
 static const AbsRange anything = {-INFINITY, INFINITY};
 
 AbsRange
@@ -118,6 +121,51 @@ abs_step_range(const AbsStep *step, AbsRange x)
 	y.low = y.low * (1 - copysign(share, y.low)) - fixed;
 	y.high = y.high * (1 + copysign(share, y.high)) + fixed;
 	return isnan(y.low) || isnan(y.high) ? anything : y;
+}
+
+AbsVerdict
+abs_steps_judge(const AbsStep *steps, int count, AbsRange range)
+{
+	const AbsStep *test = &steps[count - 1];
+
+	/* As a step, the test only allows for the rounding of its two sides. */
+	for (int i = 0; i < count; i++)
+		range = abs_step_range(&steps[i], range);
+	if (range.low <= test->operand && test->operand <= range.high)
+		return ABS_UNSURE;
+	return (range.high < test->operand) == (test->kind == ABS_OP_BELOW) ? ABS_PASSES : ABS_FAILS;
+}
+
+/* The double at a place in their order, where 0 is zero. */
+static double
+double_at(int64 place)
+{
+	int64 bits = place < 0 ? -place : place;
+	double value;
+
+	memcpy(&value, &bits, sizeof(value));
+	return place < 0 ? -value : value;
+}
+
+double
+abs_steps_radius(const AbsStep *steps, int count, AbsMetric metric)
+{
+	AbsRange all = abs_distance_range(metric);
+	int64 high = INT64CONST(0x7FF) << 52; /* infinity */
+	int64 low = all.low < 0 ? -high : 0;
+
+	if (abs_steps_judge(steps, count, all) == ABS_FAILS)
+		return -INFINITY;
+	for (int i = 0; i < RADIUS_HALVINGS; i++)
+	{
+		int64 middle = low / 2 + high / 2;
+
+		if (abs_steps_judge(steps, count, (AbsRange){double_at(middle), INFINITY}) == ABS_FAILS)
+			high = middle;
+		else
+			low = middle;
+	}
+	return double_at(high);
 }
 
 bool

@@ -44,6 +44,13 @@ typedef struct AbsStep
 	double operand; /* finite; zero if there is none */
 } AbsStep;
 
+typedef enum AbsVerdict
+{
+	ABS_FAILS,
+	ABS_UNSURE,
+	ABS_PASSES
+} AbsVerdict;
+
 static inline AbsStep
 abs_step_make(int stored, double operand)
 {
@@ -58,6 +65,13 @@ extern AbsRange abs_step_range(const AbsStep *step, AbsRange x);
 
 /* 1 if the result never falls as x rises within that range, -1 if it never rises, else 0. */
 extern int abs_step_direction(const AbsStep *step, AbsRange x);
+
+/*
+ * For steps of which the last is a test: what it makes of the distances in a range, and a distance
+ * from which on all fail.
+ */
+extern AbsVerdict abs_steps_judge(const AbsStep *steps, int count, AbsRange range);
+extern double abs_steps_radius(const AbsStep *steps, int count, AbsMetric metric);
 
 /* Whether a step changes nothing, as in "distance + 0". */
 extern bool abs_step_is_idle(const AbsStep *step);

@@ -15,11 +15,7 @@
 #include "nodes/nodeFuncs.h"
 #include "utils/datum.h"
 
-#include "executor/steps.h"
 #include "executor/threshold.h"
-
-/* Halvings of the doubles, which leave a radius within a millionth of the least. */
-#define RADIUS_HALVINGS 32
 
 typedef enum Usability
 {
@@ -97,19 +93,6 @@ abs_thresholds_init(List *kinds, List *exprs, int leading, AbsMetric metric, Pla
 }
 
 static AbsVerdict
-judge_range(const Threshold *threshold, AbsRange range)
-{
-	const AbsStep *test = &threshold->steps[threshold->count - 1];
-
-	/* As a step, the test only allows for the rounding of its two sides. */
-	for (int i = 0; i < threshold->count; i++)
-		range = abs_step_range(&threshold->steps[i], range);
-	if (range.low <= test->operand && test->operand <= range.high)
-		return ABS_UNSURE;
-	return (range.high < test->operand) == (test->kind == ABS_OP_BELOW) ? ABS_PASSES : ABS_FAILS;
-}
-
-static AbsVerdict
 judge(const Threshold *threshold, AbsBounds bounds)
 {
 	if (threshold->usability == NEVER_PASSES)
@@ -117,46 +100,14 @@ judge(const Threshold *threshold, AbsBounds bounds)
 	if (threshold->usability != USABLE || bounds.unknown)
 		return ABS_UNSURE;
 	if (!bounds.isnull && !isnan(bounds.low))
-		return judge_range(threshold, (AbsRange){bounds.low, bounds.high});
+		return abs_steps_judge(threshold->steps, threshold->count,
+							   (AbsRange){bounds.low, bounds.high});
 
 	/* NaN is above every number. */
 	if (threshold->strict &&
 		(bounds.isnull || threshold->steps[threshold->count - 1].kind == ABS_OP_BELOW))
 		return ABS_FAILS;
 	return ABS_UNSURE;
-}
-
-/* The double at a place in their order, where 0 is zero. */
-static double
-double_at(int64 place)
-{
-	int64 bits = place < 0 ? -place : place;
-	double value;
-
-	memcpy(&value, &bits, sizeof(value));
-	return place < 0 ? -value : value;
-}
-
-/* A distance from which on every row fails. */
-static double
-find_radius(const Threshold *threshold, AbsMetric metric)
-{
-	AbsRange all = abs_distance_range(metric);
-	int64 high = INT64CONST(0x7FF) << 52; /* infinity */
-	int64 low = all.low < 0 ? -high : 0;
-
-	if (threshold->usability == NEVER_PASSES || judge_range(threshold, all) == ABS_FAILS)
-		return -INFINITY;
-	for (int i = 0; i < RADIUS_HALVINGS; i++)
-	{
-		int64 middle = low / 2 + high / 2;
-
-		if (judge_range(threshold, (AbsRange){double_at(middle), INFINITY}) == ABS_FAILS)
-			high = middle;
-		else
-			low = middle;
-	}
-	return double_at(high);
 }
 
 static Usability
@@ -211,7 +162,9 @@ evaluate(AbsThresholds *thresholds, Threshold *threshold)
 	if (threshold->usability == UNUSABLE)
 		return;
 
-	double radius = find_radius(threshold, thresholds->metric);
+	double radius = threshold->usability == NEVER_PASSES
+						? -INFINITY
+						: abs_steps_radius(threshold->steps, threshold->count, thresholds->metric);
 
 	thresholds->radius = Min(thresholds->radius, radius);
 	if (threshold - thresholds->items < thresholds->leading)

@@ -8,16 +8,10 @@
 #include "access/skey.h"
 #include "nodes/execnodes.h"
 
+#include "executor/steps.h"
 #include "source/request.h"
 
 typedef struct AbsThresholds AbsThresholds;
-
-typedef enum AbsVerdict
-{
-	ABS_FAILS,
-	ABS_UNSURE,
-	ABS_PASSES
-} AbsVerdict;
 
 /*
  * The lists have an item for each condition.  Of "kinds" it is a list of its steps'.

@@ -18,6 +18,7 @@
 
 static const AbsOptions defaults = {
 	.graph = ABS_GRAPH_VAMANA,
+	.exact_groups = true,
 	.m = ABS_OPTION_UNSET,
 	.ef_construction = ABS_OPTION_UNSET,
 	.precision = ABS_PRECISION_AUTO,
@@ -91,6 +92,9 @@ abs_options_init(void)
 					  AccessExclusiveLock);
 	add_bool_reloption(option_kind, "compact", "Favour size in the options that are not given",
 					   defaults.compact, AccessExclusiveLock);
+	add_bool_reloption(option_kind, "exact_groups",
+					   "Stands for abs.exact_groups unless that is set", defaults.exact_groups,
+					   ShareUpdateExclusiveLock);
 	add_real_reloption(option_kind, "gamma", "Gamma to use unless abs.gamma is set", defaults.gamma,
 					   0, ABS_MAX_GAMMA, ShareUpdateExclusiveLock);
 	add_real_reloption(option_kind, "target_recall",
@@ -147,6 +151,9 @@ abs_parse_options(Datum reloptions, bool validate)
 		{.optname = "compact",
 		 .opttype = RELOPT_TYPE_BOOL,
 		 .offset = offsetof(AbsOptions, compact)},
+		{.optname = "exact_groups",
+		 .opttype = RELOPT_TYPE_BOOL,
+		 .offset = offsetof(AbsOptions, exact_groups)},
 		{.optname = "gamma", .opttype = RELOPT_TYPE_REAL, .offset = offsetof(AbsOptions, gamma)},
 		{.optname = "target_recall",
 		 .opttype = RELOPT_TYPE_REAL,

@@ -29,6 +29,7 @@ typedef struct AbsOptions
 	int precision;
 	int sketch_bits;
 	bool compact;
+	bool exact_groups;
 	double alpha;
 	double gamma;
 	double target_recall;

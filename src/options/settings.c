@@ -28,10 +28,12 @@ static AbsSettings current = {
 	.beam_width = 64,
 	.max_beam_width = -1,
 	.exact_radius = true,
+	.exact_groups = true,
 };
 static bool gamma_is_set = false;
 static bool exact_radius_is_set = false;
 static int kernel_choice = 0;
+static bool exact_groups_is_set = false;
 
 int abs_default_k = 10;
 bool abs_enable_topk = true;
@@ -112,6 +114,18 @@ assign_kernel(int value, void *extra)
 	abs_kernel = abs_kernel_find(kernel_names[value].name);
 }
 
+static bool
+check_exact_groups(bool *value, void **extra, GucSource source)
+{
+	return mark_as_set(extra, source);
+}
+
+static void
+assign_exact_groups(bool value, void *extra)
+{
+	exact_groups_is_set = extra != NULL;
+}
+
 void
 abs_settings_init(void)
 {
@@ -140,6 +154,10 @@ abs_settings_init(void)
 	DefineCustomBoolVariable("abs.enable_topk", "Enables the planner's use of the top-k node.",
 							 "Without it, an index scan is an exact search.", &abs_enable_topk,
 							 abs_enable_topk, PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
+	DefineCustomBoolVariable(
+		"abs.exact_groups", "Makes sure that a query for the nearest groups gets the true ones.",
+		"That takes a pass over the index.", &current.exact_groups, current.exact_groups,
+		PGC_USERSET, 0, check_exact_groups, assign_exact_groups, NULL);
 	DefineCustomBoolVariable("abs.match_rankings",
 							 "Lets an index serve queries that order by a score or by a rank.",
 							 "Without it, such queries are exact.", &abs_match_rankings,
@@ -159,6 +177,8 @@ void
 abs_settings_get(AbsSettings *settings, Relation index)
 {
 	*settings = current;
+	if (index != NULL && !exact_groups_is_set)
+		settings->exact_groups = abs_options(index)->exact_groups;
 	settings->target_recall = ABS_OPTION_UNSET;
 	if (index != NULL && !exact_radius_is_set)
 		settings->exact_radius = abs_options(index)->exact_radius;

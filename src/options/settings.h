@@ -34,6 +34,7 @@ typedef struct AbsSettings
 	int beam_width;
 	int max_beam_width;
 	bool exact_radius;
+	bool exact_groups;
 } AbsSettings;
 
 extern int abs_default_k;

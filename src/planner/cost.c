@@ -71,6 +71,35 @@ abs_plain_ns(const AbsPlannedIndex *index, const Path *plain)
 		   rel->tuples * ABS_TABLE_ROW_NS + rel->tuples * abs_row_ns(rel);
 }
 
+/* By the better of all rows and the matches. */
+static double
+least_ns(const AbsPlannedIndex *index, const AbsFilterPaths *filter, AbsProgress progress)
+{
+	double ns = abs_choose(&progress, &index->model).ns;
+
+	if (filter->bitmap == NULL)
+		return ns;
+	progress.matches = (AbsMatchCount){.state = ABS_MATCHES_COMPLETE, .found = filter->matches};
+	return fmin(ns, abs_collect_ns(filter->matches, IsA(filter->bitmap->bitmapqual, IndexPath)) +
+						abs_choose(&progress, &index->model).ns);
+}
+
+/* The time to every row within a radius that has so many. */
+static double
+range_ns(const AbsPlannedIndex *index, const AbsFilterPaths *filter, double within)
+{
+	AbsProgress progress = {.sources = abs_sources,
+							.filter.row_ns = abs_row_ns(index->info->rel),
+							.has_order = true,
+							.exact = index->settings.search != ABS_RULE_ADAPTIVE,
+							.navigable = index->layout.params.kind == ABS_GRAPH_NAVIGABLE,
+							.passing = index->model.rows,
+							.within = within};
+
+	abs_note_range(&progress);
+	return least_ns(index, filter, progress);
+}
+
 /* The time to the nearest "wanted" of "passing" rows. */
 static double
 search_ns(const AbsPlannedIndex *index, const AbsFilterPaths *filter, bool exact, double wanted,
@@ -85,17 +114,9 @@ search_ns(const AbsPlannedIndex *index, const AbsFilterPaths *filter, bool exact
 							.passing = passing,
 							.missing = (int64) ceil(Min(wanted, passing)),
 							.trust = certain ? ABS_TRUST_NONE : ABS_TRUST_BY_GAMMA};
-	double ns = abs_choose(&progress, &index->model).ns;
-
-	if (filter->bitmap != NULL)
-	{
-		progress.matches = (AbsMatchCount){.state = ABS_MATCHES_COMPLETE, .found = filter->matches};
-		ns = fmin(ns, abs_collect_ns(filter->matches, IsA(filter->bitmap->bitmapqual, IndexPath)) +
-						  abs_choose(&progress, &index->model).ns);
-	}
 
 	/* Deep in the order the bounds all overlap, and each row needs its exact distance. */
-	return ns + share * share * passing * index->model.measure_ns;
+	return least_ns(index, filter, progress) + share * share * passing * index->model.measure_ns;
 }
 
 /* The paths are in order of cost. */
@@ -118,11 +139,22 @@ void
 abs_cost_topk(const AbsPlannedIndex *index, const AbsDemand *demand, const AbsFilterPaths *filter,
 			  Path *path)
 {
+	if (demand->kind == ABS_WANTS_RANGE)
+	{
+		path->startup_cost = path->total_cost =
+			index->info->rel->baserestrictcost.startup +
+			range_ns(index, filter, demand->rows) / abs_ns_per_cost_unit();
+		return;
+	}
+
 	double passing = Min(Max(path->rows, 1), index->model.rows);
 	bool exact = demand->kind < ABS_WANTS_STREAM || index->settings.search == ABS_SEARCH_EXACT;
 	double unit = abs_ns_per_cost_unit();
 	Cost first = search_ns(index, filter, exact, demand->rows, passing) / unit;
 	Cost all = search_ns(index, filter, true, passing, passing) / unit;
+
+	if (demand->groups != NIL && index->settings.exact_groups)
+		first += range_ns(index, filter, demand->rows) / unit;
 
 	/*
 	 * The rivals of a scan of every row are charged for pages as if from a disk, so it is too.
@@ -145,7 +177,7 @@ abs_cost_topk(const AbsPlannedIndex *index, const AbsDemand *demand, const AbsFi
 	{
 		all = demand->kind == ABS_WANTS_LIMIT ? first : STREAM_FACTOR * first;
 		if (filter->plain != NULL)
-			all = Min(all, filter->plain->total_cost);
+			all = Min(all, filter->plain->total_cost / (demand->groups != NIL ? CLEARLY_MORE : 1));
 		first = Min(first, all);
 	}
 	path->startup_cost = index->info->rel->baserestrictcost.startup + first;

@@ -52,9 +52,8 @@ user_asked_for_order(PlannerInfo *root)
 		   !stands_for_aggregate(root);
 }
 
-/* There, a row left out would not be missing from the result but wrong in it. */
-static bool
-is_inside_special_join(PlannerInfo *root, RelOptInfo *rel)
+bool
+abs_is_inside_special_join(PlannerInfo *root, RelOptInfo *rel)
 {
 	Relids relids = IS_OTHER_REL(rel) ? rel->top_parent_relids : rel->relids;
 	ListCell *cell;
@@ -93,14 +92,13 @@ is_ranking(const Node *expr)
 	return function == F_ROW_NUMBER || function == F_RANK_ || function == F_DENSE_RANK_;
 }
 
-/* The window functions, if all only rank the rows in one order: that needs no later row. */
-static List *
-rankings_of(PlannerInfo *root)
+List *
+abs_rankings_of(PlannerInfo *root)
 {
 	List *clauses = root->parse->windowClause;
 	ListCell *cell;
 
-	if (list_length(clauses) != 1 || linitial_node(WindowClause, clauses)->partitionClause != NIL)
+	if (list_length(clauses) != 1)
 		return NIL;
 
 	Index window = linitial_node(WindowClause, clauses)->winref;
@@ -113,6 +111,18 @@ rankings_of(PlannerInfo *root)
 			return NIL;
 	}
 	return functions;
+}
+
+/* Those, if they rank all rows in one order: that needs no later row. */
+static List *
+rankings_of(PlannerInfo *root)
+{
+	List *rankings = abs_rankings_of(root);
+
+	return rankings != NIL &&
+				   linitial_node(WindowClause, root->parse->windowClause)->partitionClause == NIL
+			   ? rankings
+			   : NIL;
 }
 
 /* Appends a query's OFFSET, and puts its LIMIT first.  False if one cannot be read early. */
@@ -138,6 +148,17 @@ static bool
 is_from_item(const PlannerInfo *root)
 {
 	return root->parent_root != NULL && root->parent_root->simple_rel_array != NULL;
+}
+
+PlannerInfo *
+abs_plain_parent(PlannerInfo *root)
+{
+	PlannerInfo *parent = root->parent_root;
+
+	return is_from_item(root) && !merges_rows(parent->parse) && !parent->parse->hasWindowFuncs &&
+				   is_only_relation(parent) && parent->append_rel_list == NIL
+			   ? parent
+			   : NULL;
 }
 
 /* Whether a query only passes on the rows of the one subquery in its FROM, or of a UNION ALL. */
@@ -219,20 +240,26 @@ query_sorted_by_rank(PlannerInfo *root)
 	return parent->parse;
 }
 
-/* The other side of a window function's run condition, if it has one. */
-static Node *
-run_condition_bound(WindowClause *window, WindowFunc *function)
+/* It is that of the first of so many run conditions. */
+Node *
+abs_rank_bound(WindowClause *window, WindowFunc *function, Oid *test, int *count)
 {
 	ListCell *cell;
 
 #if PG_VERSION_NUM >= 170000
+	*count = list_length(function->runCondition);
 	foreach (cell, function->runCondition)
+	{
+		*test = lfirst_node(WindowFuncRunCondition, cell)->opno;
 		return (Node *) lfirst_node(WindowFuncRunCondition, cell)->arg;
+	}
 #else
+	*count = list_length(window->runCondition);
 	foreach (cell, window->runCondition)
 	{
 		List *sides = lfirst_node(OpExpr, cell)->args;
 
+		*test = lfirst_node(OpExpr, cell)->opno;
 		if (equal(linitial(sides), function) || equal(lsecond(sides), function))
 			return equal(linitial(sides), function) ? lsecond(sides) : linitial(sides);
 	}
@@ -240,7 +267,7 @@ run_condition_bound(WindowClause *window, WindowFunc *function)
 	return NULL;
 }
 
-/* The value that "rank <= value" or the like, further out, lets the window stop at; or NULL. */
+/* That of any ranking that counts every row, as a bigint. */
 static Node *
 bound_on_rank(PlannerInfo *root, List *rankings)
 {
@@ -249,7 +276,8 @@ bound_on_rank(PlannerInfo *root, List *rankings)
 	foreach (cell, rankings)
 	{
 		WindowFunc *function = lfirst(cell);
-		Node *bound = run_condition_bound(linitial(root->parse->windowClause), function);
+		Node *bound =
+			abs_rank_bound(linitial(root->parse->windowClause), function, &(Oid){0}, &(int){0});
 		Oid type = bound != NULL ? exprType(bound) : InvalidOid;
 
 		if (function->winfnoid == F_DENSE_RANK_ || bound == NULL || !abs_can_preview(bound))
@@ -298,7 +326,7 @@ find_kind(PlannerInfo *root, RelOptInfo *rel, bool by_score, AbsDemand *demand)
 	if (query->hasWindowFuncs && rankings == NIL)
 		return ABS_WANTS_EVERY_ROW;
 	if (merges_rows(query) || root->hasHavingQual || !user_asked_for_order(root) ||
-		is_inside_special_join(root, rel))
+		abs_is_inside_special_join(root, rel))
 		return ABS_WANTS_EXACT;
 
 	demand->needs_ties = rankings != NIL || list_length(root->query_pathkeys) > 1;
@@ -341,6 +369,16 @@ estimate_limit(PlannerInfo *root, List *limit)
 			return INFINITY;
 	}
 	return limit != NIL ? Max(rows, 1) : abs_default_k;
+}
+
+bool
+abs_find_limit(PlannerInfo *sorter, AbsDemand *demand)
+{
+	demand->limit = NIL;
+	demand->kind = follow_rows(sorter, demand);
+	demand->needs_ties |= list_length(sorter->parse->sortClause) > 1;
+	demand->rows = estimate_limit(sorter, demand->limit);
+	return demand->kind == ABS_WANTS_LIMIT;
 }
 
 /* Whether pruning has left other partitions of the same table. */

@@ -9,6 +9,7 @@
 
 typedef enum AbsDemandKind
 {
+	ABS_WANTS_RANGE,	 /* all that meet a threshold, in any order */
 	ABS_WANTS_EVERY_ROW, /* it reads them all before it gives any */
 	ABS_WANTS_EXACT,	 /* it may stop early, but a row left out would make its answer wrong */
 	ABS_WANTS_STREAM,	 /* the nearest first, and perhaps more than its limit, if it has one */
@@ -19,9 +20,13 @@ typedef struct AbsDemand
 {
 	AbsDemandKind kind;
 	List *limit;	 /* see executor/plans.h */
-	double rows;	 /* what that is expected to be */
+	double rows;	 /* what that is expected to be; or the rows of the table within a range */
 	bool joined;	 /* joins come between the relation and the limit */
 	bool needs_ties; /* rows that tie with the last of those matter too */
+
+	/* If the limit counts groups: see executor/plans.h. */
+	List *groups;
+	List *group_keys;
 } AbsDemand;
 
 /*
@@ -29,6 +34,21 @@ typedef struct AbsDemand
  * first key is a function of the distance, on which different distances may tie.
  */
 extern AbsDemand abs_find_demand(PlannerInfo *root, RelOptInfo *rel, bool by_score);
+
+/* For the rows that leave a query which sorts them: whether only so many are read. */
+extern bool abs_find_limit(PlannerInfo *sorter, AbsDemand *demand);
+
+/* There, a row left out would not be missing from the result but wrong in it. */
+extern bool abs_is_inside_special_join(PlannerInfo *root, RelOptInfo *rel);
+
+/* The query that has this one alone in its FROM, and combines none of its rows; or NULL. */
+extern PlannerInfo *abs_plain_parent(PlannerInfo *root);
+
+/* The window functions, if there is one window and all only rank its rows. */
+extern List *abs_rankings_of(PlannerInfo *root);
+
+/* The value that "rank <= value" or the like, further out, lets a window stop at; or NULL. */
+extern Node *abs_rank_bound(WindowClause *window, WindowFunc *function, Oid *test, int *count);
 
 /* Avoids an error of PostgreSQL's that any index on the argument of min() would bring out. */
 extern void abs_mend_aggregate_limit(PlannerInfo *root);

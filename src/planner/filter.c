@@ -21,11 +21,11 @@
 
 /* The part of a path that could make a bitmap of fewer than all rows, or NULL. */
 static Path *
-bitmap_within(Path *path)
+bitmap_within(Path *path, Relids outer)
 {
 	IndexPath *scan = (IndexPath *) path;
 
-	if (path->param_info != NULL)
+	if (!bms_is_subset(PATH_REQ_OUTER(path), outer))
 		return NULL;
 	if (IsA(path, BitmapHeapPath))
 		return ((BitmapHeapPath *) path)->bitmapqual;
@@ -36,14 +36,14 @@ bitmap_within(Path *path)
 }
 
 static Path *
-first_bitmap(List *paths)
+first_bitmap(List *paths, Relids outer)
 {
 	ListCell *cell;
 
 	foreach (cell, paths)
 	{
-		if (bitmap_within(lfirst(cell)) != NULL)
-			return bitmap_within(lfirst(cell));
+		if (bitmap_within(lfirst(cell), outer) != NULL)
+			return bitmap_within(lfirst(cell), outer);
 	}
 	return NULL;
 }
@@ -53,9 +53,9 @@ first_bitmap(List *paths)
  * Then the indexes' paths are made again, with no rival.
  */
 static Path *
-find_bitmap(PlannerInfo *root, RelOptInfo *rel)
+find_bitmap(PlannerInfo *root, RelOptInfo *rel, Relids outer)
 {
-	Path *bitmap = first_bitmap(rel->pathlist);
+	Path *bitmap = first_bitmap(rel->pathlist, outer);
 	List *paths = rel->pathlist;
 	List *partial_paths = rel->partial_pathlist;
 
@@ -64,7 +64,7 @@ find_bitmap(PlannerInfo *root, RelOptInfo *rel)
 	rel->pathlist = NIL;
 	rel->partial_pathlist = NIL;
 	create_index_paths(root, rel);
-	bitmap = first_bitmap(rel->pathlist);
+	bitmap = first_bitmap(rel->pathlist, outer);
 	rel->pathlist = paths;
 	rel->partial_pathlist = partial_paths;
 	return bitmap;
@@ -78,7 +78,7 @@ copy_path(const Path *path, size_t size)
 
 /* The paths are in order of cost.  An ordered index scan would be no plain plan. */
 static Path *
-copy_plain_path(RelOptInfo *rel)
+copy_plain_path(RelOptInfo *rel, Relids outer)
 {
 	ListCell *cell;
 
@@ -86,7 +86,7 @@ copy_plain_path(RelOptInfo *rel)
 	{
 		Path *path = lfirst(cell);
 
-		if (path->param_info != NULL || abs_path_is_disabled(path))
+		if (!bms_is_subset(PATH_REQ_OUTER(path), outer) || abs_path_is_disabled(path))
 			continue;
 		if (path->pathtype == T_SeqScan)
 			return copy_path(path, sizeof(Path));
@@ -211,22 +211,24 @@ bitmap_keys(const Path *bitmap)
 }
 
 AbsFilterPaths
-abs_find_filter_paths(PlannerInfo *root, RelOptInfo *rel)
+abs_find_filter_paths(PlannerInfo *root, RelOptInfo *rel, Relids outer)
 {
 	AbsFilterPaths paths = {0};
-	Path *bitmap = enable_bitmapscan ? find_bitmap(root, rel) : NULL;
+	Path *bitmap = enable_bitmapscan ? find_bitmap(root, rel, outer) : NULL;
 	Node *conditions = (Node *) extract_actual_clauses(rel->baserestrictinfo, false);
 	Node *keys = bitmap != NULL ? (Node *) bitmap_keys(bitmap) : NULL;
 
 	if (enable_sort && abs_can_evaluate_twice(root, conditions))
-		paths.plain = copy_plain_path(rel);
+		paths.plain = copy_plain_path(rel, outer);
+	if (paths.plain != NULL && !bms_equal(PATH_REQ_OUTER(paths.plain), outer))
+		paths.plain = reparameterize_path(root, paths.plain, outer, 1);
 	if (bitmap != NULL && abs_can_evaluate_twice(root, keys))
 	{
 		Selectivity share;
 		Cost cost;
 
 		cost_bitmap_tree_node(bitmap, &cost, &share);
-		paths.bitmap = create_bitmap_heap_path(root, rel, bitmap, NULL, 1, 0);
+		paths.bitmap = create_bitmap_heap_path(root, rel, bitmap, outer, 1, 0);
 		paths.matches = clamp_row_est(share * rel->tuples);
 		paths.sound = has_sound_estimate(root, bitmap);
 	}

@@ -16,7 +16,8 @@ typedef struct AbsFilterPaths
 	bool sound; /* that is one index's estimate, and there is little cause to doubt it */
 } AbsFilterPaths;
 
-extern AbsFilterPaths abs_find_filter_paths(PlannerInfo *root, RelOptInfo *rel);
+/* They take parameters from the "outer" relations, and apply the conditions that join to those. */
+extern AbsFilterPaths abs_find_filter_paths(PlannerInfo *root, RelOptInfo *rel, Relids outer);
 
 /* Whether two plans may both evaluate an expression, or a whole query, for the same rows. */
 extern bool abs_can_evaluate_twice(PlannerInfo *root, Node *node);

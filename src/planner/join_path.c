@@ -19,8 +19,8 @@
 #include "executor/plans.h"
 #include "planner/cost.h"
 #include "planner/join_path.h"
-#include "planner/path.h"
 #include "planner/probe.h"
+#include "planner/topk.h"
 
 #define FIRST_CACHE_ENTRIES 128
 
@@ -111,7 +111,7 @@ plan_join(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tlist, Lis
 	plan->custom_plans = children;
 	plan->custom_scan_tlist = copyObject(((Plan *) linitial(children))->targetlist);
 	plan->custom_exprs = linitial(path->custom_private);
-	plan->custom_private = list_make1(lsecond(path->custom_private));
+	plan->custom_private = lsecond(path->custom_private);
 	plan->methods = &abs_join_scan_methods;
 	return &plan->scan.plan;
 }
@@ -177,7 +177,8 @@ make_join_path(PlannerInfo *root, Path *ordered, Path *plain, const AbsDemand *d
 		path->custom_paths = lappend(path->custom_paths, probe.loop);
 		path->path.parallel_safe &= probe.loop->parallel_safe;
 	}
-	path->custom_private = list_make2(demand->limit, abs_pack(&joins, sizeof(joins)));
+	path->custom_private = list_make2(list_make2(demand->limit, demand->group_keys),
+									  list_make2(abs_pack(&joins, sizeof(joins)), demand->groups));
 	path->methods = &path_methods;
 	return &path->path;
 }
@@ -230,16 +231,42 @@ add_join_node(PlannerInfo *root, RelOptInfo *rel)
 		return;
 	if (!has_plain || (plain == ordered && partitions_of(outer_end(ordered)) == NIL))
 		plain = NULL;
+	if (plain == NULL && demand->groups != NIL)
+		return;
 	shrink_caches(ordered);
 	rel->pathlist = list_make1(make_join_path(root, ordered, plain, demand));
 	set_cheapest(rel);
 }
 
+/* The order of a top-k node that waits for a join node to find groups, or NIL. */
+static List *
+order_for_groups(PlannerInfo *root)
+{
+	ListCell *cell;
+
+	for (int i = -1; (i = bms_next_member(root->all_baserels, i)) >= 0;)
+	{
+		foreach (cell, root->simple_rel_array[i]->pathlist)
+		{
+			const AbsDemand *demand = abs_path_under_join(lfirst(cell));
+
+			if (demand != NULL && demand->groups != NIL)
+				return ((const Path *) lfirst(cell))->pathkeys;
+		}
+	}
+	return NIL;
+}
+
 static RelOptInfo *
 search_joins(PlannerInfo *root, int levels, List *initial_rels)
 {
+	List *asked_for = root->query_pathkeys;
+	List *for_groups = order_for_groups(root);
 	RelOptInfo *rel;
 
+	/* The search keeps a path for its order only if the query seems to want that. */
+	if (for_groups != NIL)
+		root->query_pathkeys = for_groups;
 	if (previous_hook != NULL)
 		rel = previous_hook(root, levels, initial_rels);
 	else if (enable_geqo && levels >= geqo_threshold)
@@ -249,6 +276,7 @@ search_joins(PlannerInfo *root, int levels, List *initial_rels)
 
 	if (root->query_pathkeys != NIL && bms_is_subset(root->all_baserels, rel->relids))
 		add_join_node(root, rel);
+	root->query_pathkeys = asked_for;
 	return rel;
 }
 

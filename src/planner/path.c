@@ -1,50 +1,21 @@
 /*
  * path.c
- *	  Offers the planner a top-k node wherever a query orders by an indexed distance.
+ *	  Offers the planner a top-k node wherever an index can serve a query.
  */
 #include "postgres.h"
 
-#include "catalog/pg_am.h"
-#include "nodes/makefuncs.h"
-#include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
 #include "optimizer/restrictinfo.h"
-#include "optimizer/tlist.h"
-#include "utils/lsyscache.h"
 
 #include "compat.h"
 #include "executor/plans.h"
-#include "planner/cost.h"
+#include "planner/grouping.h"
 #include "planner/path.h"
-#include "planner/score.h"
-
-/* A btree that surely leaves no more than this many times the limit is served by a sort. */
-#define FEW_ROWS_FACTOR 2
-
-/* So many scans may all keep their search's memory. */
-#define FEW_PARTITIONS 8
-
-typedef struct Threshold
-{
-	RestrictInfo *condition;
-	AbsFormula formula;
-} Threshold;
-
-typedef struct TopKPath
-{
-	CustomPath custom;
-	AbsDemand demand;
-	AbsFormula order;
-	AbsTopKPlan plan;
-
-	List *thresholds; /* of Threshold */
-	bool guards;	  /* one may keep another condition from raising an error */
-	List *blind;	  /* the conditions that do not involve the distance */
-} TopKPath;
+#include "planner/range.h"
 
 static set_rel_pathlist_hook_type previous_hook = NULL;
 
@@ -61,422 +32,74 @@ is_bare_scan(const Path *path)
 }
 
 static bool
-contains_expr(Node *node, void *expr)
+match_order(PlannerInfo *root, AbsOffer *offer)
 {
-	return node != NULL && (equal(node, expr) || expression_tree_walker(node, contains_expr, expr));
-}
-
-/* Whether the distance is in the output only because the query is sorted by it. */
-static bool
-distance_is_junk(PlannerInfo *root, RelOptInfo *rel, Expr *distance)
-{
-	Query *query = root->parse;
-	ListCell *cell;
-
-	if (rel->reloptkind != RELOPT_BASEREL || query->hasWindowFuncs ||
-		list_length(query->sortClause) != 1)
+	if (root->query_pathkeys == NIL ||
+		!abs_match_pathkey(&offer->target, linitial(root->query_pathkeys), &offer->order))
 		return false;
-
-	Index sort_ref = linitial_node(SortGroupClause, query->sortClause)->tleSortGroupRef;
-
-	foreach (cell, root->processed_tlist)
-	{
-		TargetEntry *entry = lfirst_node(TargetEntry, cell);
-
-		if (!(entry->resjunk && entry->ressortgroupref == sort_ref) &&
-			contains_expr((Node *) entry->expr, distance))
-			return false;
-	}
+	offer->demand = abs_find_demand(root, offer->target.info->rel, offer->order.kinds != NIL);
 	return true;
 }
 
-static void
-find_thresholds(TopKPath *path, IndexOptInfo *info)
+/* The query's only other relation, if a key picks one row of that and the join is a plain one. */
+static RelOptInfo *
+find_example(PlannerInfo *root, RelOptInfo *rel)
 {
 	ListCell *cell;
+	int relid;
 
-	foreach (cell, info->indrestrictinfo)
+	if (rel->reloptkind != RELOPT_BASEREL || root->join_info_list != NIL ||
+		root->placeholder_list != NIL || root->hasLateralRTEs ||
+		!bms_get_singleton_member(bms_difference(root->all_baserels, rel->relids), &relid))
+		return NULL;
+	foreach (cell, rel->joininfo)
 	{
-		Threshold threshold = {.condition = lfirst_node(RestrictInfo, cell)};
-		Expr *clause = threshold.condition->clause;
+		RestrictInfo *condition = lfirst(cell);
 
-		if (threshold.condition->pseudoconstant)
-			continue;
-		if (abs_match_threshold(info, clause, &threshold.formula) &&
-			threshold.formula.ordering->opno == path->order.ordering->opno)
-		{
-			path->thresholds = lappend(
-				path->thresholds, memcpy(palloc(sizeof(Threshold)), &threshold, sizeof(Threshold)));
-			continue;
-		}
-		path->plan.filter.present = true;
-		if (contains_expr((Node *) clause, path->order.distance))
-			path->guards = true;
-		else
-			path->blind = lappend(path->blind, threshold.condition);
+		if (!join_clause_is_movable_to(condition, rel) ||
+			contain_volatile_functions((Node *) condition) ||
+			contain_subplans((Node *) condition->clause))
+			return NULL;
 	}
+	return relation_has_unique_index_for(root, root->simple_rel_array[relid], NIL, NIL, NIL)
+			   ? root->simple_rel_array[relid]
+			   : NULL;
 }
 
 /*
- * A user's comparison with a distance that a barrier view gives is leakproof.  So it is pushed
- * down, and then looks like a condition of the view's own.
+ * "More like this": the query vector is in the one row of the other relation.  A scan that takes
+ * its parameters from that row applies all the join's conditions, and so can end at the limit.
  */
 static bool
-is_behind_barrier(const PlannerInfo *root)
+match_example(PlannerInfo *root, AbsOffer *offer)
 {
-	for (const PlannerInfo *outer; (outer = root->parent_root) != NULL; root = outer)
-	{
-		for (int i = 1; i < outer->simple_rel_array_size; i++)
-		{
-			if (outer->simple_rel_array[i] != NULL && outer->simple_rel_array[i]->subroot == root &&
-				outer->simple_rte_array[i]->security_barrier)
-				return true;
-		}
-	}
-	return false;
+	const RelOptInfo *example = find_example(root, offer->target.info->rel);
+	AbsOffer inner = *offer;
+
+	if (example == NULL)
+		return false;
+	inner.target.outer = example->relids;
+	if (!match_order(root, &inner) || inner.demand.kind != ABS_WANTS_LIMIT)
+		return false;
+	*offer = inner;
+	offer->demand.joined = false;
+	return true;
 }
 
-/*
- * Gives the plan the thresholds, in the order in which a scan would test them.  Returns how many
- * may bound the scan before any row is tested: those that could be an index's condition.
- */
-static int
-plan_thresholds(PlannerInfo *root, const TopKPath *path, List *conditions, CustomScan *plan,
-				List **steps, List **operands)
-{
-	bool may_lead = !is_behind_barrier(root);
-	int leading = 0;
-	ListCell *outer;
-	ListCell *inner;
-
-	foreach (outer, conditions)
-	{
-		foreach (inner, path->thresholds)
-		{
-			const Threshold *threshold = lfirst(inner);
-			Node *query = lsecond(threshold->formula.ordering->args);
-
-			if (threshold->condition != lfirst(outer))
-				continue;
-			if (equal(query, lsecond(path->order.ordering->args)))
-				query = NULL;
-			plan->scan.plan.qual = lappend(plan->scan.plan.qual, threshold->condition->clause);
-			*steps = lappend(*steps, threshold->formula.kinds);
-			*operands = lappend(*operands, lappend(list_copy(threshold->formula.operands), query));
-			may_lead &=
-				restriction_is_securely_promotable(threshold->condition, path->custom.path.parent);
-			leading += may_lead;
-		}
-	}
-	return leading;
-}
-
-/*
- * Takes from a child's scan the thresholds that can wait for the top-k node, where most need no
- * distance.  None may wait if the scan evaluates something that it may be guarding, and a
- * policy's never does.
- */
+/* Every other path computes a distance for so many times its rows, at a cost the planner misses. */
 static void
-postpone_thresholds(PlannerInfo *root, const TopKPath *path, Plan *scan)
-{
-	ListCell *cell;
-
-	if (path->guards)
-		return;
-	foreach (cell, scan->targetlist)
-	{
-		if (!IsA(lfirst_node(TargetEntry, cell)->expr, Var))
-			return;
-	}
-	foreach (cell, path->thresholds)
-	{
-		const RestrictInfo *condition = ((const Threshold *) lfirst(cell))->condition;
-
-		/* By its address, since a policy may have the same condition. */
-		if (condition->security_level >= root->qual_security_level)
-			scan->qual = list_delete_ptr(scan->qual, condition->clause);
-	}
-}
-
-/* Conditions that involve no row gate the top-k node, and need not gate each child too. */
-static Plan *
-ungated(Plan *child)
-{
-	return IsA(child, Result) && outerPlan(child) != NULL ? outerPlan(child) : child;
-}
-
-static Plan *
-plan_topk(PlannerInfo *root, RelOptInfo *rel, CustomPath *custom, List *tlist, List *clauses,
-		  List *children)
-{
-	TopKPath *path = (TopKPath *) custom;
-	CustomScan *plan = makeNode(CustomScan);
-	Plan *scan = ungated(linitial(children));
-	TargetEntry *distance = makeTargetEntry(
-		path->order.distance, (AttrNumber) (list_length(scan->targetlist) + 1), NULL, false);
-	List *steps = NIL;
-	List *operands = NIL;
-
-	path->plan.leading = plan_thresholds(root, path, clauses, plan, &steps, &operands);
-	postpone_thresholds(root, path, scan);
-	plan->custom_plans = list_make1(castNode(IndexScan, scan));
-	if (path->plan.filter.has_plain)
-		plan->custom_plans = lappend(plan->custom_plans, ungated(lsecond(children)));
-	if (path->plan.filter.has_plain && path->plan.tests_plain)
-		postpone_thresholds(root, path, lsecond(plan->custom_plans));
-	if (path->plan.filter.matches.present)
-		plan->custom_plans = lappend(plan->custom_plans, outerPlan(ungated(llast(children))));
-
-	plan->scan.plan.targetlist = tlist;
-	plan->flags = custom->flags;
-	plan->custom_scan_tlist = lappend(copyObject(scan->targetlist), distance);
-	plan->custom_exprs =
-		list_make3(linitial(path->order.ordering->args), path->demand.limit, operands);
-	plan->custom_private = list_make2(abs_pack(&path->plan, sizeof(path->plan)), steps);
-	plan->methods = &abs_topk_scan_methods;
-	return &plan->scan.plan;
-}
-
-static const CustomPathMethods path_methods = {.CustomName = ABS_TOPK_NAME,
-											   .PlanCustomPath = plan_topk};
-
-const AbsDemand *
-abs_path_under_join(const Path *path)
-{
-	const TopKPath *topk = (const TopKPath *) path;
-
-	if (!IsA(path, CustomPath) || topk->custom.methods != &path_methods || !topk->plan.under_join)
-		return NULL;
-	return &topk->demand;
-}
-
-/* The planner has a count of rows for a constant LIMIT, and a share of them for another. */
-static double
-rows_read(const PlannerInfo *root)
-{
-	double rows = root->tuple_fraction;
-
-	while (root != NULL && root->parse->limitCount == NULL)
-		root = root->parent_root;
-	if (root == NULL)
-		return 0;
-	return rows > 0 && rows < 1 ? abs_default_k : Min(rows, PG_INT32_MAX);
-}
-
-static AbsTopKPlan
-plan_for_demand(PlannerInfo *root, RelOptInfo *rel, const TopKPath *path)
-{
-	const AbsDemand *demand = &path->demand;
-	const PathKey *key = linitial(root->query_pathkeys);
-	bool searches = demand->kind >= ABS_WANTS_STREAM;
-
-	return (AbsTopKPlan){
-		.order = {.nans_first = !abs_pathkey_ascends(key), .nulls_first = key->pk_nulls_first},
-		.all_rows = !searches,
-		.under_join = demand->kind == ABS_WANTS_LIMIT && demand->joined,
-		.needs_ties = searches && demand->needs_ties,
-		.ends = demand->kind == ABS_WANTS_LIMIT && !demand->joined,
-		.junk_only = searches && !demand->needs_ties && !demand->joined &&
-					 distance_is_junk(root, rel, path->order.distance),
-		.one_of_many = IS_OTHER_REL(rel) && list_length(root->append_rel_list) > FEW_PARTITIONS,
-		.rows_read = (int64) rows_read(root),
-	};
-}
-
-/* The index scan orders by the distance itself, whatever function of it the query sorts by. */
-static Path *
-make_index_path(PlannerInfo *root, IndexOptInfo *info, OpExpr *ordering)
-{
-	PathKey *key = makeNode(PathKey);
-
-	*key = *(PathKey *) linitial(root->query_pathkeys);
-	key->pk_opfamily = get_op_opfamily_sortfamily(ordering->opno, info->opfamily[0]);
-
-	IndexPath *path =
-		create_index_path(root, info, NIL, list_make1(ordering), list_make1_int(0), list_make1(key),
-						  ForwardScanDirection, false, NULL, 1, false);
-
-	abs_path_set_disabled_nodes(&path->path, 0);
-	return &path->path;
-}
-
-/* A condition on the distance that is no threshold costs one for each row, in any plan. */
-static void
-price_conditions(PlannerInfo *root, TopKPath *path, const AbsPlannedIndex *index)
+charge_distances(const AbsPlannedIndex *index, double times)
 {
 	const RelOptInfo *rel = index->info->rel;
-	AbsFilter *filter = &path->plan.filter;
-	double among = filter->matches.present ? filter->matches.expected : index->model.rows;
-
-	filter->hopeful =
-		clauselist_selectivity(root, path->blind, 0, JOIN_INNER, NULL) * index->model.rows >=
-		ABS_HOPEFUL_SELECTIVITY * among;
-	if (!path->guards || path->blind != NIL)
-		return;
-	filter->row_ns += index->model.measure_ns;
-	filter->row_pages += index->model.measure_pages;
-	filter->plain_ns += rel->tuples * index->model.measure_ns;
-	filter->plain_pages += rel->tuples * index->model.measure_pages;
-}
-
-static void
-add_children(TopKPath *path, const AbsPlannedIndex *index, Path *scan, const AbsFilterPaths *filter)
-{
-	const RelOptInfo *rel = scan->parent;
-	AbsFilter *planned = &path->plan.filter;
-	List *needed = lappend(list_copy(rel->reltarget->exprs), linitial(path->order.ordering->args));
 	ListCell *cell;
 
-	/* An index matches an expression with or without a placeholder around it. */
-	foreach (cell, path->thresholds)
-		needed = lappend(needed, ((const Threshold *) lfirst(cell))->condition->clause);
-	scan->pathtarget = create_empty_pathtarget();
-	add_new_columns_to_pathtarget(scan->pathtarget,
-								  pull_var_clause((Node *) needed, PVC_INCLUDE_PLACEHOLDERS));
-	scan->pathtarget->width = rel->reltarget->width;
-	path->custom.custom_paths = list_make1(scan);
-	planned->row_ns = abs_row_ns(rel);
-	planned->rows_per_block = Max(rel->tuples / Max(rel->pages, 1), 1);
-	if (filter->plain != NULL)
-	{
-		filter->plain->pathtarget = scan->pathtarget;
-		path->custom.custom_paths = lappend(path->custom.custom_paths, filter->plain);
-		planned->has_plain = true;
-		planned->plain_ns = abs_plain_ns(index, filter->plain);
-		planned->plain_pages = rel->pages;
-	}
-	if (filter->bitmap != NULL)
-	{
-		path->custom.custom_paths = lappend(path->custom.custom_paths, filter->bitmap);
-		planned->matches =
-			(AbsMatchPlan){.present = true, .expected = filter->matches, .sound = filter->sound};
-		planned->plain_reads_matches =
-			filter->plain != NULL && filter->plain->pathtype != T_SeqScan;
-	}
-}
-
-/* Whether even a query with no filter may prove to be better off with its plain plan. */
-static bool
-may_want_many(const AbsPlannedIndex *index, const AbsDemand *demand)
-{
-	ListCell *cell;
-
-	/* A search that promises more takes all copies of a vector in one batch. */
-	if (demand->needs_ties && (index->settings.search == ABS_SEARCH_EXACT ||
-							   index->layout.params.kind == ABS_GRAPH_NAVIGABLE))
-		return true;
-	foreach (cell, demand->limit)
-	{
-		if (!IsA(lfirst(cell), Const))
-			return true;
-	}
-	return demand->rows > ABS_ALWAYS_WALKED;
-}
-
-/*
- * A join node would be dropped from above a partitionwise join.  Nor can one be below it:
- * planning such a join changes paths which the node's other children may share.
- */
-static void
-forgo_partitionwise_joins(PlannerInfo *root)
-{
-	for (int i = -1; (i = bms_next_member(root->all_baserels, i)) >= 0;)
-		root->simple_rel_array[i]->consider_partitionwise_join = false;
-}
-
-/*
- * A bound on a rank is no LIMIT to the planner.  It would judge the joins' paths by the cost of
- * all their rows, and drop the one that starts soonest for a parallel sort.
- */
-static void
-prize_early_rows(PlannerInfo *root, const AbsDemand *demand)
-{
-	if (root->tuple_fraction <= 0)
-		root->tuple_fraction = Min(demand->rows, PG_INT32_MAX);
-	for (int i = -1; (i = bms_next_member(root->all_baserels, i)) >= 0;)
-		root->simple_rel_array[i]->consider_startup = true;
-}
-
-/* A search reads a page for each node, so a small partition is better read whole. */
-static bool
-is_small_partition(const TopKPath *path, const AbsPlannedIndex *index)
-{
-	const RelOptInfo *rel = index->info->rel;
-
-	return path->plan.one_of_many && enable_seqscan && enable_sort &&
-		   rel->pages + rel->tuples * index->model.measure_pages <= abs_least_search_pages(index);
-}
-
-/* Returns NULL if the index is of no use. */
-static Path *
-make_topk_path(PlannerInfo *root, const AbsPlannedIndex *index, const AbsFormula *order)
-{
-	IndexOptInfo *info = index->info;
-	RelOptInfo *rel = info->rel;
-	TopKPath *path = palloc0(sizeof(TopKPath));
-	AbsFilterPaths filter = {0};
-
-	path->order = *order;
-	path->demand = abs_find_demand(root, rel, order->kinds != NIL);
-	path->plan = plan_for_demand(root, rel, path);
-
-	/* A node above may evaluate the query vector again, as may the scan of another partition. */
-	if (!abs_can_evaluate_twice(root, (Node *) order->ordering) || is_small_partition(path, index))
-		return NULL;
-	find_thresholds(path, info);
-	path->plan.tests_plain = path->thresholds != NIL && index->model.measure_pages > 0;
-	if (path->plan.filter.present || path->thresholds != NIL || may_want_many(index, &path->demand))
-		filter = abs_find_filter_paths(root, rel);
-	if (filter.plain != NULL && filter.sound && path->demand.limit != NIL &&
-		filter.matches <= FEW_ROWS_FACTOR * path->demand.rows &&
-		((IndexPath *) filter.bitmap->bitmapqual)->indexinfo->relam == BTREE_AM_OID)
-		return NULL;
-
-	/* A join node has a plain plan of its own, unless it merges partitions. */
-	if (path->plan.under_join && rel->reloptkind == RELOPT_BASEREL)
-		filter.plain = NULL;
-	if (path->plan.under_join)
-	{
-		forgo_partitionwise_joins(root);
-		prize_early_rows(root, &path->demand);
-	}
-
-	Path *scan = make_index_path(root, info, order->ordering);
-
-	abs_cost_topk(index, &path->demand, &filter, scan);
-	if (!enable_indexscan)
-		abs_path_disable(scan);
-
-	path->custom.path = *scan;
-	path->custom.path.type = T_CustomPath;
-	path->custom.path.pathtype = T_CustomScan;
-	path->custom.path.pathkeys = list_make1(linitial(root->query_pathkeys));
-
-	/* Workers could find different rows.  The planner allows for that under a LIMIT, not a rank. */
-	path->custom.path.parallel_safe =
-		scan->parallel_safe && !root->parse->hasWindowFuncs &&
-		is_parallel_safe(root, (Node *) list_make2(order->ordering, path->demand.limit));
-	if (path->plan.ends)
-		path->custom.path.rows = Min(scan->rows, path->demand.rows);
-	path->custom.flags = CUSTOMPATH_SUPPORT_PROJECTION;
-	path->custom.methods = &path_methods;
-	add_children(path, index, scan, &filter);
-	price_conditions(root, path, index);
-	return &path->custom.path;
-}
-
-/* Every other way to this order computes a distance for each row, at a cost the planner misses. */
-static void
-charge_distances(List *paths, Cost each)
-{
-	ListCell *cell;
-
-	foreach (cell, paths)
+	foreach (cell, list_concat_copy(rel->pathlist, rel->partial_pathlist))
 	{
 		Path *path = lfirst(cell);
 
 		if (!is_bare_scan(path))
-			path->total_cost += path->rows * each;
+			path->total_cost += Min(path->rows * times, rel->tuples) * index->model.measure_ns /
+								abs_ns_per_cost_unit();
 	}
 }
 
@@ -501,11 +124,72 @@ drop_bare_scans(RelOptInfo *rel)
 		rel->pathlist = others;
 }
 
+/* What has been done for a relation's earlier indexes. */
+typedef struct Offers
+{
+	List *paths;
+	bool charged;
+	bool declined;
+} Offers;
+
+static void
+offer_search(PlannerInfo *root, const AbsOffer *offer, Offers *offers)
+{
+	if (!offers->charged && !offer->demand.joined)
+		charge_distances(offer->index, 1);
+	offers->charged |= !offer->demand.joined;
+
+	Path *path = abs_make_topk_path(root, offer);
+
+	if (path != NULL)
+		offers->paths = lappend(offers->paths, path);
+	offers->declined |= path == NULL;
+}
+
+static void
+offer_range(PlannerInfo *root, AbsOffer *offer, Offers *offers)
+{
+	RestrictInfo *threshold = abs_match_range(root, offer);
+
+	if (threshold == NULL)
+		return;
+
+	Selectivity guess =
+		Max(clause_selectivity(root, (Node *) threshold, 0, JOIN_INNER, NULL), 1e-6);
+
+	charge_distances(offer->index, 1 / guess - offers->charged);
+	offers->charged = true;
+	abs_estimate_range(root, offer, threshold, guess);
+
+	Path *path = abs_make_topk_path(root, offer);
+
+	if (path != NULL)
+		offers->paths = lappend(offers->paths, path);
+}
+
+static void
+offer_index(PlannerInfo *root, IndexOptInfo *info, Offers *offers)
+{
+	AbsPlannedIndex index;
+
+	abs_plan_index(&index, info);
+
+	AbsOffer offer = {.index = &index, .target = {info, index.layout.code.metric}};
+
+	if (abs_match_groups(root, &offer.target, &offer.order, &offer.demand) ||
+		match_order(root, &offer) || match_example(root, &offer))
+	{
+		offer_search(root, &offer, offers);
+		if (offer.demand.kind >= ABS_WANTS_STREAM)
+			return;
+	}
+	offer_range(root, &offer, offers);
+}
+
 static void
 add_topk_paths(PlannerInfo *root, RelOptInfo *rel, Index rti, RangeTblEntry *rte)
 {
-	bool charged = bms_membership(root->all_baserels) != BMS_SINGLETON;
-	List *paths = NIL;
+	Offers offers = {0};
 	ListCell *cell;
 
 	if (previous_hook != NULL)
@@ -515,42 +199,25 @@ add_topk_paths(PlannerInfo *root, RelOptInfo *rel, Index rti, RangeTblEntry *rte
 		if (is_absgraph(lfirst(cell)))
 			abs_mend_aggregate_limit(root);
 	}
-	if (!abs_enable_topk || root->query_pathkeys == NIL || rte->rtekind != RTE_RELATION ||
-		rte->inh || rte->tablesample != NULL || IS_DUMMY_REL(rel) ||
-		!bms_is_empty(rel->lateral_relids))
+	if (!abs_enable_topk || rte->rtekind != RTE_RELATION || rte->inh || rte->tablesample != NULL ||
+		IS_DUMMY_REL(rel) || !bms_is_empty(rel->lateral_relids))
 		return;
 
 	foreach (cell, rel->indexlist)
 	{
 		IndexOptInfo *info = lfirst(cell);
-		AbsPlannedIndex index;
-		AbsFormula order;
 
-		if (!is_absgraph(info) || (info->indpred != NIL && !info->predOK))
-			continue;
-		abs_plan_index(&index, info);
-		if (!abs_match_pathkey(info, index.layout.code.metric, linitial(root->query_pathkeys),
-							   &order))
-			continue;
-		if (!charged)
-		{
-			Cost each = index.model.measure_ns / abs_ns_per_cost_unit();
-
-			charge_distances(rel->pathlist, each);
-			charge_distances(rel->partial_pathlist, each);
-			charged = true;
-		}
-		paths = lappend(paths, make_topk_path(root, &index, &order));
+		if (is_absgraph(info) && (info->indpred == NIL || info->predOK) &&
+			(root->query_pathkeys != NIL || root->parse->groupClause != NIL ||
+			 abs_may_have_threshold(info)))
+			offer_index(root, info, &offers);
 	}
 
 	/* Only now, as each would drive out the plain paths that the next looks for. */
-	foreach (cell, paths)
-	{
-		if (lfirst(cell) != NULL)
-			add_path(rel, lfirst(cell));
-		else if (IS_OTHER_REL(rel) && enable_sort)
-			drop_bare_scans(rel);
-	}
+	foreach (cell, offers.paths)
+		add_path(rel, lfirst(cell));
+	if (offers.declined && IS_OTHER_REL(rel) && enable_sort)
+		drop_bare_scans(rel);
 }
 
 void

@@ -70,23 +70,41 @@ static const Call calls[] = {
 	{"numeric", 1, ABS_OP_CAST, NO_STEP},
 };
 
-static bool
-is_fixed(Node *expr)
+bool
+abs_contains_expr(Node *node, void *expr)
 {
-	return !contain_var_clause(expr) && !contain_volatile_functions(expr) &&
+	return node != NULL &&
+		   (equal(node, expr) || expression_tree_walker(node, abs_contains_expr, expr));
+}
+
+static bool
+reads_other_rows(Node *node, void *outer)
+{
+	if (node != NULL && IsA(node, Var))
+		return !bms_is_member(((Var *) node)->varno, outer);
+	return node != NULL && (IsA(node, PlaceHolderVar) || IsA(node, CurrentOfExpr) ||
+							expression_tree_walker(node, reads_other_rows, outer));
+}
+
+static bool
+is_fixed(Node *expr, Relids outer)
+{
+	return !reads_other_rows(expr, outer) && !contain_volatile_functions(expr) &&
 		   !expression_returns_set(expr);
 }
 
 bool
 abs_can_preview(Node *expr)
 {
-	return is_fixed(expr) && !contain_subplans(expr);
+	return is_fixed(expr, NULL) && !contain_subplans(expr);
 }
 
 /* Returns the ordering with the indexed value on the left, if the index can give it. */
 static OpExpr *
-match_ordering(IndexOptInfo *info, Expr *expr)
+match_ordering(const AbsTarget *target, Expr *expr)
 {
+	IndexOptInfo *info = target->info;
+
 	if (!is_opclause(expr) || list_length(((OpExpr *) expr)->args) != 2)
 		return NULL;
 
@@ -99,7 +117,7 @@ match_ordering(IndexOptInfo *info, Expr *expr)
 		ordering.args = list_make2(lsecond(ordering.args), linitial(ordering.args));
 	}
 	if (!match_index_to_operand(linitial(ordering.args), 0, info) ||
-		!is_fixed(lsecond(ordering.args)) ||
+		!is_fixed(lsecond(ordering.args), target->outer) ||
 		!OidIsValid(get_op_opfamily_sortfamily(ordering.opno, info->opfamily[0])))
 		return NULL;
 	set_opfuncid(&ordering);
@@ -159,9 +177,10 @@ is_test(int kind)
 
 /* "test" says that the outermost step is to be a comparison. */
 static bool
-match_formula(IndexOptInfo *info, Expr *expr, bool test, AbsFormula *formula)
+match_formula(const AbsTarget *target, Expr *expr, bool test, AbsFormula *formula)
 {
-	*formula = (AbsFormula){.distance = expr, .ordering = test ? NULL : match_ordering(info, expr)};
+	*formula =
+		(AbsFormula){.distance = expr, .ordering = test ? NULL : match_ordering(target, expr)};
 	if (formula->ordering != NULL)
 		return true;
 
@@ -178,7 +197,7 @@ match_formula(IndexOptInfo *info, Expr *expr, bool test, AbsFormula *formula)
 	Node *operand = count == 1 ? NULL : list_nth(arguments, in_first);
 
 	if (IsA(inner, Var) || !abs_can_preview(operand) ||
-		!match_formula(info, (Expr *) inner, false, formula))
+		!match_formula(target, (Expr *) inner, false, formula))
 		return false;
 
 	Oid type = exprType((Node *) expr);
@@ -195,41 +214,111 @@ match_formula(IndexOptInfo *info, Expr *expr, bool test, AbsFormula *formula)
 }
 
 bool
-abs_match_threshold(IndexOptInfo *info, Expr *clause, AbsFormula *formula)
+abs_match_threshold(const AbsTarget *target, Expr *clause, AbsFormula *formula)
 {
-	return match_formula(info, clause, true, formula) &&
-		   abs_can_preview(lsecond(formula->ordering->args));
+	return match_formula(target, clause, true, formula) &&
+		   !contain_subplans(lsecond(formula->ordering->args));
+}
+
+/* An operand that is not a constant is NaN. */
+static AbsStep
+step_at(const AbsFormula *formula, int place)
+{
+	const Const *operand = list_nth(formula->operands, place);
+	double value = operand == NULL ? 0 : NAN;
+
+	if (operand != NULL && IsA(operand, Const) && !operand->constisnull)
+		value = abs_step_operand(operand->constvalue, operand->consttype);
+	return abs_step_make(list_nth_int(formula->kinds, place), value);
+}
+
+AbsStep *
+abs_constant_steps(const AbsFormula *formula)
+{
+	AbsStep *steps = palloc0(list_length(formula->kinds) * sizeof(AbsStep));
+
+	for (int i = 0; i < list_length(formula->kinds); i++)
+	{
+		steps[i] = step_at(formula, i);
+		if (!isfinite(steps[i].operand))
+			return NULL;
+	}
+	return steps;
+}
+
+/* An operand that is not yet known is taken to be positive.  If it is not, the scan will sort. */
+bool
+abs_gives_radius(const AbsFormula *threshold, AbsMetric metric)
+{
+	AbsRange range = abs_distance_range(metric);
+	AbsStep step = {0};
+	int direction = 1;
+
+	for (int i = 0; i < list_length(threshold->kinds); i++)
+	{
+		step = step_at(threshold, i);
+		if (abs_step_is_idle(&step))
+			return false;
+		if (isnan(step.operand))
+			step.operand = 1;
+		direction *= abs_step_direction(&step, range);
+		range = abs_step_range(&step, range);
+	}
+	return direction == (step.kind == ABS_OP_BELOW ? 1 : -1);
 }
 
 /*
  * 1 if a formula never falls as the distance rises, -1 if it never rises, and 0 if that
  * is not known.  An idle step is how a user says that the index is not to be used.
+ *
+ * greatest() makes NULL the least of its results, and least() makes NULL and NaN the greatest.
+ * So they move to one end of the order, where they tie with the nearest or the farthest rows.
  */
 static int
-direction_of(const AbsFormula *formula, AbsMetric metric)
+follow_steps(AbsFormula *formula, AbsMetric metric)
 {
+	const AbsStep *steps = abs_constant_steps(formula);
 	AbsRange range = abs_distance_range(metric);
+	const AbsStep *null_clamp = NULL;
+	const AbsStep *nan_clamp = NULL;
 	int direction = 1;
 
 	for (int i = 0; i < list_length(formula->kinds); i++)
 	{
-		const Const *operand = list_nth(formula->operands, i);
-
-		if (operand != NULL && (!IsA(operand, Const) || operand->constisnull))
+		if (steps == NULL || !abs_match_rankings || abs_step_is_idle(&steps[i]))
 			return 0;
 
-		AbsStep step = abs_step_make(
-			list_nth_int(formula->kinds, i),
-			operand != NULL ? abs_step_operand(operand->constvalue, operand->consttype) : 0);
+		const AbsStep *step = &steps[i];
 
-		/* The last two would put NULLs and NaNs among the numbers. */
-		if (!abs_match_rankings || !isfinite(step.operand) || abs_step_is_idle(&step) ||
-			step.kind == ABS_OP_GREATEST || step.kind == ABS_OP_LEAST)
-			return 0;
-		direction *= abs_step_direction(&step, range);
-		range = abs_step_range(&step, range);
+		if ((step->kind == ABS_OP_GREATEST || step->kind == ABS_OP_LEAST) && null_clamp == NULL)
+		{
+			null_clamp = step;
+			formula->order.nulls_first = (step->kind == ABS_OP_GREATEST) == (direction > 0);
+		}
+		if (step->kind == ABS_OP_LEAST && nan_clamp == NULL)
+		{
+			nan_clamp = step;
+			formula->order.nans_first = direction < 0;
+		}
+		direction *= abs_step_direction(step, range);
+		range = abs_step_range(step, range);
 	}
+
+	/* At the same end, a scan has NULL outermost. */
+	if (null_clamp != nan_clamp && formula->order.nulls_first == formula->order.nans_first)
+		return 0;
 	return direction;
+}
+
+bool
+abs_match_order(const AbsTarget *target, Expr *key, bool ascends, bool nulls_first,
+				AbsFormula *formula)
+{
+	/* NULLS FIRST on the distance itself was never served, and so is exact. */
+	if (!match_formula(target, key, false, formula) || (formula->kinds == NIL && nulls_first))
+		return false;
+	formula->order = (AbsOrder){.nans_first = !ascends, .nulls_first = nulls_first};
+	return follow_steps(formula, target->metric) == (ascends ? 1 : -1);
 }
 
 static bool
@@ -240,24 +329,23 @@ has_usual_order(Expr *expr, const PathKey *key)
 }
 
 bool
-abs_match_pathkey(IndexOptInfo *info, AbsMetric metric, PathKey *key, AbsFormula *formula)
+abs_match_pathkey(const AbsTarget *target, PathKey *key, AbsFormula *formula)
 {
+	const RelOptInfo *rel = target->info->rel;
 	EquivalenceClass *class = key->pk_eclass;
 	ListCell *cell;
 
 	if (class->ec_has_volatile)
 		return false;
 
-	foreach (cell, abs_class_members(class, info->rel->relid))
+	foreach (cell, abs_class_members(class, rel->relid))
 	{
 		EquivalenceMember *member = lfirst(cell);
 
-		/* NULLS FIRST on the distance itself was never served, and so is exact. */
-		if (bms_equal(member->em_relids, info->rel->relids) &&
-			match_formula(info, member->em_expr, false, formula) &&
-			has_usual_order(member->em_expr, key) &&
-			direction_of(formula, metric) == (abs_pathkey_ascends(key) ? 1 : -1) &&
-			!(formula->kinds == NIL && key->pk_nulls_first))
+		if (bms_equal(member->em_relids, bms_union(rel->relids, target->outer)) &&
+			abs_match_order(target, member->em_expr, abs_pathkey_ascends(key), key->pk_nulls_first,
+							formula) &&
+			has_usual_order(member->em_expr, key))
 			return true;
 	}
 	return false;

@@ -6,23 +6,25 @@
 
 #include "access/relscan.h"
 #include "utils/float.h"
+#include "utils/memutils.h"
 
 #include "kernel/kernel.h"
 #include "options/opclass.h"
 #include "scan/bounds.h"
+#include "source/leaves.h"
 #include "storage/buffer.h"
+#include "storage/meta.h"
 
 AbsQuery *
-abs_prepare_query(IndexScanDesc desc, AbsIndex *index, AbsBounds *common)
+abs_prepare_query(const ScanKeyData *key, AbsIndex *index, AbsBounds *common)
 {
 	const AbsMeta *meta = &index->meta;
 
 	*common = abs_exact_bounds(0, true);
-	if (desc->numberOfOrderBys == 0 || desc->orderByData->sk_flags & SK_ISNULL)
+	if (key == NULL || key->sk_flags & SK_ISNULL)
 		return NULL;
 
-	const float *vector =
-		abs_read_vector_datum(index->rel, desc->orderByData->sk_argument, meta->dims);
+	const float *vector = abs_read_vector_datum(index->rel, key->sk_argument, meta->dims);
 	AbsNodeId list = abs_classify(index->rel, meta->metric, vector, meta->dims);
 
 	if (list == ABS_LIST_NAN)
@@ -40,6 +42,24 @@ abs_prepare_query(IndexScanDesc desc, AbsIndex *index, AbsBounds *common)
 		return query;
 	}
 	return NULL;
+}
+
+double
+abs_share_within(Relation rel, Datum vector, double radius, BlockNumber blocks)
+{
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "absgraph sample", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	AbsIndex *index = abs_index_open(rel);
+	AbsBounds common;
+	const AbsQuery *query =
+		abs_prepare_query(&(ScanKeyData){.sk_argument = vector}, index, &common);
+	double share = query != NULL ? abs_sample_leaves(index, query, radius, blocks) : -1;
+
+	abs_index_unpin(index);
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
+	return share;
 }
 
 /* A row that the scan can see keeps its node alive, so the node must still be there. */

@@ -11,7 +11,11 @@
 #include "storage/tree.h"
 
 /* Returns NULL if the query gives the nodes no order.  Then all have the "common" bounds. */
-extern AbsQuery *abs_prepare_query(IndexScanDesc desc, AbsIndex *index, AbsBounds *common);
+extern AbsQuery *abs_prepare_query(const ScanKeyData *key, AbsIndex *index, AbsBounds *common);
+
+/* For the planner: abs_sample_leaves(), or -1 if the query gives no order.  It needs short codes.
+ */
+extern double abs_share_within(Relation rel, Datum vector, double radius, BlockNumber blocks);
 
 /* Both are for a row that the scan can see.  The first scores its node if need be. */
 extern AbsBounds abs_node_bounds(const AbsScan *scan, AbsCandidate *candidate);

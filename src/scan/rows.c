@@ -17,7 +17,9 @@
 #include "compat.h"
 #include "graph/search.h"
 #include "scan/bounds.h"
+#include "scan/given.h"
 #include "scan/rows.h"
+#include "source/leaves.h"
 #include "source/sources.h"
 #include "storage/buffer.h"
 #include "storage/chain.h"
@@ -26,9 +28,6 @@
 
 /* Each batch is as large as all before it, up to this. */
 #define MAX_BATCH 1024
-
-/* The rows of a source that none can follow are remembered, for a rest, only up to this many. */
-#define MAX_REMEMBERED 4096
 
 /* A stage of the scan is a list, named by its slot, or one of these. */
 #define STAGE_NODES ABS_LISTS
@@ -70,11 +69,7 @@ struct AbsRows
 	RowSet set;
 	List *aside;   /* of RowSet: nodes with more rows than a batch had places for */
 	AbsBest batch; /* the likely_high of the nearest rows accepted in this batch */
-
-	/* The rows of the ways so far, which a later way would find again.  Sorted, of earlier ways. */
-	AbsItems given;
-	size_t given_earlier;
-	bool forgetful; /* some are missing */
+	AbsGiven given;
 };
 
 AbsScanStats abs_last_stats;
@@ -114,7 +109,8 @@ open_index(AbsRows *rows)
 
 	rows->scan->index = abs_index_open(rows->desc->indexRelation);
 	rows->scan->index->pages_read += (uint64) rows->stats.pages;
-	rows->scan->query = abs_prepare_query(rows->desc, rows->scan->index, &rows->common);
+	rows->scan->query =
+		abs_prepare_query(rows->desc->orderByData, rows->scan->index, &rows->common);
 	abs_tree_cursor_init(&rows->cursor, rows->scan->index);
 	abs_index_unpin(rows->scan->index);
 	MemoryContextSwitchTo(caller);
@@ -152,8 +148,11 @@ abs_rows_begin(IndexScanDesc desc, AbsScan *scan, MemoryContext context)
 		.by_rule =
 			!exact && (settings->search != ABS_RULE_ADAPTIVE || settings->max_beam_width >= 0),
 		.navigable = scan->index->layout.params.kind == ABS_GRAPH_NAVIGABLE,
-		.exact_radius = settings->exact_radius,
+		.exact_radius = settings->exact_radius || request->complete,
 	};
+	scan->progress.exact |= request->complete && !abs_is_automatic(&scan->progress);
+	scan->progress.may_sample = request->radius < INFINITY && scan->progress.exact_radius &&
+								scan->query != NULL && scan->index->layout.shorts.words > 0;
 	scan->progress.trust = abs_is_automatic(&scan->progress) ? ABS_TRUST_BY_GAMMA : ABS_TRUST_NONE;
 	plan_stages(rows, request->order);
 	begin_batch(rows, request->rows);
@@ -185,7 +184,7 @@ act(AbsRows *rows, const AbsAction *action)
 	rows->stats.why = action->why;
 	rows->stats.tried = progress->tried;
 	rows->stats.passed = progress->passed;
-	rows->given_earlier = rows->given.count = abs_sort_rows(rows->given.items, rows->given.count);
+	abs_given_change_way(&rows->given);
 	if (progress->running)
 		rows->source = source_of(rows)->start(rows->scan, action->amount);
 	if (progress->changes == 1 && progress->way == ABS_WALK)
@@ -204,7 +203,11 @@ choose(AbsRows *rows)
 		abs_model_init(&rows->model, &index->layout, &rows->scan->request.settings,
 					   (double) abs_group_count(index) * index->layout.span, index->rel);
 	rows->progress->pages = (double) index->pages_read;
-	rows->action = abs_choose(rows->progress, &rows->model);
+	while ((rows->action = abs_choose(rows->progress, &rows->model)).kind == ABS_DO_SAMPLE)
+		abs_note_sample(rows->progress,
+						rows->model.rows *
+							abs_sample_leaves(index, rows->scan->query, rows->scan->request.radius,
+											  RelationGetNumberOfBlocks(rows->scan->table)));
 	if (abs_rows_pending(rows) == NULL)
 		act(rows, &rows->action);
 	return abs_rows_pending(rows) == NULL;
@@ -261,14 +264,6 @@ set_common_bounds(AbsRows *rows, AbsBounds bounds)
 	set->rows_tie = !bounds.unknown && !rows->scan->request.needs_ties;
 }
 
-static bool
-is_unwanted(const AbsRequest *request, AbsBounds bounds)
-{
-	if (bounds.isnull)
-		return request->skips_nulls;
-	return isnan(bounds.low) ? request->skips_nans : bounds.low > request->radius;
-}
-
 static void
 enter_list(AbsRows *rows, AbsNodeId list)
 {
@@ -282,7 +277,7 @@ enter_list(AbsRows *rows, AbsNodeId list)
 	set_common_bounds(rows, bounds);
 	if ((list == ABS_LIST_EXTREME && !(index->meta.flags & ABS_META_HAS_EXTREME)) ||
 		(list == ABS_LIST_NAN && index->meta.metric != ABS_METRIC_COSINE) ||
-		(!bounds.unknown && is_unwanted(&rows->scan->request, bounds)))
+		(!bounds.unknown && abs_is_unwanted(&rows->scan->request, bounds)))
 		return;
 
 	/* Even reading a long list may cost more than the plain plan. */
@@ -303,29 +298,6 @@ read_list(AbsRows *rows)
 	abs_note_outcome(rows->progress, ABS_LIST);
 }
 
-/* Drops the rows that an earlier way gave, and remembers the rest if another may follow. */
-static void
-keep_new_rows(AbsRows *rows)
-{
-	AbsItems *own = &rows->set.rows;
-	size_t kept = 0;
-
-	for (size_t i = 0; i < own->count; i++)
-	{
-		ItemPointerData *pointers = own->items;
-		uint64 row = abs_row_pack(&pointers[i]);
-		size_t place = abs_rows_lower_bound(rows->given.items, rows->given_earlier, row);
-
-		if (place < rows->given_earlier && ((uint64 *) rows->given.items)[place] == row)
-			continue;
-		pointers[kept++] = pointers[i];
-		rows->forgetful |= source_of(rows)->is_last && rows->given.count >= MAX_REMEMBERED;
-		if (!rows->forgetful)
-			*(uint64 *) abs_items_extend(&rows->given, &rows->memory.host, 1, sizeof(uint64)) = row;
-	}
-	own->count = kept;
-}
-
 static void
 enter_node(AbsRows *rows, const AbsCandidate *node)
 {
@@ -342,7 +314,7 @@ enter_node(AbsRows *rows, const AbsCandidate *node)
 	for (size_t i = 0; i < node->row_count; i++)
 		abs_row_unpack(node->rows[i], abs_items_extend(&set->rows, abs_index_host(index), 1,
 													   sizeof(ItemPointerData)));
-	keep_new_rows(rows);
+	abs_given_keep_new(&rows->given, &rows->memory.host, &set->rows, source_of(rows)->is_last);
 
 	/* A fingerprint is evidence, not proof, so a search that promises more takes every row. */
 	set->rows_tie = !header.mixed && !request->needs_ties &&
@@ -404,8 +376,8 @@ next_set(AbsRows *rows)
 
 	if (is_at(rows, STAGE_END) || (is_full && !must_go_on(rows)))
 		return false;
-	if (is_at(rows, STAGE_NODES) &&
-		(scan->query != NULL || rows->common.unknown || !is_unwanted(&scan->request, rows->common)))
+	if (is_at(rows, STAGE_NODES) && (scan->query != NULL || rows->common.unknown ||
+									 !abs_is_unwanted(&scan->request, rows->common)))
 	{
 		if (resume_set(rows))
 			return true;
@@ -552,13 +524,20 @@ abs_rows_need_batch(AbsRows *rows, int64 passed_on)
 }
 
 void
+abs_rows_take_range(AbsRows *rows)
+{
+	abs_best_reset(&rows->batch, 0);
+	abs_note_range(rows->progress);
+}
+
+void
 abs_rows_rest(AbsRows *rows)
 {
 	bool ended = is_at(rows, STAGE_END) || rows->progress->way == ABS_SORT;
 
 	/* A query that gives no order might give one by then, if the index has gained a centre. */
 	if (rows->context == NULL ||
-		(!ended && (rows->forgetful || (rows->scan->query == NULL && rows->common.unknown))))
+		(!ended && (rows->given.forgetful || (rows->scan->query == NULL && rows->common.unknown))))
 		return;
 	MemoryContextDelete(rows->context);
 	rows->context = NULL;

@@ -35,6 +35,12 @@ extern AbsBounds abs_rows_accept(AbsRows *rows);
  */
 extern bool abs_rows_need_batch(AbsRows *rows, int64 passed_on);
 
+/*
+ * Makes the first batch go on until it has every row within the radius.
+ * It may have ended, or not begun.  The request must have been for a complete scan.
+ */
+extern void abs_rows_take_range(AbsRows *rows);
+
 /* After a batch: frees the search's memory, if a later batch could start it again. */
 extern void abs_rows_rest(AbsRows *rows);
 

@@ -20,6 +20,10 @@
 /* So few rows at the end of a leaf cost less to gather than a batch of their own does. */
 #define MOST_GATHERED 16
 
+/* A sample reads so many leaves, and its estimates have hardly any margin. */
+#define SAMPLED_LEAVES 32
+#define SAMPLE_DEVIATIONS 0.1
+
 /* How a leaf's rows lie along the table. */
 typedef struct Spread
 {
@@ -154,7 +158,8 @@ read_all(Reader *reader)
 		const char *leaf = abs_tree_seek(&reader->cursor, low);
 		AbsLeafGuess next = {0};
 
-		low = abs_tree_page(leaf)->high;
+		low = Max(abs_tree_page(leaf)->high, low + ((uint64) reader->pass.stride << 16));
+		low = Min(low, ABS_TREE_END);
 		if (abs_tree_foresee(&reader->cursor, low, &next))
 			__builtin_prefetch(next.page);
 
@@ -315,4 +320,37 @@ abs_pass_over_leaves(const AbsLeafPass *pass, AbsPasses *passes)
 	if (reader.cursor.branches != NULL)
 		pfree(reader.cursor.branches);
 	return pass->query != NULL ? reader.estimates : 0;
+}
+
+typedef struct Sample
+{
+	AbsLeafPass pass;
+	AbsPasses within;
+	int64 rows;
+} Sample;
+
+static void
+take_sample(void *context)
+{
+	Sample *sample = context;
+
+	sample->rows = abs_pass_over_leaves(&sample->pass, &sample->within);
+}
+
+double
+abs_sample_leaves(AbsIndex *index, const AbsQuery *query, double radius, BlockNumber blocks)
+{
+	AbsShortQuery prepared;
+	Sample sample = {.pass = {.index = index,
+							  .query = &prepared,
+							  .most = abs_query_key_at(query, radius),
+							  .stride = blocks / SAMPLED_LEAVES}};
+
+	abs_short_query_init(&prepared, abs_index_host(index), &index->layout.shorts, query,
+						 SAMPLE_DEVIATIONS, sample.pass.most);
+	abs_passes_init(&sample.within, abs_index_host(index), take_sample, &sample, INFINITY);
+	abs_passes_peek(&sample.within);
+	if (abs_passes_are_full(&sample.within))
+		return 1;
+	return (double) sample.within.nearest.count / (double) Max(sample.rows, 1);
 }

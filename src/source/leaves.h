@@ -19,10 +19,15 @@ typedef struct AbsLeafPass
 	const AbsMatches *matches;	/* complete; or NULL for all rows */
 	const AbsShortQuery *query; /* NULL to give every row ABS_LEAST_ESTIMATE */
 	double most;				/* rows with a greater estimate are left out */
+	BlockNumber stride;			/* a sample of all rows takes one leaf for so many of the table's */
 } AbsLeafPass;
 
 /* Offers an entry for each row, under its node's id.  Returns how many codes were estimated. */
 extern int64 abs_pass_over_leaves(const AbsLeafPass *pass, AbsPasses *passes);
+
+/* The share of the rows that a few leaves put within a radius, in a table of so many blocks. */
+extern double abs_sample_leaves(AbsIndex *index, const AbsQuery *query, double radius,
+								BlockNumber blocks);
 
 /* The packed row pointer of such an entry. */
 extern uint64 abs_entry_row(const AbsEntry *entry);

@@ -28,6 +28,7 @@ typedef struct AbsRequest
 	bool skips_nans;  /* nor any whose distance is NaN */
 	bool skips_nulls; /* or NULL */
 	bool needs_ties;  /* a batch has all rows that tie with its last */
+	bool complete;	  /* it is or will become a range: see abs_rows_take_range() */
 
 	ItemPointerData without; /* if valid: search as if this row were not indexed */
 	AbsNodeId without_node;	 /* the node that has it */
@@ -49,6 +50,14 @@ static inline AbsBounds
 abs_exact_bounds(double distance, bool isnull)
 {
 	return (AbsBounds){.low = distance, .high = distance, .isnull = isnull};
+}
+
+static inline bool
+abs_is_unwanted(const AbsRequest *request, AbsBounds bounds)
+{
+	if (bounds.isnull)
+		return request->skips_nulls;
+	return isnan(bounds.low) ? request->skips_nans : bounds.low > request->radius;
 }
 
 typedef struct AbsScanStats

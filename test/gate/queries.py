@@ -107,6 +107,7 @@ RANKINGS = {
     "score": nearest(key="1 / (1 + {d}) DESC NULLS LAST"),
     "score, NULLs first": nearest(select="e IS NULL", key="1 - {d} DESC", limit=250),
     "score, rounded": nearest(key="round({d}::numeric, 1), id"),
+    "score, clamped": nearest(key="greatest(0, 100 - {d}) DESC"),
     "score, an idle step": nearest(key="{d} + 0"),
     "rank, ordered by": f"{RANKED} ORDER BY r LIMIT 10",
     "rank, bounded": f"SELECT * FROM ({RANKED}) s WHERE r <= 10",
@@ -130,6 +131,27 @@ THRESHOLDS = {
     "with a narrow filter": nearest("{d} < {radius[50]} AND tenant < 10"),
     "limit 1000": nearest("{d} < {radius[50]}", 1000),
     "no limit": nearest("{d} < {radius[50]}", None),
+    "counted": "SELECT count(*) FROM t WHERE {d} < {radius[50]}",
+    "counted, by a sub-select": "SELECT count(*) FROM t WHERE {d} < (SELECT {radius[50]})",
+    "counted, half within": "SELECT count(*) FROM t WHERE {d} < {radius[6000]}",
+    "newest first": nearest("{d} < {radius[50]}", key="id DESC"),
+}
+
+
+def best(source: str = "t") -> str:
+    return f"SELECT file, min({{d}}) FROM {source} GROUP BY 1 ORDER BY 2 LIMIT 10"
+
+
+GROUPS = {
+    "min": best(),
+    "distinct on": "SELECT * FROM (SELECT DISTINCT ON (file) id, {d} FROM t ORDER BY file, 2) s "
+    "ORDER BY 2 LIMIT 10",
+    "row number": "SELECT id FROM (SELECT id, 1 - {d} AS score, row_number() OVER (PARTITION BY "
+    "file ORDER BY {d}) FROM t WHERE e IS NOT NULL) s WHERE row_number = 1 ORDER BY score DESC "
+    "LIMIT 10",
+    "btree, 5%": best("t WHERE tenant < 50"),
+    "no index, 2%": best("t WHERE tenant + 0 < 20"),
+    "IN, 10%": best("t WHERE file IN (SELECT file FROM files WHERE owner < 20)"),
 }
 
 # Adding 0 hides a column from its index, and from the planner's statistics.
@@ -249,6 +271,10 @@ def joins(m: Meter) -> None:
     m.run(FILES, "ANALYZE t")
     for name, query in JOINS.items():
         m.query(name, query)
+    like = "SELECT b.id FROM t a, t b WHERE a.id = 7 AND b.file <> a.file ORDER BY a.e <-> b.e"
+    m.run("CREATE UNIQUE INDEX t_key ON t (id)")
+    m.query("more like this", f"{like} LIMIT 10", runs=1)
+    m.run("DROP INDEX t_key")
     m.query("JOIN, far: exact", JOINS["JOIN, far"], EXACT)
     m.query("JOIN, far: no bitmaps", JOINS["JOIN, far"], {"enable_bitmapscan": "off"})
     m.query("IN, cursor", owned("owner < 100", limit=None), NO_SORT, fetch=30)
@@ -290,3 +316,7 @@ def toast(m: Meter) -> None:
         m.query(name, nearest(FILTERS[name]), runs=4)
     for name in "IN, 10%", "IN, 0.5%", "JOIN, far", "JOIN, on no index":
         m.query(name, JOINS[name], runs=4)
+    m.query("range", "SELECT id, {d} FROM t WHERE {d} < {radius[50]} ORDER BY 2", runs=3)
+    for name, query in GROUPS.items():
+        m.query(f"groups, {name}", query, runs=3)
+        m.query(f"groups, {name}: approximate", query, {"abs.exact_groups": "off"}, runs=3)

@@ -50,6 +50,7 @@ RANKED = f"(SELECT id, title, rank() OVER (ORDER BY {D}) FROM large JOIN docs US
 SEARCHED = {
     "plain": nearest("large"),
     "score": nearest("large", f"1 - {D} DESC"),
+    "clamped score": nearest("large", f"greatest(0, 100 - {D}) DESC"),
     "partitions": nearest("chunks"),
     "join": nearest("large JOIN docs USING (doc)"),
     "join, partitions": nearest(JOINED),
@@ -61,11 +62,37 @@ SEARCHED = {
     "join, a selected tenant": nearest(f"{JOINED} WHERE tenant = (SELECT 1)"),
     "join, bound on the rank": f"SELECT id FROM {RANKED} WHERE rank <= 10",
     "join, ordered by rank": nearest(RANKED, "rank"),
+    "more like this": "SELECT b.id FROM large a, large b WHERE a.id = 7 AND b.doc <> a.doc "
+    "ORDER BY b.e <-> a.e LIMIT 10",
     "a later page": nearest(f"large WHERE {D} > {radius(100)}"),
     "a later page, by two keys": nearest(f"large WHERE ({D}, id) > ({radius(100)}, 0)"),
     "not in": nearest("large WHERE id NOT IN (TABLE seen)"),
     "not exists": nearest("large WHERE NOT EXISTS (SELECT FROM seen WHERE id = large.id)"),
     "threshold": f"SELECT id FROM large WHERE {D} < {radius(9)} ORDER BY {D} LIMIT 20",
+}
+
+WITHIN = f"{D} < {radius(12)}"
+BEST = f"SELECT DISTINCT ON (doc) id, {D} AS d FROM {{}} ORDER BY doc, d"
+NUMBERED = f"SELECT id, {D} AS d, row_number() OVER (PARTITION BY doc ORDER BY {D}) FROM {{}}"
+EXACT = {
+    "range": f"SELECT sum(id) FROM large WHERE {WITHIN}",
+    "range, in order": f"SELECT id, {D} FROM large WHERE {WITHIN} ORDER BY 2",
+    "range, newest first": nearest(f"large WHERE {WITHIN}", "id DESC"),
+    "range, with a total": f"SELECT id, count(*) OVER () FROM large WHERE {WITHIN} "
+    f"ORDER BY {D} LIMIT 9",
+    "range, joined": f"SELECT max(title), count(*) FROM {JOINED} WHERE {WITHIN}",
+    "range, by a sub-select": f"SELECT count(*) FROM large WHERE {D} < (SELECT {radius(12)})",
+    "range, under a high limit": f"SELECT id FROM large WHERE {WITHIN} ORDER BY {D} LIMIT 1000",
+    "group by": f"SELECT doc, min({D}) FROM large GROUP BY 1 ORDER BY 2 LIMIT 10",
+    "group by, a score": f"SELECT doc, max(1 - {D}) FROM large GROUP BY 1 "
+    "ORDER BY 2 DESC, 1 LIMIT 9",
+    "group by, partitions": f"SELECT doc, min({D}) FROM chunks GROUP BY 1 ORDER BY 2 LIMIT 10",
+    "group by, joined": f"SELECT title, min({D}) FROM large JOIN docs USING (doc) "
+    "GROUP BY 1 ORDER BY 2 LIMIT 10",
+    "distinct on": nearest(f"({BEST.format('large WHERE id % 2 = 0')}) s", "d"),
+    "distinct on, joined": nearest(f"({BEST.format('large JOIN docs USING (doc)')}) s", "d"),
+    "row number": nearest(f"({NUMBERED.format('large')}) s WHERE row_number = 1", "d"),
+    "row numbers": nearest(f"({NUMBERED.format('large')}) s WHERE row_number < 3", "1 - d DESC"),
 }
 
 
@@ -86,6 +113,22 @@ def test_searched(tables, query):
     assert_served(tables, query)
     rows, expected = tables.execute(query).fetchall(), without_index(tables, query)
     assert len(rows) == len(expected) and sum(row in expected for row in rows) >= len(rows) - 1
+
+
+@pytest.mark.parametrize("query", EXACT.values(), ids=EXACT)
+def test_exact(tables, query):
+    assert_served(tables, query)
+    assert tables.execute(query).fetchall() == without_index(tables, query)
+
+
+@pytest.mark.parametrize("ending", ["", "ORDER BY id DESC LIMIT 10"])
+@pytest.mark.parametrize("bound", ["{}", "(SELECT {})"])
+def test_a_wide_range_costs_little_more(tables, bound, ending):
+    query = f"SELECT id FROM large WHERE {D} < {bound.format(radius(ROWS // 2))} {ending}"
+    with settings(tables, {"abs.enable_topk": "off"}):
+        plain = analyzed(tables, query)
+    top = analyzed(tables, query)
+    assert top["Actual Rows"] == plain["Actual Rows"] and buffers(top) <= 2 * buffers(plain)
 
 
 def test_small_partitions_are_read_whole(tables):

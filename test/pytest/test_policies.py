@@ -3,7 +3,17 @@
 import geometry
 import numpy as np
 import pytest
-from oracle import WITH_INDEX, analyzed, buffers, last_scan, nodes, plan, settings, topk
+from oracle import (
+    WITH_INDEX,
+    analyzed,
+    buffers,
+    last_scan,
+    nodes,
+    plan,
+    settings,
+    topk,
+    without_index,
+)
 
 pytestmark = pytest.mark.each_version
 
@@ -70,6 +80,23 @@ def test_no_function_sees_a_hidden_row(table, policies, spy):
     assert top["Actual Rows"] == 3 and topk(top)["Plans"][0]["Rows Removed by Filter"] > 0
 
 
+@pytest.mark.parametrize("policies", POLICIES.values(), ids=POLICIES)
+@pytest.mark.parametrize(
+    "query",
+    [
+        f"SELECT look(id) / 2, min({D}) FROM t GROUP BY 1 ORDER BY 2 LIMIT 3",
+        f"SELECT look(id), min({D}) FROM t JOIN wanted USING (id) GROUP BY 1 ORDER BY 2 LIMIT 3",
+        f"SELECT count(look(id)) FROM t WHERE look(id) >= 0 AND {D} < 11",
+    ],
+    ids=["groups", "joined groups", "range"],
+)
+def test_nor_a_key_or_a_range(table, policies, query):
+    with settings(table, {}):
+        become_reader(table, *policies)
+        assert topk(analyzed(table, query))
+        assert table.execute(query).fetchall() == without_index(table, query)
+
+
 @pytest.mark.parametrize("topk_node", ["on", "off"])
 def test_nor_does_the_expression_of_an_index(table, topk_node):
     seen = "(seen(id, e)::absvector(256))"
@@ -111,6 +138,17 @@ def test_counters_do_not_tell_a_hidden_distance(table, policy, threshold, search
 
     with settings(table, {"abs.search": search}):
         become_reader(table, policy)
+        run(0.1)
+        assert run(0.5) == run(0.999) == run(1.001) == run(5.0)
+
+
+def test_nor_do_those_of_a_range(table):
+    def run(radius):
+        query = f"SELECT id FROM t WHERE {D} < {radius}"
+        return counters(table, query), analyzed(table, query)["Plan Rows"]
+
+    with settings(table, {}):
+        become_reader(table, "id > 0")
         run(0.1)
         assert run(0.5) == run(0.999) == run(1.001) == run(5.0)
 

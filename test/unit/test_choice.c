@@ -85,7 +85,7 @@ choose_after(AbsProgress *progress, AbsOutcome outcome)
 
 	AbsAction action = abs_choose(progress, &model);
 
-	if (action.kind < ABS_DO_COLLECT)
+	if (action.kind < ABS_DO_SAMPLE)
 		abs_note_action(progress, &action);
 	return action;
 }
@@ -175,6 +175,38 @@ test_being_stuck(void)
 	progress = walked((AbsFilter){0}, 10, 5);
 	progress.exact_radius = false;
 	ok(choose_after(&progress, ABS_STUCK_RADIUS).kind == ABS_DO_END, "a rough radius ends a scan");
+}
+
+static void
+test_radius(void)
+{
+	AbsProgress progress = asked_for(5000, unindexed);
+
+	progress.may_sample = true;
+	ok(choose_after(&progress, ABS_REVIEW).kind == ABS_DO_SAMPLE, "a high limit takes a sample");
+
+	AbsProgress full = progress;
+
+	abs_note_sample(&progress, 50);
+	ok(switches_to(choose_after(&progress, ABS_REVIEW), SHORT_CODES) &&
+		   progress.trust == ABS_TRUST_TO_RULE_OUT,
+	   "and if few rows are within the radius, rules out the others at once");
+	abs_note_sample(&full, 50000);
+	ok(choose_after(&full, ABS_REVIEW).kind == ABS_DO_SWITCH && full.trust == ABS_TRUST_BY_GAMMA,
+	   "but not if many are");
+
+	progress = asked_for(1, unindexed);
+	abs_note_range(&progress);
+	full = progress;
+	ok(switches_to(choose_after(&progress, ABS_REVIEW), SHORT_CODES), "a range is never walked");
+	abs_note_sample(&full, 50000);
+	ok(switches_to(choose_after(&full, ABS_REVIEW), ABS_SORT), "a wide one is sorted");
+
+	progress = walked(unindexed, 30, 10);
+	abs_note_range(&progress);
+	ok(switches_to(choose_after(&progress, progress.outcome), SHORT_CODES) &&
+		   progress.trust == ABS_TRUST_TO_RULE_OUT,
+	   "a range after a walk starts afresh");
 }
 
 static void
@@ -270,6 +302,7 @@ main(void)
 	test_reviews();
 	test_hope();
 	test_being_stuck();
+	test_radius();
 	test_child_plans();
 	test_planning();
 	for (uint64_t seed = 0; seed < 5000; seed++)

@@ -10,6 +10,7 @@ joins        those that join
 sources      those that give rows with vectors
 limits       those that sort and limit
 summaries    those that compute from several rows
+groups       those that pick the best rows of each group
 grammar      whole queries
 case         a seed's settings and statements
 judge        the checks on an answer

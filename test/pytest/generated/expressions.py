@@ -33,6 +33,10 @@ SCORES = [
     Score("round({}::numeric, 1)", lambda d: round(d, 1), True),
     Score("floor({})", math.floor, True),
     Score("exp({} / -100)", lambda d: math.exp(d / -100), False),
+    Score("greatest(0, 1 - {} / 4)", lambda d: max(0, 1 - d / 4), False),
+    Score("least({}, 5)", lambda d: min(d, 5), True),
+    Score("least(0.7, greatest(1 - {}, -4))", lambda d: min(0.7, max(1 - d, -4)), False),
+    Score("(-greatest({}, 0.4))", lambda d: -max(d, 0.4), False),
     Score("(1 / (1 + {}))", lambda d: 1 / (1 + d), False, needs_positive=True),
     Score("sqrt({})", math.sqrt, True, needs_positive=True),
     Score("({} ^ 2)", lambda d: d * d, True, needs_positive=True),
@@ -44,7 +48,6 @@ DECOYS = [
     Score("({} ^ 2)", lambda d: d * d, True),
     Score("({} * 0)", lambda d: 0, True),
     Score("coalesce({}, 0)", lambda d: d, True),
-    Score("least({}, 5)", lambda d: min(d, 5), True),
 ]
 
 
@@ -131,9 +134,11 @@ class Expressions:
     def limit(self):
         return self.pick([self.usual_limit] * 16 + [0, 3, 150, 150, 400, 20000])
 
+    def scores(self):
+        return [s for s in SCORES if self.metric != "ip" or not s.needs_positive]
+
     def score(self):
-        usable = [s for s in SCORES if self.metric != "ip" or not s.needs_positive]
-        return SIMILARITY if self.chance(0.3) else self.pick(usable)
+        return SIMILARITY if self.chance(0.3) else self.pick(self.scores())
 
     def bound(self, score=DISTANCE, type="float8"):
         """Mostly the very score of some row, to catch a strict test in the wrong place."""

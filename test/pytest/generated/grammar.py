@@ -4,13 +4,13 @@
 layer above keeps those three, so that any layer can stand on any other.
 """
 
+from .groups import Groups
 from .nesting import CORE
 from .query import Outline, Promise, Reach, Select, Stage, Text, compose
 from .sources import Sources
-from .summaries import Summaries
 
 
-class Grammar(Sources, Summaries):
+class Grammar(Sources, Groups):
     def set_operation(self, query):
         sides = [query, self.relation(self.pick([0, 1, 1, 2]))]
         operator = "UNION ALL"
@@ -66,6 +66,7 @@ class Grammar(Sources, Summaries):
             self.whole_window: 2,
             self.aggregate: 1.5,
             self.distinct: 1,
+            self.groups: 1,
             self.filter: 1,
             self.threshold: 1,
             self.semijoin: 1,
@@ -89,8 +90,19 @@ class Grammar(Sources, Summaries):
             query = self.weighted(layers | above_an_order if query.promise.order else layers)(query)
         return query
 
+    def whole_range(self):
+        self.shape.add("range")
+        query = self.threshold(self.measured())
+        return self.pick([self.nest, self.aggregate, self.join, self.whole_window, self.limit])(
+            query
+        )
+
     def finished(self):
         """Most end in a limit, without which the planner has little use for the index."""
+        if self.chance(0.12):
+            return self.groups(self.measured())
+        if self.chance(0.08):
+            return self.whole_range()
         query = self.relation(self.pick([0, 0, 1, 1, 2, 2, 3]))
         if self.chance(0.8 if query.stage == Stage.LIMITED else 0.06):
             return query

@@ -301,7 +301,7 @@ class Schema:
         zeros = ",0" * (dims - DIMS)
         first, second = (f"'{literal[:-1]}{zeros}]'" for literal in self.data.literals[:2])
         self.db.execute(f"""
-            CREATE TABLE {name} (n int, k int, r float8, q {self.kind}, secret text);
+            CREATE TABLE {name} (n int UNIQUE, k int, r float8, q {self.kind}, secret text);
             INSERT INTO {name} VALUES (0, 12, 0.6, {first}, '{name} 0'),
                                       (4, 1, 20, NULL, '{name} 4'),
                                       (5, 30, 4.5, {second}, '{name} 5');

@@ -61,6 +61,24 @@ class Sources(Joins):
             self.where(query, self.look(columns["secret"], f"({self.write.filter(columns)})"))
         return query
 
+    def example(self, query):
+        """The query vector comes from a row that a key picks."""
+        if "q" in query.targets:
+            return query
+        self.shape.add("example")
+        query, other = self.level(query), self.name("x")
+        key = self.write.integer(self.pick([0, 0, 4, 5, 5, 9]))
+        id, grp = query.targets["id"], query.targets["grp"]
+        related = self.pick(
+            ["true", f"{id} <> {other}.k", f"{grp} = {other}.n", f"{id} > 5 * {other}.k"]
+        )
+        clause = f"JOIN {self.write.probes} {other} ON {other}.n = {key} AND {related}"
+        query.source = compose("{} {}", query.source, clause)
+        query.promise.restrict("id", "grp")
+        query.targets["q"] = f"{other}.q"
+        query.promise.derive("q")
+        return query
+
     def rows(self):
         query = self.branches() if self.chance(0.12) else self.table()
         layers = {
@@ -68,6 +86,7 @@ class Sources(Joins):
             self.semijoin: 4,
             self.join: 7,
             self.pruned_join: 3,
+            self.example: 3,
             self.outer_join: 1,
             self.nest: 2,
             self.placeholders: 16

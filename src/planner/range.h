@@ -1,0 +1,20 @@
+/*
+ * range.h
+ *	  Recognizes a query for all rows within a radius, and estimates how many those are.
+ */
+#ifndef ABS_PLANNER_RANGE_H
+#define ABS_PLANNER_RANGE_H
+
+#include "planner/topk.h"
+
+/* A quick test, which spares other queries the opening of the index. */
+extern bool abs_may_have_threshold(IndexOptInfo *info);
+
+/* Returns the first threshold that gives a radius, and makes it the offer's order; or NULL. */
+extern RestrictInfo *abs_match_range(PlannerInfo *root, AbsOffer *offer);
+
+/* Completes the offer's demand.  It may also correct the planner's guess at that condition. */
+extern void abs_estimate_range(PlannerInfo *root, AbsOffer *offer, RestrictInfo *threshold,
+							   Selectivity guess);
+
+#endif
