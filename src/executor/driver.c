@@ -9,7 +9,7 @@
  * A top-k node gives rows in exact order.  They leave in batches, and none before its batch is
  * complete.  The first is as large as the limit, so a known limit loses no row to one found late.
  *
- * For a range or for groups it gives rows in no order.  They are held until the first batch is
+ * If a node above does the rest, it gives rows in no order.  They are held until the first batch is
  * over, since the sort would start afresh.  A range's batch never fills: no row counts toward it.
  */
 #include "postgres.h"
@@ -25,8 +25,10 @@
 
 /* Beyond this limit the search is exact.  It finds no row late, and so needs no large batch. */
 #define MAX_INEXACT_LIMIT 10000
-#define MAX_EXACT_BATCH 1024
 #define BATCH_FOR_NO_LIMIT 32
+
+/* The bytes that a waiting row takes beyond its columns. */
+#define ROW_OVERHEAD 128
 
 /* The Limit node has refused negative values by now. */
 int64
@@ -92,27 +94,55 @@ taking_of(const AbsDriver *driver, bool all_rows)
 									 (all_rows ? plan->rows_read > 0 : driver->limit != NIL)};
 }
 
-/* Until a range's radius is known, the scan looks for one row after another, nearest first. */
-static void
-ask_for_unordered(AbsDriver *driver, AbsRequest *request)
+static bool
+is_range(const AbsDriver *driver)
 {
-	request->rows = driver->groups != NULL ? Min(driver->k, MAX_INEXACT_LIMIT) : 1;
-	request->complete = driver->groups == NULL || request->settings.exact_groups ||
-						request->settings.search == ABS_SEARCH_EXACT;
+	return driver->plan.unordered && driver->plan.all_rows;
+}
+
+/* Rows that are not ranked must all be in the first batch. */
+static void
+ask_for_one_batch(const AbsDriver *driver, AbsRequest *request)
+{
+	AbsSettings *settings = &request->settings;
+
+	request->rows = driver->k;
+	request->complete = is_range(driver);
+
+	/* Until a range's radius is known, the scan looks for one row after another, nearest first. */
+	if (is_range(driver))
+		request->rows = 1;
+	else if (driver->groups != NULL)
+	{
+		request->rows = Min(driver->k, MAX_INEXACT_LIMIT);
+		request->complete = settings->exact_groups || settings->search == ABS_SEARCH_EXACT;
+	}
 	request->needs_ties = driver->plan.needs_ties || request->complete;
-	request->settings.exact_radius |= request->complete;
+	settings->exact_radius |= request->complete;
+}
+
+/* An exact search may have batches of any size, so they are kept well within the ranker's memory.
+ */
+static void
+ask_for_batches(const AbsDriver *driver, bool all_rows, AbsRequest *request)
+{
+	double fitting = work_mem * 1024.0 / 4 / (driver->child->plan->plan_width + ROW_OVERHEAD);
+
+	request->rows = driver->k + (driver->plan.needs_ties && driver->k < PG_INT64_MAX);
+	if (request->settings.search != ABS_SEARCH_EXACT)
+		return;
+	request->most_rows = (int64) Max(Min(fitting, ABS_MAX_BATCH), 1);
+	request->rows = Min(request->rows, all_rows ? BATCH_FOR_NO_LIMIT : ABS_MAX_BATCH);
+	if (all_rows)
+		request->rows = Min(request->rows, request->most_rows);
 }
 
 static void
-start_unordered(AbsDriver *driver)
+start_groups(AbsDriver *driver)
 {
 	const AbsRequest *request = &driver->scan.request;
 
-	driver->lacks_range = driver->groups != NULL && request->complete;
-	if (driver->groups == NULL && request->radius < INFINITY)
-		abs_rows_take_range(driver->rows);
-	if (driver->groups == NULL)
-		return;
+	driver->lacks_range = request->complete;
 	abs_groups_reset(driver->groups, request->rows);
 	if (driver->k > request->rows)
 		abs_rows_sort(driver->rows, "cheapest for the limit");
@@ -124,25 +154,20 @@ start_run(AbsDriver *driver)
 	const AbsTopKPlan *plan = &driver->plan;
 	AbsRequest *request = &driver->scan.request;
 	bool all_rows = plan->all_rows || (plan->under_join && driver->joins == NULL);
-	bool unordered = plan->unordered || driver->groups != NULL;
 
 	driver->k = all_rows ? PG_INT64_MAX : abs_evaluate_limit(driver->limit, &driver->css);
-	*request = (AbsRequest){
-		.rows = driver->k + (plan->needs_ties && !relays(driver) && driver->k < PG_INT64_MAX),
-		.limit = all_rows ? 0 : driver->k,
-		.order = plan->order,
-		.filter = plan->filter,
-		.radius = INFINITY,
-		.needs_ties = plan->needs_ties && relays(driver),
-	};
+	*request = (AbsRequest){.limit = all_rows ? 0 : driver->k,
+							.order = plan->order,
+							.filter = plan->filter,
+							.radius = INFINITY};
 	request->filter.matches.can_pause = driver->collector.can_pause;
 	abs_settings_get(&request->settings, abs_node_index(driver->child));
-	if (unordered)
-		ask_for_unordered(driver, request);
-	else if (driver->k > MAX_INEXACT_LIMIT)
+	if (driver->k > MAX_INEXACT_LIMIT && !is_range(driver))
 		request->settings.search = ABS_SEARCH_EXACT;
-	if (request->settings.search == ABS_SEARCH_EXACT && !relays(driver) && !unordered)
-		request->rows = Min(request->rows, all_rows ? BATCH_FOR_NO_LIMIT : MAX_EXACT_BATCH);
+	if (plan->unordered || relays(driver))
+		ask_for_one_batch(driver, request);
+	else
+		ask_for_batches(driver, all_rows, request);
 	abs_ranker_reset(driver->ranker, taking_of(driver, all_rows));
 
 	IndexScanDesc desc = abs_node_prepare(driver->child);
@@ -154,8 +179,10 @@ start_run(AbsDriver *driver)
 	driver->taken = 0;
 	driver->given = 0;
 	driver->phase = ABS_PHASE_BATCH;
-	if (unordered)
-		start_unordered(driver);
+	if (driver->groups != NULL)
+		start_groups(driver);
+	if (is_range(driver) && request->radius < INFINITY)
+		abs_rows_take_range(driver->rows);
 }
 
 AbsBounds
@@ -367,9 +394,10 @@ relay_row(AbsDriver *driver)
 bool
 abs_driver_keeps(AbsDriver *driver, AbsBounds bounds)
 {
-	AbsGroupVerdict verdict =
-		driver->groups != NULL ? abs_groups_judge(driver->groups, bounds) : ABS_GROUP_KEEP;
+	AbsGroupVerdict verdict = is_range(driver) ? ABS_GROUP_KEEP : ABS_GROUP_COUNT;
 
+	if (driver->groups != NULL)
+		verdict = abs_groups_judge(driver->groups, bounds);
 	if (verdict == ABS_GROUP_GIVE_UP)
 		abs_rows_sort(driver->rows, "rows with no distance come first");
 	else if (verdict == ABS_GROUP_COUNT && driver->phase != ABS_PHASE_SORT)

@@ -90,7 +90,8 @@ extern TupleTableSlot *abs_drive_joins(CustomScanState *node);
 /* At least 1; or PG_INT64_MAX for every row. */
 extern int64 abs_evaluate_limit(List *limit, CustomScanState *node);
 
-/* Whether a row of a range or of groups is to be passed on.  It is in the groups' scan slot. */
+/* Whether a row that is not ranked is to be passed on.  If there are groups, it is in their slot.
+ */
 extern bool abs_driver_keeps(AbsDriver *driver, AbsBounds bounds);
 
 /* The distance of a child's row.  "context" is the driver. */

@@ -26,13 +26,9 @@ next_filtered(AbsJoins *joins, AbsBounds *bounds)
 
 	while (row = ExecProcNode(joins->ordered.plan), !TupIsNull(row))
 	{
-		if (relay->groups == NULL)
-		{
-			*bounds = abs_rows_accept(relay->rows);
-			return row;
-		}
 		*bounds = abs_rows_bounds(relay->rows);
-		abs_copy_columns(slot, row, slot->tts_tupleDescriptor->natts);
+		if (relay->groups != NULL)
+			abs_copy_columns(slot, row, slot->tts_tupleDescriptor->natts);
 		if (abs_driver_keeps(relay, *bounds))
 			return row;
 	}

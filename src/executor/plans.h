@@ -36,7 +36,7 @@ typedef struct AbsTopKPlan
 	bool under_join;  /* likewise, unless a join node adopts this one */
 	bool needs_ties;  /* rows that tie with the last within the limit matter too */
 	bool ends;		  /* the node gives no rows beyond those */
-	bool unordered;	  /* it gives a range, or rows of groups, in no order */
+	bool unordered;	  /* it gives in no order some rows, among which are those wanted */
 	bool junk_only;	  /* the distance is output, but nothing reads it */
 	bool one_of_many; /* partitions, so it should hold little while it waits */
 	bool

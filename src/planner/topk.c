@@ -107,7 +107,10 @@ abs_is_behind_barrier(const PlannerInfo *root)
 	{
 		for (int i = 1; i < outer->simple_rel_array_size; i++)
 		{
-			if (outer->simple_rel_array[i] != NULL && outer->simple_rel_array[i]->subroot == root &&
+			const RelOptInfo *rel = outer->simple_rel_array[i];
+
+			/* While a subquery's paths are being made, it may be any that has none yet. */
+			if (rel != NULL && (rel->subroot == root || rel->subroot == NULL) &&
 				outer->simple_rte_array[i]->security_barrier)
 				return true;
 		}
@@ -249,11 +252,12 @@ rows_read(const PlannerInfo *root)
 }
 
 static AbsTopKPlan
-plan_for_demand(PlannerInfo *root, RelOptInfo *rel, const TopKPath *path)
+plan_for_demand(PlannerInfo *root, RelOptInfo *rel, const TopKPath *path, Relids outer)
 {
 	const AbsDemand *demand = &path->demand;
 	bool searches = demand->kind >= ABS_WANTS_STREAM;
-	bool unordered = demand->kind == ABS_WANTS_RANGE || (demand->groups != NIL && !demand->joined);
+	bool unordered = demand->kind == ABS_WANTS_RANGE || outer != NULL ||
+					 (demand->groups != NIL && !demand->joined);
 
 	return (AbsTopKPlan){
 		.order = path->order.order,
@@ -407,7 +411,7 @@ is_small_partition(const TopKPath *path, const AbsPlannedIndex *index)
 static List *
 pathkeys_of(PlannerInfo *root, const TopKPath *path, const Path *scan)
 {
-	if (path->plan.unordered || scan->param_info != NULL)
+	if (path->plan.unordered)
 		return NIL;
 	return path->demand.groups != NIL ? scan->pathkeys : list_make1(linitial(root->query_pathkeys));
 }
@@ -424,7 +428,7 @@ abs_make_topk_path(PlannerInfo *root, const AbsOffer *offer)
 
 	path->order = *order;
 	path->demand = offer->demand;
-	path->plan = plan_for_demand(root, rel, path);
+	path->plan = plan_for_demand(root, rel, path, offer->target.outer);
 
 	/* A node above may evaluate the query vector again, as may the scan of another partition. */
 	if (!abs_can_evaluate_twice(root, (Node *) order->ordering) || is_small_partition(path, index))

@@ -26,9 +26,6 @@
 #include "storage/meta.h"
 #include "storage/table.h"
 
-/* Each batch is as large as all before it, up to this. */
-#define MAX_BATCH 1024
-
 /* A stage of the scan is a list, named by its slot, or one of these. */
 #define STAGE_NODES ABS_LISTS
 #define STAGE_END (ABS_LISTS + 1)
@@ -511,6 +508,8 @@ abs_rows_accept(AbsRows *rows)
 bool
 abs_rows_need_batch(AbsRows *rows, int64 passed_on)
 {
+	int64 most = rows->scan->request.most_rows;
+
 	if (passed_on < rows->progress->wanted || is_at(rows, STAGE_END) ||
 		rows->progress->way == ABS_SORT)
 		return false;
@@ -519,7 +518,7 @@ abs_rows_need_batch(AbsRows *rows, int64 passed_on)
 
 	/* Rows that tie are passed on as they come, and may have outnumbered the batch. */
 	rows->progress->wanted = passed_on;
-	begin_batch(rows, Min(rows->progress->wanted, MAX_BATCH));
+	begin_batch(rows, Min(passed_on, most > 0 ? most : ABS_MAX_BATCH));
 	return true;
 }
 

@@ -15,12 +15,16 @@ typedef struct AbsOrder
 	bool nulls_first;
 } AbsOrder;
 
+/* Each batch is as large as all before it, up to this. */
+#define ABS_MAX_BATCH 1024
+
 /* The consumer may lower the radius at any time.  The scan fills in gamma if it is unset. */
 typedef struct AbsRequest
 {
 	AbsSettings settings;
-	int64 rows;	 /* for the first batch; PG_INT64_MAX makes it the only one */
-	int64 limit; /* if it is known that more than those will be read */
+	int64 rows;		 /* for the first batch; PG_INT64_MAX makes it the only one */
+	int64 most_rows; /* of a later batch; zero for ABS_MAX_BATCH */
+	int64 limit;	 /* if it is known that more than those will be read */
 	AbsOrder order;
 	AbsFilter filter;
 

@@ -142,15 +142,19 @@ def test_counters_do_not_tell_a_hidden_distance(table, policy, threshold, search
         assert run(0.5) == run(0.999) == run(1.001) == run(5.0)
 
 
-def test_nor_do_those_of_a_range(table):
+@pytest.mark.parametrize("source", ["t", "v"])
+def test_nor_do_those_of_a_range(table, source):
     def run(radius):
-        query = f"SELECT id FROM t WHERE {D} < {radius}"
+        query = f"SELECT id FROM {source} WHERE {D if source == 't' else 'd'} < {radius}"
         return counters(table, query), analyzed(table, query)["Plan Rows"]
 
     with settings(table, {}):
-        become_reader(table, "id > 0")
+        table.execute(f"""CREATE VIEW v WITH (security_barrier) AS
+            SELECT id, {D} AS d FROM t WHERE id > 0""")
+        if source == "t":
+            become_reader(table, "id > 0")
         run(0.1)
-        assert run(0.5) == run(0.999) == run(1.001) == run(5.0)
+        assert run(0.5) == run(0.999) == run(1.001) == run(5.0) and run(20)[1] == run(0.5)[1]
 
 
 def test_nor_through_a_barrier_view(table):
