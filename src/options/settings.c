@@ -32,8 +32,8 @@ static AbsSettings current = {
 };
 static bool gamma_is_set = false;
 static bool exact_radius_is_set = false;
-static int kernel_choice = 0;
 static bool exact_groups_is_set = false;
+static int kernel_choice = 0;
 
 int abs_default_k = 10;
 bool abs_enable_topk = true;
@@ -88,7 +88,7 @@ assign_gamma(double value, void *extra)
 }
 
 static bool
-check_exact_radius(bool *value, void **extra, GucSource source)
+check_switch(bool *value, void **extra, GucSource source)
 {
 	return mark_as_set(extra, source);
 }
@@ -112,12 +112,6 @@ static void
 assign_kernel(int value, void *extra)
 {
 	abs_kernel = abs_kernel_find(kernel_names[value].name);
-}
-
-static bool
-check_exact_groups(bool *value, void **extra, GucSource source)
-{
-	return mark_as_set(extra, source);
 }
 
 static void
@@ -149,7 +143,7 @@ abs_settings_init(void)
 	DefineCustomBoolVariable(
 		"abs.exact_radius", "Makes sure that no row within a query's radius is missed.",
 		"That takes a pass over the index when fewer rows than the limit lie within the radius.",
-		&current.exact_radius, current.exact_radius, PGC_USERSET, 0, check_exact_radius,
+		&current.exact_radius, current.exact_radius, PGC_USERSET, 0, check_switch,
 		assign_exact_radius, NULL);
 	DefineCustomBoolVariable("abs.enable_topk", "Enables the planner's use of the top-k node.",
 							 "Without it, an index scan is an exact search.", &abs_enable_topk,
@@ -157,7 +151,7 @@ abs_settings_init(void)
 	DefineCustomBoolVariable(
 		"abs.exact_groups", "Makes sure that a query for the nearest groups gets the true ones.",
 		"That takes a pass over the index.", &current.exact_groups, current.exact_groups,
-		PGC_USERSET, 0, check_exact_groups, assign_exact_groups, NULL);
+		PGC_USERSET, 0, check_switch, assign_exact_groups, NULL);
 	DefineCustomBoolVariable("abs.match_rankings",
 							 "Lets an index serve queries that order by a score or by a rank.",
 							 "Without it, such queries are exact.", &abs_match_rankings,

@@ -29,6 +29,7 @@ def table(module_db):
     for i in range(40):
         module_db.execute(
             f"CREATE TABLE part{i} PARTITION OF parts FOR VALUES WITH (MODULUS 40, REMAINDER {i})"
+            " WITH (fillfactor = 50)"
         )
     module_db.execute("""
         INSERT INTO parts SELECT * FROM t;
