@@ -16,7 +16,8 @@ PYTHON_ENV = $(or $(ABS_CACHE),$(HOME)/.cache/abs)/venv/bin/python
 # The tools must run on a machine that has no PostgreSQL yet, so only other goals read PGXS.
 ifneq ($(filter-out $(TOOLS),$(or $(MAKECMDGOALS),all)),)
 
-SOURCES := $(sort $(wildcard $(ROOT)/src/*.c $(ROOT)/src/*/*.c $(ROOT)/pgvector/*.c))
+SOURCES := $(sort $(wildcard $(ROOT)/src/*.c $(ROOT)/src/*/*.c $(ROOT)/src/*/*/*.c \
+	$(ROOT)/pgvector/*.c))
 
 MODULE_big = abs
 OBJS = $(SOURCES:$(ROOT)/%.c=%.o)
@@ -72,7 +73,7 @@ override CPPFLAGS += -isystem $(includedir_server)
 endif
 
 # This code has no use for PostgreSQL's wrapping arithmetic, which costs its loops instructions.
-src/base/%.o src/kernel/%.o src/code/%.o src/graph/%.o src/builder/%.o: \
+src/base/%.o src/kernel/%.o src/space/%.o src/graph/%.o src/builder/%.o: \
 	override CPPFLAGS += -fno-wrapv
 
 # A VPATH would let an outside build pick up the objects of a build in the source tree.

@@ -6,6 +6,23 @@
 -- Others may have created objects in our schema.  A call or an operator that a view, a default or a
 -- function body resolves here must match its argument types exactly, or name pg_catalog.
 
+-- Support function 3 tells the index which kind of vector an operator class is for.
+
+CREATE FUNCTION abs_space_dense(internal) RETURNS internal
+	AS 'MODULE_PATHNAME'
+	LANGUAGE C IMMUTABLE PARALLEL SAFE;
+
+COMMENT ON FUNCTION abs_space_dense(internal) IS 'absgraph support: vectors of floats';
+
+ALTER OPERATOR FAMILY absvector_l2_ops USING absgraph
+	ADD FUNCTION 3 (absvector) abs_space_dense(internal);
+ALTER OPERATOR FAMILY absvector_cosine_ops USING absgraph
+	ADD FUNCTION 3 (absvector) abs_space_dense(internal);
+ALTER OPERATOR FAMILY absvector_ip_ops USING absgraph
+	ADD FUNCTION 3 (absvector) abs_space_dense(internal);
+ALTER OPERATOR FAMILY absvector_l1_ops USING absgraph
+	ADD FUNCTION 3 (absvector) abs_space_dense(internal);
+
 COMMENT ON FUNCTION abs_index_info_1_0(regclass) IS 'abs_index_info with the columns of version 1.0';
 COMMENT ON FUNCTION abs_recall_1_0(regclass, int4, int4)
 	IS 'abs_recall with the columns of version 1.0';

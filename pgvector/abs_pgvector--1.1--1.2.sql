@@ -43,6 +43,15 @@ COMMENT ON FUNCTION abs_switch_index(regclass, text)
 COMMENT ON FUNCTION abs_stand_in(bool) IS 'marks an empty index whose rows an absgraph index has';
 COMMENT ON FUNCTION abs_drop_twins() IS 'drops a stand-in and its absgraph index together';
 
+-- Support function 3 tells the index which kind of vector an operator class is for.
+
+CREATE FUNCTION abs_space_pgvector(internal) RETURNS internal
+	AS 'MODULE_PATHNAME'
+	LANGUAGE C IMMUTABLE PARALLEL SAFE;
+
+COMMENT ON FUNCTION abs_space_pgvector(internal)
+	IS 'absgraph support: vectors of floats, whose operators sum in float';
+
 -- Statements that name only this extension's objects and built-in types go before the next line.  The
 -- others go at the end, and qualify each name as abs_pgvector--1.1.sql does.
 SET LOCAL search_path = pg_catalog, pg_temp;
@@ -89,5 +98,26 @@ BEGIN
 				'CREATE EXTENSION abs_pgvector, and create the indexes again. Find out who made these '
 				'objects: their code may have run as any role that used such an index.';
 	END IF;
+END
+$$;
+
+DO $$
+DECLARE
+	class record;
+BEGIN
+	FOR class IN
+		SELECT extnamespace::regnamespace AS ours, opfnamespace::regnamespace AS schema, opfname,
+			opcintype::regtype AS type
+		FROM pg_extension e
+			JOIN pg_depend ON refclassid = e.tableoid AND refobjid = e.oid AND deptype = 'e'
+			JOIN pg_opclass c ON classid = c.tableoid AND objid = c.oid
+			JOIN pg_opfamily f ON f.oid = opcfamily
+		WHERE extname = 'abs_pgvector'
+	LOOP
+		EXECUTE format('
+			ALTER OPERATOR FAMILY %s.%I USING absgraph
+				ADD FUNCTION 3 (%s) %s.abs_space_pgvector(internal)',
+			class.schema, class.opfname, class.type, class.ours);
+	END LOOP;
 END
 $$;

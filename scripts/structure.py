@@ -16,11 +16,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 # From the top of the table in docs/architecture.md.
-FREESTANDING = ["src/base", "src/kernel", "src/code", "src/graph", "src/builder", "src/choose"]
+FREESTANDING = ["src/base", "src/kernel", "src/space", "src/graph", "src/builder", "src/choose"]
 LAYERS = [
     *FREESTANDING,
     "src/compat.h",
     "src/vector",
+    "src/opclass",
     "src/storage",
     "src/options",
     "src/migrate",
@@ -36,11 +37,12 @@ LAYERS = [
     "pgvector",
 ]
 
-# The files that alone may use some names, by the start of their paths.
+# The files that alone may use some names, by the starts of their paths.
 PRIVATE = {
-    "src/storage/slot": r"AbsSlot(Kind)?|AbsCell|ABS_SLOT_[A-Z]+|(?<=[.>])slots\.\w+",
-    "src/storage/": r"storage/slot\w*\.h|abs_slot_\w+|abs_nodes|AbsNodeFormat",
-    "src/storage/layout.c": r"(?<=[.>])version",
+    ("src/storage/slot",): r"AbsSlot(Kind)?|AbsCell|ABS_SLOT_[A-Z]+|(?<=[.>])slots\.\w+",
+    ("src/storage/",): r"storage/slot\w*\.h|abs_slot_\w+|abs_nodes|AbsNodeFormat",
+    ("src/storage/layout.c",): r"(?<=[.>])version",
+    ("src/space/", "src/opclass/dense"): r"space/\w+/\w+\.h|metric [=!]= \w+",
 }
 
 COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
@@ -72,10 +74,10 @@ def include_faults(root: Path, file: Path) -> Iterator[str]:
 
 def privacy_faults(root: Path, file: Path) -> Iterator[str]:
     code = COMMENT.sub("", (root / file).read_text())
-    for owner, names in PRIVATE.items():
-        if not str(file).startswith(owner):
+    for owners, names in PRIVATE.items():
+        if not str(file).startswith(owners):
             for name in sorted({found[0] for found in re.finditer(rf"\b(?:{names})\b", code)}):
-                yield f"{file} uses {name}, which is private to {owner}"
+                yield f"{file} uses {name}, which is private to {owners[0]}"
 
 
 def symbols(target: Path, which: str) -> list[str]:

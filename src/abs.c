@@ -14,7 +14,7 @@
 #include "migrate/preload.h"
 #include "options/ddl.h"
 #include "options/grants.h"
-#include "options/opclass.h"
+#include "opclass/opclass.h"
 #include "options/options.h"
 #include "options/partitioned.h"
 #include "options/settings.h"

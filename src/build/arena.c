@@ -71,7 +71,7 @@ abs_arena_open_graph(AbsBuild *build)
 
 	build->source = (uint32 *) build->graph_block.start;
 	build->sequence = build->source + nodes;
-	abs_mem_attach(&build->graph, abs_index_host(index), &index->codec, &index->layout.params,
+	abs_mem_attach(&build->graph, abs_index_host(index), index->codec, &index->layout.params,
 				   build->codes, build->sequence + nodes, nodes);
 }
 

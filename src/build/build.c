@@ -149,7 +149,7 @@ train_partitioner(AbsBuild *build, AbsPartitioner *partitioner, int parts)
 	abs_reader_open(&reader, build, NULL);
 	for (uint64 seen = 1; abs_record_read(&reader, &record, abs_arena_code(build, count)); seen++)
 		count = (uint32) ((double) seen / (double) shared->scanned.records * (double) wanted);
-	abs_partition_train(partitioner, abs_index_host(index), &index->codec, parts, shared->capacity,
+	abs_partition_train(partitioner, abs_index_host(index), index->codec, parts, shared->capacity,
 						build->codes, count);
 }
 

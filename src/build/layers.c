@@ -35,9 +35,9 @@ needs_routing(AbsBuild *build, AbsLinker *linker, AbsNodeId node)
 		abs_mem_distance(graph, node, list->ids[degree - 1]) <= far)
 		return false;
 	abs_meta_refresh(build->index);
-	abs_query_set_code(&linker->query, code);
+	abs_query_set_code(linker->query, code);
 	abs_node_code(build->index, abs_route(build->index, linker, 0), linker->own);
-	return abs_link_distance(&build->index->codec, code, linker->own) > far;
+	return abs_link_distance(build->index->codec, code, linker->own) > far;
 }
 
 /* A stride that is a large prime mixes the nodes, as insertion wants. */

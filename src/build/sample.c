@@ -9,18 +9,17 @@
 #include "utils/memutils.h"
 
 #include "build/sample.h"
-#include "code/centre.h"
-#include "kernel/kernel.h"
-#include "options/opclass.h"
+#include "opclass/opclass.h"
 #include "options/options.h"
 #include "options/sizing.h"
 #include "storage/meta.h"
+#include "storage/value.h"
 
 /* Enough vectors for a mean and a spacing, and fewer if they are wide. */
 #define MAX_SAMPLE 1024
 #define MAX_SAMPLE_BYTES (4 * 1024 * 1024)
 
-/* Fewer say nothing of the spacing. */
+/* With fewer, the whole table is read. */
 #define MIN_SAMPLE 32
 
 /* The table is cut into equal ranges, in case it is sorted, and the start of each is read. */
@@ -30,29 +29,19 @@
 /* A run of indexed rows can hide most of a range at each end.  This allows for two runs. */
 #define SPARE_RANGES 4
 
-/* Vectors whose nearest neighbour in the sample is looked for. */
-#define PROBES 128
-
 /* With fewer vectors, the index finds its centre later, from its nursery. */
 #define MIN_FOR_CENTRE 8
 
 typedef struct Sample
 {
-	AbsMetric metric;
-	int dims;
+	const AbsCodeFormat *format;
 	int count;
 	int capacity;
 	int quota;	 /* for the range being read */
 	uint64 seen; /* vectors met, whether taken or not */
-	float *vectors;
+	char *vectors;
 	MemoryContext row_context;
 } Sample;
-
-static float *
-vector_at(const Sample *sample, int i)
-{
-	return sample->vectors + (size_t) i * sample->dims;
-}
 
 static void
 take_row(Relation rel, ItemPointer row, Datum *values, bool *isnull, bool alive, void *context)
@@ -64,10 +53,12 @@ take_row(Relation rel, ItemPointer row, Datum *values, bool *isnull, bool alive,
 		return;
 
 	MemoryContext caller = MemoryContextSwitchTo(sample->row_context);
-	const float *vector = abs_read_vector_datum(rel, values[0], sample->dims);
+	const AbsCodeFormat *format = sample->format;
+	const AbsValue *value = abs_value_read(rel, format, values[0]);
 
-	if (abs_classify(rel, sample->metric, vector, sample->dims) == ABS_NO_NODE)
-		abs_metric_point(sample->metric, vector, sample->dims, vector_at(sample, sample->count++));
+	if (abs_value_list(format, value) == ABS_NO_NODE)
+		memcpy(sample->vectors + sample->count++ * format->vector_size, value->vector,
+			   format->vector_size);
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(sample->row_context);
 }
@@ -110,66 +101,38 @@ read_sample(Sample *sample, Relation heap, Relation rel, IndexInfo *info)
 	return (uint64) (estimate + SPARE_RANGES * most_unread);
 }
 
-static double
-distance_to(const Sample *sample, int i, const float *other)
-{
-	return sqrt(abs_kernel->l2sq(vector_at(sample, i), other, sample->dims));
-}
-
-/* That of the closest tenth.  Equal vectors share a node, and do not count. */
-static double
-find_spacing(const Sample *sample, const float *centre)
-{
-	AbsEntry spacings[PROBES];
-	int probes = Min(sample->count, PROBES);
-
-	if (sample->count < MIN_SAMPLE)
-		return ABS_SPACING_UNKNOWN;
-	for (int probe = 0; probe < probes; probe++)
-	{
-		int i = probe * sample->count / probes;
-		double nearest = INFINITY;
-
-		CHECK_FOR_INTERRUPTS();
-		for (int j = 0; j < sample->count; j++)
-		{
-			double distance = distance_to(sample, j, vector_at(sample, i));
-
-			if (distance > 0)
-				nearest = Min(nearest, distance);
-		}
-		spacings[probe] = (AbsEntry){.key = nearest / distance_to(sample, i, centre)};
-	}
-	abs_sort_entries(spacings, probes);
-	return spacings[probes / 10].key;
-}
-
 AbsIndex *
 abs_build_plan(Relation heap, Relation rel, IndexInfo *info, uint64 *vectors)
 {
-	double spacing = ABS_SPACING_UNKNOWN;
-	float *centre = NULL;
+	void *centre = NULL;
+	AbsLayout layout;
 	AbsMeta meta;
 
 	/* Refuses bad options before any work. */
-	AbsAbilities has = abs_choose_format(rel, spacing, &meta);
+	abs_choose_format(rel, ABS_SPACING_UNKNOWN, &meta);
+	abs_layout_init(&layout, &meta, abs_index_space(rel));
+
+	const AbsCodeFormat *format = &layout.code;
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "absgraph sample", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
-	Sample sample = {.metric = meta.metric, .dims = meta.dims};
+	Sample sample = {.format = format};
 
-	sample.capacity = Min(MAX_SAMPLE, MAX_SAMPLE_BYTES / (int) (meta.dims * sizeof(float)));
-	sample.vectors = palloc(sample.capacity * (meta.dims * sizeof(float)));
+	sample.capacity = Min(MAX_SAMPLE, MAX_SAMPLE_BYTES / (int) format->vector_size);
+	sample.vectors = palloc(sample.capacity * format->vector_size);
 	sample.row_context = AllocSetContextCreate(context, "absgraph row", ALLOCSET_DEFAULT_SIZES);
 	*vectors = read_sample(&sample, heap, rel, info);
-	if (sample.count >= (has.nursery ? MIN_FOR_CENTRE : 1))
+	if (format->centre_size > 0 && sample.count >= (layout.has.nursery ? MIN_FOR_CENTRE : 1))
 	{
 		AbsMemoryHost memory;
 
 		abs_host_init(&memory, context);
-		centre = palloc(meta.dims * sizeof(float));
-		abs_find_centre(&memory.host, sample.vectors, sample.count, sample.dims, centre);
-		abs_choose_format(rel, find_spacing(&sample, centre), &meta);
+		centre = palloc(format->centre_size);
+
+		double spacing = format->space->centres->learn(&memory.host, format, sample.vectors,
+													   sample.count, centre);
+
+		abs_choose_format(rel, spacing, &meta);
 	}
 	MemoryContextSwitchTo(caller);
 

@@ -13,8 +13,8 @@
 #include "build/arena.h"
 #include "build/records.h"
 #include "build/table.h"
-#include "options/opclass.h"
 #include "storage/meta.h"
+#include "storage/value.h"
 #include "write/insert.h"
 
 typedef struct TableScan
@@ -27,7 +27,7 @@ typedef struct TableScan
 } TableScan;
 
 static void
-add_record(TableScan *scan, ItemPointer row, const float *vector)
+add_record(TableScan *scan, ItemPointer row, const AbsValue *value)
 {
 	AbsBuild *build = scan->build;
 	AbsIndex *index = build->index;
@@ -38,10 +38,10 @@ add_record(TableScan *scan, ItemPointer row, const float *vector)
 	if (!fits && !build->shared->may_spill)
 		return;
 
-	AbsRecord record = {*row, ABS_NO_PART, abs_fingerprint(vector, index->meta.dims), ABS_NO_NODE};
+	AbsRecord record = {*row, ABS_NO_PART, abs_fingerprint(value), ABS_NO_NODE};
 	AbsCode *code = fits ? abs_arena_code(build, (uint32) place) : scan->code;
 
-	abs_encode(&index->codec, vector, code);
+	abs_encode(index->codec, value->vector, code);
 	if (fits)
 		build->records[place] = record;
 	else
@@ -53,12 +53,10 @@ encode_row(Relation rel, ItemPointer row, Datum *values, bool *isnull, bool aliv
 {
 	TableScan *scan = context;
 	AbsIndex *index = scan->build->index;
-	int dims = index->meta.dims;
+	const AbsCodeFormat *format = &index->layout.code;
 	MemoryContext caller = MemoryContextSwitchTo(scan->row_context);
-	const float *vector = isnull[0] ? NULL : abs_read_vector_datum(rel, values[0], dims);
-
-	bool for_list =
-		vector == NULL || abs_classify(rel, index->meta.metric, vector, dims) != ABS_NO_NODE;
+	const AbsValue *value = isnull[0] ? NULL : abs_value_read(rel, format, values[0]);
+	bool for_list = abs_value_list(format, value) != ABS_NO_NODE;
 
 	/* Rows for the lists go straight in, as do the few of a table too small to give a centre. */
 	bool direct = for_list || !(index->meta.flags & ABS_META_HAS_CENTRE);
@@ -69,12 +67,12 @@ encode_row(Relation rel, ItemPointer row, Datum *values, bool *isnull, bool aliv
 		AbsIndex *handle = for_list ? index : abs_index_open(rel);
 
 		handle->building = true;
-		abs_insert_row(handle, vector, row);
+		abs_insert_row(handle, value, row);
 		abs_index_unpin(handle);
 	}
 	MemoryContextSwitchTo(caller);
 	if (!direct)
-		add_record(scan, row, vector);
+		add_record(scan, row, value);
 	MemoryContextReset(scan->row_context);
 
 	scan->rows++;

@@ -67,22 +67,20 @@ top_leaders(const AbsMemGraph *graph)
 static int
 split_width(const AbsMemGraph *graph)
 {
-	return (int) ABS_MIN(abs_round_up(graph->store.codec->format.padded / 2, ABS_LANES),
+	return (int) ABS_MIN(abs_round_up(graph->store.codec->format.coordinates / 2, ABS_LANES),
 						 MAX_SPLIT_WIDTH);
 }
 
-static AbsGram *
-get_gram(AbsMemGraph *graph)
+/* Makes some nodes the rows of the gram.  "leader" is one that they lie around, if any. */
+static void
+load_rows(AbsMemGraph *graph, int width, uint64_t seed, const AbsNodeId *ids, int count,
+		  AbsNodeId leader)
 {
-	AbsCodec *codec = graph->store.codec;
-	double norm = 0;
-
-	if (graph->gram.codec != NULL)
-		return &graph->gram;
-	for (int i = 0; i < top_leaders(graph); i++)
-		norm += abs_code_norm(&codec->format, abs_mem_code(graph, graph->leaders[i]));
-	abs_gram_init(&graph->gram, graph->store.host, codec, norm / top_leaders(graph));
-	return &graph->gram;
+	if (graph->gram == NULL)
+		graph->gram = graph->products->new_gram(graph->store.host, graph->store.codec, graph->codes,
+												graph->leaders, top_leaders(graph));
+	graph->products->load(graph->gram, width, seed, ids, count,
+						  leader != ABS_NO_NODE ? abs_mem_code(graph, leader) : NULL);
 }
 
 static void
@@ -100,23 +98,21 @@ nominate(AbsMemGraph *graph, const AbsNodeId *ids, int first, int count, const A
 static void
 link_leaf(AbsMemGraph *graph, const AbsNodeId *ids, int count, AbsNodeId leader)
 {
-	AbsGram *gram = get_gram(graph);
 	int nominees =
 		ABS_MAX(MIN_NOMINEES, (graph->params.m + EDGES_PER_NOMINEE / 2) / EDGES_PER_NOMINEE);
 	AbsGramPick picks[ABS_GRAM_MAX_NEAREST + 1];
 
 	if (count < 2)
 		return;
-	abs_gram_choose_window(gram, ABS_GRAM_MAX_WIDTH, (uint64_t) leader * MAX_LEAF + count);
-	abs_gram_load(gram, graph->codes, ids, count, abs_mem_code(graph, leader));
+	load_rows(graph, ABS_GRAM_MAX_WIDTH, (uint64_t) leader * MAX_LEAF + count, ids, count, leader);
 	for (int i = 0; i < count; i++)
 		abs_prefetch(abs_mem_list(graph, 0, ids[i]), graph->list_size / 2);
 	for (int first = 0; first < count; first += ABS_PANEL_COLUMNS)
 	{
 		graph->store.host->poll();
-		abs_gram_measure_rows(gram, first);
-		abs_gram_nearest(gram, nominees, picks);
-		abs_gram_beyond(gram, picks[nominees - 1], NEXT_SCALE, picks[nominees]);
+		graph->products->measure_rows(graph->gram, first);
+		graph->products->nearest(graph->gram, nominees, picks);
+		graph->products->beyond(graph->gram, picks[nominees - 1], NEXT_SCALE, picks[nominees]);
 		for (int i = 0; i <= nominees; i++)
 			nominate(graph, ids, first, ABS_MIN(ABS_PANEL_COLUMNS, count - first), picks[i]);
 	}
@@ -128,8 +124,8 @@ choose_leaders(AbsMemGraph *graph, const AbsNodeId *ids, int count, int fanout, 
 {
 	AbsGramPick picks[ABS_GRAM_MAX_NEAREST];
 
-	abs_gram_measure(&graph->gram, graph->codes, ids, count);
-	abs_gram_nearest(&graph->gram, fanout, picks);
+	graph->products->measure(graph->gram, ids, count);
+	graph->products->nearest(graph->gram, fanout, picks);
 	for (int c = 0; c < count; c++)
 	{
 		for (int i = 0; i < fanout; i++)
@@ -185,7 +181,6 @@ static void
 carve(AbsMemGraph *graph, const AbsNodeId *ids, size_t count, AbsNodeId leader, int depth)
 {
 	AbsHost *host = graph->store.host;
-	AbsGram *gram = get_gram(graph);
 
 	if (count <= MAX_LEAF || depth == MAX_DEPTH)
 	{
@@ -202,8 +197,7 @@ carve(AbsMemGraph *graph, const AbsNodeId *ids, size_t count, AbsNodeId leader, 
 	AbsNodeId *members = abs_alloc(host, count, fanout * sizeof(AbsNodeId));
 
 	draw_leaders(ids, count, (uint64_t) leader * MAX_DEPTH + depth, leaders, leader_total);
-	abs_gram_choose_window(gram, split_width(graph), leader);
-	abs_gram_load(gram, graph->codes, leaders, leader_total, abs_mem_code(graph, leader));
+	load_rows(graph, split_width(graph), leader, leaders, leader_total, leader);
 	for (size_t first = 0; first < count; first += ABS_PANEL_COLUMNS)
 	{
 		host->poll();
@@ -223,17 +217,13 @@ carve(AbsMemGraph *graph, const AbsNodeId *ids, size_t count, AbsNodeId leader, 
 void
 abs_batch_assign(AbsMemGraph *graph, uint32_t panel)
 {
-	AbsGram *gram = get_gram(graph);
 	AbsNodeId ids[ABS_PANEL_COLUMNS];
 	uint32_t first = panel * ABS_PANEL_COLUMNS;
 	int count = (int) ABS_MIN(ABS_PANEL_COLUMNS, graph->count - first);
 
 	/* This step comes first, so the gram is either new or holds the leaders. */
-	if (gram->count == 0)
-	{
-		abs_gram_choose_window(gram, ABS_GRAM_MAX_WIDTH, 0);
-		abs_gram_load(gram, graph->codes, graph->leaders, top_leaders(graph), NULL);
-	}
+	if (graph->gram == NULL)
+		load_rows(graph, ABS_GRAM_MAX_WIDTH, 0, graph->leaders, top_leaders(graph), ABS_NO_NODE);
 	for (int i = 0; i < count; i++)
 		ids[i] = first + i;
 	choose_leaders(graph, ids, count, graph->fanout,

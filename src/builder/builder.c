@@ -30,19 +30,13 @@ find_medoid(AbsMemGraph *graph, const AbsNodeId *ids, uint32_t count)
 {
 	AbsCodec *codec = graph->store.codec;
 	AbsCode *centre = abs_alloc(graph->store.host, 1, codec->format.size);
-	float *mean = graph->query.point;
 	double least = INFINITY;
 	uint32_t medoid = 0;
-	bool fine;
 
-	for (uint32_t i = 0; i < count; i++)
-		abs_code_add(codec, abs_mem_code(graph, ids[i]), false, i > 0 ? mean : NULL,
-					 ABS_MEAN_WEIGHT / (float) count, mean, codec->format.padded);
-	abs_encode_point(codec, mean, 0, 0, centre);
-
+	abs_code_mean(codec, graph->codes, ids, count, false, centre);
 	for (uint32_t i = 0; i < count; i++)
 	{
-		double distance = abs_code_distance(codec, centre, abs_mem_code(graph, ids[i]), &fine);
+		double distance = abs_code_distance(codec, centre, abs_mem_code(graph, ids[i]));
 
 		if (distance < least)
 		{

@@ -98,18 +98,7 @@ introduce(Descent *descent, AbsNodeId a, AbsNodeId b)
 static double
 coordinate(const AbsMemGraph *graph, AbsNodeId id, int axis)
 {
-	const AbsCodeFormat *format = &graph->store.codec->format;
-	const AbsCode *code = abs_mem_code(graph, id);
-	const void *body = abs_code_body(format, code);
-	int lane = axis % ABS_LANES;
-	float lanes[ABS_LANES];
-
-	if (format->bits == 32)
-		return ((const float *) body)[axis];
-	if (format->bits > 4)
-		return (double) code->step * ((const int8_t *) body)[axis];
-	abs_code_add_range(graph->store.codec, code, false, axis - lane, NULL, 1, lanes, ABS_LANES);
-	return lanes[lane];
+	return abs_code_coordinate(graph->store.codec, abs_mem_code(graph, id), axis);
 }
 
 /* Partitions the nodes at the mean of a coordinate.  Returns the size of the first part. */
@@ -124,7 +113,8 @@ split(Descent *descent, AbsNodeId *ids, size_t count)
 
 	for (int choice = 0; choice < SPLIT_CHOICES; choice++)
 	{
-		int drawn = (int) abs_random_below(&descent->random, graph->store.codec->format.padded);
+		int drawn =
+			(int) abs_random_below(&descent->random, graph->store.codec->format.coordinates);
 		double sum = 0;
 		double squares = 0;
 

@@ -19,7 +19,7 @@
 AbsNodeId
 abs_incremental_locate(AbsMemGraph *graph, int layer, AbsNodeId id)
 {
-	abs_query_set_code(&graph->query, abs_mem_code(graph, id));
+	abs_query_set_code(graph->query, abs_mem_code(graph, id));
 	return abs_search_descend(&graph->search, 0, graph->layers - 1, layer);
 }
 

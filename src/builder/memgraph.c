@@ -20,7 +20,7 @@ abs_mem_uses_descent(const AbsGraphParams *params)
 static int
 batch_fanout(const AbsGraphParams *params, const AbsCodeFormat *format, uint32_t count)
 {
-	if (params->kind != ABS_GRAPH_VAMANA || !format->rotated || count < MIN_BATCH_NODES)
+	if (params->kind != ABS_GRAPH_VAMANA || !format->has_gram || count < MIN_BATCH_NODES)
 		return 0;
 
 	/* So that ef_construction still buys quality with time: 64 gives eight buckets. */
@@ -123,8 +123,11 @@ abs_mem_attach(AbsMemGraph *graph, AbsHost *host, AbsCodec *codec, const AbsGrap
 		.pruner = {.host = host, .params = *params, .gap = abs_mem_gap, .context = graph},
 	};
 	lay_out(graph, &codec->format, block);
-	abs_query_init(&graph->query, host, codec);
-	abs_search_init(&graph->search, &graph->store, &graph->query);
+	graph->products = codec->format.space->gram;
+	if (graph->fanout > 0 && graph->products->new_gaps != NULL)
+		graph->gaps = graph->products->new_gaps(host, codec, codes);
+	graph->query = abs_query_new(host, codec);
+	abs_search_init(&graph->search, &graph->store, graph->query);
 }
 
 /* A beam search for a node's own code. */
@@ -133,7 +136,7 @@ abs_mem_search(AbsMemGraph *graph, int layer, AbsNodeId id, AbsNodeId entry)
 {
 	AbsRule rule = {.kind = ABS_RULE_BEAM, .k = graph->params.ef_construction};
 
-	abs_query_set_code(&graph->query, abs_mem_code(graph, id));
+	abs_query_set_code(graph->query, abs_mem_code(graph, id));
 	abs_search_start(&graph->search, ABS_SEARCH_LINK, &rule, layer, entry);
 	abs_search_run(&graph->search);
 }

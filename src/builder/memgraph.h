@@ -8,9 +8,9 @@
 #ifndef ABS_MEMGRAPH_H
 #define ABS_MEMGRAPH_H
 
-#include "code/gram.h"
 #include "graph/prune.h"
 #include "graph/search.h"
+#include "space/products.h"
 
 #include <stdatomic.h>
 
@@ -53,9 +53,11 @@ typedef struct AbsMemGraph
 	AbsNodeId *leaders;
 	AbsNodeId *members;
 	uint16_t *choices;
+	const AbsGramMethods *products;
+	void *gram; /* NULL until it is needed */
+	void *gaps; /* or NULL */
 
-	AbsGram gram;
-	AbsQuery query;
+	AbsQuery *query;
 	AbsSearch search;
 	AbsPruner pruner;
 	AbsHeap candidates;

@@ -7,8 +7,7 @@
 /* The largest capacity of a list: ABS_BATCH_LIST_ROOM times the largest m. */
 #define MAX_LIST (2 * ABS_MAX_DEGREE)
 
-/* So many rotated coordinates tell well enough whether one long vector occludes another. */
-#define PREFIX_DIMS 256
+_Static_assert(MAX_LIST <= ABS_GRAM_MAX_CANDIDATES, "a whole list is pruned at once");
 
 /* Longer than a pruning holds a lock, unless its process has lost the processor. */
 #define SPINS_BEFORE_WAITING 10000
@@ -33,76 +32,16 @@ abs_mem_gap(void *graph, const AbsEntry *a, const AbsEntry *b)
 	return abs_mem_distance(graph, a->id, b->id);
 }
 
-/* A candidate's first coordinates. */
-typedef struct Prefix
-{
-	const AbsCode *code;
-	double squares;
-	double scale; /* from them to the whole, in its distance from the node */
-} Prefix;
-
-typedef struct Trim
-{
-	AbsMemGraph *graph;
-	Prefix prefixes[MAX_LIST];
-} Trim;
-
-static Prefix
-prefix_of(const AbsCode *code)
-{
-	const int8_t *body = (const int8_t *) (code + 1);
-
-	return (Prefix){.code = code,
-					.squares = (double) code->step * code->step *
-							   abs_kernel->dot_i8(body, body, PREFIX_DIMS)};
-}
-
-static inline double
-prefix_distance(const Prefix *a, const Prefix *b)
-{
-	int32_t dot = abs_kernel->dot_i8((const int8_t *) (a->code + 1), (const int8_t *) (b->code + 1),
-									 PREFIX_DIMS);
-
-	return a->squares + b->squares - 2.0 * a->code->step * b->code->step * dot;
-}
-
-/* The triangle's other two sides are known, and the third's error is akin to theirs. */
-static double
-gap_by_prefix(void *context, const AbsEntry *a, const AbsEntry *b)
-{
-	const Trim *trim = context;
-	const Prefix *first = &trim->prefixes[a->tag];
-	const Prefix *second = &trim->prefixes[b->tag];
-	double gap = prefix_distance(first, second) * (first->scale + second->scale) / 2;
-
-	if (gap < INFINITY && !abs_is_coarse((double) first->code->error + second->code->error, gap))
-		return gap;
-	return abs_mem_distance(trim->graph, a->id, b->id);
-}
-
 /* Pruning compares most pairs of candidates, and in a batch build that is most of the work. */
 static int
 prune_list(AbsMemGraph *graph, AbsNodeId id, AbsEntry *candidates, int count, int limit)
 {
-	const AbsCodeFormat *format = &graph->store.codec->format;
-
-	if (graph->fanout == 0 || abs_body_bits(format) != 8 || format->metric == ABS_METRIC_IP ||
-		format->padded < 2 * PREFIX_DIMS)
+	if (graph->gaps == NULL)
 		return abs_prune(&graph->pruner, candidates, count, limit);
 
-	Prefix own = prefix_of(abs_mem_code(graph, id));
-	Trim trim;
-
-	trim.graph = graph;
-	for (int i = 0; i < count; i++)
-	{
-		candidates[i].tag = i;
-		trim.prefixes[i] = prefix_of(abs_mem_code(graph, candidates[i].id));
-		trim.prefixes[i].scale = candidates[i].key / prefix_distance(&own, &trim.prefixes[i]);
-	}
-
-	graph->pruner.gap = gap_by_prefix;
-	graph->pruner.context = &trim;
+	graph->products->load_gaps(graph->gaps, id, candidates, count);
+	graph->pruner.gap = graph->products->gap;
+	graph->pruner.context = graph->gaps;
 	count = abs_prune(&graph->pruner, candidates, count, limit);
 	graph->pruner.gap = abs_mem_gap;
 	graph->pruner.context = graph;

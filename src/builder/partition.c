@@ -49,7 +49,6 @@ static double
 nearest_two(const AbsPartitioner *partitioner, const AbsCode *code, uint32_t capacity, int pair[2])
 {
 	double best[2] = {INFINITY, INFINITY};
-	bool fine;
 
 	pair[0] = 0;
 	pair[1] = 1;
@@ -59,8 +58,8 @@ nearest_two(const AbsPartitioner *partitioner, const AbsCode *code, uint32_t cap
 			continue;
 
 		const AbsCode *centroid = code_at(partitioner, partitioner->centroids, part);
-		double distance = abs_code_distance(partitioner->codec, code, centroid, &fine) +
-						  partitioner->penalty[part];
+		double distance =
+			abs_code_distance(partitioner->codec, code, centroid) + partitioner->penalty[part];
 
 		if (distance < best[0])
 		{
@@ -81,28 +80,21 @@ nearest_two(const AbsPartitioner *partitioner, const AbsCode *code, uint32_t cap
 /* Moves each centroid to the mean of the sample's codes that have its label. */
 static void
 move_centroids(AbsPartitioner *partitioner, AbsHost *host, const char *sample, uint32_t count,
-			   const int *labels, float *mean)
+			   const int *labels, AbsNodeId *members)
 {
-	AbsCodec *codec = partitioner->codec;
-
 	for (int part = 0; part < partitioner->parts; part++)
 	{
-		uint32_t members = 0;
-		const float *sum = NULL;
+		uint32_t size = 0;
 
 		host->poll();
 		for (uint32_t i = 0; i < count; i++)
-			members += labels[i] == part;
-		for (uint32_t i = 0; i < count; i++)
 		{
-			if (labels[i] != part)
-				continue;
-			abs_code_add(codec, code_at(partitioner, sample, i), true, sum,
-						 ABS_MEAN_WEIGHT / (float) members, mean, codec->format.padded);
-			sum = mean;
+			if (labels[i] == part)
+				members[size++] = i;
 		}
-		if (members > 0)
-			abs_encode_point(codec, mean, 0, 0, code_at(partitioner, partitioner->centroids, part));
+		if (size > 0)
+			abs_code_mean(partitioner->codec, sample, members, size, true,
+						  code_at(partitioner, partitioner->centroids, part));
 	}
 }
 
@@ -111,7 +103,7 @@ abs_partition_train(AbsPartitioner *partitioner, AbsHost *host, AbsCodec *codec,
 					uint32_t capacity, const char *sample, uint32_t count)
 {
 	int *labels = abs_alloc(host, count, sizeof(int));
-	float *mean = abs_alloc(host, codec->format.padded, sizeof(float));
+	AbsNodeId *members = abs_alloc(host, count, sizeof(AbsNodeId));
 
 	*partitioner = (AbsPartitioner){
 		.codec = codec,
@@ -148,9 +140,9 @@ abs_partition_train(AbsPartitioner *partitioner, AbsHost *host, AbsCodec *codec,
 			partitioner->sizes[part] = 0;
 		}
 		if (round < KMEANS_ROUNDS)
-			move_centroids(partitioner, host, sample, count, labels, mean);
+			move_centroids(partitioner, host, sample, count, labels, members);
 	}
-	host->release(mean);
+	host->release(members);
 	host->release(labels);
 }
 

@@ -5,7 +5,7 @@
 #ifndef ABS_PARTITION_H
 #define ABS_PARTITION_H
 
-#include "code/codec.h"
+#include "space/codes.h"
 
 typedef struct AbsPartitioner
 {

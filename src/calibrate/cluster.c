@@ -136,13 +136,12 @@ abs_find_clusters(AbsIndex *index, const AbsNodeId *ids, int count)
 		return NULL;
 
 	double *clusters = palloc0(count * sizeof(double));
-	AbsQuery query;
+	AbsQuery *query = abs_query_new(abs_index_host(index), index->codec);
 
-	abs_query_init(&query, abs_index_host(index), &index->codec);
-	abs_search_init(&survey.search, &index->store, &query);
+	abs_search_init(&survey.search, &index->store, query);
 	for (int i = 0; i < count && clusters != NULL; i++)
 	{
-		if (abs_query_from_node(&query, index, ids[i]))
+		if (abs_query_from_node(query, index, ids[i]))
 			clusters[i] = find_cluster(&survey, ids[i]);
 		if (i + 1 == first && !is_worth_going_on(&survey, first))
 			clusters = NULL;

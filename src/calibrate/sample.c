@@ -112,8 +112,8 @@ void
 abs_sample_init(AbsSample *sample, AbsIndex *index, AbsNodeId id, double cluster, int k)
 {
 	*sample = (AbsSample){.id = id, .cluster = cluster, .k = k};
-	abs_query_init(&sample->query, abs_index_host(index), &index->codec);
-	sample->is_fit = abs_query_from_node(&sample->query, index, id);
+	sample->query = abs_query_new(abs_index_host(index), index->codec);
+	sample->is_fit = abs_query_from_node(sample->query, index, id);
 }
 
 static AbsRule
@@ -140,7 +140,7 @@ abs_sample_start(AbsSampleSearch *walk, AbsIndex *index, const AbsSample *sample
 
 	if (!sample->is_fit)
 		return false;
-	walk->search.query = &sample->query;
+	walk->search.query = sample->query;
 	walk->search.hidden_within = sample->cluster;
 	walk->hidden = sample->id;
 	walk->rerouted = false;

@@ -13,7 +13,7 @@ typedef struct AbsSample
 	AbsNodeId id;
 	double cluster; /* the nodes within this key are hidden with it */
 	int k;
-	AbsQuery query;
+	AbsQuery *query;
 	bool is_fit;   /* to be one */
 	AbsHeap truth; /* its k nearest other nodes, sorted by the likely upper ends of their keys */
 } AbsSample;

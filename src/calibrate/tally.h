@@ -5,7 +5,7 @@
 #ifndef ABS_CALIBRATE_TALLY_H
 #define ABS_CALIBRATE_TALLY_H
 
-#include "code/query.h"
+#include "space/codes.h"
 
 /* Sums over the queries. */
 typedef struct AbsTally

@@ -11,21 +11,21 @@
 #include "port/pg_bitutils.h"
 
 #include "calibrate/truth.h"
-#include "code/shortcode.h"
+#include "space/edges.h"
 #include "storage/node.h"
 #include "storage/tree.h"
 
 /* The few neighbours that this loses are replaced by the next, which are no easier to find. */
 #define DEVIATIONS 2.0
 
-/* A sample's point in float and in fixed point, and its tables; and its neighbours. */
+/* About what a sample's queries take, for codes and for short codes; and its neighbours. */
 #define BYTES_PER_COORDINATE 10
 #define OTHER_BYTES 4096
 
 typedef struct Seeker
 {
 	AbsSample *sample;
-	AbsShortQuery estimator;
+	AbsShortQuery *estimator;
 	AbsBest nearest;
 	double ceiling;
 	AbsNodeId last; /* scored.  A node's rows often lie together */
@@ -42,19 +42,16 @@ typedef struct Pass
 size_t
 abs_truth_bytes(const AbsLayout *layout)
 {
-	return sizeof(Seeker) + (size_t) layout->code.padded * BYTES_PER_COORDINATE + OTHER_BYTES;
+	return sizeof(Seeker) + (size_t) layout->code.coordinates * BYTES_PER_COORDINATE + OTHER_BYTES;
 }
 
 static void
 offer(Seeker *seeker, AbsHost *host, AbsNodeId id, const AbsCode *code)
 {
-	const AbsQuery *query = &seeker->sample->query;
+	const AbsQuery *query = seeker->sample->query;
 	const AbsHeap *known = &seeker->nearest.heap;
 	AbsScore score;
-
-	abs_query_score(query, code, &score);
-
-	AbsRange key = abs_query_likely(query, &score);
+	AbsRange key = abs_query_score(query, code, ABS_LIKELY, -INFINITY, &score);
 
 	if (id == seeker->sample->id || !(key.low <= seeker->ceiling) ||
 		abs_is_within(key, seeker->sample->cluster))
@@ -64,8 +61,9 @@ offer(Seeker *seeker, AbsHost *host, AbsNodeId id, const AbsCode *code)
 		if (known->entries[i].id == id)
 			return;
 	}
-	abs_query_refine(query, code, &score);
-	abs_best_offer(&seeker->nearest, host, abs_query_likely(query, &score).high, id);
+	if (!score.fine)
+		key = abs_query_score(query, code, ABS_LIKELY, INFINITY, &score);
+	abs_best_offer(&seeker->nearest, host, key.high, id);
 	seeker->ceiling = Min(seeker->ceiling, seeker->nearest.worst);
 }
 
@@ -89,7 +87,7 @@ offer_batch(Seeker *seeker, AbsIndex *index, const char *leaf, int first, int co
 	AbsStore *store = &index->store;
 	double keys[ABS_SHORT_BATCH];
 	uint64 near =
-		abs_short_estimate(&seeker->estimator, shorts, shorts, first, count, seeker->ceiling, keys);
+		abs_short_estimate(seeker->estimator, shorts, shorts, first, count, seeker->ceiling, keys);
 
 	for (; near != 0; near &= near - 1)
 	{
@@ -114,8 +112,9 @@ pass_over_leaves(Pass *pass)
 	PGAlignedBlock leaf;
 
 	for (int i = 0; i < pass->count; i++)
-		abs_short_query_init(&pass->seekers[i].estimator, host, &index->layout.shorts,
-							 &pass->seekers[i].sample->query, DEVIATIONS, pass->seekers[i].ceiling);
+		pass->seekers[i].estimator =
+			abs_short_prepare(host, &index->layout.shorts, pass->seekers[i].sample->query,
+							  DEVIATIONS, pass->seekers[i].ceiling);
 	abs_tree_cursor_init(&cursor, index);
 	for (uint64 low = 0; low != ABS_TREE_END; low = abs_tree_page(leaf.data)->high)
 	{

@@ -70,7 +70,7 @@
 
 /* An exact distance, each of its coordinates, and fetching a vector from TOAST. */
 #define ABS_MEASURE_NS 60.0
-#define ABS_COORDINATE_NS 0.6
+#define ABS_VALUE_BYTE_NS 0.15
 #define ABS_DETOAST_NS 5000.0
 #define ABS_DETOAST_PAGES 3.0 /* two of its index, and one of its table */
 

@@ -144,7 +144,7 @@ farthest_tie(AbsGroups *groups, double distance)
 		return INFINITY;
 	groups->steps[groups->step_count] =
 		abs_step_make(rises ? ABS_OP_BELOW : ABS_OP_ABOVE, rises ? score.high : score.low);
-	return Max(abs_steps_radius(groups->steps, groups->step_count + 1, groups->plan.metric),
+	return Max(abs_steps_radius(groups->steps, groups->step_count + 1, groups->plan.distances),
 			   distance);
 }
 

@@ -10,7 +10,7 @@
 #include "executor/driver.h"
 #include "executor/explain.h"
 #include "executor/internals.h"
-#include "options/opclass.h"
+#include "opclass/opclass.h"
 #include "source/sources.h"
 
 #define BULKY_BYTES 128
@@ -113,7 +113,7 @@ begin_topk(CustomScanState *node, EState *estate, int eflags)
 	if (lsecond(plan->custom_private) != NIL)
 		driver->thresholds =
 			abs_thresholds_init(lsecond(plan->custom_private), lthird(plan->custom_exprs),
-								driver->plan.leading, abs_index_metric(index), &node->ss.ps);
+								driver->plan.leading, abs_index_distances(index), &node->ss.ps);
 	driver->groups = begin_groups(node);
 	if (driver->plan.unordered)
 		abs_held_init(&driver->held, driver->child);

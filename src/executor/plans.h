@@ -59,7 +59,7 @@ typedef struct AbsGroupPlan
 {
 	int per_group; /* rows that the query takes */
 	AbsOrder order;
-	AbsMetric metric;
+	AbsRange distances; /* that the operator can return */
 	bool score_rises;
 } AbsGroupPlan;
 

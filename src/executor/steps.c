@@ -25,12 +25,6 @@
 
 static const AbsRange anything = {-INFINITY, INFINITY};
 
-AbsRange
-abs_distance_range(AbsMetric metric)
-{
-	return (AbsRange){metric == ABS_METRIC_IP ? -INFINITY : 0, INFINITY};
-}
-
 static double
 apply(const AbsStep *step, double x)
 {
@@ -148,13 +142,12 @@ double_at(int64 place)
 }
 
 double
-abs_steps_radius(const AbsStep *steps, int count, AbsMetric metric)
+abs_steps_radius(const AbsStep *steps, int count, AbsRange distances)
 {
-	AbsRange all = abs_distance_range(metric);
 	int64 high = INT64CONST(0x7FF) << 52; /* infinity */
-	int64 low = all.low < 0 ? -high : 0;
+	int64 low = distances.low < 0 ? -high : 0;
 
-	if (abs_steps_judge(steps, count, all) == ABS_FAILS)
+	if (abs_steps_judge(steps, count, distances) == ABS_FAILS)
 		return -INFINITY;
 	for (int i = 0; i < RADIUS_HALVINGS; i++)
 	{

@@ -5,7 +5,7 @@
 #ifndef ABS_EXECUTOR_STEPS_H
 #define ABS_EXECUTOR_STEPS_H
 
-#include "code/query.h"
+#include "space/codes.h"
 
 /* Each step takes the result x of the last, and some have an operand c.  Plans store these values.
  */
@@ -57,9 +57,6 @@ abs_step_make(int stored, double operand)
 	return (AbsStep){stored & ~ABS_OP_COARSE, (stored & ABS_OP_COARSE) != 0, operand};
 }
 
-/* Any distance under a metric, but for NaN. */
-extern AbsRange abs_distance_range(AbsMetric metric);
-
 /* Holds whatever SQL's arithmetic may make of a number in that range. */
 extern AbsRange abs_step_range(const AbsStep *step, AbsRange x);
 
@@ -71,7 +68,7 @@ extern int abs_step_direction(const AbsStep *step, AbsRange x);
  * from which on all fail.
  */
 extern AbsVerdict abs_steps_judge(const AbsStep *steps, int count, AbsRange range);
-extern double abs_steps_radius(const AbsStep *steps, int count, AbsMetric metric);
+extern double abs_steps_radius(const AbsStep *steps, int count, AbsRange distances);
 
 /* Whether a step changes nothing, as in "distance + 0". */
 extern bool abs_step_is_idle(const AbsStep *step);

@@ -38,7 +38,7 @@ typedef struct Threshold
 
 struct AbsThresholds
 {
-	AbsMetric metric;
+	AbsRange distances; /* that the operator can return */
 	ExprContext *context;
 	ScanKey order_by;
 	AbsRequest *request;
@@ -78,12 +78,12 @@ init_threshold(Threshold *threshold, List *kinds, List *exprs, PlanState *parent
 }
 
 AbsThresholds *
-abs_thresholds_init(List *kinds, List *exprs, int leading, AbsMetric metric, PlanState *parent)
+abs_thresholds_init(List *kinds, List *exprs, int leading, AbsRange distances, PlanState *parent)
 {
 	int count = list_length(kinds);
 	AbsThresholds *thresholds = palloc(offsetof(AbsThresholds, items) + count * sizeof(Threshold));
 
-	thresholds->metric = metric;
+	thresholds->distances = distances;
 	thresholds->context = parent->ps_ExprContext;
 	thresholds->leading = leading;
 	thresholds->count = count;
@@ -162,9 +162,10 @@ evaluate(AbsThresholds *thresholds, Threshold *threshold)
 	if (threshold->usability == UNUSABLE)
 		return;
 
-	double radius = threshold->usability == NEVER_PASSES
-						? -INFINITY
-						: abs_steps_radius(threshold->steps, threshold->count, thresholds->metric);
+	double radius =
+		threshold->usability == NEVER_PASSES
+			? -INFINITY
+			: abs_steps_radius(threshold->steps, threshold->count, thresholds->distances);
 
 	thresholds->radius = Min(thresholds->radius, radius);
 	if (threshold - thresholds->items < thresholds->leading)

@@ -19,7 +19,7 @@ typedef struct AbsThresholds AbsThresholds;
  * that the condition names, or NULL if that is the scan's own.  Only the first so many,
  * the "leading" ones, may be applied to rows that a policy could hide.
  */
-extern AbsThresholds *abs_thresholds_init(List *kinds, List *exprs, int leading, AbsMetric metric,
+extern AbsThresholds *abs_thresholds_init(List *kinds, List *exprs, int leading, AbsRange distances,
 										  PlanState *parent);
 
 /*

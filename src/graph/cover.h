@@ -5,13 +5,14 @@
  * A source s *covers* a target t if s has an edge to t, or to a node strictly
  * nearer to t than s is.  A graph is navigable when every node covers every
  * other.  Only *members* count, as sources, targets and steps; the ring's edges,
- * which inserts replace, do not.  The codes must be raw.
+ * which inserts replace, do not.  The codes must be raw, and their space have a matrix.
  */
 #ifndef ABS_COVER_H
 #define ABS_COVER_H
 
 #include "base/heap.h"
 #include "graph/store.h"
+#include "space/products.h"
 
 typedef struct AbsCover AbsCover;
 
@@ -30,15 +31,10 @@ struct AbsCover
 	float floor;
 
 	uint32_t width; /* targets at a time */
-	float scale;
+	const AbsMatrixMethods *methods;
+	AbsMatrix *measurer;
 	uint32_t *places; /* of each id among the members */
 	float *matrix;	  /* members by targets */
-	float *columns;
-	float *rows;
-	float *row_squares;
-	float *column_squares;
-	bool allow_products;
-	bool try_products;
 	float *nearest;
 	AbsHeap scratch;
 };

@@ -24,12 +24,13 @@ abs_linker_init(AbsLinker *linker, AbsStore *store, const AbsGraphParams *params
 		.store = store,
 		.params = *params,
 		.format = format,
+		.sketches = store->codec->format.space->sketches,
 		.pruner = {.host = host, .params = *params, .context = linker},
 		.own = abs_alloc(host, 1, store->codec->format.size),
 	};
 	linker->revision.add = abs_alloc(host, format->capacity, sizeof(AbsEdge));
-	abs_query_init(&linker->query, host, store->codec);
-	abs_search_init(&linker->search, store, &linker->query);
+	linker->query = abs_query_new(host, store->codec);
+	abs_search_init(&linker->search, store, linker->query);
 }
 
 static void
@@ -93,7 +94,7 @@ gap_by_sketches(void *context, const AbsEntry *a, const AbsEntry *b)
 {
 	const AbsLinker *linker = context;
 
-	return abs_edge_gap(linker->format, &linker->edges[a->tag], &linker->edges[b->tag]);
+	return linker->sketches->gap(linker->format, &linker->edges[a->tag], &linker->edges[b->tag]);
 }
 
 void
@@ -205,7 +206,7 @@ list_candidates(AbsLinker *linker, int layer, int count)
 		AbsNode node;
 
 		if (store->sketches != NULL)
-			entry.key = abs_edge_span(linker->format, &linker->edges[i], norm);
+			entry.key = linker->sketches->span(linker->format, &linker->edges[i], norm);
 		else if (store->open(store, entry.id, layer, ABS_NEED_CODE, &node))
 		{
 			entry.key = abs_link_distance(store->codec, linker->own, node.code);
@@ -294,8 +295,8 @@ list_heirs(AbsLinker *linker, AbsNodeId dead, int layer)
 	abs_heap_reserve(order, store->host, node.degree);
 	if (store->sketches != NULL)
 	{
-		abs_query_score(&linker->query, node.code, &score);
-		store->estimate(store, &node, &linker->query, &score, 0, &estimates);
+		abs_query_score(linker->query, node.code, ABS_FACE_VALUE, -INFINITY, &score);
+		store->estimate(store, &node, linker->query, &score, 0, &estimates);
 	}
 	for (int i = 1; i < ABS_MIN(node.degree, linker->format->capacity); i++)
 		order->entries[order->count++] = (AbsEntry){.key = estimates.keys[i], .id = node.ids[i]};
@@ -305,9 +306,9 @@ list_heirs(AbsLinker *linker, AbsNodeId dead, int layer)
 	{
 		if (!store->open(store, order->entries[i].id, layer, ABS_NEED_CODE, &node))
 			continue;
-		abs_query_score(&linker->query, node.code, &score);
+		abs_query_score(linker->query, node.code, ABS_FACE_VALUE, -INFINITY, &score);
 		store->close(store);
-		order->entries[i].key = abs_query_key(&linker->query, score.distance, score.norm);
+		order->entries[i].key = score.key;
 	}
 	abs_sort_entries(order->entries, order->count);
 }
@@ -334,7 +335,7 @@ abs_link_repair(AbsLinker *linker, AbsNodeId id, int layer, bool *stranded)
 	if (kept < 0 || revision->drop_count == 0)
 		return NULL;
 
-	abs_query_set_code(&linker->query, linker->own);
+	abs_query_set_code(linker->query, linker->own);
 	heirs->nodes.count = 0;
 	for (int i = 0; i < revision->drop_count; i++)
 	{

@@ -37,7 +37,8 @@ typedef struct AbsLinker
 	AbsStore *store;
 	AbsGraphParams params;
 	const AbsEdgeFormat *format;
-	AbsQuery query;
+	const AbsSketchMethods *sketches;
+	AbsQuery *query;
 	AbsSearch search;
 	AbsPruner pruner;
 

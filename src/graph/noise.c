@@ -34,12 +34,6 @@ typedef struct Trial
 	int count;
 } Trial;
 
-static double
-plain_key(const AbsSearch *search, const AbsScore *score)
-{
-	return abs_query_key(search->query, score->distance, score->norm);
-}
-
 static bool
 is_listed(const Trial *trial, AbsNodeId id)
 {
@@ -79,8 +73,7 @@ plan_trial(Trial *trial)
 	size_t good = search->found_count / GOOD_ONE_IN;
 
 	for (size_t i = 0; i < search->found_count; i++)
-		order[i] = (AbsEntry){.key = plain_key(search, &search->found[i].score),
-							  .id = search->found[i].id};
+		order[i] = (AbsEntry){.key = search->found[i].score.key, .id = search->found[i].id};
 	abs_select_entry(order, search->found_count, good);
 	abs_sort_entries(order, good);
 	trial->good_key = order[good].key;
@@ -102,10 +95,10 @@ is_good(const Trial *trial, AbsNodeId id)
 
 	if (!store->open(store, id, search->layer, ABS_NEED_CODE, &node))
 		return false;
-	abs_query_score(search->query, node.code, &score);
+	abs_query_score(search->query, node.code, ABS_FACE_VALUE, -INFINITY, &score);
 	store->close(store);
 	search->counts.distances++;
-	return plain_key(search, &score) < trial->good_key;
+	return score.key < trial->good_key;
 }
 
 bool

@@ -13,7 +13,7 @@
 #define ABS_GRAPH_POOL_H
 
 #include "base/idset.h"
-#include "code/edges.h"
+#include "space/edges.h"
 
 /* Twice as many would save a long search a twentieth of its visits, and slow a short one. */
 #define ABS_POOL_CELLS 4096

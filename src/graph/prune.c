@@ -14,7 +14,7 @@
  */
 #include "graph/prune.h"
 
-#include "code/edges.h"
+#include "space/edges.h"
 
 #define BRIDGE_FACTOR 2.0
 #define BRIDGE_ALPHA 1.2

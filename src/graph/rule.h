@@ -6,7 +6,7 @@
 #define ABS_RULE_H
 
 #include "base/heap.h"
-#include "code/query.h"
+#include "space/codes.h"
 
 typedef enum AbsRuleKind
 {

@@ -58,19 +58,6 @@ abs_search_free(AbsSearch *search)
 	}
 }
 
-static inline AbsRange
-key_range(const AbsSearch *search, const AbsScore *score)
-{
-	if (search->mode == ABS_SEARCH_LIKELY)
-		return abs_query_likely(search->query, score);
-	if (search->mode == ABS_SEARCH_CERTAIN)
-		return abs_query_certain(search->query, score);
-
-	double key = abs_query_key(search->query, score->distance, score->norm);
-
-	return (AbsRange){key, key};
-}
-
 /* Scores an open node into the next element of "found", which the caller may then keep. */
 static inline AbsFound *
 score_node(AbsSearch *search, AbsNodeId id, const AbsNode *node)
@@ -89,16 +76,12 @@ score_node(AbsSearch *search, AbsNodeId id, const AbsNode *node)
 	search->counts.distances++;
 	search->dead_met += node->dead;
 	search->live_met += !node->dead;
-	abs_query_score(search->query, node->code, &found->score);
-	found->key = key_range(search, &found->score);
 
 	/* A node that may be returned is worth refining while its page is at hand. */
-	if (search->mode != ABS_SEARCH_LINK && !found->score.fine &&
-		found->key.low < search->rule.top.worst)
-	{
-		abs_query_refine(search->query, node->code, &found->score);
-		found->key = key_range(search, &found->score);
-	}
+	double refine_below = search->mode != ABS_SEARCH_LINK ? search->rule.top.worst : -INFINITY;
+
+	found->key = abs_query_score(search->query, node->code, (AbsCertainty) search->mode,
+								 refine_below, &found->score);
 	if (!(found->key.high - found->key.low < INFINITY) && store->damaged != NULL)
 		store->damaged(store, id);
 	return found;
@@ -248,8 +231,7 @@ expand_by_sketches(AbsSearch *search, AbsFound *found, const AbsNode *node)
 							search->pools ? POOLED_DEVIATIONS : 0, &estimates);
 
 	/* The neighbours' codes are taken to be as uncertain as this one. */
-	double margin =
-		abs_query_key(search->query, found->score.distance, found->score.norm) - found->key.low;
+	double margin = found->score.key - found->key.low;
 
 	for (int i = 0; i < node->degree; i++)
 		estimates.keys[i] -= margin;

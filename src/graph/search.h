@@ -10,16 +10,17 @@
 #include "graph/rule.h"
 #include "graph/store.h"
 
+/* Each is the certainty of its keys. */
 typedef enum AbsSearchMode
 {
 	/* Takes scores at face value, and forgets nodes beyond the rule's limit. */
-	ABS_SEARCH_LINK,
+	ABS_SEARCH_LINK = ABS_FACE_VALUE,
 
 	/* Widens by the likely error of the codes, and can be resumed for a larger k. */
-	ABS_SEARCH_LIKELY,
+	ABS_SEARCH_LIKELY = ABS_LIKELY,
 
 	/* Likewise, by the most that the error can be. */
-	ABS_SEARCH_CERTAIN
+	ABS_SEARCH_CERTAIN = ABS_CERTAIN
 } AbsSearchMode;
 
 typedef enum AbsStop

@@ -5,7 +5,7 @@
 #ifndef ABS_STORE_H
 #define ABS_STORE_H
 
-#include "code/edges.h"
+#include "space/edges.h"
 
 typedef struct AbsNode
 {

@@ -30,27 +30,6 @@ is_live(const AbsCheck *check, AbsNodeId id)
 	return facts_of(check, id)->use == ABS_USE_NODE && !facts_of(check, id)->dead;
 }
 
-static bool
-is_length(float value)
-{
-	return value >= 0 && isfinite(value);
-}
-
-static const char *
-code_fault(AbsIndex *index, const AbsCode *code)
-{
-	bool fine;
-
-	/* The nursery may have been closing, and a large code takes several records. */
-	if (!(index->meta.flags & ABS_META_HAS_CENTRE))
-		return NULL;
-	if (!is_length(code->error) || !is_length(code->step) ||
-		!is_length(abs_code_norm(&index->layout.code, code)) ||
-		abs_code_distance(&index->codec, code, code, &fine) != 0)
-		return "has an invalid code";
-	return NULL;
-}
-
 static void
 learn_slot(AbsCheck *check, const char *page, AbsNodeId id)
 {
@@ -59,8 +38,12 @@ learn_slot(AbsCheck *check, const char *page, AbsNodeId id)
 
 	if (fault == NULL && (slot.header.use == ABS_USE_LIST) != (id < ABS_LISTS))
 		fault = "is of the wrong kind for its place";
-	if (fault == NULL && slot.header.use == ABS_USE_NODE)
-		fault = code_fault(check->index, slot.code);
+
+	/* The nursery may have been closing, and a large code takes several records. */
+	if (fault == NULL && slot.header.use == ABS_USE_NODE &&
+		check->index->meta.flags & ABS_META_HAS_CENTRE &&
+		!abs_code_is_valid(check->index->codec, slot.code))
+		fault = "has an invalid code";
 	if (fault != NULL)
 		abs_check_report(check, "bad slot", id, "slot %s", fault);
 	else
@@ -352,7 +335,7 @@ confirm_uncovered(AbsCover *cover, AbsNodeId source, AbsNodeId target)
 	abs_node_code(index, source, code);
 	abs_chain_read(index, source, ABS_CHAIN_EDGES, edges, NULL);
 
-	double distance = abs_link_distance(&index->codec, code, goal);
+	double distance = abs_link_distance(index->codec, code, goal);
 
 	for (size_t i = 1; i < edges->count && !covered; i++)
 	{
@@ -361,7 +344,7 @@ confirm_uncovered(AbsCover *cover, AbsNodeId source, AbsNodeId target)
 		if (!is_member(check, step))
 			continue;
 		abs_node_code(index, step, code);
-		covered = step == target || abs_link_distance(&index->codec, code, goal) < distance;
+		covered = step == target || abs_link_distance(index->codec, code, goal) < distance;
 	}
 	if (!covered)
 		abs_check_report(check, "not navigable", source, "no edge leads nearer to node %u", target);

@@ -11,7 +11,7 @@
 #include "utils/snapmgr.h"
 
 #include "inspect/check_rows.h"
-#include "options/opclass.h"
+#include "storage/value.h"
 
 typedef struct Comparison
 {
@@ -19,7 +19,7 @@ typedef struct Comparison
 	AbsItems rows;	   /* of AbsOwnedRow, sorted: those in the slots */
 	AbsItems *entries; /* likewise, in the row tree */
 	AbsCode *stored;
-	AbsQuery query;
+	AbsQuery *query;
 	MemoryContext row_context;
 } Comparison;
 
@@ -53,21 +53,20 @@ owner_in(const AbsItems *rows, uint64 row)
 
 /* Whether a node's code is as near to the vector as it claims to be. */
 static bool
-code_matches(Comparison *comparison, AbsNodeId id, const float *vector)
+code_matches(Comparison *comparison, AbsNodeId id, const void *vector)
 {
 	AbsIndex *index = comparison->check->index;
 	AbsScore score;
 
 	if (!(index->meta.flags & ABS_META_HAS_CENTRE))
 		return true; /* the codes are blank */
-	abs_encode(&index->codec, vector, comparison->stored);
-	abs_query_set_code(&comparison->query, comparison->stored);
+	abs_encode(index->codec, vector, comparison->stored);
+	abs_query_set_code(comparison->query, comparison->stored);
 
-	double error = comparison->stored->error;
+	double error = abs_code_error(&index->layout.code, comparison->stored);
 
 	abs_node_code(index, id, comparison->stored);
-	abs_query_score(&comparison->query, comparison->stored, &score);
-	abs_query_refine(&comparison->query, comparison->stored, &score);
+	abs_query_score(comparison->query, comparison->stored, ABS_FACE_VALUE, INFINITY, &score);
 	return sqrt(score.distance) <= score.error + error;
 }
 
@@ -89,12 +88,12 @@ compare_row(Relation rel, ItemPointer row, Datum *values, bool *isnull, bool ali
 	}
 
 	MemoryContext caller = MemoryContextSwitchTo(comparison->row_context);
-	const float *vector = isnull[0] ? NULL : abs_read_vector_datum(rel, values[0], meta->dims);
-	AbsNodeId list =
-		vector == NULL ? ABS_LIST_NULL : abs_classify(rel, meta->metric, vector, meta->dims);
+	const AbsCodeFormat *format = &check->index->layout.code;
+	const AbsValue *value = isnull[0] ? NULL : abs_value_read(rel, format, values[0]);
+	AbsNodeId list = abs_value_list(format, value);
 	bool right = list != ABS_NO_NODE
 					 ? owner == list
-					 : owner >= ABS_LISTS && code_matches(comparison, owner, vector);
+					 : owner >= ABS_LISTS && code_matches(comparison, owner, value->vector);
 
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(comparison->row_context);
@@ -140,7 +139,7 @@ abs_check_rows(AbsCheck *check, AbsItems *entries)
 			AllocSetContextCreate(CurrentMemoryContext, "absgraph row", ALLOCSET_DEFAULT_SIZES),
 	};
 
-	abs_query_init(&comparison.query, abs_index_host(index), &index->codec);
+	comparison.query = abs_query_new(abs_index_host(index), index->codec);
 	abs_items_extend(&comparison.rows, abs_index_host(index), 0, sizeof(AbsOwnedRow));
 	abs_items_extend(entries, abs_index_host(index), 0, sizeof(AbsOwnedRow));
 	for (uint32 group = 0; group < check->slots / index->layout.per_group; group++)

@@ -6,7 +6,7 @@
 
 #include "miscadmin.h"
 
-#include "code/shortcode.h"
+#include "space/edges.h"
 #include "inspect/check_tree.h"
 #include "storage/tree.h"
 
@@ -29,7 +29,7 @@ short_code_matches(TreeCheck *tree, const AbsEdge *stored)
 	if (format->words == 0)
 		return true;
 	abs_node_code(index, stored->id, tree->code);
-	abs_short_make(&index->codec, format, tree->code, stored->id, &fresh);
+	abs_short_make(index->codec, format, tree->code, stored->id, &fresh);
 	return memcmp(fresh.sketch, stored->sketch, format->words * sizeof(uint64)) == 0 &&
 		   abs(fresh.length - stored->length) <= 1 && abs(fresh.gain - stored->gain) <= 1 &&
 		   fresh.norm == stored->norm;

@@ -111,9 +111,7 @@ ABS_SQL_FUNCTION(abs_index_info)
 	Datum values[] = {
 		Int32GetDatum(abs_meta_version(meta)),
 		CStringGetTextDatum(abs_graph_name(meta->graph)),
-		CStringGetTextDatum(meta->code_bits == 32  ? "float32"
-							: meta->code_bits == 4 ? "int4"
-												   : "int8"),
+		CStringGetTextDatum(index->layout.code.precision),
 		Int64GetDatum(census.nodes),
 		Int64GetDatum(census.rows),
 		Int64GetDatum(census.dead),

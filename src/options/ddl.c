@@ -26,7 +26,7 @@
 #include "utils/syscache.h"
 
 #include "options/ddl.h"
-#include "options/opclass.h"
+#include "opclass/opclass.h"
 #include "options/options.h"
 #include "options/sizing.h"
 
@@ -84,10 +84,10 @@ check_definition(Oid index, HeapTuple class_row)
 	bool isnull;
 	const oidvector *opclasses = (const oidvector *) DatumGetPointer(
 		SysCacheGetAttr(INDEXRELID, index_row, Anum_pg_index_indclass, &isnull));
-	AbsMetric metric = abs_opclass_metric(opclasses->values[0]);
-	int dims = abs_column_dims((Form_pg_attribute) GETSTRUCT(column_row), name);
+	AbsOpclass opclass = abs_opclass_look_up(opclasses->values[0]);
+	int dims = abs_column_dims((Form_pg_attribute) GETSTRUCT(column_row), opclass.space, name);
 
-	abs_check_buildable(&options, metric, dims);
+	abs_check_buildable(&options, opclass, dims);
 }
 
 static void

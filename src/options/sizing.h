@@ -7,21 +7,16 @@
 
 #include "utils/relcache.h"
 
-#include "storage/format.h"
+#include "opclass/opclass.h"
+#include "options/options.h"
 
 /* Raises the error that a build would, whatever its rows. */
-extern void abs_check_buildable(const AbsOptions *options, AbsMetric metric, int dims);
+extern void abs_check_buildable(const AbsOptions *options, AbsOpclass opclass, int dims);
 
 /* For any dimensions.  "m" may be ABS_OPTION_UNSET. */
 extern int abs_largest_default_ef_construction(int m);
 
 /* Fills in the fields of a metapage that the build fixes, or says why it cannot. */
-extern AbsAbilities abs_choose_format(Relation index, double spacing, AbsMeta *meta);
-
-/*
- * "spacing" is how near close vectors are to each other, as a share of their
- * distance from the centre; or this, if there are too few to tell.
- */
-#define ABS_SPACING_UNKNOWN (-1.0)
+extern void abs_choose_format(Relation index, double spacing, AbsMeta *meta);
 
 #endif

@@ -321,7 +321,7 @@ abs_match_groups(PlannerInfo *root, const AbsTarget *target, AbsFormula *order, 
 
 	AbsGroupPlan plan = {.per_group = grouping.per_group,
 						 .order = order->order,
-						 .metric = target->metric,
+						 .distances = target->distances,
 						 .score_rises = outer.ascends};
 
 	demand->groups =

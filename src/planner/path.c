@@ -174,7 +174,7 @@ offer_index(PlannerInfo *root, IndexOptInfo *info, Offers *offers)
 
 	abs_plan_index(&index, info);
 
-	AbsOffer offer = {.index = &index, .target = {info, index.layout.code.metric}};
+	AbsOffer offer = {.index = &index, .target = {info, abs_operator_range(&index.layout.code)}};
 
 	if (abs_match_groups(root, &offer.target, &offer.order, &offer.demand) ||
 		match_order(root, &offer) || match_example(root, &offer))

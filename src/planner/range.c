@@ -64,7 +64,7 @@ abs_match_range(PlannerInfo *root, AbsOffer *offer)
 		RestrictInfo *condition = lfirst(cell);
 
 		if (abs_match_threshold(&offer->target, condition->clause, &offer->order) &&
-			abs_gives_radius(&offer->order, offer->target.metric))
+			abs_gives_radius(&offer->order, offer->target.distances))
 			return condition;
 	}
 	return NULL;
@@ -84,7 +84,8 @@ sample_share(PlannerInfo *root, const AbsOffer *offer)
 		abs_is_behind_barrier(root))
 		return -1;
 
-	double radius = abs_steps_radius(steps, list_length(offer->order.kinds), offer->target.metric);
+	double radius =
+		abs_steps_radius(steps, list_length(offer->order.kinds), offer->target.distances);
 	Relation index = index_open(info->indexoid, NoLock);
 	double share = abs_share_within(index, vector->constvalue, radius, info->rel->pages);
 

@@ -248,9 +248,9 @@ abs_constant_steps(const AbsFormula *formula)
 
 /* An operand that is not yet known is taken to be positive.  If it is not, the scan will sort. */
 bool
-abs_gives_radius(const AbsFormula *threshold, AbsMetric metric)
+abs_gives_radius(const AbsFormula *threshold, AbsRange distances)
 {
-	AbsRange range = abs_distance_range(metric);
+	AbsRange range = distances;
 	AbsStep step = {0};
 	int direction = 1;
 
@@ -275,10 +275,10 @@ abs_gives_radius(const AbsFormula *threshold, AbsMetric metric)
  * So they move to one end of the order, where they tie with the nearest or the farthest rows.
  */
 static int
-follow_steps(AbsFormula *formula, AbsMetric metric)
+follow_steps(AbsFormula *formula, AbsRange distances)
 {
 	const AbsStep *steps = abs_constant_steps(formula);
-	AbsRange range = abs_distance_range(metric);
+	AbsRange range = distances;
 	const AbsStep *null_clamp = NULL;
 	const AbsStep *nan_clamp = NULL;
 	int direction = 1;
@@ -318,7 +318,7 @@ abs_match_order(const AbsTarget *target, Expr *key, bool ascends, bool nulls_fir
 	if (!match_formula(target, key, false, formula) || (formula->kinds == NIL && nulls_first))
 		return false;
 	formula->order = (AbsOrder){.nans_first = !ascends, .nulls_first = nulls_first};
-	return follow_steps(formula, target->metric) == (ascends ? 1 : -1);
+	return follow_steps(formula, target->distances) == (ascends ? 1 : -1);
 }
 
 static bool

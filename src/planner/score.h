@@ -27,8 +27,8 @@ extern bool abs_can_preview(Node *expr);
 typedef struct AbsTarget
 {
 	IndexOptInfo *info;
-	AbsMetric metric;
-	Relids outer; /* whose row may give the query vector */
+	AbsRange distances; /* that the operator can return */
+	Relids outer;		/* whose row may give the query vector */
 } AbsTarget;
 
 /* Both match a sort key whose order is that of an index's distances, NaN and NULL aside. */
@@ -40,7 +40,7 @@ extern bool abs_match_order(const AbsTarget *target, Expr *key, bool ascends, bo
 extern bool abs_match_threshold(const AbsTarget *target, Expr *clause, AbsFormula *formula);
 
 /* Whether that is one that far rows fail, and has no idle step. */
-extern bool abs_gives_radius(const AbsFormula *threshold, AbsMetric metric);
+extern bool abs_gives_radius(const AbsFormula *threshold, AbsRange distances);
 
 /* A new array of the steps; or NULL, unless all their operands are finite constants. */
 extern AbsStep *abs_constant_steps(const AbsFormula *formula);

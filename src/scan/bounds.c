@@ -8,12 +8,10 @@
 #include "utils/float.h"
 #include "utils/memutils.h"
 
-#include "kernel/kernel.h"
-#include "options/opclass.h"
 #include "scan/bounds.h"
 #include "source/leaves.h"
-#include "storage/buffer.h"
 #include "storage/meta.h"
+#include "storage/value.h"
 
 AbsQuery *
 abs_prepare_query(const ScanKeyData *key, AbsIndex *index, AbsBounds *common)
@@ -24,21 +22,21 @@ abs_prepare_query(const ScanKeyData *key, AbsIndex *index, AbsBounds *common)
 	if (key == NULL || key->sk_flags & SK_ISNULL)
 		return NULL;
 
-	const float *vector = abs_read_vector_datum(index->rel, key->sk_argument, meta->dims);
-	AbsNodeId list = abs_classify(index->rel, meta->metric, vector, meta->dims);
+	const AbsCodeFormat *format = &index->layout.code;
+	const AbsValue *value = abs_value_read(index->rel, format, key->sk_argument);
+	AbsValueClass class = format->space->classify(format, value, true);
 
-	if (list == ABS_LIST_NAN)
+	if (class == ABS_VALUE_NAN)
 		*common = abs_exact_bounds(get_float8_nan(), false);
-	else if (meta->metric == ABS_METRIC_IP && abs_kernel->dot(vector, vector, meta->dims) == 0)
+	else if (class == ABS_VALUE_ZERO)
 		*common = abs_exact_bounds(0, false);
-	else if (list != ABS_NO_NODE || !(meta->flags & ABS_META_HAS_CENTRE))
+	else if (class == ABS_VALUE_EXTREME || !(meta->flags & ABS_META_HAS_CENTRE))
 		*common = ABS_UNKNOWN_BOUNDS;
 	else
 	{
-		AbsQuery *query = palloc(sizeof(AbsQuery));
+		AbsQuery *query = abs_query_new(abs_index_host(index), index->codec);
 
-		abs_query_init(query, abs_index_host(index), &index->codec);
-		abs_query_set_vector(query, vector, meta->max_norm, abs_sums_in_float(index->rel));
+		abs_query_set_value(query, value, meta->max_norm);
 		return query;
 	}
 	return NULL;
@@ -73,13 +71,12 @@ abs_node_bounds(const AbsScan *scan, AbsCandidate *candidate)
 	{
 		if (!store->open(store, candidate->id, 0, ABS_NEED_CODE, &node))
 			store->damaged(store, candidate->id);
-		abs_query_score(scan->query, node.code, &candidate->score);
-		abs_query_refine(scan->query, node.code, &candidate->score);
+		abs_query_score(scan->query, node.code, ABS_FACE_VALUE, INFINITY, &candidate->score);
 		store->close(store);
 		abs_index_unpin(scan->index);
 	}
 
-	AbsRange certain = abs_query_certain(scan->query, &candidate->score);
+	AbsRange certain = abs_query_range(scan->query, &candidate->score, ABS_CERTAIN);
 
 	if (!(certain.low <= certain.high))
 		store->damaged(store, candidate->id);

@@ -273,7 +273,7 @@ enter_list(AbsRows *rows, AbsNodeId list)
 	begin_set(rows, &(AbsCandidate){.id = list});
 	set_common_bounds(rows, bounds);
 	if ((list == ABS_LIST_EXTREME && !(index->meta.flags & ABS_META_HAS_EXTREME)) ||
-		(list == ABS_LIST_NAN && index->meta.metric != ABS_METRIC_COSINE) ||
+		(list == ABS_LIST_NAN && !index->layout.code.has_nans) ||
 		(!bounds.unknown && abs_is_unwanted(&rows->scan->request, bounds)))
 		return;
 
@@ -443,7 +443,7 @@ is_hidden(AbsRows *rows, ItemPointer row)
 	if (scan->request.without_within == 0 || scan->query == NULL || !is_at(rows, STAGE_NODES))
 		return false;
 	return !abs_rows_bounds(rows).unknown &&
-		   abs_is_within(abs_query_likely(scan->query, &rows->set.node.score),
+		   abs_is_within(abs_query_range(scan->query, &rows->set.node.score, ABS_LIKELY),
 						 scan->request.without_within);
 }
 
@@ -483,9 +483,10 @@ abs_rows_bounds(AbsRows *rows)
 
 	set->has_bounds = true;
 	set->bounds = abs_node_bounds(rows->scan, &set->node);
-	set->likely_high = likely_will_do
-						   ? abs_query_value(query, abs_query_likely(query, &set->node.score).high)
-						   : set->bounds.high;
+	set->likely_high =
+		likely_will_do
+			? abs_query_value(query, abs_query_range(query, &set->node.score, ABS_LIKELY).high)
+			: set->bounds.high;
 	return set->bounds;
 }
 

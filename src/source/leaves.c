@@ -340,14 +340,12 @@ take_sample(void *context)
 double
 abs_sample_leaves(AbsIndex *index, const AbsQuery *query, double radius, BlockNumber blocks)
 {
-	AbsShortQuery prepared;
 	Sample sample = {.pass = {.index = index,
-							  .query = &prepared,
 							  .most = abs_query_key_at(query, radius),
 							  .stride = blocks / SAMPLED_LEAVES}};
 
-	abs_short_query_init(&prepared, abs_index_host(index), &index->layout.shorts, query,
-						 SAMPLE_DEVIATIONS, sample.pass.most);
+	sample.pass.query = abs_short_prepare(abs_index_host(index), &index->layout.shorts, query,
+										  SAMPLE_DEVIATIONS, sample.pass.most);
 	abs_passes_init(&sample.within, abs_index_host(index), take_sample, &sample, INFINITY);
 	abs_passes_peek(&sample.within);
 	if (abs_passes_are_full(&sample.within))

@@ -5,7 +5,7 @@
 #ifndef ABS_SOURCE_LEAVES_H
 #define ABS_SOURCE_LEAVES_H
 
-#include "code/shortcode.h"
+#include "space/edges.h"
 #include "source/matches.h"
 #include "source/passes.h"
 #include "storage/index.h"

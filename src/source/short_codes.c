@@ -58,7 +58,6 @@ typedef struct ShortCodes
 {
 	const AbsScan *scan;
 	AbsTrust trust;
-	AbsShortQuery query;
 	AbsLeafPass pass;
 	AbsPasses nominees;
 	AbsHeap scored;	   /* keyed by their codes, and tagged by where their runs begin */
@@ -119,13 +118,12 @@ score_node(ShortCodes *codes, AbsEntry entry)
 
 	if (!store->open(store, entry.id, 0, ABS_NEED_CODE, &node))
 		return;
-	abs_query_score(scan->query, node.code, &score);
+
+	AbsCertainty certainty = codes->trust == ABS_TRUST_BY_GAMMA ? ABS_LIKELY : ABS_CERTAIN;
+	AbsRange key = abs_query_score(scan->query, node.code, certainty, -INFINITY, &score);
+
 	store->close(store);
 	scan->stats->distances++;
-
-	AbsRange key = codes->trust == ABS_TRUST_BY_GAMMA ? abs_query_likely(scan->query, &score)
-													  : abs_query_certain(scan->query, &score);
-
 	if (!(key.high - key.low < INFINITY))
 		store->damaged(store, entry.id);
 	if (key.low > codes->pass.most)
@@ -253,11 +251,8 @@ start(const AbsScan *scan, const AbsMatches *matches, double rows)
 		codes->pass.most = abs_query_key_at(scan->query, scan->request.radius);
 	}
 	if (codes->trust != ABS_TRUST_NONE)
-	{
-		abs_short_query_init(&codes->query, abs_index_host(index), &index->layout.shorts,
-							 scan->query, deviations, codes->pass.most);
-		codes->pass.query = &codes->query;
-	}
+		codes->pass.query = abs_short_prepare(abs_index_host(index), &index->layout.shorts,
+											  scan->query, deviations, codes->pass.most);
 	abs_passes_init(&codes->nominees, abs_index_host(index), make_pass, codes,
 					codes->trust == ABS_TRUST_BY_GAMMA ? nominees : INFINITY);
 	return codes;

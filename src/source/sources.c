@@ -37,7 +37,7 @@ reads_toast(const AbsLayout *layout, Relation index)
 {
 	Bitmapset *columns = NULL;
 
-	if (layout->code.dims * sizeof(float) > TOAST_TUPLE_THRESHOLD)
+	if (layout->code.value_size > TOAST_TUPLE_THRESHOLD)
 		return true;
 	if (index == NULL)
 		return false;
@@ -72,7 +72,7 @@ abs_model_init(AbsModel *model, const AbsLayout *layout, const AbsSettings *sett
 		.read_ns = read_ns,
 		.node_ns = layout->node_pages * (ABS_PAGE_NS + read_ns) +
 				   ABS_CODE_BYTE_NS * (double) layout->code.coarse_size,
-		.measure_ns = ABS_MEASURE_NS + ABS_COORDINATE_NS * layout->code.dims +
+		.measure_ns = ABS_MEASURE_NS + ABS_VALUE_BYTE_NS * (double) layout->code.value_size +
 					  (toasted ? ABS_DETOAST_NS + read_ns : 0),
 		.measure_pages = toasted ? ABS_DETOAST_PAGES : 0,
 		.has_tree = layout->has.row_tree,

@@ -30,12 +30,9 @@ static double
 least_distance(const AbsScan *scan, AbsNodeId id, const AbsCode *code)
 {
 	AbsScore score;
+	AbsRange key = abs_query_score(scan->query, code, ABS_CERTAIN, -INFINITY, &score);
 
 	scan->stats->distances++;
-	abs_query_score(scan->query, code, &score);
-
-	AbsRange key = abs_query_certain(scan->query, &score);
-
 	if (!(key.high - key.low < INFINITY))
 		scan->index->store.damaged(&scan->index->store, id);
 	return abs_query_value(scan->query, key.low);

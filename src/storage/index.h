@@ -18,8 +18,8 @@ typedef struct AbsIndex
 	Relation rel;
 	AbsMeta meta; /* as of the last abs_meta_refresh() */
 	AbsLayout layout;
-	AbsCodec codec;
-	float *centre;
+	AbsCodec *codec;
+	char *centre; /* and then what the space derives from it */
 
 	bool building; /* changes are not logged; the build logs whole pages at its end */
 	BufferAccessStrategy strategy;

@@ -6,12 +6,11 @@
 
 #include "utils/guc.h"
 
-#include "code/shortcode.h"
-#include "kernel/kernel.h"
+#include "space/edges.h"
+#include "opclass/dense.h"
 #include "storage/layout.h"
 #include "storage/node_format.h"
 #include "storage/slot_format.h"
-#include "vector/absvector.h"
 
 StaticAssertDecl(sizeof(AbsMeta) == 256, "the metapage's layout is fixed");
 
@@ -71,20 +70,17 @@ abs_meta_version(const AbsMeta *meta)
 }
 
 static bool
-fields_are_valid(const AbsMeta *meta, const AbsAbilities *has)
+fields_are_valid(const AbsMeta *meta, const AbsAbilities *has, const AbsSpace *space)
 {
-	if (meta->dims < 1 || meta->dims > ABS_MAX_DIM || meta->metric > ABS_METRIC_L1 ||
-		meta->graph > ABS_GRAPH_NAVIGABLE || meta->entry_layer > ABS_MAX_LAYER)
+	if (meta->dims < 1 || meta->dims > space->max_dims ||
+		!abs_space_has_metric(space, meta->metric) || meta->graph > ABS_GRAPH_NAVIGABLE ||
+		meta->entry_layer > ABS_MAX_LAYER)
 		return false;
 	if (meta->m < ABS_MIN_M || meta->m > ABS_MAX_M || meta->ef_construction < 1 ||
 		meta->ef_construction > ABS_MAX_EF_CONSTRUCTION || !(meta->alpha >= 1 && meta->alpha <= 2))
 		return false;
-	if (meta->code_bits != 32 && (meta->code_bits % 4 != 0 ||
-								  meta->code_bits < (has->compact ? 4 : 8) || meta->code_bits > 16))
-		return false;
-	if (meta->sketch_bits % ABS_SKETCH_WORD_BITS != 0 ||
-		meta->sketch_bits > ABS_MAX_SKETCH_WORDS * ABS_SKETCH_WORD_BITS ||
-		(meta->metric == ABS_METRIC_L1 && (meta->sketch_bits > 0 || meta->code_bits == 4)))
+	if ((meta->code_bits == 4 && !has->compact) || meta->sketch_bits % ABS_SKETCH_WORD_BITS != 0 ||
+		meta->sketch_bits > ABS_MAX_SKETCH_WORDS * ABS_SKETCH_WORD_BITS)
 		return false;
 	if (meta->short_bits % ABS_SKETCH_WORD_BITS != 0 ||
 		meta->short_bits > ABS_MAX_SKETCH_WORDS * ABS_SKETCH_WORD_BITS ||
@@ -99,9 +95,9 @@ fields_are_valid(const AbsMeta *meta, const AbsAbilities *has)
 }
 
 static BlockNumber
-blocks_for_vectors(const AbsMeta *meta, int count)
+blocks_for(size_t bytes)
 {
-	return (count * meta->dims * sizeof(float) + ABS_BYTES_SPACE - 1) / ABS_BYTES_SPACE;
+	return (bytes + ABS_BYTES_SPACE - 1) / ABS_BYTES_SPACE;
 }
 
 /* Gives a leaf as many whole groups of short codes as fit. */
@@ -111,13 +107,13 @@ lay_out_leaf(AbsLayout *layout, const AbsMeta *meta)
 	int words = meta->short_bits / ABS_SKETCH_WORD_BITS;
 	AbsEdgeFormat *shorts = &layout->shorts;
 
-	abs_short_format(shorts, meta->metric, words, ABS_SKETCH_GROUP);
+	abs_short_format(shorts, layout->code.has_norms, words, ABS_SKETCH_GROUP);
 
 	size_t group_size = shorts->size + ABS_SKETCH_GROUP * sizeof(ItemPointerData);
 
 	for (int groups = (int) ((BLCKSZ - ABS_TREE_OFFSET) / group_size);; groups--)
 	{
-		abs_short_format(shorts, meta->metric, words, groups * ABS_SKETCH_GROUP);
+		abs_short_format(shorts, layout->code.has_norms, words, groups * ABS_SKETCH_GROUP);
 		layout->shorts_offset = TYPEALIGN(
 			ABS_TREE_OFFSET, ABS_TREE_OFFSET + shorts->capacity * sizeof(ItemPointerData));
 		if (layout->shorts_offset + shorts->size <= BLCKSZ)
@@ -126,11 +122,16 @@ lay_out_leaf(AbsLayout *layout, const AbsMeta *meta)
 }
 
 bool
-abs_layout_init(AbsLayout *layout, const AbsMeta *meta)
+abs_layout_init(AbsLayout *layout, const AbsMeta *meta, const AbsSpace *space)
 {
 	const Version *version = &versions[meta->version];
 
-	if (!fields_are_valid(meta, &version->has))
+	layout->code = (AbsCodeFormat){.space = space,
+								   .metric = meta->metric,
+								   .dims = meta->dims,
+								   .bits = meta->code_bits,
+								   .sketch_words = meta->sketch_bits / ABS_SKETCH_WORD_BITS};
+	if (!fields_are_valid(meta, &version->has, space) || !space->lay_out(&layout->code))
 		return false;
 
 	bool navigable = meta->graph == ABS_GRAPH_NAVIGABLE;
@@ -139,14 +140,15 @@ abs_layout_init(AbsLayout *layout, const AbsMeta *meta)
 	layout->nodes = version->nodes;
 	layout->params = (AbsGraphParams){meta->graph, meta->m, meta->ef_construction, meta->alpha};
 	layout->compact = (meta->flags & ABS_META_COMPACT) != 0;
-	abs_code_format(&layout->code, meta->metric, meta->dims, meta->code_bits, meta->sketch_bits);
-	abs_edge_format(&layout->edges, meta->metric, layout->code.sketch_words, 2 * meta->m);
-	layout->nursery_block = ABS_CENTRE_BLOCK + blocks_for_vectors(meta, 1);
-	layout->first_block = layout->nursery_block + blocks_for_vectors(meta, meta->nursery_size);
+	abs_edge_format(&layout->edges, layout->code.has_norms, layout->code.sketch_words, 2 * meta->m);
+	layout->nursery_block = ABS_CENTRE_BLOCK + blocks_for(layout->code.centre_size);
+	layout->first_block =
+		layout->nursery_block + blocks_for(meta->nursery_size * layout->code.vector_size);
 	layout->root_block = layout->has.row_tree ? layout->first_block++ : InvalidBlockNumber;
 	lay_out_leaf(layout, meta);
-	return layout->nodes->lay_out(layout) && (layout->code.raw || !navigable) &&
-		   meta->short_bits <= abs_short_bits(&layout->code);
+	return layout->nodes->lay_out(layout) &&
+		   (!navigable || (layout->code.raw && space->matrix != NULL)) &&
+		   meta->short_bits <= layout->code.short_bits;
 }
 
 void
@@ -161,5 +163,5 @@ abs_layout_typical(AbsLayout *layout)
 									.ef_construction = 64,
 									.code_bits = 12};
 
-	abs_layout_init(layout, &typical);
+	abs_layout_init(layout, &typical, abs_default_space(false));
 }

@@ -20,7 +20,7 @@ extern void abs_meta_check_version(const AbsMeta *meta, const char *index_name);
 extern int abs_meta_version(const AbsMeta *meta);
 
 /* Returns false if the metapage's fields describe no valid index. */
-extern bool abs_layout_init(AbsLayout *layout, const AbsMeta *meta);
+extern bool abs_layout_init(AbsLayout *layout, const AbsMeta *meta, const AbsSpace *space);
 
 /* For pricing an index that does not exist. */
 extern void abs_layout_typical(AbsLayout *layout);

@@ -1,6 +1,6 @@
 /*
  * longest.c
- *	  The longest vectors of an inner-product index.
+ *	  The longest vectors of an index whose codes have norms, as under inner product.
  *
  * A long vector is an answer to queries from many directions, and so lies far from
  * where most of their searches begin.  The graph links the long vectors to one
@@ -31,7 +31,7 @@ typedef struct Census
 static bool
 keeps_list(const AbsIndex *index)
 {
-	return index->meta.metric == ABS_METRIC_IP && index->layout.has.longest_list;
+	return index->layout.code.has_norms && index->layout.has.longest_list;
 }
 
 static void
@@ -142,7 +142,7 @@ abs_longest_find(AbsIndex *index)
 	Census census = {.index = index};
 	AbsEdit edit;
 
-	if (index->meta.metric != ABS_METRIC_IP)
+	if (!index->layout.code.has_norms)
 		return;
 	census.code = palloc(index->layout.code.size);
 	abs_visit_slots(index, measure_node, &census);

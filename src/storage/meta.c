@@ -8,9 +8,8 @@
 #include "common/hashfn.h"
 #include "miscadmin.h"
 
-#include "code/rotation.h"
-#include "code/shortcode.h"
 #include "compat.h"
+#include "opclass/opclass.h"
 #include "storage/meta.h"
 #include "storage/node_format.h"
 #include "storage/tree.h"
@@ -24,24 +23,22 @@ typedef struct Cache
 	uint64 seed;
 	uint32 centre_hash;
 	int dims;
-	size_t count;
+	size_t size;
 	BlockNumber blocks;
 	AbsLayout layout;
-	float values[FLEXIBLE_ARRAY_MEMBER]; /* the centre, then the rotation's factors */
+	char centre[FLEXIBLE_ARRAY_MEMBER]; /* and what is derived from it */
 } Cache;
 
 static size_t
-value_count(const AbsLayout *layout)
+centre_room(const AbsLayout *layout)
 {
-	return layout->code.dims +
-		   (layout->code.rotated ? abs_rotation_factors(layout->code.padded) : 0);
+	return layout->code.centre_size + layout->code.derived_size;
 }
 
 static uint32
 hash_centre(const AbsIndex *index)
 {
-	return hash_bytes((const unsigned char *) index->centre,
-					  (int) (index->meta.dims * sizeof(float)));
+	return hash_bytes((const unsigned char *) index->centre, (int) index->layout.code.centre_size);
 }
 
 static AbsIndex *
@@ -59,53 +56,53 @@ new_index(Relation rel)
 static void
 set_up_codec(AbsIndex *index)
 {
-	if (!abs_layout_init(&index->layout, &index->meta))
+	if (!abs_layout_init(&index->layout, &index->meta, abs_index_space(index->rel)))
 		abs_corrupted(index, "The metapage has invalid fields.");
-	index->centre = palloc(value_count(&index->layout) * sizeof(float));
-	abs_codec_init(&index->codec, abs_index_host(index), &index->layout.code, index->centre,
-				   index->centre + index->meta.dims);
+	index->centre = palloc(centre_room(&index->layout));
+	index->codec = index->layout.code.space->new_codec(abs_index_host(index), &index->layout.code,
+													   index->centre);
 	index->store = abs_nodes(index)->store;
 	index->store.host = abs_index_host(index);
-	index->store.codec = &index->codec;
+	index->store.codec = index->codec;
 	index->store.sketches = index->layout.edges.words > 0 ? &index->layout.edges : NULL;
 }
 
 static void
-make_rotation(AbsIndex *index)
+derive_from_centre(AbsIndex *index)
 {
-	if (index->layout.code.rotated)
-		abs_rotation_init(index->centre + index->meta.dims, index->layout.code.padded,
-						  index->meta.seed);
+	const AbsCodeFormat *format = &index->layout.code;
+
+	if (format->derived_size > 0)
+		format->space->centres->derive(format, index->meta.seed, index->centre);
 }
 
 static void
 load_centre(AbsIndex *index)
 {
 	Cache *cache = index->rel->rd_amcache;
-	size_t count = value_count(&index->layout);
+	size_t size = centre_room(&index->layout);
 
 	if (cache != NULL && cache->seed == index->meta.seed && cache->dims == index->meta.dims &&
-		cache->centre_hash == index->meta.centre_hash && cache->count == count)
+		cache->centre_hash == index->meta.centre_hash && cache->size == size)
 	{
-		memcpy(index->centre, cache->values, count * sizeof(float));
+		memcpy(index->centre, cache->centre, size);
 		index->blocks = Max(index->blocks, cache->blocks);
 		return;
 	}
 
-	abs_bytes_read(index, ABS_CENTRE_BLOCK, index->centre, index->meta.dims * sizeof(float));
+	abs_bytes_read(index, ABS_CENTRE_BLOCK, index->centre, index->layout.code.centre_size);
 	if (hash_centre(index) != index->meta.centre_hash)
 		abs_corrupted(index, "The centre does not match its checksum.");
-	make_rotation(index);
+	derive_from_centre(index);
 
-	cache = MemoryContextAlloc(index->rel->rd_indexcxt,
-							   offsetof(Cache, values) + count * sizeof(float));
+	cache = MemoryContextAlloc(index->rel->rd_indexcxt, offsetof(Cache, centre) + size);
 	*cache = (Cache){.seed = index->meta.seed,
 					 .centre_hash = index->meta.centre_hash,
 					 .dims = index->meta.dims,
-					 .count = count,
+					 .size = size,
 					 .blocks = index->blocks,
 					 .layout = index->layout};
-	memcpy(cache->values, index->centre, count * sizeof(float));
+	memcpy(cache->centre, index->centre, size);
 	if (index->rel->rd_amcache != NULL)
 		pfree(index->rel->rd_amcache);
 	index->rel->rd_amcache = cache;
@@ -187,19 +184,19 @@ abs_meta_set_flag(AbsIndex *index, uint32 flag, bool value)
 }
 
 static void
-adopt_centre(AbsIndex *index, const float *centre)
+adopt_centre(AbsIndex *index, const void *centre)
 {
-	memcpy(index->centre, centre, index->meta.dims * sizeof(float));
-	make_rotation(index);
+	memcpy(index->centre, centre, index->layout.code.centre_size);
+	derive_from_centre(index);
 	index->meta.centre_hash = hash_centre(index);
 	index->meta.flags |= ABS_META_HAS_CENTRE;
 }
 
 void
-abs_meta_write_centre(AbsIndex *index, const float *centre)
+abs_meta_write_centre(AbsIndex *index, const void *centre)
 {
 	adopt_centre(index, centre);
-	abs_bytes_write(index, ABS_CENTRE_BLOCK, centre, index->meta.dims * sizeof(float));
+	abs_bytes_write(index, ABS_CENTRE_BLOCK, centre, index->layout.code.centre_size);
 }
 
 void
@@ -219,12 +216,12 @@ abs_meta_publish_centre(AbsIndex *index)
  * fixes.  Without a centre it gets a nursery, from whose rows one will be found.
  */
 AbsIndex *
-abs_index_plan(Relation rel, const AbsMeta *meta, const float *centre)
+abs_index_plan(Relation rel, const AbsMeta *meta, const void *centre)
 {
 	AbsIndex *index = new_index(rel);
 	AbsLayout layout;
 
-	if (!abs_layout_init(&layout, meta))
+	if (!abs_layout_init(&layout, meta, abs_index_space(rel)))
 		elog(ERROR, "invalid plan for index \"%s\"", RelationGetRelationName(rel));
 	index->meta = *meta;
 	index->meta.magic = ABS_MAGIC;
@@ -235,11 +232,11 @@ abs_index_plan(Relation rel, const AbsMeta *meta, const float *centre)
 		index->meta.open_shared[i] = ABS_NO_NODE;
 	index->building = true;
 	if (layout.has.row_tree)
-		index->meta.short_bits = (uint16) abs_short_bits(&layout.code);
+		index->meta.short_bits = (uint16) layout.code.short_bits;
 
 	/* Raw codes make no use of the centre, so they need not wait for one. */
-	if (centre == NULL && layout.code.raw)
-		centre = palloc0(meta->dims * sizeof(float));
+	if (centre == NULL && (layout.code.raw || layout.code.centre_size == 0))
+		centre = palloc0(layout.code.centre_size);
 	index->meta.nursery_size = centre == NULL && layout.has.nursery ? ABS_NURSERY_ROWS : 0;
 	set_up_codec(index);
 	if (centre != NULL)
@@ -260,7 +257,7 @@ fill_first_page(const AbsIndex *index, BlockNumber block, Page page)
 	else if (block == layout->root_block)
 		abs_tree_page_init(page, 0, 0, ABS_TREE_END);
 	else if (block < layout->nursery_block && index->meta.flags & ABS_META_HAS_CENTRE)
-		abs_bytes_fill(page, index->centre, index->meta.dims * sizeof(float),
+		abs_bytes_fill(page, index->centre, index->layout.code.centre_size,
 					   (block - ABS_CENTRE_BLOCK) * ABS_BYTES_SPACE);
 	else if (block >= layout->first_block && (block - layout->first_block) % layout->span == 0)
 		abs_page_init(page, ABS_PAGE_SLOTS, ABS_SLOTS_OFFSET);

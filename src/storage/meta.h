@@ -9,7 +9,7 @@
 #include "storage/layout.h"
 
 extern AbsIndex *abs_index_open(Relation rel);
-extern AbsIndex *abs_index_plan(Relation rel, const AbsMeta *meta, const float *centre);
+extern AbsIndex *abs_index_plan(Relation rel, const AbsMeta *meta, const void *centre);
 extern void abs_index_create(AbsIndex *index, ForkNumber fork);
 
 /* Enough to estimate costs by.  It reads no page if this backend has opened the index before. */
@@ -22,7 +22,7 @@ extern void abs_meta_set_flag(AbsIndex *index, uint32 flag, bool value);
  * The first gives this handle a centre, and the second gives it to everyone else.
  * The caller holds the writers' lock exclusively.
  */
-extern void abs_meta_write_centre(AbsIndex *index, const float *centre);
+extern void abs_meta_write_centre(AbsIndex *index, const void *centre);
 extern void abs_meta_publish_centre(AbsIndex *index);
 
 #endif

@@ -25,7 +25,7 @@ void
 abs_draft_add_edge(AbsIndex *index, AbsDraft *draft, AbsNodeId to, const AbsCode *code)
 {
 	Assert(draft->degree < index->layout.edges.capacity);
-	abs_edge_make(&index->codec, draft->code, code, to, &draft->edges[draft->degree++]);
+	abs_edge_make(index->codec, draft->code, code, to, &draft->edges[draft->degree++]);
 }
 
 AbsNodeId

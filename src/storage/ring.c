@@ -50,7 +50,7 @@ make_ring_edge(AbsIndex *index, AbsNodeId from, const AbsCode *from_code, AbsNod
 	AbsCode *to_code = palloc(index->layout.code.size);
 
 	abs_node_code(index, to, to_code);
-	abs_edge_make(&index->codec, from_code, to_code, to, edge);
+	abs_edge_make(index->codec, from_code, to_code, to, edge);
 	pfree(to_code);
 }
 
@@ -115,7 +115,7 @@ abs_ring_insert(AbsIndex *index, AbsNodeId id, const AbsCode *code, AbsNodeId af
 	AbsCode *after_code = palloc(layout->code.size);
 
 	abs_node_code(index, after, after_code);
-	abs_edge_make(&index->codec, after_code, code, id, &incoming);
+	abs_edge_make(index->codec, after_code, code, id, &incoming);
 	pfree(after_code);
 
 	/* The successor may be dead.  Vacuum mends along the ring, and so cannot miss the new node. */

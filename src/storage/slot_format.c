@@ -108,8 +108,8 @@ static void
 estimate_neighbours(AbsStore *store, const AbsNode *node, const AbsQuery *query,
 					const AbsScore *score, double deviations, AbsEstimates *out)
 {
-	abs_edges_estimate(store->sketches, node->edges, node->degree, query, node->code,
-					   score->distance, deviations, out);
+	query->space->sketches->estimate(store->sketches, node->edges, node->degree, query, node->code,
+									 score, deviations, out);
 }
 
 static int

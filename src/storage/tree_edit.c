@@ -10,7 +10,7 @@
 
 #include "miscadmin.h"
 
-#include "code/shortcode.h"
+#include "space/edges.h"
 #include "storage/alloc.h"
 #include "storage/tree.h"
 #include "storage/tree_edit.h"
@@ -286,7 +286,7 @@ abs_tree_add(AbsIndex *index, uint64 row, AbsNodeId id, const AbsCode *code)
 
 	if (!index->layout.has.row_tree)
 		return;
-	abs_short_make(&index->codec, &index->layout.shorts, code, id, &short_code);
+	abs_short_make(index->codec, &index->layout.shorts, code, id, &short_code);
 	abs_tree_put(index, row, &short_code);
 }
 
@@ -307,7 +307,7 @@ abs_tree_add_group(AbsIndex *index, uint32 group)
 		if (row.owner != short_code.id)
 		{
 			abs_node_code(index, row.owner, code);
-			abs_short_make(&index->codec, &index->layout.shorts, code, row.owner, &short_code);
+			abs_short_make(index->codec, &index->layout.shorts, code, row.owner, &short_code);
 		}
 		abs_tree_put(index, row.row, &short_code);
 	}

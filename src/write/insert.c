@@ -8,8 +8,8 @@
 #include "storage/predicate.h"
 #include "utils/memutils.h"
 
-#include "options/opclass.h"
 #include "storage/meta.h"
+#include "storage/value.h"
 #include "write/insert.h"
 #include "write/link.h"
 #include "write/nursery.h"
@@ -17,7 +17,7 @@
 
 /* Returns false, having added nothing, if that takes the exclusive lock and it has the shared. */
 static bool
-add_to_graph(AbsIndex *index, const float *vector, ItemPointer pointer, bool exclusive)
+add_to_graph(AbsIndex *index, const AbsValue *value, ItemPointer pointer, bool exclusive)
 {
 	abs_meta_refresh(index);
 	if (!(index->meta.flags & ABS_META_HAS_CENTRE))
@@ -26,19 +26,19 @@ add_to_graph(AbsIndex *index, const float *vector, ItemPointer pointer, bool exc
 			return false;
 		if (abs_nursery_has_room(index))
 		{
-			abs_nursery_add(index, vector, pointer);
+			abs_nursery_add(index, value, pointer);
 			return true;
 		}
-		abs_nursery_close(index, vector);
+		abs_nursery_close(index, value);
 	}
 
 	const AbsLayout *layout = &index->layout;
 	AbsCode *code = palloc(layout->code.size);
-	AbsNewRow row = {*pointer, code, abs_fingerprint(vector, layout->code.dims)};
+	AbsNewRow row = {*pointer, code, abs_fingerprint(value)};
 	AbsLinker linker;
 	AbsNodeId node;
 
-	abs_encode(&index->codec, vector, code);
+	abs_encode(index->codec, value->vector, code);
 	abs_linker_init(&linker, &index->store, &layout->params, &layout->edges);
 
 	AbsPlacement placement = abs_place_row(index, &linker, &row, exclusive, &node);
@@ -60,25 +60,23 @@ add_to_list(AbsIndex *index, AbsNodeId list, ItemPointer row)
 }
 
 void
-abs_insert_row(AbsIndex *index, const float *vector, ItemPointer row)
+abs_insert_row(AbsIndex *index, const AbsValue *value, ItemPointer row)
 {
-	AbsNodeId list = vector == NULL
-						 ? ABS_LIST_NULL
-						 : abs_classify(index->rel, index->meta.metric, vector, index->meta.dims);
+	AbsNodeId list = abs_value_list(&index->layout.code, value);
 	bool added = true;
 
 	abs_writers_lock(index, false);
 	if (list != ABS_NO_NODE)
 		add_to_list(index, list, row);
 	else
-		added = add_to_graph(index, vector, row, false);
+		added = add_to_graph(index, value, row, false);
 	abs_writers_unlock(index, false);
 	if (added)
 		return;
 
 	abs_pause_point("insert-empty");
 	abs_writers_lock(index, true);
-	add_to_graph(index, vector, row, true);
+	add_to_graph(index, value, row, true);
 	abs_writers_unlock(index, true);
 }
 
@@ -94,8 +92,8 @@ abs_insert(Relation rel, Datum *values, bool *isnull, ItemPointer row, Relation 
 	MemoryContext caller = MemoryContextSwitchTo(info->ii_AmCache);
 	AbsIndex *index = abs_index_open(rel);
 
-	abs_insert_row(index,
-				   isnull[0] ? NULL : abs_read_vector_datum(rel, values[0], index->meta.dims), row);
+	abs_insert_row(index, isnull[0] ? NULL : abs_value_read(rel, &index->layout.code, values[0]),
+				   row);
 	abs_index_unpin(index);
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(info->ii_AmCache);

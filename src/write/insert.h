@@ -13,7 +13,7 @@
 extern bool abs_insert(Relation rel, Datum *values, bool *isnull, ItemPointer row, Relation heap,
 					   IndexUniqueCheck check, bool unchanged, IndexInfo *info);
 
-/* Adds a row; a NULL vector is SQL's NULL.  Takes the writers' lock itself. */
-extern void abs_insert_row(AbsIndex *index, const float *vector, ItemPointer row);
+/* Adds a row; a NULL value is SQL's NULL.  Takes the writers' lock itself. */
+extern void abs_insert_row(AbsIndex *index, const AbsValue *value, ItemPointer row);
 
 #endif

@@ -86,7 +86,7 @@ abs_relink(AbsIndex *index, AbsLinker *linker, AbsNodeId id, int layer)
 	AbsCode *code = palloc(index->layout.code.size);
 
 	abs_node_code(index, id, code);
-	abs_query_set_code(&linker->query, code);
+	abs_query_set_code(linker->query, code);
 	abs_link_start(linker, layer, abs_route(index, linker, layer));
 	abs_search_run(&linker->search);
 	abs_search_add(&linker->search, id);

@@ -14,13 +14,11 @@
  */
 #include "postgres.h"
 
-#include "code/centre.h"
-#include "kernel/kernel.h"
-#include "options/opclass.h"
 #include "storage/longest.h"
 #include "storage/meta.h"
 #include "storage/ring.h"
 #include "storage/tree_edit.h"
+#include "storage/value.h"
 #include "write/link.h"
 #include "write/nursery.h"
 
@@ -28,16 +26,16 @@ typedef struct Nursery
 {
 	AbsIndex *index;
 	size_t vector_size;
-	float *vectors; /* one for each row added */
+	char *vectors; /* one for each row added */
 
 	/* The live node made for the vector at each place, if any. */
 	AbsNodeId nodes[ABS_NURSERY_ROWS];
 } Nursery;
 
-static float *
+static void *
 vector_at(const Nursery *nursery, int place)
 {
-	return nursery->vectors + (size_t) place * nursery->index->meta.dims;
+	return nursery->vectors + place * nursery->vector_size;
 }
 
 /* By the ring, as the index may be large with NULLs.  The writers' lock keeps the entry alive. */
@@ -67,16 +65,15 @@ find_nodes(Nursery *nursery)
 static void
 read_nursery(Nursery *nursery, AbsIndex *index)
 {
-	*nursery = (Nursery){.index = index, .vector_size = index->meta.dims * sizeof(float)};
+	const AbsCodeFormat *format = &index->layout.code;
+
+	*nursery = (Nursery){.index = index, .vector_size = format->vector_size};
 	nursery->vectors = palloc(ABS_NURSERY_ROWS * nursery->vector_size);
 	abs_bytes_read(index, index->layout.nursery_block, nursery->vectors,
 				   index->meta.nursery_rows * nursery->vector_size);
 	for (int place = 0; place < index->meta.nursery_rows; place++)
 	{
-		const float *vector = vector_at(nursery, place);
-		double squares = abs_kernel->dot(vector, vector, index->meta.dims);
-
-		if (!isfinite(squares) || (index->meta.metric == ABS_METRIC_COSINE && squares == 0))
+		if (!format->space->centres->is_vector(format, vector_at(nursery, place)))
 			abs_corrupted(index, "The nursery has an invalid vector.");
 		nursery->nodes[place] = ABS_NO_NODE;
 	}
@@ -85,7 +82,7 @@ read_nursery(Nursery *nursery, AbsIndex *index)
 
 /* Returns its place. */
 static int
-keep_vector(Nursery *nursery, const float *vector)
+keep_vector(Nursery *nursery, const void *vector)
 {
 	AbsIndex *index = nursery->index;
 	int place = index->meta.nursery_rows;
@@ -100,17 +97,17 @@ keep_vector(Nursery *nursery, const float *vector)
 }
 
 static void
-add_row(Nursery *nursery, AbsLinker *linker, const float *vector, ItemPointer row)
+add_row(Nursery *nursery, AbsLinker *linker, const AbsValue *value, ItemPointer row)
 {
 	AbsIndex *index = nursery->index;
-	uint32 fingerprint = abs_fingerprint(vector, index->meta.dims);
-	int place = keep_vector(nursery, vector);
+	uint32 fingerprint = abs_fingerprint(value);
+	int place = keep_vector(nursery, value->vector);
 
 	abs_pause_point("insert-chosen");
 	for (int twin = 0; twin < place; twin++)
 	{
 		if (nursery->nodes[twin] != ABS_NO_NODE &&
-			memcmp(vector_at(nursery, twin), vector, nursery->vector_size) == 0 &&
+			memcmp(vector_at(nursery, twin), value->vector, nursery->vector_size) == 0 &&
 			abs_row_add(index, nursery->nodes[twin], row, fingerprint))
 			return;
 	}
@@ -131,13 +128,12 @@ set_centre(const Nursery *nursery)
 {
 	AbsIndex *index = nursery->index;
 	int count = index->meta.nursery_rows;
-	float *points = palloc(count * nursery->vector_size);
-	float *centre = palloc(nursery->vector_size);
+	const AbsCodeFormat *format = &index->layout.code;
+	void *copies = palloc(count * nursery->vector_size);
+	void *centre = palloc(format->centre_size);
 
-	for (int place = 0; place < count; place++)
-		abs_metric_point(index->meta.metric, vector_at(nursery, place), index->meta.dims,
-						 points + (size_t) place * index->meta.dims);
-	abs_find_centre(abs_index_host(index), points, count, index->meta.dims, centre);
+	memcpy(copies, nursery->vectors, count * nursery->vector_size);
+	format->space->centres->learn(abs_index_host(index), format, copies, count, centre);
 	abs_meta_write_centre(index, centre);
 }
 
@@ -156,7 +152,7 @@ close_nursery(const Nursery *nursery, AbsLinker *linker)
 
 		if (id == ABS_NO_NODE)
 			continue;
-		abs_encode(&index->codec, vector_at(nursery, place), code);
+		abs_encode(index->codec, vector_at(nursery, place), code);
 		abs_node_set_code(index, id, code);
 		abs_longest_offer(index, id, code);
 		live[count++] = id;
@@ -176,35 +172,36 @@ close_nursery(const Nursery *nursery, AbsLinker *linker)
 
 /* Version 1 has no nursery, and so has to guess from one vector where the rest will lie. */
 static void
-guess_centre(AbsIndex *index, const float *vector)
+guess_centre(AbsIndex *index, const void *vector)
 {
-	bool about_origin =
-		index->meta.metric == ABS_METRIC_COSINE || index->meta.metric == ABS_METRIC_IP;
+	const AbsCodeFormat *format = &index->layout.code;
+	void *centre = palloc(format->centre_size);
 
-	abs_meta_write_centre(index, about_origin ? palloc0(index->meta.dims * sizeof(float)) : vector);
+	format->space->centres->guess(format, vector, centre);
+	abs_meta_write_centre(index, centre);
 	abs_meta_publish_centre(index);
 }
 
 void
-abs_nursery_add(AbsIndex *index, const float *vector, ItemPointer row)
+abs_nursery_add(AbsIndex *index, const AbsValue *value, ItemPointer row)
 {
 	Nursery nursery;
 	AbsLinker linker;
 
 	read_nursery(&nursery, index);
 	abs_linker_init(&linker, &index->store, &index->layout.params, &index->layout.edges);
-	add_row(&nursery, &linker, vector, row);
+	add_row(&nursery, &linker, value, row);
 }
 
 void
-abs_nursery_close(AbsIndex *index, const float *vector)
+abs_nursery_close(AbsIndex *index, const AbsValue *value)
 {
 	Nursery nursery;
 	AbsLinker linker;
 
 	if (index->meta.nursery_size == 0)
 	{
-		guess_centre(index, vector);
+		guess_centre(index, value->vector);
 		return;
 	}
 	read_nursery(&nursery, index);

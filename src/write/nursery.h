@@ -14,9 +14,9 @@ abs_nursery_has_room(const AbsIndex *index)
 	return index->meta.nursery_rows < index->meta.nursery_size;
 }
 
-extern void abs_nursery_add(AbsIndex *index, const float *vector, ItemPointer row);
+extern void abs_nursery_add(AbsIndex *index, const AbsValue *value, ItemPointer row);
 
-/* Gives the index its centre, once there is no room for "vector". */
-extern void abs_nursery_close(AbsIndex *index, const float *vector);
+/* Gives the index its centre, once there is no room for "value". */
+extern void abs_nursery_close(AbsIndex *index, const AbsValue *value);
 
 #endif

@@ -40,10 +40,7 @@ join_twin(AbsIndex *index, const AbsSearch *search, const AbsNewRow *row)
 static AbsNodeId
 join_early_twin(AbsIndex *index, AbsSearch *search, const AbsNewRow *row)
 {
-	const AbsQuery *query = search->query;
-	double error = query->error + row->code->error;
-
-	search->goal = abs_query_key(query, 4 * error * error, query->norm);
+	search->goal = abs_query_twin_key(search->query, row->code);
 
 	AbsStop stop = abs_search_run(search);
 
@@ -85,7 +82,7 @@ AbsPlacement
 abs_place_row(AbsIndex *index, AbsLinker *linker, const AbsNewRow *row, bool exclusive,
 			  AbsNodeId *node)
 {
-	abs_query_set_code(&linker->query, row->code);
+	abs_query_set_code(linker->query, row->code);
 	for (;;)
 	{
 		abs_neighbours_start(index, linker);

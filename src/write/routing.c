@@ -90,7 +90,7 @@ add_copy(AbsIndex *index, const AbsLinker *linker, AbsNodeId below, int layer, c
 void
 abs_promote(AbsIndex *index, AbsLinker *linker, AbsNodeId id, const AbsCode *code, int top)
 {
-	abs_query_set_code(&linker->query, code);
+	abs_query_set_code(linker->query, code);
 	for (int layer = 1; layer <= top; layer++)
 	{
 		abs_link_start(linker, layer, abs_route(index, linker, layer));

@@ -1,4 +1,4 @@
-"""Backends that a test can stop at the extension's pause points, by way of test/pause."""
+"""Backends that a test can stop at the extension's pause points, by way of test/modules."""
 
 import atexit
 import shutil
@@ -14,14 +14,18 @@ from server import pg_config, wait_until
 
 
 @cache
-def _module() -> Path:
-    directory = Path(tempfile.mkdtemp(prefix="abs-pause-", dir="/tmp"))
+def _modules() -> Path:
+    directory = Path(tempfile.mkdtemp(prefix="abs-modules-", dir="/tmp"))
     atexit.register(shutil.rmtree, directory)
     directory.chmod(0o755)
-    makefile = Path(__file__).parents[1] / "pause" / "Makefile"
+    makefile = Path(__file__).parents[1] / "modules" / "Makefile"
     command = ["make", "-s", "-f", makefile, f"PG_CONFIG={pg_config('bindir') / 'pg_config'}"]
     subprocess.run(command, cwd=directory, check=True, umask=0o022)
-    return directory / "abs_pause"
+    return directory
+
+
+def module(name: str) -> Path:
+    return _modules() / name
 
 
 class Backend:
@@ -31,7 +35,7 @@ class Backend:
         self.connection, self._control = connection, control
         self.pid = connection.info.backend_pid
         self._points: set[str] = set()
-        connection.execute(f"LOAD '{_module()}'")
+        connection.execute(f"LOAD '{module('abs_pause')}'")
 
     def start(self, statement: str, *points: str) -> "Backend":
         """Returns at once. The statement will stop at each of the points."""

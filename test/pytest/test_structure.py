@@ -16,6 +16,7 @@ def function(name: str, *callees: str) -> str:
 
 SOUND = {
     "compat.h": "",
+    "space/dense/codec.h": "",
     "base/heap.h": "#include <stddef.h>\n",
     "base/heap.c": '#include "base/heap.h"\n' + function("push"),
     "scan/scan.h": '#include "postgres.h"\n#include "compat.h"\n#include "base/heap.h"\n',
@@ -83,6 +84,8 @@ def test_includes(tmp_path, file, include, fault):
         ("AbsSlot header;", "AbsSlot", "storage/slot", "storage/ring.h"),
         ("size = layout->slots.size;", "slots.size", "storage/slot", "write/x.h"),
         ("abs_nodes(index)->put();", "abs_nodes", "storage/", "scan/x.h"),
+        ("if (meta->metric == 2)", "metric == 2", "space/", "scan/x.h"),
+        ('#include "space/dense/codec.h"', "space/dense/codec.h", "space/", "write/x.h"),
         ("if (meta->version >= 2)", "version", "storage/layout.c", "storage/x.h"),
     ],
 )

@@ -1,4 +1,4 @@
-# Builds each test_*.c with the code that needs no PostgreSQL, once for each flavour.
+# Builds each test_*.c with the space space/dense that needs no PostgreSQL, once for each flavour.
 # scripts/test.sh runs this from a build directory, with make -f.
 
 HERE := $(patsubst %/,%,$(dir $(firstword $(MAKEFILE_LIST))))
@@ -6,7 +6,7 @@ SRC := $(abspath $(HERE)/../../src)
 
 TESTS := $(basename $(notdir $(wildcard $(HERE)/test_*.c)))
 LIBRARY := $(patsubst $(SRC)/%.c,%.o,$(wildcard \
-	$(foreach folder,base kernel code graph builder choose,$(SRC)/$(folder)/*.c) $(SRC)/vector/parse_*.c))
+	$(foreach folder,base kernel space space/dense graph builder choose,$(SRC)/$(folder)/*.c) $(SRC)/vector/parse_*.c))
 
 # SIMDe passes 512-bit vectors by value, of which -Wpsabi warns.
 FLAGS = -std=gnu11 -g -ffp-contract=off -fno-math-errno -I$(SRC) -MMD -MP \

@@ -6,8 +6,9 @@
 #define ABS_FIXTURE_H
 
 #include "base/random.h"
-#include "code/codec.h"
-#include "code/rotation.h"
+#include "space/codes.h"
+#include "space/dense/codec.h"
+#include "space/dense/rotation.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -75,21 +76,32 @@ uniform(void)
 
 /* A NULL centre is the origin. */
 static inline void
-make_codec(AbsCodec *codec, AbsMetric metric, int dims, int bits, int sketch_bits,
+make_codec(AbsDenseCodec *codec, AbsMetric metric, int dims, int bits, int sketch_bits,
 		   const float *centre)
 {
-	AbsCodeFormat format;
+	AbsCodeFormat format = {.space = &abs_dense_space,
+							.metric = metric,
+							.dims = dims,
+							.bits = bits,
+							.sketch_words = sketch_bits / ABS_SKETCH_WORD_BITS};
 	float *factors = NULL;
 
-	abs_code_format(&format, metric, dims, bits, sketch_bits);
-	if (format.rotated)
+	if (!abs_dense_lay_out(&format))
+		abort();
+	if (abs_is_rotated(&format))
 	{
-		factors = abs_alloc(&host, abs_rotation_factors(format.padded), sizeof(float));
-		abs_rotation_init(factors, format.padded, abs_random(&random_state));
+		factors = abs_alloc(&host, abs_rotation_factors(format.coordinates), sizeof(float));
+		abs_rotation_init(factors, format.coordinates, abs_random(&random_state));
 	}
 	if (centre == NULL)
 		centre = abs_alloc_zero(&host, dims, sizeof(float));
-	abs_codec_init(codec, &host, &format, centre, factors);
+	abs_dense_codec_init(codec, &host, &format, centre, factors);
+}
+
+static inline void
+set_query(AbsQuery *query, const float *vector, double max_norm)
+{
+	abs_query_set_value(query, &(AbsValue){.vector = vector}, max_norm);
 }
 
 #endif

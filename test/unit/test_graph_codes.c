@@ -2,7 +2,7 @@
  * test_graph_codes.c
  *	  The rotation, and the bounds that a code gives on a distance.
  */
-#include "code/query.h"
+#include "space/dense/query.h"
 
 #include "fixture.h"
 #include "tap.h"
@@ -96,11 +96,11 @@ draw(float *vector, int dims, double scale, const float *around)
 }
 
 static AbsRange
-bounds(const AbsQuery *query, const AbsScore *score)
+bounds(const AbsDenseQuery *query, const AbsScore *score)
 {
-	AbsRange key = abs_query_certain(query, score);
+	AbsRange key = abs_dense_certain(query, score);
 
-	return (AbsRange){abs_query_value(query, key.low), abs_query_value(query, key.high)};
+	return (AbsRange){abs_dense_result(query, key.low), abs_dense_result(query, key.high)};
 }
 
 /* Scores x against q.  Returns the final bounds, or NaNs if any failed to hold. */
@@ -108,27 +108,27 @@ static AbsRange
 score_pair(AbsMetric metric, int dims, int bits, int sketch_bits, double headroom)
 {
 	double truth = true_distance(metric, dims);
-	AbsCodec codec;
-	AbsQuery query;
+	AbsDenseCodec codec;
+	AbsDenseQuery query;
 	AbsScore score;
 
 	make_codec(&codec, metric, dims, bits, sketch_bits, centre);
 
-	AbsCode *code = abs_alloc(&host, 1, codec.format.size);
+	AbsDenseCode *code = abs_alloc(&host, 1, codec.base.format.size);
 
-	abs_encode(&codec, x, code);
+	abs_dense_encode(&codec, x, code);
 
 	/* Another vector in the index may be longer, up to the longest that there can be. */
-	double max_norm = fmin(abs_code_norm(&codec.format, code) * headroom,
+	double max_norm = fmin(abs_dense_norm(&codec.base.format, code) * headroom,
 						   (float) (FLT_MAX * ABS_UNIT * sqrt(dims)));
 
-	abs_query_init(&query, &host, &codec);
-	abs_query_set_vector(&query, q, max_norm, false);
-	abs_query_score(&query, code, &score);
+	abs_dense_query_init(&query, &host, &codec);
+	abs_dense_set_vector(&query, q, max_norm, false);
+	abs_dense_score(&query, code, &score);
 
 	AbsRange coarse = bounds(&query, &score);
 
-	abs_query_refine(&query, code, &score);
+	abs_dense_refine(&query, code, &score);
 
 	AbsRange fine = bounds(&query, &score);
 
@@ -201,13 +201,13 @@ test_nibbles_are_centred(void)
 	};
 	int below = 0;
 	int above = 0;
-	AbsCodec codec;
-	AbsQuery query;
+	AbsDenseCodec codec;
+	AbsDenseQuery query;
 
 	make_codec(&codec, ABS_METRIC_L2, DIMS, 4, 64, NULL);
-	abs_query_init(&query, &host, &codec);
+	abs_dense_query_init(&query, &host, &codec);
 
-	AbsCode *code = abs_alloc(&host, 1, codec.format.size);
+	AbsDenseCode *code = abs_alloc(&host, 1, codec.base.format.size);
 
 	for (int trial = 0; trial < TRIALS; trial++)
 	{
@@ -218,15 +218,15 @@ test_nibbles_are_centred(void)
 			x[i] = (float) uniform();
 			q[i] = (float) (x[i] + 0.7 * uniform());
 		}
-		abs_encode(&codec, x, code);
-		abs_query_set_vector(&query, q, 0, false);
-		abs_query_score(&query, code, &score);
+		abs_dense_encode(&codec, x, code);
+		abs_dense_set_vector(&query, q, 0, false);
+		abs_dense_score(&query, code, &score);
 
-		AbsRange likely = abs_query_likely(&query, &score);
+		AbsRange likely = abs_dense_likely(&query, &score);
 		double truth = true_distance(ABS_METRIC_L2, DIMS);
 
-		below += truth < abs_query_value(&query, likely.low);
-		above += truth > abs_query_value(&query, likely.high);
+		below += truth < abs_dense_result(&query, likely.low);
+		above += truth > abs_dense_result(&query, likely.high);
 	}
 	ok(ABS_MIN(below, above) > 0.04 * TRIALS && ABS_MAX(below, above) < 0.09 * TRIALS,
 	   "4 bits err alike in both directions (%d below, %d above)", below, above);

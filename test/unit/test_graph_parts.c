@@ -201,14 +201,14 @@ test_partitioning(double crowded_share)
 	int(*pairs)[2] = abs_alloc(&host, count, sizeof(*pairs));
 	uint32_t *sizes = abs_alloc_zero(&host, parts, sizeof(uint32_t));
 	AbsPartitioner partitioner;
-	AbsCodec codec;
+	AbsDenseCodec codec;
 	float vector[2] = {0};
 	bool valid = true;
 	uint32_t together = 0;
 
 	make_codec(&codec, ABS_METRIC_L2, 2, 32, 0, NULL);
 
-	size_t size = codec.format.size;
+	size_t size = codec.base.format.size;
 	char *codes = abs_alloc(&host, count, size);
 
 	/* Each odd vector is a close neighbour of the one before. */
@@ -218,9 +218,9 @@ test_partitioning(double crowded_share)
 
 		for (int d = 0; d < 2; d++)
 			vector[d] = (float) (i % 2 ? vector[d] + 1e-4 * uniform() : crowded ? 0 : uniform());
-		abs_encode(&codec, vector, (AbsCode *) (codes + i * size));
+		abs_encode(&codec.base, vector, (AbsCode *) (codes + i * size));
 	}
-	abs_partition_train(&partitioner, &host, &codec, parts, capacity, codes, count / 2);
+	abs_partition_train(&partitioner, &host, &codec.base, parts, capacity, codes, count / 2);
 	for (uint32_t i = 0; i < count && valid; i++)
 	{
 		int *pair = pairs[i];

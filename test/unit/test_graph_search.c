@@ -15,7 +15,7 @@
 typedef struct Graph
 {
 	AbsStore store; /* must be first */
-	AbsCodec codec;
+	AbsDenseCodec codec;
 	AbsEdgeFormat format;
 	char *codes;
 	char *edges;
@@ -26,7 +26,7 @@ typedef struct Graph
 static AbsCode *
 code_of(const Graph *graph, AbsNodeId id)
 {
-	return (AbsCode *) (graph->codes + id * abs_round_up(graph->codec.format.size, 8));
+	return (AbsCode *) (graph->codes + id * abs_round_up(graph->codec.base.format.size, 8));
 }
 
 static void *
@@ -63,24 +63,24 @@ static void
 estimate(AbsStore *store, const AbsNode *node, const AbsQuery *query, const AbsScore *score,
 		 double deviations, AbsEstimates *out)
 {
-	abs_edges_estimate(store->sketches, node->edges, node->degree, query, node->code,
-					   score->distance, deviations, out);
+	query->space->sketches->estimate(store->sketches, node->edges, node->degree, query, node->code,
+									 score, deviations, out);
 }
 
 static void
 make_graph(Graph *graph, int dims, int bits, int sketch_bits)
 {
 	*graph = (Graph){.store = {.host = &host,
-							   .codec = &graph->codec,
+							   .codec = &graph->codec.base,
 							   .sketches = sketch_bits > 0 ? &graph->format : NULL,
 							   .open = open_node,
 							   .close = close_node,
 							   .prefetch = prefetch_node,
 							   .estimate = estimate}};
 	make_codec(&graph->codec, ABS_METRIC_L2, dims, bits, sketch_bits, NULL);
-	abs_edge_format(&graph->format, graph->codec.format.metric, graph->codec.format.sketch_words,
-					CAPACITY);
-	graph->codes = abs_alloc_zero(&host, NODES, abs_round_up(graph->codec.format.size, 8));
+	abs_edge_format(&graph->format, graph->codec.base.format.has_norms,
+					graph->codec.base.format.sketch_words, CAPACITY);
+	graph->codes = abs_alloc_zero(&host, NODES, abs_round_up(graph->codec.base.format.size, 8));
 	graph->edges = abs_alloc_zero(&host, NODES, abs_round_up(graph->format.size, 8));
 }
 
@@ -89,7 +89,7 @@ add_edge(Graph *graph, AbsNodeId from, AbsNodeId to)
 {
 	AbsEdge edge;
 
-	abs_edge_make(&graph->codec, code_of(graph, from), code_of(graph, to), to, &edge);
+	abs_edge_make(&graph->codec.base, code_of(graph, from), code_of(graph, to), to, &edge);
 	abs_edge_put(&graph->format, edges_of(graph, from), graph->degrees[from]++, &edge);
 }
 
@@ -118,26 +118,27 @@ test_counterexample(void)
 	const AbsNodeId count = 50;
 	const AbsNodeId answer = 2;
 	Graph graph;
-	AbsQuery query;
+	AbsQuery *query;
 	AbsSearch search;
 
 	make_graph(&graph, 2, 32, 0);
-	abs_encode(&graph.codec, (float[]){0, 0}, code_of(&graph, 0));
-	abs_encode(&graph.codec, (float[]){1, 1}, code_of(&graph, 1));
-	abs_encode(&graph.codec, (float[]){100, 1}, code_of(&graph, answer));
+	abs_encode(&graph.codec.base, (float[]){0, 0}, code_of(&graph, 0));
+	abs_encode(&graph.codec.base, (float[]){1, 1}, code_of(&graph, 1));
+	abs_encode(&graph.codec.base, (float[]){100, 1}, code_of(&graph, answer));
 	join(&graph, 1, answer);
 	for (AbsNodeId id = 3; id < count; id++)
 	{
-		abs_encode(&graph.codec, (float[]){(float) (1 + 1e-3 * uniform()), 0}, code_of(&graph, id));
+		abs_encode(&graph.codec.base, (float[]){(float) (1 + 1e-3 * uniform()), 0},
+				   code_of(&graph, id));
 		for (AbsNodeId other = 0; other < id; other++)
 		{
 			if (other != answer)
 				join(&graph, id, other);
 		}
 	}
-	abs_query_init(&query, &host, &graph.codec);
-	abs_query_set_vector(&query, (float[]){100, 0}, 0, false);
-	abs_search_init(&search, &graph.store, &query);
+	query = abs_query_new(&host, &graph.codec.base);
+	set_query(query, (float[]){100, 0}, 0);
+	abs_search_init(&search, &graph.store, query);
 
 	search_from_first(&search, (AbsRule){.kind = ABS_RULE_BEAM, .k = 1, .width = count - 3});
 	ok(abs_search_nearest(&search)->id != answer, "a beam of n - 3 misses the nearest node");
@@ -195,7 +196,7 @@ make_random_graph(Graph *graph, int bits, int sketch_bits)
 {
 	make_graph(graph, DIMS, bits, sketch_bits);
 	for (AbsNodeId id = 0; id < NODES; id++)
-		abs_encode(&graph->codec, random_vector(), code_of(graph, id));
+		abs_encode(&graph->codec.base, random_vector(), code_of(graph, id));
 	for (AbsNodeId id = 0; id < NODES; id++)
 	{
 		for (AbsNodeId step = 1; step < NODES; step *= 3)
@@ -208,12 +209,10 @@ static void
 link_to_nearest(Graph *graph, AbsNodeId from, size_t count)
 {
 	AbsEntry others[NODES];
-	bool fine;
 
 	for (AbsNodeId id = 0; id < NODES; id++)
 		others[id] = (AbsEntry){
-			abs_code_distance(&graph->codec, code_of(graph, from), code_of(graph, id), &fine), id,
-			0};
+			abs_code_distance(&graph->codec.base, code_of(graph, from), code_of(graph, id)), id, 0};
 	abs_select_entry(others, NODES, count);
 	abs_sort_entries(others, count);
 	for (size_t i = 1; i <= count; i++)
@@ -225,7 +224,7 @@ test_waiting(void)
 {
 	AbsRule rule = {.kind = ABS_RULE_ADAPTIVE, .k = 50, .gamma = 0.1};
 	Graph graph;
-	AbsQuery query;
+	AbsQuery *query;
 	AbsSearch searches[2];
 	bool same = true;
 	size_t hints = 0;
@@ -234,15 +233,15 @@ test_waiting(void)
 	make_random_graph(&graph, 8, 64);
 	for (AbsNodeId id = 0; id < NODES; id++)
 		link_to_nearest(&graph, id, 40);
-	abs_query_init(&query, &host, &graph.codec);
+	query = abs_query_new(&host, &graph.codec.base);
 	for (int trial = 0; trial < 100; trial++)
 	{
-		abs_query_set_vector(&query, random_vector(), 0, false);
+		set_query(query, random_vector(), 0);
 		for (int waits = 0; waits < 2; waits++)
 		{
 			memset(graph.hinted, false, sizeof(graph.hinted));
 			graph.store.waits = graph.store.cold = waits;
-			abs_search_init(&searches[waits], &graph.store, &query);
+			abs_search_init(&searches[waits], &graph.store, query);
 			abs_search_start(&searches[waits], ABS_SEARCH_LIKELY, &rule, 0, 0);
 			abs_search_pool(&searches[waits]);
 			abs_search_run(&searches[waits]);
@@ -263,14 +262,14 @@ static void
 test_resuming(int bits, int sketch_bits)
 {
 	Graph graph;
-	AbsQuery query;
+	AbsQuery *query;
 	AbsSearch resumed;
 	AbsSearch fresh;
 
 	make_random_graph(&graph, bits, sketch_bits);
-	abs_query_init(&query, &host, &graph.codec);
-	abs_search_init(&resumed, &graph.store, &query);
-	abs_search_init(&fresh, &graph.store, &query);
+	query = abs_query_new(&host, &graph.codec.base);
+	abs_search_init(&resumed, &graph.store, query);
+	abs_search_init(&fresh, &graph.store, query);
 
 	for (int kind = ABS_RULE_ADAPTIVE; kind <= ABS_RULE_HYBRID; kind++)
 	{
@@ -281,7 +280,7 @@ test_resuming(int bits, int sketch_bits)
 		{
 			AbsRule rule = {.kind = kind, .k = 2, .gamma = 0.1, .width = 8};
 
-			abs_query_set_vector(&query, random_vector(), 0, false);
+			set_query(query, random_vector(), 0);
 			search_from_first(&resumed, rule);
 
 			size_t at_first = resumed.found_count;

@@ -6,7 +6,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "code/edges.h"
+#include "space/dense/sketch.h"
 #include "kernel/kernel.h"
 #include "tap.h"
 

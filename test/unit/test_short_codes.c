@@ -2,8 +2,8 @@
  * test_short_codes.c
  *	  The margins of short codes' estimates, and the centre that they are taken about.
  */
-#include "code/centre.h"
-#include "code/shortcode.h"
+#include "space/dense/centre.h"
+#include "space/edges.h"
 
 #include <float.h>
 
@@ -18,9 +18,9 @@ static float q[MAX_DIMS];
 
 typedef struct Trial
 {
-	AbsCodec codec;
+	AbsDenseCodec codec;
 	AbsEdgeFormat format;
-	AbsQuery query;
+	AbsQuery *query;
 	AbsCode *code;
 	void *block;
 	int misjudged; /* by the screen */
@@ -30,10 +30,10 @@ static void
 begin_trial(Trial *trial, AbsMetric metric, int dims, int bits)
 {
 	make_codec(&trial->codec, metric, dims, bits, 64, NULL);
-	abs_short_format(&trial->format, metric,
-					 abs_short_bits(&trial->codec.format) / ABS_SKETCH_WORD_BITS, ABS_SKETCH_GROUP);
-	abs_query_init(&trial->query, &host, &trial->codec);
-	trial->code = abs_alloc(&host, 1, trial->codec.format.size);
+	abs_short_format(&trial->format, metric == ABS_METRIC_IP,
+					 trial->codec.base.format.short_bits / ABS_SKETCH_WORD_BITS, ABS_SKETCH_GROUP);
+	trial->query = abs_query_new(&host, &trial->codec.base);
+	trial->code = abs_alloc(&host, 1, trial->codec.base.format.size);
 	trial->block = abs_alloc_zero(&host, 1, trial->format.size);
 }
 
@@ -60,28 +60,28 @@ estimate(const Trial *trial, const AbsShortQuery *prepared, double most, double 
 static bool
 is_ruled_out(Trial *trial, double deviations, bool knows_reach)
 {
-	const AbsCodeFormat *format = &trial->codec.format;
+	const AbsCodeFormat *format = &trial->codec.base.format;
 	double keys[ABS_SKETCH_GROUP];
-	AbsShortQuery prepared;
+	AbsShortQuery *prepared;
 	AbsEdge short_code;
 
-	abs_encode(&trial->codec, x, trial->code);
-	abs_short_make(&trial->codec, &trial->format, trial->code, 0, &short_code);
+	abs_encode(&trial->codec.base, x, trial->code);
+	abs_short_make(&trial->codec.base, &trial->format, trial->code, 0, &short_code);
 	abs_edge_put(&trial->format, trial->block, 3, &short_code);
-	abs_query_set_vector(&trial->query, q, abs_code_norm(format, trial->code), false);
+	set_query(trial->query, q, abs_code_norm(format, trial->code));
 
-	double key = abs_query_key_at(&trial->query, true_distance(format->metric, format->dims));
+	double key = abs_query_key_at(trial->query, true_distance(format->metric, format->dims));
 
-	abs_short_query_init(&prepared, &host, &trial->format, &trial->query, deviations,
-						 knows_reach ? key : INFINITY);
+	prepared = abs_short_prepare(&host, &trial->format, trial->query, deviations,
+								 knows_reach ? key : INFINITY);
 
-	bool is_near = estimate(trial, &prepared, key, keys);
+	bool is_near = estimate(trial, prepared, key, keys);
 
 	/* An infinite limit screens nothing out, and so gives the key to try the screen on. */
-	estimate(trial, &prepared, INFINITY, keys);
+	estimate(trial, prepared, INFINITY, keys);
 	trial->misjudged += is_near != (keys[1] <= key);
-	trial->misjudged += !estimate(trial, &prepared, keys[1], keys);
-	host.release(prepared.tables);
+	trial->misjudged += !estimate(trial, prepared, keys[1], keys);
+	host.release(prepared);
 	return !is_near;
 }
 
@@ -140,7 +140,7 @@ test_margins(AbsMetric metric, int dims, int bits)
 		x[0] = 256.9995F;
 		q[0] = 1;
 		make_codec(&trial.codec, metric, dims, bits, 64, x);
-		abs_query_init(&trial.query, &host, &trial.codec);
+		trial.query = abs_query_new(&host, &trial.codec.base);
 		beyond_seven += is_ruled_out(&trial, 7, true);
 	}
 

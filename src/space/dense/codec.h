@@ -7,13 +7,13 @@
  * A *code* holds the point, rounded, with a bound on its distance from the true
  * one.  A "raw" code skips all but normalization, and so loses nothing.
  *
- * Every distance here, in graph/ and in builder/ is in ABS_UNIT and, unless named
+ * Every distance here is in ABS_UNIT and, unless named
  * otherwise, squared.  Squares are doubles, which no float input can overflow.
  */
 #ifndef ABS_CODEC_H
 #define ABS_CODEC_H
 
-#include "base/host.h"
+#include "space/dense/dense.h"
 
 /* Keeps every coordinate and length within float, for any input of 16,000 dimensions. */
 #define ABS_UNIT 0x1p-9
@@ -21,27 +21,18 @@
 /* A half byte u stands for the digit 2u less this. */
 #define ABS_NIBBLE_LIMIT 15
 
-/* The metapage stores these values. */
-typedef enum AbsMetric
-{
-	ABS_METRIC_L2 = 0,
-	ABS_METRIC_COSINE = 1,
-	ABS_METRIC_IP = 2,
-	ABS_METRIC_L1 = 3
-} AbsMetric;
-
 /*
  * The start of a code.  After it come the vector's norm as a float (inner
  * product only), then the body: floats, or a digit for each coordinate.  A digit is
  * an int8 or, with 4 bits, an odd number up to ABS_NIBBLE_LIMIT in half a byte.  With
  * 12 or 16 bits, an AbsResidual and a second digit for each coordinate follow.
  */
-typedef struct AbsCode
+typedef struct AbsDenseCode
 {
 	float error;	  /* distance, not squared, from the body to the true point */
 	float step;		  /* what one unit of a digit is worth */
 	uint32_t squares; /* sum of the squares of the digits */
-} AbsCode;
+} AbsDenseCode;
 
 typedef struct AbsResidual
 {
@@ -49,57 +40,40 @@ typedef struct AbsResidual
 	uint32_t squares[2]; /* of both digits as one integer; low word first */
 } AbsResidual;
 
-typedef struct AbsCodeFormat
+typedef struct AbsDenseCodec
 {
-	AbsMetric metric;
-	int dims;
-	int padded; /* coordinates of a point */
-	int bits;	/* for each of them: 4, 8, 12, 16 or 32 */
-	int sketch_words;
-	bool raw;
-	bool rotated;
-	size_t body_offset;
-	size_t coarse_size; /* up to the residual */
-	size_t size;
-} AbsCodeFormat;
-
-typedef struct AbsCodec
-{
-	AbsCodeFormat format;
+	AbsCodec base;
 	const float *centre;  /* dims values; unused if raw */
 	const float *factors; /* of the rotation */
-	double noise;		  /* see abs_query_likely() */
+	double noise;		  /* see abs_dense_likely() */
 	float *scratch[2];	  /* a point each */
 	int8_t *digits;		  /* for two points */
-} AbsCodec;
+} AbsDenseCodec;
 
-extern void abs_code_format(AbsCodeFormat *format, AbsMetric metric, int dims, int bits,
-							int sketch_bits);
-extern void abs_codec_init(AbsCodec *codec, AbsHost *host, const AbsCodeFormat *format,
-						   const float *centre, const float *factors);
+/* A point has format->coordinates, and format->bits is 4, 8, 12, 16 or 32. */
+extern bool abs_dense_lay_out(AbsCodeFormat *format);
+extern void abs_dense_codec_init(AbsDenseCodec *codec, AbsHost *host, const AbsCodeFormat *format,
+								 const float *centre, const float *factors);
 
 /* Makes the point of "factor" times the vector.  Returns a bound on its rounding error. */
-extern double abs_codec_project(const AbsCodec *codec, const float *vector, double factor,
+extern double abs_codec_project(const AbsDenseCodec *codec, const float *vector, double factor,
 								float *point);
 
 /* Under cosine the vector must not be zero. */
-extern void abs_encode(AbsCodec *codec, const float *vector, AbsCode *code);
-extern void abs_encode_point(AbsCodec *codec, const float *point, double error, double norm,
-							 AbsCode *code);
-
-/* The weights of a mean sum to this, just short of 1, so that rounding cannot overflow it. */
-#define ABS_MEAN_WEIGHT 0.9999F
+extern void abs_dense_encode(AbsDenseCodec *codec, const float *vector, AbsDenseCode *code);
+extern void abs_encode_point(AbsDenseCodec *codec, const float *point, double error, double norm,
+							 AbsDenseCode *code);
 
 /*
  * out = start + factor * (n of the code's coordinates, from "first" on).  A NULL
  * start is zero.  Unless the code is raw, both counts are multiples of ABS_LANES.
  */
-extern void abs_code_add_range(AbsCodec *codec, const AbsCode *code, bool fine, int first,
+extern void abs_code_add_range(AbsDenseCodec *codec, const AbsDenseCode *code, bool fine, int first,
 							   const float *start, float factor, float *out, int n);
 
 static inline void
-abs_code_add(AbsCodec *codec, const AbsCode *code, bool fine, const float *start, float factor,
-			 float *out, int n)
+abs_code_add(AbsDenseCodec *codec, const AbsDenseCode *code, bool fine, const float *start,
+			 float factor, float *out, int n)
 {
 	abs_code_add_range(codec, code, fine, 0, start, factor, out, n);
 }
@@ -108,15 +82,35 @@ abs_code_add(AbsCodec *codec, const AbsCode *code, bool fine, const float *start
 extern double abs_point_distance(const AbsCodeFormat *format, const float *a, const float *b);
 
 /* The distance between two codes.  Sets *fine if it took their residuals to tell. */
-extern double abs_code_distance(AbsCodec *codec, const AbsCode *a, const AbsCode *b, bool *fine);
+extern double abs_dense_distance(AbsDenseCodec *codec, const AbsDenseCode *a, const AbsDenseCode *b,
+								 bool *fine);
 
 /* The distance by which nodes choose their neighbours. */
-extern double abs_link_distance(AbsCodec *codec, const AbsCode *a, const AbsCode *b);
+extern double abs_dense_link_distance(AbsDenseCodec *codec, const AbsDenseCode *a,
+									  const AbsDenseCode *b);
+
+static inline bool
+abs_is_rotated(const AbsCodeFormat *format)
+{
+	return !format->raw && format->metric != ABS_METRIC_L1;
+}
+
+static inline size_t
+abs_body_offset(const AbsCodeFormat *format)
+{
+	return sizeof(AbsDenseCode) + format->has_norms * sizeof(float);
+}
+
+static inline const AbsDenseCode *
+abs_dense_code_at(const AbsCodeFormat *format, const char *codes, size_t i)
+{
+	return (const AbsDenseCode *) (codes + i * format->size);
+}
 
 static inline const void *
-abs_code_body(const AbsCodeFormat *format, const AbsCode *code)
+abs_code_body(const AbsCodeFormat *format, const AbsDenseCode *code)
 {
-	return (const char *) code + format->body_offset;
+	return (const char *) code + abs_body_offset(format);
 }
 
 /* For each coordinate. */
@@ -140,7 +134,7 @@ abs_has_residual(const AbsCodeFormat *format)
 }
 
 static inline const AbsResidual *
-abs_code_residual(const AbsCodeFormat *format, const AbsCode *code)
+abs_code_residual(const AbsCodeFormat *format, const AbsDenseCode *code)
 {
 	return (const AbsResidual *) ((const char *) code + format->coarse_size);
 }
@@ -154,7 +148,7 @@ abs_residual_base(const AbsCodeFormat *format)
 
 /* Zero unless the metric is inner product. */
 static inline float
-abs_code_norm(const AbsCodeFormat *format, const AbsCode *code)
+abs_dense_norm(const AbsCodeFormat *format, const AbsDenseCode *code)
 {
 	return format->metric == ABS_METRIC_IP ? *(const float *) (code + 1) : 0;
 }

@@ -2,13 +2,12 @@
  * centre.h
  *	  Finds the point about which vectors are encoded.
  */
-#ifndef ABS_CODE_CENTRE_H
-#define ABS_CODE_CENTRE_H
+#ifndef ABS_DENSE_CENTRE_H
+#define ABS_DENSE_CENTRE_H
 
-#include "code/codec.h"
+#include "space/dense/dense.h"
 
-/* A vector as its metric sees it: normalized for cosine, under which it must not be zero. */
-extern void abs_metric_point(AbsMetric metric, const float *vector, int dims, float *point);
+extern const AbsCentreMethods abs_dense_centres;
 
 /*
  * The mean of "count" consecutive vectors, less outliers and with equal ones

@@ -2,9 +2,9 @@
  * codec.c
  *	  How a vector is stored in a node.
  */
-#include "code/codec.h"
+#include "space/dense/codec.h"
 
-#include "code/rotation.h"
+#include "space/dense/rotation.h"
 #include "kernel/kernel.h"
 
 #include <math.h>
@@ -19,38 +19,65 @@
 /* The best spacing of 16 even levels for a normal variable, in its standard deviations. */
 #define NIBBLE_SPACING 0.3352
 
-void
-abs_code_format(AbsCodeFormat *format, AbsMetric metric, int dims, int bits, int sketch_bits)
+static bool
+has_valid_bits(const AbsCodeFormat *format)
 {
-	format->metric = metric;
-	format->dims = dims;
-	format->bits = bits;
-	format->sketch_words = sketch_bits / ABS_SKETCH_WORD_BITS;
-	format->raw = bits == 32 && sketch_bits == 0 && metric != ABS_METRIC_IP;
-	format->rotated = !format->raw && metric != ABS_METRIC_L1;
-	format->padded = format->raw ? dims : (int) abs_round_up(ABS_MAX(dims, sketch_bits), ABS_LANES);
+	int bits = format->bits;
 
-	size_t padded = format->padded;
+	if (format->metric == ABS_METRIC_L1 && (format->sketch_words > 0 || bits == 4))
+		return false;
+	return bits == 4 || bits == 8 || bits == 12 || bits == 16 || bits == 32;
+}
 
-	format->body_offset = sizeof(AbsCode) + (metric == ABS_METRIC_IP ? sizeof(float) : 0);
-	format->coarse_size = format->body_offset + padded * abs_body_bits(format) / 8;
+bool
+abs_dense_lay_out(AbsCodeFormat *format)
+{
+	int bits = format->bits;
+	int sketch_bits = format->sketch_words * ABS_SKETCH_WORD_BITS;
+
+	if (!has_valid_bits(format))
+		return false;
+	format->has_certain_bounds = true;
+	format->has_norms = format->metric == ABS_METRIC_IP;
+	format->has_nans = format->metric == ABS_METRIC_COSINE;
+	format->raw = bits == 32 && sketch_bits == 0 && !format->has_norms;
+	format->precision = bits == 32 ? "float32" : bits == 4 ? "int4" : "int8";
+
+	size_t n = format->raw ? (size_t) format->dims
+						   : abs_round_up(ABS_MAX(format->dims, sketch_bits), ABS_LANES);
+
+	format->coordinates = (int) n;
+	format->coarse_size = abs_body_offset(format) + n * abs_body_bits(format) / 8;
 	format->size = format->coarse_size;
 	if (bits == 12 || bits == 16)
-		format->size += sizeof(AbsResidual) + padded * (bits - 8) / 8;
+		format->size += sizeof(AbsResidual) + n * (bits - 8) / 8;
+	format->vector_size = format->dims * sizeof(float);
+	format->value_size = format->vector_size;
+	format->centre_size = format->vector_size;
+
+	/* Signs, and a window of the coordinates, say little unless rotated. */
+	if (abs_is_rotated(format))
+	{
+		format->derived_size = abs_rotation_factors(format->coordinates) * sizeof(float);
+		format->short_bits = (int) ABS_MIN(abs_round_up(n, ABS_SKETCH_WORD_BITS),
+										   (size_t) ABS_MAX_SKETCH_WORDS * ABS_SKETCH_WORD_BITS);
+		format->has_gram = true;
+	}
+	return true;
 }
 
 void
-abs_codec_init(AbsCodec *codec, AbsHost *host, const AbsCodeFormat *format, const float *centre,
-			   const float *factors)
+abs_dense_codec_init(AbsDenseCodec *codec, AbsHost *host, const AbsCodeFormat *format,
+					 const float *centre, const float *factors)
 {
-	codec->format = *format;
+	codec->base.format = *format;
 	codec->centre = centre;
 	codec->factors = factors;
 	codec->noise = ABS_MIN(1, (abs_has_nibbles(format) ? NIBBLE_DEVIATIONS : LIKELY_DEVIATIONS) /
-								  sqrt(format->padded));
-	codec->scratch[0] = abs_alloc(host, format->padded, 2 * (sizeof(float) + sizeof(int8_t)));
-	codec->scratch[1] = codec->scratch[0] + format->padded;
-	codec->digits = (int8_t *) (codec->scratch[1] + format->padded);
+								  sqrt(format->coordinates));
+	codec->scratch[0] = abs_alloc(host, format->coordinates, 2 * (sizeof(float) + sizeof(int8_t)));
+	codec->scratch[1] = codec->scratch[0] + format->coordinates;
+	codec->digits = (int8_t *) (codec->scratch[1] + format->coordinates);
 }
 
 /* The length, not squared, of a point in the metric's norm. */
@@ -60,8 +87,8 @@ length_of(const AbsCodeFormat *format, const float *point)
 	double sum = 0;
 
 	if (format->metric != ABS_METRIC_L1)
-		return sqrt(abs_kernel->dot(point, point, format->padded));
-	for (int i = 0; i < format->padded; i++)
+		return sqrt(abs_kernel->dot(point, point, format->coordinates));
+	for (int i = 0; i < format->coordinates; i++)
 		sum += fabsf(point[i]);
 	return sum;
 }
@@ -85,9 +112,9 @@ round_error_up(double error)
 }
 
 double
-abs_codec_project(const AbsCodec *codec, const float *vector, double factor, float *point)
+abs_codec_project(const AbsDenseCodec *codec, const float *vector, double factor, float *point)
 {
-	const AbsCodeFormat *format = &codec->format;
+	const AbsCodeFormat *format = &codec->base.format;
 
 	if (format->raw)
 	{
@@ -98,10 +125,10 @@ abs_codec_project(const AbsCodec *codec, const float *vector, double factor, flo
 
 	for (int i = 0; i < format->dims; i++)
 		point[i] = (float) ((vector[i] * factor - codec->centre[i]) * ABS_UNIT);
-	for (int i = format->dims; i < format->padded; i++)
+	for (int i = format->dims; i < format->coordinates; i++)
 		point[i] = 0;
-	if (format->rotated)
-		abs_rotate(codec->factors, point, format->padded);
+	if (abs_is_rotated(format))
+		abs_rotate(codec->factors, point, format->coordinates);
 	return ABS_ROTATION_ERROR * length_of(format, point) + UNDERFLOW_ERROR;
 }
 
@@ -142,9 +169,9 @@ unpack_nibbles(const uint8_t *restrict packed, int n, int factor, int bias, int8
  * as it nearly is with more bits.  Sums are of integers, to be the same on every machine.
  */
 static const int8_t *
-encode_nibbles(AbsCodec *codec, const float *point, AbsCode *code)
+encode_nibbles(AbsDenseCodec *codec, const float *point, AbsDenseCode *code)
 {
-	int n = codec->format.padded;
+	int n = codec->base.format.coordinates;
 	int8_t *digits = codec->digits;
 	int8_t *finer = digits + n;
 	double step = abs_kernel->quantize(point, n, INT8_MAX, finer);
@@ -161,20 +188,21 @@ encode_nibbles(AbsCodec *codec, const float *point, AbsCode *code)
 	double along = abs_kernel->dot_i8(finer, digits, n);
 
 	code->step = (float) (step * squares / ABS_MAX(along, 1));
-	pack_nibbles(digits, n, 2, ABS_NIBBLE_LIMIT, (uint8_t *) abs_code_body(&codec->format, code));
+	pack_nibbles(digits, n, 2, ABS_NIBBLE_LIMIT,
+				 (uint8_t *) abs_code_body(&codec->base.format, code));
 	return digits;
 }
 
 /* Encodes "rest", what the first digits left over, and consumes it. */
 static void
-encode_residual(AbsCodec *codec, float *rest, double error, AbsCode *code)
+encode_residual(AbsDenseCodec *codec, float *rest, double error, AbsDenseCode *code)
 {
-	const AbsCodeFormat *format = &codec->format;
+	const AbsCodeFormat *format = &codec->base.format;
 	const int8_t *body = abs_code_body(format, code);
 	AbsResidual *residual = (AbsResidual *) abs_code_residual(format, code);
 	uint8_t *packed = (uint8_t *) (residual + 1);
 	int8_t *digits = codec->digits;
-	int n = format->padded;
+	int n = format->coordinates;
 	int base = abs_residual_base(format);
 	int largest = base / 2;
 	float inverse = 1 / code->step;
@@ -204,9 +232,10 @@ encode_residual(AbsCodec *codec, float *rest, double error, AbsCode *code)
 }
 
 void
-abs_encode_point(AbsCodec *codec, const float *point, double error, double norm, AbsCode *code)
+abs_encode_point(AbsDenseCodec *codec, const float *point, double error, double norm,
+				 AbsDenseCode *code)
 {
-	const AbsCodeFormat *format = &codec->format;
+	const AbsCodeFormat *format = &codec->base.format;
 	void *body = (void *) abs_code_body(format, code);
 	float *rest = codec->scratch[1];
 
@@ -214,8 +243,8 @@ abs_encode_point(AbsCodec *codec, const float *point, double error, double norm,
 		*(float *) (code + 1) = (float) norm;
 	if (format->bits == 32)
 	{
-		*code = (AbsCode){.error = round_error_up(error)};
-		memcpy(body, point, format->padded * sizeof(float));
+		*code = (AbsDenseCode){.error = round_error_up(error)};
+		memcpy(body, point, format->coordinates * sizeof(float));
 		return;
 	}
 
@@ -224,18 +253,18 @@ abs_encode_point(AbsCodec *codec, const float *point, double error, double norm,
 	if (abs_has_nibbles(format))
 		digits = encode_nibbles(codec, point, code);
 	else
-		code->step = abs_kernel->quantize(point, format->padded, INT8_MAX, body);
-	code->squares = (uint32_t) abs_kernel->dot_i8(digits, digits, format->padded);
-	abs_kernel->add_scaled(point, digits, -code->step, rest, format->padded);
+		code->step = abs_kernel->quantize(point, format->coordinates, INT8_MAX, body);
+	code->squares = (uint32_t) abs_kernel->dot_i8(digits, digits, format->coordinates);
+	abs_kernel->add_scaled(point, digits, -code->step, rest, format->coordinates);
 	code->error = round_error_up(length_of(format, rest) + error);
 	if (abs_has_residual(format))
 		encode_residual(codec, rest, error, code);
 }
 
 void
-abs_encode(AbsCodec *codec, const float *vector, AbsCode *code)
+abs_dense_encode(AbsDenseCodec *codec, const float *vector, AbsDenseCode *code)
 {
-	const AbsCodeFormat *format = &codec->format;
+	const AbsCodeFormat *format = &codec->base.format;
 	double norm = sqrt(abs_kernel->dot(vector, vector, format->dims));
 	double factor = format->metric == ABS_METRIC_COSINE ? 1 / norm : 1;
 	double error = abs_codec_project(codec, vector, factor, codec->scratch[0]);
@@ -245,7 +274,7 @@ abs_encode(AbsCodec *codec, const float *vector, AbsCode *code)
 
 /* n digits from "first" on, in "room" if they have to be unpacked. */
 static inline const int8_t *
-first_digits(const AbsCodeFormat *format, const AbsCode *code, int first, int n, int8_t *room)
+first_digits(const AbsCodeFormat *format, const AbsDenseCode *code, int first, int n, int8_t *room)
 {
 	const uint8_t *body = abs_code_body(format, code);
 
@@ -255,20 +284,20 @@ first_digits(const AbsCodeFormat *format, const AbsCode *code, int first, int n,
 }
 
 static const int8_t *
-second_digits(AbsCodec *codec, const AbsCode *code, int first, int n)
+second_digits(AbsDenseCodec *codec, const AbsDenseCode *code, int first, int n)
 {
-	const uint8_t *packed = (const uint8_t *) (abs_code_residual(&codec->format, code) + 1);
+	const uint8_t *packed = (const uint8_t *) (abs_code_residual(&codec->base.format, code) + 1);
 
-	if (codec->format.bits == 16)
+	if (codec->base.format.bits == 16)
 		return (const int8_t *) packed + first;
 	return unpack_nibbles(packed + first / 2, n, 1, 8, codec->digits);
 }
 
 void
-abs_code_add_range(AbsCodec *codec, const AbsCode *code, bool fine, int first, const float *start,
-				   float factor, float *out, int n)
+abs_code_add_range(AbsDenseCodec *codec, const AbsDenseCode *code, bool fine, int first,
+				   const float *start, float factor, float *out, int n)
 {
-	const AbsCodeFormat *format = &codec->format;
+	const AbsCodeFormat *format = &codec->base.format;
 
 	if (start == NULL)
 		start = memset(out, 0, n * sizeof(float));
@@ -294,26 +323,26 @@ abs_point_distance(const AbsCodeFormat *format, const float *a, const float *b)
 
 	if (format->metric == ABS_METRIC_L1)
 	{
-		double sum = abs_kernel->l1(a, b, format->padded);
+		double sum = abs_kernel->l1(a, b, format->coordinates);
 
 		return sum * sum * scale;
 	}
-	return abs_kernel->l2sq(a, b, format->padded) * scale;
+	return abs_kernel->l2sq(a, b, format->coordinates) * scale;
 }
 
 static double
-decoded_distance(AbsCodec *codec, const AbsCode *a, const AbsCode *b, bool fine)
+decoded_distance(AbsDenseCodec *codec, const AbsDenseCode *a, const AbsDenseCode *b, bool fine)
 {
-	abs_code_add(codec, a, fine, NULL, 1, codec->scratch[0], codec->format.padded);
-	abs_code_add(codec, b, fine, NULL, 1, codec->scratch[1], codec->format.padded);
-	return abs_point_distance(&codec->format, codec->scratch[0], codec->scratch[1]);
+	abs_code_add(codec, a, fine, NULL, 1, codec->scratch[0], codec->base.format.coordinates);
+	abs_code_add(codec, b, fine, NULL, 1, codec->scratch[1], codec->base.format.coordinates);
+	return abs_point_distance(&codec->base.format, codec->scratch[0], codec->scratch[1]);
 }
 
 static inline __attribute__((always_inline)) double
-code_distance(AbsCodec *codec, const AbsCode *a, const AbsCode *b, bool *fine)
+code_distance(AbsDenseCodec *codec, const AbsDenseCode *a, const AbsDenseCode *b, bool *fine)
 {
-	const AbsCodeFormat *format = &codec->format;
-	int n = format->padded;
+	const AbsCodeFormat *format = &codec->base.format;
+	int n = format->coordinates;
 	double distance;
 
 	*fine = false;
@@ -337,19 +366,19 @@ code_distance(AbsCodec *codec, const AbsCode *a, const AbsCode *b, bool *fine)
 }
 
 double
-abs_code_distance(AbsCodec *codec, const AbsCode *a, const AbsCode *b, bool *fine)
+abs_dense_distance(AbsDenseCodec *codec, const AbsDenseCode *a, const AbsDenseCode *b, bool *fine)
 {
 	return code_distance(codec, a, b, fine);
 }
 
 double
-abs_link_distance(AbsCodec *codec, const AbsCode *a, const AbsCode *b)
+abs_dense_link_distance(AbsDenseCodec *codec, const AbsDenseCode *a, const AbsDenseCode *b)
 {
-	const AbsCodeFormat *format = &codec->format;
+	const AbsCodeFormat *format = &codec->base.format;
 	bool fine;
 	double distance = code_distance(codec, a, b, &fine);
 
 	if (format->metric != ABS_METRIC_IP)
 		return distance;
-	return abs_inverted_distance(distance, abs_code_norm(format, a), abs_code_norm(format, b));
+	return abs_inverted_distance(distance, abs_dense_norm(format, a), abs_dense_norm(format, b));
 }

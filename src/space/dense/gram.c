@@ -2,12 +2,20 @@
  * gram.c
  *	  Finds the nearest of a few hundred nodes, for many nodes, by matrix products.
  *
+ * The answers only nominate neighbours, so the arithmetic is rough: points are
+ * rounded to under six bits.  They are first taken relative to a nearby centre,
+ * which keeps that rounding small beside the distances among them.  And only a
+ * window of the coordinates is used, which after the rotation is a random
+ * projection.  Each load can take another, so that their errors differ.
+ *
  * A key is a squared distance with its row's number in the low bits, so that a
  * minimum, which compilers vectorize, selects both.
  */
-#include "code/gram.h"
+#include "space/dense/gram.h"
 
 #include "base/random.h"
+#include "space/dense/codec.h"
+#include "space/dense/prefix.h"
 
 #include <math.h>
 
@@ -27,19 +35,55 @@
 #define KEEP_LOOP _Pragma("GCC unroll 4")
 #endif
 
-void
-abs_gram_init(AbsGram *gram, AbsHost *host, AbsCodec *codec, double typical_norm)
+typedef struct Gram
 {
-	int padded = codec->format.padded;
+	AbsDenseCodec *codec;
+	const char *codes;
+	int first; /* the window */
+	int width;
+	int count;
+	double unit;	  /* of the steps, to keep their squares within float */
+	double base_norm; /* inner product: the radius of the inversion */
+	float *origin;	  /* inner product: minus the point of the zero vector */
+	float *centre;	  /* negated */
+	float *point;
+	int8_t *ones;
+
+	int8_t *rows;
+	float *steps;
+	float *squares;
+	float *sums;
+
+	uint8_t *panel;
+	float (*keys)[ABS_PANEL_COLUMNS];
+} Gram;
+
+static double
+typical_norm(const AbsCodeFormat *format, const char *codes, const AbsNodeId *ids, int count)
+{
+	double sum = 0;
+
+	for (int i = 0; i < count; i++)
+		sum += abs_dense_norm(format, abs_dense_code_at(format, codes, ids[i]));
+	return sum / count;
+}
+
+static void *
+new_gram(AbsHost *host, AbsCodec *base, const char *codes, const AbsNodeId *ids, int count)
+{
+	AbsDenseCodec *codec = (AbsDenseCodec *) base;
+	Gram *gram = abs_alloc(host, 1, sizeof(Gram));
+	int coordinates = codec->base.format.coordinates;
 	size_t n = ABS_GRAM_MAX_WIDTH;
 	size_t rows = ABS_GRAM_MAX_ROWS + ABS_PANEL_COLUMNS;
 
-	*gram = (AbsGram){
+	*gram = (Gram){
 		.codec = codec,
-		.base_norm = typical_norm,
-		.origin = abs_alloc(host, padded, sizeof(float)),
+		.codes = codes,
+		.base_norm = typical_norm(&base->format, codes, ids, count),
+		.origin = abs_alloc(host, coordinates, sizeof(float)),
 		.centre = abs_alloc(host, n, sizeof(float)),
-		.point = abs_alloc_zero(host, padded, sizeof(float)),
+		.point = abs_alloc_zero(host, coordinates, sizeof(float)),
 		.ones = memset(abs_alloc(host, n, 1), 1, n),
 		.rows = abs_alloc_zero(host, rows, n),
 		.steps = abs_alloc_zero(host, rows, sizeof(float)),
@@ -49,24 +93,27 @@ abs_gram_init(AbsGram *gram, AbsHost *host, AbsCodec *codec, double typical_norm
 		.keys = abs_alloc(host, rows, sizeof(*gram->keys)),
 	};
 	abs_codec_project(codec, gram->point, 1, gram->origin);
-	for (int i = 0; i < padded; i++)
+	for (int i = 0; i < coordinates; i++)
 		gram->origin[i] = -gram->origin[i];
+	return gram;
 }
 
-void
-abs_gram_choose_window(AbsGram *gram, int width, uint64_t seed)
-{
-	int padded = gram->codec->format.padded;
-
-	gram->width = ABS_MIN(width, padded);
-	gram->first = ABS_LANES * (int) abs_random_below(&seed, (padded - gram->width) / ABS_LANES + 1);
-}
-
-/* Leaves in gram->point where a code lies, in the space of abs_link_distance(), plus "shift". */
 static void
-place(AbsGram *gram, const AbsCode *code, const float *shift)
+choose_window(Gram *gram, int width, uint64_t seed)
 {
-	const AbsCodeFormat *format = &gram->codec->format;
+	int coordinates = gram->codec->base.format.coordinates;
+
+	gram->width = ABS_MIN(width, coordinates);
+	gram->first =
+		ABS_LANES * (int) abs_random_below(&seed, (coordinates - gram->width) / ABS_LANES + 1);
+}
+
+/* Leaves in gram->point where a code lies, in the space of abs_dense_link_distance(), plus "shift".
+ */
+static void
+place(Gram *gram, const AbsDenseCode *code, const float *shift)
+{
+	const AbsCodeFormat *format = &gram->codec->base.format;
 	float *point = gram->point;
 	bool fine = format->bits == 16;
 
@@ -76,7 +123,7 @@ place(AbsGram *gram, const AbsCode *code, const float *shift)
 		return;
 	}
 
-	double ratio = gram->base_norm / abs_code_norm(format, code);
+	double ratio = gram->base_norm / abs_dense_norm(format, code);
 	float factor =
 		(float) ((ratio < MAX_INVERSION ? ratio * ratio : 0) / ABS_MAX(gram->base_norm, 0x1p-80));
 
@@ -87,9 +134,10 @@ place(AbsGram *gram, const AbsCode *code, const float *shift)
 }
 
 static void
-round_rows(AbsGram *gram, int first, const char *codes, const AbsNodeId *ids, int count)
+round_rows(Gram *gram, int first, const AbsNodeId *ids, int count)
 {
-	const AbsCodeFormat *format = &gram->codec->format;
+	const char *codes = gram->codes;
+	const AbsCodeFormat *format = &gram->codec->base.format;
 	size_t bits = abs_body_bits(format);
 	int n = gram->width;
 
@@ -102,9 +150,9 @@ round_rows(AbsGram *gram, int first, const char *codes, const AbsNodeId *ids, in
 			const char *ahead = codes + ids[i + 4] * format->size;
 
 			__builtin_prefetch(ahead);
-			abs_prefetch(ahead + format->body_offset + gram->first * bits / 8, n * bits / 8);
+			abs_prefetch(ahead + abs_body_offset(format) + gram->first * bits / 8, n * bits / 8);
 		}
-		place(gram, (const AbsCode *) (codes + ids[i] * format->size), gram->centre);
+		place(gram, abs_dense_code_at(format, codes, ids[i]), gram->centre);
 		gram->steps[first + i] = abs_kernel->quantize(gram->point, n, ABS_PANEL_LIMIT, row);
 		gram->squares[first + i] = (float) abs_kernel->dot_i8(row, row, n);
 		gram->sums[first + i] = (float) (ABS_PANEL_LIMIT * abs_kernel->dot_i8(gram->ones, row, n));
@@ -112,7 +160,7 @@ round_rows(AbsGram *gram, int first, const char *codes, const AbsNodeId *ids, in
 }
 
 static void
-scale_rows(AbsGram *gram, int first, int count)
+scale_rows(Gram *gram, int first, int count)
 {
 	for (int i = first; i < first + count; i++)
 	{
@@ -123,18 +171,19 @@ scale_rows(AbsGram *gram, int first, int count)
 	}
 }
 
-void
-abs_gram_load(AbsGram *gram, const char *codes, const AbsNodeId *ids, int count,
-			  const AbsCode *centre)
+static void
+load(void *context, int width, uint64_t seed, const AbsNodeId *ids, int count,
+	 const AbsCode *centre)
 {
-	int n = gram->width;
+	Gram *gram = context;
 
+	choose_window(gram, width, seed);
 	if (centre != NULL)
-		place(gram, centre, NULL);
-	for (int i = 0; i < n; i++)
+		place(gram, (const AbsDenseCode *) centre, NULL);
+	for (int i = 0; i < gram->width; i++)
 		gram->centre[i] = centre != NULL ? -gram->point[i] : 0;
 	gram->count = count;
-	round_rows(gram, 0, codes, ids, count);
+	round_rows(gram, 0, ids, count);
 
 	/* A median of three, since one row may be an outlier and one the centre itself. */
 	float a = gram->steps[0];
@@ -146,7 +195,7 @@ abs_gram_load(AbsGram *gram, const char *codes, const AbsNodeId *ids, int count,
 
 /* Adds ABS_PANEL_LIMIT to four bytes at a time, by way of 128 so that none borrows. */
 static void
-fill_panel(AbsGram *gram, int first)
+fill_panel(Gram *gram, int first)
 {
 	size_t n = gram->width;
 	const int8_t *restrict rows = gram->rows + first * n;
@@ -166,7 +215,7 @@ fill_panel(AbsGram *gram, int first)
 }
 
 static void
-measure_panel(AbsGram *gram, int first)
+measure_panel(Gram *gram, int first)
 {
 	float steps[ABS_PANEL_COLUMNS];
 	float squares[ABS_PANEL_COLUMNS];
@@ -198,17 +247,21 @@ measure_panel(AbsGram *gram, int first)
 	}
 }
 
-void
-abs_gram_measure(AbsGram *gram, const char *codes, const AbsNodeId *ids, int count)
+static void
+measure(void *context, const AbsNodeId *ids, int count)
 {
-	round_rows(gram, gram->count, codes, ids, count);
+	Gram *gram = context;
+
+	round_rows(gram, gram->count, ids, count);
 	scale_rows(gram, gram->count, count);
 	measure_panel(gram, gram->count);
 }
 
-void
-abs_gram_measure_rows(AbsGram *gram, int first)
+static void
+measure_rows(void *context, int first)
 {
+	Gram *gram = context;
+
 	measure_panel(gram, first);
 	for (int row = first; row < ABS_MIN(first + ABS_PANEL_COLUMNS, gram->count); row++)
 		gram->keys[row][row - first] = NO_KEY;
@@ -226,9 +279,10 @@ keys_to_picks(const float *keys, AbsGramPick picks)
 	}
 }
 
-void
-abs_gram_nearest(const AbsGram *gram, int k, AbsGramPick *picks)
+static void
+nearest(const void *context, int k, AbsGramPick *picks)
 {
+	const Gram *gram = context;
 	float best[ABS_GRAM_MAX_NEAREST][ABS_PANEL_COLUMNS];
 
 	for (int i = 0; i < k; i++)
@@ -259,9 +313,10 @@ abs_gram_nearest(const AbsGram *gram, int k, AbsGramPick *picks)
 		keys_to_picks(best[i], picks[i]);
 }
 
-void
-abs_gram_beyond(const AbsGram *gram, const AbsGramPick picked, float factor, AbsGramPick picks)
+static void
+beyond(const void *context, const AbsGramPick picked, float factor, AbsGramPick picks)
 {
+	const Gram *gram = context;
 	float floor[ABS_PANEL_COLUMNS];
 	float best[ABS_PANEL_COLUMNS];
 
@@ -284,3 +339,15 @@ abs_gram_beyond(const AbsGram *gram, const AbsGramPick picked, float factor, Abs
 	}
 	keys_to_picks(best, picks);
 }
+
+const AbsGramMethods abs_dense_gram = {
+	.new_gram = new_gram,
+	.load = load,
+	.measure = measure,
+	.measure_rows = measure_rows,
+	.nearest = nearest,
+	.beyond = beyond,
+	.new_gaps = abs_prefixes_new,
+	.load_gaps = abs_prefixes_load,
+	.gap = abs_prefixes_gap,
+};

@@ -8,7 +8,7 @@
  * a butterfly between the vector's halves carries values across, once both have
  * been transformed: any sooner, it would copy a spike that one has yet to spread.
  */
-#include "code/rotation.h"
+#include "space/dense/rotation.h"
 
 #include "base/random.h"
 #include "kernel/kernel.h"

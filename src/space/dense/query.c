@@ -2,7 +2,7 @@
  * query.c
  *	  A vector prepared for scoring many codes, and what a score says about the truth.
  */
-#include "code/query.h"
+#include "space/dense/query.h"
 
 #include "kernel/kernel.h"
 
@@ -12,11 +12,11 @@
 #define FIXED_LIMIT (INT16_MAX - 1)
 
 void
-abs_query_init(AbsQuery *query, AbsHost *host, AbsCodec *codec)
+abs_dense_query_init(AbsDenseQuery *query, AbsHost *host, AbsDenseCodec *codec)
 {
-	*query = (AbsQuery){.codec = codec};
-	query->point = abs_alloc(host, codec->format.padded, sizeof(float) + sizeof(int16_t));
-	query->fixed = (int16_t *) (query->point + codec->format.padded);
+	*query = (AbsDenseQuery){.codec = codec};
+	query->point = abs_alloc(host, codec->base.format.coordinates, sizeof(float) + sizeof(int16_t));
+	query->fixed = (int16_t *) (query->point + codec->base.format.coordinates);
 }
 
 static bool
@@ -30,11 +30,11 @@ scores_in_fixed_point(const AbsCodeFormat *format)
  * of, however close the two points are and however far from the centre.
  */
 static void
-make_fixed_point(AbsQuery *query)
+make_fixed_point(AbsDenseQuery *query)
 {
 	const float *point = query->point;
 	int16_t *fixed = query->fixed;
-	int n = query->codec->format.padded;
+	int n = query->codec->base.format.coordinates;
 	int32_t largest_bits = 0;
 	float largest;
 
@@ -68,9 +68,9 @@ make_fixed_point(AbsQuery *query)
 
 /* A sum of n terms is off by at most n roundings, in whatever order it is taken. */
 static void
-set_slack(AbsQuery *query, bool float_sums)
+set_slack(AbsDenseQuery *query, bool float_sums)
 {
-	const AbsCodeFormat *format = &query->codec->format;
+	const AbsCodeFormat *format = &query->codec->base.format;
 	double rounding = (format->dims + 8) * (float_sums ? 0x1.01p-24 : 0x1p-50);
 	double underflow = float_sums ? format->dims * 0x1p-149 : 0;
 
@@ -96,9 +96,9 @@ set_slack(AbsQuery *query, bool float_sums)
 }
 
 void
-abs_query_set_vector(AbsQuery *query, const float *vector, double max_norm, bool float_sums)
+abs_dense_set_vector(AbsDenseQuery *query, const float *vector, double max_norm, bool float_sums)
 {
-	const AbsCodeFormat *format = &query->codec->format;
+	const AbsCodeFormat *format = &query->codec->base.format;
 	double factor = 1;
 
 	if (format->metric == ABS_METRIC_COSINE || format->metric == ABS_METRIC_IP)
@@ -115,25 +115,25 @@ abs_query_set_vector(AbsQuery *query, const float *vector, double max_norm, bool
 }
 
 void
-abs_query_set_code(AbsQuery *query, const AbsCode *code)
+abs_dense_set_code(AbsDenseQuery *query, const AbsDenseCode *code)
 {
-	const AbsCodeFormat *format = &query->codec->format;
+	const AbsCodeFormat *format = &query->codec->base.format;
 
 	query->linking = true;
 	query->error = 0;
-	query->norm = abs_code_norm(format, code);
-	abs_code_add(query->codec, code, true, NULL, 1, query->point, format->padded);
+	query->norm = abs_dense_norm(format, code);
+	abs_code_add(query->codec, code, true, NULL, 1, query->point, format->coordinates);
 	if (scores_in_fixed_point(format))
 		make_fixed_point(query);
 }
 
 bool
-abs_query_set_stored(AbsQuery *query, const AbsCode *code, double max_norm)
+abs_dense_set_stored(AbsDenseQuery *query, const AbsDenseCode *code, double max_norm)
 {
-	AbsCodec *codec = query->codec;
-	const AbsCodeFormat *format = &codec->format;
+	AbsDenseCodec *codec = query->codec;
+	const AbsCodeFormat *format = &codec->base.format;
 
-	abs_query_set_code(query, code);
+	abs_dense_set_code(query, code);
 	query->linking = false;
 	if (format->metric != ABS_METRIC_IP)
 		return true;
@@ -146,7 +146,7 @@ abs_query_set_stored(AbsQuery *query, const AbsCode *code, double max_norm)
 
 	memset(zero, 0, format->dims * sizeof(float));
 	abs_codec_project(codec, zero, 1, origin);
-	for (int i = 0; i < format->padded; i++)
+	for (int i = 0; i < format->coordinates; i++)
 		query->point[i] =
 			(float) (origin[i] + (query->point[i] - origin[i]) / query->norm * max_norm);
 	query->norm = max_norm;
@@ -156,16 +156,16 @@ abs_query_set_stored(AbsQuery *query, const AbsCode *code, double max_norm)
 }
 
 static double
-decoded_distance(const AbsQuery *query, const AbsCode *code, bool fine)
+decoded_distance(const AbsDenseQuery *query, const AbsDenseCode *code, bool fine)
 {
-	AbsCodec *codec = query->codec;
+	AbsDenseCodec *codec = query->codec;
 
-	abs_code_add(codec, code, fine, NULL, 1, codec->scratch[0], codec->format.padded);
-	return abs_point_distance(&codec->format, query->point, codec->scratch[0]);
+	abs_code_add(codec, code, fine, NULL, 1, codec->scratch[0], codec->base.format.coordinates);
+	return abs_point_distance(&codec->base.format, query->point, codec->scratch[0]);
 }
 
 static inline double
-fixed_point_distance(const AbsQuery *query, double step, double squares, int64_t dot)
+fixed_point_distance(const AbsDenseQuery *query, double step, double squares, int64_t dot)
 {
 	double distance = query->squares + step * (step * squares - 2 * query->step * (double) dot);
 
@@ -174,22 +174,22 @@ fixed_point_distance(const AbsQuery *query, double step, double squares, int64_t
 }
 
 static inline int64_t
-body_dot(const AbsQuery *query, const void *body)
+body_dot(const AbsDenseQuery *query, const void *body)
 {
-	const AbsCodeFormat *format = &query->codec->format;
+	const AbsCodeFormat *format = &query->codec->base.format;
 
 	if (abs_has_nibbles(format))
-		return 2 * abs_kernel->dot_i16_u4(query->fixed, body, format->padded) -
+		return 2 * abs_kernel->dot_i16_u4(query->fixed, body, format->coordinates) -
 			   ABS_NIBBLE_LIMIT * query->sum;
-	return abs_kernel->dot_i16_i8(query->fixed, body, format->padded);
+	return abs_kernel->dot_i16_i8(query->fixed, body, format->coordinates);
 }
 
 void
-abs_query_refine(const AbsQuery *query, const AbsCode *code, AbsScore *score)
+abs_dense_refine(const AbsDenseQuery *query, const AbsDenseCode *code, AbsScore *score)
 {
-	const AbsCodeFormat *format = &query->codec->format;
+	const AbsCodeFormat *format = &query->codec->base.format;
 	const AbsResidual *residual = abs_code_residual(format, code);
-	int n = format->padded;
+	int n = format->coordinates;
 
 	if (score->fine)
 		return;
@@ -198,6 +198,7 @@ abs_query_refine(const AbsQuery *query, const AbsCode *code, AbsScore *score)
 	if (!scores_in_fixed_point(format))
 	{
 		score->distance = decoded_distance(query, code, true);
+		score->key = abs_dense_key(query, score->distance, score->norm);
 		return;
 	}
 
@@ -212,12 +213,13 @@ abs_query_refine(const AbsQuery *query, const AbsCode *code, AbsScore *score)
 			   8 * query->sum;
 	score->distance =
 		fixed_point_distance(query, (double) code->step / base, (double) squares, dot);
+	score->key = abs_dense_key(query, score->distance, score->norm);
 }
 
 void
-abs_query_score(const AbsQuery *query, const AbsCode *code, AbsScore *score)
+abs_dense_score(const AbsDenseQuery *query, const AbsDenseCode *code, AbsScore *score)
 {
-	const AbsCodeFormat *format = &query->codec->format;
+	const AbsCodeFormat *format = &query->codec->base.format;
 	const void *body = abs_code_body(format, code);
 
 	if (scores_in_fixed_point(format))
@@ -229,10 +231,11 @@ abs_query_score(const AbsQuery *query, const AbsCode *code, AbsScore *score)
 		score->distance = decoded_distance(query, code, false);
 
 	score->error = query->error + code->error;
-	score->norm = abs_code_norm(format, code);
+	score->norm = abs_dense_norm(format, code);
+	score->key = abs_dense_key(query, score->distance, score->norm);
 	score->fine = !abs_has_residual(format);
 	if (!score->fine && abs_is_coarse(score->error, score->distance))
-		abs_query_refine(query, code, score);
+		abs_dense_refine(query, code, score);
 }
 
 /*
@@ -242,29 +245,29 @@ abs_query_score(const AbsQuery *query, const AbsCode *code, AbsScore *score)
  * is known to.
  */
 AbsRange
-abs_query_likely(const AbsQuery *query, const AbsScore *score)
+abs_dense_likely(const AbsDenseQuery *query, const AbsScore *score)
 {
-	double key = abs_query_key(query, score->distance, score->norm);
+	double key = score->key;
 	double across = 2 * sqrt(score->distance) * score->error;
 	double spread = across * query->codec->noise;
 	double bias = score->error * score->error;
 
-	if (query->codec->format.metric == ABS_METRIC_L1)
+	if (query->codec->base.format.metric == ABS_METRIC_L1)
 		bias = across - spread;
-	else if (abs_has_nibbles(&query->codec->format))
+	else if (abs_has_nibbles(&query->codec->base.format))
 		return (AbsRange){key - spread - bias, key + spread - bias};
 	return (AbsRange){key - spread - bias, key + spread};
 }
 
 AbsRange
-abs_query_certain(const AbsQuery *query, const AbsScore *score)
+abs_dense_certain(const AbsDenseQuery *query, const AbsScore *score)
 {
 	double distance = sqrt(score->distance);
 	double near = ABS_MAX(distance - score->error, 0);
 	double far = distance + score->error;
 	double slack = query->absolute_slack;
 
-	if (query->codec->format.metric == ABS_METRIC_IP)
+	if (query->codec->base.format.metric == ABS_METRIC_IP)
 	{
 		double norm_error = score->norm * 0x1p-23 + 0x1p-148;
 		double norm = score->norm + norm_error;
@@ -275,14 +278,46 @@ abs_query_certain(const AbsQuery *query, const AbsScore *score)
 	else
 		slack += query->relative_slack * far * far;
 
-	return (AbsRange){abs_query_key(query, near * near, score->norm) - slack,
-					  abs_query_key(query, far * far, score->norm) + slack};
+	return (AbsRange){abs_dense_key(query, near * near, score->norm) - slack,
+					  abs_dense_key(query, far * far, score->norm) + slack};
+}
+
+static inline AbsRange
+range_of(const AbsDenseQuery *query, const AbsScore *score, AbsCertainty certainty)
+{
+	if (certainty == ABS_LIKELY)
+		return abs_dense_likely(query, score);
+	if (certainty == ABS_CERTAIN)
+		return abs_dense_certain(query, score);
+	return (AbsRange){score->key, score->key};
+}
+
+AbsRange
+abs_dense_range(const AbsQuery *query, const AbsScore *score, AbsCertainty certainty)
+{
+	return range_of((const AbsDenseQuery *) query, score, certainty);
+}
+
+AbsRange
+abs_dense_score_in_range(const AbsQuery *query, const AbsCode *code, AbsCertainty certainty,
+						 double refine_below, AbsScore *score)
+{
+	const AbsDenseQuery *dense = (const AbsDenseQuery *) query;
+
+	abs_dense_score(dense, (const AbsDenseCode *) code, score);
+
+	AbsRange range = range_of(dense, score, certainty);
+
+	if (score->fine || !(range.low < refine_below))
+		return range;
+	abs_dense_refine(dense, (const AbsDenseCode *) code, score);
+	return range_of(dense, score, certainty);
 }
 
 double
-abs_query_value(const AbsQuery *query, double key)
+abs_dense_result(const AbsDenseQuery *query, double key)
 {
-	switch (query->codec->format.metric)
+	switch (query->codec->base.format.metric)
 	{
 		case ABS_METRIC_COSINE:
 			return key / (2 * ABS_UNIT * ABS_UNIT);
@@ -294,14 +329,14 @@ abs_query_value(const AbsQuery *query, double key)
 }
 
 double
-abs_query_key_at(const AbsQuery *query, double value)
+abs_dense_key_at(const AbsDenseQuery *query, double value)
 {
 	double offset = 0;
 	double key;
 
-	if (query->codec->format.metric == ABS_METRIC_COSINE)
+	if (query->codec->base.format.metric == ABS_METRIC_COSINE)
 		key = value * (2 * ABS_UNIT * ABS_UNIT);
-	else if (query->codec->format.metric == ABS_METRIC_IP)
+	else if (query->codec->base.format.metric == ABS_METRIC_IP)
 	{
 		key = value / query->scale;
 		offset = 2 * query->norm * query->norm;

@@ -1,8 +1,8 @@
-# A module for the tests alone, which build it in a directory of their own and never install it.
+# Modules for the tests alone, which build them in a directory of their own and never install them.
 
 HERE := $(dir $(firstword $(MAKEFILE_LIST)))
 
-MODULES = abs_pause
+MODULES = abs_hamming abs_pause
 PG_CPPFLAGS = -I$(HERE)../../src
 PG_CFLAGS = -Wno-declaration-after-statement
 override with_llvm = no

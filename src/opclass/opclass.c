@@ -11,77 +11,83 @@
 #include "catalog/pg_amproc.h"
 #include "catalog/pg_opclass.h"
 #include "catalog/pg_type.h"
-#include "common/hashfn.h"
 #include "parser/parse_type.h"
 #include "utils/catcache.h"
 #include "utils/lsyscache.h"
 #include "utils/regproc.h"
 #include "utils/syscache.h"
 
-#include "compat.h"
-#include "kernel/kernel.h"
-#include "options/opclass.h"
+#include "opclass/dense.h"
+#include "opclass/opclass.h"
 
-/* Between these squared norms, a sum of products in float neither overflows nor fades. */
-#define MAX_FLOAT_SQUARES 1e36
-#define MIN_FLOAT_SQUARES 1e-30
-
-ABS_SQL_FUNCTION(abs_metric_l2)
+static AbsOpclass
+with_metric(const AbsSpace *space, Datum metric)
 {
-	PG_RETURN_INT32(ABS_METRIC_L2);
+	if (!abs_space_has_metric(space, DatumGetInt32(metric)))
+		elog(ERROR, "unrecognized metric: %d", DatumGetInt32(metric));
+	return (AbsOpclass){space, DatumGetInt32(metric)};
 }
 
-ABS_SQL_FUNCTION(abs_metric_cosine)
+static bool
+has_proc(Relation index, int number)
 {
-	PG_RETURN_INT32(ABS_METRIC_COSINE);
+	return OidIsValid(index_getprocid(index, 1, number));
 }
 
-ABS_SQL_FUNCTION(abs_metric_ip)
+static Datum
+call_proc(Relation index, int number, Datum argument)
 {
-	PG_RETURN_INT32(ABS_METRIC_IP);
+	return FunctionCall1(index_getprocinfo(index, 1, number), argument);
 }
 
-ABS_SQL_FUNCTION(abs_metric_l1)
+const AbsSpace *
+abs_index_space(Relation index)
 {
-	PG_RETURN_INT32(ABS_METRIC_L1);
+	if (!has_proc(index, ABS_SPACE_PROC))
+		return abs_default_space(has_proc(index, ABS_READ_PROC));
+	return (const AbsSpace *) DatumGetPointer(
+		call_proc(index, ABS_SPACE_PROC, PointerGetDatum(NULL)));
 }
 
-static AbsMetric
-to_metric(Datum result)
+AbsOpclass
+abs_index_opclass(Relation index)
 {
-	int32 metric = DatumGetInt32(result);
-
-	if (metric < ABS_METRIC_L2 || metric > ABS_METRIC_L1)
-		elog(ERROR, "unrecognized metric: %d", metric);
-	return metric;
+	return with_metric(abs_index_space(index),
+					   call_proc(index, ABS_METRIC_PROC, PointerGetDatum(NULL)));
 }
 
-AbsMetric
-abs_index_metric(Relation index)
-{
-	FmgrInfo *function = index_getprocinfo(index, 1, ABS_METRIC_PROC);
-
-	return to_metric(FunctionCall1(function, PointerGetDatum(NULL)));
-}
-
-AbsMetric
-abs_opclass_metric(Oid opclass)
+AbsOpclass
+abs_opclass_look_up(Oid opclass)
 {
 	Oid type = get_opclass_input_type(opclass);
-	Oid function = get_opfamily_proc(get_opclass_family(opclass), type, type, ABS_METRIC_PROC);
+	Oid family = get_opclass_family(opclass);
+	Oid metric = get_opfamily_proc(family, type, type, ABS_METRIC_PROC);
+	Oid reader = get_opfamily_proc(family, type, type, ABS_READ_PROC);
+	Oid named = get_opfamily_proc(family, type, type, ABS_SPACE_PROC);
+	const AbsSpace *space = abs_default_space(OidIsValid(reader));
 
-	if (!OidIsValid(function))
+	if (!OidIsValid(metric))
 		elog(ERROR, "missing support function %d for operator class %u", ABS_METRIC_PROC, opclass);
-	return to_metric(OidFunctionCall1(function, PointerGetDatum(NULL)));
+	if (OidIsValid(named))
+		space = (const AbsSpace *) DatumGetPointer(OidFunctionCall1(named, PointerGetDatum(NULL)));
+	return with_metric(space, OidFunctionCall1(metric, PointerGetDatum(NULL)));
+}
+
+AbsRange
+abs_index_distances(Relation index)
+{
+	AbsOpclass opclass = abs_index_opclass(index);
+
+	return opclass.space->results(opclass.metric);
 }
 
 int
-abs_column_dims(const FormData_pg_attribute *column, const char *index_name)
+abs_column_dims(const FormData_pg_attribute *column, const AbsSpace *space, const char *index_name)
 {
 	int32 dims = column->atttypmod;
 	Oid type = getBaseTypeAndTypmod(column->atttypid, &dims);
 
-	if (dims < 1 || dims > ABS_MAX_DIM)
+	if (dims < 1 || dims > space->max_dims)
 		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 						errmsg("column does not have dimensions"),
 						errdetail("Index \"%s\" needs a fixed number of them.", index_name),
@@ -94,50 +100,16 @@ abs_column_dims(const FormData_pg_attribute *column, const char *index_name)
 int
 abs_index_dims(Relation index)
 {
-	return abs_column_dims(TupleDescAttr(RelationGetDescr(index), 0),
+	return abs_column_dims(TupleDescAttr(RelationGetDescr(index), 0), abs_index_space(index),
 						   RelationGetRelationName(index));
 }
 
-bool
-abs_sums_in_float(Relation index)
+const void *
+abs_index_unpack(Relation index, Datum datum)
 {
-	return OidIsValid(index_getprocid(index, 1, ABS_READ_PROC));
-}
-
-const float *
-abs_read_vector_datum(Relation index, Datum value, int dims)
-{
-	if (abs_sums_in_float(index))
-		value = FunctionCall1(index_getprocinfo(index, 1, ABS_READ_PROC), value);
-
-	const AbsVector *vector = DatumGetAbsVector(value);
-
-	abs_vector_check_dims(dims, vector->dim);
-	return vector->x;
-}
-
-AbsNodeId
-abs_classify(Relation index, AbsMetric metric, const float *vector, int dims)
-{
-	bool in_float = abs_sums_in_float(index);
-
-	if (!in_float && metric != ABS_METRIC_COSINE)
-		return ABS_NO_NODE;
-
-	double squares = abs_kernel->dot(vector, vector, dims);
-
-	if (metric == ABS_METRIC_COSINE && squares == 0)
-		return ABS_LIST_NAN;
-	if (in_float && (squares > MAX_FLOAT_SQUARES ||
-					 (metric == ABS_METRIC_COSINE && squares < MIN_FLOAT_SQUARES)))
-		return ABS_LIST_EXTREME;
-	return ABS_NO_NODE;
-}
-
-uint32
-abs_fingerprint(const float *vector, int dims)
-{
-	return hash_bytes((const unsigned char *) vector, (int) (dims * sizeof(float)));
+	if (has_proc(index, ABS_READ_PROC))
+		datum = call_proc(index, ABS_READ_PROC, datum);
+	return PG_DETOAST_DATUM(datum);
 }
 
 static bool

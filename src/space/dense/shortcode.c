@@ -13,7 +13,9 @@
  *
  *		2 |x| |q perpendicular| sqrt((n G^2 - 1) / (D - 1))
  */
-#include "code/shortcode.h"
+#include "space/dense/shortcode.h"
+
+#include "space/dense/sketch.h"
 
 #include <math.h>
 
@@ -42,52 +44,53 @@
 
 _Static_assert(4 * ABS_SKETCH_QUERY_LIMIT <= ABS_TABLE_LIMIT, "a table sums four digits");
 
-int
-abs_short_bits(const AbsCodeFormat *format)
+/* A query prepared for estimates that err on the near side by a chosen margin. */
+typedef struct Prepared
 {
-	int bits = (int) abs_round_up(format->padded, ABS_SKETCH_WORD_BITS);
+	AbsShortQuery base;
+	const AbsEdgeFormat *format;
 
-	return format->rotated ? ABS_MIN(bits, MAX_BITS) : 0;
-}
+	/* key = offset + length * (length * kept - gain * (unit * sum + spread) - slack) */
+	double offset;
+	double kept;
+	double unit;
+	double spread;
+	double slack;
 
-void
-abs_short_format(AbsEdgeFormat *format, AbsMetric metric, int words, int capacity)
-{
-	abs_edge_format(format, metric, words, capacity);
-	format->group = 1;
-}
+	AbsScreen screen; /* the same in float, which spares most codes the doubles */
+
+	_Alignas(8) uint8_t tables[];
+} Prepared;
 
 /* The coordinates that have a sign.  The last word may have more bits than that. */
 static int
 signed_coordinates(const AbsCodeFormat *code, const AbsEdgeFormat *format)
 {
-	return ABS_MIN(code->padded, format->words * ABS_SKETCH_WORD_BITS);
+	return ABS_MIN(code->coordinates, format->words * ABS_SKETCH_WORD_BITS);
 }
 
 /* What turns a stored gain into G. */
 static double
 gain_unit(const AbsCodeFormat *code, const AbsEdgeFormat *format)
 {
-	return sqrt(code->padded) / (signed_coordinates(code, format) * ABS_GAIN_PARTS);
+	return sqrt(code->coordinates) / (signed_coordinates(code, format) * ABS_GAIN_PARTS);
 }
 
-void
-abs_short_make(AbsCodec *codec, const AbsEdgeFormat *format, const AbsCode *code, AbsNodeId id,
-			   AbsEdge *out)
+static void
+make_short_code(AbsCodec *base, const AbsEdgeFormat *format, const AbsCode *node, AbsEdge *out)
 {
-	const AbsCodeFormat *code_format = &codec->format;
+	AbsDenseCodec *codec = (AbsDenseCodec *) base;
+	const AbsDenseCode *code = (const AbsDenseCode *) node;
+	const AbsCodeFormat *code_format = &codec->base.format;
 	int n = signed_coordinates(code_format, format);
 	float *point = codec->scratch[0];
 	float head[MAX_BITS];
 
-	out->id = id;
-	if (format->words == 0)
-		return;
-	abs_code_add(codec, code, true, NULL, 1, point, code_format->padded);
+	abs_code_add(codec, code, true, NULL, 1, point, code_format->coordinates);
 	memcpy(head, point, n * sizeof(float));
 	memset(head + n, 0, (format->words * ABS_SKETCH_WORD_BITS - n) * sizeof(float));
 
-	double squares = abs_kernel->dot(point, point, code_format->padded);
+	double squares = abs_kernel->dot(point, point, code_format->coordinates);
 	double along = abs_sketch(head, format->words, out->sketch);
 
 	/*
@@ -98,7 +101,7 @@ abs_short_make(AbsCodec *codec, const AbsEdgeFormat *format, const AbsCode *code
 	double length = sqrt(ABS_MAX(squares - error * error, 0));
 
 	out->length = abs_to_bfloat16(length);
-	out->norm = abs_to_bfloat16(abs_code_norm(code_format, code));
+	out->norm = abs_to_bfloat16(abs_dense_norm(code_format, code));
 	out->gain = abs_round_gain(squares / length / along / gain_unit(code_format, format));
 }
 
@@ -139,7 +142,7 @@ make_tables(const int8_t *digits, int words, uint8_t *tables)
  * letting a code pass: by its rounding, and so that a norm has no need of UNDERFLOW_LENGTH.
  */
 static AbsScreen
-make_screen(const AbsShortQuery *prepared, double length)
+make_screen(const Prepared *prepared, double length)
 {
 	float scale = (float) (1 / ABS_MAX(length, UNDERFLOW_LENGTH / SCREEN_ROUNDING));
 
@@ -151,21 +154,23 @@ make_screen(const AbsShortQuery *prepared, double length)
 					   .slack = (float) (prepared->slack * scale)};
 }
 
-void
-abs_short_query_init(AbsShortQuery *prepared, AbsHost *host, const AbsEdgeFormat *format,
-					 const AbsQuery *query, double deviations, double reach)
+static AbsShortQuery *
+prepare(AbsHost *host, const AbsEdgeFormat *format, const AbsQuery *base, double deviations,
+		double reach)
 {
-	const AbsCodeFormat *code = &query->codec->format;
+	const AbsDenseQuery *query = (const AbsDenseQuery *) base;
+	size_t table_bytes = abs_round_up(format->words, 2) * sizeof(uint64_t) * ABS_TABLES_PER_BYTE;
+	Prepared *prepared = abs_alloc_zero(host, 1, sizeof(Prepared) + table_bytes);
+	const AbsCodeFormat *code = &query->codec->base.format;
 	int n = signed_coordinates(code, format);
 	int8_t digits[MAX_BITS] = {0};
 
-	*prepared = (AbsShortQuery){.format = format};
-	prepared->tables = abs_alloc_zero(host, abs_round_up(format->words, 2),
-									  sizeof(uint64_t) * ABS_TABLES_PER_BYTE);
+	prepared->base.methods = &abs_dense_shorts;
+	prepared->format = format;
 
 	double step = abs_kernel->quantize(query->point, n, ABS_SKETCH_QUERY_LIMIT, digits);
 	int magnitudes = make_tables(digits, format->words, prepared->tables);
-	double length = sqrt(abs_kernel->dot(query->point, query->point, code->padded));
+	double length = sqrt(abs_kernel->dot(query->point, query->point, code->coordinates));
 	double perpendicular = length;
 	double rounding = abs_has_nibbles(code) ? NIBBLE_ROUNDING : CODE_ROUNDING;
 
@@ -178,7 +183,7 @@ abs_short_query_init(AbsShortQuery *prepared, AbsHost *host, const AbsEdgeFormat
 	 * The first has the lighter tails of a sphere, so fewer deviations leave the same chance.
 	 */
 	double of_signs =
-		perpendicular * perpendicular * -expm1(-deviations * deviations / (code->padded - 2));
+		perpendicular * perpendicular * -expm1(-deviations * deviations / (code->coordinates - 2));
 	double of_digits = deviations * deviations * step * step / 12;
 
 	/*
@@ -192,23 +197,25 @@ abs_short_query_init(AbsShortQuery *prepared, AbsHost *host, const AbsEdgeFormat
 	double root = sqrt(slope * typical - of_signs);
 	double squares = length * length + query->norm * query->norm * format->has_norms;
 
-	prepared->base = squares * (1 - query->relative_slack) - query->absolute_slack -
-					 UNDERFLOW_LENGTH * (length + UNDERFLOW_LENGTH);
+	prepared->offset = squares * (1 - query->relative_slack) - query->absolute_slack -
+					   UNDERFLOW_LENGTH * (length + UNDERFLOW_LENGTH);
 
 	/* Of a code's rounding, only the share that lies along it changes its length. */
 	prepared->kept =
 		1 - SQUARE_ROUNDING -
-		CODE_ROUNDING * (CODE_ROUNDING + 2 * ABS_MIN(1, deviations / sqrt(code->padded)));
+		CODE_ROUNDING * (CODE_ROUNDING + 2 * ABS_MIN(1, deviations / sqrt(code->coordinates)));
 	prepared->unit = -4 * step * unit;
 	prepared->spread = 2 * unit * (step * magnitudes + slope / root);
 	prepared->slack = 2 * length * PRODUCT_ROUNDING + UNDERFLOW_LENGTH - 2 * of_signs / root;
 	prepared->screen = make_screen(prepared, sqrt(squares));
+	return &prepared->base;
 }
 
-uint64_t
-abs_short_estimate(const AbsShortQuery *prepared, const void *block, const void *next_block,
-				   int first, int count, double most, double *keys)
+static uint64_t
+estimate(const AbsShortQuery *base, const void *block, const void *next_block, int first, int count,
+		 double most, double *keys)
 {
+	const Prepared *prepared = (const Prepared *) base;
 	const AbsEdgeFormat *format = prepared->format;
 	const uint8_t *bytes = block;
 	const uint8_t *next = next_block;
@@ -219,7 +226,7 @@ abs_short_estimate(const AbsShortQuery *prepared, const void *block, const void 
 			format->has_norms ? (const uint16_t *) (bytes + format->norms_offset) + first : NULL,
 		.gains = bytes + format->gains_offset + first};
 	AbsScreen screen = prepared->screen;
-	double limit = (most - prepared->base) * screen.scale * screen.scale;
+	double limit = (most - prepared->offset) * screen.scale * screen.scale;
 	uint16_t sums[ABS_SHORT_BATCH];
 	uint64_t near = 0;
 
@@ -241,7 +248,7 @@ abs_short_estimate(const AbsShortQuery *prepared, const void *block, const void 
 		double length = abs_from_bfloat16(factors.lengths[i]);
 		double along = factors.gains[i] * (prepared->unit * sums[i] + prepared->spread);
 
-		keys[i] = prepared->base + length * (length * prepared->kept - along - prepared->slack);
+		keys[i] = prepared->offset + length * (length * prepared->kept - along - prepared->slack);
 		if (factors.norms != NULL)
 		{
 			double norm = abs_from_bfloat16(factors.norms[i]) + UNDERFLOW_LENGTH;
@@ -252,3 +259,6 @@ abs_short_estimate(const AbsShortQuery *prepared, const void *block, const void 
 	}
 	return near;
 }
+
+const AbsShortMethods abs_dense_shorts = {
+	.make = make_short_code, .prepare = prepare, .estimate = estimate};

@@ -1,6 +1,6 @@
 /*
- * edges.c
- *	  A node's block of edges, and the sketches that estimate where they lead.
+ * sketch.c
+ *	  Sketches, which estimate where the edges of a node lead.
  *
  * For an edge r = y - x with signs s, the RaBitQ estimator gives
  *
@@ -11,7 +11,7 @@
  * <x, s> would cancel to noise.  With n signs of D coordinates, the standard error is
  * about 2 |q - x| |r| sqrt(pi / 2n - 1 / D).
  */
-#include "code/edges.h"
+#include "space/dense/sketch.h"
 
 #include <math.h>
 
@@ -23,32 +23,12 @@
 /* Stands in for zero, where the query or the far end coincides with the node. */
 #define LEAST_VARIANCE 1e-180
 
-#define PI 3.14159265358979323846
-
-void
-abs_edge_format(AbsEdgeFormat *format, AbsMetric metric, int words, int capacity)
-{
-	size_t sketched = words > 0 ? capacity : 0;
-
-	format->capacity = capacity;
-	format->words = words;
-	format->group = ABS_SKETCH_GROUP;
-	format->bit_angle = PI / (ABS_MAX(format->words, 1) * ABS_SKETCH_WORD_BITS);
-	format->has_norms = sketched > 0 && metric == ABS_METRIC_IP;
-	format->ids_offset =
-		abs_round_up(sketched, ABS_SKETCH_GROUP) * format->words * sizeof(uint64_t);
-	format->lengths_offset = format->ids_offset + capacity * sizeof(AbsNodeId);
-	format->norms_offset = format->lengths_offset + sketched * sizeof(uint16_t);
-	format->gains_offset =
-		format->norms_offset + (format->has_norms ? sketched * sizeof(uint16_t) : 0);
-	format->size = abs_round_up(format->gains_offset + sketched, sizeof(float));
-}
-
 /* What turns a stored gain into |r| / <r, s>. */
 static double
 gain_unit(const AbsCodeFormat *format)
 {
-	return sqrt(format->padded) / (format->sketch_words * ABS_SKETCH_WORD_BITS * ABS_GAIN_PARTS);
+	return sqrt(format->coordinates) /
+		   (format->sketch_words * ABS_SKETCH_WORD_BITS * ABS_GAIN_PARTS);
 }
 
 double
@@ -65,19 +45,17 @@ abs_sketch(float *vector, int words, uint64_t *sketch)
 	return abs_kernel->sketch(vector, words, sketch) / (double) shrink;
 }
 
-void
-abs_edge_make(AbsCodec *codec, const AbsCode *from, const AbsCode *to, AbsNodeId id, AbsEdge *edge)
+static void
+make_sketch(AbsCodec *base, const AbsCode *start, const AbsCode *end, AbsEdge *edge)
 {
-	const AbsCodeFormat *format = &codec->format;
+	AbsDenseCodec *codec = (AbsDenseCodec *) base;
+	const AbsDenseCode *from = (const AbsDenseCode *) start;
+	const AbsDenseCode *to = (const AbsDenseCode *) end;
+	const AbsCodeFormat *format = &codec->base.format;
 	int n = format->sketch_words * ABS_SKETCH_WORD_BITS;
 	float *r = codec->scratch[0];
 	bool fine;
-
-	edge->id = id;
-	if (n == 0)
-		return;
-
-	double length = sqrt(abs_code_distance(codec, from, to, &fine));
+	double length = sqrt(abs_dense_distance(codec, from, to, &fine));
 
 	abs_code_add(codec, to, fine, NULL, 1, r, n);
 	abs_code_add(codec, from, fine, r, -1, r, n);
@@ -85,59 +63,12 @@ abs_edge_make(AbsCodec *codec, const AbsCode *from, const AbsCode *to, AbsNodeId
 	double along = abs_sketch(r, format->sketch_words, edge->sketch);
 
 	edge->length = abs_to_bfloat16(length);
-	edge->norm = abs_to_bfloat16(abs_code_norm(format, to));
+	edge->norm = abs_to_bfloat16(abs_dense_norm(format, to));
 	edge->gain = abs_round_gain(length / along / gain_unit(format));
 }
 
-static inline uint64_t *
-first_word(const AbsEdgeFormat *format, const void *block, int i)
-{
-	int lane = i & (format->group - 1);
-
-	return (uint64_t *) block + (ptrdiff_t) (i - lane) * format->words + lane;
-}
-
-static inline uint16_t *
-halves_at(const void *block, size_t offset)
-{
-	return (uint16_t *) ((char *) block + offset);
-}
-
-void
-abs_edge_get(const AbsEdgeFormat *format, const void *block, int i, AbsEdge *edge)
-{
-	edge->id = abs_edge_ids(format, block)[i];
-	if (format->words == 0)
-		return;
-
-	const uint64_t *word = first_word(format, block, i);
-
-	edge->length = halves_at(block, format->lengths_offset)[i];
-	edge->norm = format->has_norms ? halves_at(block, format->norms_offset)[i] : 0;
-	edge->gain = ((const uint8_t *) block)[format->gains_offset + i];
-	for (int w = 0; w < format->words; w++, word += format->group)
-		edge->sketch[w] = *word;
-}
-
-void
-abs_edge_put(const AbsEdgeFormat *format, void *block, int i, const AbsEdge *edge)
-{
-	abs_edge_ids(format, block)[i] = edge->id;
-	if (format->words == 0)
-		return;
-
-	uint64_t *word = first_word(format, block, i);
-
-	halves_at(block, format->lengths_offset)[i] = edge->length;
-	if (format->has_norms)
-		halves_at(block, format->norms_offset)[i] = edge->norm;
-	((uint8_t *) block)[format->gains_offset + i] = edge->gain;
-	for (int w = 0; w < format->words; w++, word += format->group)
-		*word = edge->sketch[w];
-}
-
-double
-abs_edge_span(const AbsEdgeFormat *format, const AbsEdge *edge, double norm)
+static double
+edge_span(const AbsEdgeFormat *format, const AbsEdge *edge, double norm)
 {
 	double length = abs_from_bfloat16(edge->length);
 
@@ -156,8 +87,8 @@ count_bits(uint64_t x)
 }
 
 /* The share of signs in which two vectors differ estimates their angle over pi. */
-double
-abs_edge_gap(const AbsEdgeFormat *format, const AbsEdge *a, const AbsEdge *b)
+static double
+edge_gap(const AbsEdgeFormat *format, const AbsEdge *a, const AbsEdge *b)
 {
 	double length_a = abs_from_bfloat16(a->length);
 	double length_b = abs_from_bfloat16(b->length);
@@ -167,7 +98,7 @@ abs_edge_gap(const AbsEdgeFormat *format, const AbsEdge *a, const AbsEdge *b)
 		differing += count_bits(a->sketch[w] ^ b->sketch[w]);
 
 	/* The cosine, by the series for the sine of the complement. */
-	double x = PI / 2 - differing * format->bit_angle;
+	double x = M_PI / 2 - differing * format->bit_angle;
 	double cosine = x * (1 - x * x * (0.16605 - 0.00761 * x * x));
 	double gap = length_a * length_a + length_b * length_b - 2 * length_a * length_b * cosine;
 
@@ -176,14 +107,16 @@ abs_edge_gap(const AbsEdgeFormat *format, const AbsEdge *a, const AbsEdge *b)
 	return gap;
 }
 
-void
-abs_edges_estimate(const AbsEdgeFormat *format, const void *block, int degree,
-				   const AbsQuery *query, const AbsCode *code, double distance, double deviations,
-				   AbsEstimates *out)
+static void
+estimate(const AbsEdgeFormat *format, const void *block, int degree, const AbsQuery *base,
+		 const AbsCode *node, const AbsScore *score, double deviations, AbsEstimates *out)
 {
+	const AbsDenseQuery *query = (const AbsDenseQuery *) base;
+	const AbsDenseCode *code = (const AbsDenseCode *) node;
+	double distance = score->distance;
 	double *keys = out->keys;
-	AbsCodec *codec = query->codec;
-	const uint16_t *lengths = halves_at(block, format->lengths_offset);
+	AbsDenseCodec *codec = query->codec;
+	const uint16_t *lengths = abs_edge_halves(block, format->lengths_offset);
 	const uint8_t *gains = (const uint8_t *) block + format->gains_offset;
 	int n = format->words * ABS_SKETCH_WORD_BITS;
 	float *offset = codec->scratch[0];
@@ -191,7 +124,7 @@ abs_edges_estimate(const AbsEdgeFormat *format, const void *block, int degree,
 
 	/* From an outlier, the errors dwarf the differences among the other keys. */
 	if (format->has_norms && !query->linking &&
-		abs_code_norm(&codec->format, code) > TOO_LONG_TO_STEER * query->norm)
+		abs_dense_norm(&codec->base.format, code) > TOO_LONG_TO_STEER * query->norm)
 	{
 		for (int i = 0; i < degree; i++)
 		{
@@ -204,8 +137,9 @@ abs_edges_estimate(const AbsEdgeFormat *format, const void *block, int degree,
 	abs_code_add(codec, code, abs_is_coarse(code->error, distance), query->point, -1, offset, n);
 
 	double step = abs_kernel->quantize(offset, n, ABS_SKETCH_QUERY_LIMIT, codec->digits);
-	double unit = 2 * step * gain_unit(&codec->format);
-	double margin = 2 * deviations * sqrt(distance * (PI / 2 / n - 1.0 / codec->format.padded));
+	double unit = 2 * step * gain_unit(&codec->base.format);
+	double margin =
+		2 * deviations * sqrt(distance * (M_PI / 2 / n - 1.0 / codec->base.format.coordinates));
 
 	abs_kernel->sketch_dots(codec->digits, block, format->words,
 							(degree + ABS_SKETCH_GROUP - 1) / ABS_SKETCH_GROUP, dots);
@@ -219,9 +153,12 @@ abs_edges_estimate(const AbsEdgeFormat *format, const void *block, int degree,
 
 	if (format->has_norms)
 	{
-		const uint16_t *norms = halves_at(block, format->norms_offset);
+		const uint16_t *norms = abs_edge_halves(block, format->norms_offset);
 
 		for (int i = 0; i < degree; i++)
-			keys[i] = abs_query_key(query, keys[i], abs_from_bfloat16(norms[i]));
+			keys[i] = abs_dense_key(query, keys[i], abs_from_bfloat16(norms[i]));
 	}
 }
+
+const AbsSketchMethods abs_dense_sketches = {
+	.make = make_sketch, .span = edge_span, .gap = edge_gap, .estimate = estimate};

@@ -1,0 +1,14 @@
+/*
+ * prefix.h
+ *	  Rough distances between long codes.  These are the gaps of products.h.
+ */
+#ifndef ABS_DENSE_PREFIX_H
+#define ABS_DENSE_PREFIX_H
+
+#include "space/products.h"
+
+extern void *abs_prefixes_new(AbsHost *host, AbsCodec *codec, const char *codes);
+extern void abs_prefixes_load(void *context, AbsNodeId node, AbsEntry *candidates, int count);
+extern double abs_prefixes_gap(void *context, const AbsEntry *a, const AbsEntry *b);
+
+#endif

@@ -1,0 +1,164 @@
+/*
+ * edges.h
+ *	  Edges and short codes, and the estimates that a space may make from them.
+ *
+ * An edge may have a *sketch*: some bits and three small numbers, from which a query's key
+ * at its far end can be estimated.  A *short code* is the same for an edge from the centre.
+ * Only the space knows what they mean.
+ *
+ * A *block* of either is a set of parallel arrays: sketches, ids, lengths, norms (if the
+ * format has them) and gains.  Without sketches it has only the ids.
+ */
+#ifndef ABS_SPACE_EDGES_H
+#define ABS_SPACE_EDGES_H
+
+#include "space/codes.h"
+
+#define ABS_MAX_DEGREE 200
+
+typedef struct AbsEdgeFormat
+{
+	int capacity;
+	int words;
+	int group;		  /* so many sketches are interleaved; a power of two */
+	double bit_angle; /* between two edges, for each bit in which their sketches differ */
+	bool has_norms;
+	size_t ids_offset;
+	size_t lengths_offset;
+	size_t norms_offset;
+	size_t gains_offset;
+	size_t size;
+} AbsEdgeFormat;
+
+/* One edge x -> y, with r = y - x, outside a block. */
+typedef struct AbsEdge
+{
+	AbsNodeId id;
+	uint16_t length; /* |r| as a bfloat16 */
+	uint16_t norm;	 /* |y| as a bfloat16 */
+	uint8_t gain;	 /* a factor that goes with the sketch */
+	uint64_t sketch[ABS_MAX_SKETCH_WORDS];
+} AbsEdge;
+
+/* Of the query's key at the far end of each edge of a node. */
+typedef struct AbsEstimates
+{
+	double keys[ABS_MAX_DEGREE];
+	double weights[ABS_MAX_DEGREE]; /* inverse variances, but for a factor */
+} AbsEstimates;
+
+struct AbsSketchMethods
+{
+	/* Sets all but the id. */
+	void (*make)(AbsCodec *codec, const AbsCode *from, const AbsCode *to, AbsEdge *edge);
+
+	/* Estimate abs_link_distance() along an edge from a code, and between the ends of two. */
+	double (*span)(const AbsEdgeFormat *format, const AbsEdge *edge, double from_norm);
+	double (*gap)(const AbsEdgeFormat *format, const AbsEdge *a, const AbsEdge *b);
+
+	/* For the block of a node with that code and score.  See AbsStore. */
+	void (*estimate)(const AbsEdgeFormat *format, const void *block, int degree,
+					 const AbsQuery *query, const AbsCode *code, const AbsScore *score,
+					 double deviations, AbsEstimates *out);
+};
+
+/* A query prepared for short codes.  A space's own struct starts with this. */
+typedef struct AbsShortQuery
+{
+	const AbsShortMethods *methods;
+} AbsShortQuery;
+
+/* These are described at their callers, below. */
+struct AbsShortMethods
+{
+	void (*make)(AbsCodec *codec, const AbsEdgeFormat *format, const AbsCode *code, AbsEdge *out);
+	AbsShortQuery *(*prepare)(AbsHost *host, const AbsEdgeFormat *format, const AbsQuery *query,
+							  double deviations, double reach);
+	uint64_t (*estimate)(const AbsShortQuery *prepared, const void *block, const void *next_block,
+						 int first, int count, double most, double *keys);
+};
+
+extern void abs_edge_format(AbsEdgeFormat *format, bool has_norms, int words, int capacity);
+
+/*
+ * The capacity is a multiple of ABS_SKETCH_GROUP.  Here each sketch is contiguous, so that a
+ * few scattered ones are cheap to read.
+ */
+extern void abs_short_format(AbsEdgeFormat *format, bool has_norms, int words, int capacity);
+
+extern void abs_edge_get(const AbsEdgeFormat *format, const void *block, int i, AbsEdge *edge);
+extern void abs_edge_put(const AbsEdgeFormat *format, void *block, int i, const AbsEdge *edge);
+
+static inline AbsNodeId *
+abs_edge_ids(const AbsEdgeFormat *format, const void *block)
+{
+	return (AbsNodeId *) ((char *) block + format->ids_offset);
+}
+
+static inline uint16_t *
+abs_edge_halves(const void *block, size_t offset)
+{
+	return (uint16_t *) ((char *) block + offset);
+}
+
+/* As abs_edge_get() and abs_edge_put() would, between two blocks of one format. */
+static inline void
+abs_short_copy(const AbsEdgeFormat *format, const char *from, size_t i, char *to, size_t j)
+{
+	size_t words = format->words;
+
+	abs_edge_ids(format, to)[j] = abs_edge_ids(format, from)[i];
+	if (words == 0)
+		return;
+	for (size_t w = 0; w < words; w++)
+		((uint64_t *) to)[j * words + w] = ((const uint64_t *) from)[i * words + w];
+	((uint16_t *) (to + format->lengths_offset))[j] =
+		((const uint16_t *) (from + format->lengths_offset))[i];
+	if (format->has_norms)
+		((uint16_t *) (to + format->norms_offset))[j] =
+			((const uint16_t *) (from + format->norms_offset))[i];
+	to[format->gains_offset + j] = from[format->gains_offset + i];
+}
+
+static inline void
+abs_edge_make(AbsCodec *codec, const AbsCode *from, const AbsCode *to, AbsNodeId id, AbsEdge *edge)
+{
+	edge->id = id;
+	if (codec->format.sketch_words > 0)
+		codec->format.space->sketches->make(codec, from, to, edge);
+}
+
+static inline void
+abs_short_make(AbsCodec *codec, const AbsEdgeFormat *format, const AbsCode *code, AbsNodeId id,
+			   AbsEdge *out)
+{
+	out->id = id;
+	if (format->words > 0)
+		codec->format.space->shorts->make(codec, format, code, out);
+}
+
+/*
+ * Prepares for estimates that err on the near side.  Their margin is passed as seldom as a
+ * normal error passes "deviations", which must be above zero.  It has to hold only for nodes
+ * whose true key is within "reach", which may be infinite.  The format must have bits.
+ */
+static inline AbsShortQuery *
+abs_short_prepare(AbsHost *host, const AbsEdgeFormat *format, const AbsQuery *query,
+				  double deviations, double reach)
+{
+	return query->space->shorts->prepare(host, format, query, deviations, reach);
+}
+
+/*
+ * For at most ABS_SHORT_BATCH places, returns a word with bit i set if the least key likely
+ * for the node at place first + i is at most "most", and sets keys[i] to it if so.
+ * It prefetches the same places of the next block.
+ */
+static inline uint64_t
+abs_short_estimate(const AbsShortQuery *prepared, const void *block, const void *next_block,
+				   int first, int count, double most, double *keys)
+{
+	return prepared->methods->estimate(prepared, block, next_block, first, count, most, keys);
+}
+
+#endif
