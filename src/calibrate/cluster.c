@@ -133,7 +133,10 @@ abs_find_clusters(AbsIndex *index, const AbsNodeId *ids, int count)
 	int first = Min(count, FIRST_SAMPLES);
 
 	if (count == 0 || survey.most < 2 || !(index->meta.flags & ABS_META_HAS_CENTRE))
+	{
+		abs_index_unpin(index);
 		return NULL;
+	}
 
 	double *clusters = palloc0(count * sizeof(double));
 	AbsQuery *query = abs_query_new(abs_index_host(index), index->codec);
