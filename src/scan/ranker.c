@@ -232,8 +232,8 @@ make_shrunk_slot(AbsRanker *ranker, TupleDesc kept)
 	MemoryContext caller = MemoryContextSwitchTo(GetMemoryChunkContext(ranker));
 	TupleDesc descriptor = CreateTemplateTupleDesc(kept->natts + 1);
 
-	for (AttrNumber i = 1; i <= kept->natts; i++)
-		TupleDescCopyEntry(descriptor, i, kept, i);
+	for (int i = 1; i <= kept->natts; i++)
+		TupleDescCopyEntry(descriptor, (AttrNumber) i, kept, (AttrNumber) i);
 	TupleDescInitEntry(descriptor, (AttrNumber) descriptor->natts, NULL, FLOAT8OID, -1, 0);
 	ranker->shrunk_slot = MakeSingleTupleTableSlot(descriptor, &TTSOpsMinimalTuple);
 	MemoryContextSwitchTo(caller);

@@ -59,7 +59,8 @@ extern void abs_ranker_reset(AbsRanker *ranker, AbsTaking taking);
 extern void abs_ranker_clear(AbsRanker *ranker);
 
 /* Copies a row.  "exact" says that the bounds are its distance. */
-extern AbsRank abs_ranker_add(AbsRanker *ranker, TupleTableSlot *row, AbsBounds bounds, bool exact);
+extern AbsRank abs_ranker_add(AbsRanker *ranker, TupleTableSlot *slot, AbsBounds bounds,
+							  bool exact);
 
 /* Takes the nearest row; with "only_tied", only if it ties with the last. */
 extern AbsRank abs_ranker_take(AbsRanker *ranker, bool only_tied);
