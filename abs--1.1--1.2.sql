@@ -64,3 +64,30 @@ CREATE FUNCTION abs_set_option(index regclass, name text, value text) RETURNS vo
 
 COMMENT ON FUNCTION abs_set_option(regclass, text, text)
 	IS 'sets an option of an absgraph index and of its partitions, or resets it if null';
+
+CREATE FUNCTION abs_index_stats(
+	index regclass,
+	OUT bytes int8, OUT backlog int8,
+	OUT calibrated_recall float4, OUT calibrated_gamma float4, OUT calibration_current bool,
+	OUT scans int8, OUT walks int8, OUT short_code_scans int8, OUT filter_first_scans int8,
+	OUT sweeps int8, OUT sorts int8, OUT pages int8, OUT missing_index text)
+	AS 'MODULE_PATHNAME'
+	LANGUAGE C STRICT VOLATILE PARALLEL RESTRICTED;
+
+CREATE VIEW abs_stat_indexes AS
+SELECT t.oid AS relid, i.oid AS indexrelid, nspname AS schemaname, t.relname,
+	i.relname AS indexrelname, s.*
+FROM pg_catalog.pg_index
+	JOIN pg_catalog.pg_class i ON i.oid = indexrelid
+	JOIN pg_catalog.pg_class t ON t.oid = indrelid
+	JOIN pg_catalog.pg_namespace n ON n.oid = t.relnamespace
+	JOIN pg_catalog.pg_am a ON a.oid = i.relam,
+	LATERAL abs_index_stats(i.oid::pg_catalog.regclass) s
+WHERE amname = 'absgraph'::pg_catalog.name AND i.relkind = 'i'::pg_catalog."char";
+
+-- The function decides who sees the figures.
+GRANT SELECT ON abs_stat_indexes TO PUBLIC;
+GRANT EXECUTE ON FUNCTION abs_index_stats(regclass) TO PUBLIC;
+
+COMMENT ON FUNCTION abs_index_stats(regclass) IS 'one index''s figures in abs_stat_indexes';
+COMMENT ON VIEW abs_stat_indexes IS 'state of each absgraph index, and what its scans have done';

@@ -7,6 +7,12 @@
 
 #include "access/htup_details.h"
 #include "nodes/tidbitmap.h"
+#if PG_VERSION_NUM >= 170000
+#include "storage/dsm_registry.h"
+#else
+#include "storage/lwlock.h"
+#include "storage/shmem.h"
+#endif
 
 #if PG_VERSION_NUM < 150000
 #error "abs needs PostgreSQL 15 or later"
@@ -50,6 +56,40 @@
 	tuplesort_getdatum(sort, true, value, isnull, NULL)
 #define abs_add_zero_blocks(rel, first, count)                                                     \
 	(smgrextend(RelationGetSmgr(rel), MAIN_FORKNUM, first, (PGAlignedBlock){{0}}.data, false), 1)
+#endif
+
+/* A small struct that all backends share, and a table's parameters.  Neither needs preloading. */
+#if PG_VERSION_NUM >= 170000
+static inline void *
+abs_shared_struct(const char *name, size_t size, void (*init)(void *memory))
+{
+	bool found;
+
+	return GetNamedDSMSegment(name, size, init, &found);
+}
+
+#define abs_dshash_parameters(key_size, entry_size, tranche)                                       \
+	((dshash_parameters){key_size, entry_size, dshash_memcmp, dshash_memhash, dshash_memcpy,       \
+						 tranche})
+#else
+/* From the room that the server leaves spare for such small things. */
+static inline void *
+abs_shared_struct(const char *name, size_t size, void (*init)(void *memory))
+{
+	bool found;
+
+	LWLockAcquire(AddinShmemInitLock, LW_EXCLUSIVE);
+
+	void *memory = ShmemInitStruct(name, size, &found);
+
+	if (!found)
+		init(memory);
+	LWLockRelease(AddinShmemInitLock);
+	return memory;
+}
+
+#define abs_dshash_parameters(key_size, entry_size, tranche)                                       \
+	((dshash_parameters){key_size, entry_size, dshash_memcmp, dshash_memhash, tranche})
 #endif
 
 /* Gives an index's expressions the search_path that CREATE INDEX gives them. */

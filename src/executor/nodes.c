@@ -7,6 +7,7 @@
 #include "executor/executor.h"
 #include "nodes/nodeFuncs.h"
 
+#include "executor/advice.h"
 #include "executor/driver.h"
 #include "executor/explain.h"
 #include "executor/internals.h"
@@ -137,6 +138,7 @@ rescan_topk(CustomScanState *node)
 {
 	AbsDriver *driver = (AbsDriver *) node;
 
+	abs_count_run(driver);
 	if (driver->phase != ABS_PHASE_NEW)
 		abs_stats_add(&driver->earlier_runs, driver->scan.stats);
 	driver->phase = ABS_PHASE_NEW;
@@ -152,6 +154,7 @@ end_topk(CustomScanState *node)
 {
 	AbsDriver *driver = (AbsDriver *) node;
 
+	abs_count_run(driver);
 	if (driver->ranker != NULL)
 		abs_ranker_end(driver->ranker);
 	abs_collector_end(&driver->collector);

@@ -459,6 +459,7 @@ measure_at(Trial *trial, double gamma)
 	if (settings.search == ABS_SEARCH_EXACT || !abs_rule_uses_gamma(settings.search))
 		settings.search = ABS_RULE_ADAPTIVE;
 	settings.gamma = gamma;
+	settings.ef_search = 0;
 
 	Outcome outcome = measure(trial, &settings);
 

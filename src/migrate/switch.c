@@ -98,6 +98,7 @@ hand_over_tree(const AbsDefinition *old, const AbsDefinition *new)
 	{
 		const AbsDefinition *member = lfirst(old_cell);
 
+		CHECK_FOR_INTERRUPTS();
 		foreach (new_cell, new_tree)
 		{
 			if (((const AbsDefinition *) lfirst(new_cell))->table == member->table)

@@ -19,6 +19,11 @@
 /* Half the edges need a longer search for the same recall. */
 #define COMPACT_GAMMA 0.14
 
+/* pgvector's default, its width for each of ten rows, and its most. */
+#define USUAL_EF_SEARCH 40
+#define USUAL_BEAM_PER_ROW 4
+#define MAX_EF_SEARCH 1000
+
 /* A calibration is out of date in an index so many times as large as the part then in use. */
 #define OUTGROWN 2
 
@@ -167,12 +172,23 @@ abs_settings_init(void)
 	MarkGUCPrefixReserved("abs");
 }
 
+/* Until pgvector's library is loaded, nothing has checked the value. */
+static int
+read_ef_search(void)
+{
+	const char *text = GetConfigOption("hnsw.ef_search", true, false);
+	int value;
+
+	return text != NULL && parse_int(text, &value, 0, NULL) ? Min(value, MAX_EF_SEARCH) : 0;
+}
+
 void
 abs_settings_get(AbsSettings *settings, Relation index)
 {
 	*settings = current;
 	if (index != NULL && !exact_groups_is_set)
 		settings->exact_groups = abs_options(index)->exact_groups;
+	settings->ef_search = abs_replace_pgvector != ABS_REPLACE_OFF ? read_ef_search() : 0;
 	settings->target_recall = ABS_OPTION_UNSET;
 	if (index != NULL && !exact_radius_is_set)
 		settings->exact_radius = abs_options(index)->exact_radius;
@@ -206,6 +222,27 @@ calibrated_gamma(const AbsCalibration *calibration, int64 k)
 	return gammas[above - 1] + share * (gammas[above] - gammas[above - 1]);
 }
 
+bool
+abs_calibration_is_current(const AbsIndex *index, double target)
+{
+	const AbsCalibration *calibration = &index->meta.calibration;
+
+	return calibration->target == (float) target &&
+		   RelationGetNumberOfBlocks(index->rel) / OUTGROWN <= calibration->blocks;
+}
+
+/*
+ * A walk's work grows as the square of gamma, so this multiplies it as ef_search multiplies
+ * pgvector's.  A beam that is only as wide as a large k needs it to be asks for nothing more.
+ */
+static double
+gamma_for_beam(int ef_search, int64 k)
+{
+	double usual = Max(USUAL_EF_SEARCH, USUAL_BEAM_PER_ROW * (double) k);
+
+	return ef_search > usual ? DEFAULT_GAMMA * sqrt(ef_search / usual) : 0;
+}
+
 void
 abs_settings_choose_gamma(AbsSettings *settings, const AbsIndex *index, int64 k)
 {
@@ -214,14 +251,13 @@ abs_settings_choose_gamma(AbsSettings *settings, const AbsIndex *index, int64 k)
 						 settings->target_recall != ABS_OPTION_UNSET && calibration->target > 0;
 
 	abs_settings_assume_gamma(settings, &index->layout);
-	if (!is_calibrated)
-		return;
 
 	/* One that is out of date may only raise gamma above the default. */
-	bool is_current = calibration->target == (float) settings->target_recall &&
-					  RelationGetNumberOfBlocks(index->rel) / OUTGROWN <= calibration->blocks;
-
-	settings->gamma = Max(calibrated_gamma(calibration, k), is_current ? 0 : settings->gamma);
+	if (is_calibrated)
+		settings->gamma =
+			Max(calibrated_gamma(calibration, k),
+				abs_calibration_is_current(index, settings->target_recall) ? 0 : settings->gamma);
+	settings->gamma = Max(settings->gamma, gamma_for_beam(settings->ef_search, k));
 }
 
 bool

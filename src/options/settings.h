@@ -35,6 +35,7 @@ typedef struct AbsSettings
 	int max_beam_width;
 	bool exact_radius;
 	bool exact_groups;
+	int ef_search; /* pgvector's, which may raise gamma; or zero */
 } AbsSettings;
 
 extern int abs_default_k;
@@ -47,9 +48,11 @@ extern void abs_settings_init(void);
 /* "index" may be NULL, to ignore its options. */
 extern void abs_settings_get(AbsSettings *settings, Relation index);
 
-/* Both leave a gamma that the user has given.  The first is near enough to plan by. */
+/* Only ef_search changes a gamma that the user has given.  The first is near enough to plan by. */
 extern void abs_settings_assume_gamma(AbsSettings *settings, const AbsLayout *layout);
 extern void abs_settings_choose_gamma(AbsSettings *settings, const AbsIndex *index, int64 k);
+
+extern bool abs_calibration_is_current(const AbsIndex *index, double target);
 
 /* Whether a walk would have the automatic bound. */
 extern bool abs_has_automatic_bound(const AbsSettings *settings, const AbsLayout *layout);

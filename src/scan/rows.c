@@ -210,6 +210,12 @@ choose(AbsRows *rows)
 	return abs_rows_pending(rows) == NULL;
 }
 
+const AbsScanStats *
+abs_rows_stats(const AbsRows *rows)
+{
+	return &rows->stats;
+}
+
 const AbsAction *
 abs_rows_pending(const AbsRows *rows)
 {

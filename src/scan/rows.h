@@ -22,6 +22,8 @@ extern AbsRows *abs_rows_begin(IndexScanDesc desc, AbsScan *scan, MemoryContext 
 /* Returns false at the end of a batch, or if an action is pending. */
 extern bool abs_rows_next(AbsRows *rows, ItemPointer row);
 
+extern const AbsScanStats *abs_rows_stats(const AbsRows *rows);
+
 /* An action that needs a child plan, or NULL.  The consumer records its result in the progress. */
 extern const AbsAction *abs_rows_pending(const AbsRows *rows);
 

@@ -7,6 +7,7 @@
 #include "utils/memutils.h"
 
 #include "scan/bare.h"
+#include "scan/counters.h"
 #include "scan/scan.h"
 
 /* See keep_freed_memory(). */
@@ -53,11 +54,22 @@ abs_begin_scan(Relation rel, int key_count, int orderby_count)
 	return desc;
 }
 
+/* Whoever steers a scan counts its runs, if they are a query's. */
+static void
+count_bare_run(IndexScanDesc desc)
+{
+	const Opaque *own = desc->opaque;
+
+	if (own->rows != NULL && own->steered == NULL)
+		abs_count_scan(desc->indexRelation, abs_rows_stats(own->rows), false);
+}
+
 void
 abs_rescan(IndexScanDesc desc, ScanKey keys, int key_count, ScanKey orderbys, int orderby_count)
 {
 	Opaque *own = desc->opaque;
 
+	count_bare_run(desc);
 	MemoryContextReset(own->context);
 	own->rows = NULL;
 	if (orderbys != NULL && desc->numberOfOrderBys > 0)
@@ -69,6 +81,7 @@ abs_end_scan(IndexScanDesc desc)
 {
 	Opaque *own = desc->opaque;
 
+	count_bare_run(desc);
 	if (own->bare != NULL)
 		abs_bare_end(own->bare);
 	MemoryContextDelete(own->context);

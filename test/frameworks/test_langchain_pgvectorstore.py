@@ -68,9 +68,9 @@ def test_threshold(docs, store):
     check_threshold_is_on_the_client(docs, store)
 
 
-def test_ef_search_has_no_effect(docs):
+def test_ef_search_only_raises_the_effort(docs):
     work = []
-    for ef_search in 1, 1000:
+    for ef_search in 1, 40, 1000:
         with start(docs, index_query_options=HNSWQueryOptions(ef_search)) as store:
             work.append([s.scan["Distances"] for s in check_searches(docs, finder(store))])
-    assert work[0] == work[1]
+    assert work[0] == work[1] and sum(work[2]) > 2 * sum(work[1])

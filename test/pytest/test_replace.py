@@ -13,6 +13,7 @@ from migration import (
     one_index,
     statements,
 )
+from oracle import gamma_in_use
 from psycopg import errors
 
 PAIR = one_index("stand_in")
@@ -103,6 +104,25 @@ def test_options(start, method, given, kept, record):
     app = start("on")
     app.execute(f"CREATE INDEX i ON t USING {method} (e vector_l2_ops) WITH ({given})")
     assert options(app) == [*kept, "exact_radius=off", f"replaces={method} {record}"]
+
+
+def test_ef_search_raises_gamma_and_never_lowers_it(start, mode):
+    app = start(mode)
+    app.execute("CREATE INDEX t_graph ON t USING absgraph (e) WITH (gamma = 0.05)")
+
+    def gamma(ef_search, k=10, **more):
+        more = {f"abs.{name}": value for name, value in more.items()}
+        return gamma_in_use(app, k, {"hnsw.ef_search": ef_search} | more)
+
+    assert [gamma(width) for width in (1, 5, 40, 160, 1000)] == [0.05, 0.05, 0.05, 0.18, 0.45]
+    assert [gamma(160, k) for k in (1, 20, 40)] == [0.18, 0.127, 0.05]
+    assert gamma(160, gamma=0.3) == 0.3
+    assert gamma(160, replace_pgvector="off") == 0.05
+
+    least = "SELECT gamma FROM abs_calibrate('t_graph', 1, 50, 20)"
+    before = app.execute(least).fetchone()
+    app.execute("SET hnsw.ef_search = 1000")
+    assert app.execute(least).fetchone() == before
 
 
 def test_what_abs_cannot_index_goes_to_pgvector(start, mode):

@@ -1,0 +1,209 @@
+/*
+ * advice.c
+ *	  Counts a top-k node's runs, and works out which index its filter lacks.
+ *
+ * The advice has what a condition compares, and never the value that it is
+ * compared with.  It comes from anyone's query and an administrator will run it,
+ * so it names no function or type but the built-in ones.
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "access/stratnum.h"
+#include "access/transam.h"
+#include "catalog/pg_am.h"
+#include "commands/defrem.h"
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+#include "utils/ruleutils.h"
+#include "utils/syscache.h"
+
+#include "executor/advice.h"
+#include "executor/internals.h"
+#include "scan/counters.h"
+
+/* Only one such run in so many is looked into, so the usual filter is the likeliest to be. */
+#define ADVICE_INTERVAL 20
+
+/* The things compared that no index starts with. */
+typedef struct Keys
+{
+	List *equal;
+	List *ranged;
+	List *inverted; /* for GIN */
+} Keys;
+
+static bool
+is_built_in(Oid object)
+{
+	return object < FirstNormalObjectId;
+}
+
+/* Also numbers the columns of the copy that it is given as an index's expression does. */
+static bool
+is_unfit(Node *node, void *context)
+{
+	if (node == NULL)
+		return false;
+	if (IsA(node, Var))
+	{
+		Var *column = (Var *) node;
+
+		column->varno = 1;
+		column->varnosyn = 0;
+		return column->varattno <= 0;
+	}
+
+	bool fit = IsA(node, List) || IsA(node, Const) || IsA(node, RelabelType) ||
+			   IsA(node, CoerceViaIO) || IsA(node, SubscriptingRef) ||
+			   (IsA(node, FuncExpr) && is_built_in(((FuncExpr *) node)->funcid)) ||
+			   (IsA(node, OpExpr) && is_built_in(((OpExpr *) node)->opno));
+
+	return !fit || (!IsA(node, List) && !is_built_in(exprType(node))) ||
+		   expression_tree_walker(node, is_unfit, context);
+}
+
+/* Opening the index could mean waiting for its REINDEX. */
+static bool
+starts_index(Oid id, const Node *key, Oid comparison)
+{
+	HeapTuple row = SearchSysCacheCopy1(INDEXRELID, ObjectIdGetDatum(id));
+
+	if (!HeapTupleIsValid(row))
+		return false;
+
+	Form_pg_index index = (Form_pg_index) GETSTRUCT(row);
+	bool isnull;
+
+	if (!index->indisvalid ||
+		!op_in_opfamily(comparison, get_opclass_family(get_index_column_opclass(id, 1))))
+		return false;
+	if (index->indkey.values[0] != InvalidAttrNumber)
+		return IsA(key, Var) && ((const Var *) key)->varattno == index->indkey.values[0];
+
+	Datum stored = SysCacheGetAttr(INDEXRELID, row, Anum_pg_index_indexprs, &isnull);
+	List *expressions = stringToNode(TextDatumGetCString(stored));
+
+	return equal(key, eval_const_expressions(NULL, linitial(expressions)));
+}
+
+static bool
+starts_an_index(Relation table, const Node *key, Oid comparison)
+{
+	ListCell *cell;
+
+	foreach (cell, RelationGetIndexList(table))
+	{
+		if (starts_index(lfirst_oid(cell), key, comparison))
+			return true;
+	}
+	return false;
+}
+
+/* Zero if the type's default class for that method lacks the operator. */
+static int
+strategy_in(Oid method, const Node *key, Oid comparison)
+{
+	Oid opclass = GetDefaultOpClass(exprType(key), method);
+
+	return OidIsValid(opclass) ? get_op_opfamily_strategy(comparison, get_opclass_family(opclass))
+							   : 0;
+}
+
+static void
+add_key(Keys *keys, Relation table, const Node *side, Oid comparison)
+{
+	Node *key = copyObjectImpl(side);
+
+	while (IsA(key, RelabelType))
+		key = (Node *) ((RelabelType *) key)->arg;
+	if (is_unfit(key, NULL) || !contain_var_clause(key) || contain_mutable_functions(key) ||
+		starts_an_index(table, key, comparison))
+		return;
+
+	int strategy = strategy_in(BTREE_AM_OID, key, comparison);
+
+	if (strategy == BTEqualStrategyNumber)
+		keys->equal = list_append_unique(keys->equal, key);
+	else if (strategy != 0)
+		keys->ranged = list_append_unique(keys->ranged, key);
+	else if (strategy_in(GIN_AM_OID, key, comparison) != 0)
+		keys->inverted = list_append_unique(keys->inverted, key);
+}
+
+static void
+add_condition(Keys *keys, Relation table, const Node *condition)
+{
+	const OpExpr *simple = (const OpExpr *) condition;
+	const ScalarArrayOpExpr *any = (const ScalarArrayOpExpr *) condition;
+
+	if (IsA(condition, ScalarArrayOpExpr) && any->useOr && !contain_var_clause(lsecond(any->args)))
+		add_key(keys, table, linitial(any->args), any->opno);
+	if (!IsA(condition, OpExpr) || list_length(simple->args) != 2)
+		return;
+	if (!contain_var_clause(lsecond(simple->args)))
+		add_key(keys, table, linitial(simple->args), simple->opno);
+	else if (!contain_var_clause(linitial(simple->args)))
+		add_key(keys, table, lsecond(simple->args), get_commutator(simple->opno));
+}
+
+/* Which condition rejects the most is not known here, so one index takes all that it can. */
+static char *
+missing_index(Relation table, List *conditions)
+{
+	List *context = deparse_context_for(RelationGetRelationName(table), RelationGetRelid(table));
+	Keys keys = {0};
+	StringInfoData text;
+	ListCell *cell;
+
+	foreach (cell, conditions)
+		add_condition(&keys, table, lfirst(cell));
+
+	List *ordered = list_concat_unique(keys.equal, keys.ranged);
+
+	initStringInfo(&text);
+	foreach (cell, list_truncate(ordered != NIL ? ordered : keys.inverted, INDEX_MAX_KEYS))
+	{
+		const char *opening = ordered != NIL ? "(" : "USING gin (";
+		const char *key = deparse_expression(lfirst(cell), context, false, false);
+
+		appendStringInfoString(&text, text.len == 0 ? opening : ", ");
+		appendStringInfoString(&text, IsA(lfirst(cell), Var) ? key : psprintf("(%s)", key));
+	}
+	if (text.len > 0)
+		appendStringInfoChar(&text, ')');
+	return text.data;
+}
+
+static void
+advise(AbsDriver *driver)
+{
+	MemoryContext caller =
+		MemoryContextSwitchTo(driver->css.ss.ps.ps_ExprContext->ecxt_per_tuple_memory);
+	Relation table = driver->scan.table;
+	const char *definition = missing_index(table, driver->child->plan->qual);
+	AbsAdvice advice = {.indexes = abs_hash_of_indexes(table)};
+
+	if (definition[0] != '\0' && strlcpy(advice.definition, definition, sizeof(advice.definition)) <
+									 sizeof(advice.definition))
+		abs_store_advice(abs_node_index(driver->child), &advice);
+	MemoryContextSwitchTo(caller);
+}
+
+void
+abs_count_run(AbsDriver *driver)
+{
+	if (driver->phase == ABS_PHASE_NEW)
+		return;
+
+	const AbsProgress *progress = &driver->scan.progress;
+	bool unaided = progress->way == ABS_SORT && progress->filter.present &&
+				   !progress->filter.plain_reads_matches;
+	uint64 count = abs_count_scan(abs_node_index(driver->child), driver->scan.stats, unaided);
+
+	if (unaided && count % ADVICE_INTERVAL == 0)
+		advise(driver);
+}
