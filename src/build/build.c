@@ -222,7 +222,7 @@ build_graph(AbsBuild *build)
 	{
 		AbsItems members = {0};
 
-		abs_list_members(build->index, NULL, &members);
+		abs_list_members(build->index, &members);
 		abs_run_job(build, (AbsJob){.kind = ABS_JOB_COVER, .to = (uint32) members.count});
 	}
 }

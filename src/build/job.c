@@ -13,6 +13,7 @@
 #include "build/slots.h"
 #include "build/table.h"
 #include "builder/builder.h"
+#include "options/options.h"
 #include "storage/edit.h"
 #include "storage/tree_edit.h"
 #include "write/navigable.h"
@@ -105,7 +106,9 @@ do_steps(Share *share)
 static void
 shorten_group(AbsBuild *build, AbsLinker *linker, uint32 group)
 {
-	abs_tree_add_group(build->index, group);
+	AbsIndex *index = build->index;
+
+	abs_tree_add_group(index, group, abs_lists_twins(index->rel, &index->layout));
 }
 
 static void
@@ -115,7 +118,7 @@ do_cover(Share *share)
 	AbsItems members = {0};
 	AbsCover cover;
 
-	abs_list_members(build->index, NULL, &members);
+	abs_list_members(build->index, &members);
 	abs_cover_open(build->index, &cover, &members, build->shared->memory);
 	share->grain = cover.width;
 	while (take_items(share))

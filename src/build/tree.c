@@ -24,6 +24,7 @@ abs_lay_out_tree(AbsIndex *index)
 {
 	Tuplesortstate *sort = tuplesort_begin_datum(INT8OID, Int8LessOperator, InvalidOid, false,
 												 maintenance_work_mem, NULL, TUPLESORT_NONE);
+	AbsTree tree = abs_row_tree(&index->layout);
 	AbsEdge blank = {.id = ABS_LIST_NULL}; /* any id that is not vacant */
 	uint32 groups = abs_group_count(index);
 	AbsItems rows = {0};
@@ -46,6 +47,6 @@ abs_lay_out_tree(AbsIndex *index)
 	abs_stream_end(index);
 	tuplesort_performsort(sort);
 	while (abs_tuplesort_getdatum(sort, &row, &isnull))
-		abs_tree_put(index, (uint64) DatumGetInt64(row), &blank);
+		abs_tree_put(index, &tree, (uint64) DatumGetInt64(row), &blank);
 	tuplesort_end(sort);
 }

@@ -1,12 +1,12 @@
 /*
  * analyze.c
- *	  Calibrates at the end of an ANALYZE, without putting the table's statistics at risk.
+ *	  Lets an index work at the end of an ANALYZE, without putting the table's statistics at risk.
  *
  * ANALYZE calls the index after it has reset the table's count of changes, and before it
  * commits.  A cancellation there rolls the statistics back but not the count, and autovacuum
- * sees no reason to return.  So while it calibrates, the backend holds enough changes among
+ * sees no reason to return.  So while the index works, the backend holds enough changes among
  * its unreported counts to make the table due.  It reports those only between transactions or
- * as it exits, and so only if the calibration did not end.
+ * as it exits, and so only if the work did not end.
  */
 #include "postgres.h"
 
@@ -16,7 +16,6 @@
 #include "utils/rel.h"
 
 #include "calibrate/analyze.h"
-#include "calibrate/calibrate.h"
 #include "compat.h"
 
 /* All the rows, or more if autovacuum would wait for more. */
@@ -46,14 +45,22 @@ count_changes(Relation table, int64 changes)
 		abs_unreported_changes(table) += changes;
 }
 
-void
-abs_calibrate_after_analyze(AbsIndex *index, size_t memory)
+int64
+abs_analyze_hold(const AbsIndex *index)
 {
 	Relation table = table_open(index->rel->rd_index->indrelid, NoLock);
 	int64 changes = changes_to_be_due(table);
 
 	count_changes(table, changes);
-	abs_calibration_maintain(index, 0, memory);
+	table_close(table, NoLock);
+	return changes;
+}
+
+void
+abs_analyze_release(const AbsIndex *index, int64 changes)
+{
+	Relation table = table_open(index->rel->rd_index->indrelid, NoLock);
+
 	count_changes(table, -changes);
 	table_close(table, NoLock);
 }

@@ -5,6 +5,7 @@
  * A quick search gives each sample a key that its neighbours cannot exceed.  The pass then
  * tries all samples on each page while that is in the processor's cache.  It goes over the
  * short codes if there are any, and scores only the nodes that those leave in doubt.
+ * It leaves out the unlinked, which a walk finds in the backlog whatever its gamma.
  */
 #include "postgres.h"
 
@@ -72,7 +73,7 @@ offer_node(void *context, AbsNodeId id, const AbsHeader *header)
 {
 	Pass *pass = context;
 
-	if (!abs_is_live(header) || header->layer > 0)
+	if (!abs_is_live(header) || header->layer > 0 || header->unlinked)
 		return;
 	abs_node_code(pass->index, id, pass->code);
 	for (int i = 0; i < pass->count; i++)
@@ -96,7 +97,7 @@ offer_batch(Seeker *seeker, AbsIndex *index, const char *leaf, int first, int co
 
 		if (id == seeker->last || !store->open(store, id, 0, ABS_NEED_CODE, &node))
 			continue;
-		if (!node.dead)
+		if (!node.dead && !node.unlinked)
 			offer(seeker, store->host, id, node.code);
 		store->close(store);
 		seeker->last = id;

@@ -129,6 +129,23 @@ abs_link_choose(AbsLinker *linker, AbsNodeId self)
 							   ABS_MAX(3 * linker->params.m / 4, 3));
 }
 
+const AbsRevision *
+abs_link_first(AbsLinker *linker, AbsNodeId id, const AbsCode *code)
+{
+	AbsRevision *revision = &linker->revision;
+	const AbsHeap *chosen = &linker->chosen.nodes;
+
+	revision->id = id;
+	revision->limit = abs_max_neighbours(&linker->params, 0);
+	revision->drop_count = 0;
+	revision->add_count = (int) chosen->count;
+	for (size_t i = 0; i < chosen->count; i++)
+		abs_edge_make(linker->store->codec, code,
+					  abs_set_code(linker, &linker->chosen, &chosen->entries[i]),
+					  chosen->entries[i].id, &revision->add[i]);
+	return revision;
+}
+
 static bool
 is_dead(const AbsLinker *linker, AbsNodeId id)
 {

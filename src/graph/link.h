@@ -79,6 +79,9 @@ extern void abs_link_start(AbsLinker *linker, int layer, AbsNodeId entry);
  */
 extern void abs_link_choose(AbsLinker *linker, AbsNodeId self);
 
+/* Plans to give a node that has no edges, and has this code, edges to linker->chosen. */
+extern const AbsRevision *abs_link_first(AbsLinker *linker, AbsNodeId id, const AbsCode *code);
+
 /*
  * Plans to give a node edges to the newcomers, where they deserve the places.
  * Returns NULL if nothing would change, or the node is dead or gone.

@@ -103,8 +103,8 @@ keep_found(AbsSearch *search, AbsFound *found, AbsNodeId id, const AbsNode *node
 	found->row = node->row;
 	found->id = id;
 	found->link = node->link;
-	found->dead = node->dead;
-	found->counts = !node->dead && !(node->pending && search->mode == ABS_SEARCH_CERTAIN);
+	found->dead = node->dead || (node->unlinked && search->mode == ABS_SEARCH_LINK);
+	found->counts = !found->dead && !(node->pending && search->mode == ABS_SEARCH_CERTAIN);
 	found->expanded = false;
 	search->found_count++;
 	if (found->counts)
@@ -133,7 +133,7 @@ reserve(AbsSearch *search, size_t extra)
 
 /* Without sketches: scores a node that is newly seen, and queues it. */
 static inline void
-discover(AbsSearch *search, AbsNodeId id)
+discover(AbsSearch *search, AbsNodeId id, bool pending)
 {
 	AbsStore *store = search->store;
 	AbsNode node;
@@ -144,6 +144,7 @@ discover(AbsSearch *search, AbsNodeId id)
 	AbsFound *found = score_node(search, id, &node);
 
 	store->close(store);
+	node.pending |= pending;
 	if (passes_over(search, found, &node) ||
 		(search->mode == ABS_SEARCH_LINK && found->key.low > search->rule.limit))
 		return;
@@ -185,7 +186,7 @@ expand_by_scores(AbsSearch *search, AbsEntry entry)
 		for (; fetched < count && fetched < i + (store->waits ? ABS_MAX_READS_AHEAD : NODES_AHEAD);
 			 fetched++)
 			store->prefetch(store, search->batch[fetched], ABS_NEED_CODE);
-		discover(search, search->batch[i]);
+		discover(search, search->batch[i], false);
 	}
 }
 
@@ -306,7 +307,39 @@ abs_search_add(AbsSearch *search, AbsNodeId entry)
 		abs_queue_push_front(&search->queue, search->store->host,
 							 (AbsEntry){.key = ABS_ENTRY_POINT, .id = entry});
 	else if (abs_idset_add(&search->seen, entry))
-		discover(search, entry);
+		discover(search, entry, false);
+}
+
+void
+abs_search_add_pending(AbsSearch *search, AbsNodeId id)
+{
+	reserve(search, 1);
+	if (abs_idset_add(&search->seen, id))
+		discover(search, id, true);
+}
+
+void
+abs_search_take(AbsSearch *search, AbsHeap *nominees)
+{
+	AbsStore *store = search->store;
+
+	while (nominees->count > 0 && nominees->entries[0].key <= search->rule.top.worst)
+	{
+		AbsNodeId id = abs_heap_pop(nominees).id;
+
+		store->host->poll();
+		if (nominees->count > 0)
+			store->prefetch(store, nominees->entries[0].id, ABS_NEED_CODE);
+		reserve(search, 1);
+		if (!abs_idset_add(&search->seen, id))
+			continue;
+
+		/* It may have been linked meanwhile, and then a wider search needs its edges. */
+		if (search->sketches != NULL)
+			visit_by_sketches(search, id);
+		else
+			discover(search, id, false);
+	}
 }
 
 static inline bool

@@ -120,6 +120,15 @@ extern void abs_search_hide(AbsSearch *search, AbsNodeId id);
 /* Adds an entry point, which is scored wherever it lies.  A search that gave up goes on. */
 extern void abs_search_add(AbsSearch *search, AbsNodeId entry);
 
+/* Likewise, without sketches and before the first run, for one that is not to count. */
+extern void abs_search_add_pending(AbsSearch *search, AbsNodeId id);
+
+/*
+ * After a run: scores the nodes of a heap, to which no edge need lead, for as long as their
+ * keys say that they may be among the k best.
+ */
+extern void abs_search_take(AbsSearch *search, AbsHeap *nominees);
+
 /* The nearest node found, a live one if there is any; or NULL. */
 extern const AbsFound *abs_search_nearest(const AbsSearch *search);
 

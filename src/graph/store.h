@@ -16,6 +16,7 @@ typedef struct AbsNode
 	AbsNodeId link; /* the same vector one layer down; at the base, the next pending node */
 	bool dead;		/* only a waypoint */
 	bool pending;	/* the graph is not yet navigable to and from it */
+	bool unlinked;	/* it has no edges yet, and none may be made to it */
 	uint64_t row;	/* the store's own, for whoever reads the results */
 } AbsNode;
 

@@ -8,6 +8,7 @@
 
 #include "base/idset.h"
 #include "graph/cover.h"
+#include "inspect/check_backlog.h"
 #include "inspect/check_graph.h"
 
 static const AbsFacts nothing = {.use = ABS_USE_NONE};
@@ -50,6 +51,7 @@ learn_slot(AbsCheck *check, const char *page, AbsNodeId id)
 		check->facts[id] = (AbsFacts){.use = slot.header.use,
 									  .dead = slot.header.dead,
 									  .pending = slot.header.pending,
+									  .unlinked = slot.header.unlinked,
 									  .layer = (uint8) slot.header.layer,
 									  .cells = (uint8) slot.cells};
 }
@@ -61,11 +63,12 @@ learn_group(AbsCheck *check, uint32 group)
 	const AbsLayout *layout = &index->layout;
 	uint64 block = abs_group_block(layout, group);
 	Page page = abs_page_read(index, block);
-	bool in_tree = abs_is_tree_page(index, page);
-	bool sound = in_tree || PageIsNew(page) || abs_page_is_valid(page, ABS_PAGE_SLOTS);
+	bool taken = abs_is_taken(index, page);
+	bool sound = taken || PageIsNew(page) || abs_page_is_valid(page, ABS_PAGE_SLOTS);
 	uint32 used = 0;
 
-	check->tree_pages += in_tree;
+	check->tree_pages += taken && *abs_page_tag(page) == ABS_PAGE_TREE;
+	check->backlog_pages += taken && *abs_page_tag(page) == ABS_PAGE_BACKLOG;
 	abs_page_release(index);
 	if (!sound)
 	{
@@ -128,6 +131,9 @@ check_edges(AbsCheck *check, AbsNodeId id, AbsIdSet *seen)
 		else if (!is_node(check, target, layer))
 			abs_check_report(check, "dangling edge", id, "slot %u is no node of layer %d", target,
 							 layer);
+		else if (node.unlinked || check->facts[target].unlinked)
+			abs_check_report(check, "dangling edge", id, "edge %d has an end that is not linked",
+							 i);
 		else if (i > 0 && !abs_idset_add(seen, target))
 			abs_check_report(check, "repeated edge", id, "two edges lead to node %u", target);
 	}
@@ -169,7 +175,7 @@ base_entry(AbsCheck *check)
 
 	for (int layer = meta->entry_layer; id != ABS_NO_NODE; layer--)
 	{
-		if (!is_node(check, id, layer))
+		if (!is_node(check, id, layer) || check->facts[id].unlinked)
 		{
 			abs_check_report(check, "dangling edge", ABS_NO_NODE,
 							 "the entry point leads to slot %u, which is no node of layer %d", id,
@@ -266,10 +272,12 @@ report_unclaimed(AbsCheck *check, AbsNodeId id)
 {
 	const AbsFacts *facts = &check->facts[id];
 
-	if (is_live(check, id) && facts->layer == 0 && !facts->claimed)
+	if (is_live(check, id) && facts->layer == 0 && !facts->claimed && !facts->unlinked)
 		abs_check_report(check, "unreachable node", id, "it is not on the ring");
 	if (is_live(check, id) && facts->pending && !facts->listed)
 		abs_check_report(check, "unreachable node", id, "it is not on the pending list");
+	if (is_live(check, id) && facts->unlinked && !facts->listed)
+		abs_check_report(check, "unreachable node", id, "it is not in the backlog");
 	if (facts->cells > 0)
 		abs_check_report(check, "bad slot", id, "slot has a cell that is on no chain");
 }
@@ -305,6 +313,7 @@ abs_check_structure(AbsCheck *check)
 	}
 	claim_ring(check);
 	claim_pending(check);
+	abs_check_backlog(check);
 	check_named_slots(check);
 	for (AbsNodeId id = 0; id < check->slots; id++)
 	{
@@ -317,7 +326,7 @@ abs_check_structure(AbsCheck *check)
 static bool
 is_member(const AbsCheck *check, AbsNodeId id)
 {
-	return is_node(check, id, 0) && !check->facts[id].pending;
+	return is_node(check, id, 0) && !check->facts[id].pending && !check->facts[id].unlinked;
 }
 
 /* The cover works in float and may be unsure, so a fault is confirmed in double. */

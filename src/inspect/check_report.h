@@ -16,10 +16,11 @@ typedef struct AbsFacts
 	uint8 use; /* ABS_USE_NONE if the slot is bad */
 	bool dead;
 	bool pending;
+	bool unlinked;
 	uint8 layer;
 	uint8 cells;  /* in use, and not yet met on a chain */
 	bool claimed; /* by the ring */
-	bool listed;  /* as pending */
+	bool listed;  /* as pending, or in the backlog */
 } AbsFacts;
 
 typedef struct AbsCheck
@@ -31,6 +32,7 @@ typedef struct AbsCheck
 	AbsFacts *facts;
 	uint64 slots;
 	uint64 tree_pages; /* among the groups */
+	uint64 backlog_pages;
 	int64 faults;
 	XLogRecPtr replayed; /* when the check began; invalid on a primary */
 } AbsCheck;

@@ -13,4 +13,7 @@
  */
 extern void abs_check_tree(AbsCheck *check, AbsItems *entries);
 
+/* Whether a short code is that of its node, which exists. */
+extern bool abs_check_short_code(AbsIndex *index, const AbsEdge *stored);
+
 #endif

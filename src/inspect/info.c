@@ -13,6 +13,7 @@
 #include "kernel/kernel.h"
 #include "options/options.h"
 #include "scan/scan.h"
+#include "storage/backlog.h"
 #include "storage/meta.h"
 #include "storage/node.h"
 
@@ -95,6 +96,7 @@ ABS_SQL_FUNCTION(abs_index_info)
 	Census census = {.index = index};
 
 	abs_visit_slots(index, count_slot, &census);
+	census.pending += abs_backlog_count(index);
 	abs_index_unpin(index);
 	abs_inspection_end(&inspection);
 

@@ -22,6 +22,7 @@
 #include "options/ddl.h"
 #include "options/settings.h"
 #include "scan/counters.h"
+#include "storage/backlog.h"
 #include "storage/meta.h"
 #include "storage/node.h"
 
@@ -66,7 +67,7 @@ count_backlog(AbsIndex *index)
 		count++;
 		id = header.link;
 	}
-	return (int64) count;
+	return (int64) count + abs_backlog_count(index);
 }
 
 static void

@@ -27,6 +27,7 @@ static const AbsOptions defaults = {
 	.gamma = ABS_OPTION_UNSET,
 	.target_recall = ABS_OPTION_UNSET,
 	.exact_radius = true,
+	.defer_linking = ABS_OPTION_UNSET,
 };
 
 /* In the order of their values. */
@@ -40,6 +41,20 @@ static relopt_enum_elt_def precision_names[] = {
 	{"int4", ABS_PRECISION_INT4},
 	{"int8", ABS_PRECISION_INT8},
 	{"float32", ABS_PRECISION_FLOAT32},
+	{NULL, 0},
+};
+
+/* As for vacuum_index_cleanup, since a boolean option cannot be unset. */
+static relopt_enum_elt_def switch_names[] = {
+	{"auto", ABS_OPTION_UNSET},
+	{"on", true},
+	{"off", false},
+	{"true", true},
+	{"false", false},
+	{"yes", true},
+	{"no", false},
+	{"1", true},
+	{"0", false},
 	{NULL, 0},
 };
 
@@ -95,6 +110,9 @@ abs_options_init(void)
 	add_bool_reloption(option_kind, "exact_groups",
 					   "Stands for abs.exact_groups unless that is set", defaults.exact_groups,
 					   ShareUpdateExclusiveLock);
+	add_enum_reloption(option_kind, "defer_linking", "Give new rows their edges later, in batches",
+					   switch_names, defaults.defer_linking,
+					   "Valid values are \"on\", \"off\", and \"auto\".", ShareUpdateExclusiveLock);
 	add_real_reloption(option_kind, "gamma", "Gamma to use unless abs.gamma is set", defaults.gamma,
 					   0, ABS_MAX_GAMMA, ShareUpdateExclusiveLock);
 	add_real_reloption(option_kind, "target_recall",
@@ -154,6 +172,9 @@ abs_parse_options(Datum reloptions, bool validate)
 		{.optname = "exact_groups",
 		 .opttype = RELOPT_TYPE_BOOL,
 		 .offset = offsetof(AbsOptions, exact_groups)},
+		{.optname = "defer_linking",
+		 .opttype = RELOPT_TYPE_ENUM,
+		 .offset = offsetof(AbsOptions, defer_linking)},
 		{.optname = "gamma", .opttype = RELOPT_TYPE_REAL, .offset = offsetof(AbsOptions, gamma)},
 		{.optname = "target_recall",
 		 .opttype = RELOPT_TYPE_REAL,
@@ -177,6 +198,30 @@ const AbsOptions *
 abs_options(Relation index)
 {
 	return index->rd_options != NULL ? (const AbsOptions *) index->rd_options : &defaults;
+}
+
+/*
+ * The twin tree would add a fiftieth to a compact index.  An insert that links its own node
+ * can do without it, since its search comes across a twin.  None does so in a navigable graph.
+ */
+static bool
+spares_twin_tree(const AbsLayout *layout)
+{
+	return layout->compact && layout->params.kind != ABS_GRAPH_NAVIGABLE;
+}
+
+bool
+abs_defers_linking(Relation index, const AbsLayout *layout)
+{
+	int option = abs_options(index)->defer_linking;
+
+	return layout->has.backlog && (option == ABS_OPTION_UNSET ? !spares_twin_tree(layout) : option);
+}
+
+bool
+abs_lists_twins(Relation index, const AbsLayout *layout)
+{
+	return layout->has.backlog && (!spares_twin_tree(layout) || abs_defers_linking(index, layout));
 }
 
 bool

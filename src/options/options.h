@@ -34,7 +34,8 @@ typedef struct AbsOptions
 	double gamma;
 	double target_recall;
 	bool exact_radius;
-	int replaces; /* the offset of a string, which is read only from the catalog */
+	int defer_linking; /* a boolean, unless it is unset */
+	int replaces;	   /* the offset of a string, which is read only from the catalog */
 } AbsOptions;
 
 extern void abs_options_init(void);
@@ -46,5 +47,9 @@ extern bool abs_is_pgvector_method(const char *method);
 
 /* Points into the relation cache, so any catalog look-up may free it. */
 extern const AbsOptions *abs_options(Relation index);
+
+/* Whether inserts leave linking for later, and whether new nodes enter the twin tree. */
+extern bool abs_defers_linking(Relation index, const AbsLayout *layout);
+extern bool abs_lists_twins(Relation index, const AbsLayout *layout);
 
 #endif

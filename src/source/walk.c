@@ -15,6 +15,7 @@
 #include "graph/noise.h"
 #include "graph/route.h"
 #include "source/source.h"
+#include "storage/backlog.h"
 #include "storage/longest.h"
 #include "storage/meta.h"
 #include "storage/node.h"
@@ -36,6 +37,9 @@
 
 /* A walk at gamma = 0 seldom finds less than this share of the nearest nodes. */
 #define FIRST_LOOK_SHARE 0.5
+
+/* A node of the backlog is scored unless its estimate misses by so many standard errors. */
+#define BACKLOG_DEVIATIONS 3.0
 
 /* The codes are too coarse if they blur so many nodes, and one in so many of the index's. */
 #define MIN_BLURRED 32
@@ -67,6 +71,7 @@ typedef struct Walk
 	AbsHeap waiting;  /* found and not yet given out, tagged by their places in search.found */
 	size_t listed;	  /* how many of search.found have joined them */
 	size_t given;
+	AbsHeap backlog; /* those of its nodes that have not been scored */
 	bool by_scores;	 /* the sketches have proved no use for this query */
 	uint64 only_row; /* of the last one given */
 } Walk;
@@ -178,6 +183,14 @@ run_search(Walk *walk)
 	AbsSearch *search = &walk->search;
 	AbsStop stop = search_until_stopped(walk);
 
+	/* If the graph changed under a search that ran dry, the backlog's nodes must not hide that. */
+	bool is_fragile =
+		walk->scan->progress.navigable || (stop == ABS_STOP_EXHAUSTED && walk->backlog.count > 0);
+
+	abs_search_take(search, &walk->backlog);
+	if (stop == ABS_STOP_EXHAUSTED && search->rule.limit < INFINITY)
+		stop = ABS_STOP_RULE;
+
 	/* The other stops are for inserts. */
 	Assert(stop < lengthof(reasons));
 	stats->stop_reason = reasons[stop];
@@ -197,7 +210,7 @@ run_search(Walk *walk)
 	}
 	prefetch_rows(walk);
 
-	if (walk->scan->progress.navigable && vacuum_intervened(walk))
+	if (is_fragile && vacuum_intervened(walk))
 		walk->limit = ABS_STUCK_VACUUM;
 	else if (is_too_coarse(walk))
 		walk->limit = ABS_STUCK_PRECISION;
@@ -205,13 +218,22 @@ run_search(Walk *walk)
 		walk->limit = stop == ABS_STOP_EXHAUSTED ? ABS_STUCK_NODES : ABS_REVIEW;
 }
 
-/* A break in the list means that vacuum has freed part of it, and so advanced the epoch. */
+/*
+ * The guarantee rests on the nodes that a navigable graph covers, so no other may count toward
+ * the rule.  A break in the pending list means that vacuum has freed part of it, and so advanced
+ * the epoch.
+ */
 static void
 add_pending(Walk *walk)
 {
 	AbsIndex *index = walk->index;
 	AbsNodeId id = index->meta.pending;
 
+	while (walk->scan->progress.navigable && walk->backlog.count > 0)
+	{
+		CHECK_FOR_INTERRUPTS();
+		abs_search_add_pending(&walk->search, walk->backlog.entries[--walk->backlog.count].id);
+	}
 	for (uint64 steps = 0; id != ABS_NO_NODE; steps++)
 	{
 		CHECK_FOR_INTERRUPTS();
@@ -338,6 +360,10 @@ start(const AbsScan *scan, double rows)
 	AbsSearch *search = &walk->search;
 
 	*walk = (Walk){.scan = scan, .index = index};
+	abs_pause_point("scan-starting");
+	abs_backlog_estimate(index, scan->query, BACKLOG_DEVIATIONS, &walk->backlog);
+	if (index->layout.shorts.words > 0)
+		scan->stats->estimates += (int64) walk->backlog.count;
 	abs_search_init(search, &index->store, scan->query);
 	search->hidden_within = scan->request.without_within;
 	start_search(walk, abs_search_descend(search, index->meta.entry, index->meta.entry_layer, 0));

@@ -67,13 +67,18 @@ reserve_in(AbsIndex *index, uint32 group, const AbsDraft *draft)
 	AbsEdit edit;
 
 	abs_edit_begin_block(&edit, index, block);
-	if (abs_is_tree_page(index, abs_edit_peek_page(&edit, block)))
+	if (abs_is_taken(index, abs_edit_peek_page(&edit, block)))
 	{
 		abs_edit_end(&edit);
 		return ABS_NO_NODE;
 	}
 	if (PageIsNew(unconstify(char *, abs_edit_peek_page(&edit, block))))
+	{
+		/* A page's first record is its image, which would have all the zeros of a slot. */
 		abs_page_init(abs_edit_page(&edit, block), ABS_PAGE_SLOTS, ABS_SLOTS_OFFSET);
+		abs_edit_end(&edit);
+		abs_edit_begin_block(&edit, index, block);
+	}
 
 	const char *current = abs_edit_peek_page(&edit, block);
 

@@ -23,10 +23,12 @@ extern uint32 abs_group_count(AbsIndex *index);
  */
 extern const char *abs_page_foresee(AbsIndex *index, uint64 block);
 
+/* Whether a group's first page has been taken for something else than slots. */
 static inline bool
-abs_is_tree_page(const AbsIndex *index, const char *page)
+abs_is_taken(const AbsIndex *index, const char *page)
 {
-	return *abs_page_tag(page) == ABS_PAGE_TREE && index->layout.has.row_tree;
+	return (*abs_page_tag(page) == ABS_PAGE_TREE && index->layout.has.row_tree) ||
+		   (*abs_page_tag(page) == ABS_PAGE_BACKLOG && index->layout.has.backlog);
 }
 
 #endif

@@ -3,9 +3,9 @@
  *	  The disk format, but for the nodes.  docs/format.md describes it in full.
  *
  * Block 0 is the metapage.  The next blocks hold the centre and, from version 2,
- * the nursery and the root of the row tree.  The rest are groups of slots, which
- * node_format.h describes.  The tree takes whole groups, and uses the first page
- * of each.
+ * the nursery and the roots of the trees.  The rest are groups of slots, which
+ * node_format.h describes.  The trees and the backlog take whole groups, and use the
+ * first page of each.
  */
 #ifndef ABS_FORMAT_H
 #define ABS_FORMAT_H
@@ -25,6 +25,7 @@
 #define ABS_PAGE_SLOTS 0x53534241
 #define ABS_PAGE_BYTES 0x42534241 /* part of the centre, the nursery or a large code */
 #define ABS_PAGE_TREE 0x54534241
+#define ABS_PAGE_BACKLOG 0x4C534241
 
 #define ABS_SLOTS_OFFSET (SizeOfPageHeaderData + sizeof(uint32))
 #define ABS_SLOTS_SPACE (BLCKSZ - ABS_SLOTS_OFFSET)
@@ -74,6 +75,18 @@ typedef struct AbsCalibration
 	uint32 removed;		/* nodes that vacuum has freed since */
 } AbsCalibration;
 
+/*
+ * The backlog's pages form a circle, of which a run is in use.  Each page that is opened gets
+ * the next *turn*.  All zeros if there has been none.
+ */
+typedef struct AbsBacklog
+{
+	BlockNumber first;
+	BlockNumber last;
+	uint32 first_turn;
+	uint32 next_turn;
+} AbsBacklog;
+
 /* At ABS_BYTES_OFFSET of the metapage. */
 typedef struct AbsMeta
 {
@@ -96,8 +109,8 @@ typedef struct AbsMeta
 	uint32 flags;
 	uint32 centre_hash;
 	float max_norm;	   /* inner product: the largest norm, outliers aside */
-	AbsNodeId pending; /* navigable: the newest node that vacuum has yet to cover */
-	uint32 epoch;	   /* navigable: advances when vacuum invalidates searches under way */
+	AbsNodeId pending; /* navigable, with no backlog: the newest node yet to be covered */
+	uint32 epoch;	   /* advances when a change may mislead the searches under way */
 
 	/* From version 2.  Zero before, except that any version may be calibrated. */
 	AbsNodeId open_shared[ABS_CELL_CLASSES]; /* hints: shared slots that may have a free cell */
@@ -106,13 +119,16 @@ typedef struct AbsMeta
 	uint8 nursery_rows; /* added so far */
 	AbsLongNode longest[ABS_LONGEST_NODES]; /* inner product: the longest first */
 	AbsCalibration calibration;
-	uint32 reserved[23];
+
+	/* From version 3. */
+	AbsBacklog backlog;
+	uint32 reserved[19];
 } AbsMeta;
 
 /*
- * At ABS_BYTES_OFFSET of a page of the row tree, which covers the packed row
- * pointers in [low, high).  At ABS_TREE_OFFSET a leaf has its row pointers, and
- * further on a block of short codes; any other page has branches.
+ * At ABS_BYTES_OFFSET of a page of a tree, which covers the keys in [low, high).  At
+ * ABS_TREE_OFFSET a leaf has its keys, in the form of row pointers, and further on a
+ * block of short codes or of mere ids; any other page has branches.
  */
 typedef struct AbsTreePage
 {
@@ -131,6 +147,15 @@ typedef struct AbsBranch
 	uint32 unused;
 } AbsBranch;
 
+/* At ABS_BYTES_OFFSET of a page of the backlog.  Its short codes lie as in a leaf of rows. */
+typedef struct AbsBacklogPage
+{
+	BlockNumber next;
+	uint32 turn;
+	uint16 count;
+	uint16 open; /* to further nodes */
+} AbsBacklogPage;
+
 #define ABS_TREE_OFFSET 64 /* a cache line */
 #define ABS_TREE_END PG_UINT64_MAX
 #define ABS_MAX_TREE_LEVEL 7
@@ -145,6 +170,7 @@ typedef struct AbsAbilities
 	bool longest_list; /* otherwise there is only the largest norm */
 	bool shared_cells; /* short chains of rows share a slot */
 	bool compact;	   /* that option, and codes of 4 bits */
+	bool backlog;	   /* and the twin tree, which spares a row the search for an equal code */
 } AbsAbilities;
 
 typedef struct AbsNodeFormat AbsNodeFormat;
@@ -178,6 +204,8 @@ typedef struct AbsLayout
 	BlockNumber root_block; /* InvalidBlockNumber if there is no row tree */
 	AbsEdgeFormat shorts;	/* a leaf's short codes; a vacant one's id is ABS_NO_NODE */
 	size_t shorts_offset;
+	AbsEdgeFormat twins; /* likewise, a leaf's ids in the twin tree, whose root comes next */
+	size_t twins_offset;
 } AbsLayout;
 
 static inline uint32 *
@@ -196,6 +224,12 @@ static inline AbsTreePage *
 abs_tree_page(const char *page)
 {
 	return (AbsTreePage *) (page + ABS_BYTES_OFFSET);
+}
+
+static inline AbsBacklogPage *
+abs_backlog_page(const char *page)
+{
+	return (AbsBacklogPage *) (page + ABS_BYTES_OFFSET);
 }
 
 static inline AbsBranch *

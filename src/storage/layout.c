@@ -28,6 +28,13 @@ static const Version versions[] = {
 			.longest_list = true,
 			.shared_cells = true,
 			.compact = true}},
+	[3] = {&abs_slot_format,
+		   {.row_tree = true,
+			.nursery = true,
+			.longest_list = true,
+			.shared_cells = true,
+			.compact = true,
+			.backlog = true}},
 };
 
 #define OLDEST_VERSION 1
@@ -100,24 +107,25 @@ blocks_for(size_t bytes)
 	return (bytes + ABS_BYTES_SPACE - 1) / ABS_BYTES_SPACE;
 }
 
-/* Gives a leaf as many whole groups of short codes as fit. */
-static void
-lay_out_leaf(AbsLayout *layout, const AbsMeta *meta)
+/* Gives a leaf as many whole groups of short codes as fit, and returns where they begin. */
+static size_t
+lay_out_leaf(AbsEdgeFormat *shorts, bool has_norms, int bits)
 {
-	int words = meta->short_bits / ABS_SKETCH_WORD_BITS;
-	AbsEdgeFormat *shorts = &layout->shorts;
+	int words = bits / ABS_SKETCH_WORD_BITS;
 
-	abs_short_format(shorts, layout->code.has_norms, words, ABS_SKETCH_GROUP);
+	abs_short_format(shorts, has_norms, words, ABS_SKETCH_GROUP);
 
 	size_t group_size = shorts->size + ABS_SKETCH_GROUP * sizeof(ItemPointerData);
 
 	for (int groups = (int) ((BLCKSZ - ABS_TREE_OFFSET) / group_size);; groups--)
 	{
-		abs_short_format(shorts, layout->code.has_norms, words, groups * ABS_SKETCH_GROUP);
-		layout->shorts_offset = TYPEALIGN(
-			ABS_TREE_OFFSET, ABS_TREE_OFFSET + shorts->capacity * sizeof(ItemPointerData));
-		if (layout->shorts_offset + shorts->size <= BLCKSZ)
-			break;
+		abs_short_format(shorts, has_norms, words, groups * ABS_SKETCH_GROUP);
+
+		size_t offset = TYPEALIGN(ABS_TREE_OFFSET,
+								  ABS_TREE_OFFSET + shorts->capacity * sizeof(ItemPointerData));
+
+		if (offset + shorts->size <= BLCKSZ)
+			return offset;
 	}
 }
 
@@ -145,7 +153,9 @@ abs_layout_init(AbsLayout *layout, const AbsMeta *meta, const AbsSpace *space)
 	layout->first_block =
 		layout->nursery_block + blocks_for(meta->nursery_size * layout->code.vector_size);
 	layout->root_block = layout->has.row_tree ? layout->first_block++ : InvalidBlockNumber;
-	lay_out_leaf(layout, meta);
+	layout->first_block += layout->has.backlog;
+	layout->shorts_offset = lay_out_leaf(&layout->shorts, layout->code.has_norms, meta->short_bits);
+	layout->twins_offset = lay_out_leaf(&layout->twins, false, 0);
 	return layout->nodes->lay_out(layout) &&
 		   (!navigable || (layout->code.raw && space->matrix != NULL)) &&
 		   meta->short_bits <= layout->code.short_bits;

@@ -15,6 +15,7 @@
  */
 #include "postgres.h"
 
+#include "storage/backlog.h"
 #include "storage/longest.h"
 #include "storage/node.h"
 
@@ -174,11 +175,11 @@ abs_longest_seed(const AbsIndex *index, AbsSearch *search)
 	if (meta->entry == ABS_NO_NODE)
 		return;
 
-	/* The outliers, and the longest of the rest. */
+	/* The outliers, and the longest of the rest; or all, since any may be without edges yet. */
 	for (int i = 0; keeps_list(index) && i < ABS_LONGEST_NODES && meta->longest[i].norm > 0; i++)
 	{
 		abs_search_add(search, meta->longest[i].id);
-		if (meta->longest[i].norm <= meta->max_norm)
+		if (meta->longest[i].norm <= meta->max_norm && abs_backlog_pages(index) == 0)
 			break;
 	}
 }

@@ -254,7 +254,7 @@ fill_first_page(const AbsIndex *index, BlockNumber block, Page page)
 		abs_page_init(page, ABS_PAGE_META, ABS_BYTES_OFFSET + sizeof(AbsMeta));
 		*abs_page_meta(page) = index->meta;
 	}
-	else if (block == layout->root_block)
+	else if (block >= layout->root_block && block < layout->first_block)
 		abs_tree_page_init(page, 0, 0, ABS_TREE_END);
 	else if (block < layout->nursery_block && index->meta.flags & ABS_META_HAS_CENTRE)
 		abs_bytes_fill(page, index->centre, index->layout.code.centre_size,

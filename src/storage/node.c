@@ -17,7 +17,7 @@ abs_group_read(AbsIndex *index, uint32 group, uint32 *used)
 	Page page = abs_page_read(index, block);
 
 	*used = 0;
-	if (abs_is_tree_page(index, page))
+	if (abs_is_taken(index, page))
 		return NULL;
 	if (!PageIsNew(page))
 	{

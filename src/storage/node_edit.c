@@ -31,11 +31,12 @@ abs_draft_add_edge(AbsIndex *index, AbsDraft *draft, AbsNodeId to, const AbsCode
 AbsNodeId
 abs_node_reserve(AbsIndex *index, const AbsLinker *linker, AbsDraft *draft)
 {
-	const AbsHeap *chosen = &linker->chosen.nodes;
+	for (size_t i = 0; linker != NULL && i < linker->chosen.nodes.count; i++)
+	{
+		const AbsEntry *entry = &linker->chosen.nodes.entries[i];
 
-	for (size_t i = 0; i < chosen->count; i++)
-		abs_draft_add_edge(index, draft, chosen->entries[i].id,
-						   abs_set_code(linker, &linker->chosen, &chosen->entries[i]));
+		abs_draft_add_edge(index, draft, entry->id, abs_set_code(linker, &linker->chosen, entry));
+	}
 	draft->use = ABS_USE_RESERVED;
 	return abs_room_reserve(index, draft);
 }

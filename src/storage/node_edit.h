@@ -14,7 +14,7 @@
 extern void abs_draft_start(AbsIndex *index, AbsDraft *draft, const AbsCode *code);
 extern void abs_draft_add_edge(AbsIndex *index, AbsDraft *draft, AbsNodeId to, const AbsCode *code);
 
-/* Gives a draft edges to linker->chosen, and puts it in a slot that stays reserved. */
+/* Gives a draft edges to any linker->chosen, and puts it in a slot that stays reserved. */
 extern AbsNodeId abs_node_reserve(AbsIndex *index, const AbsLinker *linker, AbsDraft *draft);
 
 /* For the build: fills the first slots of a new group, with no WAL.  The codes must last. */
@@ -22,7 +22,7 @@ typedef void (*AbsDrafter)(void *context, AbsNodeId id, AbsDraft *draft);
 extern void abs_group_write(AbsIndex *index, uint32 group, uint32 count, AbsDrafter drafter,
 							void *context);
 
-/* Stores the use, the link, and the marks "dead" and "pending" of what abs_edit_header() gave. */
+/* Stores the use, the link, and the marks but for "mixed", of what abs_edit_header() gave. */
 static inline void
 abs_edit_set_header(AbsEdit *edit, AbsNodeId id, const AbsHeader *header)
 {

@@ -45,6 +45,7 @@ typedef struct AbsHeader
 	bool more_rows; /* it has a chain of them */
 	bool dead;
 	bool pending;
+	bool unlinked;
 	bool mixed; /* its rows have one code but different vectors */
 } AbsHeader;
 
@@ -111,7 +112,7 @@ struct AbsNodeFormat
 	void (*put)(const AbsLayout *layout, Page page, AbsNodeId id, const AbsDraft *draft);
 	void (*put_rest)(AbsIndex *index, AbsNodeId id, const AbsCode *code);
 
-	/* Changes the use, the link, and the marks "dead" and "pending".  Not for cells. */
+	/* Changes the use, the link, and the marks but for "mixed".  Not for cells. */
 	void (*set_header)(AbsEdit *edit, AbsNodeId id, const AbsHeader *header);
 	void (*set_successor)(AbsEdit *edit, AbsNodeId id, const AbsEdge *edge);
 	void (*set_code)(AbsIndex *index, AbsNodeId id, const AbsCode *code);

@@ -68,14 +68,24 @@ still_precedes(AbsEdit *edit, AbsNodeId id, AbsNodeId successor)
 	return (next == ABS_NO_NODE ? id : next) == successor;
 }
 
-/* In a navigable index a node joins the pending list in the record that creates it. */
-static void
+/* An index that has no backlog lists a navigable graph's new nodes from the metapage. */
+static bool
+lists_pending(const AbsLayout *layout)
+{
+	return layout->params.kind == ABS_GRAPH_NAVIGABLE && !layout->has.backlog;
+}
+
+/* Returns false if the node is no longer waiting for this. */
+static bool
 publish(AbsEdit *edit, AbsNodeId id)
 {
 	AbsHeader header = abs_edit_header(edit, id);
 
+	if (header.use != ABS_USE_RESERVED && !(abs_is_live(&header) && header.unlinked))
+		return false;
 	header.use = ABS_USE_NODE;
-	if (edit->index->layout.params.kind == ABS_GRAPH_NAVIGABLE)
+	header.unlinked = false;
+	if (lists_pending(&edit->index->layout))
 	{
 		AbsMeta *meta = abs_edit_meta(edit);
 
@@ -84,22 +94,33 @@ publish(AbsEdit *edit, AbsNodeId id)
 		meta->pending = id;
 	}
 	abs_edit_set_header(edit, id, &header);
+	return true;
 }
 
-static void
+static bool
 start_ring(AbsIndex *index, AbsNodeId id)
 {
 	AbsEdit edit;
 
 	abs_edit_begin(&edit, index, &id, 1, true);
-	publish(&edit, id);
-	abs_edit_meta(&edit)->entry = id;
-	abs_edit_meta(&edit)->entry_layer = 0;
+
+	bool started = publish(&edit, id);
+
+	if (started)
+	{
+		abs_edit_meta(&edit)->entry = id;
+		abs_edit_meta(&edit)->entry_layer = 0;
+
+		/* A search that found no entry point expects to find this node in the backlog. */
+		abs_edit_meta(&edit)->epoch += index->layout.has.backlog;
+	}
 	abs_edit_end(&edit);
+	return started;
 }
 
 bool
-abs_ring_insert(AbsIndex *index, AbsNodeId id, const AbsCode *code, AbsNodeId after)
+abs_ring_insert(AbsIndex *index, AbsNodeId id, const AbsCode *code, AbsNodeId after,
+				const AbsRevision *edges)
 {
 	const AbsLayout *layout = &index->layout;
 	AbsEdge incoming;
@@ -107,10 +128,7 @@ abs_ring_insert(AbsIndex *index, AbsNodeId id, const AbsCode *code, AbsNodeId af
 	bool done = false;
 
 	if (after == ABS_NO_NODE)
-	{
-		start_ring(index, id);
-		return true;
-	}
+		return start_ring(index, id);
 
 	AbsCode *after_code = palloc(layout->code.size);
 
@@ -119,7 +137,7 @@ abs_ring_insert(AbsIndex *index, AbsNodeId id, const AbsCode *code, AbsNodeId af
 	pfree(after_code);
 
 	/* The successor may be dead.  Vacuum mends along the ring, and so cannot miss the new node. */
-	while (!done)
+	for (bool moved = true; moved;)
 	{
 		bool live;
 		AbsNodeId successor = read_successor(index, after, &live);
@@ -130,12 +148,13 @@ abs_ring_insert(AbsIndex *index, AbsNodeId id, const AbsCode *code, AbsNodeId af
 		CHECK_FOR_INTERRUPTS();
 		make_ring_edge(index, id, code, successor, &outgoing);
 		abs_pause_point("ring-planned");
-		abs_edit_begin(&edit, index, (AbsNodeId[]){id, after}, 2,
-					   layout->params.kind == ABS_GRAPH_NAVIGABLE);
-		done = still_precedes(&edit, after, successor);
+		abs_edit_begin(&edit, index, (AbsNodeId[]){id, after}, 2, lists_pending(layout));
+		moved = !still_precedes(&edit, after, successor);
+		done = !moved && publish(&edit, id);
+		if (done && edges != NULL)
+			layout->nodes->revise(&edit, edges);
 		if (done)
 		{
-			publish(&edit, id);
 			layout->nodes->set_successor(&edit, id, &outgoing);
 			layout->nodes->set_successor(&edit, after, &incoming);
 		}

@@ -5,13 +5,16 @@
 #ifndef ABS_STORAGE_RING_H
 #define ABS_STORAGE_RING_H
 
+#include "graph/link.h"
 #include "storage/index.h"
 
 /*
- * Makes a reserved slot a node, next on the ring after a live one, or alone on a
- * new ring if that is ABS_NO_NODE.  Returns false if that node has died.
+ * Puts a reserved slot or an unlinked node on the ring, after a live node, or alone on a new
+ * ring if that is ABS_NO_NODE.  It gets "edges" in the same record, unless those are NULL.
+ * Returns false if the one before has died, or this one is neither of those.
  */
-extern bool abs_ring_insert(AbsIndex *index, AbsNodeId id, const AbsCode *code, AbsNodeId after);
+extern bool abs_ring_insert(AbsIndex *index, AbsNodeId id, const AbsCode *code, AbsNodeId after,
+							const AbsRevision *edges);
 
 /* Points a live node past any dead ones that follow it, and returns its successor. */
 extern AbsNodeId abs_ring_mend(AbsIndex *index, AbsNodeId id);

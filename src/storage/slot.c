@@ -106,6 +106,7 @@ abs_slot_describe(const AbsSlot *slot)
 	header.more_rows = slot->more_rows != ABS_NO_NODE;
 	header.dead = (slot->flags & ABS_NODE_DEAD) != 0;
 	header.pending = (slot->flags & ABS_NODE_PENDING) != 0;
+	header.unlinked = (slot->flags & ABS_NODE_UNLINKED) != 0;
 	header.mixed = (slot->flags & ABS_NODE_MIXED) != 0;
 	return header;
 }

@@ -26,6 +26,7 @@ typedef enum AbsSlotKind
 #define ABS_NODE_DEAD 0x1
 #define ABS_NODE_PENDING 0x2
 #define ABS_NODE_MIXED 0x4
+#define ABS_NODE_UNLINKED 0x8
 
 #define ABS_INLINE_ROWS 2
 

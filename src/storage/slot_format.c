@@ -66,6 +66,7 @@ open_node(AbsStore *store, AbsNodeId id, int layer, AbsNeed need, AbsNode *node)
 	node->link = slot->link;
 	node->dead = (slot->flags & ABS_NODE_DEAD) != 0;
 	node->pending = (slot->flags & ABS_NODE_PENDING) != 0;
+	node->unlinked = (slot->flags & ABS_NODE_UNLINKED) != 0;
 	node->row = only_row(slot);
 
 	if (need == ABS_NEED_EDGES && layout->params.kind == ABS_GRAPH_NAVIGABLE &&
@@ -272,7 +273,7 @@ set_header(AbsEdit *edit, AbsNodeId id, const AbsHeader *header)
 
 	slot->kind = kinds[header->use];
 	slot->link = header->link;
-	slot->flags = (slot->flags & ~(ABS_NODE_DEAD | ABS_NODE_PENDING)) |
+	slot->flags = (slot->flags & ABS_NODE_MIXED) | (header->unlinked ? ABS_NODE_UNLINKED : 0) |
 				  (header->dead ? ABS_NODE_DEAD : 0) | (header->pending ? ABS_NODE_PENDING : 0);
 }
 

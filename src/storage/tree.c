@@ -1,11 +1,11 @@
 /*
  * tree.c
- *	  Reads the row tree, which gives each row pointer its node and a short code.
+ *	  Reads the row tree and the twin tree.
  *
- * It is a B-tree in the table's order, so that the rows which a filter finds can
- * be looked up at a cost that follows their number and not the table's size.  A
+ * Both are B-trees.  The row tree is in the table's order, so that the rows which a filter
+ * finds can be looked up at a cost that follows their number and not the table's size.  A
  * split changes the parent in the same record as the halves.  So a page that no
- * longer covers the row sought has split since its parent was read, and a second
+ * longer covers the key sought has split since its parent was read, and a second
  * descent goes right.
  */
 #include "postgres.h"
@@ -27,7 +27,7 @@ abs_tree_page_init(Page page, int level, uint64 low, uint64 high)
 }
 
 const char *
-abs_tree_page_fault(const AbsLayout *layout, const char *page)
+abs_tree_page_fault(const AbsTree *tree, const char *page)
 {
 	const AbsTreePage *header = abs_tree_page(page);
 
@@ -37,51 +37,52 @@ abs_tree_page_fault(const AbsLayout *layout, const char *page)
 		header->low >= header->high)
 		return "has an invalid header";
 	if (header->sorted > header->count ||
-		(header->level == 0 ? header->count > layout->shorts.capacity
+		(header->level == 0 ? header->count > tree->entries->capacity
 							: header->count < 1 || header->count > ABS_MAX_BRANCHES))
 		return "has an invalid count";
 	return NULL;
 }
 
 const AbsTreePage *
-abs_tree_page_check(AbsIndex *index, const char *page, uint64 block)
+abs_tree_page_check(AbsIndex *index, const AbsTree *tree, const char *page, uint64 block)
 {
-	const char *fault = abs_tree_page_fault(&index->layout, page);
+	const char *fault = abs_tree_page_fault(tree, page);
 
 	if (unlikely(fault != NULL))
-		abs_corrupted(index, "Block %llu of the row tree %s.", (unsigned long long) block, fault);
+		abs_corrupted(index, "Block %llu of the %s %s.", (unsigned long long) block, tree->name,
+					  fault);
 	return abs_tree_page(page);
 }
 
 int
-abs_branch_for(const AbsBranch *branches, int count, uint64 row)
+abs_branch_for(const AbsBranch *branches, int count, uint64 key)
 {
 	int from = 0;
 
 	for (int half = count / 2; count > 1; count -= half, half = count / 2)
-		from += branches[from + half].low <= row ? half : 0;
+		from += branches[from + half].low <= key ? half : 0;
 	return from;
 }
 
 const char *
-abs_tree_descend(AbsIndex *index, uint64 row, int level)
+abs_tree_descend(AbsIndex *index, const AbsTree *tree, uint64 key, int level)
 {
-	BlockNumber block = index->layout.root_block;
+	BlockNumber block = tree->root;
 	BlockNumber last_miss = InvalidBlockNumber;
 	int expected = -1;
 
 	for (;;)
 	{
 		const char *page = abs_page_read(index, block);
-		const AbsTreePage *header = abs_tree_page_check(index, page, block);
+		const AbsTreePage *header = abs_tree_page_check(index, tree, page, block);
 
 		if ((expected >= 0 && header->level != expected) ||
-			(!abs_tree_covers(header, row) && block == last_miss))
-			abs_corrupted(index, "Block %u is out of place in the row tree.", block);
-		if (!abs_tree_covers(header, row))
+			(!abs_tree_covers(header, key) && block == last_miss))
+			abs_corrupted(index, "Block %u is out of place in the %s.", block, tree->name);
+		if (!abs_tree_covers(header, key))
 		{
 			last_miss = block;
-			block = index->layout.root_block;
+			block = tree->root;
 			expected = -1;
 		}
 		else if (header->level <= level)
@@ -90,7 +91,7 @@ abs_tree_descend(AbsIndex *index, uint64 row, int level)
 		{
 			const AbsBranch *branches = abs_tree_branches(page);
 
-			block = branches[abs_branch_for(branches, header->count, row)].child;
+			block = branches[abs_branch_for(branches, header->count, key)].child;
 			expected = header->level - 1;
 		}
 		abs_page_release(index);
@@ -102,33 +103,33 @@ abs_tree_descend(AbsIndex *index, uint64 row, int level)
 void
 abs_tree_cursor_init(AbsTreeCursor *cursor, AbsIndex *index)
 {
-	*cursor = (AbsTreeCursor){.index = index};
+	*cursor = (AbsTreeCursor){.index = index, .tree = abs_row_tree(&index->layout)};
 }
 
 /* Most moves are short. */
 static int
-branch_after(const AbsTreeCursor *cursor, uint64 row)
+branch_after(const AbsTreeCursor *cursor, uint64 key)
 {
 	const AbsBranch *branches = cursor->branches;
 	int count = cursor->parent.count;
 
 	for (int place = cursor->place; place < Min(cursor->place + NEAR_BRANCHES, count); place++)
 	{
-		if (branches[place].low <= row && (place + 1 == count || row < branches[place + 1].low))
+		if (branches[place].low <= key && (place + 1 == count || key < branches[place + 1].low))
 			return place;
 	}
-	return abs_branch_for(branches, count, row);
+	return abs_branch_for(branches, count, key);
 }
 
 const char *
-abs_tree_seek(AbsTreeCursor *cursor, uint64 row)
+abs_tree_seek(AbsTreeCursor *cursor, uint64 key)
 {
 	AbsIndex *index = cursor->index;
 	const char *page;
 
-	if (!abs_tree_covers(&cursor->parent, row))
+	if (!abs_tree_covers(&cursor->parent, key))
 	{
-		page = abs_tree_descend(index, row, 1);
+		page = abs_tree_descend(index, &cursor->tree, key, 1);
 		if (abs_tree_page(page)->level == 0)
 			return page;
 		if (cursor->branches == NULL)
@@ -141,34 +142,34 @@ abs_tree_seek(AbsTreeCursor *cursor, uint64 row)
 		abs_pause_point("tree-descending");
 	}
 
-	cursor->place = branch_after(cursor, row);
+	cursor->place = branch_after(cursor, key);
 	page = abs_page_read(index, cursor->branches[cursor->place].child);
 
-	const AbsTreePage *header = abs_tree_page_check(index, page, index->block);
+	const AbsTreePage *header = abs_tree_page_check(index, &cursor->tree, page, index->block);
 
-	if (likely(header->level == 0 && abs_tree_covers(header, row)))
+	if (likely(header->level == 0 && abs_tree_covers(header, key)))
 		return page;
 	abs_page_release(index);
 	cursor->parent.high = 0;
-	return abs_tree_descend(index, row, 0);
+	return abs_tree_descend(index, &cursor->tree, key, 0);
 }
 
 bool
-abs_tree_foresee(AbsTreeCursor *cursor, uint64 row, AbsLeafGuess *guess)
+abs_tree_foresee(AbsTreeCursor *cursor, uint64 key, AbsLeafGuess *guess)
 {
-	if (!abs_tree_covers(&cursor->parent, row))
+	if (!abs_tree_covers(&cursor->parent, key))
 		return false;
 
-	const AbsBranch *branch = &cursor->branches[branch_after(cursor, row)];
+	const AbsBranch *branch = &cursor->branches[branch_after(cursor, key)];
 	bool is_last = branch + 1 == cursor->branches + cursor->parent.count;
 
 	*guess = (AbsLeafGuess){abs_page_foresee(cursor->index, branch->child), branch->low,
 							is_last ? cursor->parent.high : branch[1].low};
-	return guess->low <= row && row < guess->high;
+	return guess->low <= key && key < guess->high;
 }
 
 int
-abs_leaf_find(const char *page, uint64 row)
+abs_leaf_find(const char *page, uint64 key)
 {
 	const AbsTreePage *header = abs_tree_page(page);
 	const ItemPointerData *rows = abs_leaf_rows(page);
@@ -178,16 +179,16 @@ abs_leaf_find(const char *page, uint64 row)
 	{
 		int middle = (place + end) / 2;
 
-		if (abs_row_pack(&rows[middle]) < row)
+		if (abs_row_pack(&rows[middle]) < key)
 			place = middle + 1;
 		else
 			end = middle;
 	}
-	if (place < header->sorted && abs_row_pack(&rows[place]) == row)
+	if (place < header->sorted && abs_row_pack(&rows[place]) == key)
 		return place;
 	for (place = header->sorted; place < header->count; place++)
 	{
-		if (abs_row_pack(&rows[place]) == row)
+		if (abs_row_pack(&rows[place]) == key)
 			return place;
 	}
 	return -1;

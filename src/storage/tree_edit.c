@@ -1,18 +1,18 @@
 /*
  * tree_edit.c
- *	  Adds rows to the row tree, and removes them.
+ *	  Adds entries to a tree, and removes them.
  *
- * So that a change logs few bytes, a leaf takes new rows at its end in any order,
- * and a removed row only vacates its entry, where the table's next use of that
+ * So that a change logs few bytes, a leaf takes new keys at its end in any order,
+ * and a removed key only vacates its entry, where the table's next use of a row
  * pointer will find it.  A leaf is put in order when it is full.
  */
 #include "postgres.h"
 
+#include "common/hashfn.h"
 #include "miscadmin.h"
 
 #include "space/edges.h"
 #include "storage/alloc.h"
-#include "storage/tree.h"
 #include "storage/tree_edit.h"
 
 /*
@@ -24,38 +24,38 @@
 /* A leaf's entry while it is being put in order. */
 typedef struct Placed
 {
-	uint64 row;
+	uint64 key;
 	int place;
 } Placed;
 
 static int
 compare_placed(const void *a, const void *b)
 {
-	uint64 first = ((const Placed *) a)->row;
-	uint64 second = ((const Placed *) b)->row;
+	uint64 first = ((const Placed *) a)->key;
+	uint64 second = ((const Placed *) b)->key;
 
 	return (first > second) - (first < second);
 }
 
 static void
-append_entry(const AbsLayout *layout, Page leaf, uint64 row, const AbsEdge *short_code)
+append_entry(const AbsTree *tree, Page leaf, uint64 key, const AbsEdge *entry)
 {
 	AbsTreePage *header = abs_tree_page(leaf);
 	ItemPointerData *rows = abs_leaf_rows(leaf);
 	int place = header->count++;
 
-	if (header->sorted == place && (place == 0 || abs_row_pack(&rows[place - 1]) < row))
+	if (header->sorted == place && (place == 0 || abs_row_pack(&rows[place - 1]) < key))
 		header->sorted++;
-	abs_row_unpack(row, &rows[place]);
-	abs_edge_put(&layout->shorts, abs_leaf_shorts(layout, leaf), place, short_code);
+	abs_row_unpack(key, &rows[place]);
+	abs_edge_put(tree->entries, leaf + tree->offset, place, entry);
 }
 
 /* Lists the entries that are not vacant, in order, and returns how many. */
 static int
-sort_leaf(AbsIndex *index, const char *leaf, Placed *order)
+sort_leaf(AbsIndex *index, const AbsTree *tree, const char *leaf, Placed *order)
 {
 	const AbsTreePage *header = abs_tree_page(leaf);
-	const AbsNodeId *nodes = abs_leaf_nodes(&index->layout, leaf);
+	const AbsNodeId *nodes = abs_tree_nodes(tree, leaf);
 	int count = 0;
 
 	for (int place = 0; place < header->count; place++)
@@ -66,62 +66,61 @@ sort_leaf(AbsIndex *index, const char *leaf, Placed *order)
 	qsort(order, count, sizeof(Placed), compare_placed);
 	for (int i = 0; i < count; i++)
 	{
-		if (!abs_tree_covers(header, order[i].row) || (i > 0 && order[i].row == order[i - 1].row))
-			abs_corrupted(index, "A row is out of place in the row tree.");
+		if (!abs_tree_covers(header, order[i].key) || (i > 0 && order[i].key == order[i - 1].key))
+			abs_corrupted(index, "A key is out of place in the %s.", tree->name);
 	}
 	return count;
 }
 
 static void
-fill_leaf(const AbsLayout *layout, Page leaf, uint64 low, uint64 high, const char *from,
+fill_leaf(const AbsTree *tree, Page leaf, uint64 low, uint64 high, const char *from,
 		  const Placed *order, int count)
 {
-	AbsEdge short_code;
+	AbsEdge entry;
 
 	abs_tree_page_init(leaf, 0, low, high);
 	for (int i = 0; i < count; i++)
 	{
-		abs_edge_get(&layout->shorts, abs_leaf_shorts(layout, from), order[i].place, &short_code);
-		append_entry(layout, leaf, order[i].row, &short_code);
+		abs_edge_get(tree->entries, from + tree->offset, order[i].place, &entry);
+		append_entry(tree, leaf, order[i].key, &entry);
 	}
 }
 
 /* Returns false, and leaves the leaf alone, if that would make too little room. */
 static bool
-compact_leaf(AbsEdit *edit, BlockNumber block)
+compact_leaf(AbsEdit *edit, const AbsTree *tree, BlockNumber block)
 {
-	const AbsLayout *layout = &edit->index->layout;
 	Placed order[ABS_MAX_LEAF_ROWS];
-	int count = sort_leaf(edit->index, abs_edit_peek_page(edit, block), order);
+	int count = sort_leaf(edit->index, tree, abs_edit_peek_page(edit, block), order);
 	PGAlignedBlock old;
 
-	if (layout->shorts.capacity - count < layout->shorts.capacity / SPARE_SHARE)
+	if (tree->entries->capacity - count < tree->entries->capacity / SPARE_SHARE)
 		return false;
 	memcpy(old.data, abs_edit_peek_page(edit, block), BLCKSZ);
-	fill_leaf(layout, abs_edit_page(edit, block), abs_tree_page(old.data)->low,
+	fill_leaf(tree, abs_edit_page(edit, block), abs_tree_page(old.data)->low,
 			  abs_tree_page(old.data)->high, old.data, order, count);
 	return true;
 }
 
-/* Moves a leaf's later rows to a new one, and returns where that begins. */
+/* Moves a leaf's later keys to a new one, and returns where that begins. */
 static uint64
-split_leaf(AbsIndex *index, Page left, Page right, uint64 coming)
+split_leaf(AbsIndex *index, const AbsTree *tree, Page left, Page right, uint64 coming)
 {
 	Placed order[ABS_MAX_LEAF_ROWS];
 	AbsTreePage header = *abs_tree_page(left);
-	int count = sort_leaf(index, left, order);
+	int count = sort_leaf(index, tree, left, order);
 	int kept = count / 2;
 	PGAlignedBlock old;
 
 	/* A build adds its rows in order, and fills each leaf. */
-	if (header.high == ABS_TREE_END && coming > order[count - 1].row)
+	if (header.high == ABS_TREE_END && coming > order[count - 1].key)
 		kept = index->building ? count : count - count / SPARE_SHARE;
 
-	uint64 middle = kept < count ? order[kept].row : coming;
+	uint64 middle = kept < count ? order[kept].key : coming;
 
 	memcpy(old.data, left, BLCKSZ);
-	fill_leaf(&index->layout, left, header.low, middle, old.data, order, kept);
-	fill_leaf(&index->layout, right, middle, header.high, old.data, order + kept, count - kept);
+	fill_leaf(tree, left, header.low, middle, old.data, order, kept);
+	fill_leaf(tree, right, middle, header.high, old.data, order + kept, count - kept);
 	return middle;
 }
 
@@ -160,7 +159,7 @@ push_down(AbsIndex *index, Page root, Page child, BlockNumber child_block)
 	int level = abs_tree_page(root)->level;
 
 	if (level == ABS_MAX_TREE_LEVEL)
-		abs_corrupted(index, "The row tree is too high.");
+		abs_corrupted(index, "A tree is too high.");
 	abs_tree_page_init(child, level, 0, ABS_TREE_END);
 	memcpy(child + ABS_BYTES_OFFSET, root + ABS_BYTES_OFFSET, BLCKSZ - ABS_BYTES_OFFSET);
 	abs_tree_page_init(root, level + 1, 0, ABS_TREE_END);
@@ -168,66 +167,65 @@ push_down(AbsIndex *index, Page root, Page child, BlockNumber child_block)
 }
 
 static BlockNumber
-find_page(AbsIndex *index, uint64 row, int level)
+find_page(AbsIndex *index, const AbsTree *tree, uint64 key, int level)
 {
-	abs_tree_descend(index, row, level);
+	abs_tree_descend(index, tree, key, level);
 	abs_page_release(index);
 	return index->block;
 }
 
-/* Returns NULL if a locked page is no longer that of its level for the row. */
+/* Returns NULL if a locked page is no longer that of its level for the key. */
 static const AbsTreePage *
-still_covers(AbsEdit *edit, BlockNumber block, uint64 row, int level)
+still_covers(AbsEdit *edit, const AbsTree *tree, BlockNumber block, uint64 key, int level)
 {
 	const AbsTreePage *header =
-		abs_tree_page_check(edit->index, abs_edit_peek_page(edit, block), block);
+		abs_tree_page_check(edit->index, tree, abs_edit_peek_page(edit, block), block);
 
-	return header->level == level && abs_tree_covers(header, row) ? header : NULL;
+	return header->level == level && abs_tree_covers(header, key) ? header : NULL;
 }
 
 static bool
-is_full(const AbsLayout *layout, const AbsTreePage *header)
+is_full(const AbsTree *tree, const AbsTreePage *header)
 {
-	return header->count == (header->level == 0 ? layout->shorts.capacity : ABS_MAX_BRANCHES);
+	return header->count == (header->level == 0 ? tree->entries->capacity : ABS_MAX_BRANCHES);
 }
 
 /*
- * Takes one step toward room in the page of that level which covers a row: at most
+ * Takes one step toward room in the page of that level which covers a key: at most
  * one split, there or above.  "*fresh" is a page of zeros to use, and is forgotten
  * once anyone has.  One that is never used is a page of slots like any other.
  */
 static void
-split_once(AbsIndex *index, uint64 row, int level, BlockNumber *fresh)
+split_once(AbsIndex *index, const AbsTree *tree, uint64 key, int level, BlockNumber *fresh)
 {
-	const AbsLayout *layout = &index->layout;
-	BlockNumber block = find_page(index, row, level);
-	BlockNumber parent = find_page(index, row, level + 1);
+	BlockNumber block = find_page(index, tree, key, level);
+	BlockNumber parent = find_page(index, tree, key, level + 1);
 	AbsEdit edit;
 
 	if (*fresh == InvalidBlockNumber)
-		*fresh = (BlockNumber) abs_group_block(layout, abs_groups_add(index, 1));
+		*fresh = (BlockNumber) abs_group_block(&index->layout, abs_groups_add(index, 1));
 	abs_pause_point("tree-splitting");
 	abs_edit_begin_blocks(&edit, index, (BlockNumber[]){block, parent, *fresh}, 3);
 
-	const AbsTreePage *header = still_covers(&edit, block, row, level);
-	const AbsTreePage *above = still_covers(&edit, parent, row, level + 1);
+	const AbsTreePage *header = still_covers(&edit, tree, block, key, level);
+	const AbsTreePage *above = still_covers(&edit, tree, parent, key, level + 1);
 	bool usable = PageIsNew(unconstify(char *, abs_edit_peek_page(&edit, *fresh)));
-	bool wanted = usable && header != NULL && is_full(layout, header);
+	bool wanted = usable && header != NULL && is_full(tree, header);
 
 	/* Vacuum may have been here since the leaf was found full, and left too little to split. */
-	if (wanted && level == 0 && compact_leaf(&edit, block))
+	if (wanted && level == 0 && compact_leaf(&edit, tree, block))
 		wanted = false;
 
-	bool parent_first = wanted && above != NULL && is_full(layout, above);
+	bool parent_first = wanted && above != NULL && is_full(tree, above);
 
-	if (wanted && block == layout->root_block)
+	if (wanted && block == tree->root)
 		push_down(index, abs_edit_page(&edit, block), abs_edit_page(&edit, *fresh), *fresh);
 	else if (wanted && above != NULL && !parent_first)
 	{
 		Page left = abs_edit_page(&edit, block);
 		Page right = abs_edit_page(&edit, *fresh);
 		uint64 middle =
-			level == 0 ? split_leaf(index, left, right, row) : split_branches(left, right);
+			level == 0 ? split_leaf(index, tree, left, right, key) : split_branches(left, right);
 
 		add_branch(abs_edit_page(&edit, parent), middle, *fresh);
 	}
@@ -235,64 +233,94 @@ split_once(AbsIndex *index, uint64 row, int level, BlockNumber *fresh)
 		*fresh = InvalidBlockNumber;
 	abs_edit_end(&edit);
 	if (parent_first)
-		split_once(index, row, level + 1, fresh);
+		split_once(index, tree, key, level + 1, fresh);
 }
 
 /* Returns false if the leaf is full. */
 static bool
-put_in_leaf(AbsEdit *edit, BlockNumber block, uint64 row, const AbsEdge *short_code)
+put_in_leaf(AbsEdit *edit, const AbsTree *tree, BlockNumber block, uint64 key, const AbsEdge *entry)
 {
-	const AbsLayout *layout = &edit->index->layout;
 	const char *leaf = abs_edit_peek_page(edit, block);
-	int place = abs_leaf_find(leaf, row);
+	int place = abs_leaf_find(leaf, key);
 
 	if (place >= 0)
-		abs_edge_put(&layout->shorts, abs_leaf_shorts(layout, abs_edit_page(edit, block)), place,
-					 short_code);
-	else if (!is_full(layout, abs_tree_page(leaf)) || compact_leaf(edit, block))
-		append_entry(layout, abs_edit_page(edit, block), row, short_code);
+		abs_edge_put(tree->entries, abs_edit_page(edit, block) + tree->offset, place, entry);
+	else if (!is_full(tree, abs_tree_page(leaf)) || compact_leaf(edit, tree, block))
+		append_entry(tree, abs_edit_page(edit, block), key, entry);
 	else
 		return false;
 	return true;
 }
 
 void
-abs_tree_put(AbsIndex *index, uint64 row, const AbsEdge *short_code)
+abs_tree_put(AbsIndex *index, const AbsTree *tree, uint64 key, const AbsEdge *entry)
 {
 	BlockNumber fresh = InvalidBlockNumber;
 
 	for (bool done = false; !done;)
 	{
-		BlockNumber block = find_page(index, row, 0);
+		BlockNumber block = find_page(index, tree, key, 0);
 		AbsEdit edit;
 
 		CHECK_FOR_INTERRUPTS();
 		abs_pause_point("tree-found");
 		abs_edit_begin_block(&edit, index, block);
 
-		bool found = still_covers(&edit, block, row, 0) != NULL;
+		bool found = still_covers(&edit, tree, block, key, 0) != NULL;
 
-		done = found && put_in_leaf(&edit, block, row, short_code);
+		done = found && put_in_leaf(&edit, tree, block, key, entry);
 		abs_edit_end(&edit);
 		if (found && !done)
-			split_once(index, row, 0, &fresh);
+			split_once(index, tree, key, 0, &fresh);
 	}
+}
+
+/* 48 bits.  The last is set, so that it has the form of a row pointer. */
+static uint64
+twin_key(const AbsIndex *index, const AbsCode *code)
+{
+	return hash_bytes_extended((const unsigned char *) code, (int) index->layout.code.size, 0) >>
+			   16 |
+		   1;
+}
+
+void
+abs_twin_add(AbsIndex *index, const AbsCode *code, AbsNodeId id)
+{
+	AbsTree tree = abs_twin_tree(&index->layout);
+
+	abs_tree_put(index, &tree, twin_key(index, code), &(AbsEdge){.id = id});
+}
+
+AbsNodeId
+abs_twin_find(AbsIndex *index, const AbsCode *code)
+{
+	AbsTree tree = abs_twin_tree(&index->layout);
+	uint64 key = twin_key(index, code);
+	const char *leaf = abs_tree_descend(index, &tree, key, 0);
+	int place = abs_leaf_find(leaf, key);
+	AbsNodeId id = place >= 0 ? abs_tree_nodes(&tree, leaf)[place] : ABS_NO_NODE;
+
+	abs_page_release(index);
+	return id;
 }
 
 void
 abs_tree_add(AbsIndex *index, uint64 row, AbsNodeId id, const AbsCode *code)
 {
+	AbsTree tree = abs_row_tree(&index->layout);
 	AbsEdge short_code;
 
 	if (!index->layout.has.row_tree)
 		return;
 	abs_short_make(index->codec, &index->layout.shorts, code, id, &short_code);
-	abs_tree_put(index, row, &short_code);
+	abs_tree_put(index, &tree, row, &short_code);
 }
 
 void
-abs_tree_add_group(AbsIndex *index, uint32 group)
+abs_tree_add_group(AbsIndex *index, uint32 group, bool with_twins)
 {
+	AbsTree tree = abs_row_tree(&index->layout);
 	AbsCode *code = palloc(index->layout.code.size);
 	AbsEdge short_code = {.id = ABS_NO_NODE};
 	AbsItems rows = {0};
@@ -308,8 +336,10 @@ abs_tree_add_group(AbsIndex *index, uint32 group)
 		{
 			abs_node_code(index, row.owner, code);
 			abs_short_make(index->codec, &index->layout.shorts, code, row.owner, &short_code);
+			if (with_twins)
+				abs_twin_add(index, code, row.owner);
 		}
-		abs_tree_put(index, row.row, &short_code);
+		abs_tree_put(index, &tree, row.row, &short_code);
 	}
 	if (rows.items != NULL)
 		pfree(rows.items);
@@ -318,30 +348,31 @@ abs_tree_add_group(AbsIndex *index, uint32 group)
 
 /* Returns where the next leaf begins; or "low" again, if this is no longer the leaf for it. */
 static uint64
-filter_leaf(AbsEdit *edit, BlockNumber block, uint64 low, AbsItemTest unwanted, void *context)
+filter_leaf(AbsEdit *edit, const AbsTree *tree, BlockNumber block, uint64 low,
+			AbsEntryTest unwanted, void *context)
 {
-	const AbsLayout *layout = &edit->index->layout;
-	const AbsTreePage *header = still_covers(edit, block, low, 0);
+	const AbsTreePage *header = still_covers(edit, tree, block, low, 0);
 	const char *leaf = abs_edit_peek_page(edit, block);
 
 	if (header == NULL)
 		return low;
 	for (int place = 0; place < header->count; place++)
 	{
-		ItemPointerData *row = &abs_leaf_rows(leaf)[place];
+		AbsNodeId id = abs_tree_nodes(tree, leaf)[place];
 
-		if (abs_leaf_nodes(layout, leaf)[place] != ABS_NO_NODE && unwanted(context, row))
-			abs_leaf_nodes(layout, abs_edit_page(edit, block))[place] = ABS_NO_NODE;
+		if (id != ABS_NO_NODE && unwanted(context, &abs_leaf_rows(leaf)[place], id))
+			abs_tree_nodes(tree, abs_edit_page(edit, block))[place] = ABS_NO_NODE;
 	}
 	return header->high;
 }
 
 void
-abs_tree_filter(AbsIndex *index, AbsItemTest unwanted, void *context)
+abs_tree_filter(AbsIndex *index, const AbsTree *tree, AbsEntryTest unwanted, void *context)
 {
 	AbsTreeCursor cursor;
 
 	abs_tree_cursor_init(&cursor, index);
+	cursor.tree = *tree;
 	for (uint64 low = 0; low != ABS_TREE_END;)
 	{
 		AbsEdit edit;
@@ -354,7 +385,7 @@ abs_tree_filter(AbsIndex *index, AbsItemTest unwanted, void *context)
 
 		abs_pause_point("tree-filtering");
 		abs_edit_begin_block(&edit, index, block);
-		low = filter_leaf(&edit, block, low, unwanted, context);
+		low = filter_leaf(&edit, tree, block, low, unwanted, context);
 		abs_edit_end(&edit);
 	}
 }

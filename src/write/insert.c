@@ -4,16 +4,42 @@
  */
 #include "postgres.h"
 
-#include "miscadmin.h"
 #include "storage/predicate.h"
 #include "utils/memutils.h"
 
+#include "options/options.h"
 #include "storage/meta.h"
 #include "storage/value.h"
+#include "write/drain.h"
 #include "write/insert.h"
 #include "write/link.h"
 #include "write/nursery.h"
 #include "write/place.h"
+
+/*
+ * A navigable graph needs more than edges from a search, so all its nodes go by the backlog.
+ * A build inserts into no such graph, and leaves no backlog.
+ */
+static bool
+defers(const AbsIndex *index)
+{
+	return index->layout.has.backlog && (index->layout.params.kind == ABS_GRAPH_NAVIGABLE ||
+										 (abs_defers_linking(index->rel, &index->layout) &&
+										  !index->building && !abs_backlog_is_full(index)));
+}
+
+/* Returns the row's node; or ABS_NO_NODE if that takes the exclusive lock and it has the shared. */
+static AbsNodeId
+place_linked(AbsIndex *index, const AbsNewRow *row, bool exclusive)
+{
+	AbsLinker linker;
+	AbsNodeId node;
+
+	abs_linker_init(&linker, &index->store, &index->layout.params, &index->layout.edges);
+	if (abs_place_row(index, &linker, row, exclusive, &node) == ABS_PLACED_IN_NEW_NODE)
+		abs_link_new_node(index, &linker, node, row->code, row->fingerprint);
+	return node;
+}
 
 /* Returns false, having added nothing, if that takes the exclusive lock and it has the shared. */
 static bool
@@ -35,18 +61,16 @@ add_to_graph(AbsIndex *index, const AbsValue *value, ItemPointer pointer, bool e
 	const AbsLayout *layout = &index->layout;
 	AbsCode *code = palloc(layout->code.size);
 	AbsNewRow row = {*pointer, code, abs_fingerprint(value)};
-	AbsLinker linker;
-	AbsNodeId node;
 
 	abs_encode(index->codec, value->vector, code);
-	abs_linker_init(&linker, &index->store, &layout->params, &layout->edges);
 
-	AbsPlacement placement = abs_place_row(index, &linker, &row, exclusive, &node);
+	AbsNodeId node = abs_place_with_twin(index, &row);
 
-	if (placement == ABS_NOT_PLACED)
+	if (node == ABS_NO_NODE)
+		node = defers(index) ? abs_place_in_backlog(index, &row)
+							 : place_linked(index, &row, exclusive);
+	if (node == ABS_NO_NODE)
 		return false;
-	if (placement == ABS_PLACED_IN_NEW_NODE)
-		abs_link_new_node(index, &linker, node, code, row.fingerprint);
 	abs_place_short_code(index, &row, node);
 	return true;
 }
@@ -71,13 +95,14 @@ abs_insert_row(AbsIndex *index, const AbsValue *value, ItemPointer row)
 	else
 		added = add_to_graph(index, value, row, false);
 	abs_writers_unlock(index, false);
-	if (added)
-		return;
-
-	abs_pause_point("insert-empty");
-	abs_writers_lock(index, true);
-	add_to_graph(index, value, row, true);
-	abs_writers_unlock(index, true);
+	if (!added)
+	{
+		abs_pause_point("insert-empty");
+		abs_writers_lock(index, true);
+		add_to_graph(index, value, row, true);
+		abs_writers_unlock(index, true);
+	}
+	abs_drain_batch(index, !abs_defers_linking(index->rel, &index->layout));
 }
 
 bool

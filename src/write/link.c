@@ -4,8 +4,11 @@
  */
 #include "postgres.h"
 
+#include "common/hashfn.h"
+
 #include "storage/longest.h"
 #include "storage/meta.h"
+#include "storage/ring.h"
 #include "write/link.h"
 #include "write/routing.h"
 
@@ -66,6 +69,18 @@ needs_routing(const AbsIndex *index, const AbsSearch *search)
 	return near >= ABS_ROUTING_RANK && abs_has_routing(index);
 }
 
+bool
+abs_join_ring(AbsIndex *index, const AbsLinker *linker, AbsNodeId id, const AbsCode *code,
+			  const AbsRevision *edges)
+{
+	const AbsHeap *chosen = &linker->chosen.nodes;
+	bool on_ring = chosen->count == 0 && abs_ring_insert(index, id, code, ABS_NO_NODE, NULL);
+
+	for (size_t i = 0; i < chosen->count && !on_ring; i++)
+		on_ring = abs_ring_insert(index, id, code, chosen->entries[i].id, edges);
+	return on_ring;
+}
+
 void
 abs_link_new_node(AbsIndex *index, AbsLinker *linker, AbsNodeId id, const AbsCode *code,
 				  uint32 fingerprint)
@@ -78,6 +93,48 @@ abs_link_new_node(AbsIndex *index, AbsLinker *linker, AbsNodeId id, const AbsCod
 		abs_meta_refresh(index);
 		abs_promote(index, linker, id, code, top);
 	}
+}
+
+/* Copies the node's code, if it still waits for edges. */
+static bool
+is_unlinked(AbsIndex *index, AbsNodeId id, AbsCode *code)
+{
+	AbsNode node;
+
+	if (!index->store.open(&index->store, id, 0, ABS_NEED_CODE, &node))
+		return false;
+	memcpy(code, node.code, index->layout.code.size);
+	index->store.close(&index->store);
+	return node.unlinked && !node.dead;
+}
+
+/* Searches again for as long as vacuum kills all the neighbours that it chooses. */
+bool
+abs_link_unlinked(AbsIndex *index, AbsLinker *linker, AbsNodeId id, bool exclusive)
+{
+	AbsCode *code = palloc(index->layout.code.size);
+	bool may_link = true;
+
+	while (may_link && is_unlinked(index, id, code))
+	{
+		abs_query_set_code(linker->query, code);
+		abs_neighbours_start(index, linker);
+
+		bool alone = !abs_neighbours_find(index, linker);
+
+		may_link = exclusive || !alone;
+		abs_link_choose(linker, id);
+		abs_pause_point("insert-chosen");
+		if (may_link && (alone || linker->chosen.nodes.count > 0) &&
+			abs_join_ring(index, linker, id, code, abs_link_first(linker, id, code)))
+		{
+			abs_pause_point("insert-published");
+			abs_link_new_node(index, linker, id, code, murmurhash32(id));
+			break;
+		}
+	}
+	pfree(code);
+	return may_link;
 }
 
 void

@@ -2,9 +2,8 @@
  * navigable.c
  *	  Keeps a navigable index navigable.
  *
- * An insert only puts its node on the pending list, which every search reads.
- * Vacuum adds the edges that the pending nodes need, and those that will be
- * missing once the dead nodes go, before it takes anything away.
+ * Every search reads the nodes that the graph has yet to *cover*.  This adds the edges that they
+ * need, and those that will be missing once the dead nodes go, before it takes anything away.
  */
 #include "postgres.h"
 
@@ -15,9 +14,16 @@
 typedef struct MemberList
 {
 	AbsIndex *index;
-	const AbsItems *also;
+	const AbsItems *added; /* sorted; those that are marked as pending count too */
 	AbsItems *members;
+	AbsItems *dead; /* or NULL */
 } MemberList;
+
+typedef struct Dropper
+{
+	AbsIndex *index;
+	const AbsItems *dead;
+} Dropper;
 
 static int
 compare_ids(const void *a, const void *b)
@@ -40,35 +46,16 @@ consider_member(void *context, AbsNodeId id, const AbsHeader *header)
 {
 	MemberList *list = context;
 
-	if (abs_is_live(header) && (!header->pending || contains(list->also, id)))
+	if (abs_is_live(header) && !header->unlinked && (!header->pending || contains(list->added, id)))
 		abs_items_add_id(list->members, abs_index_host(list->index), id);
+	if (header->use == ABS_USE_NODE && header->dead && list->dead != NULL)
+		abs_items_add_id(list->dead, abs_index_host(list->index), id);
 }
 
 void
-abs_list_members(AbsIndex *index, const AbsItems *also, AbsItems *members)
+abs_list_members(AbsIndex *index, AbsItems *members)
 {
-	abs_visit_slots(index, consider_member, &(MemberList){index, also, members});
-}
-
-static AbsNodeId
-next_pending(AbsIndex *index, AbsNodeId id, uint64 steps)
-{
-	CHECK_FOR_INTERRUPTS();
-
-	AbsHeader header = abs_header_read(index, id);
-
-	if (header.use != ABS_USE_NODE || steps > abs_most_steps(index))
-		abs_corrupted(index, "The pending list is broken at slot %u.", id);
-	return header.link;
-}
-
-void
-abs_list_pending(AbsIndex *index, AbsNodeId first, AbsItems *pending)
-{
-	for (AbsNodeId id = first; id != ABS_NO_NODE; id = next_pending(index, id, pending->count))
-		abs_items_add_id(pending, abs_index_host(index), id);
-	if (pending->count > 0)
-		qsort(pending->items, pending->count, sizeof(AbsNodeId), compare_ids);
+	abs_visit_slots(index, consider_member, &(MemberList){.index = index, .members = members});
 }
 
 static bool
@@ -86,44 +73,39 @@ abs_cover_open(AbsIndex *index, AbsCover *cover, const AbsItems *members, size_t
 	cover->context = index;
 }
 
-/* Lists a node's edges to dead nodes, the ring's aside. */
-static void
-find_dead_edges(AbsIndex *index, AbsNodeId id, AbsDeadTest is_dead, void *context, AbsItems *dead)
+/* The ring's edge aside. */
+static bool
+has_dead_edge(AbsIndex *index, AbsNodeId id, const AbsItems *dead)
 {
-	size_t count = 0;
+	AbsItems *edges = &index->all_edges;
 
 	abs_index_host(index)->poll();
-	abs_chain_read(index, id, ABS_CHAIN_EDGES, dead, NULL);
-
-	AbsNodeId *ids = dead->items;
-
-	for (size_t i = 1; i < dead->count; i++)
+	if (dead->count == 0 || !abs_chain_read(index, id, ABS_CHAIN_EDGES, edges, NULL))
+		return false;
+	for (size_t i = 1; i < edges->count; i++)
 	{
-		if (is_dead(context, ids[i]))
-			ids[count++] = ids[i];
+		if (contains(dead, ((AbsNodeId *) edges->items)[i]))
+			return true;
 	}
-	dead->count = count;
+	return false;
 }
 
 static void
-cover_changes(AbsIndex *index, const AbsItems *pending, AbsDeadTest is_dead, void *context,
-			  size_t memory)
+cover_changes(AbsIndex *index, const AbsItems *added, AbsItems *dead, size_t memory)
 {
 	AbsItems members = {0};
 	AbsItems sources = {0};
 	AbsItems targets = {0};
-	AbsItems dead = {0};
 	AbsCover cover;
 
-	abs_list_members(index, pending, &members);
+	abs_visit_slots(index, consider_member, &(MemberList){index, added, &members, dead});
 	for (size_t i = 0; i < members.count; i++)
 	{
 		AbsNodeId id = ((AbsNodeId *) members.items)[i];
 
-		find_dead_edges(index, id, is_dead, context, &dead);
-		if (contains(pending, id))
+		if (contains(added, id))
 			abs_items_add_id(&targets, abs_index_host(index), id);
-		if (contains(pending, id) || dead.count > 0)
+		if (has_dead_edge(index, id, dead) || contains(added, id))
 			abs_items_add_id(&sources, abs_index_host(index), id);
 	}
 	if (sources.count == 0)
@@ -144,36 +126,6 @@ cover_changes(AbsIndex *index, const AbsItems *pending, AbsDeadTest is_dead, voi
 						  (uint32) Min(cover.width, targets.count - i));
 }
 
-/* Inserts change only the list's head.  The nodes cut off keep their links, for readers. */
-static void
-cut_pending_list(AbsIndex *index, AbsNodeId first_cut)
-{
-	AbsEdit edit;
-	AbsMeta *meta = abs_edit_begin_meta(&edit, index);
-	AbsNodeId id = meta->pending;
-	AbsNodeId last = ABS_NO_NODE;
-
-	if (id == first_cut)
-		meta->pending = ABS_NO_NODE;
-	abs_edit_end(&edit);
-
-	for (uint64 steps = 0; id != first_cut; steps++)
-	{
-		last = id;
-		id = next_pending(index, id, steps);
-	}
-	if (last != ABS_NO_NODE)
-	{
-		abs_edit_begin(&edit, index, &last, 1, false);
-
-		AbsHeader header = abs_edit_header(&edit, last);
-
-		header.link = ABS_NO_NODE;
-		abs_edit_set_header(&edit, last, &header);
-		abs_edit_end(&edit);
-	}
-}
-
 void
 abs_advance_epoch(AbsIndex *index)
 {
@@ -184,53 +136,33 @@ abs_advance_epoch(AbsIndex *index)
 }
 
 void
-abs_cover_pending(AbsIndex *index, AbsNodeId first_pending, AbsDeadTest is_dead, void *context,
-				  size_t memory)
+abs_cover_nodes(AbsIndex *index, AbsItems *added, AbsItems *dead, size_t memory)
 {
-	AbsItems pending = {0};
-
-	abs_list_pending(index, first_pending, &pending);
-	cover_changes(index, &pending, is_dead, context, memory);
+	if (added->count > 0)
+		qsort(added->items, added->count, sizeof(AbsNodeId), compare_ids);
+	cover_changes(index, added, dead, memory);
 	abs_pause_point("vacuum-covered");
 	abs_advance_epoch(index);
-
-	/*
-	 * These nodes now depend on one another's edges.  The newest loses its mark
-	 * first, which does for all that follow it on the list, in one record.
-	 */
-	for (AbsNodeId id = first_pending; id != ABS_NO_NODE;)
-	{
-		AbsEdit edit;
-
-		abs_index_host(index)->poll();
-		abs_edit_begin(&edit, index, &id, 1, false);
-
-		AbsHeader header = abs_edit_header(&edit, id);
-
-		header.pending = false;
-		abs_edit_set_header(&edit, id, &header);
-		id = header.link;
-		abs_edit_end(&edit);
-		abs_pause_point("vacuum-settling");
-	}
-	if (first_pending != ABS_NO_NODE)
-		cut_pending_list(index, first_pending);
 }
 
 static bool
-is_listed(void *sorted, void *item)
+is_listed(void *dropper, void *item)
 {
-	return contains(sorted, *(AbsNodeId *) item);
+	return contains(((Dropper *) dropper)->dead, *(AbsNodeId *) item);
+}
+
+static void
+drop_from_slot(void *context, AbsNodeId id, const AbsHeader *header)
+{
+	Dropper *dropper = context;
+
+	if (abs_is_live(header) && has_dead_edge(dropper->index, id, dropper->dead))
+		abs_edges_drop(dropper->index, id, is_listed, dropper);
 }
 
 void
-abs_drop_dead_edges(AbsIndex *index, AbsNodeId id, AbsDeadTest is_dead, void *context)
+abs_drop_dead_edges(AbsIndex *index, const AbsItems *dead)
 {
-	AbsItems *dead = &index->all_edges;
-
-	find_dead_edges(index, id, is_dead, context, dead);
-	if (dead->count == 0)
-		return;
-	qsort(dead->items, dead->count, sizeof(AbsNodeId), compare_ids);
-	abs_edges_drop(index, id, is_listed, dead);
+	if (dead->count > 0)
+		abs_visit_slots(index, drop_from_slot, &(Dropper){index, dead});
 }

@@ -14,6 +14,7 @@
  */
 #include "postgres.h"
 
+#include "options/options.h"
 #include "storage/longest.h"
 #include "storage/meta.h"
 #include "storage/ring.h"
@@ -119,7 +120,8 @@ add_row(Nursery *nursery, AbsLinker *linker, const AbsValue *value, ItemPointer 
 	draft.link = place;
 	draft.row = *row;
 	draft.fingerprint = fingerprint;
-	if (!abs_ring_insert(index, abs_node_reserve(index, linker, &draft), blank, index->meta.entry))
+	if (!abs_ring_insert(index, abs_node_reserve(index, linker, &draft), blank, index->meta.entry,
+						 NULL))
 		abs_corrupted(index, "The entry point is dead.");
 }
 
@@ -165,7 +167,7 @@ close_nursery(const Nursery *nursery, AbsLinker *linker)
 	for (int i = 0; i < count; i++)
 		abs_relink(index, linker, live[i], 0);
 	for (uint32 group = 0, groups = abs_group_count(index); group < groups; group++)
-		abs_tree_add_group(index, group);
+		abs_tree_add_group(index, group, abs_lists_twins(index->rel, &index->layout));
 	abs_pause_point("nursery-linked");
 	abs_meta_publish_centre(index);
 }

@@ -2,17 +2,42 @@
  * place.c
  *	  Gives a row its node and its short code.
  *
- * The search for a vector's neighbours also finds its *twin*, a node with the same
- * code, if there is one.  Otherwise a new node follows a neighbour on the ring.
+ * A row joins its *twin*, a node with the same code, if there is one.  The twin tree names
+ * it, or else the search for the vector's neighbours comes across it.
  */
 #include "postgres.h"
 
+#include "options/options.h"
 #include "storage/alloc.h"
+#include "storage/backlog_edit.h"
 #include "storage/longest.h"
-#include "storage/ring.h"
 #include "storage/tree_edit.h"
 #include "write/link.h"
 #include "write/place.h"
+
+/* Adds the row to this node, if that is its twin and alive. */
+static bool
+join(AbsIndex *index, AbsNodeId id, const AbsNewRow *row)
+{
+	AbsNode node;
+
+	if (!index->store.open(&index->store, id, 0, ABS_NEED_CODE, &node))
+		return false;
+
+	bool same = !node.dead && memcmp(node.code, row->code, index->layout.code.size) == 0;
+
+	index->store.close(&index->store);
+	abs_pause_point("insert-twin");
+	return same && abs_row_add(index, id, &row->pointer, row->fingerprint);
+}
+
+AbsNodeId
+abs_place_with_twin(AbsIndex *index, const AbsNewRow *row)
+{
+	AbsNodeId id = index->layout.has.backlog ? abs_twin_find(index, row->code) : ABS_NO_NODE;
+
+	return join(index, id, row) ? id : ABS_NO_NODE;
+}
 
 /* Adds the row to a twin that the search has found, and returns that; or ABS_NO_NODE. */
 static AbsNodeId
@@ -21,16 +46,9 @@ join_twin(AbsIndex *index, const AbsSearch *search, const AbsNewRow *row)
 	for (size_t i = 0; i < search->found_count; i++)
 	{
 		const AbsFound *found = &search->found[i];
-		AbsNode node;
 
-		if (found->dead || found->score.distance > 4 * found->score.error * found->score.error ||
-			!index->store.open(&index->store, found->id, 0, ABS_NEED_CODE, &node))
-			continue;
-
-		bool same = memcmp(node.code, row->code, index->layout.code.size) == 0;
-
-		index->store.close(&index->store);
-		if (same && abs_row_add(index, found->id, &row->pointer, row->fingerprint))
+		if (found->score.distance <= 4 * found->score.error * found->score.error &&
+			join(index, found->id, row))
 			return found->id;
 	}
 	return ABS_NO_NODE;
@@ -48,11 +66,9 @@ join_early_twin(AbsIndex *index, AbsSearch *search, const AbsNewRow *row)
 	return stop == ABS_STOP_GOAL ? join_twin(index, search, row) : ABS_NO_NODE;
 }
 
-/* With no neighbours chosen it starts a ring.  Returns ABS_NO_NODE if all of them have died. */
 static AbsNodeId
-add_node(AbsIndex *index, const AbsLinker *linker, const AbsNewRow *row)
+reserve_node(AbsIndex *index, const AbsLinker *linker, const AbsNewRow *row)
 {
-	const AbsHeap *chosen = &linker->chosen.nodes;
 	AbsDraft draft;
 
 	abs_draft_start(index, &draft, row->code);
@@ -62,18 +78,41 @@ add_node(AbsIndex *index, const AbsLinker *linker, const AbsNewRow *row)
 	AbsNodeId id = abs_node_reserve(index, linker, &draft);
 
 	abs_pause_point("insert-reserved");
+	return id;
+}
 
-	bool on_ring = chosen->count == 0 && abs_ring_insert(index, id, row->code, ABS_NO_NODE);
+/* Other inserts may give a node their rows as soon as they can find it. */
+static void
+announce(AbsIndex *index, AbsNodeId id, const AbsNewRow *row)
+{
+	abs_pause_point("insert-published");
+	abs_longest_offer(index, id, row->code);
+	if (abs_lists_twins(index->rel, &index->layout))
+		abs_twin_add(index, row->code, id);
+}
 
-	for (size_t i = 0; i < chosen->count && !on_ring; i++)
-		on_ring = abs_ring_insert(index, id, row->code, chosen->entries[i].id);
-	if (!on_ring)
+AbsNodeId
+abs_place_in_backlog(AbsIndex *index, const AbsNewRow *row)
+{
+	AbsNodeId id = reserve_node(index, NULL, row);
+
+	abs_backlog_add(index, id, row->code);
+	announce(index, id, row);
+	return id;
+}
+
+/* With no neighbours chosen it starts a ring.  Returns ABS_NO_NODE if all of them have died. */
+static AbsNodeId
+add_node(AbsIndex *index, const AbsLinker *linker, const AbsNewRow *row)
+{
+	AbsNodeId id = reserve_node(index, linker, row);
+
+	if (!abs_join_ring(index, linker, id, row->code, NULL))
 	{
 		abs_room_free(index, id, ABS_USE_RESERVED);
 		return ABS_NO_NODE;
 	}
-	abs_pause_point("insert-published");
-	abs_longest_offer(index, id, row->code);
+	announce(index, id, row);
 	return id;
 }
 

@@ -21,6 +21,10 @@ typedef enum AbsPlacement
 	ABS_NOT_PLACED /* no node lives, and only the exclusive lock may start a ring */
 } AbsPlacement;
 
+/* These return the node that has the row.  The first may return ABS_NO_NODE. */
+extern AbsNodeId abs_place_with_twin(AbsIndex *index, const AbsNewRow *row);
+extern AbsNodeId abs_place_in_backlog(AbsIndex *index, const AbsNewRow *row);
+
 /*
  * Sets *node to the node that has the row.  A new one is on the ring, and has edges to
  * linker->chosen.  "exclusive" is how the caller holds the writers' lock.

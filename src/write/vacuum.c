@@ -2,8 +2,8 @@
  * vacuum.c
  *	  Takes nodes that have no rows out of the graph, and frees their slots.
  *
- * Three passes: mark the dead, repair the living, free the dead.  Between them
- * vacuum waits for the inserts under way.  Nothing is remembered outside the
+ * It drains the backlog, and makes three passes: mark the dead, repair the living, free the
+ * dead.  Between them it waits for the inserts under way.  Nothing is remembered outside the
  * pages, so a vacuum that is cancelled or crashes just starts again.
  * src/storage/README says why each step is safe.
  */
@@ -18,11 +18,15 @@
 #include "calibrate/calibrate.h"
 #include "options/options.h"
 #include "storage/alloc.h"
+#include "storage/backlog.h"
 #include "storage/longest.h"
 #include "storage/meta.h"
 #include "storage/ring.h"
+#include "storage/tree_edit.h"
+#include "write/drain.h"
 #include "write/link.h"
 #include "write/navigable.h"
+#include "write/pending.h"
 #include "write/vacuum.h"
 
 typedef struct Vacuum
@@ -49,18 +53,31 @@ typedef struct Vacuum
 } Vacuum;
 
 static bool
+is_mapped_dead(const Vacuum *vacuum, AbsNodeId id)
+{
+	return id < vacuum->mapped && (vacuum->dead[id / 8] >> id % 8 & 1) != 0;
+}
+
+static bool
 is_dead(void *context, AbsNodeId id)
 {
 	Vacuum *vacuum = context;
 
 	if (id < vacuum->mapped)
-		return (vacuum->dead[id / 8] >> id % 8 & 1) != 0;
+		return is_mapped_dead(vacuum, id);
 	if (id == ABS_NO_NODE)
 		return false;
 
 	AbsHeader header = abs_header_read(vacuum->index, id);
 
 	return header.use == ABS_USE_NODE && header.dead;
+}
+
+/* No page can be read under a leaf's lock.  An entry that stays is only a wrong hint. */
+static bool
+is_dead_twin(void *vacuum, ItemPointer key, AbsNodeId id)
+{
+	return is_mapped_dead(vacuum, id);
 }
 
 static void
@@ -134,7 +151,7 @@ judge(Vacuum *vacuum, AbsNodeId id, const AbsHeader *header)
 		note_dead(vacuum, id);
 	else if (base == vacuum->entry_base && header->layer > 0)
 		abs_items_add_id(&vacuum->entry_copies, abs_index_host(index), id);
-	else if (base != vacuum->entry_base &&
+	else if (base != vacuum->entry_base && !header->unlinked &&
 			 (vacuum->heir == ABS_NO_NODE || header->layer > vacuum->heir_layer))
 	{
 		vacuum->heir = id;
@@ -243,18 +260,13 @@ repair_slot(void *context, AbsNodeId id, const AbsHeader *header)
 	if (!abs_is_live(header))
 		return;
 	abs_index_host(index)->poll();
-	if (vacuum->navigable)
-		abs_drop_dead_edges(index, id, is_dead, vacuum);
-	else
-	{
-		const AbsRevision *revision =
-			abs_link_repair(&vacuum->linker, id, header->layer, &stranded);
 
-		if (revision != NULL)
-		{
-			abs_pause_point("vacuum-repair-planned");
-			abs_node_revise(index, revision);
-		}
+	const AbsRevision *revision = abs_link_repair(&vacuum->linker, id, header->layer, &stranded);
+
+	if (revision != NULL)
+	{
+		abs_pause_point("vacuum-repair-planned");
+		abs_node_revise(index, revision);
 	}
 	if (stranded)
 		abs_relink(index, &vacuum->linker, id, header->layer);
@@ -303,12 +315,9 @@ start_vacuum(Vacuum *vacuum, AbsIndex *index)
 	vacuum->linker.is_dead_context = vacuum;
 }
 
-/*
- * Repair reads pages many times and in no order, so it does not use vacuum's
- * ring of buffers, which would turn each of those into a read from the kernel.
- */
+/* Afterwards no process adds an edge to a dead node, and a navigable graph has none. */
 static void
-clean_graph(Vacuum *vacuum, BufferAccessStrategy strategy)
+mark_dead(Vacuum *vacuum, BufferAccessStrategy strategy)
 {
 	AbsIndex *index = vacuum->index;
 
@@ -324,23 +333,45 @@ clean_graph(Vacuum *vacuum, BufferAccessStrategy strategy)
 	if (!vacuum->any_dead && vacuum->reserved.count == 0 && first_pending == ABS_NO_NODE)
 		return;
 	wait_for_inserts(vacuum);
-	if (vacuum->navigable)
-		abs_cover_pending(index, first_pending, is_dead, vacuum, vacuum->memory);
-	if (!vacuum->any_dead)
-		return;
+	if (vacuum->navigable && !index->layout.has.backlog)
+		abs_cover_pending(index, first_pending, vacuum->memory);
+	else if (vacuum->navigable && vacuum->any_dead)
+		abs_drain_all(index, vacuum->memory);
+}
+
+/*
+ * Repair reads pages many times and in no order, so it does not use vacuum's
+ * ring of buffers, which would turn each of those into a read from the kernel.
+ */
+static void
+remove_dead(Vacuum *vacuum, BufferAccessStrategy strategy)
+{
+	AbsIndex *index = vacuum->index;
+	AbsTree twins = abs_twin_tree(&index->layout);
 
 	abs_meta_refresh(index);
 	if (abs_longest_is_stale(index))
 		abs_longest_find(index);
 	if (index->meta.entry != ABS_NO_NODE)
 		abs_ring_mend_all(index, abs_base_node(index, index->meta.entry, index->meta.entry_layer));
-	abs_visit_slots(index, repair_slot, vacuum);
+	if (!vacuum->navigable)
+		abs_visit_slots(index, repair_slot, vacuum);
 	abs_pause_point("vacuum-repaired");
 	wait_for_inserts(vacuum);
-	if (vacuum->navigable)
+	if (vacuum->navigable || index->layout.has.backlog)
 		abs_advance_epoch(index);
 	index->strategy = strategy;
+	if (index->layout.has.backlog)
+		abs_tree_filter(index, &twins, is_dead_twin, vacuum);
 	abs_visit_slots(index, free_slot, vacuum);
+}
+
+static void
+drain_backlog(AbsIndex *index)
+{
+	abs_meta_refresh(index);
+	if (abs_backlog_pages(index) > 0)
+		abs_drain_all(index, memory_allowed());
 }
 
 /* Returns how many nodes of the base layer it freed. */
@@ -349,8 +380,14 @@ clean_up(AbsIndex *index, BufferAccessStrategy strategy, IndexBulkDeleteResult *
 {
 	Vacuum vacuum;
 
+	/* No node may die while it is being linked or covered.  Those that come later have rows. */
+	abs_cover_lock(index);
+	drain_backlog(index);
 	start_vacuum(&vacuum, index);
-	clean_graph(&vacuum, strategy);
+	mark_dead(&vacuum, strategy);
+	abs_cover_unlock(index);
+	if (vacuum.any_dead)
+		remove_dead(&vacuum, strategy);
 	index->strategy = strategy;
 	stats->pages_free = abs_room_advertise(index);
 	stats->pages_deleted = stats->pages_free;
@@ -362,6 +399,22 @@ clean_up(AbsIndex *index, BufferAccessStrategy strategy, IndexBulkDeleteResult *
 	return vacuum.freed;
 }
 
+static void
+after_analyze(AbsIndex *index)
+{
+	bool calibrates = abs_options(index->rel)->target_recall != ABS_OPTION_UNSET;
+
+	if (!calibrates && abs_backlog_pages(index) == 0)
+		return;
+
+	int64 changes = abs_analyze_hold(index);
+
+	drain_backlog(index);
+	if (calibrates)
+		abs_calibration_maintain(index, 0, memory_allowed());
+	abs_analyze_release(index, changes);
+}
+
 /*
  * A failed insert may leave a reserved slot in a tidy index.  It leaves a dead row
  * too, and the vacuum that removes the one frees the other.
@@ -369,26 +422,24 @@ clean_up(AbsIndex *index, BufferAccessStrategy strategy, IndexBulkDeleteResult *
 IndexBulkDeleteResult *
 abs_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 {
-	if (info->analyze_only && abs_options(info->index)->target_recall == ABS_OPTION_UNSET)
-		return stats;
-
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "absgraph vacuum", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	AbsIndex *index = abs_index_open(info->index);
-	double freed = 0;
 
-	if (!info->analyze_only &&
-		(!(index->meta.flags & ABS_META_TIDY) || index->meta.pending != ABS_NO_NODE))
+	if (info->analyze_only)
+		after_analyze(index);
+	else if (index->meta.flags & ABS_META_TIDY && index->meta.pending == ABS_NO_NODE)
+	{
+		drain_backlog(index);
+		abs_calibration_maintain(index, 0, memory_allowed());
+	}
+	else
 	{
 		if (stats == NULL)
 			stats = MemoryContextAllocZero(caller, sizeof(*stats));
-		freed = clean_up(index, info->strategy, stats);
+		abs_calibration_maintain(index, clean_up(index, info->strategy, stats), memory_allowed());
 	}
-	if (info->analyze_only)
-		abs_calibrate_after_analyze(index, memory_allowed());
-	else
-		abs_calibration_maintain(index, freed, memory_allowed());
 	abs_index_unpin(index);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);

@@ -17,7 +17,7 @@ typedef struct RowVacuum
 } RowVacuum;
 
 static bool
-is_dead_row(void *context, void *row)
+is_dead_row(void *context, ItemPointer row, AbsNodeId node)
 {
 	RowVacuum *vacuum = context;
 
@@ -29,7 +29,7 @@ static bool
 test_row(void *context, void *row)
 {
 	RowVacuum *vacuum = context;
-	bool dead = is_dead_row(vacuum, row);
+	bool dead = is_dead_row(vacuum, row, ABS_NO_NODE);
 
 	if (dead)
 		vacuum->stats->tuples_removed++;
@@ -43,6 +43,7 @@ abs_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 				IndexBulkDeleteCallback callback, void *state)
 {
 	AbsIndex *index = abs_index_open(info->index);
+	AbsTree tree = abs_row_tree(&index->layout);
 	RowVacuum vacuum = {stats != NULL ? stats : palloc0(sizeof(*stats)), callback, state};
 
 	/* Closing the nursery copies row pointers to the tree, where this pass may have been. */
@@ -55,7 +56,7 @@ abs_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 
 	/* The tree goes first, so that it never has a row which its node has lost. */
 	if (index->layout.has.row_tree)
-		abs_tree_filter(index, is_dead_row, &vacuum);
+		abs_tree_filter(index, &tree, is_dead_row, &vacuum);
 
 	vacuum.stats->num_index_tuples = 0;
 	abs_rows_drop(index, test_row, &vacuum);

@@ -32,6 +32,7 @@ OPTIONS = {
     "int8, no sketches": (72, 2400, "precision = int8, sketch_bits = 0"),
     "m 4, alpha 1": (72, 2400, "m = 4, alpha = 1, ef_construction = 20"),
     "compact": (256, 2400, "compact = true"),
+    "linking at once": (72, 2400, "defer_linking = off"),
     "1,536 dimensions": (1536, 400, ""),
     "3,072 dimensions": (3072, 200, ""),
     "16,000 dimensions": (16000, 60, ""),
@@ -119,6 +120,25 @@ def lives(m: Meter) -> None:
         steps += [f"DELETE FROM t WHERE id < {end}", VACUUM, insert(new)]
     history("replaced", *steps)
     history("built in parts", insert(), "SET maintenance_work_mem = '2MB'", create)
+
+
+def backlog(m: Meter) -> None:
+    """Queries beside nodes that have no edges yet, and the drains that give them those."""
+    for name, kind, dims, given in [
+        ("l2", vectors.L2, 96, ""),
+        ("ip", dense("ip"), 96, ""),
+        ("no short codes", dense("l1"), 24, ""),
+        ("navigable", vectors.L2, 24, "graph = navigable"),
+    ]:
+        m.use(Table(m.db, vectors.embeddings(1500 + QUERIES, dims), kind))
+        m.run(insert("id < 1000"), m.table.index(given), "ANALYZE t")
+        m.write(f"{name}: deferred", insert("id >= 1000 AND id < 1250"))
+        m.query(f"{name}: top 10", nearest(), NO_SORT, runs=20)
+        m.query(f"{name}: limit 200", nearest(limit=200), NO_SORT, runs=2)
+        m.query(f"{name}: filter", nearest("tenant + 0 < 300"), NO_SORT, runs=4)
+        m.query(f"{name}: threshold", nearest("{d} < {radius[3]}"), NO_SORT, runs=2)
+        m.write(f"{name}: a batch", insert("id >= 1250"))
+        m.write(f"{name}: vacuum", "DELETE FROM t WHERE id % 20 = 0", VACUUM)
 
 
 def geometries(m: Meter) -> None:

@@ -1,6 +1,7 @@
 """One server for the whole run, and a fresh database for each test."""
 
 import pytest
+from live import Table
 from server import Server, has_pgvector
 
 
@@ -46,6 +47,12 @@ def connect(server, db):
     """Opens further connections to the database of `db`, which end with the test."""
     with server.connections(db.info.dbname) as open_connection:
         yield open_connection
+
+
+@pytest.fixture
+def linking_at_once(monkeypatch):
+    """An insert into a new Table of live.py links its own node."""
+    monkeypatch.setattr(Table, "defers", False)
 
 
 @pytest.fixture

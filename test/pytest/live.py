@@ -37,6 +37,8 @@ NARROW = [name for name in SHAPES if name != "wide"]
 
 
 class Table:
+    defers = True  # whether a new index does
+
     def __init__(self, db: psycopg.Connection, shape: str | Shape, name: str = "items"):
         self.db, self.name, self.index = db, name, f"{name}_v"
         self.shape = SHAPES[shape] if isinstance(shape, str) else shape
@@ -55,8 +57,13 @@ class Table:
         return self
 
     def indexing(self, manner: str = "") -> str:
-        method = f"absgraph (v {self.shape.opclass}) WITH ({self.shape.options})"
+        options = self.shape.options + ", defer_linking = off" * (not self.defers)
+        method = f"absgraph (v {self.shape.opclass}) WITH ({options})"
         return f"CREATE INDEX {manner} {self.index} ON {self.name} USING {method}"
+
+    def defer(self, on: bool = True) -> "Table":
+        self.db.execute(f"ALTER INDEX {self.index} SET (defer_linking = {on})")
+        return self
 
     def vector(self, seed: object) -> str:
         return f"vec({seed}, {self.shape.dims})"

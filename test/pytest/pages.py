@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-VERSIONS = [1, 2]
+VERSIONS = [1, 2, 3]
 
 BLCKSZ = 8192
 PD_LOWER = 12
@@ -20,13 +20,14 @@ SLOTS_OFFSET = 28
 BYTES_OFFSET = 32
 TREE_OFFSET = 64
 TREE_TAG = b"ABST"
+BACKLOG_TAG = b"ABSL"
 NO_NODE = 0xFFFFFFFF
 LANES = 16
 SKETCH_GROUP = 8
 
 UNUSED, FREE, RESERVED, NODE, LIST, ROWS, EDGES, SHARED = 0, *range(0xA1, 0xA8)
 TIDY = 4
-DEAD, PENDING, MIXED = 1, 2, 4
+DEAD, PENDING, MIXED, UNLINKED = 1, 2, 4, 8
 L2, COSINE, IP, L1 = range(4)
 VAMANA, HNSW, NSG, EFANNA, NAVIGABLE = range(5)
 
@@ -71,6 +72,10 @@ class Meta:
     nursery_rows = Field(71, "B")
     longest_id = Field(72, "I")
     longest_norm = Field(76, "f")
+    backlog_first = Field(164, "I")
+    backlog_last = Field(168, "I")
+    first_turn = Field(172, "I")
+    next_turn = Field(176, "I")
 
 
 class Slot:
@@ -151,19 +156,12 @@ class Slot:
         return self._array(self.file.code_offset + 12, "<f4", self.file.meta.dims)
 
 
-class TreePage:
-    """A view of one page of the row tree."""
+class ShortCodes:
+    """A view of a page that has room for a leaf's entries, with short codes of so many bits."""
 
-    low = Field(32, "Q")
-    high = Field(40, "Q")
-    level = Field(48, "H")
-    count = Field(50, "H")
-    sorted = Field(52, "H")
-    first_child = Field(TREE_OFFSET + 8, "I")
-
-    def __init__(self, file: "IndexFile", block: int):
+    def __init__(self, file: "IndexFile", block: int, bits: int):
         self.data, self.block, self.offset = file.data, block, block * BLCKSZ
-        self._sign_bytes = file.meta.short_bits // 8
+        self._sign_bytes = bits // 8
         factors = (3 + 2 * (file.meta.metric == IP)) * (self._sign_bytes > 0)
         self.capacity = max(
             rows
@@ -172,11 +170,7 @@ class TreePage:
             <= BLCKSZ
         )
         self._signs = self.offset + _round_up(TREE_OFFSET + 6 * self.capacity, 64)
-
-    @property
-    def pointers(self) -> np.ndarray:
-        view = np.frombuffer(self.data, "<u2", 3 * self.count, self.offset + TREE_OFFSET)
-        return view.reshape(self.count, 3)
+        self.nodes_offset = self._signs + self._sign_bytes * self.capacity
 
     @property
     def signs(self) -> np.ndarray:
@@ -184,7 +178,33 @@ class TreePage:
 
     @property
     def nodes(self) -> np.ndarray:
-        return np.frombuffer(self.data, "<u4", self.count, self._signs + len(self.signs))
+        return np.frombuffer(self.data, "<u4", self.count, self.nodes_offset)
+
+
+class TreePage(ShortCodes):
+    low = Field(32, "Q")
+    high = Field(40, "Q")
+    level = Field(48, "H")
+    count = Field(50, "H")
+    sorted = Field(52, "H")
+    first_child = Field(TREE_OFFSET + 8, "I")
+
+    @property
+    def pointers(self) -> np.ndarray:
+        view = np.frombuffer(self.data, "<u2", 3 * self.count, self.offset + TREE_OFFSET)
+        return view.reshape(self.count, 3)
+
+    @property
+    def children(self) -> list[int]:
+        words = 4 * self.count * (self.level > 0)
+        return np.frombuffer(self.data, "<u4", words, self.offset + TREE_OFFSET)[2::4].tolist()
+
+
+class BacklogPage(ShortCodes):
+    next = Field(32, "I")
+    turn = Field(36, "I")
+    count = Field(40, "H")
+    open = Field(42, "H")
 
 
 def _pieces(size: int, piece: int) -> int:
@@ -216,7 +236,8 @@ class IndexFile:
 
         self.first_block = 1 + _pieces(4 * meta.dims, BLCKSZ - BYTES_OFFSET)
         self.first_block += _pieces(4 * meta.dims * meta.nursery_size, BLCKSZ - BYTES_OFFSET)
-        self.first_block += meta.version >= 2  # the root of the row tree
+        self._roots = range(self.first_block, self.first_block + min(meta.version - 1, 2))
+        self.first_block += len(self._roots)
         self.slot_size = _round_up(self.code_offset + code_size, 8)
         self.per_group, self.span = (BLCKSZ - SLOTS_OFFSET) // self.slot_size, 1
         if self.per_group == 0:
@@ -236,14 +257,39 @@ class IndexFile:
     def slots(self) -> list[Slot]:
         groups = (len(self.data) // BLCKSZ - self.first_block) // self.span
         slots = [self[id] for id in range(groups * self.per_group)]
-        return [slot for slot in slots if not self._in_tree(slot.block)]
+        return [slot for slot in slots if self._tag(slot.block) not in (TREE_TAG, BACKLOG_TAG)]
 
-    def _in_tree(self, block: int) -> bool:
-        return self.data.startswith(TREE_TAG, block * BLCKSZ + PAGE_TAG)
+    def _tag(self, block: int) -> bytes:
+        return bytes(self.data[block * BLCKSZ + PAGE_TAG : block * BLCKSZ + SLOTS_OFFSET])
+
+    def _subtree(self, block: int, bits: int) -> list[TreePage]:
+        top = TreePage(self, block, bits)
+        return [top, *(page for child in top.children for page in self._subtree(child, bits))]
 
     def tree(self) -> list[TreePage]:
-        """The root comes first."""
-        return [TreePage(self, b) for b in range(len(self.data) // BLCKSZ) if self._in_tree(b)]
+        """The row tree's pages. The root comes first."""
+        return self._subtree(self._roots[0], self.meta.short_bits) if self._roots else []
+
+    def twin_tree(self) -> list[TreePage]:
+        return self._subtree(self._roots[1], 0) if self.meta.version >= 3 else []
+
+    def twins(self) -> list[int]:
+        """The nodes that the twin tree names."""
+        leaves = [page for page in self.twin_tree() if page.level == 0]
+        return sorted(int(id) for leaf in leaves for id in leaf.nodes if id != NO_NODE)
+
+    def circle(self) -> list[BacklogPage]:
+        """All the backlog's pages, in use or not."""
+        blocks = [b for b in range(len(self.data) // BLCKSZ) if self._tag(b) == BACKLOG_TAG]
+        return [BacklogPage(self, block, self.meta.short_bits) for block in blocks]
+
+    def backlog(self) -> list[BacklogPage]:
+        """Those in use, oldest first."""
+        used, block = [], self.meta.backlog_first
+        for _ in range((self.meta.next_turn - self.meta.first_turn) % 2**32):
+            used.append(BacklogPage(self, block, self.meta.short_bits))
+            block = used[-1].next
+        return used
 
     def leaves(self) -> list[TreePage]:
         return sorted((page for page in self.tree() if page.level == 0), key=lambda page: page.low)

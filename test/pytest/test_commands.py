@@ -50,9 +50,12 @@ def test_truncation_within_a_transaction(db, shape):
     churn(table, 3000)
 
 
+@pytest.mark.parametrize("defers", [False, True], ids=["linking", "deferring"])
 @pytest.mark.parametrize("rebuild", [False, True], ids=["create", "reindex"])
 @pytest.mark.parametrize("shape", SHAPES)
-def test_concurrent_build_beside_writes(db, connect, shape, rebuild):
+def test_concurrent_build_beside_writes(db, connect, monkeypatch, shape, rebuild, defers):
+    monkeypatch.setattr(Table, "defers", defers)
+    point = "insert-reserved" if defers or shape == "navigable" else "insert-chosen"
     table = Table(db, shape).create(indexed=rebuild)
     command = "REINDEX INDEX CONCURRENTLY items_v" if rebuild else table.indexing("CONCURRENTLY")
     build = backend(connect).run_to("build-scan-done", command)
@@ -62,7 +65,7 @@ def test_concurrent_build_beside_writes(db, connect, shape, rebuild):
     db.execute("UPDATE items SET tag = 1 WHERE id % 4 = 0")
 
     # Validation is now adding those rows, and the index already takes inserts.
-    build.resume("insert-chosen").reach("insert-chosen")
+    build.resume(point).reach(point)
     table.insert(2000, 5)
     build.finish()
     table.assert_sound()

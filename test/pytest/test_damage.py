@@ -11,11 +11,18 @@ from contextlib import contextmanager
 import pages
 import psycopg
 import pytest
-from live import SHAPES, Table
+from live import SHAPES, Shape, Table
 from pause import backend
 
 ROUNDS = int(os.environ.get("ABS_DAMAGE_ROUNDS", "8"))
 COPIES = 3
+
+# The first has a pending list. The second has a backlog of several pages, and has used others.
+KINDS = SHAPES | {"old": SHAPES["navigable"], "long": Shape(2048, "m = 2, precision = int8")}
+
+
+def table_of(db, kind, copy=0):
+    return Table(db, KINDS[kind], f"{kind}{copy}")
 
 
 @pytest.fixture(scope="module")
@@ -24,15 +31,19 @@ def template(server):
     with server.connect() as admin:
         admin.execute("CREATE DATABASE undamaged")
     with server.connect("undamaged") as db:
-        for shape in SHAPES:
+        for kind in KINDS:
+            db.execute(f"SET abs.debug_format_version TO {2 if kind == 'old' else 'DEFAULT'}")
             for copy in range(COPIES):
-                table = Table(db, shape, f"{shape}{copy}")
+                table = table_of(db, kind, copy)
                 rows = min(2 * table.rows // 3, 80)
                 table.create(rows)
                 table.insert(1000, rows, f"CASE WHEN id % 2 = 0 THEN {table.vector(1)} END")
                 table.delete("id % 10 = 5")
                 table.vacuum()
-                table.insert(2000, rows // 10)
+                if kind == "long":
+                    table.insert(5000, 100)
+                    db.execute(f"ANALYZE {table.name}")
+                table.insert(2000, 60 if kind == "long" else rows // 10)
                 table.delete("id % 10 = 3")
     return "undamaged"
 
@@ -97,6 +108,39 @@ def list_free_slot_as_long(file, node):
     file.meta.longest_id, file.meta.longest_norm = free_slot(file), 1
 
 
+def waiting(file):
+    return file[file.backlog()[0].nodes[0]]
+
+
+def forget_backlog(file, node):
+    file.meta.first_turn = file.meta.next_turn
+
+
+def on_page(place, field, value):
+    return lambda file, node: setattr(file.backlog()[place], field, value)
+
+
+def skip_page(file, node):
+    first, _, third = file.backlog()[:3]
+    first.next = third.block
+
+
+# Each of these keeps a drain from its end.
+BACKLOG_DAMAGE = [
+    ("bad page", "long", on_page(0, "count", 9999)),
+    ("bad page", "long", on_page(0, "next", 0)),
+    ("bad page", "long", on_page(0, "next", 10**9)),
+    ("bad page", "long", on_page(1, "turn", 77)),
+    ("bad page", "long", on_page(0, "open", 1)),
+    ("bad page", "long", skip_page),
+    ("bad page", "long", lambda f, node: setattr(f.meta, "backlog_first", node.block)),
+    ("bad page", "long", lambda f, node: setattr(f.meta, "backlog_last", f.meta.backlog_first)),
+    ("bad page", "long", lambda file, node: setattr(file.meta, "next_turn", 10**9)),
+    ("broken chain", "long", lambda file, node: put(file.backlog()[0].nodes, 0, 1)),
+    ("broken chain", "long", lambda file, node: put(file.backlog()[0].nodes, 0, 10**9)),
+    ("broken chain", "long", lambda file, node: setattr(waiting(file), "flags", pages.DEAD)),
+]
+
 DAMAGE = [
     ("dangling edge", "default", lambda file, node: put(node.ids, 1, free_slot(file))),
     ("dangling edge", "wide", lambda file, node: put(node.ids, 1, 10**9)),
@@ -108,7 +152,7 @@ DAMAGE = [
     ("repeated edge", "default", lambda file, node: put(node.ids, 2, node.ids[1])),
     ("self edge", "default", lambda file, node: put(node.ids, 1, node.id)),
     ("unreachable node", "default", bypass),
-    ("unreachable node", "navigable", lambda f, node: setattr(f.meta, "pending", pages.NO_NODE)),
+    ("unreachable node", "old", lambda f, node: setattr(f.meta, "pending", pages.NO_NODE)),
     ("bad slot", "default", lambda file, node: setattr(node, "kind", 7)),
     ("bad slot", "default", lambda file, node: setattr(node, "degree", 255)),
     ("bad slot", "default", lambda file, node: setattr(node, "flags", pages.DEAD)),
@@ -127,17 +171,47 @@ DAMAGE = [
     ("bad page", "default", lambda file, node: setattr(file.leaves()[0], "count", 9999)),
     ("bad page", "default", lambda file, node: setattr(file.leaves()[0], "high", 5)),
     ("bad slot", "default", miscount_shared),
+    ("bad page", "default", lambda file, node: setattr(file.twin_tree()[0], "count", 9999)),
+    ("bad page", "default", lambda file, node: put(file.twin_tree()[0].nodes, 0, 10**9)),
+    ("bad page", "default", lambda f, node: put(f.twin_tree()[0].pointers, (3, 2), 0)),
+    ("bad short code", "default", lambda file, node: put(file.backlog()[0].signs, slice(64), 0)),
+    ("dangling edge", "default", lambda file, node: put(node.ids, 1, waiting(file).id)),
+    ("dangling edge", "default", lambda file, node: setattr(file.meta, "entry", waiting(file).id)),
+    ("dangling edge", "default", lambda file, node: setattr(node, "flags", pages.UNLINKED)),
+    ("unreachable node", "default", lambda file, node: setattr(waiting(file), "flags", 0)),
+    ("unreachable node", "default", lambda file, node: setattr(file.backlog()[0], "count", 1)),
+    ("unreachable node", "navigable", forget_backlog),
+    *BACKLOG_DAMAGE,
 ]
 
 
 @pytest.mark.parametrize("fault, shape, damage", DAMAGE, ids=[f"{d[0]}-{d[1]}" for d in DAMAGE])
 def test_check_finds(copy, fault, shape, damage):
-    table = Table(copy, shape, f"{shape}0")
+    table = table_of(copy, shape)
     row = table.value(f"SELECT ctid::text FROM {table.name} WHERE id = 2")
     with patched(table) as file:
         damage(file, next(node for node in file.nodes() if row in node.rows))
     assert fault in {found[0] for found in table.faults()}
-    assert Table(copy, shape, f"{shape}1").faults() == []
+    assert table_of(copy, shape, 1).faults() == []
+
+
+@pytest.mark.parametrize("damage", [damage for *_, damage in BACKLOG_DAMAGE])
+def test_a_drain_reports(copy, damage):
+    table = table_of(copy, "long")
+    with patched(table) as file:
+        damage(file, file.nodes()[0])
+    with pytest.raises(psycopg.errors.IndexCorrupted):
+        copy.execute(f"ANALYZE {table.name}")
+
+
+def test_a_wrong_twin_is_only_a_hint(copy):
+    table = table_of(copy, "default")
+    with patched(table) as file:
+        hints = file.twin_tree()[0].nodes
+        hints[:] = [slot.id for slot in file.slots() if slot.kind != pages.UNUSED][: len(hints)]
+        hints[:] = hints[::-1].copy()
+    table.insert(6000, 40, table.vector("id - 6000"))
+    table.assert_sound()
 
 
 def uses(table):
@@ -162,9 +236,9 @@ def uses(table):
 def test_unknown_format_version(copy):
     table = Table(copy, "default", "default0")
     with patched(table) as file:
-        file.meta.version = 3
+        file.meta.version = 4
     for statement in uses(table):
-        with pytest.raises(psycopg.errors.FeatureNotSupported, match="has format version 3"):
+        with pytest.raises(psycopg.errors.FeatureNotSupported, match="has format version 4"):
             copy.execute(statement)
     copy.execute(f"REINDEX INDEX {table.index}")
     table.assert_sound()
@@ -189,14 +263,18 @@ def scramble(file, rng):
     code = slot.offset + file.code_offset
     if file.span > 1:
         code = (slot.block + 1) * pages.BLCKSZ + pages.BYTES_OFFSET
-    tree = rng.choice(file.tree()).offset
+    tree = rng.choice(file.tree() + file.twin_tree() + file.circle()).offset
+    listed = rng.choice(file.backlog() or file.tree())
     offset, junk = rng.choice(
         [
             (tree + rng.randrange(32, 56), rng.randbytes(1)),
             (tree + pages.TREE_OFFSET + rng.randrange(48), rng.randbytes(rng.randint(1, 4))),
             (tree + rng.randrange(pages.TREE_OFFSET, pages.BLCKSZ), rng.randbytes(200)),
             (slot.offset, bytes([rng.randint(pages.FREE, pages.SHARED)])),
-            (slot.offset + 1, bytes([rng.randrange(8)])),
+            (listed.offset + rng.choice([32, 36, 40]), struct.pack("<H", rng.randrange(300))),
+            (listed.nodes_offset + 4 * rng.randrange(4), struct.pack("<I", id)),
+            (pages.BYTES_OFFSET + rng.randrange(164, 180), bytes([rng.randrange(40)])),
+            (slot.offset + 1, bytes([rng.randrange(16)])),
             (slot.offset + rng.choice([2, 3]), bytes([rng.randrange(rng.choice([4, 256]))])),
             (slot.offset + rng.choice([4, 8, 28]), struct.pack("<I", id)),
             (slot.offset + rng.randrange(12, 28), rng.randbytes(1)),
@@ -225,7 +303,7 @@ def overwrite(file, offset, junk):
 def test_random_damage(copy, seed):
     rng = random.Random(seed)
     noticed = 0
-    for table in [Table(copy, shape, f"{shape}{i}") for shape in SHAPES for i in range(COPIES)]:
+    for table in [table_of(copy, kind, i) for kind in KINDS for i in range(COPIES)]:
         with patched(table) as file:
             for offset, junk in [scramble(file, rng) for _ in range(rng.choice([1, 2, 6]))]:
                 overwrite(file, offset, junk)

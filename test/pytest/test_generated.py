@@ -79,6 +79,14 @@ def test_every_format_is_queried(runner):
     assert [row[0] for row in versions] == pages.VERSIONS
 
 
+def test_a_backlog_is_queried(runner):
+    (waiting,) = runner.db.execute("""
+        SELECT max((abs_index_info(c.oid)).pending_nodes)
+        FROM pg_class c JOIN pg_am a ON a.oid = relam WHERE amname = 'absgraph' AND relkind = 'i'
+        """).fetchone()
+    assert waiting > 20
+
+
 def test_promises_hold_without_the_index(runner):
     """Two plans of PostgreSQL's own must agree. A failure here is the generator's."""
     _, failures = runner.run(SEEDS[::20], indexed=False)

@@ -49,18 +49,19 @@ def prepare(table, point):
 
 
 @pytest.mark.parametrize("crash", [False, True], ids=["cancel", "crash"])
-@pytest.mark.parametrize("shape", SHAPES)
-def test_interruption_at_every_point(own_server, shape, crash):
+@pytest.mark.parametrize("shape, version", [*((shape, 3) for shape in SHAPES), ("navigable", 2)])
+def test_interruption_at_every_point(own_server, linking_at_once, shape, version, crash):
     """Each point has a table of its own, so that one crash serves them all."""
     points = INSERT_POINTS + VACUUM_POINTS
     if shape == "navigable":
-        points += ["vacuum-covered", "vacuum-settling"]
+        points += ["vacuum-covered"] + ["vacuum-unmarking"] * (version == 2)
     else:
         points += ["vacuum-repair-planned"]
-    names = {point: f"{shape}_{point.replace('-', '_')}_{int(crash)}" for point in points}
+    names = {point: f"{shape}{version}_{point.replace('-', '_')}_{int(crash)}" for point in points}
 
     with own_server.connections() as connect:
         db = connect()
+        db.execute(f"LOAD 'abs'; SET abs.debug_format_version = {version}")
         statements = {point: prepare(Table(db, shape, names[point]), point) for point in points}
         stopped = [backend(connect).run_to(point, statements[point]) for point in points]
         if crash:
@@ -89,15 +90,16 @@ def reserved_slots(table):
 
 def test_pending_nodes_settle_all_at_once(db, connect):
     """Most are pending, so the first to lose its mark needs the others as steps."""
+    db.execute("SET abs.debug_format_version = 2")
     table = Table(db, "navigable").create(rows=10)
     table.insert(1000, 200)
-    backend(connect).run_to("vacuum-settling", table.vacuuming()).cancel()
+    backend(connect).run_to("vacuum-unmarking", table.vacuuming()).cancel()
     table.assert_sound()
     table.vacuum()
     table.assert_tidy()
 
 
-def test_free_slots_are_found_after_a_crash(own_server):
+def test_free_slots_are_found_after_a_crash(own_server, linking_at_once):
     with own_server.connect() as db:
         table = Table(db, "default", "refilled").create()
         size = table.size()

@@ -1,4 +1,7 @@
-"""Forces each race that src/storage/README names, in each version of the format."""
+"""Forces each race that src/storage/README names, in each version of the format.
+
+Here inserts link their own nodes. test_backlog_races.py has the races of those that do not.
+"""
 
 import pages
 import pytest
@@ -10,8 +13,23 @@ PRUNED = [name for name in NARROW if name != "navigable"]
 
 
 @pytest.fixture(autouse=True, params=pages.VERSIONS, ids="v{}".format)
-def version(request, db):
+def version(request, db, linking_at_once):
     db.execute(f"SET abs.debug_format_version = {request.param}")
+    return request.param
+
+
+def beside_marking(table):
+    """An insert that had to cover its node would wait for vacuum to finish marking."""
+    return table.defer("navigable" in table.shape.options)
+
+
+def is_covered_alone(version, shape):
+    return version >= 3 and shape == "navigable"
+
+
+def need_two_linkers(version, shape):
+    if is_covered_alone(version, shape):
+        pytest.skip("one process at a time links such an index")
 
 
 def node_of(table, id):
@@ -22,7 +40,7 @@ def node_of(table, id):
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_entry_point_changes_while_vacuum_holds_the_old_one(db, connect, shape):
-    table = Table(db, shape).create()
+    table = beside_marking(Table(db, shape).create())
     table.delete()
     vacuum = backend(connect).run_to("vacuum-entry", table.vacuuming())
     table.insert(1000, 3)
@@ -60,7 +78,8 @@ def test_vacuum_and_an_insert_add_the_same_edge(db, connect, shape):
 
 @pytest.mark.parametrize("emptied", [False, True])
 @pytest.mark.parametrize("shape", ["default", "hnsw", "navigable"])
-def test_loaders_race_into_an_empty_index(db, connect, shape, emptied):
+def test_loaders_race_into_an_empty_index(db, connect, version, shape, emptied):
+    need_two_linkers(version, shape)
     table = Table(db, shape).create(rows=20 * emptied)
     table.delete()
     table.vacuum()
@@ -115,7 +134,8 @@ def test_vacuum_frees_nothing_under_an_insert_that_began_during_repair(db, conne
 
 
 @pytest.mark.parametrize("shape", NARROW)
-def test_two_inserts_join_the_ring_after_one_node(db, connect, shape):
+def test_two_inserts_join_the_ring_after_one_node(db, connect, version, shape):
+    need_two_linkers(version, shape)
     table = Table(db, shape).create()
     insert = backend(connect).run_to("ring-planned", table.insertion(1000, 1, table.beside(7)))
     table.insert(1001, 1, table.beside(7, nudge=2))
@@ -125,10 +145,12 @@ def test_two_inserts_join_the_ring_after_one_node(db, connect, shape):
 
 
 @pytest.mark.parametrize("shape", NARROW)
-def test_an_insert_joins_the_ring_where_vacuum_is_mending_it(db, connect, shape):
+def test_an_insert_joins_the_ring_where_vacuum_is_mending_it(db, connect, version, shape):
     table = Table(db, shape).create()
     table.delete("id <> 7")
-    vacuum = backend(connect).run_to("ring-mend-planned", table.vacuuming())
+    first = "vacuum-marked" if is_covered_alone(version, shape) else "ring-mend-planned"
+    vacuum = backend(connect).run_to(first, table.vacuuming())
+    vacuum.resume("ring-mend-planned").reach("ring-mend-planned")
     table.insert(1000)
     vacuum.finish()
     table.assert_sound()
@@ -145,7 +167,7 @@ def test_two_inserts_revise_one_node(db, connect):
 @pytest.mark.parametrize("point, reused", [("vacuum-marking", True), ("vacuum-marked", False)])
 @pytest.mark.parametrize("shape", ["default", "navigable"])
 def test_an_equal_vector_arrives_as_its_node_dies(db, connect, shape, point, reused):
-    table = Table(db, shape).create()
+    table = beside_marking(Table(db, shape).create())
     old = node_of(table, 7).id
     table.delete("id = 7")
     vacuum = backend(connect).run_to(point, table.vacuuming())
@@ -207,7 +229,7 @@ def test_a_scan_reads_a_chain_that_vacuum_breaks(db, connect):
 
 
 def test_a_navigable_scan_that_vacuum_overtakes_ends_in_a_sweep(db, connect):
-    table = Table(db, "navigable").create()
+    table = Table(db, "navigable").create().defer()
     table.insert(1000, 50)
     truth = db.execute(table.search(5, indexed=False)).fetchall()
     scan = reader(connect).run_to("scan-started", table.search(5))
@@ -220,10 +242,11 @@ def test_a_navigable_scan_that_vacuum_overtakes_ends_in_a_sweep(db, connect):
 
 @pytest.mark.parametrize("point, left", [("vacuum-marked", 0), ("vacuum-covered", 10)])
 def test_a_node_stays_pending_until_a_vacuum_has_covered_it(db, connect, point, left):
-    table = Table(db, "navigable").create()
+    table = Table(db, "navigable").create().defer()
     table.insert(1000, 40)
     table.delete("id % 3 = 0")
-    vacuum = backend(connect).run_to(point, table.vacuuming())
+    vacuum = backend(connect).run_to("vacuum-marked", table.vacuuming())
+    vacuum.resume(point).reach(point)
     table.insert(2000, 10)
     vacuum.finish()
     table.assert_sound()

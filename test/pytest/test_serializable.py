@@ -23,15 +23,18 @@ class Path:
     vector: str | None = None  # by default, the query
     copies: int = 0  # of it, that the table has already
     has_distance: bool = True
+    defers: bool = True
+    version: str = "DEFAULT"
 
 
 PATHS = {
-    "new node": Path("ring-planned"),
+    "new node": Path("ring-planned", defers=False),
+    "backlog": Path("backlog-turning"),
     "equal vector": Path("chain-reserved", copies=2),
     "first node": Path("insert-empty", rows=0),
     "nursery": Path("insert-chosen", rows=5),
     "closing nursery": Path("nursery-linked", rows=16),
-    "pending list": Path("ring-planned", rows=300, shape=SHAPES["navigable"]),
+    "pending list": Path("ring-planned", rows=300, shape=SHAPES["navigable"], version="2"),
     "row tree": Path("tree-found"),
     "null": Path("chain-reserved", vector="NULL::absvector", copies=2, has_distance=False),
     "zero": Path("chain-reserved", shape=COSINE, vector=ZERO, copies=2, has_distance=False),
@@ -49,7 +52,8 @@ READERS = {
 
 
 def load(db, path):
-    table = Table(db, path.shape).create(rows=path.rows * (path.rows > 16))
+    db.execute(f"SET abs.debug_format_version TO {path.version}")
+    table = Table(db, path.shape).create(rows=path.rows * (path.rows > 16)).defer(path.defers)
     table.insert(1, path.rows - table.count())
     table.insert(10000, path.copies, path.vector or table.vector(0))
     db.execute("UPDATE items SET tag = 1 WHERE id % 20 = 0 AND id < 10000; ANALYZE items")
@@ -90,7 +94,7 @@ def test_an_insert_and_a_reader_alone_both_commit(db, connect):
     writer, reader = backend(connect), connect()
     for connection in writer.connection, reader:
         connection.execute("SET enable_seqscan = off; BEGIN ISOLATION LEVEL SERIALIZABLE")
-    writer.run_to("ring-planned", table.insertion(1000))
+    writer.run_to("insert-reserved", table.insertion(1000))
     reader.execute(table.search(5))
     writer.finish()
     writer.connection.execute("COMMIT")

@@ -44,7 +44,11 @@ def test_all_or_nearly_all_deleted_and_the_slots_reused(db, shape, doomed):
     assert table.info("nodes") == table.count()
     table.insert(1000, table.rows * 3 // 4)
     table.assert_sound()
-    assert table.size() == size
+
+    # The backlog has taken its first groups, which it keeps.
+    file = pages.read(db, table.index)
+    assert len(file.circle()) <= 2
+    assert table.size() == size + len(file.circle()) * file.span * pages.BLCKSZ
 
 
 @pytest.mark.parametrize("shape", NARROW)

@@ -242,10 +242,11 @@ class Schema:
             self.db.execute(f"CREATE INDEX ON {name} {method}")
         self.db.execute(f"CREATE INDEX ON {name} USING brin (at) WITH (pages_per_range = 1)")
 
-        # Each table has one index in version 1 of the format, and the metrics take turns.
-        old = next(self.old_metrics)
+        # Each table has one index in each old version of the format, and the metrics take turns.
+        first = next(self.old_metrics)
+        old = {first: 1, list(OPERATORS)[list(OPERATORS).index(first) - 1]: 2}
         for metric in OPERATORS if self.indexed else []:
-            self.db.execute(f"SET abs.debug_format_version TO {1 if metric == old else 'DEFAULT'}")
+            self.db.execute(f"SET abs.debug_format_version TO {old.get(metric, 'DEFAULT')}")
             sketch = 0 if metric == "l1" else 64
             options = f"WITH ({POOR}, sketch_bits = {sketch})" if poor else ""
             self.db.execute(
@@ -260,7 +261,7 @@ class Schema:
         self.index(name, poor, where)
 
     def churned(self):
-        """Indexed while empty, never analyzed, and left with HOT chains and dead rows."""
+        """Indexed while empty and never analyzed, with HOT chains, dead rows and a backlog."""
         self.table("churned", "WITH (fillfactor = 60)")
         self.index("churned")
         self.fill("churned", "id % 4 <> 0")
