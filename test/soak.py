@@ -39,9 +39,14 @@ TABLES = {f"items_{shape}": SHAPES[shape] for shape in NARROW}
 TABLES["items_compact"] = Shape(256, "compact")
 TABLES["items_long"] = Shape(2048, "m = 4, precision = int8")
 
-# These are in version 1 of the format.
-OLD_TABLES = {f"old_{shape}": SHAPES[shape] for shape in ("default", "hnsw", "navigable")}
-TABLES |= OLD_TABLES
+# These take large inserts and few vacuums, so that the writers drain their backlogs.
+BULK_TABLES = {f"bulk_{shape}": SHAPES[shape] for shape in ("hnsw", "navigable")}
+TABLES |= BULK_TABLES
+TABLES["at_once"] = Shape(8, "graph = hnsw, m = 4, defer_linking = off")
+
+# These are in older versions of the format.
+OLD_TABLES = {"old_default": 1, "old_hnsw": 1, "old_navigable": 1, "v2_default": 2}
+TABLES |= {name: SHAPES[name.partition("_")[2]] for name in OLD_TABLES}
 
 
 class Soak:
@@ -69,7 +74,8 @@ class Soak:
             table.db.execute(f"UPDATE {table.name} SET tag = tag + 1 WHERE id = {rng.choice(kept)}")
             return "updates"
 
-        first, count = 100 * next(self.batches), rng.randint(1, 12)
+        first = 1000 * next(self.batches)
+        count = rng.randint(1, 300 if table.name in BULK_TABLES else 12)
         vector = rng.choices([None, table.vector("id % 3"), "NULL"], [8, 1, 1])[0]
         with table.db.transaction(force_rollback=(abort := rng.random() < 0.1)):
             table.insert(first, count, vector)
@@ -104,6 +110,8 @@ class Soak:
         return f"reads ended by {way}" if where else "reads"
 
     def vacuum(self, table: Table, rng: random.Random) -> str:
+        if table.name in BULK_TABLES and rng.random() < 0.8:
+            return "pauses"
         table.vacuum()
         if rng.random() < 0.03:
             table.db.execute("CHECKPOINT")
@@ -154,6 +162,8 @@ class Soak:
             for name in TABLES:
                 table = Table(db, TABLES[name], name)
                 assert (faults := table.faults()) == [], f"{name}: {faults}"
+                if server is self.primary and name not in OLD_TABLES:
+                    self.totals["backlogs recovered"] += table.info("pending_nodes") > 0
                 ids = {row[0] for row in db.execute(table.search(10**6))}
                 for writer in range(WRITERS):
                     assert ids >= set(self.kept[name, writer]), f"{name}: a row is lost"
@@ -175,7 +185,7 @@ def main() -> None:
     with Server(SETTINGS, keep_on_failure=True) as primary:
         with primary.connect() as db:
             for name in TABLES:
-                version = 1 if name in OLD_TABLES else "DEFAULT"
+                version = OLD_TABLES.get(name, "DEFAULT")
                 db.execute(f"SET abs.debug_format_version TO {version}")
                 Table(db, TABLES[name], name).create(rows=0)
         with primary.standby() as standby:
@@ -195,7 +205,7 @@ def main() -> None:
                 for server in primary, standby:
                     print(server.log.read_text()[-10000:], file=sys.stderr)
                 raise
-    print(", ".join(f"{count} {what}" for what, count in sorted(soak.totals.items())))
+    print(", ".join(f"{count} {what}" for what, count in sorted((+soak.totals).items())))
 
 
 if __name__ == "__main__":

@@ -34,6 +34,10 @@ SHAPES = {
     "wide": Shape(16000, "graph = vamana", rows=12),
 }
 NARROW = [name for name in SHAPES if name != "wide"]
+PRUNED = [name for name in NARROW if name != "navigable"]
+
+# For the narrow shapes, the nodes in a page of the backlog, in a batch, and at its bound.
+PAGE, BATCH, BOUND = 128, 256, 1024
 
 
 class Table:

@@ -56,7 +56,7 @@ class Backend:
         return self._await(lambda: self.is_at(point), f"reaches {point}")
 
     def block(self) -> "Backend":
-        return self._await(self.is_blocked, "waits for the writers' lock")
+        return self._await(self.is_blocked, "waits for the writers' lock or a drain")
 
     def is_at(self, point: str) -> bool:
         return self._waits_for("locktype = 'advisory' AND objid = hashtext(%s)::oid", point)
@@ -65,7 +65,10 @@ class Backend:
         return self._waits_for("locktype = %s", "page")
 
     def finish(self) -> psycopg.Cursor:
-        self.resume()
+        return self.resume().outcome()
+
+    def outcome(self) -> psycopg.Cursor:
+        """Waits for the statement to end, with its points still set."""
         return self._outcome.result(timeout=120)
 
     def cancel(self) -> None:
@@ -97,3 +100,10 @@ def backend(connect) -> Backend:
     """The controlling connection opens first and so closes first, which frees the other."""
     control = connect()
     return Backend(connect(), control)
+
+
+def reader(connect) -> Backend:
+    """Its walks are wide enough to be exact."""
+    scan = backend(connect)
+    scan.connection.execute("SET enable_seqscan = off; SET abs.gamma = 2")
+    return scan

@@ -2,7 +2,7 @@
 
 import pages
 import pytest
-from live import SHAPES, Table
+from live import BATCH, SHAPES, Table
 from pause import backend
 from server import Server
 
@@ -24,6 +24,16 @@ VACUUM_POINTS = [
     "vacuum-entry",
     "vacuum-repaired",
     "vacuum-freed",
+]
+BACKLOG_POINTS = ["insert-twin", "insert-reserved", "backlog-turning", "insert-published"]
+DRAIN_POINTS = [
+    "backlog-claiming",
+    "insert-empty",
+    "insert-chosen",
+    "ring-planned",
+    "link-planned",
+    "backlog-linked",
+    "backlog-released",
 ]
 
 
@@ -48,25 +58,28 @@ def prepare(table, point):
     return table.vacuuming()
 
 
-@pytest.mark.parametrize("crash", [False, True], ids=["cancel", "crash"])
-@pytest.mark.parametrize("shape, version", [*((shape, 3) for shape in SHAPES), ("navigable", 2)])
-def test_interruption_at_every_point(own_server, linking_at_once, shape, version, crash):
-    """Each point has a table of its own, so that one crash serves them all."""
-    points = INSERT_POINTS + VACUUM_POINTS
-    if shape == "navigable":
-        points += ["vacuum-covered"] + ["vacuum-unmarking"] * (version == 2)
-    else:
-        points += ["vacuum-repair-planned"]
-    names = {point: f"{shape}{version}_{point.replace('-', '_')}_{int(crash)}" for point in points}
+def prepare_backlog(table, point):
+    table.create(20)
+    if point == "insert-empty":
+        table.delete()
+        table.vacuum()
+    table.insert(1000, BATCH)
+    if point == "insert-twin":
+        return table.insertion(2000, 1, table.vector(1000))
+    return table.insertion(2000)
 
-    with own_server.connections() as connect:
-        db = connect()
-        db.execute(f"LOAD 'abs'; SET abs.debug_format_version = {version}")
-        statements = {point: prepare(Table(db, shape, names[point]), point) for point in points}
+
+def interrupt(server, shape, crash, points, preparation, version="DEFAULT"):
+    """Each point has a table of its own, so that one crash serves them all."""
+    with server.fresh_database() as db, server.connections(db.info.dbname) as connect:
+        names = {point: point.replace("-", "_") for point in points}
+        db.execute(f"LOAD 'abs'; SET abs.debug_format_version TO {version}")
+        statements = {point: preparation(Table(db, shape, names[point]), point) for point in points}
         stopped = [backend(connect).run_to(point, statements[point]) for point in points]
         if crash:
             db.execute("SELECT pg_logical_emit_message(true, 'abs', 'flushes the WAL')")
-            own_server.restart(immediate=True)
+            db.close()
+            server.restart(immediate=True)
             db = connect()
         else:
             for each in stopped:
@@ -82,6 +95,26 @@ def test_interruption_at_every_point(own_server, linking_at_once, shape, version
             table.vacuum()
             table.assert_tidy()
             assert reserved_slots(table) == 0
+
+
+@pytest.mark.parametrize("crash", [False, True], ids=["cancel", "crash"])
+@pytest.mark.parametrize("shape, version", [*((shape, 3) for shape in SHAPES), ("navigable", 2)])
+def test_interruption_at_every_point(own_server, linking_at_once, shape, version, crash):
+    points = INSERT_POINTS + VACUUM_POINTS
+    if shape == "navigable":
+        points += ["vacuum-covered"] + ["vacuum-unmarking"] * (version == 2)
+    else:
+        points += ["vacuum-repair-planned"]
+    interrupt(own_server, shape, crash, points, prepare, version)
+
+
+@pytest.mark.parametrize("crash", [False, True], ids=["cancel", "crash"])
+@pytest.mark.parametrize("shape", ["hnsw", "navigable"])
+def test_interruption_of_the_insert_that_drains(own_server, shape, crash):
+    points = BACKLOG_POINTS + DRAIN_POINTS
+    if shape == "navigable":
+        points += ["chain-reserved", "vacuum-covered"]
+    interrupt(own_server, shape, crash, points, prepare_backlog)
 
 
 def reserved_slots(table):

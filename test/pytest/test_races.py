@@ -5,11 +5,9 @@ Here inserts link their own nodes. test_backlog_races.py has the races of those 
 
 import pages
 import pytest
-from live import NARROW, SHAPES, Table
-from pause import backend
+from live import NARROW, PRUNED, SHAPES, Table
+from pause import backend, reader
 from server import wait_until
-
-PRUNED = [name for name in NARROW if name != "navigable"]
 
 
 @pytest.fixture(autouse=True, params=pages.VERSIONS, ids="v{}".format)
@@ -197,12 +195,6 @@ def test_rows_and_codes_stay_put(db):
     table.insert(2000, 200, table.vector("id % 50"))
     assert len(kept) == table.count() - 200
     assert kept.items() <= before.items() and kept.items() <= places().items()
-
-
-def reader(connect):
-    scan = backend(connect)
-    scan.connection.execute("SET enable_seqscan = off; SET abs.gamma = 2")
-    return scan
 
 
 @pytest.mark.parametrize("refill", [False, True])
