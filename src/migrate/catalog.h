@@ -48,7 +48,7 @@ extern Oid abs_matching_opclass(Oid opclass, const char *method);
 extern Oid abs_stand_in_function(void);
 
 /* NULL if there is no such index, or if it has none of the forms. */
-extern AbsDefinition *abs_definition(Oid index);
+extern AbsDefinition *abs_definition(Oid id);
 extern bool abs_are_alike(const AbsDefinition *a, const AbsDefinition *b);
 
 /* The indexes that are like this one, itself included, oldest first.  Locks the table to read. */
