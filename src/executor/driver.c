@@ -289,6 +289,13 @@ next_plain(AbsDriver *driver, AbsBounds *bounds, bool *exact)
 	return NULL;
 }
 
+static AbsRank
+rank_row(AbsDriver *driver, PlanState *from, TupleTableSlot *row, AbsBounds bounds, bool exact)
+{
+	row->tts_tid = *abs_node_row(from);
+	return abs_ranker_add(driver->ranker, row, bounds, exact);
+}
+
 /* These three give the ranker rows.  They return true if they pause for one that is ready. */
 static bool
 read_batch(AbsDriver *driver)
@@ -301,7 +308,7 @@ read_batch(AbsDriver *driver)
 	{
 		abs_rows_accept(driver->rows);
 
-		AbsRank rank = abs_ranker_add(driver->ranker, row, bounds, exact);
+		AbsRank rank = rank_row(driver, driver->child, row, bounds, exact);
 
 		if (rank == ABS_RANK_READY)
 			return true;
@@ -325,7 +332,7 @@ read_plain(AbsDriver *driver)
 
 	while ((row = next_plain(driver, &bounds, &exact)) != NULL)
 	{
-		if (abs_ranker_add(driver->ranker, row, bounds, exact) == ABS_RANK_READY)
+		if (rank_row(driver, driver->plain, row, bounds, exact) == ABS_RANK_READY)
 			return true;
 	}
 	return false;

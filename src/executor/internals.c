@@ -7,9 +7,11 @@
 #include "postgres.h"
 
 #include "access/amapi.h"
+#include "access/tableam.h"
 #include "executor/executor.h"
 #include "nodes/nodeFuncs.h"
 #include "utils/rel.h"
+#include "utils/snapmgr.h"
 
 #include "compat.h"
 #include "executor/internals.h"
@@ -58,6 +60,23 @@ abs_node_row(const PlanState *node)
 	Assert(IsA(node, SeqScanState) || IsA(node, IndexScanState) || IsA(node, BitmapHeapScanState) ||
 		   IsA(node, TidScanState));
 	return &((const ScanState *) node)->ss_ScanTupleSlot->tts_tid;
+}
+
+/* The query's snapshot has seen the row, and keeps it from being removed. */
+TupleTableSlot *
+abs_node_fetch(PlanState *node, ItemPointer row)
+{
+	ScanState *scan = (ScanState *) node;
+	TupleTableSlot *slot = scan->ss_ScanTupleSlot;
+
+	if (!table_tuple_fetch_row_version(scan->ss_currentRelation, row, SnapshotAny, slot))
+		elog(ERROR, "could not fetch a row of \"%s\" again",
+			 RelationGetRelationName(scan->ss_currentRelation));
+	if (node->ps_ProjInfo == NULL)
+		return slot;
+	ResetExprContext(node->ps_ExprContext);
+	node->ps_ExprContext->ecxt_scantuple = slot;
+	return ExecProject(node->ps_ProjInfo);
 }
 
 static bool

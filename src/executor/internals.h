@@ -21,6 +21,9 @@ extern bool abs_node_is_rechecking(const PlanState *node);
 /* The pointer of the row that a scan of a table has just given. */
 extern const ItemPointerData *abs_node_row(const PlanState *node);
 
+/* What such a scan would give for a row.  It lasts until the node runs again. */
+extern TupleTableSlot *abs_node_fetch(PlanState *node, ItemPointer row);
+
 /* The children of an Append, MergeAppend, BitmapAnd or BitmapOr; or else the node itself. */
 extern List *abs_node_arms(PlanState *node);
 

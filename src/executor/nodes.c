@@ -6,6 +6,7 @@
 
 #include "executor/executor.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
 
 #include "executor/advice.h"
 #include "executor/driver.h"
@@ -70,6 +71,20 @@ is_bulky(void *driver, TupleTableSlot *row)
 	return !isnull && VARSIZE_ANY(DatumGetPointer(vector)) > BULKY_BYTES;
 }
 
+/* Whether a join or a merge of branches may get the vector, where a sort above them would not. */
+static bool
+passes_vector(const AbsDriver *driver)
+{
+	Bitmapset *given = NULL;
+	Bitmapset *measured = NULL;
+
+	if (driver->plan.under_join || !driver->plan.is_branch)
+		return driver->plan.under_join;
+	pull_varattnos((Node *) driver->css.ss.ps.plan->targetlist, INDEX_VAR, &given);
+	pull_varattnos((Node *) driver->vector->expr, INDEX_VAR, &measured);
+	return bms_overlap(given, measured);
+}
+
 /* From the node's last child, which may be a join node's. */
 static void
 take_matches(AbsDriver *driver, CustomScanState *node)
@@ -118,10 +133,12 @@ begin_topk(CustomScanState *node, EState *estate, int eflags)
 	driver->groups = begin_groups(node);
 	if (driver->plan.unordered)
 		abs_held_init(&driver->held, driver->child);
-	driver->output =
-		(AbsOutput){.node = node,
-					.has_distance = !driver->plan.junk_only &&
-									abs_reads_column(plan->scan.plan.targetlist, distance_column)};
+
+	bool gives_distance = abs_reads_column(plan->scan.plan.targetlist, distance_column);
+
+	driver->output = (AbsOutput){.node = node,
+								 .has_distance = gives_distance && !driver->plan.junk_only,
+								 .replaces_sort = gives_distance && !passes_vector(driver)};
 	driver->qual_reads_distance = abs_reads_column(plan->scan.plan.qual, distance_column);
 	driver->ranker = abs_ranker_create(&(AbsRowType){
 		.descriptor = ExecGetResultType(driver->child),

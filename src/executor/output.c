@@ -3,16 +3,21 @@
  *	  Makes a node's result from a child's row and its distance.
  *
  * A row usually waits as the child gave it, so that the select list is computed only for
- * those that are returned.  Where memory is short it is shrunk to what a sort would hold.
+ * those that are returned.  Where memory is short it is shrunk to no more than a sort would
+ * hold.  That is its result, if a sort would compute the same.  If not, the result may be far
+ * larger, as when a node above wants the vector; so the row is shrunk to its pointer, and
+ * fetched again in its turn.
  */
 #include "postgres.h"
 
+#include "catalog/pg_type.h"
 #include "executor/executor.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 
+#include "executor/internals.h"
 #include "executor/output.h"
 
 /* The planner leaves a column that costs more operators than this until after a sort. */
@@ -86,18 +91,18 @@ decide_shrinking(AbsOutput *output)
 {
 	PlanState *node = &output->node->ss.ps;
 	MemoryContext caller = MemoryContextSwitchTo(node->state->es_query_cxt);
-	bool early = node->ps_ProjInfo != NULL;
+	bool early = output->replaces_sort && node->ps_ProjInfo != NULL;
 	ListCell *cell;
 
 	foreach (cell, node->plan->targetlist)
 		early = early && comes_before_sort((Node *) lfirst_node(TargetEntry, cell)->expr);
-	output->shrinking = early ? ABS_SHRINK_TO_RESULT : ABS_SHRINK_TO_INPUT;
-
-	/* The ranker keeps the last column, the distance, itself. */
-	for (int column = 1; !early && column < node->scandesc->natts; column++)
+	output->shrinking = early ? ABS_SHRINK_TO_RESULT : ABS_SHRINK_TO_POINTER;
+	if (!early)
 	{
-		if (abs_reads_column(node->plan->targetlist, column))
-			output->inputs = bms_add_member(output->inputs, column);
+		TupleDesc descriptor = CreateTemplateTupleDesc(1);
+
+		TupleDescInitEntry(descriptor, 1, NULL, TIDOID, -1, 0);
+		output->pointer = ExecInitExtraTupleSlot(node->state, descriptor, &TTSOpsVirtual);
 	}
 	MemoryContextSwitchTo(caller);
 }
@@ -110,20 +115,24 @@ abs_output_shrink(AbsOutput *output, TupleTableSlot *row, AbsBounds distance)
 	if (output->shrinking == ABS_SHRINK_TO_RESULT)
 		return abs_output_row(output, row, false, distance);
 
-	TupleTableSlot *slot = abs_fill_scan_slot(output->node, row, distance);
+	TupleTableSlot *slot = ExecClearTuple(output->pointer);
 
-	for (int i = 0; i < slot->tts_tupleDescriptor->natts; i++)
-		slot->tts_isnull[i] |= !bms_is_member(i + 1, output->inputs);
-	return slot;
+	slot->tts_values[0] = PointerGetDatum(&row->tts_tid);
+	slot->tts_isnull[0] = false;
+	return ExecStoreVirtualTuple(slot);
 }
 
 TupleTableSlot *
 abs_output_row(AbsOutput *output, TupleTableSlot *row, bool shrunk, AbsBounds distance)
 {
 	TupleTableSlot *result = output->node->ss.ps.ps_ResultTupleSlot;
+	bool isnull;
 
 	if (shrunk && output->shrinking == ABS_SHRINK_TO_RESULT)
 		return abs_copy_columns(result, row, result->tts_tupleDescriptor->natts);
+	if (shrunk)
+		row = abs_node_fetch(linitial(output->node->custom_ps),
+							 (ItemPointer) DatumGetPointer(slot_getattr(row, 1, &isnull)));
 	abs_fill_scan_slot(output->node, row, output->has_distance ? distance : ABS_NOT_MEASURED);
 	return abs_project(output->node);
 }

@@ -13,15 +13,16 @@ typedef enum AbsShrinking
 {
 	ABS_SHRINK_UNDECIDED,
 	ABS_SHRINK_TO_RESULT,
-	ABS_SHRINK_TO_INPUT /* the columns that the result is made from */
+	ABS_SHRINK_TO_POINTER
 } AbsShrinking;
 
 typedef struct AbsOutput
 {
 	CustomScanState *node;
 	bool has_distance;
+	bool replaces_sort; /* no node above does what would come before a sort */
 	AbsShrinking shrinking;
-	Bitmapset *inputs;
+	TupleTableSlot *pointer;
 } AbsOutput;
 
 #define ABS_NOT_MEASURED ((AbsBounds){.isnull = true})
@@ -39,7 +40,7 @@ extern TupleTableSlot *abs_project(CustomScanState *node);
 extern TupleTableSlot *abs_fill_scan_slot(CustomScanState *node, TupleTableSlot *row,
 										  AbsBounds distance);
 
-/* What the result needs of a measured row. */
+/* What the result needs of a measured row, whose slot has its pointer. */
 extern TupleTableSlot *abs_output_shrink(AbsOutput *output, TupleTableSlot *row,
 										 AbsBounds distance);
 

@@ -38,6 +38,7 @@ typedef struct AbsTopKPlan
 	bool ends;		  /* the node gives no rows beyond those */
 	bool unordered;	  /* it gives in no order some rows, among which are those wanted */
 	bool junk_only;	  /* the distance is output, but nothing reads it */
+	bool is_branch;	  /* of an Append: a partition, or a part of a UNION ALL */
 	bool one_of_many; /* partitions, so it should hold little while it waits */
 	bool
 		tests_plain; /* its rows too meet the thresholds here, by bounds that spare reading TOAST */

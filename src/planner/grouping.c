@@ -289,7 +289,11 @@ abs_match_groups(PlannerInfo *root, const AbsTarget *target, AbsFormula *order, 
 	Grouping grouping;
 	AbsFormula inner;
 	SortKey outer;
+	bool joined = bms_membership(root->all_baserels) != BMS_SINGLETON;
 
+	/* Each partition can find its own nearest groups, but not if joins may drop them. */
+	if (joined && (IS_OTHER_REL(rel) || abs_is_inside_special_join(root, rel)))
+		return false;
 	if (!find_grouping(root, &grouping) || !match_key(root, target, grouping.inner, &inner) ||
 		(sorter = find_sorter(root, &grouping)) == NULL ||
 		!read_sort_key(sorter, linitial(sorter->parse->sortClause), &outer))
@@ -297,14 +301,9 @@ abs_match_groups(PlannerInfo *root, const AbsTarget *target, AbsFormula *order, 
 	if (sorter != root)
 		outer.expr = expand_columns(outer.expr, root->parse->targetList);
 	outer.expr = strip_aggregates(outer.expr, NULL);
-	*demand = (AbsDemand){.joined = bms_membership(root->all_baserels) != BMS_SINGLETON,
-						  .needs_ties = grouping.needs_ties};
+	*demand = (AbsDemand){.joined = joined, .needs_ties = grouping.needs_ties};
 	if (!abs_contains_expr(outer.expr, grouping.inner.expr) ||
 		!match_key(root, target, outer, order) || !abs_find_limit(sorter, demand))
-		return false;
-
-	/* Each partition can find its own nearest groups, but not if joins may drop them. */
-	if (demand->joined && (IS_OTHER_REL(rel) || abs_is_inside_special_join(root, rel)))
 		return false;
 
 	/* A clamp makes rows with no distance tie with others, and no radius takes those in. */

@@ -261,12 +261,17 @@ static RelOptInfo *
 search_joins(PlannerInfo *root, int levels, List *initial_rels)
 {
 	List *asked_for = root->query_pathkeys;
+	double fraction = root->tuple_fraction;
 	List *for_groups = order_for_groups(root);
 	RelOptInfo *rel;
 
-	/* The search keeps a path for its order only if the query seems to want that. */
+	/* The search keeps a path for its order or its first rows only if the query seems to want them.
+	 */
 	if (for_groups != NIL)
+	{
 		root->query_pathkeys = for_groups;
+		root->tuple_fraction = 1;
+	}
 	if (previous_hook != NULL)
 		rel = previous_hook(root, levels, initial_rels);
 	else if (enable_geqo && levels >= geqo_threshold)
@@ -277,6 +282,7 @@ search_joins(PlannerInfo *root, int levels, List *initial_rels)
 	if (root->query_pathkeys != NIL && bms_is_subset(root->all_baserels, rel->relids))
 		add_join_node(root, rel);
 	root->query_pathkeys = asked_for;
+	root->tuple_fraction = fraction;
 	return rel;
 }
 

@@ -268,6 +268,7 @@ plan_for_demand(PlannerInfo *root, RelOptInfo *rel, const TopKPath *path, Relids
 		.unordered = unordered,
 		.junk_only = searches && !unordered && !demand->needs_ties && !demand->joined &&
 					 distance_is_junk(root, rel, path->order.distance),
+		.is_branch = IS_OTHER_REL(rel),
 		.one_of_many = IS_OTHER_REL(rel) && list_length(root->append_rel_list) > FEW_PARTITIONS,
 		.rows_read = (int64) rows_read(root),
 	};
@@ -386,12 +387,13 @@ forgo_partitionwise_joins(PlannerInfo *root)
 
 /*
  * A bound on a rank is no LIMIT to the planner.  It would judge the joins' paths by the cost of
- * all their rows, and drop the one that starts soonest for a parallel sort.
+ * all their rows, and drop the one that starts soonest for a parallel sort.  Groups need that
+ * only while joins are planned: later it would make their sort carry the vectors.
  */
 static void
 prize_early_rows(PlannerInfo *root, const AbsDemand *demand)
 {
-	if (root->tuple_fraction <= 0)
+	if (root->tuple_fraction <= 0 && demand->groups == NIL)
 		root->tuple_fraction = Min(demand->rows, PG_INT32_MAX);
 	for (int i = -1; (i = bms_next_member(root->all_baserels, i)) >= 0;)
 		root->simple_rel_array[i]->consider_startup = true;

@@ -7,7 +7,7 @@
  *
  * A query should need no temporary file that it would not need without the index.  There a
  * sort holds only the columns of the result, and only as many rows as the limit.  So if the
- * waiting rows outgrow work_mem, they are measured and *shrunk* to those columns.  If they do so
+ * waiting rows outgrow work_mem, they are measured and *shrunk* to no more.  If they do so
  * again, they are *spilled* to a sort that is bounded too.  Where more rows than the limit may be
  * taken, the bound is what memory holds, and the caller goes through its rows again for the rest.
  */
@@ -47,6 +47,7 @@ typedef struct Row
 	bool exact;
 	bool shrunk;
 	bool leads_sort; /* the other spilled rows are no nearer */
+	ItemPointerData pointer;
 	MinimalTuple tuple;
 } Row;
 
@@ -207,8 +208,11 @@ abs_check_bounds(Relation index, AbsBounds distance, AbsBounds bounds)
 static TupleTableSlot *
 slot_of(AbsRanker *ranker, const Row *row)
 {
-	return ExecStoreMinimalTuple(row->tuple, row->shrunk ? ranker->shrunk_slot : ranker->slot,
-								 false);
+	TupleTableSlot *slot = row->shrunk ? ranker->shrunk_slot : ranker->slot;
+
+	ExecStoreMinimalTuple(row->tuple, slot, false);
+	slot->tts_tid = row->pointer;
+	return slot;
 }
 
 /* "slot" has the row, or is NULL if it has been copied. */
@@ -446,7 +450,8 @@ abs_ranker_add(AbsRanker *ranker, TupleTableSlot *slot, AbsBounds bounds, bool e
 
 	Row row = {.low = key_of(ranker, bounds.low, bounds.isnull),
 			   .high = key_of(ranker, bounds.high, bounds.isnull),
-			   .exact = exact || bounds.isnull};
+			   .exact = exact || bounds.isnull,
+			   .pointer = slot->tts_tid};
 
 	if (row.low >= ranker->ceiling)
 		return ABS_RANK_LATER;

@@ -58,7 +58,7 @@ extern void abs_ranker_end(AbsRanker *ranker);
 extern void abs_ranker_reset(AbsRanker *ranker, AbsTaking taking);
 extern void abs_ranker_clear(AbsRanker *ranker);
 
-/* Copies a row.  "exact" says that the bounds are its distance. */
+/* Copies a row, and its slot's pointer.  "exact" says that the bounds are its distance. */
 extern AbsRank abs_ranker_add(AbsRanker *ranker, TupleTableSlot *slot, AbsBounds bounds,
 							  bool exact);
 

@@ -13,7 +13,6 @@ import pages
 import psycopg
 import pytest
 from generated import buffers
-from generated.files import SPILLS_VECTORS
 from generated.runner import Runner, report
 from generated.schema import LOOKS, SAW_HIDDEN
 from server import Server
@@ -53,22 +52,11 @@ def outcome(runner):
 def test_queries(outcome):
     seen, failures = outcome
     print(f"{len(SEEDS)} queries: {dict(seen)}")
-    if others := {kind: cases for kind, cases in failures.items() if kind != SPILLS_VECTORS}:
-        pytest.fail(report(others, SHOWN), pytrace=False)
+    if failures:
+        pytest.fail(report(failures, SHOWN), pytrace=False)
     if len(SEEDS) >= ENOUGH_FOR_SHARES:
         for name, share in SHARES.items():
             assert seen[name] >= share * len(SEEDS), name
-
-
-@pytest.mark.xfail(
-    "ABS_GENERATED" not in os.environ,
-    reason="where a node above computes the distance, a top-k node spills whole vectors",
-    strict=True,
-)
-def test_queries_spill_no_vectors(outcome):
-    _, failures = outcome
-    if SPILLS_VECTORS in failures:
-        pytest.fail(report({SPILLS_VECTORS: failures[SPILLS_VECTORS]}, SHOWN), pytrace=False)
 
 
 def test_every_format_is_queried(runner):

@@ -103,3 +103,10 @@ def test_others_need_every_row(table, query):
     with settings(table, WITH_INDEX | APPROXIMATE | {"enable_sort": "on"}):
         rows = table.execute(query).fetchall()
     assert rows == without_index(table, query)
+
+
+def test_branches_on_the_nullable_side(table):
+    """The planner cannot put an expression in place of a column that a join may make NULL."""
+    branches = "(SELECT id, e FROM t UNION ALL SELECT id, e + e FROM t) u"
+    query = FORMS["min"].format(d=DISTANCES[0], rows=f"{branches} FULL JOIN wanted USING (id)", k=5)
+    assert table.execute(query).fetchall() == without_index(table, query)

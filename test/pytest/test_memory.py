@@ -66,6 +66,10 @@ LARGE = {
     "a large limit and a tie-breaker": f"SELECT id FROM t ORDER BY {D}, id LIMIT 3000",
     "a large limit and a join": f"""SELECT id {UNIQUE}
         AND NOT EXISTS (SELECT FROM seen WHERE id = t.id) ORDER BY {D} LIMIT 3000""",
+    "a distance that a join computes": f"""SELECT t.id, {D} FROM t LEFT JOIN seen USING (id)
+        WHERE t.id < {ROWS} AND seen.id IS NULL ORDER BY {D} LIMIT 3000""",
+    "branches": f"""SELECT id, {D} FROM (SELECT * FROM t UNION ALL SELECT * FROM t) s
+        WHERE id < {ROWS} ORDER BY {D} LIMIT 3000""",
 }
 CASES = {name: (64, query) for name, query in SMALL.items()}
 CASES |= {name: (1024, query) for name, query in LARGE.items()}

@@ -13,8 +13,6 @@ OPTIONS = "-c log_temp_files=0 -c client_min_messages=log"
 # Comes just before the query, as the statements that prepare for it may write files too.
 START = "DO $$ BEGIN RAISE NOTICE 'start'; END $$"
 
-SPILLS_VECTORS = "temporary files for vectors"
-
 
 class Listener:
     def __init__(self):
@@ -27,15 +25,24 @@ class Listener:
             self.bytes += int(size[1])
 
 
-def passes_vectors_up(plan):
-    """Whether a top-k node gives the vector itself to a node above, by EXPLAIN VERBOSE."""
+def written_by(runner, case, indexed, *settings):
+    setup = [*case.setup(tuned=True), *settings]
+    runner.execute(case, indexed, [*setup, START, *case.statements()])
+    return runner.files.bytes
+
+
+def sorts_a_branch(plan):
+    """Whether a Sort is a child of a Merge Append, by the indents of EXPLAIN."""
     text = "\n".join(line for (line,) in plan)
-    return re.search(r"\(AbsTopK\).*\n *Output: (.*, )?\w+\.e(,|\n)", text) is not None
+    return re.search(r"^( *)->  Merge Append.*\n(\1  .*\n)*\1 {6}->  Sort", text, re.M)
 
 
 def check(runner, case, plan, written):
-    if written:
-        runner.execute(case, False, [*case.setup(tuned=True), START, *case.statements()])
-        if not runner.files.bytes:
-            kind = SPILLS_VECTORS if passes_vectors_up(plan) else "temporary files"
-            raise Fault(kind, f"{written} bytes, and none without the index")
+    """The index changes costs, and so what the planner hashes or sorts. That is not its spill."""
+    if (
+        written
+        and not sorts_a_branch(plan)
+        and not written_by(runner, case, False)
+        and written_by(runner, case, True, "SET LOCAL enable_hashjoin = off")
+    ):
+        raise Fault("temporary files", f"{written} bytes, and none without the index")
