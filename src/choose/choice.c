@@ -117,6 +117,18 @@ with_tries(const Review *review, AbsWork work, double rows)
 }
 
 static AbsWork
+with_tries_in_table_order(const Review *review, AbsWork work, double rows)
+{
+	const AbsModel *model = review->model;
+	double blocks = abs_places_hit(model->rows / review->filter->rows_per_block, rows);
+
+	work.ns += blocks * (ABS_PAGE_NS + model->read_ns) +
+			   rows * (ABS_NEXT_FETCH_NS + review->filter->row_ns);
+	work.pages += blocks + rows * review->filter->row_pages;
+	return work;
+}
+
+static AbsWork
 work_left(const Review *review, int way, double rows, double among)
 {
 	const AbsProgress *progress = review->progress;
@@ -125,10 +137,14 @@ work_left(const Review *review, int way, double rows, double among)
 	AbsWork done = abs_is_running(progress, way) ? source->cost(progress, review->model, 0, among)
 												 : (AbsWork){0};
 
-	return with_tries(
-		review,
-		(AbsWork){all.ns - done.ns, all.pages - done.pages, all.pass_pages - done.pass_pages},
-		ABS_MIN(rows, among));
+	AbsWork left = {all.ns - done.ns, all.pages - done.pages, all.pass_pages - done.pass_pages};
+
+	if (source->tries_per_row == 0)
+		return with_tries(review, left, ABS_MIN(rows, among));
+
+	/* It goes on well beyond the row that fills the batch, and so beyond those tried already. */
+	rows += (source->tries_per_row - 1) * (rows + (double) progress->tried);
+	return with_tries_in_table_order(review, left, ABS_MIN(rows, among));
 }
 
 static bool
@@ -427,6 +443,18 @@ collect(const Review *review, double limit)
 		.kind = ABS_DO_COLLECT, .amount = limit, .probes = sort_pages(review) / ABS_PROBE_PAGES};
 }
 
+/* A radius may end a scan long before its limit, or leave a range every node to score. */
+static bool
+is_sample_worth_taking(const Review *review)
+{
+	const AbsProgress *progress = review->progress;
+	double among = has_all_matches(progress) ? progress->matches.found : review->model->rows;
+	double at_stake = progress->ends_at_radius ? among * review->model->node_ns : review->least.ns;
+
+	return progress->may_sample && review->best != ABS_WALK &&
+		   ABS_SAMPLE_NS < ABS_DOUBTFUL_SHARE * at_stake;
+}
+
 static AbsAction
 review_ways(Review *review)
 {
@@ -443,9 +471,7 @@ review_ways(Review *review)
 		consider_sources(review, true, matches_to_try(review), progress->matches.found, advantage);
 	consider_sort(review, advantage);
 
-	/* A radius may end the scan long before its limit, or leave a range most of the table. */
-	if (progress->may_sample && progress->changes == 0 && review->best != ABS_WALK &&
-		ABS_SAMPLE_NS < ABS_DOUBTFUL_SHARE * review->least.ns)
+	if (is_sample_worth_taking(review))
 		return (AbsAction){.kind = ABS_DO_SAMPLE};
 
 	AbsAction action = conclude(review);

@@ -65,6 +65,7 @@
 
 /* Fetching a row by its pointer and testing it; and a page and a row of a sequential scan. */
 #define ABS_FETCH_NS 1500.0
+#define ABS_NEXT_FETCH_NS 400.0 /* in the table's order and prefetched, without its page */
 #define ABS_TABLE_PAGE_NS 900.0
 #define ABS_TABLE_ROW_NS 50.0
 

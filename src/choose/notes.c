@@ -58,6 +58,7 @@ abs_note_action(AbsProgress *progress, const AbsAction *action)
 		progress->way = action->way;
 		progress->running = action->way != ABS_SORT;
 		progress->changes++;
+		progress->may_sample = false;
 		progress->tried_before = abs_is_on_matches(progress) ? progress->tried : 0;
 		progress->passed_before = abs_is_on_matches(progress) ? progress->passed : 0;
 		progress->refused_before = abs_is_on_matches(progress) ? progress->refused : 0;

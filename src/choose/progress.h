@@ -140,6 +140,10 @@ struct AbsSource
 	bool of_matches; /* and of no other rows */
 	bool is_last;	 /* its rows may be too many to remember, so no source can follow it */
 
+	/* If it has so many rows tried, in the table's order, for each that would be in order of
+	 * distance. */
+	double tries_per_row;
+
 	bool (*usable)(const AbsProgress *progress, const AbsModel *model);
 
 	/* The work from its start to giving so many rows, out of "among". */

@@ -138,14 +138,31 @@ ask_for_batches(const AbsDriver *driver, bool all_rows, AbsRequest *request)
 }
 
 static void
+begin_batch(AbsDriver *driver)
+{
+	driver->phase = ABS_PHASE_BATCH;
+	if (driver->toast != NULL)
+		abs_toast_forget(driver->toast);
+}
+
+static void
 start_groups(AbsDriver *driver)
 {
 	const AbsRequest *request = &driver->scan.request;
 
-	driver->lacks_range = request->complete;
 	abs_groups_reset(driver->groups, request->rows);
 	if (driver->k > request->rows)
 		abs_rows_sort(driver->rows, "cheapest for the limit");
+}
+
+/* A range's radius may be known only once a row has reached its threshold. */
+static void
+heed_radius(AbsDriver *driver)
+{
+	if (!driver->lacks_range || !is_range(driver) || driver->scan.request.radius == INFINITY)
+		return;
+	driver->lacks_range = false;
+	abs_rows_take_range(driver->rows);
 }
 
 static void
@@ -178,11 +195,11 @@ start_run(AbsDriver *driver)
 	driver->rows = abs_scan_rows(desc);
 	driver->taken = 0;
 	driver->given = 0;
-	driver->phase = ABS_PHASE_BATCH;
+	driver->lacks_range = request->complete;
+	begin_batch(driver);
 	if (driver->groups != NULL)
 		start_groups(driver);
-	if (is_range(driver) && request->radius < INFINITY)
-		abs_rows_take_range(driver->rows);
+	heed_radius(driver);
 }
 
 AbsBounds
@@ -197,6 +214,10 @@ abs_driver_measure(void *context, TupleTableSlot *row)
 
 	MemoryContext caller = MemoryContextSwitchTo(exprs->ecxt_per_tuple_memory);
 	Datum vector = ExecEvalExpr(driver->vector, exprs, &isnull);
+
+	if (driver->toast != NULL && !isnull)
+		vector = abs_toast_read(driver->toast, vector);
+
 	AbsBounds distance = abs_rows_measure(driver->rows, vector, isnull);
 
 	MemoryContextSwitchTo(caller);
@@ -239,7 +260,7 @@ begin_range(AbsDriver *driver)
 {
 	AbsRequest *request = &driver->scan.request;
 
-	if (!driver->lacks_range || !abs_groups_are_full(driver->groups) ||
+	if (!driver->lacks_range || is_range(driver) || !abs_groups_are_full(driver->groups) ||
 		driver->scan.progress.way == ABS_SORT)
 		return false;
 	driver->lacks_range = false;
@@ -296,6 +317,21 @@ rank_row(AbsDriver *driver, PlanState *from, TupleTableSlot *row, AbsBounds boun
 	return abs_ranker_add(driver->ranker, row, bounds, exact);
 }
 
+/* Says that a row's vector will be read, if it proves to be among the nearest. */
+static void
+expect_vector(AbsDriver *driver, TupleTableSlot *row, AbsBounds bounds)
+{
+	bool isnull;
+
+	if (driver->toast == NULL || !driver->output.has_distance || !(bounds.low < bounds.high))
+		return;
+
+	Datum vector = slot_getattr(row, ((const Var *) driver->vector->expr)->varattno, &isnull);
+
+	if (!isnull)
+		abs_toast_expect(driver->toast, vector, bounds.low);
+}
+
 /* These three give the ranker rows.  They return true if they pause for one that is ready. */
 static bool
 read_batch(AbsDriver *driver)
@@ -307,6 +343,7 @@ read_batch(AbsDriver *driver)
 	while ((row = next_scanned(driver, &bounds, &exact)) != NULL)
 	{
 		abs_rows_accept(driver->rows);
+		expect_vector(driver, row, bounds);
 
 		AbsRank rank = rank_row(driver, driver->child, row, bounds, exact);
 
@@ -347,6 +384,8 @@ read_rows(AbsDriver *driver)
 		(driver->phase == ABS_PHASE_SORT && read_plain(driver)))
 		return true;
 	driver->phase = ABS_PHASE_GIVE;
+	if (driver->toast != NULL)
+		abs_toast_keep(driver->toast, driver->scan.progress.wanted - driver->taken);
 
 	/* Few partitions ever need a second batch. */
 	if (driver->plan.one_of_many && driver->given == 0)
@@ -370,7 +409,7 @@ take_row(AbsDriver *driver)
 			if (driver->joins != NULL && abs_ordered_has_lost(driver->joins))
 				return false;
 			abs_node_resume(driver->child);
-			driver->phase = ABS_PHASE_BATCH;
+			begin_batch(driver);
 			continue;
 		}
 
@@ -414,6 +453,14 @@ abs_driver_keeps(AbsDriver *driver, AbsBounds bounds)
 	return verdict != ABS_GROUP_DROP;
 }
 
+double
+abs_driver_reach(const AbsDriver *driver)
+{
+	if (driver->groups != NULL || driver->phase == ABS_PHASE_NEW)
+		return abs_groups_radius(driver->groups);
+	return driver->scan.progress.missing == 0 ? driver->scan.cutoff : INFINITY;
+}
+
 static TupleTableSlot *
 next_kept(AbsDriver *driver, AbsBounds *bounds)
 {
@@ -424,6 +471,8 @@ next_kept(AbsDriver *driver, AbsBounds *bounds)
 								  ? next_plain(driver, bounds, &exact)
 								  : next_scanned(driver, bounds, &exact);
 
+		if (row != NULL && driver->phase != ABS_PHASE_SORT)
+			heed_radius(driver);
 		if (row != NULL && driver->groups != NULL)
 			abs_fill_scan_slot(&driver->css, row, ABS_NOT_MEASURED);
 		if (row == NULL || abs_driver_keeps(driver, *bounds))
@@ -464,7 +513,7 @@ give_unordered(AbsDriver *driver)
 	if (driver->phase == ABS_PHASE_BATCH)
 		hold_batch(driver);
 
-	TupleTableSlot *row = abs_held_next(&driver->held, abs_groups_radius(driver->groups), &bounds);
+	TupleTableSlot *row = abs_held_next(&driver->held, abs_driver_reach(driver), &bounds);
 
 	if (row == NULL && (row = next_kept(driver, &bounds)) == NULL)
 	{

@@ -11,6 +11,7 @@
 #include "executor/output.h"
 #include "executor/plans.h"
 #include "executor/threshold.h"
+#include "executor/toast.h"
 #include "scan/ranker.h"
 #include "scan/rows.h"
 
@@ -34,6 +35,7 @@ typedef struct AbsDriver
 	struct AbsJoins *joins; /* if such a node has adopted this one */
 
 	ExprState *vector;
+	AbsToast *toast; /* NULL unless that is a column which may be there */
 	List *limit;
 	AbsThresholds *thresholds; /* NULL if there are none */
 	bool qual_reads_distance;
@@ -48,7 +50,7 @@ typedef struct AbsDriver
 	int64 k;
 	int64 taken; /* from the ranker, late rows included */
 	int64 given;
-	bool lacks_range; /* groups are to be exact, and the rows within their radius are still to come
+	bool lacks_range; /* the scan has yet to be told to take every row within the radius
 					   */
 
 	/* For EXPLAIN. */
@@ -93,6 +95,9 @@ extern int64 abs_evaluate_limit(List *limit, CustomScanState *node);
 /* Whether a row that is not ranked is to be passed on.  If there are groups, it is in their slot.
  */
 extern bool abs_driver_keeps(AbsDriver *driver, AbsBounds bounds);
+
+/* A held row that is surely beyond this need not be passed on, to be measured above. */
+extern double abs_driver_reach(const AbsDriver *driver);
 
 /* The distance of a child's row.  "context" is the driver. */
 extern AbsBounds abs_driver_measure(void *context, TupleTableSlot *row);

@@ -64,7 +64,7 @@ abs_held_next(AbsHeld *held, double radius, AbsBounds *bounds)
 		const Row *row = list_nth(held->rows, held->given++);
 
 		*bounds = row->bounds;
-		if (!(bounds->low > radius))
+		if (bounds->isnull || !(bounds->low > radius))
 			return ExecStoreMinimalTuple(row->tuple, held->slot, false);
 	}
 	abs_held_clear(held);

@@ -89,7 +89,7 @@ next_joined(AbsJoins *joins)
 	bool is_relayed = is_ordered && joins->relay != NULL;
 	AbsBounds bounds;
 	TupleTableSlot *row = abs_held_next(
-		&winner->held, is_relayed ? abs_groups_radius(joins->relay->groups) : INFINITY, &bounds);
+		&winner->held, is_relayed ? abs_driver_reach(joins->relay) : INFINITY, &bounds);
 
 	if (row != NULL || winner->ended || (is_ordered && !is_relayed && joins->given >= joins->k))
 		return row;

@@ -125,6 +125,8 @@ begin_topk(CustomScanState *node, EState *estate, int eflags)
 	Relation index = abs_node_index(driver->child);
 
 	driver->vector = ExecInitExpr(linitial(plan->custom_exprs), &node->ss.ps);
+	if (IsA(driver->vector->expr, Var) && !driver->plan.one_of_many)
+		driver->toast = abs_toast_create(((ScanState *) driver->child)->ss_currentRelation);
 	driver->limit = ExecInitExprList(lsecond(plan->custom_exprs), &node->ss.ps);
 	if (lsecond(plan->custom_private) != NIL)
 		driver->thresholds =
@@ -174,6 +176,8 @@ end_topk(CustomScanState *node)
 	abs_count_run(driver);
 	if (driver->ranker != NULL)
 		abs_ranker_end(driver->ranker);
+	if (driver->toast != NULL)
+		abs_toast_end(driver->toast);
 	abs_collector_end(&driver->collector);
 	end_children(node);
 }

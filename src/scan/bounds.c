@@ -42,6 +42,20 @@ abs_prepare_query(const ScanKeyData *key, AbsIndex *index, AbsBounds *common)
 	return NULL;
 }
 
+bool
+abs_can_sample(const AbsScan *scan)
+{
+	return scan->request.radius < INFINITY && scan->progress.exact_radius && scan->query != NULL &&
+		   scan->index->layout.shorts.words > 0;
+}
+
+double
+abs_sample_radius(const AbsScan *scan)
+{
+	return abs_sample_leaves(scan->index, scan->query, scan->request.radius,
+							 RelationGetNumberOfBlocks(scan->table));
+}
+
 double
 abs_share_within(Relation rel, Datum vector, double radius, BlockNumber blocks)
 {

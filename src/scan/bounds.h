@@ -13,7 +13,11 @@
 /* Returns NULL if the query gives the nodes no order.  Then all have the "common" bounds. */
 extern AbsQuery *abs_prepare_query(const ScanKeyData *key, AbsIndex *index, AbsBounds *common);
 
-/* For the planner: abs_sample_leaves(), or -1 if the query gives no order.  It needs short codes.
+/* The share of the rows that seem to be within the request's radius. */
+extern bool abs_can_sample(const AbsScan *scan);
+extern double abs_sample_radius(const AbsScan *scan);
+
+/* For the planner: the same, or -1 if the query gives no order.  It needs short codes.
  */
 extern double abs_share_within(Relation rel, Datum vector, double radius, BlockNumber blocks);
 

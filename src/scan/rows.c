@@ -19,7 +19,6 @@
 #include "scan/bounds.h"
 #include "scan/given.h"
 #include "scan/rows.h"
-#include "source/leaves.h"
 #include "source/sources.h"
 #include "storage/buffer.h"
 #include "storage/chain.h"
@@ -148,8 +147,7 @@ abs_rows_begin(IndexScanDesc desc, AbsScan *scan, MemoryContext context)
 		.exact_radius = settings->exact_radius || request->complete,
 	};
 	scan->progress.exact |= request->complete && !abs_is_automatic(&scan->progress);
-	scan->progress.may_sample = request->radius < INFINITY && scan->progress.exact_radius &&
-								scan->query != NULL && scan->index->layout.shorts.words > 0;
+	scan->progress.may_sample = abs_can_sample(scan);
 	scan->progress.trust = abs_is_automatic(&scan->progress) ? ABS_TRUST_BY_GAMMA : ABS_TRUST_NONE;
 	plan_stages(rows, request->order);
 	begin_batch(rows, request->rows);
@@ -201,10 +199,7 @@ choose(AbsRows *rows)
 					   (double) abs_group_count(index) * index->layout.span, index->rel);
 	rows->progress->pages = (double) index->pages_read;
 	while ((rows->action = abs_choose(rows->progress, &rows->model)).kind == ABS_DO_SAMPLE)
-		abs_note_sample(rows->progress,
-						rows->model.rows *
-							abs_sample_leaves(index, rows->scan->query, rows->scan->request.radius,
-											  RelationGetNumberOfBlocks(rows->scan->table)));
+		abs_note_sample(rows->progress, rows->model.rows * abs_sample_radius(rows->scan));
 	if (abs_rows_pending(rows) == NULL)
 		act(rows, &rows->action);
 	return abs_rows_pending(rows) == NULL;
@@ -532,6 +527,8 @@ abs_rows_need_batch(AbsRows *rows, int64 passed_on)
 void
 abs_rows_take_range(AbsRows *rows)
 {
+	/* A full batch has shown how many rows are that near. */
+	rows->progress->may_sample = rows->progress->missing > 0 && abs_can_sample(rows->scan);
 	abs_best_reset(&rows->batch, 0);
 	abs_note_range(rows->progress);
 }

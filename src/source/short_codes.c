@@ -1,11 +1,14 @@
 /*
  * short_codes.c
- *	  Two sources: the short codes of all rows, and those of the matches, which is "filter first".
+ *	  Sources that go by short codes: those of all rows, or of the matches, which is "filter first".
  *
  * Rows are nominated in order of their estimates, each lowered by a margin of so many
  * standard errors.  A nominee's node is then scored.  The nearest scored row is given out
  * once no nominee still to come could beat it within that margin.  So the work adapts as a
  * walk's does: it is small where the best rows stand clear of the rest.
+ *
+ * If a filter rejects most rows, it is cheaper to test a nominee than to score it.  Then nominees
+ * are given out unscored, some at a time and in the table's order, and stop by the same rule.
  */
 #include "postgres.h"
 
@@ -13,6 +16,7 @@
 
 #include "source/leaves.h"
 #include "source/source.h"
+#include "storage/table.h"
 
 /*
  * The margin at gamma = 0, and its growth with gamma.  They are fitted so that a
@@ -43,9 +47,17 @@
 /* Nodes whose reads are started together. */
 #define SCORED_AT_ONCE 8
 
+/* Unscored nominees are taken so many at a time, or such a share of those before, if that is more.
+ */
+#define LEAST_TESTED 32
+#define TESTED_SHARE 0.5
+
+/* Of a row that is to be tested, the start is prefetched. */
+#define TESTED_BYTES (2 * ABS_CACHE_LINE)
+
 /* For the cost: one short code, and each of its words. */
-#define ESTIMATE_NS 2.0
-#define ESTIMATE_WORD_NS 2.0
+#define ESTIMATE_NS 1.0
+#define ESTIMATE_WORD_NS 0.75
 
 /* And the nodes that are scored: in any case, and for each row given out. */
 #define LEAST_SCORED 50.0
@@ -53,6 +65,20 @@
 
 /* Ends a node's run in ShortCodes.rows.  No row has this pointer. */
 #define END_OF_RUN PG_UINT64_MAX
+
+typedef struct Nominee
+{
+	uint64 row;
+	AbsEntry node; /* keyed by its estimate, and tagged by where its run begins */
+} Nominee;
+
+#define ST_SORT sort_nominees
+#define ST_ELEMENT_TYPE Nominee
+#define ST_COMPARE(a, b) (((a)->row > (b)->row) - ((a)->row < (b)->row))
+#define ST_CHECK_FOR_INTERRUPTS
+#define ST_SCOPE static
+#define ST_DEFINE
+#include "lib/sort_template.h"
 
 typedef struct ShortCodes
 {
@@ -63,6 +89,8 @@ typedef struct ShortCodes
 	AbsHeap scored;	   /* keyed by their codes, and tagged by where their runs begin */
 	AbsItems rows;	   /* a run of packed pointers for each node scored */
 	size_t next_pause; /* in those, for a review */
+	AbsItems untested; /* of Nominee, in the table's order */
+	size_t tested;	   /* of those */
 } ShortCodes;
 
 static void
@@ -155,10 +183,8 @@ score_some(ShortCodes *codes, double key)
 }
 
 static void
-give_scored(ShortCodes *codes, AbsCandidate *candidate)
+give(ShortCodes *codes, AbsEntry node, AbsCandidate *candidate)
 {
-	AbsEntry node = abs_heap_pop(&codes->scored);
-
 	*candidate = (AbsCandidate){.id = node.id, .rows = (uint64 *) codes->rows.items + node.tag};
 	while (candidate->rows[candidate->row_count] != END_OF_RUN)
 		candidate->row_count++;
@@ -180,6 +206,30 @@ rules_out_too_few(const ShortCodes *codes)
 		   codes->nominees.nearest.count > codes->pass.index->blocks;
 }
 
+static double
+distance_at(const AbsScan *scan, double key)
+{
+	return key > ABS_LEAST_ESTIMATE / 2 ? abs_query_value(scan->query, key) : -INFINITY;
+}
+
+/* What to say if no row still to come has a lesser key than this; ABS_FOUND to go on. */
+static AbsOutcome
+outcome_at(const ShortCodes *codes, double least)
+{
+	const AbsScan *scan = codes->scan;
+	double distance = distance_at(scan, least);
+
+	if (least == INFINITY)
+		return ABS_END;
+	if (abs_is_past_cutoff(scan, distance))
+		return ABS_ENOUGH;
+	if (distance <= scan->request.radius)
+		return ABS_FOUND;
+	if (codes->trust != ABS_TRUST_BY_GAMMA)
+		return ABS_END;
+	return scan->progress.missing > 0 ? ABS_STUCK_RADIUS : ABS_ENOUGH;
+}
+
 static AbsOutcome
 next_node(void *state, AbsCandidate *candidate)
 {
@@ -190,22 +240,14 @@ next_node(void *state, AbsCandidate *candidate)
 	{
 		double nominated = abs_passes_least_key(&codes->nominees);
 		double scored = codes->scored.count > 0 ? codes->scored.entries[0].key : INFINITY;
-		double least = Min(nominated, scored);
-		double distance =
-			least > ABS_LEAST_ESTIMATE / 2 ? abs_query_value(scan->query, least) : -INFINITY;
+		AbsOutcome outcome = outcome_at(codes, Min(nominated, scored));
 
 		CHECK_FOR_INTERRUPTS();
-		if (least == INFINITY)
-			return ABS_END;
-		if (abs_is_past_cutoff(scan, distance))
-			return ABS_ENOUGH;
-		if (distance > scan->request.radius && codes->trust != ABS_TRUST_BY_GAMMA)
-			return ABS_END;
-		if (distance > scan->request.radius)
-			return scan->progress.missing > 0 ? ABS_STUCK_RADIUS : ABS_ENOUGH;
+		if (outcome != ABS_FOUND)
+			return outcome;
 		if (scored <= nominated)
 		{
-			give_scored(codes, candidate);
+			give(codes, abs_heap_pop(&codes->scored), candidate);
 			return ABS_FOUND;
 		}
 		if (is_out_of_memory(codes) || rules_out_too_few(codes))
@@ -216,6 +258,79 @@ next_node(void *state, AbsCandidate *candidate)
 			return ABS_REVIEW;
 		}
 		score_some(codes, scored);
+	}
+}
+
+static void
+take_untested(ShortCodes *codes)
+{
+	const AbsHeap *nearest = &codes->nominees.nearest;
+	double wanted = LEAST_TESTED + TESTED_SHARE * (double) codes->rows.count / 2;
+
+	codes->untested.count = codes->tested = 0;
+	abs_passes_peek(&codes->nominees);
+	while ((double) codes->untested.count < wanted && nearest->count > 0 &&
+		   outcome_at(codes, nearest->entries[0].key) == ABS_FOUND)
+	{
+		Nominee *nominee =
+			abs_items_extend(&codes->untested, codes->nominees.host, 1, sizeof(Nominee));
+		AbsEntry next = nearest->entries[0];
+
+		*nominee = (Nominee){abs_entry_row(&next), take_nominee(codes)};
+		nominee->node.key = next.key;
+	}
+	if (codes->untested.count > 1)
+		sort_nominees(codes->untested.items, codes->untested.count);
+}
+
+static void
+prefetch_untested(const ShortCodes *codes)
+{
+	const Nominee *nominees = codes->untested.items;
+	AbsRowsAhead ahead = {
+		.index = codes->scan->index, .table = codes->scan->table, .bytes = TESTED_BYTES};
+
+	for (size_t i = codes->tested; i < Min(codes->tested + ABS_ROWS_AHEAD, codes->untested.count);
+		 i++)
+		abs_row_prefetch(&ahead, nominees[i].row);
+	abs_rows_prefetch_flush(&ahead);
+}
+
+/* One that the cutoff has overtaken meanwhile goes back, for a later batch. */
+static AbsOutcome
+next_untested(void *state, AbsCandidate *candidate)
+{
+	ShortCodes *codes = state;
+	AbsHeap *overtaken = &codes->scored;
+
+	for (;;)
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (codes->tested < codes->untested.count)
+		{
+			if (codes->tested % ABS_ROWS_AHEAD == 0)
+				prefetch_untested(codes);
+			abs_heap_reserve(overtaken, codes->nominees.host, 1);
+			abs_heap_push(overtaken, ((Nominee *) codes->untested.items)[codes->tested++].node);
+		}
+
+		double least = overtaken->count > 0 ? overtaken->entries[0].key : INFINITY;
+
+		if (outcome_at(codes, least) == ABS_FOUND)
+		{
+			give(codes, abs_heap_pop(overtaken), candidate);
+			return ABS_FOUND;
+		}
+		if (codes->tested < codes->untested.count)
+			continue;
+
+		AbsOutcome outcome = outcome_at(codes, Min(least, abs_passes_least_key(&codes->nominees)));
+
+		if (outcome != ABS_FOUND)
+			return outcome;
+		if (is_out_of_memory(codes))
+			return ABS_STUCK_TOO_MANY;
+		take_untested(codes);
 	}
 }
 
@@ -306,6 +421,33 @@ cost(const AbsProgress *progress, const AbsModel *model, double rows, double amo
 					 .pages = leaves + scored * model->layout->node_pages,
 					 .pass_pages = leaves};
 }
+
+static bool
+tests_usable(const AbsProgress *progress, const AbsModel *model)
+{
+	return all_usable(progress, model) && progress->trust == ABS_TRUST_BY_GAMMA &&
+		   progress->filter.rows_per_block > 0 && progress->filter.present;
+}
+
+/* Only the rows that pass are scored. */
+static AbsWork
+tests_cost(const AbsProgress *progress, const AbsModel *model, double rows, double among)
+{
+	AbsWork work = cost(progress, model, 0, among);
+	double scored = rows > 0 ? SCORED_PER_ROW * abs_still_wanted(progress) : 0;
+
+	work.ns += scored * model->node_ns;
+	work.pages += scored * model->layout->node_pages;
+	return work;
+}
+
+const AbsSource abs_tested_first = {.name = "short codes",
+									.stop_reason = "sweep",
+									.tries_per_row = SCORED_PER_ROW,
+									.usable = tests_usable,
+									.cost = tests_cost,
+									.start = start_all,
+									.next = next_untested};
 
 const AbsSource abs_short_codes = {.name = "short codes",
 								   .stop_reason = "sweep",

@@ -15,11 +15,11 @@
 
 #include "source/sources.h"
 
-extern const AbsSource abs_walk, abs_sweep, abs_short_codes, abs_filter_first;
+extern const AbsSource abs_walk, abs_sweep, abs_short_codes, abs_tested_first, abs_filter_first;
 
 /* The walk must be first.  Of two that cost the same, the earlier is chosen. */
-const AbsSource *const abs_sources[] = {&abs_walk, &abs_sweep, &abs_short_codes, &abs_filter_first,
-										NULL};
+const AbsSource *const abs_sources[] = {&abs_walk,		   &abs_sweep,		  &abs_short_codes,
+										&abs_tested_first, &abs_filter_first, NULL};
 
 double
 abs_ns_per_cost_unit(void)

@@ -77,7 +77,8 @@ abs_row_prefetch(AbsRowsAhead *ahead, uint64 packed)
 	ItemPointerData row;
 
 	abs_row_unpack(packed, &row);
-	abs_row_check(ahead->index, &row);
+	if (ahead->index != NULL)
+		abs_row_check(ahead->index, &row);
 	if (ahead->table->rd_tableam != GetHeapamTableAmRoutine() || effective_io_concurrency == 0)
 		return;
 

@@ -13,7 +13,7 @@
 /* A run of prefetches.  The caller sets the first three fields, and zeroes the rest. */
 typedef struct AbsRowsAhead
 {
-	AbsIndex *index;
+	AbsIndex *index; /* that the pointers come from, if they are to be checked */
 	Relation table;
 	size_t bytes; /* of each tuple, at most */
 

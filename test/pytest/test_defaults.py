@@ -152,3 +152,12 @@ def test_a_prefix_of_a_vector_in_toast(db):
     distance = D.replace("e", prefix, 1)
     assert_served(db, f"SELECT id FROM t ORDER BY {distance} LIMIT 100")
     assert_served(db, nearest(f"t WHERE {distance} < 0.01", distance))
+
+
+def test_an_unindexed_filter_is_tested_before_rows_are_scored(tables):
+    query = nearest("large WHERE id % 400 = 0")
+    with settings(tables, {"enable_sort": "off"}):
+        node, rows = topk(analyzed(tables, query)), set(tables.execute(query))
+    tested = node["Plans"][0]["Rows Removed by Filter"]
+    assert node["Way"] == "short codes" and node["Distances"] < tested / 2
+    assert len(rows & set(without_index(tables, query))) >= 9

@@ -55,6 +55,12 @@ codes_cost(const AbsProgress *progress, const AbsModel *unused, double rows, dou
 					 .pass_pages = among / 130};
 }
 
+static AbsWork
+pass_cost(const AbsProgress *progress, const AbsModel *unused, double rows, double among)
+{
+	return codes_cost(progress, unused, 0, among);
+}
+
 static const AbsSource *const sources[] = {
 	&(AbsSource){.name = "walk", .usable = unless_exact, .cost = walk_cost},
 	&(AbsSource){.name = "sweep", .is_last = true, .usable = always, .cost = sweep_cost},
@@ -159,6 +165,22 @@ test_hope(void)
 	filter.plain_pages = 1000;
 	progress = walked(filter, 200, 0);
 	ok(switches_to(choose_after(&progress, ABS_REVIEW), ABS_SORT), "or reads too many pages");
+}
+
+static void
+test_trying_in_table_order(void)
+{
+	AbsSource tests_first = {.tries_per_row = 3, .usable = always, .cost = pass_cost};
+	const AbsSource *const both[] = {sources[ABS_WALK], sources[SHORT_CODES], &tests_first, NULL};
+	AbsProgress progress = walked(unindexed, 200, 1);
+
+	progress.sources = both;
+
+	AbsProgress dear = progress;
+
+	ok(switches_to(choose_after(&progress, ABS_REVIEW), 2), "a cheap test comes before scoring");
+	dear.filter.row_ns = 2000;
+	ok(switches_to(choose_after(&dear, ABS_REVIEW), 1), "and a dear one after");
 }
 
 static void
@@ -301,6 +323,7 @@ main(void)
 	test_first_choice();
 	test_reviews();
 	test_hope();
+	test_trying_in_table_order();
 	test_being_stuck();
 	test_radius();
 	test_child_plans();

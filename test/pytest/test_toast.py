@@ -1,0 +1,42 @@
+"""A vector that is read from TOAST gives the distance that the operator gives."""
+
+import geometry
+import numpy as np
+import pytest
+from oracle import WITH_INDEX, check_modes, settings, without_index
+
+ROWS = 150
+
+
+def prepare(db, dims, storage="external"):
+    """Every third vector compresses well, and one is NULL."""
+    points = np.random.default_rng(dims).normal(size=(ROWS, dims))
+    points[::3, 20:] = 0
+    geometry.create_table(db, dims)
+    db.execute(f"ALTER TABLE t ALTER e SET STORAGE {storage}")
+    geometry.insert(db, [*points, None])
+    geometry.create_index(db)
+    return f"e <-> '{geometry.literal(points[1] / 2)}'"
+
+
+# Two chunks; as many as are read in a batch; and more.
+@pytest.mark.parametrize("dims", [600, 3900, 4100])
+@pytest.mark.parametrize("storage", ["external", "extended"])
+def test_distances(db, dims, storage):
+    distance = prepare(db, dims, storage)
+    check_modes(db, distance, limit=40)
+    db.execute("UPDATE t SET e = e + e WHERE id % 4 = 0")
+    db.execute("VACUUM t")
+    db.execute("UPDATE t SET e = e + e WHERE id % 5 = 0")
+    check_modes(db, distance, "id % 2 = 0", limit=100)
+
+
+def test_a_cursor_outlasts_a_vacuum(db, connect):
+    query = f"SELECT id, {prepare(db, 600)} FROM t ORDER BY 2"
+    expected, other = without_index(db, query), connect()
+    with settings(db, WITH_INDEX | {"abs.search": "exact"}):
+        db.execute(f"DECLARE c CURSOR FOR {query}")
+        rows = db.execute("FETCH 3 c").fetchall()
+        other.execute("SET statement_timeout = '30s'; UPDATE t SET e = e + e")
+        other.execute("VACUUM (INDEX_CLEANUP on) t")
+        assert rows + db.execute("FETCH ALL c").fetchall() == expected
