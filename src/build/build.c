@@ -251,8 +251,7 @@ build_index(Relation heap, Relation rel, IndexInfo *info, IndexBuildResult *resu
 	AbsBuild build = {.heap = heap, .info = info, .leader = true};
 	uint64 expected;
 
-	build.index = abs_build_plan(heap, rel, info, &expected);
-	abs_index_create(build.index, MAIN_FORKNUM);
+	build.index = abs_build_start(heap, rel, info, &expected);
 	abs_parallel_begin(&build);
 
 	scan_table(&build, expected);

@@ -14,6 +14,7 @@
 #include "options/sizing.h"
 #include "storage/meta.h"
 #include "storage/value.h"
+#include "write/survey.h"
 
 /* Enough vectors for a mean and a spacing, and fewer if they are wide. */
 #define MAX_SAMPLE 1024
@@ -29,7 +30,7 @@
 /* A run of indexed rows can hide most of a range at each end.  This allows for two runs. */
 #define SPARE_RANGES 4
 
-/* With fewer vectors, the index finds its centre later, from its nursery. */
+/* With fewer vectors, the index finds its centre later. */
 #define MIN_FOR_CENTRE 8
 
 typedef struct Sample
@@ -102,7 +103,7 @@ read_sample(Sample *sample, Relation heap, Relation rel, IndexInfo *info)
 }
 
 AbsIndex *
-abs_build_plan(Relation heap, Relation rel, IndexInfo *info, uint64 *vectors)
+abs_build_start(Relation heap, Relation rel, IndexInfo *info, uint64 *vectors)
 {
 	void *centre = NULL;
 	AbsLayout layout;
@@ -122,7 +123,8 @@ abs_build_plan(Relation heap, Relation rel, IndexInfo *info, uint64 *vectors)
 	sample.vectors = palloc(sample.capacity * format->vector_size);
 	sample.row_context = AllocSetContextCreate(context, "absgraph row", ALLOCSET_DEFAULT_SIZES);
 	*vectors = read_sample(&sample, heap, rel, info);
-	if (format->centre_size > 0 && sample.count >= (layout.has.nursery ? MIN_FOR_CENTRE : 1))
+	if (format->centre_size > 0 &&
+		sample.count >= (layout.has.nursery || layout.has.more_centres ? MIN_FOR_CENTRE : 1))
 	{
 		AbsMemoryHost memory;
 
@@ -138,6 +140,9 @@ abs_build_plan(Relation heap, Relation rel, IndexInfo *info, uint64 *vectors)
 
 	AbsIndex *index = abs_index_plan(rel, &meta, centre);
 
+	abs_index_create(index, MAIN_FORKNUM);
+	abs_survey_vectors(index, sample.vectors, sample.count, (double) *vectors);
+	abs_index_unpin(index);
 	MemoryContextDelete(context);
 	return index;
 }

@@ -9,7 +9,7 @@
 
 #include "storage/index.h"
 
-/* Sets *vectors to a number that the vectors to be indexed are unlikely to exceed. */
-extern AbsIndex *abs_build_plan(Relation heap, Relation rel, IndexInfo *info, uint64 *vectors);
+/* Creates the index, with no rows.  Sets *vectors to a number that they are unlikely to exceed. */
+extern AbsIndex *abs_build_start(Relation heap, Relation rel, IndexInfo *info, uint64 *vectors);
 
 #endif

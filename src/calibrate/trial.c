@@ -181,13 +181,10 @@ abs_run_trial(Relation rel, const AbsNodeId *ids, int count, double target, size
 {
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "absgraph trial", ALLOCSET_DEFAULT_SIZES);
-	double *clusters = abs_find_clusters(abs_index_open(rel), ids, count);
+	AbsIndex *index = abs_index_open(rel);
+	int fitting = (int) Max(Min(memory / abs_truth_bytes(index), (size_t) count), 1);
+	double *clusters = abs_find_clusters(index, ids, count);
 	MemoryContext caller = MemoryContextSwitchTo(context);
-	AbsLayout layout;
-
-	abs_index_layout(rel, &layout);
-
-	int fitting = (int) Max(Min(memory / abs_truth_bytes(&layout), (size_t) count), 1);
 
 	for (int first = 0; first < count; first += fitting)
 	{

@@ -19,9 +19,10 @@
 /* The few neighbours that this loses are replaced by the next, which are no easier to find. */
 #define DEVIATIONS 2.0
 
-/* About what a sample's queries take, for codes and for short codes; and its neighbours. */
+/* About what a sample's queries take for each centre, for codes and for short codes; and the rest.
+ */
 #define BYTES_PER_COORDINATE 10
-#define OTHER_BYTES 4096
+#define OTHER_BYTES 8192
 
 typedef struct Seeker
 {
@@ -41,9 +42,11 @@ typedef struct Pass
 } Pass;
 
 size_t
-abs_truth_bytes(const AbsLayout *layout)
+abs_truth_bytes(const AbsIndex *index)
 {
-	return sizeof(Seeker) + (size_t) layout->code.coordinates * BYTES_PER_COORDINATE + OTHER_BYTES;
+	size_t coordinates = (size_t) index->layout.code.coordinates * index->codec->centre_count;
+
+	return sizeof(Seeker) + coordinates * BYTES_PER_COORDINATE + OTHER_BYTES;
 }
 
 static void

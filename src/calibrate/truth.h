@@ -8,7 +8,7 @@
 #include "calibrate/sample.h"
 
 /* About what a sample takes of memory during the pass. */
-extern size_t abs_truth_bytes(const AbsLayout *layout);
+extern size_t abs_truth_bytes(const AbsIndex *index);
 
 /* A sample that cannot be searched for gets none. */
 extern void abs_find_truth(AbsIndex *index, AbsSampleSearch *walk, AbsSample *samples, int count);

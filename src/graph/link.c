@@ -8,11 +8,42 @@
  */
 #include "graph/link.h"
 
+#include "base/random.h"
+#include "graph/evict.h"
+#include "graph/route.h"
+
 /* How many of a dead node's neighbours are considered in its place. */
 #define HEIRS 3
 
 /* Lets a search for neighbours be let down about once for every two places in its beam. */
 #define PLACES_PER_SLACK 20
+
+/*
+ * Vamana with sketches searches by the adaptive rule instead, so that easy data costs less.  Its
+ * k is m, or ef_construction over this if that is more.  Judge a change to any of these by the
+ * gate's "lives" scenario, and by the benchmark's on the documents.
+ */
+#define PLACES_PER_K 6
+#define LINK_GAMMA 0.055
+#define PATIENCE_PER_K 2
+
+/*
+ * The batch build's candidates lie at every distance, but a search's are all near.  With the whole
+ * of alpha's slack, a node would fill up with those and have no long edges.
+ */
+#define SEARCH_SLACK 0.5
+
+/* So many of a new node's nearest neighbours take an edge to it, whatever they must give up. */
+#define SURE_NEIGHBOURS 2
+
+/* The chance that a node is searched for anew, as a multiple of the share of edges it has lost. */
+#define WEAR_FACTOR 2
+
+static bool
+is_adaptive(const AbsLinker *linker)
+{
+	return linker->params.kind == ABS_GRAPH_VAMANA && linker->store->sketches != NULL;
+}
 
 void
 abs_linker_init(AbsLinker *linker, AbsStore *store, const AbsGraphParams *params,
@@ -28,6 +59,8 @@ abs_linker_init(AbsLinker *linker, AbsStore *store, const AbsGraphParams *params
 		.pruner = {.host = host, .params = *params, .context = linker},
 		.own = abs_alloc(host, 1, store->codec->format.size),
 	};
+	if (is_adaptive(linker))
+		linker->pruner.params.alpha = 1 + SEARCH_SLACK * (params->alpha - 1);
 	linker->revision.add = abs_alloc(host, format->capacity, sizeof(AbsEdge));
 	linker->query = abs_query_new(host, store->codec);
 	abs_search_init(&linker->search, store, linker->query);
@@ -102,8 +135,68 @@ abs_link_start(AbsLinker *linker, int layer, AbsNodeId entry)
 {
 	size_t width = linker->params.ef_construction;
 	AbsRule rule = abs_rule_wary_beam(width, width / PLACES_PER_SLACK);
+	size_t k = ABS_MAX(ABS_MIN((size_t) linker->params.m, width), width / PLACES_PER_K);
 
+	if (is_adaptive(linker))
+		rule = (AbsRule){.kind = ABS_RULE_ADAPTIVE,
+						 .k = k,
+						 .gamma = LINK_GAMMA,
+						 .patience = (double) (PATIENCE_PER_K * k),
+						 .budget = (double) (width + 2 * k)};
 	abs_search_start(&linker->search, ABS_SEARCH_LINK, &rule, layer, entry);
+	abs_search_pool(&linker->search);
+	linker->search.spreads = true;
+}
+
+/*
+ * The neighbours that pruning prefers get edges back.  The more directions the data has, the
+ * more of them need no slack, and the more edges a node needs to be found.
+ */
+static void
+pick_mutual(AbsLinker *linker)
+{
+	const AbsPruner *pruner = &linker->pruner;
+	AbsHeap *chosen = &linker->chosen.nodes;
+	int m = linker->params.m;
+	int mutual = ABS_MIN(ABS_MAX(pruner->direct + m / 8, ABS_MAX(m, 3)), m + m / 2 + 1);
+	AbsEntry others[ABS_MAX_DEGREE];
+	size_t other_count = 0;
+
+	linker->mutual = 0;
+	for (size_t i = 0; i < chosen->count; i++)
+	{
+		if (pruner->turns[i] < mutual)
+			chosen->entries[linker->mutual++] = chosen->entries[i];
+		else
+			others[other_count++] = chosen->entries[i];
+	}
+	if (other_count > 0)
+		memcpy(chosen->entries + linker->mutual, others, other_count * sizeof(AbsEntry));
+}
+
+/* One that has only gone downhill in a far cluster may have passed by all the ways out of it. */
+static void
+look_for_exits(AbsLinker *linker)
+{
+	AbsSearch *search = &linker->search;
+	const AbsFound *nearest = abs_search_nearest(search);
+
+	if (nearest == NULL || nearest->dead || !abs_search_sees_one_cluster(search))
+		return;
+	abs_link_start(linker, search->layer, nearest->id);
+	search->spreads = false;
+	abs_search_run(search);
+}
+
+/* A node among its own document's rows has seen no others. */
+static void
+look_for_bridges(AbsLinker *linker)
+{
+	size_t k = linker->search.rule.rule.k;
+	AbsRule rule = {.kind = ABS_RULE_ADAPTIVE, .k = k, .budget = (double) (PATIENCE_PER_K * k)};
+
+	if (abs_search_beyond_cluster(&linker->search, &rule))
+		abs_search_run(&linker->search);
 }
 
 void
@@ -112,6 +205,11 @@ abs_link_choose(AbsLinker *linker, AbsNodeId self)
 	const AbsSearch *search = &linker->search;
 	AbsHeap *chosen = &linker->chosen.nodes;
 
+	if (is_adaptive(linker))
+	{
+		look_for_exits(linker);
+		look_for_bridges(linker);
+	}
 	chosen->count = 0;
 	reserve_codes(linker, &linker->chosen, search->found_count);
 	for (size_t i = 0; i < search->found_count; i++)
@@ -125,8 +223,7 @@ abs_link_choose(AbsLinker *linker, AbsNodeId self)
 	linker->pruner.gap = gap_in_chosen;
 	chosen->count = abs_prune(&linker->pruner, chosen->entries, chosen->count,
 							  abs_first_neighbours(&linker->params));
-	linker->mutual = abs_prune(&linker->pruner, chosen->entries, chosen->count,
-							   ABS_MAX(3 * linker->params.m / 4, 3));
+	pick_mutual(linker);
 }
 
 const AbsRevision *
@@ -296,6 +393,81 @@ abs_link_revise(AbsLinker *linker, AbsNodeId id, int layer, const AbsNodeSet *ne
 	return kept < 0 ? NULL : weigh_newcomers(linker, layer, kept, newcomers);
 }
 
+/* Starts a revision, and makes the edge to the newcomer after the kept ones.  Or returns -1. */
+static int
+read_with_newcomer(AbsLinker *linker, AbsNodeId id, int layer)
+{
+	const AbsEntry *newcomer = linker->newcomers.nodes.entries;
+	int kept = read_node(linker, id, layer);
+
+	if (kept < 0 || id == newcomer->id || has_edge(linker, kept, newcomer->id))
+		return -1;
+	abs_edge_make(linker->store->codec, linker->own,
+				  abs_set_code(linker, &linker->newcomers, newcomer), newcomer->id,
+				  &linker->edges[kept]);
+	return kept;
+}
+
+/*
+ * All the rows of one document choose the same few of another, and little would lead back to
+ * them.  So a node that has such a bridge already passes the next on, to any near neighbour.
+ * Returns that, or none.
+ */
+static AbsNodeId
+find_deputy(AbsLinker *linker, int layer, int kept)
+{
+	const AbsEdge *bridge = &linker->edges[kept];
+	uint16_t longest = abs_to_bfloat16(abs_from_bfloat16(bridge->length) / ABS_SHORT_EDGE_FACTOR);
+	uint64_t state = (uint64_t) bridge->id << 32 | linker->revision.id;
+	AbsNodeId near[ABS_MAX_DEGREE];
+	int count = 0;
+
+	for (int i = 0; i < kept; i++)
+	{
+		near[count] = linker->edges[i].id;
+		count += linker->edges[i].length < longest;
+	}
+	if (count == 0)
+		return ABS_NO_NODE;
+	list_candidates(linker, layer, kept + 1);
+
+	const AbsEntry *edges = linker->order.entries;
+	double occluding = edges[kept].key / (ABS_BRIDGE_ALPHA * ABS_BRIDGE_ALPHA);
+
+	for (int i = 0; i < kept; i++)
+	{
+		if (gap_by_sketches(linker, &edges[kept], &edges[i]) < occluding)
+			return near[abs_random_below(&state, count)];
+	}
+	return ABS_NO_NODE;
+}
+
+/* Vacuum goes by a node's dead edges to judge its wear, so only one of those makes room. */
+const AbsRevision *
+abs_link_admit(AbsLinker *linker, AbsNodeId id, int layer, int rank)
+{
+	AbsRevision *revision = &linker->revision;
+	int kept = read_with_newcomer(linker, id, layer);
+
+	if (kept >= 0 && is_adaptive(linker) && rank >= SURE_NEIGHBOURS &&
+		(id = find_deputy(linker, layer, kept)) != ABS_NO_NODE)
+		kept = read_with_newcomer(linker, id, layer);
+	if (kept < 0)
+		return NULL;
+	revision->add[revision->add_count++] = linker->edges[kept];
+	revision->drop_count = ABS_MIN(revision->drop_count, 1);
+	if (kept < revision->limit)
+		return revision;
+
+	list_candidates(linker, layer, kept + 1);
+
+	int evicted =
+		abs_evict(&linker->pruner, linker->order.entries, kept + 1, rank < SURE_NEIGHBOURS);
+
+	revision->drop[revision->drop_count++] = linker->edges[evicted].id;
+	return evicted < kept ? revision : NULL;
+}
+
 /* Lists a dead node's neighbours in linker->order, keyed by the query's distance to them. */
 static void
 list_heirs(AbsLinker *linker, AbsNodeId dead, int layer)
@@ -341,15 +513,29 @@ in_set(const AbsNodeSet *set, AbsNodeId id)
 	return false;
 }
 
+/*
+ * Heirs keep a graph connected, but are a poor sample of a node's neighbours, and the harm adds
+ * up.  So a node is searched for about twice for each turnover of its edges, be that at once or
+ * over many vacuums.  Chance spares it a counter.
+ */
+static bool
+is_worn(const AbsRevision *revision, int kept)
+{
+	uint64_t state = (uint64_t) revision->id << 32 | revision->drop[0];
+
+	return (int) abs_random_below(&state, kept + revision->drop_count) <
+		   WEAR_FACTOR * revision->drop_count;
+}
+
 const AbsRevision *
-abs_link_repair(AbsLinker *linker, AbsNodeId id, int layer, bool *stranded)
+abs_link_repair(AbsLinker *linker, AbsNodeId id, int layer, bool *worn)
 {
 	const AbsRevision *revision = &linker->revision;
 	AbsNodeSet *heirs = &linker->newcomers;
 	int kept = read_node(linker, id, layer);
 
-	*stranded = false;
-	if (kept < 0 || revision->drop_count == 0)
+	*worn = kept >= 0 && revision->drop_count > 0 && is_worn(revision, kept);
+	if (kept < 0 || revision->drop_count == 0 || *worn)
 		return NULL;
 
 	abs_query_set_code(linker->query, linker->own);
@@ -368,8 +554,5 @@ abs_link_repair(AbsLinker *linker, AbsNodeId id, int layer, bool *stranded)
 				fetch_into(linker, heirs, heir, layer, 0);
 		}
 	}
-
-	/* Past this loss, the live nodes two steps away are a poor sample of the near ones. */
-	*stranded = 4 * kept < kept + revision->drop_count;
 	return weigh_newcomers(linker, layer, kept, heirs);
 }

@@ -90,10 +90,15 @@ extern const AbsRevision *abs_link_revise(AbsLinker *linker, AbsNodeId id, int l
 										  const AbsNodeSet *newcomers);
 
 /*
- * Plans to replace a node's edges to dead nodes with edges to their neighbours.
- * Sets *stranded if that leaves it too few to be any use.
+ * Likewise for the one node in linker->newcomers, which has chosen this one as its neighbour of
+ * that rank.  It drops one edge at most.
  */
-extern const AbsRevision *abs_link_repair(AbsLinker *linker, AbsNodeId id, int layer,
-										  bool *stranded);
+extern const AbsRevision *abs_link_admit(AbsLinker *linker, AbsNodeId id, int layer, int rank);
+
+/*
+ * Plans to replace a node's edges to dead nodes with edges to their neighbours.  Or it returns
+ * NULL and sets *worn, if the node should have a search instead.
+ */
+extern const AbsRevision *abs_link_repair(AbsLinker *linker, AbsNodeId id, int layer, bool *worn);
 
 #endif

@@ -16,14 +16,12 @@
 
 #include "space/edges.h"
 
-#define BRIDGE_FACTOR 2.0
-#define BRIDGE_ALPHA 1.2
-
 typedef struct AbsPruneState
 {
 	double gap;	  /* to the closest of the neighbours compared so far */
 	int compared; /* how many those are */
 	bool chosen;
+	uint8_t turn;
 } AbsPruneState;
 
 typedef struct Choice
@@ -63,6 +61,7 @@ choose(Choice *choice, size_t from, size_t to, double alpha, int limit, uint32_t
 		if (state->gap >= occluding)
 		{
 			state->chosen = true;
+			state->turn = (uint8_t) choice->count;
 			choice->chosen[choice->count++] = i;
 		}
 	}
@@ -74,7 +73,7 @@ first_bridge(const AbsEntry *candidates, size_t count, int limit)
 	double near = candidates[ABS_MIN(count, (size_t) limit) / 2].key;
 	size_t first = count;
 
-	while (first > 0 && candidates[first - 1].key > BRIDGE_FACTOR * BRIDGE_FACTOR * near)
+	while (first > 0 && abs_is_bridge(candidates[first - 1].key, near))
 		first--;
 	return first;
 }
@@ -87,7 +86,12 @@ abs_prune(AbsPruner *pruner, AbsEntry *candidates, size_t count, int limit)
 
 	abs_sort_entries(candidates, count);
 	if (count == 0 || pruner->params.kind == ABS_GRAPH_EFANNA)
+	{
+		pruner->direct = 0;
+		for (int i = 0; i < limit; i++)
+			pruner->turns[i] = (uint8_t) i;
 		return (int) ABS_MIN(count, (size_t) limit);
+	}
 
 	if (count > pruner->capacity)
 	{
@@ -104,12 +108,13 @@ abs_prune(AbsPruner *pruner, AbsEntry *candidates, size_t count, int limit)
 	if (pruner->params.kind == ABS_GRAPH_VAMANA)
 	{
 		size_t bridge = first_bridge(candidates, count, limit);
-		int places = (int) ABS_MIN(count - bridge, (size_t) (limit + 1) / 4);
+		int places = (int) ABS_MIN(count - bridge, (size_t) abs_bridge_places(limit));
 
 		choose(&choice, 0, bridge, 1, limit - places, 0);
-		choose(&choice, bridge, count, BRIDGE_ALPHA, choice.count + places, 0);
+		choose(&choice, bridge, count, ABS_BRIDGE_ALPHA, choice.count + places, 0);
 	}
 	choose(&choice, 0, count, 1, limit, 0);
+	pruner->direct = choice.count;
 	choose(&choice, 0, count, pruner->params.alpha, limit, pruner->vetted);
 
 	size_t rest = count;
@@ -118,7 +123,10 @@ abs_prune(AbsPruner *pruner, AbsEntry *candidates, size_t count, int limit)
 	for (size_t i = count; i-- > 0;)
 	{
 		if (pruner->states[i].chosen)
+		{
 			kept[--front] = candidates[i];
+			pruner->turns[front] = pruner->states[i].turn;
+		}
 		else
 			candidates[--rest] = candidates[i];
 	}

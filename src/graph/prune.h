@@ -25,6 +25,21 @@ typedef struct AbsGraphParams
 	double alpha;
 } AbsGraphParams;
 
+/* See prune.c.  "near" is the key of a middling neighbour. */
+#define ABS_BRIDGE_ALPHA 1.2
+
+static inline bool
+abs_is_bridge(double key, double near)
+{
+	return key > 2 * 2 * near;
+}
+
+static inline int
+abs_bridge_places(int limit)
+{
+	return (limit + 1) / 4;
+}
+
 /* The distance between two candidates. */
 typedef double (*AbsGapFunction)(void *context, const AbsEntry *a, const AbsEntry *b);
 
@@ -37,6 +52,10 @@ typedef struct AbsPruner
 
 	/* Candidates tagged below this have passed alpha before, and are not tested for it again. */
 	uint32_t vetted;
+
+	/* Of the last pruning: how many needed no slack, and the turn at which each was chosen. */
+	int direct;
+	uint8_t turns[ABS_MAX_DEGREE];
 
 	struct AbsPruneState *states;
 	size_t capacity;

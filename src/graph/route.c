@@ -31,6 +31,12 @@ abs_search_descend(AbsSearch *search, AbsNodeId entry, int from, int to)
 }
 
 bool
+abs_search_sees_one_cluster(const AbsSearch *search)
+{
+	return search->rule.top.worst <= LOST_SPREAD * search->rule.first.key;
+}
+
+bool
 abs_search_seems_lost(const AbsSearch *search, AbsStop stop)
 {
 	const AbsRuleState *state = &search->rule;
@@ -40,7 +46,7 @@ abs_search_seems_lost(const AbsSearch *search, AbsStop stop)
 		stop == ABS_STOP_MAX_WIDTH || (stop == ABS_STOP_RULE && state->rule.gamma > 0 &&
 									   abs_rule_has_outlasted(state, state->rule.patience));
 
-	return lasted && state->top.worst <= LOST_SPREAD * state->first.key;
+	return lasted && abs_search_sees_one_cluster(search);
 }
 
 AbsNodeId

@@ -13,6 +13,9 @@
  */
 extern AbsNodeId abs_search_descend(AbsSearch *search, AbsNodeId entry, int from, int to);
 
+/* Whether its k best nodes are all about equally far. */
+extern bool abs_search_sees_one_cluster(const AbsSearch *search);
+
 /* Whether a search of the base layer that ended so shows signs of being in the wrong cluster. */
 extern bool abs_search_seems_lost(const AbsSearch *search, AbsStop stop);
 

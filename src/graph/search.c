@@ -107,6 +107,13 @@ keep_found(AbsSearch *search, AbsFound *found, AbsNodeId id, const AbsNode *node
 	found->counts = !found->dead && !(node->pending && search->mode == ABS_SEARCH_CERTAIN);
 	found->expanded = false;
 	search->found_count++;
+
+	/* The budget must run out even if there are not k nodes beyond the floor. */
+	if (found->key.low < search->floor)
+	{
+		found->counts = false;
+		search->rule.counted++;
+	}
 	if (found->counts)
 		abs_rule_count(&search->rule, search->store->host, found->key, id);
 }
@@ -207,7 +214,7 @@ enqueue_estimates(AbsSearch *search, const AbsNode *node, const double *keys)
 		far[i - near_count] = (AbsEntry){.key = keys[i], .id = ids[i]};
 		near_count += keys[i] <= limit;
 	}
-	if (search->mode != ABS_SEARCH_LINK)
+	if (search->mode != ABS_SEARCH_LINK || search->spreads)
 		search->deferred.count += degree - near_count;
 
 	int unseen[ABS_MAX_DEGREE];
@@ -220,6 +227,31 @@ enqueue_estimates(AbsSearch *search, const AbsNode *node, const double *keys)
 	}
 	for (int i = 0; i < unseen_count; i++)
 		abs_queue_push(&search->queue, (AbsEntry){.key = keys[unseen[i]], .id = ids[unseen[i]]});
+}
+
+/*
+ * A short edge leads to a node much like this one, and pruning would keep only one of the two.
+ * The rows of one document would fill the beam, and hide all other documents from a new node.
+ * So such an edge comes last, unless it leads downhill from the best node.
+ */
+static void
+skip_short_edges(const AbsSearch *search, const AbsFound *found, int degree,
+				 AbsEstimates *estimates)
+{
+	uint16_t least = abs_to_bfloat16(sqrt(found->score.distance) / ABS_SHORT_EDGE_FACTOR);
+	uint16_t shortest = UINT16_MAX;
+	double downhill = search->rule.first.id == found->id ? found->key.low : -INFINITY;
+
+	for (int i = 0; i < degree; i++)
+		shortest = ABS_MIN(shortest, estimates->lengths[i]);
+	if (shortest >= least && search->floor == -INFINITY)
+		return;
+	for (int i = 0; i < degree; i++)
+	{
+		if ((estimates->lengths[i] < least && estimates->keys[i] >= downhill) ||
+			estimates->keys[i] < search->floor)
+			estimates->keys[i] = ABS_MAX(estimates->keys[i], ABS_ANY_KEY.high);
+	}
 }
 
 static inline void
@@ -238,6 +270,8 @@ expand_by_sketches(AbsSearch *search, AbsFound *found, const AbsNode *node)
 		estimates.keys[i] -= margin;
 	if (search->pools)
 		abs_pool_estimates(search->pool, node->ids, node->degree, &estimates);
+	if (search->spreads)
+		skip_short_edges(search, found, node->degree, &estimates);
 	enqueue_estimates(search, node, estimates.keys);
 	search->counts.estimates += node->degree;
 	search->counts.expansions++;
@@ -281,6 +315,8 @@ abs_search_start(AbsSearch *search, AbsSearchMode mode, const AbsRule *rule, int
 	search->dead_met = 0;
 	search->live_met = 0;
 	search->pools = false;
+	search->spreads = false;
+	search->floor = -INFINITY;
 	abs_idset_clear(&search->seen);
 	abs_idset_clear(&search->announced);
 	abs_rule_reset(&search->rule, rule);
@@ -414,6 +450,39 @@ abs_search_widen(AbsSearch *search, const AbsRule *rule)
 		if (!abs_entry_is_stale(search, entry))
 			enqueue(search, entry);
 	}
+}
+
+/* The sign of a cluster is a gap: more of its edges lead far off than to the middle distance. */
+bool
+abs_search_beyond_cluster(AbsSearch *search, const AbsRule *rule)
+{
+	AbsHeap *deferred = &search->deferred;
+	double middle = 2 * search->rule.top.worst;
+	double far = 2 * middle;
+	ptrdiff_t lead = 0;
+	size_t kept = 0;
+
+	for (size_t i = 0; i < deferred->count; i++)
+	{
+		double key = deferred->entries[i].key;
+
+		lead += (key > far && key < ABS_ANY_KEY.high) - (key > middle && key <= far);
+	}
+	if (lead <= 0)
+		return false;
+
+	for (size_t i = 0; i < deferred->count; i++)
+	{
+		if (deferred->entries[i].key >= far)
+			deferred->entries[kept++] = deferred->entries[i];
+	}
+	deferred->count = kept;
+	for (size_t i = 0; i < search->found_count; i++)
+		search->found[i].counts &= search->found[i].key.low >= far;
+	search->floor = far;
+	abs_queue_clear(&search->queue);
+	abs_search_widen(search, rule);
+	return true;
 }
 
 /* Puts back in the queue what a live node had there: itself, or by sketches its neighbours. */

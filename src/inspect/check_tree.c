@@ -35,7 +35,7 @@ abs_check_short_code(AbsIndex *index, const AbsEdge *stored)
 	pfree(code);
 	return memcmp(fresh.sketch, stored->sketch, format->words * sizeof(uint64)) == 0 &&
 		   abs(fresh.length - stored->length) <= 1 && abs(fresh.gain - stored->gain) <= 1 &&
-		   fresh.norm == stored->norm;
+		   fresh.norm == stored->norm && fresh.centre == stored->centre;
 }
 
 static bool

@@ -2,6 +2,7 @@
  * avx512.c
  *	  The kernels for x86-64 with AVX-512 F, BW, DQ and VL.
  */
+#include "kernel/hamming.h"
 #include "kernel/short_screen.h"
 
 #if defined(__x86_64__)
@@ -450,6 +451,12 @@ short_screen(const AbsScreen *screen, const AbsShortFactors *factors, const uint
 	return abs_short_screen(screen, factors, sums, n);
 }
 
+static AVX512 int
+hamming(const uint64_t *a, const uint64_t *b, int words)
+{
+	return abs_hamming(a, b, words);
+}
+
 const AbsKernel abs_kernel_avx512 = {
 	.name = "avx512",
 	.l2sq = l2sq,
@@ -463,6 +470,7 @@ const AbsKernel abs_kernel_avx512 = {
 	.hadamard = hadamard,
 	.sketch = sketch,
 	.sketch_dots = sketch_dots,
+	.hamming = hamming,
 	.short_sums = short_sums,
 	.short_screen = short_screen,
 	.tile = tile,

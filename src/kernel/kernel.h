@@ -123,6 +123,9 @@ typedef struct AbsKernel
 	void (*sketch_dots)(const int8_t *q, const uint64_t *sketches, int words, int groups,
 						int32_t *out);
 
+	/* The number of bits in which two contiguous sketches differ. */
+	int (*hamming)(const uint64_t *a, const uint64_t *b, int words);
+
 	/*
 	 * For each of n contiguous sketches, the sum of what its bytes' halves select from
 	 * the tables.  For an odd number of words, one more must be readable after the last,

@@ -2,6 +2,7 @@
  * neon.c
  *	  The kernels for AArch64, using only what every ARMv8-A processor has.
  */
+#include "kernel/hamming.h"
 #include "kernel/short_screen.h"
 
 #if defined(__aarch64__)
@@ -367,6 +368,12 @@ short_screen(const AbsScreen *screen, const AbsShortFactors *factors, const uint
 	return abs_short_screen(screen, factors, sums, n);
 }
 
+static int
+hamming(const uint64_t *a, const uint64_t *b, int words)
+{
+	return abs_hamming(a, b, words);
+}
+
 const AbsKernel abs_kernel_neon = {
 	.name = "neon",
 	.l2sq = l2sq,
@@ -380,6 +387,7 @@ const AbsKernel abs_kernel_neon = {
 	.hadamard = hadamard,
 	.sketch = sketch,
 	.sketch_dots = sketch_dots,
+	.hamming = hamming,
 	.short_sums = short_sums,
 	.short_screen = short_screen,
 	.tile = tile,

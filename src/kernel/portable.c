@@ -2,6 +2,7 @@
  * portable.c
  *	  The kernels in plain C, which define what the others must compute.
  */
+#include "kernel/hamming.h"
 #include "kernel/short_screen.h"
 
 #include <math.h>
@@ -232,6 +233,12 @@ short_screen(const AbsScreen *screen, const AbsShortFactors *factors, const uint
 	return abs_short_screen(screen, factors, sums, n);
 }
 
+static int
+hamming(const uint64_t *a, const uint64_t *b, int words)
+{
+	return abs_hamming(a, b, words);
+}
+
 const AbsKernel abs_kernel_portable = {
 	.name = "portable",
 	.l2sq = l2sq,
@@ -245,6 +252,7 @@ const AbsKernel abs_kernel_portable = {
 	.hadamard = hadamard,
 	.sketch = sketch,
 	.sketch_dots = sketch_dots,
+	.hamming = hamming,
 	.short_sums = short_sums,
 	.short_screen = short_screen,
 	.tile = tile,

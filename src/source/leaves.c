@@ -91,6 +91,8 @@ prefetch_place(const AbsLayout *layout, const char *leaf, size_t place)
 		__builtin_prefetch(shorts + at, 0, 2);
 	__builtin_prefetch(shorts + format->lengths_offset + place * sizeof(uint16), 0, 2);
 	__builtin_prefetch(shorts + format->gains_offset + place, 0, 2);
+	if (format->centres_offset > 0)
+		__builtin_prefetch(shorts + format->centres_offset + place, 0, 2);
 }
 
 static void

@@ -45,6 +45,14 @@
 #define MIN_BLURRED 32
 #define BLURRED_SHARE 16
 
+/*
+ * A late centre leaves about so many nodes of its cluster with worse codes.  A walk misses those
+ * if their error is this share of the k-th key, which matters if they are one in so many.
+ */
+#define STRAGGLERS 256
+#define STRAGGLER_ERROR 0.125
+#define STRAGGLER_SHARE 100
+
 /* For the cost: a visit to a node, beyond reaching and scoring it, for each of its edges. */
 #define EDGE_NS 38.0
 
@@ -93,6 +101,24 @@ is_too_coarse(Walk *walk)
 		blurred += search->found[i].key.low < Max(search->found[i].key.high / 2, rival);
 	return blurred > MIN_BLURRED &&
 		   blurred * BLURRED_SHARE > (size_t) abs_group_count(index) * index->layout.per_group;
+}
+
+/* Whether the walk may have gone by fine codes, and never met the coarse ones among them. */
+static bool
+misses_stragglers(Walk *walk)
+{
+	AbsIndex *index = walk->index;
+	int late = index->codec->centre_count - 1 - index->meta.early_centres;
+	double harmful = STRAGGLER_ERROR * walk->search.rule.top.worst;
+
+	if (late <= 0 || (double) late * STRAGGLERS * STRAGGLER_SHARE <
+						 (double) abs_group_count(index) * index->layout.per_group)
+		return false;
+
+	AbsRange errors =
+		index->layout.code.space->centres->errors(walk->scan->query, index->meta.early_centres);
+
+	return errors.low < harmful && errors.high > harmful;
 }
 
 static bool
@@ -212,7 +238,7 @@ run_search(Walk *walk)
 
 	if (is_fragile && vacuum_intervened(walk))
 		walk->limit = ABS_STUCK_VACUUM;
-	else if (is_too_coarse(walk))
+	else if (is_too_coarse(walk) || misses_stragglers(walk))
 		walk->limit = ABS_STUCK_PRECISION;
 	else
 		walk->limit = stop == ABS_STOP_EXHAUSTED ? ABS_STUCK_NODES : ABS_REVIEW;

@@ -25,7 +25,7 @@ abs_operator_range(const AbsCodeFormat *format)
 	return format->space->results(format->metric);
 }
 
-/* The vector must be an ordinary value's.  Equal vectors give equal codes, to the byte. */
+/* The vector must be an ordinary value's.  Equal ones give equal bytes, until a centre is added. */
 static inline void
 abs_encode(AbsCodec *codec, const void *vector, AbsCode *code)
 {

@@ -20,14 +20,20 @@ abs_edge_format(AbsEdgeFormat *format, bool has_norms, int words, int capacity)
 	format->norms_offset = format->lengths_offset + sketched * sizeof(uint16_t);
 	format->gains_offset =
 		format->norms_offset + (format->has_norms ? sketched * sizeof(uint16_t) : 0);
+	format->centres_offset = 0;
 	format->size = abs_round_up(format->gains_offset + sketched, sizeof(float));
 }
 
 void
-abs_short_format(AbsEdgeFormat *format, bool has_norms, int words, int capacity)
+abs_short_format(AbsEdgeFormat *format, bool has_norms, bool has_centres, int words, int capacity)
 {
 	abs_edge_format(format, has_norms, words, capacity);
 	format->group = 1;
+	if (has_centres && words > 0)
+	{
+		format->centres_offset = format->size;
+		format->size += capacity;
+	}
 }
 
 static inline uint64_t *
@@ -50,6 +56,8 @@ abs_edge_get(const AbsEdgeFormat *format, const void *block, int i, AbsEdge *edg
 	edge->length = abs_edge_halves(block, format->lengths_offset)[i];
 	edge->norm = format->has_norms ? abs_edge_halves(block, format->norms_offset)[i] : 0;
 	edge->gain = ((const uint8_t *) block)[format->gains_offset + i];
+	edge->centre =
+		format->centres_offset > 0 ? ((const uint8_t *) block)[format->centres_offset + i] : 0;
 	for (int w = 0; w < format->words; w++, word += format->group)
 		edge->sketch[w] = *word;
 }
@@ -67,6 +75,8 @@ abs_edge_put(const AbsEdgeFormat *format, void *block, int i, const AbsEdge *edg
 	if (format->has_norms)
 		abs_edge_halves(block, format->norms_offset)[i] = edge->norm;
 	((uint8_t *) block)[format->gains_offset + i] = edge->gain;
+	if (format->centres_offset > 0)
+		((uint8_t *) block)[format->centres_offset + i] = edge->centre;
 	for (int w = 0; w < format->words; w++, word += format->group)
 		*word = edge->sketch[w];
 }

@@ -3,11 +3,11 @@
  *	  Edges and short codes, and the estimates that a space may make from them.
  *
  * An edge may have a *sketch*: some bits and three small numbers, from which a query's key
- * at its far end can be estimated.  A *short code* is the same for an edge from the centre.
+ * at its far end can be estimated.  A *short code* is the same for an edge from the node's centre.
  * Only the space knows what they mean.
  *
- * A *block* of either is a set of parallel arrays: sketches, ids, lengths, norms (if the
- * format has them) and gains.  Without sketches it has only the ids.
+ * A *block* of either is a set of parallel arrays: sketches, ids, lengths, norms, gains and
+ * centres, the last and the norms only if the format has them.  Without sketches it has only ids.
  */
 #ifndef ABS_SPACE_EDGES_H
 #define ABS_SPACE_EDGES_H
@@ -27,6 +27,7 @@ typedef struct AbsEdgeFormat
 	size_t lengths_offset;
 	size_t norms_offset;
 	size_t gains_offset;
+	size_t centres_offset; /* zero if there are none */
 	size_t size;
 } AbsEdgeFormat;
 
@@ -37,6 +38,7 @@ typedef struct AbsEdge
 	uint16_t length; /* |r| as a bfloat16 */
 	uint16_t norm;	 /* |y| as a bfloat16 */
 	uint8_t gain;	 /* a factor that goes with the sketch */
+	uint8_t centre;	 /* of a short code */
 	uint64_t sketch[ABS_MAX_SKETCH_WORDS];
 } AbsEdge;
 
@@ -45,6 +47,7 @@ typedef struct AbsEstimates
 {
 	double keys[ABS_MAX_DEGREE];
 	double weights[ABS_MAX_DEGREE]; /* inverse variances, but for a factor */
+	const uint16_t *lengths;		/* as in AbsEdge, while the node is open */
 } AbsEstimates;
 
 struct AbsSketchMethods
@@ -84,7 +87,8 @@ extern void abs_edge_format(AbsEdgeFormat *format, bool has_norms, int words, in
  * The capacity is a multiple of ABS_SKETCH_GROUP.  Here each sketch is contiguous, so that a
  * few scattered ones are cheap to read.
  */
-extern void abs_short_format(AbsEdgeFormat *format, bool has_norms, int words, int capacity);
+extern void abs_short_format(AbsEdgeFormat *format, bool has_norms, bool has_centres, int words,
+							 int capacity);
 
 extern void abs_edge_get(const AbsEdgeFormat *format, const void *block, int i, AbsEdge *edge);
 extern void abs_edge_put(const AbsEdgeFormat *format, void *block, int i, const AbsEdge *edge);
@@ -118,6 +122,8 @@ abs_short_copy(const AbsEdgeFormat *format, const char *from, size_t i, char *to
 		((uint16_t *) (to + format->norms_offset))[j] =
 			((const uint16_t *) (from + format->norms_offset))[i];
 	to[format->gains_offset + j] = from[format->gains_offset + i];
+	if (format->centres_offset > 0)
+		to[format->centres_offset + j] = from[format->centres_offset + i];
 }
 
 static inline void

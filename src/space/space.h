@@ -56,10 +56,17 @@ typedef struct AbsCodeFormat
 	bool has_nans;	/* it has ABS_VALUE_NAN */
 } AbsCodeFormat;
 
+#define ABS_MAX_CENTRES 64
+
 /* A space's own structs start with these. */
 typedef struct AbsCodec
 {
 	AbsCodeFormat format;
+
+	/* Each code is about one centre.  Those after the first are added as rows come. */
+	int centre_count;
+	int usual_centre;
+	const void *more_centres;
 } AbsCodec;
 
 typedef struct AbsQuery
@@ -135,6 +142,22 @@ typedef struct AbsCodePlan
 	const char *hint;
 } AbsCodePlan;
 
+/* Codes of nodes that were drawn at random. */
+typedef struct AbsSurvey
+{
+	const char *codes;
+	int count;
+	int least;	   /* so many of them make a cluster worth a centre */
+	bool is_whole; /* they were drawn from the whole index */
+} AbsSurvey;
+
+typedef enum AbsProposal
+{
+	ABS_PROPOSE_NONE,
+	ABS_PROPOSE_CLUSTER,
+	ABS_PROPOSE_USUAL /* for most rows from now on */
+} AbsProposal;
+
 /* For a space whose codes are relative to something that it learns from the rows. */
 typedef struct AbsCentreMethods
 {
@@ -144,6 +167,18 @@ typedef struct AbsCentreMethods
 	 */
 	double (*learn)(AbsHost *host, const AbsCodeFormat *format, void *vectors, int count,
 					void *centre);
+
+	/* Finds a further centre, if one would pay. */
+	AbsProposal (*propose)(AbsHost *host, AbsCodec *codec, const AbsSurvey *survey, void *centre);
+
+	/* Makes a centre at a vector.  Returns false if the vector has one that is not all zeros. */
+	bool (*found)(AbsCodec *codec, const void *vector, void *centre);
+
+	/*
+	 * If a centre after the first "early" has brought codes near a query much closer, this gives
+	 * the squares of their errors since and before.  Otherwise zeros.
+	 */
+	AbsRange (*errors)(const AbsQuery *query, int early);
 
 	/* For an index that cannot wait for a second vector. */
 	void (*guess)(const AbsCodeFormat *format, const void *vector, void *centre);

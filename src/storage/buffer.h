@@ -28,7 +28,8 @@ static inline bool
 abs_is_taken(const AbsIndex *index, const char *page)
 {
 	return (*abs_page_tag(page) == ABS_PAGE_TREE && index->layout.has.row_tree) ||
-		   (*abs_page_tag(page) == ABS_PAGE_BACKLOG && index->layout.has.backlog);
+		   (*abs_page_tag(page) == ABS_PAGE_BACKLOG && index->layout.has.backlog) ||
+		   (*abs_page_tag(page) == ABS_PAGE_CENTRES && index->layout.has.more_centres);
 }
 
 #endif

@@ -7,7 +7,6 @@
 #include "storage/lmgr.h"
 
 #include "storage/edit.h"
-#include "storage/log.h"
 
 static void
 add_block(AbsEdit *edit, uint64 block)
@@ -90,25 +89,28 @@ abs_edit_peek_page(AbsEdit *edit, uint64 block)
 {
 	int i = place_of(edit, block);
 
-	return edit->changed[i] != NULL ? edit->changed[i] : BufferGetPage(edit->buffers[i]);
+	return edit->copies[i].bytes != NULL ? abs_edit_page(edit, block)
+										 : BufferGetPage(edit->buffers[i]);
+}
+
+char *
+abs_edit_part(AbsEdit *edit, uint64 block, size_t offset, size_t size)
+{
+	int i = place_of(edit, block);
+
+	if (edit->index->building)
+	{
+		MarkBufferDirty(edit->buffers[i]);
+		return BufferGetPage(edit->buffers[i]) + offset;
+	}
+	abs_log_copy(edit->buffers[i], &edit->copies[i], offset, offset + size);
+	return edit->copies[i].bytes + offset;
 }
 
 Page
 abs_edit_page(AbsEdit *edit, uint64 block)
 {
-	int i = place_of(edit, block);
-
-	if (edit->changed[i] != NULL)
-		return edit->changed[i];
-
-	if (edit->index->building)
-	{
-		MarkBufferDirty(edit->buffers[i]);
-		edit->changed[i] = BufferGetPage(edit->buffers[i]);
-	}
-	else
-		edit->changed[i] = abs_log_copy(edit->buffers[i]);
-	return edit->changed[i];
+	return abs_edit_part(edit, block, 0, BLCKSZ);
 }
 
 AbsMeta *
@@ -121,7 +123,7 @@ void
 abs_edit_end(AbsEdit *edit)
 {
 	if (!edit->index->building)
-		abs_log_changes(edit->index->rel, edit->buffers, edit->changed, edit->count);
+		abs_log_changes(edit->index->rel, edit->buffers, edit->copies, edit->count);
 	for (int i = 0; i < edit->count; i++)
 		UnlockReleaseBuffer(edit->buffers[i]);
 }

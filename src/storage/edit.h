@@ -5,9 +5,8 @@
 #ifndef ABS_EDIT_H
 #define ABS_EDIT_H
 
-#include "access/generic_xlog.h"
-
 #include "storage/buffer.h"
+#include "storage/log.h"
 
 typedef struct AbsEdit
 {
@@ -15,7 +14,7 @@ typedef struct AbsEdit
 	int count;
 	uint64 blocks[MAX_GENERIC_XLOG_PAGES];
 	Buffer buffers[MAX_GENERIC_XLOG_PAGES];
-	Page changed[MAX_GENERIC_XLOG_PAGES]; /* NULL until asked for */
+	AbsPageCopy copies[MAX_GENERIC_XLOG_PAGES]; /* none while building */
 } AbsEdit;
 
 /* Locks the pages of the slots, skipping ABS_NO_NODE, and the metapage if asked. */
@@ -29,6 +28,10 @@ extern AbsMeta *abs_edit_begin_meta(AbsEdit *edit, AbsIndex *index);
 /* The first looks, the second makes the page part of the record and returns where to write. */
 extern const char *abs_edit_peek_page(AbsEdit *edit, uint64 block);
 extern Page abs_edit_page(AbsEdit *edit, uint64 block);
+
+/* Likewise, for less: only so many bytes may be used, which lie within the page's end. */
+extern char *abs_edit_part(AbsEdit *edit, uint64 block, size_t offset, size_t size);
+
 extern AbsMeta *abs_edit_meta(AbsEdit *edit);
 
 /* Applies and logs the changes, if there are any, and unlocks. */

@@ -4,8 +4,8 @@
  *
  * Block 0 is the metapage.  The next blocks hold the centre and, from version 2,
  * the nursery and the roots of the trees.  The rest are groups of slots, which
- * node_format.h describes.  The trees and the backlog take whole groups, and use the
- * first page of each.
+ * node_format.h describes.  The trees, the backlog and further centres take whole
+ * groups, and use the first page of each.
  */
 #ifndef ABS_FORMAT_H
 #define ABS_FORMAT_H
@@ -26,11 +26,15 @@
 #define ABS_PAGE_BYTES 0x42534241 /* part of the centre, the nursery or a large code */
 #define ABS_PAGE_TREE 0x54534241
 #define ABS_PAGE_BACKLOG 0x4C534241
+#define ABS_PAGE_CENTRES 0x43534241
 
 #define ABS_SLOTS_OFFSET (SizeOfPageHeaderData + sizeof(uint32))
 #define ABS_SLOTS_SPACE (BLCKSZ - ABS_SLOTS_OFFSET)
 #define ABS_BYTES_OFFSET (SizeOfPageHeaderData + sizeof(uint64))
 #define ABS_BYTES_SPACE (BLCKSZ - ABS_BYTES_OFFSET)
+
+#define ABS_CENTRES_OFFSET (ABS_BYTES_OFFSET + sizeof(AbsCentresPage))
+#define ABS_CENTRES_SPACE (BLCKSZ - ABS_CENTRES_OFFSET)
 
 #define ABS_MIN_M 2
 #define ABS_MAX_M (ABS_MAX_DEGREE / 2)
@@ -41,6 +45,7 @@
 #define ABS_META_HAS_EXTREME 0x2 /* ABS_LIST_EXTREME may have rows */
 #define ABS_META_TIDY 0x4		 /* no row has been removed since the last complete vacuum */
 #define ABS_META_COMPACT 0x8	 /* fixed by the build */
+#define ABS_META_UNSAMPLED 0x10	 /* it has had too few rows to take a mean of */
 
 /* A shared slot's cells all hold 4, 16 or 64 rows. */
 #define ABS_CELL_CLASSES 3
@@ -122,7 +127,13 @@ typedef struct AbsMeta
 
 	/* From version 3. */
 	AbsBacklog backlog;
-	uint32 reserved[19];
+	BlockNumber centres_block; /* the first of those after centre 0; or zero */
+	uint32 centres_hash;
+	uint8 more_centres;
+	uint8 usual_centre;
+	uint8 early_centres; /* so many of them came before any row that they suit */
+	uint8 unused;
+	uint32 reserved[16];
 } AbsMeta;
 
 /*
@@ -147,6 +158,13 @@ typedef struct AbsBranch
 	uint32 unused;
 } AbsBranch;
 
+/* At ABS_BYTES_OFFSET of a page of further centres. */
+typedef struct AbsCentresPage
+{
+	BlockNumber next; /* or zero */
+	uint32 unused;
+} AbsCentresPage;
+
 /* At ABS_BYTES_OFFSET of a page of the backlog.  Its short codes lie as in a leaf of rows. */
 typedef struct AbsBacklogPage
 {
@@ -166,11 +184,12 @@ typedef struct AbsBacklogPage
 typedef struct AbsAbilities
 {
 	bool row_tree;
-	bool nursery;	   /* otherwise the first row gives the centre */
+	bool nursery;	   /* for the rows from which an empty index gets its only centre */
 	bool longest_list; /* otherwise there is only the largest norm */
 	bool shared_cells; /* short chains of rows share a slot */
 	bool compact;	   /* that option, and codes of 4 bits */
 	bool backlog;	   /* and the twin tree, which spares a row the search for an equal code */
+	bool more_centres; /* than the first, which are learned as rows come */
 } AbsAbilities;
 
 typedef struct AbsNodeFormat AbsNodeFormat;

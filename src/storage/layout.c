@@ -30,11 +30,11 @@ static const Version versions[] = {
 			.compact = true}},
 	[3] = {&abs_slot_format,
 		   {.row_tree = true,
-			.nursery = true,
 			.longest_list = true,
 			.shared_cells = true,
 			.compact = true,
-			.backlog = true}},
+			.backlog = true,
+			.more_centres = true}},
 };
 
 #define OLDEST_VERSION 1
@@ -109,17 +109,17 @@ blocks_for(size_t bytes)
 
 /* Gives a leaf as many whole groups of short codes as fit, and returns where they begin. */
 static size_t
-lay_out_leaf(AbsEdgeFormat *shorts, bool has_norms, int bits)
+lay_out_leaf(AbsEdgeFormat *shorts, bool has_norms, bool has_centres, int bits)
 {
 	int words = bits / ABS_SKETCH_WORD_BITS;
 
-	abs_short_format(shorts, has_norms, words, ABS_SKETCH_GROUP);
+	abs_short_format(shorts, has_norms, has_centres, words, ABS_SKETCH_GROUP);
 
 	size_t group_size = shorts->size + ABS_SKETCH_GROUP * sizeof(ItemPointerData);
 
 	for (int groups = (int) ((BLCKSZ - ABS_TREE_OFFSET) / group_size);; groups--)
 	{
-		abs_short_format(shorts, has_norms, words, groups * ABS_SKETCH_GROUP);
+		abs_short_format(shorts, has_norms, has_centres, words, groups * ABS_SKETCH_GROUP);
 
 		size_t offset = TYPEALIGN(ABS_TREE_OFFSET,
 								  ABS_TREE_OFFSET + shorts->capacity * sizeof(ItemPointerData));
@@ -154,8 +154,9 @@ abs_layout_init(AbsLayout *layout, const AbsMeta *meta, const AbsSpace *space)
 		layout->nursery_block + blocks_for(meta->nursery_size * layout->code.vector_size);
 	layout->root_block = layout->has.row_tree ? layout->first_block++ : InvalidBlockNumber;
 	layout->first_block += layout->has.backlog;
-	layout->shorts_offset = lay_out_leaf(&layout->shorts, layout->code.has_norms, meta->short_bits);
-	layout->twins_offset = lay_out_leaf(&layout->twins, false, 0);
+	layout->shorts_offset = lay_out_leaf(&layout->shorts, layout->code.has_norms,
+										 layout->has.more_centres, meta->short_bits);
+	layout->twins_offset = lay_out_leaf(&layout->twins, false, false, 0);
 	return layout->nodes->lay_out(layout) &&
 		   (!navigable || (layout->code.raw && space->matrix != NULL)) &&
 		   meta->short_bits <= layout->code.short_bits;

@@ -39,15 +39,28 @@ used(const char *page)
 	return Min(((const PageHeaderData *) page)->pd_lower, BLCKSZ);
 }
 
-Page
-abs_log_copy(Buffer buffer)
+static void
+copy_bytes(const char *page, char *copy, size_t from, size_t to)
 {
-	const char *page = BufferGetPage(buffer);
-	char *copy = palloc(BLCKSZ);
+	size_t end = Min(Max(used(page), from), to);
 
-	memcpy(copy, page, used(page));
-	memset(copy + used(page), 0, BLCKSZ - used(page));
-	return copy;
+	memcpy(copy + from, page + from, end - from);
+	memset(copy + end, 0, to - end);
+}
+
+void
+abs_log_copy(Buffer buffer, AbsPageCopy *copy, size_t from, size_t to)
+{
+	from = TYPEALIGN_DOWN(LINE, from);
+	to = TYPEALIGN(LINE, to);
+	if (copy->bytes == NULL)
+		*copy = (AbsPageCopy){.bytes = palloc(BLCKSZ), .from = from, .to = from};
+	if (from < copy->from)
+		copy_bytes(BufferGetPage(buffer), copy->bytes, from, copy->from);
+	if (to > copy->to)
+		copy_bytes(BufferGetPage(buffer), copy->bytes, copy->to, to);
+	copy->from = Min(copy->from, from);
+	copy->to = Max(copy->to, to);
 }
 
 static inline bool
@@ -68,11 +81,11 @@ line_differs(const char *page, const char *copy, size_t at)
 
 /* Moves the differing words that begin at "start", and returns where they end. */
 static size_t
-move_run(char *page, const char *copy, size_t start, Delta *delta)
+move_run(char *page, const char *copy, size_t start, size_t limit, Delta *delta)
 {
 	size_t end = start;
 
-	while (end < BLCKSZ && word_differs(page, copy, end))
+	while (end < limit && word_differs(page, copy, end))
 		end += sizeof(uint64);
 
 	size_t last = end - 1;
@@ -93,27 +106,32 @@ move_run(char *page, const char *copy, size_t start, Delta *delta)
 
 /* Whatever is beyond either page's end is zeros to replay, and so must be here. */
 static void
-apply(char *page, char *copy, Delta *delta)
+apply(char *page, const AbsPageCopy *copy, Delta *delta)
 {
-	size_t end = used(copy);
-	size_t kept = Min(used(page), end);
+	size_t end = Min(copy->to, used(page));
 
-	memset(page + kept, 0, BLCKSZ - kept);
-	memset(copy + end, 0, BLCKSZ - end);
-	delta->size = 0;
-	for (size_t at = 0; at < end;)
+	if (copy->to - copy->from == BLCKSZ)
 	{
-		if (at % LINE == 0 && !line_differs(page, copy, at))
+		size_t kept = Min(end, used(copy->bytes));
+
+		end = used(copy->bytes);
+		memset(page + kept, 0, BLCKSZ - kept);
+		memset(copy->bytes + end, 0, BLCKSZ - end);
+	}
+	delta->size = 0;
+	for (size_t at = copy->from; at < end;)
+	{
+		if (at % LINE == 0 && !line_differs(page, copy->bytes, at))
 			at += LINE;
-		else if (word_differs(page, copy, at))
-			at = move_run(page, copy, at, delta);
+		else if (word_differs(page, copy->bytes, at))
+			at = move_run(page, copy->bytes, at, end, delta);
 		else
 			at += sizeof(uint64);
 	}
 }
 
 void
-abs_log_changes(Relation rel, const Buffer *buffers, Page *copies, int count)
+abs_log_changes(Relation rel, const Buffer *buffers, AbsPageCopy *copies, int count)
 {
 	Delta deltas[MAX_GENERIC_XLOG_PAGES];
 	Buffer changed[MAX_GENERIC_XLOG_PAGES];
@@ -123,16 +141,16 @@ abs_log_changes(Relation rel, const Buffer *buffers, Page *copies, int count)
 	START_CRIT_SECTION();
 	for (int i = 0; i < count; i++)
 	{
-		if (copies[i] == NULL)
+		if (copies[i].bytes == NULL)
 			continue;
 
 		/* Replay refuses a delta to a page that does not exist, or is all zeros. */
 		bool whole = PageIsNew(BufferGetPage(buffers[i]));
 
-		apply(BufferGetPage(buffers[i]), copies[i], &deltas[i]);
+		apply(BufferGetPage(buffers[i]), &copies[i], &deltas[i]);
 		if (deltas[i].size == 0)
 			continue;
-		Assert(((PageHeader) copies[i])->pd_upper == BLCKSZ);
+		Assert(((PageHeader) BufferGetPage(buffers[i]))->pd_upper == BLCKSZ);
 		MarkBufferDirty(buffers[i]);
 		if (!is_logged)
 			continue;
@@ -152,7 +170,7 @@ abs_log_changes(Relation rel, const Buffer *buffers, Page *copies, int count)
 
 	for (int i = 0; i < count; i++)
 	{
-		if (copies[i] != NULL)
-			pfree(copies[i]);
+		if (copies[i].bytes != NULL)
+			pfree(copies[i].bytes);
 	}
 }

@@ -8,10 +8,21 @@
 #include "access/generic_xlog.h"
 #include "storage/bufmgr.h"
 
-/* The buffer is locked exclusively. */
-extern Page abs_log_copy(Buffer buffer);
+/* A page's worth of memory, of which the bytes in [from, to) stand for the page's. */
+typedef struct AbsPageCopy
+{
+	char *bytes; /* NULL if nothing has been copied */
+	size_t from;
+	size_t to;
+} AbsPageCopy;
 
-/* Frees the copies, and skips any that is NULL.  There are at most MAX_GENERIC_XLOG_PAGES. */
-extern void abs_log_changes(Relation rel, const Buffer *buffers, Page *copies, int count);
+/*
+ * Has the copy take in those bytes too.  The buffer is locked exclusively.  Only a copy of the
+ * whole page may change where the page ends, or anything beyond that.
+ */
+extern void abs_log_copy(Buffer buffer, AbsPageCopy *copy, size_t from, size_t to);
+
+/* Frees the copies.  There are at most MAX_GENERIC_XLOG_PAGES. */
+extern void abs_log_changes(Relation rel, const Buffer *buffers, AbsPageCopy *copies, int count);
 
 #endif

@@ -10,6 +10,7 @@
 
 #include "compat.h"
 #include "opclass/opclass.h"
+#include "storage/centres.h"
 #include "storage/meta.h"
 #include "storage/node_format.h"
 #include "storage/tree.h"
@@ -22,11 +23,12 @@ typedef struct Cache
 {
 	uint64 seed;
 	uint32 centre_hash;
+	uint32 centres_hash;
 	int dims;
 	size_t size;
 	BlockNumber blocks;
 	AbsLayout layout;
-	char centre[FLEXIBLE_ARRAY_MEMBER]; /* and what is derived from it */
+	char centre[FLEXIBLE_ARRAY_MEMBER]; /* what is derived from it, and further centres */
 } Cache;
 
 static size_t
@@ -61,6 +63,9 @@ set_up_codec(AbsIndex *index)
 	index->centre = palloc(centre_room(&index->layout));
 	index->codec = index->layout.code.space->new_codec(abs_index_host(index), &index->layout.code,
 													   index->centre);
+	index->codec->centre_count = 1;
+	index->codec->usual_centre = 0;
+	index->codec->more_centres = NULL;
 	index->store = abs_nodes(index)->store;
 	index->store.host = abs_index_host(index);
 	index->store.codec = index->codec;
@@ -76,33 +81,55 @@ derive_from_centre(AbsIndex *index)
 		format->space->centres->derive(format, index->meta.seed, index->centre);
 }
 
-static void
-load_centre(AbsIndex *index)
+static bool
+is_cached(const AbsIndex *index, const Cache *cache, size_t size)
 {
-	Cache *cache = index->rel->rd_amcache;
-	size_t size = centre_room(&index->layout);
+	return cache != NULL && cache->seed == index->meta.seed && cache->dims == index->meta.dims &&
+		   cache->centre_hash == index->meta.centre_hash &&
+		   cache->centres_hash == index->meta.centres_hash && cache->size == size;
+}
 
-	if (cache != NULL && cache->seed == index->meta.seed && cache->dims == index->meta.dims &&
-		cache->centre_hash == index->meta.centre_hash && cache->size == size)
+/* Those that the handle has already stay as they are. */
+static void
+load_centres(AbsIndex *index)
+{
+	const AbsMeta *meta = &index->meta;
+	Cache *cache = index->rel->rd_amcache;
+	size_t first = centre_room(&index->layout);
+	size_t size = first + meta->more_centres * index->layout.code.centre_size;
+	char *more = abs_resize(abs_index_host(index), unconstify(void *, index->codec->more_centres),
+							size - first + 1, 1);
+
+	if (meta->more_centres >= (index->layout.has.more_centres ? ABS_MAX_CENTRES : 1) ||
+		meta->usual_centre > meta->more_centres)
+		abs_corrupted(index, "The metapage has invalid fields.");
+	index->codec->more_centres = more;
+	index->codec->centre_count = 1 + meta->more_centres;
+	index->codec->usual_centre = meta->usual_centre;
+	if (is_cached(index, cache, size))
 	{
-		memcpy(index->centre, cache->centre, size);
+		memcpy(index->centre, cache->centre, first);
+		memcpy(more, cache->centre + first, size - first);
 		index->blocks = Max(index->blocks, cache->blocks);
 		return;
 	}
 
 	abs_bytes_read(index, ABS_CENTRE_BLOCK, index->centre, index->layout.code.centre_size);
-	if (hash_centre(index) != index->meta.centre_hash)
+	if (hash_centre(index) != meta->centre_hash)
 		abs_corrupted(index, "The centre does not match its checksum.");
 	derive_from_centre(index);
+	abs_centres_read(index, more);
 
 	cache = MemoryContextAlloc(index->rel->rd_indexcxt, offsetof(Cache, centre) + size);
-	*cache = (Cache){.seed = index->meta.seed,
-					 .centre_hash = index->meta.centre_hash,
-					 .dims = index->meta.dims,
+	*cache = (Cache){.seed = meta->seed,
+					 .centre_hash = meta->centre_hash,
+					 .centres_hash = meta->centres_hash,
+					 .dims = meta->dims,
 					 .size = size,
 					 .blocks = index->blocks,
 					 .layout = index->layout};
-	memcpy(cache->centre, index->centre, size);
+	memcpy(cache->centre, index->centre, first);
+	memcpy(cache->centre + first, more, size - first);
 	if (index->rel->rd_amcache != NULL)
 		pfree(index->rel->rd_amcache);
 	index->rel->rd_amcache = cache;
@@ -139,7 +166,7 @@ abs_index_open(Relation rel)
 		abs_corrupted(index, "The metapage and the column differ in dimensions.");
 	set_up_codec(index);
 	if (index->meta.flags & ABS_META_HAS_CENTRE)
-		load_centre(index);
+		load_centres(index);
 	return index;
 }
 
@@ -164,8 +191,9 @@ abs_meta_refresh(AbsIndex *index)
 	bool had_centre = (index->meta.flags & ABS_META_HAS_CENTRE) != 0;
 
 	read_meta(index);
-	if (!had_centre && index->meta.flags & ABS_META_HAS_CENTRE)
-		load_centre(index);
+	if (index->meta.flags & ABS_META_HAS_CENTRE &&
+		(!had_centre || 1 + index->meta.more_centres > index->codec->centre_count))
+		load_centres(index);
 }
 
 void
@@ -213,7 +241,7 @@ abs_meta_publish_centre(AbsIndex *index)
 
 /*
  * A handle on an index that is yet to be written, from the fields that the build
- * fixes.  Without a centre it gets a nursery, from whose rows one will be found.
+ * fixes.  Without a centre it starts with the origin or, in an older format, waits for rows.
  */
 AbsIndex *
 abs_index_plan(Relation rel, const AbsMeta *meta, const void *centre)
@@ -235,7 +263,10 @@ abs_index_plan(Relation rel, const AbsMeta *meta, const void *centre)
 		index->meta.short_bits = (uint16) layout.code.short_bits;
 
 	/* Raw codes make no use of the centre, so they need not wait for one. */
-	if (centre == NULL && (layout.code.raw || layout.code.centre_size == 0))
+	if (centre == NULL && layout.has.more_centres)
+		index->meta.flags |= ABS_META_UNSAMPLED;
+	if (centre == NULL &&
+		(layout.has.more_centres || layout.code.raw || layout.code.centre_size == 0))
 		centre = palloc0(layout.code.centre_size);
 	index->meta.nursery_size = centre == NULL && layout.has.nursery ? ABS_NURSERY_ROWS : 0;
 	set_up_codec(index);

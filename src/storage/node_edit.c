@@ -114,10 +114,10 @@ abs_node_link_back(AbsIndex *index, AbsLinker *linker, AbsNodeId id, int layer, 
 		abs_index_host(index)->poll();
 
 		const AbsRevision *revision =
-			abs_link_revise(linker, linker->chosen.nodes.entries[i].id, layer, &linker->newcomers);
+			abs_link_admit(linker, linker->chosen.nodes.entries[i].id, layer, i);
 
 		/* Any edge of a navigable graph may be the one that a target needs. */
-		if (revision != NULL && revision->add_count > 0 && !(navigable && revision->drop_count > 0))
+		if (revision != NULL && !(navigable && revision->drop_count > 0))
 		{
 			edges[count] = revision->add[0];
 			revisions[count] = *revision;

@@ -6,6 +6,7 @@
 
 #include "miscadmin.h"
 
+#include "storage/meta.h"
 #include "storage/node_edit.h"
 #include "storage/ring.h"
 
@@ -198,6 +199,7 @@ abs_ring_mend(AbsIndex *index, AbsNodeId id)
 		if (next == successor)
 			return next;
 		CHECK_FOR_INTERRUPTS();
+		abs_meta_refresh(index); /* for the centre of a new node */
 		abs_pause_point("ring-mend-planned");
 		if (replace_successor(index, id, successor, next))
 			return next;

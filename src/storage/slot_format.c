@@ -277,10 +277,21 @@ set_header(AbsEdit *edit, AbsNodeId id, const AbsHeader *header)
 				  (header->dead ? ABS_NODE_DEAD : 0) | (header->pending ? ABS_NODE_PENDING : 0);
 }
 
+/* A slot's header and edges, which spares copying and comparing the rest of its page. */
+static AbsSlot *
+edit_edges(AbsEdit *edit, AbsNodeId id)
+{
+	const AbsLayout *layout = &edit->index->layout;
+
+	abs_slot_peek(edit, id);
+	return (AbsSlot *) abs_edit_part(edit, abs_node_block(layout, id), abs_slot_offset(layout, id),
+									 layout->slots.code_offset);
+}
+
 static void
 set_successor(AbsEdit *edit, AbsNodeId id, const AbsEdge *edge)
 {
-	put_edge(&edit->index->layout, abs_slot_edit(edit, id), 0, edge);
+	put_edge(&edit->index->layout, edit_edges(edit, id), 0, edge);
 }
 
 static void
@@ -316,7 +327,7 @@ static void
 revise(AbsEdit *edit, const AbsRevision *revision)
 {
 	const AbsLayout *layout = &edit->index->layout;
-	AbsSlot *slot = abs_slot_edit(edit, revision->id);
+	AbsSlot *slot = edit_edges(edit, revision->id);
 	int dropped = 0;
 
 	for (int i = 0; i < revision->add_count; i++)

@@ -15,6 +15,7 @@
 #include "write/link.h"
 #include "write/nursery.h"
 #include "write/place.h"
+#include "write/survey.h"
 
 /*
  * A navigable graph needs more than edges from a search, so all its nodes go by the backlog.
@@ -62,16 +63,20 @@ add_to_graph(AbsIndex *index, const AbsValue *value, ItemPointer pointer, bool e
 	AbsCode *code = palloc(layout->code.size);
 	AbsNewRow row = {*pointer, code, abs_fingerprint(value)};
 
+	abs_survey_first(index, value->vector);
 	abs_encode(index->codec, value->vector, code);
 
-	AbsNodeId node = abs_place_with_twin(index, &row);
+	AbsNodeId twin = abs_place_with_twin(index, &row);
+	AbsNodeId node = twin;
 
-	if (node == ABS_NO_NODE)
+	if (twin == ABS_NO_NODE)
 		node = defers(index) ? abs_place_in_backlog(index, &row)
 							 : place_linked(index, &row, exclusive);
 	if (node == ABS_NO_NODE)
 		return false;
 	abs_place_short_code(index, &row, node);
+	if (twin == ABS_NO_NODE)
+		abs_survey_after(index, node, pointer);
 	return true;
 }
 

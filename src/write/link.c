@@ -142,6 +142,7 @@ abs_relink(AbsIndex *index, AbsLinker *linker, AbsNodeId id, int layer)
 {
 	AbsCode *code = palloc(index->layout.code.size);
 
+	abs_meta_refresh(index);
 	abs_node_code(index, id, code);
 	abs_query_set_code(linker->query, code);
 	abs_link_start(linker, layer, abs_route(index, linker, layer));
@@ -155,5 +156,9 @@ abs_relink(AbsIndex *index, AbsLinker *linker, AbsNodeId id, int layer)
 	if (revision != NULL)
 		abs_node_revise(index, revision);
 	abs_node_link_back(index, linker, id, layer, code);
+
+	/* The routing node of its cluster may have died. */
+	if (layer == 0 && needs_routing(index, &linker->search))
+		abs_promote(index, linker, id, code, 1);
 	pfree(code);
 }

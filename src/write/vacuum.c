@@ -255,20 +255,22 @@ repair_slot(void *context, AbsNodeId id, const AbsHeader *header)
 {
 	Vacuum *vacuum = context;
 	AbsIndex *index = vacuum->index;
-	bool stranded = false;
+	bool worn = false;
 
 	if (!abs_is_live(header))
 		return;
 	abs_index_host(index)->poll();
 
-	const AbsRevision *revision = abs_link_repair(&vacuum->linker, id, header->layer, &stranded);
+	/* Its neighbours may have a centre that is newer than this pass. */
+	abs_meta_refresh(index);
 
-	if (revision != NULL)
-	{
+	const AbsRevision *revision = abs_link_repair(&vacuum->linker, id, header->layer, &worn);
+
+	if (revision != NULL || worn)
 		abs_pause_point("vacuum-repair-planned");
+	if (revision != NULL)
 		abs_node_revise(index, revision);
-	}
-	if (stranded)
+	if (worn)
 		abs_relink(index, &vacuum->linker, id, header->layer);
 }
 

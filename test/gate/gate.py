@@ -20,6 +20,7 @@ SCENARIOS = {
     function.__name__: function
     for function in (
         indexes.lives,
+        indexes.arrivals,
         indexes.backlog,
         indexes.metrics,
         indexes.geometries,

@@ -109,8 +109,10 @@ def lives(m: Meter) -> None:
     m.write("updated, not the vector", "UPDATE t SET body = repeat('y', 100)", VACUUM)
     judge("updated")
 
-    history("nursery", create, insert("id < 12"))
-    history("just out of the nursery", create, insert("id < 30"))
+    old = ["SET abs.debug_format_version = 2", create, "RESET abs.debug_format_version"]
+    history("nursery", *old, insert("id < 12"))
+    history("just out of the nursery", *old, insert("id < 30"))
+    history("first rows", create, insert("id < 30"))
     m.query("the walk runs out", nearest("id + 0 < 3"), NO_SORT | {"abs.search": "beam"})
     history("filled from empty", create, insert(final))
     history("filled by topic", create, insert(final, "topic, id"))
@@ -120,6 +122,30 @@ def lives(m: Meter) -> None:
         steps += [f"DELETE FROM t WHERE id < {end}", VACUUM, insert(new)]
     history("replaced", *steps)
     history("built in parts", insert(), "SET maintenance_work_mem = '2MB'", create)
+
+
+def arrivals(m: Meter) -> None:
+    """Rows that come in an order that is hard for a graph or for a centre, against a build."""
+    rows = 3000
+    nudge = "UPDATE t SET e = e + array_fill(0.001, ARRAY[96])::absvector"
+    window = []
+    for end in range(500, rows + 1, 500):
+        window += [insert(f"id >= {end - 500} AND id < {end}")]
+        window += [f"DELETE FROM t WHERE id < {end - 1500}", VACUUM]
+    for name, points, steps in [
+        ("documents", vectors.documents(rows + QUERIES, QUERIES), [insert()]),
+        ("tenants", vectors.tenants(rows + QUERIES, QUERIES), [insert()]),
+        ("drift", vectors.drifting(rows + QUERIES), window),
+        ("embedded again", vectors.embeddings(rows // 2, 96), [insert(), nudge, VACUUM]),
+    ]:
+        m.use(Table(m.db, points))
+        for stage, statements in (
+            ("lived", [m.table.index(), *steps]),
+            ("built", ["REINDEX TABLE t"]),
+        ):
+            m.write(f"{name}: {stage}", *statements, "ANALYZE t")
+            m.query(f"{name}: {stage}: narrow", nearest(), NO_SORT | NARROW, runs=QUERIES)
+            m.query(f"{name}: {stage}: limit 200", nearest(limit=200), NO_SORT, runs=2)
 
 
 def backlog(m: Meter) -> None:

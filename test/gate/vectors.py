@@ -72,6 +72,17 @@ def documents(rows: int, queries: int) -> np.ndarray:
     return np.where(_last(rows, queries), points, chunks)
 
 
+def tenants(rows: int, queries: int) -> np.ndarray:
+    """Four narrow cones, one after another. The last rows are queries, which lie in each."""
+    places = np.arange(rows)
+    tenant = np.where(places < rows - queries, places * 4 // (rows - queries), places % 4)
+    return embeddings(rows, 96) + bell("cone", 4, 96)[tenant] / 2**4
+
+
+def drifting(rows: int) -> np.ndarray:
+    return embeddings(rows, 96) + np.arange(rows)[:, None] * bell("heading", 96) / 2**15
+
+
 # Each takes the number of rows, and of the queries among them, which are the last.
 GEOMETRIES = {
     "tight clusters": lambda rows, _: _around(rows, 20, 1e-3),

@@ -21,6 +21,8 @@ BYTES_OFFSET = 32
 TREE_OFFSET = 64
 TREE_TAG = b"ABST"
 BACKLOG_TAG = b"ABSL"
+CENTRES_TAG = b"ABSC"
+CENTRES_OFFSET = 40
 NO_NODE = 0xFFFFFFFF
 LANES = 16
 SKETCH_GROUP = 8
@@ -76,6 +78,9 @@ class Meta:
     backlog_last = Field(168, "I")
     first_turn = Field(172, "I")
     next_turn = Field(176, "I")
+    centres_block = Field(180, "I")
+    more_centres = Field(188, "B")
+    usual_centre = Field(189, "B")
 
 
 class Slot:
@@ -162,7 +167,7 @@ class ShortCodes:
     def __init__(self, file: "IndexFile", block: int, bits: int):
         self.data, self.block, self.offset = file.data, block, block * BLCKSZ
         self._sign_bytes = bits // 8
-        factors = (3 + 2 * (file.meta.metric == IP)) * (self._sign_bytes > 0)
+        factors = (3 + 2 * (file.meta.metric == IP) + (file.meta.version >= 3)) * (bits > 0)
         self.capacity = max(
             rows
             for rows in range(SKETCH_GROUP, BLCKSZ, SKETCH_GROUP)
@@ -257,10 +262,26 @@ class IndexFile:
     def slots(self) -> list[Slot]:
         groups = (len(self.data) // BLCKSZ - self.first_block) // self.span
         slots = [self[id] for id in range(groups * self.per_group)]
-        return [slot for slot in slots if self._tag(slot.block) not in (TREE_TAG, BACKLOG_TAG)]
+        taken = TREE_TAG, BACKLOG_TAG, CENTRES_TAG
+        return [slot for slot in slots if self._tag(slot.block) not in taken]
 
     def _tag(self, block: int) -> bytes:
         return bytes(self.data[block * BLCKSZ + PAGE_TAG : block * BLCKSZ + SLOTS_OFFSET])
+
+    def centres(self) -> np.ndarray:
+        """All of them, by number."""
+        size = 4 * self.meta.dims
+        blocks = range(1, 1 + _pieces(size, BLCKSZ - BYTES_OFFSET))
+        first = b"".join(self._page(block)[BYTES_OFFSET:] for block in blocks)
+        more, block = b"", self.meta.centres_block
+        while len(more) < size * self.meta.more_centres:
+            more += self._page(block)[CENTRES_OFFSET:]
+            (block,) = struct.unpack_from("<I", self._page(block), BYTES_OFFSET)
+        both = first[:size] + more[: size * self.meta.more_centres]
+        return np.frombuffer(both, "<f4").reshape(-1, self.meta.dims)
+
+    def _page(self, block: int) -> bytes:
+        return bytes(self.data[block * BLCKSZ : (block + 1) * BLCKSZ])
 
     def _subtree(self, block: int, bits: int) -> list[TreePage]:
         top = TreePage(self, block, bits)

@@ -273,7 +273,7 @@ def scramble(file, rng):
             (slot.offset, bytes([rng.randint(pages.FREE, pages.SHARED)])),
             (listed.offset + rng.choice([32, 36, 40]), struct.pack("<H", rng.randrange(300))),
             (listed.nodes_offset + 4 * rng.randrange(4), struct.pack("<I", id)),
-            (pages.BYTES_OFFSET + rng.randrange(164, 180), bytes([rng.randrange(40)])),
+            (pages.BYTES_OFFSET + rng.randrange(164, 190), bytes([rng.randrange(40)])),
             (slot.offset + 1, bytes([rng.randrange(16)])),
             (slot.offset + rng.choice([2, 3]), bytes([rng.randrange(rng.choice([4, 256]))])),
             (slot.offset + rng.choice([4, 8, 28]), struct.pack("<I", id)),

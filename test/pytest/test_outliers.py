@@ -88,10 +88,14 @@ def test_several_huge_rows_in_the_direction_of_the_query(db, count):
         assert recall(db, vectors, QUERIES[:1], "ip", k=k) == 1
 
 
-@pytest.mark.parametrize("rows", [1, NURSERY - 1, NURSERY, NURSERY + 1])
-def test_rows_in_and_just_out_of_the_nursery(module_db, metric, rows):
+@pytest.mark.parametrize(
+    "version, rows", [(3, 1), (3, 20), *((2, n) for n in (1, NURSERY - 1, NURSERY, NURSERY + 1))]
+)
+def test_the_first_rows(module_db, metric, version, rows):
     db = module_db
+    db.execute(f"SET abs.debug_format_version = {version}")
     load(db, metric, [None, *VECTORS[np.arange(rows) % 12]])
+    db.execute("RESET abs.debug_format_version")
     for _ in range(2):
         check_modes(db, f"e {OPERATORS[metric]} '{literal(QUERIES[0])}'", limit=5)
         assert faults(db) == []
@@ -103,6 +107,7 @@ def test_rows_in_and_just_out_of_the_nursery(module_db, metric, rows):
 @pytest.mark.parametrize("point", ["nursery-encoded", "nursery-linked"])
 @pytest.mark.parametrize("shape", ["default", "wide"])
 def test_closing_the_nursery_is_finished_by_the_next_insert(db, connect, shape, point):
+    db.execute("SET abs.debug_format_version = 2")
     table = Table(db, shape).create(rows=0)
     table.insert(1, NURSERY)
     closing = backend(connect).run_to(point, table.insertion(100))
@@ -118,6 +123,7 @@ def test_closing_the_nursery_is_finished_by_the_next_insert(db, connect, shape, 
 
 
 def test_closing_the_nursery_waits_for_vacuum(db, connect):
+    db.execute("SET abs.debug_format_version = 2")
     table = Table(db, "default").create(rows=0)
     table.insert(1, NURSERY)
     table.delete("id % 2 = 0")
@@ -128,7 +134,7 @@ def test_closing_the_nursery_waits_for_vacuum(db, connect):
     table.assert_sound()
 
 
-def test_a_build_needs_no_nursery_for_rows_in_the_first_pages(db):
+def test_a_build_finds_a_centre_in_the_first_pages(db):
     vectors = geometry.embeddings(np.random.default_rng(24), 100, 1536)
     geometry.build(db, [*vectors, *[None] * 30000])
-    assert pages.read(db, "t_graph").meta.nursery_rows == 0
+    assert pages.read(db, "t_graph").centres()[0].any()

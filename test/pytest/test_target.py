@@ -113,10 +113,11 @@ def test_index_made_on_an_empty_table(db, command):
     geometry.create_table(db, 48)
     db.execute("ALTER TABLE t SET (autovacuum_enabled = off)")
     geometry.create_index(db, m=6, target_recall=0.8)
-    for first, end in (0, 0), (0, 5):
-        geometry.insert(db, VECTORS[first:end], first)
-        db.execute(command)
-        assert calibration(db) == (None, {}, None)
+    db.execute(command)
+    assert calibration(db) == (None, {}, None)
+    geometry.insert(db, VECTORS[:5])
+    db.execute(command)
+    assert calibration(db)[2] == 5
 
     geometry.insert(db, VECTORS[5:100], 5)
     db.execute(command)

@@ -29,19 +29,21 @@ static void
 test_rotation(int n)
 {
 	float *factors = abs_alloc(&host, abs_rotation_factors(n), sizeof(float));
+	float *before = abs_alloc(&host, n, sizeof(float));
+	float *scratch = abs_alloc(&host, n, sizeof(float));
 	bool keeps_lengths = true;
+	bool returns = true;
 	double peak = 0;
 
 	abs_rotation_init(factors, n, n);
 	for (int trial = 0; trial < 64; trial++)
 	{
 		for (int i = 0; i < n; i++)
-			x[i] = (float) uniform();
-
-		double before = length(x, n);
-
+			before[i] = x[i] = (float) uniform();
 		abs_rotate(factors, x, n);
-		keeps_lengths &= fabs(length(x, n) / before - 1) <= ABS_ROTATION_ERROR;
+		keeps_lengths &= fabs(length(x, n) / length(before, n) - 1) <= ABS_ROTATION_ERROR;
+		abs_rotate_back(factors, x, n, scratch);
+		returns &= sqrt(abs_kernel->l2sq(x, before, n)) <= 2 * ABS_ROTATION_ERROR * length(x, n);
 
 		memset(x, 0, n * sizeof(float));
 		x[trial * (n - 1) / 63] = 1;
@@ -51,6 +53,7 @@ test_rotation(int n)
 			peak = fmax(peak, fabsf(x[i]));
 	}
 	ok(keeps_lengths, "a rotation of %d keeps lengths", n);
+	ok(returns, "a rotation of %d can be undone", n);
 
 	/* In standard deviations.  At 16 coordinates, no rotation at all would give 4. */
 	ok(peak * sqrt(n) < fmin(6, 0.95 * sqrt(n)),

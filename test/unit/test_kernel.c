@@ -284,6 +284,21 @@ sketch_dots_agrees(const AbsKernel *kernel, int words, Pattern pattern)
 }
 
 static bool
+hamming_agrees(const AbsKernel *kernel, int words, Pattern pattern)
+{
+	const int8_t *a = make_int8s(words * (int) sizeof(uint64_t), pattern, INT8_MAX);
+	const int8_t *b = make_int8s(words * (int) sizeof(uint64_t), RANDOM, INT8_MAX);
+	uint64_t *both = allocate(2 * words, sizeof(uint64_t));
+	int expected = 0;
+
+	for (int bit = 0; bit < words * ABS_SKETCH_WORD_BITS; bit++)
+		expected += (uint8_t) (a[bit / 8] ^ b[bit / 8]) >> bit % 8 & 1;
+	memcpy(both, a, words * sizeof(uint64_t));
+	memcpy(both + words, b, words * sizeof(uint64_t));
+	return kernel->hamming(both, both + words, words) == expected;
+}
+
+static bool
 short_sums_agrees(const AbsKernel *kernel, int words, Pattern pattern)
 {
 	int n = 1 + (int) (random_bits() % (2 * ABS_SHORT_BATCH));
@@ -403,6 +418,7 @@ static const Check checks[] = {
 	{"hadamard", hadamard_agrees, power_of_two, MAX_CODE_LENGTH},
 	{"sketch", sketch_agrees, word_count, MAX_CODE_LENGTH / ABS_SKETCH_WORD_BITS},
 	{"sketch_dots", sketch_dots_agrees, word_count, MAX_CODE_LENGTH / ABS_SKETCH_WORD_BITS},
+	{"hamming", hamming_agrees, word_count, ABS_MAX_SKETCH_WORDS},
 	{"short_sums", short_sums_agrees, word_count, ABS_MAX_SKETCH_WORDS},
 	{"short_screen", short_screen_agrees, any_size, ABS_SHORT_BATCH},
 	{"tile", tile_agrees, any_size, 1000},

@@ -16,6 +16,18 @@
 static float x[MAX_DIMS];
 static float q[MAX_DIMS];
 
+/* A prepared query has several blocks, which only its host can free. */
+static void *prepared_blocks[8];
+static size_t prepared_count;
+
+static void *
+add_prepared_block(AbsHost *owner, void *block, size_t bytes)
+{
+	return prepared_blocks[prepared_count++] = resize_block(owner, block, bytes);
+}
+
+static AbsHost prepared_host = {.resize = add_prepared_block};
+
 typedef struct Trial
 {
 	AbsDenseCodec codec;
@@ -30,7 +42,7 @@ static void
 begin_trial(Trial *trial, AbsMetric metric, int dims, int bits)
 {
 	make_codec(&trial->codec, metric, dims, bits, 64, NULL);
-	abs_short_format(&trial->format, metric == ABS_METRIC_IP,
+	abs_short_format(&trial->format, metric == ABS_METRIC_IP, true,
 					 trial->codec.base.format.short_bits / ABS_SKETCH_WORD_BITS, ABS_SKETCH_GROUP);
 	trial->query = abs_query_new(&host, &trial->codec.base);
 	trial->code = abs_alloc(&host, 1, trial->codec.base.format.size);
@@ -72,7 +84,7 @@ is_ruled_out(Trial *trial, double deviations, bool knows_reach)
 
 	double key = abs_query_key_at(trial->query, true_distance(format->metric, format->dims));
 
-	prepared = abs_short_prepare(&host, &trial->format, trial->query, deviations,
+	prepared = abs_short_prepare(&prepared_host, &trial->format, trial->query, deviations,
 								 knows_reach ? key : INFINITY);
 
 	bool is_near = estimate(trial, prepared, key, keys);
@@ -81,7 +93,8 @@ is_ruled_out(Trial *trial, double deviations, bool knows_reach)
 	estimate(trial, prepared, INFINITY, keys);
 	trial->misjudged += is_near != (keys[1] <= key);
 	trial->misjudged += !estimate(trial, prepared, keys[1], keys);
-	host.release(prepared);
+	while (prepared_count > 0)
+		release_block(prepared_blocks[--prepared_count]);
 	return !is_near;
 }
 

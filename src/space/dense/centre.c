@@ -2,13 +2,15 @@
  * centre.c
  *	  Finds the point about which vectors are encoded.
  *
- * A code's error grows with its vector's distance from the centre, and the centre
+ * A code's error grows with its vector's distance from the centre, and a centre
  * never changes.  So no one vector may be able to move it far, nor one that is
  * repeated, as a placeholder is.
  */
 #include "space/dense/centre.h"
 
+#include "space/dense/frame.h"
 #include "space/dense/rotation.h"
+#include "space/dense/survey.h"
 
 #include <math.h>
 
@@ -31,7 +33,7 @@
 static int
 list_distinct(AbsHost *host, const float *vectors, int count, int dims, const float **distinct)
 {
-	int found = 0;
+	int listed = 0;
 
 	for (int i = 0; i < count; i++)
 	{
@@ -39,12 +41,12 @@ list_distinct(AbsHost *host, const float *vectors, int count, int dims, const fl
 		int j = 0;
 
 		host->poll();
-		while (j < found && memcmp(distinct[j], vector, dims * sizeof(float)) != 0)
+		while (j < listed && memcmp(distinct[j], vector, dims * sizeof(float)) != 0)
 			j++;
-		if (j == found)
-			distinct[found++] = vector;
+		if (j == listed)
+			distinct[listed++] = vector;
 	}
-	return found;
+	return listed;
 }
 
 static void
@@ -137,6 +139,18 @@ learn(AbsHost *host, const AbsCodeFormat *format, void *vectors, int count, void
 	return find_spacing(host, vectors, count, format->dims, centre);
 }
 
+static bool
+found(AbsCodec *codec, const void *vector, void *centre)
+{
+	const AbsCodeFormat *format = &codec->format;
+
+	memcpy(centre, vector, format->centre_size);
+	if (format->metric == ABS_METRIC_COSINE)
+		normalize(centre, format->dims);
+	return abs_centre_for((AbsDenseCodec *) codec, centre, 1) == 0 &&
+		   abs_kernel->dot(centre, centre, format->dims) > 0;
+}
+
 static void
 guess(const AbsCodeFormat *format, const void *vector, void *centre)
 {
@@ -160,5 +174,10 @@ is_vector(const AbsCodeFormat *format, const void *vector)
 	return isfinite(squares) && !(format->metric == ABS_METRIC_COSINE && squares == 0);
 }
 
-const AbsCentreMethods abs_dense_centres = {
-	.learn = learn, .guess = guess, .derive = derive, .is_vector = is_vector};
+const AbsCentreMethods abs_dense_centres = {.learn = learn,
+											.propose = abs_dense_propose,
+											.found = found,
+											.errors = abs_dense_errors,
+											.guess = guess,
+											.derive = derive,
+											.is_vector = is_vector};

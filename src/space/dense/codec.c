@@ -4,13 +4,11 @@
  */
 #include "space/dense/codec.h"
 
+#include "space/dense/frame.h"
 #include "space/dense/rotation.h"
 #include "kernel/kernel.h"
 
 #include <math.h>
-
-/* Bounds what all the roundings of a point can lose to underflow. */
-#define UNDERFLOW_ERROR 0x1p-132
 
 /* Standard deviations that a likely bound allows for.  With 4 bits, each costs fetches. */
 #define LIKELY_DEVIATIONS 3.5
@@ -70,27 +68,15 @@ void
 abs_dense_codec_init(AbsDenseCodec *codec, AbsHost *host, const AbsCodeFormat *format,
 					 const float *centre, const float *factors)
 {
-	codec->base.format = *format;
-	codec->centre = centre;
-	codec->factors = factors;
+	*codec = (AbsDenseCodec){.base = {.format = *format, .centre_count = 1},
+							 .host = host,
+							 .centre = centre,
+							 .factors = factors};
 	codec->noise = ABS_MIN(1, (abs_has_nibbles(format) ? NIBBLE_DEVIATIONS : LIKELY_DEVIATIONS) /
 								  sqrt(format->coordinates));
 	codec->scratch[0] = abs_alloc(host, format->coordinates, 2 * (sizeof(float) + sizeof(int8_t)));
 	codec->scratch[1] = codec->scratch[0] + format->coordinates;
 	codec->digits = (int8_t *) (codec->scratch[1] + format->coordinates);
-}
-
-/* The length, not squared, of a point in the metric's norm. */
-static double
-length_of(const AbsCodeFormat *format, const float *point)
-{
-	double sum = 0;
-
-	if (format->metric != ABS_METRIC_L1)
-		return sqrt(abs_kernel->dot(point, point, format->coordinates));
-	for (int i = 0; i < format->coordinates; i++)
-		sum += fabsf(point[i]);
-	return sum;
 }
 
 /*
@@ -109,27 +95,6 @@ round_error_up(double error)
 	bits = (bits | 0xFF) + 1;
 	memcpy(&value, &bits, sizeof(bits));
 	return value;
-}
-
-double
-abs_codec_project(const AbsDenseCodec *codec, const float *vector, double factor, float *point)
-{
-	const AbsCodeFormat *format = &codec->base.format;
-
-	if (format->raw)
-	{
-		for (int i = 0; i < format->dims; i++)
-			point[i] = (float) (vector[i] * factor);
-		return format->metric == ABS_METRIC_COSINE ? 0x1p-23 * ABS_UNIT : 0;
-	}
-
-	for (int i = 0; i < format->dims; i++)
-		point[i] = (float) ((vector[i] * factor - codec->centre[i]) * ABS_UNIT);
-	for (int i = format->dims; i < format->coordinates; i++)
-		point[i] = 0;
-	if (abs_is_rotated(format))
-		abs_rotate(codec->factors, point, format->coordinates);
-	return ABS_ROTATION_ERROR * length_of(format, point) + UNDERFLOW_ERROR;
 }
 
 /* Stores n digits as u = (digit + bias) / factor, in the order that dot_i16_u4() reads. */
@@ -221,7 +186,7 @@ encode_residual(AbsDenseCodec *codec, float *rest, double error, AbsDenseCode *c
 		squares += (uint32_t) (both * both);
 	}
 	abs_kernel->add_scaled(rest, digits, -code->step / (float) base, rest, n);
-	residual->error = round_error_up(length_of(format, rest) + error);
+	residual->error = round_error_up(abs_point_length(format, rest) + error);
 	residual->squares[0] = (uint32_t) squares;
 	residual->squares[1] = (uint32_t) (squares >> 32);
 
@@ -256,7 +221,7 @@ abs_encode_point(AbsDenseCodec *codec, const float *point, double error, double 
 		code->step = abs_kernel->quantize(point, format->coordinates, INT8_MAX, body);
 	code->squares = (uint32_t) abs_kernel->dot_i8(digits, digits, format->coordinates);
 	abs_kernel->add_scaled(point, digits, -code->step, rest, format->coordinates);
-	code->error = round_error_up(length_of(format, rest) + error);
+	code->error = round_error_up(abs_point_length(format, rest) + error);
 	if (abs_has_residual(format))
 		encode_residual(codec, rest, error, code);
 }
@@ -267,9 +232,14 @@ abs_dense_encode(AbsDenseCodec *codec, const float *vector, AbsDenseCode *code)
 	const AbsCodeFormat *format = &codec->base.format;
 	double norm = sqrt(abs_kernel->dot(vector, vector, format->dims));
 	double factor = format->metric == ABS_METRIC_COSINE ? 1 / norm : 1;
-	double error = abs_codec_project(codec, vector, factor, codec->scratch[0]);
+	int centre = abs_centre_for(codec, vector, factor);
+	double error = abs_codec_project(codec, vector, factor, centre, codec->scratch[0]);
+	uint32_t bits;
 
 	abs_encode_point(codec, codec->scratch[0], error, norm * ABS_UNIT, code);
+	memcpy(&bits, &code->error, sizeof(bits));
+	bits |= (uint32_t) centre;
+	memcpy(&code->error, &bits, sizeof(bits));
 }
 
 /* n digits from "first" on, in "room" if they have to be unpacked. */
@@ -294,8 +264,8 @@ second_digits(AbsDenseCodec *codec, const AbsDenseCode *code, int first, int n)
 }
 
 void
-abs_code_add_range(AbsDenseCodec *codec, const AbsDenseCode *code, bool fine, int first,
-				   const float *start, float factor, float *out, int n)
+abs_digits_add(AbsDenseCodec *codec, const AbsDenseCode *code, bool fine, int first,
+			   const float *start, float factor, float *out, int n)
 {
 	const AbsCodeFormat *format = &codec->base.format;
 
@@ -316,6 +286,50 @@ abs_code_add_range(AbsDenseCodec *codec, const AbsDenseCode *code, bool fine, in
 							   factor * code->step / (float) abs_residual_base(format), out, n);
 }
 
+void
+abs_code_add_range(AbsDenseCodec *codec, const AbsDenseCode *code, bool fine, int first,
+				   const float *start, float factor, float *out, int n)
+{
+	int centre = abs_code_centre(codec, code);
+
+	abs_digits_add(codec, code, fine, first, start, factor, out, n);
+	if (centre == 0)
+		return;
+
+	const float *shift = abs_centre_point(codec, centre) + first;
+
+	for (int i = 0; i < n; i++)
+		out[i] += factor * shift[i];
+}
+
+void
+abs_code_difference(AbsDenseCodec *codec, const AbsDenseCode *from, const AbsDenseCode *to,
+					bool fine, float *out, int n)
+{
+	int start = abs_code_centre(codec, from);
+	int end = abs_code_centre(codec, to);
+
+	abs_digits_add(codec, to, fine, 0, NULL, 1, out, n);
+
+	/* Equal codes must differ by nothing, whatever the rounding of two digits' sum. */
+	if (fine)
+	{
+		abs_digits_add(codec, from, true, 0, NULL, 1, codec->scratch[1], n);
+		for (int i = 0; i < n; i++)
+			out[i] -= codec->scratch[1][i];
+	}
+	else
+		abs_digits_add(codec, from, false, 0, out, -1, out, n);
+	if (start == end)
+		return;
+
+	const float *ahead = abs_centre_point(codec, end);
+	const float *behind = abs_centre_point(codec, start);
+
+	for (int i = 0; i < n; i++)
+		out[i] += ahead[i] - behind[i];
+}
+
 double
 abs_point_distance(const AbsCodeFormat *format, const float *a, const float *b)
 {
@@ -333,9 +347,14 @@ abs_point_distance(const AbsCodeFormat *format, const float *a, const float *b)
 static double
 decoded_distance(AbsDenseCodec *codec, const AbsDenseCode *a, const AbsDenseCode *b, bool fine)
 {
-	abs_code_add(codec, a, fine, NULL, 1, codec->scratch[0], codec->base.format.coordinates);
-	abs_code_add(codec, b, fine, NULL, 1, codec->scratch[1], codec->base.format.coordinates);
-	return abs_point_distance(&codec->base.format, codec->scratch[0], codec->scratch[1]);
+	const AbsCodeFormat *format = &codec->base.format;
+	float *difference = codec->scratch[0];
+
+	abs_code_difference(codec, a, b, fine, difference, format->coordinates);
+
+	double length = abs_point_length(format, difference);
+
+	return length * length;
 }
 
 static inline __attribute__((always_inline)) double
@@ -343,13 +362,14 @@ code_distance(AbsDenseCodec *codec, const AbsDenseCode *a, const AbsDenseCode *b
 {
 	const AbsCodeFormat *format = &codec->base.format;
 	int n = format->coordinates;
+	bool together = abs_code_centre(codec, a) == abs_code_centre(codec, b);
 	double distance;
 
 	*fine = false;
-	if (format->bits == 32)
+	if (format->bits == 32 && together)
 		return abs_point_distance(format, abs_code_body(format, a), abs_code_body(format, b));
 
-	if (format->metric == ABS_METRIC_L1)
+	if (format->metric == ABS_METRIC_L1 || !together)
 		distance = decoded_distance(codec, a, b, false);
 	else
 	{

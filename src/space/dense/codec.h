@@ -7,6 +7,9 @@
  * A *code* holds the point, rounded, with a bound on its distance from the true
  * one.  A "raw" code skips all but normalization, and so loses nothing.
  *
+ * A point is about one of the index's centres: a code's about its own, and any other
+ * about centre 0 unless it says otherwise.
+ *
  * Every distance here is in ABS_UNIT and, unless named
  * otherwise, squared.  Squares are doubles, which no float input can overflow.
  */
@@ -29,8 +32,8 @@
  */
 typedef struct AbsDenseCode
 {
-	float error;	  /* distance, not squared, from the body to the true point */
-	float step;		  /* what one unit of a digit is worth */
+	float error; /* distance, not squared, from the body to the true point; see abs_code_centre() */
+	float step;	 /* what one unit of a digit is worth */
 	uint32_t squares; /* sum of the squares of the digits */
 } AbsDenseCode;
 
@@ -43,11 +46,13 @@ typedef struct AbsResidual
 typedef struct AbsDenseCodec
 {
 	AbsCodec base;
-	const float *centre;  /* dims values; unused if raw */
-	const float *factors; /* of the rotation */
-	double noise;		  /* see abs_dense_likely() */
-	float *scratch[2];	  /* a point each */
-	int8_t *digits;		  /* for two points */
+	AbsHost *host;
+	const float *centre;				   /* the first; dims values; unused if raw */
+	const float *factors;				   /* of the rotation */
+	double noise;						   /* see abs_dense_likely() */
+	float *scratch[2];					   /* a point each */
+	int8_t *digits;						   /* for two points */
+	float *centre_points[ABS_MAX_CENTRES]; /* made when first needed */
 } AbsDenseCodec;
 
 /* A point has format->coordinates, and format->bits is 4, 8, 12, 16 or 32. */
@@ -55,19 +60,31 @@ extern bool abs_dense_lay_out(AbsCodeFormat *format);
 extern void abs_dense_codec_init(AbsDenseCodec *codec, AbsHost *host, const AbsCodeFormat *format,
 								 const float *centre, const float *factors);
 
-/* Makes the point of "factor" times the vector.  Returns a bound on its rounding error. */
-extern double abs_codec_project(const AbsDenseCodec *codec, const float *vector, double factor,
-								float *point);
-
 /* Under cosine the vector must not be zero. */
 extern void abs_dense_encode(AbsDenseCodec *codec, const float *vector, AbsDenseCode *code);
 extern void abs_encode_point(AbsDenseCodec *codec, const float *point, double error, double norm,
 							 AbsDenseCode *code);
 
 /*
+ * The error is rounded up, and its last eight bits are the number of the code's centre.  One
+ * that the codec does not know belongs to rows that came after the reader did, or is damaged.
+ */
+static inline int
+abs_code_centre(const AbsDenseCodec *codec, const AbsDenseCode *code)
+{
+	uint32_t bits;
+
+	memcpy(&bits, &code->error, sizeof(bits));
+	return (int) (bits & 0xFF) < codec->base.centre_count ? (int) (bits & 0xFF) : 0;
+}
+
+/*
  * out = start + factor * (n of the code's coordinates, from "first" on).  A NULL
  * start is zero.  Unless the code is raw, both counts are multiples of ABS_LANES.
+ * The first function has them about the code's own centre.
  */
+extern void abs_digits_add(AbsDenseCodec *codec, const AbsDenseCode *code, bool fine, int first,
+						   const float *start, float factor, float *out, int n);
 extern void abs_code_add_range(AbsDenseCodec *codec, const AbsDenseCode *code, bool fine, int first,
 							   const float *start, float factor, float *out, int n);
 
@@ -77,6 +94,10 @@ abs_code_add(AbsDenseCodec *codec, const AbsDenseCode *code, bool fine, const fl
 {
 	abs_code_add_range(codec, code, fine, 0, start, factor, out, n);
 }
+
+/* The first n coordinates of the way from one code to another.  It uses scratch[1]. */
+extern void abs_code_difference(AbsDenseCodec *codec, const AbsDenseCode *from,
+								const AbsDenseCode *to, bool fine, float *out, int n);
 
 /* The distance between two points. */
 extern double abs_point_distance(const AbsCodeFormat *format, const float *a, const float *b);

@@ -114,20 +114,25 @@ is_length(float value)
 static bool
 is_code(AbsCodec *codec, const AbsCode *code)
 {
-	return is_length(as_code(code)->error) && is_length(as_code(code)->step) &&
-		   is_length(code_norm(&codec->format, code)) && distance(codec, code, code) == 0;
+	uint32_t bits;
+
+	memcpy(&bits, &as_code(code)->error, sizeof(bits));
+	return (int) (bits & 0xFF) < codec->centre_count && is_length(as_code(code)->error) &&
+		   is_length(as_code(code)->step) && is_length(code_norm(&codec->format, code)) &&
+		   distance(codec, code, code) == 0;
 }
 
 static double
 coordinate(AbsCodec *codec, const AbsCode *code, int axis)
 {
 	const void *body = abs_code_body(&codec->format, as_code(code));
+	bool is_plain = abs_code_centre((AbsDenseCodec *) codec, as_code(code)) == 0;
 	int lane = axis % ABS_LANES;
 	float lanes[ABS_LANES];
 
-	if (codec->format.bits == 32)
+	if (is_plain && codec->format.bits == 32)
 		return ((const float *) body)[axis];
-	if (codec->format.bits > 4)
+	if (is_plain && codec->format.bits > 4)
 		return (double) as_code(code)->step * ((const int8_t *) body)[axis];
 	abs_code_add_range((AbsDenseCodec *) codec, as_code(code), false, axis - lane, NULL, 1, lanes,
 					   ABS_LANES);
@@ -193,7 +198,7 @@ static double
 twin_key(const AbsQuery *base, const AbsCode *code)
 {
 	const AbsDenseQuery *query = (const AbsDenseQuery *) base;
-	double error = query->error + as_code(code)->error;
+	double error = query->views[query->home].error + as_code(code)->error;
 
 	return abs_dense_key(query, 4 * error * error, query->norm);
 }

@@ -14,7 +14,7 @@
 #include "space/dense/gram.h"
 
 #include "base/random.h"
-#include "space/dense/codec.h"
+#include "space/dense/frame.h"
 #include "space/dense/prefix.h"
 
 #include <math.h>
@@ -92,7 +92,7 @@ new_gram(AbsHost *host, AbsCodec *base, const char *codes, const AbsNodeId *ids,
 		.panel = abs_alloc(host, ABS_PANEL_COLUMNS, n),
 		.keys = abs_alloc(host, rows, sizeof(*gram->keys)),
 	};
-	abs_codec_project(codec, gram->point, 1, gram->origin);
+	abs_codec_project(codec, gram->point, 1, 0, gram->origin);
 	for (int i = 0; i < coordinates; i++)
 		gram->origin[i] = -gram->origin[i];
 	return gram;

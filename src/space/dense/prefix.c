@@ -85,6 +85,12 @@ abs_prefixes_load(void *context, AbsNodeId node, AbsEntry *candidates, int count
 
 		candidates[i].tag = i;
 		*prefix = prefix_of(abs_dense_code_at(format, prefixes->codes, candidates[i].id));
-		prefix->scale = candidates[i].key / prefix_distance(&own, prefix);
+
+		/* Digits about different centres cannot be compared. */
+		if (abs_code_centre(prefixes->codec, prefix->code) ==
+			abs_code_centre(prefixes->codec, own.code))
+			prefix->scale = candidates[i].key / prefix_distance(&own, prefix);
+		else
+			prefix->scale = INFINITY;
 	}
 }

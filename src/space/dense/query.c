@@ -5,6 +5,8 @@
 #include "space/dense/query.h"
 
 #include "kernel/kernel.h"
+#include "space/dense/frame.h"
+#include "space/dense/rotation.h"
 
 #include <math.h>
 
@@ -14,9 +16,9 @@
 void
 abs_dense_query_init(AbsDenseQuery *query, AbsHost *host, AbsDenseCodec *codec)
 {
-	*query = (AbsDenseQuery){.codec = codec};
-	query->point = abs_alloc(host, codec->base.format.coordinates, sizeof(float) + sizeof(int16_t));
-	query->fixed = (int16_t *) (query->point + codec->base.format.coordinates);
+	*query = (AbsDenseQuery){.codec = codec,
+							 .host = host,
+							 .views = abs_alloc_zero(host, ABS_MAX_CENTRES, sizeof(AbsView))};
 }
 
 static bool
@@ -30,11 +32,10 @@ scores_in_fixed_point(const AbsCodeFormat *format)
  * of, however close the two points are and however far from the centre.
  */
 static void
-make_fixed_point(AbsDenseQuery *query)
+make_fixed_point(AbsView *view, int n)
 {
-	const float *point = query->point;
-	int16_t *fixed = query->fixed;
-	int n = query->codec->base.format.coordinates;
+	const float *point = view->point;
+	int16_t *fixed = view->fixed;
 	int32_t largest_bits = 0;
 	float largest;
 
@@ -60,10 +61,68 @@ make_fixed_point(AbsDenseQuery *query)
 		squares += (uint32_t) (fixed[i] * fixed[i]);
 		sum += fixed[i];
 	}
-	query->step = step;
-	query->squares = (double) squares * step * step;
-	query->sum = sum;
-	query->error += 0.51 * step * sqrt(n);
+	view->step = step;
+	view->squares = (double) squares * step * step;
+	view->sum = sum;
+	view->error += 0.51 * step * sqrt(n);
+}
+
+static AbsView *
+begin_view(const AbsDenseQuery *query, int centre)
+{
+	AbsView *view = &query->views[centre];
+	int n = query->codec->base.format.coordinates;
+
+	if (view->point == NULL)
+	{
+		view->point = abs_alloc(query->host, n, sizeof(float) + sizeof(int16_t));
+		view->fixed = (int16_t *) (view->point + n);
+	}
+	view->error = 0;
+	return view;
+}
+
+static const AbsView *
+finish_view(const AbsDenseQuery *query, AbsView *view)
+{
+	const AbsCodeFormat *format = &query->codec->base.format;
+
+	if (scores_in_fixed_point(format))
+		make_fixed_point(view, format->coordinates);
+	view->is_made = true;
+	return view;
+}
+
+static void
+forget_views(AbsDenseQuery *query)
+{
+	for (int centre = 0; centre < query->codec->base.centre_count; centre++)
+		query->views[centre].is_made = false;
+}
+
+const AbsView *
+abs_make_view(const AbsDenseQuery *query, int centre)
+{
+	AbsDenseCodec *codec = query->codec;
+	const AbsCodeFormat *format = &codec->base.format;
+	AbsView *view = begin_view(query, centre);
+
+	if (query->factor > 0)
+	{
+		view->error = abs_codec_project(codec, query->vector, query->factor, centre, view->point);
+		return finish_view(query, view);
+	}
+
+	const float *point = query->views[query->home].point;
+	const float *home = abs_centre_point(codec, query->home);
+	const float *away = abs_centre_point(codec, centre);
+
+	for (int i = 0; i < format->coordinates; i++)
+		view->point[i] = point[i] + (home[i] - away[i]);
+	view->error = 2 * ABS_ROTATION_ERROR *
+				  (abs_point_length(format, point) + abs_point_length(format, home) +
+				   abs_point_length(format, away));
+	return finish_view(query, view);
 }
 
 /* A sum of n terms is off by at most n roundings, in whatever order it is taken. */
@@ -108,9 +167,11 @@ abs_dense_set_vector(AbsDenseQuery *query, const float *vector, double max_norm,
 		query->scale = 1 / (2 * factor * ABS_UNIT * ABS_UNIT);
 	}
 	query->linking = false;
-	query->error = abs_codec_project(query->codec, vector, factor, query->point);
-	if (scores_in_fixed_point(format))
-		make_fixed_point(query);
+	query->factor = factor;
+	if (query->vector == NULL)
+		query->vector = abs_alloc(query->host, format->dims, sizeof(float));
+	memcpy(query->vector, vector, format->dims * sizeof(float));
+	forget_views(query);
 	set_slack(query, float_sums);
 }
 
@@ -120,11 +181,15 @@ abs_dense_set_code(AbsDenseQuery *query, const AbsDenseCode *code)
 	const AbsCodeFormat *format = &query->codec->base.format;
 
 	query->linking = true;
-	query->error = 0;
+	query->factor = 0;
+	query->home = abs_code_centre(query->codec, code);
 	query->norm = abs_dense_norm(format, code);
-	abs_code_add(query->codec, code, true, NULL, 1, query->point, format->coordinates);
-	if (scores_in_fixed_point(format))
-		make_fixed_point(query);
+	forget_views(query);
+
+	AbsView *view = begin_view(query, query->home);
+
+	abs_digits_add(query->codec, code, true, 0, NULL, 1, view->point, format->coordinates);
+	finish_view(query, view);
 }
 
 bool
@@ -141,78 +206,75 @@ abs_dense_set_stored(AbsDenseQuery *query, const AbsDenseCode *code, double max_
 		return false;
 
 	/* It is stretched away from the zero vector, to the largest norm. */
+	AbsView *view = &query->views[query->home];
 	float *zero = codec->scratch[0];
 	float *origin = codec->scratch[1];
 
 	memset(zero, 0, format->dims * sizeof(float));
-	abs_codec_project(codec, zero, 1, origin);
+	abs_codec_project(codec, zero, 1, query->home, origin);
 	for (int i = 0; i < format->coordinates; i++)
-		query->point[i] =
-			(float) (origin[i] + (query->point[i] - origin[i]) / query->norm * max_norm);
+		view->point[i] =
+			(float) (origin[i] + (view->point[i] - origin[i]) / query->norm * max_norm);
 	query->norm = max_norm;
-	if (scores_in_fixed_point(format))
-		make_fixed_point(query);
+	finish_view(query, view);
 	return true;
 }
 
 static double
-decoded_distance(const AbsDenseQuery *query, const AbsDenseCode *code, bool fine)
+decoded_distance(AbsDenseCodec *codec, const AbsView *view, const AbsDenseCode *code, bool fine)
 {
-	AbsDenseCodec *codec = query->codec;
-
-	abs_code_add(codec, code, fine, NULL, 1, codec->scratch[0], codec->base.format.coordinates);
-	return abs_point_distance(&codec->base.format, query->point, codec->scratch[0]);
+	abs_digits_add(codec, code, fine, 0, NULL, 1, codec->scratch[0],
+				   codec->base.format.coordinates);
+	return abs_point_distance(&codec->base.format, view->point, codec->scratch[0]);
 }
 
 static inline double
-fixed_point_distance(const AbsDenseQuery *query, double step, double squares, int64_t dot)
+fixed_point_distance(const AbsView *view, double step, double squares, int64_t dot)
 {
-	double distance = query->squares + step * (step * squares - 2 * query->step * (double) dot);
+	double distance = view->squares + step * (step * squares - 2 * view->step * (double) dot);
 
 	/* Lets a NaN through: it marks a damaged code. */
 	return distance < 0 ? 0 : distance;
 }
 
 static inline int64_t
-body_dot(const AbsDenseQuery *query, const void *body)
+body_dot(const AbsCodeFormat *format, const AbsView *view, const void *body)
 {
-	const AbsCodeFormat *format = &query->codec->base.format;
-
 	if (abs_has_nibbles(format))
-		return 2 * abs_kernel->dot_i16_u4(query->fixed, body, format->coordinates) -
-			   ABS_NIBBLE_LIMIT * query->sum;
-	return abs_kernel->dot_i16_i8(query->fixed, body, format->coordinates);
+		return 2 * abs_kernel->dot_i16_u4(view->fixed, body, format->coordinates) -
+			   ABS_NIBBLE_LIMIT * view->sum;
+	return abs_kernel->dot_i16_i8(view->fixed, body, format->coordinates);
 }
 
 void
 abs_dense_refine(const AbsDenseQuery *query, const AbsDenseCode *code, AbsScore *score)
 {
 	const AbsCodeFormat *format = &query->codec->base.format;
+	const AbsView *view = abs_query_view(query, abs_code_centre(query->codec, code));
 	const AbsResidual *residual = abs_code_residual(format, code);
 	int n = format->coordinates;
 
 	if (score->fine)
 		return;
 	score->fine = true;
-	score->error = query->error + residual->error;
+	score->error = view->error + residual->error;
 	if (!scores_in_fixed_point(format))
 	{
-		score->distance = decoded_distance(query, code, true);
+		score->distance = decoded_distance(query->codec, view, code, true);
 		score->key = abs_dense_key(query, score->distance, score->norm);
 		return;
 	}
 
 	int base = abs_residual_base(format);
 	uint64_t squares = (uint64_t) residual->squares[1] << 32 | residual->squares[0];
-	int64_t dot = base * body_dot(query, abs_code_body(format, code));
+	int64_t dot = base * body_dot(format, view, abs_code_body(format, code));
 
 	if (format->bits == 16)
-		dot += abs_kernel->dot_i16_i8(query->fixed, (const int8_t *) (residual + 1), n);
+		dot += abs_kernel->dot_i16_i8(view->fixed, (const int8_t *) (residual + 1), n);
 	else
-		dot += abs_kernel->dot_i16_u4(query->fixed, (const uint8_t *) (residual + 1), n) -
-			   8 * query->sum;
-	score->distance =
-		fixed_point_distance(query, (double) code->step / base, (double) squares, dot);
+		dot += abs_kernel->dot_i16_u4(view->fixed, (const uint8_t *) (residual + 1), n) -
+			   8 * view->sum;
+	score->distance = fixed_point_distance(view, (double) code->step / base, (double) squares, dot);
 	score->key = abs_dense_key(query, score->distance, score->norm);
 }
 
@@ -220,17 +282,18 @@ void
 abs_dense_score(const AbsDenseQuery *query, const AbsDenseCode *code, AbsScore *score)
 {
 	const AbsCodeFormat *format = &query->codec->base.format;
+	const AbsView *view = abs_query_view(query, abs_code_centre(query->codec, code));
 	const void *body = abs_code_body(format, code);
 
 	if (scores_in_fixed_point(format))
 		score->distance =
-			fixed_point_distance(query, code->step, code->squares, body_dot(query, body));
+			fixed_point_distance(view, code->step, code->squares, body_dot(format, view, body));
 	else if (format->bits == 32)
-		score->distance = abs_point_distance(format, query->point, body);
+		score->distance = abs_point_distance(format, view->point, body);
 	else
-		score->distance = decoded_distance(query, code, false);
+		score->distance = decoded_distance(query->codec, view, code, false);
 
-	score->error = query->error + code->error;
+	score->error = view->error + code->error;
 	score->norm = abs_dense_norm(format, code);
 	score->key = abs_dense_key(query, score->distance, score->norm);
 	score->fine = !abs_has_residual(format);

@@ -13,10 +13,10 @@
 
 #include "space/dense/codec.h"
 
-typedef struct AbsDenseQuery
+/* A query about one centre. */
+typedef struct AbsView
 {
-	AbsQuery base;
-	AbsDenseCodec *codec;
+	bool is_made;
 	float *point;
 	double error; /* distance, not squared, from what is scored to the true point */
 
@@ -25,6 +25,20 @@ typedef struct AbsDenseQuery
 	double step;
 	double squares;
 	int64_t sum;
+} AbsView;
+
+typedef struct AbsDenseQuery
+{
+	AbsQuery base;
+	AbsDenseCodec *codec;
+	AbsHost *host;
+
+	/* Views are made when first needed: from "factor" times a vector, or else from one at "home".
+	 */
+	AbsView *views;
+	float *vector;
+	double factor; /* zero if the query is a code's */
+	int home;
 
 	bool linking; /* keys are abs_dense_link_distance() */
 	double norm;  /* inner product: of the point, before centring */
@@ -36,6 +50,14 @@ typedef struct AbsDenseQuery
 } AbsDenseQuery;
 
 extern void abs_dense_query_init(AbsDenseQuery *query, AbsHost *host, AbsDenseCodec *codec);
+
+extern const AbsView *abs_make_view(const AbsDenseQuery *query, int centre);
+
+static inline const AbsView *
+abs_query_view(const AbsDenseQuery *query, int centre)
+{
+	return query->views[centre].is_made ? &query->views[centre] : abs_make_view(query, centre);
+}
 
 /*
  * Prepares a user's query, which under cosine and inner product must not be

@@ -64,3 +64,23 @@ abs_rotate(const float *factors, float *x, int n)
 			mix_halves(x, x + n / 2, n / 2);
 	}
 }
+
+/* The butterfly and, but for a factor, the transform are their own inverses. */
+void
+abs_rotate_back(const float *factors, float *x, int n, float *scratch)
+{
+	int block = block_size(n);
+
+	for (int i = 0; i < block; i++)
+		scratch[i] = fabsf(factors[0]);
+	for (int round = ROUNDS - 1; round >= 0; round--)
+	{
+		float *part = round % 2 == 0 ? x : x + (n - block);
+
+		if (block < n && round % 2 == 1)
+			mix_halves(x, x + n / 2, n / 2);
+		abs_kernel->hadamard(part, scratch, block);
+		for (int i = 0; i < block; i++)
+			part[i] *= copysignf(1, factors[round * block + i]);
+	}
+}

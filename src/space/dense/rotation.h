@@ -16,4 +16,7 @@ extern size_t abs_rotation_factors(int n);
 extern void abs_rotation_init(float *factors, int n, uint64_t seed);
 extern void abs_rotate(const float *factors, float *x, int n);
 
+/* Undoes that.  "scratch" has room for n floats. */
+extern void abs_rotate_back(const float *factors, float *x, int n, float *scratch);
+
 #endif

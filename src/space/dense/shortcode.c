@@ -15,6 +15,7 @@
  */
 #include "space/dense/shortcode.h"
 
+#include "space/dense/frame.h"
 #include "space/dense/sketch.h"
 
 #include <math.h>
@@ -44,12 +45,9 @@
 
 _Static_assert(4 * ABS_SKETCH_QUERY_LIMIT <= ABS_TABLE_LIMIT, "a table sums four digits");
 
-/* A query prepared for estimates that err on the near side by a chosen margin. */
+/* What estimates the short codes about one centre. */
 typedef struct Prepared
 {
-	AbsShortQuery base;
-	const AbsEdgeFormat *format;
-
 	/* key = offset + length * (length * kept - gain * (unit * sum + spread) - slack) */
 	double offset;
 	double kept;
@@ -61,6 +59,21 @@ typedef struct Prepared
 
 	_Alignas(8) uint8_t tables[];
 } Prepared;
+
+/* A query prepared for estimates that err on the near side by a chosen margin. */
+typedef struct ShortQuery
+{
+	AbsShortQuery base;
+	AbsHost *host;
+	const AbsEdgeFormat *format;
+	const AbsDenseQuery *query;
+	double deviations;
+	double reach;
+
+	/* For each centre, made when first needed. */
+	double *distances; /* not squared; zero until then */
+	Prepared **prepared;
+} ShortQuery;
 
 /* The coordinates that have a sign.  The last word may have more bits than that. */
 static int
@@ -86,7 +99,8 @@ make_short_code(AbsCodec *base, const AbsEdgeFormat *format, const AbsCode *node
 	float *point = codec->scratch[0];
 	float head[MAX_BITS];
 
-	abs_code_add(codec, code, true, NULL, 1, point, code_format->coordinates);
+	out->centre = (uint8_t) abs_code_centre(codec, code);
+	abs_digits_add(codec, code, true, 0, NULL, 1, point, code_format->coordinates);
 	memcpy(head, point, n * sizeof(float));
 	memset(head + n, 0, (format->words * ABS_SKETCH_WORD_BITS - n) * sizeof(float));
 
@@ -154,29 +168,28 @@ make_screen(const Prepared *prepared, double length)
 					   .slack = (float) (prepared->slack * scale)};
 }
 
-static AbsShortQuery *
-prepare(AbsHost *host, const AbsEdgeFormat *format, const AbsQuery *base, double deviations,
-		double reach)
+static Prepared *
+prepare_centre(const ShortQuery *whole, int centre)
 {
-	const AbsDenseQuery *query = (const AbsDenseQuery *) base;
+	const AbsDenseQuery *query = whole->query;
+	const AbsEdgeFormat *format = whole->format;
+	const float *point = abs_query_view(query, centre)->point;
+	double deviations = whole->deviations;
 	size_t table_bytes = abs_round_up(format->words, 2) * sizeof(uint64_t) * ABS_TABLES_PER_BYTE;
-	Prepared *prepared = abs_alloc_zero(host, 1, sizeof(Prepared) + table_bytes);
+	Prepared *prepared = abs_alloc_zero(whole->host, 1, sizeof(Prepared) + table_bytes);
 	const AbsCodeFormat *code = &query->codec->base.format;
 	int n = signed_coordinates(code, format);
 	int8_t digits[MAX_BITS] = {0};
 
-	prepared->base.methods = &abs_dense_shorts;
-	prepared->format = format;
-
-	double step = abs_kernel->quantize(query->point, n, ABS_SKETCH_QUERY_LIMIT, digits);
+	double step = abs_kernel->quantize(point, n, ABS_SKETCH_QUERY_LIMIT, digits);
 	int magnitudes = make_tables(digits, format->words, prepared->tables);
-	double length = sqrt(abs_kernel->dot(query->point, query->point, code->coordinates));
+	double length = sqrt(abs_kernel->dot(point, point, code->coordinates));
 	double perpendicular = length;
 	double rounding = abs_has_nibbles(code) ? NIBBLE_ROUNDING : CODE_ROUNDING;
 
 	/* A node within reach is that near to q, and so is the line through it. */
 	if (code->metric != ABS_METRIC_IP)
-		perpendicular = ABS_MIN(length, sqrt(ABS_MAX(reach, 0)) + rounding * length);
+		perpendicular = ABS_MIN(length, sqrt(ABS_MAX(whole->reach, 0)) + rounding * length);
 
 	/*
 	 * The squared margin has a part for the signs, and one for rounding the query to digits.
@@ -208,15 +221,36 @@ prepare(AbsHost *host, const AbsEdgeFormat *format, const AbsQuery *base, double
 	prepared->spread = 2 * unit * (step * magnitudes + slope / root);
 	prepared->slack = 2 * length * PRODUCT_ROUNDING + UNDERFLOW_LENGTH - 2 * of_signs / root;
 	prepared->screen = make_screen(prepared, sqrt(squares));
-	return &prepared->base;
+	return prepared;
 }
 
-static uint64_t
-estimate(const AbsShortQuery *base, const void *block, const void *next_block, int first, int count,
-		 double most, double *keys)
+static AbsShortQuery *
+prepare(AbsHost *host, const AbsEdgeFormat *format, const AbsQuery *query, double deviations,
+		double reach)
 {
-	const Prepared *prepared = (const Prepared *) base;
-	const AbsEdgeFormat *format = prepared->format;
+	ShortQuery *whole = abs_alloc(host, 1, sizeof(ShortQuery));
+
+	*whole = (ShortQuery){.base = {&abs_dense_shorts},
+						  .host = host,
+						  .format = format,
+						  .query = (const AbsDenseQuery *) query,
+						  .deviations = deviations,
+						  .reach = reach,
+						  .distances = abs_alloc_zero(host, ABS_MAX_CENTRES, sizeof(double)),
+						  .prepared = abs_alloc_zero(host, ABS_MAX_CENTRES, sizeof(Prepared *))};
+	return &whole->base;
+}
+
+/* As abs_short_estimate(), for the places in "mask", which have that centre. */
+static uint64_t
+estimate_about(const ShortQuery *whole, int centre, uint64_t mask, const void *block,
+			   const void *next_block, int first, int count, double most, double *keys)
+{
+	if (whole->prepared[centre] == NULL)
+		whole->prepared[centre] = prepare_centre(whole, centre);
+
+	const Prepared *prepared = whole->prepared[centre];
+	const AbsEdgeFormat *format = whole->format;
 	const uint8_t *bytes = block;
 	const uint8_t *next = next_block;
 	size_t start = sizeof(uint64_t) * format->words * first;
@@ -233,6 +267,8 @@ estimate(const AbsShortQuery *base, const void *block, const void *next_block, i
 	abs_prefetch(next + format->lengths_offset + first * sizeof(uint16_t),
 				 count * sizeof(uint16_t));
 	abs_prefetch(next + format->gains_offset + first, count);
+	if (whole->query->codec->base.centre_count > 1)
+		abs_prefetch(next + format->centres_offset + first, count);
 
 	/* The ids follow the last sketch, so the kernel may read beyond it. */
 	abs_kernel->short_sums(prepared->tables, bytes + start, format->words, count, next + start,
@@ -241,7 +277,7 @@ estimate(const AbsShortQuery *base, const void *block, const void *next_block, i
 					   ? (float) (limit + SCREEN_ROUNDING * (1 + fabs(limit)))
 					   : INFINITY;
 
-	for (uint64_t left = abs_kernel->short_screen(&screen, &factors, sums, count); left != 0;
+	for (uint64_t left = mask & abs_kernel->short_screen(&screen, &factors, sums, count); left != 0;
 		 left &= left - 1)
 	{
 		int i = __builtin_ctzll(left);
@@ -256,6 +292,59 @@ estimate(const AbsShortQuery *base, const void *block, const void *next_block, i
 			keys[i] -= norm * norm * (1 + SQUARE_ROUNDING);
 		}
 		near |= (uint64_t) (keys[i] <= most) << i;
+	}
+	return near;
+}
+
+/* Whether nodes that lie within so much of a centre certainly have keys above "most". */
+static bool
+is_out_of_reach(const ShortQuery *whole, int centre, uint16_t longest, double most)
+{
+	const AbsDenseQuery *query = whole->query;
+	const AbsCodeFormat *code = &query->codec->base.format;
+
+	if (whole->distances[centre] == 0)
+		whole->distances[centre] = abs_point_length(code, abs_query_view(query, centre)->point);
+
+	double gap = whole->distances[centre] * (1 - SQUARE_ROUNDING) -
+				 abs_from_bfloat16(longest) * (1 + 2 * NIBBLE_ROUNDING) - UNDERFLOW_LENGTH;
+
+	return !code->has_norms && gap > 0 &&
+		   gap * gap * (1 - query->relative_slack) - query->absolute_slack > most;
+}
+
+static uint64_t
+estimate(const AbsShortQuery *base, const void *block, const void *next_block, int first, int count,
+		 double most, double *keys)
+{
+	const ShortQuery *whole = (const ShortQuery *) base;
+	const uint8_t *centres = (const uint8_t *) block + whole->format->centres_offset + first;
+	const uint16_t *lengths = abs_edge_halves(block, whole->format->lengths_offset) + first;
+	int known = whole->query->codec->base.centre_count;
+
+	if (known == 1 ||
+		(centres[0] < known && memcmp(centres, centres + 1, ABS_MAX(count, 1) - 1) == 0))
+		return estimate_about(whole, known == 1 ? 0 : centres[0], UINT64_MAX, block, next_block,
+							  first, count, most, keys);
+
+	uint64_t masks[ABS_MAX_CENTRES];
+	uint16_t longest[ABS_MAX_CENTRES];
+	uint64_t near = 0;
+
+	memset(masks, 0, known * sizeof(masks[0]));
+	memset(longest, 0, known * sizeof(longest[0]));
+	for (int i = 0; i < count; i++)
+	{
+		int centre = centres[i] < known ? centres[i] : 0;
+
+		masks[centre] |= (uint64_t) 1 << i;
+		longest[centre] = ABS_MAX(longest[centre], lengths[i]);
+	}
+	for (int centre = 0; centre < known; centre++)
+	{
+		if (masks[centre] != 0 && !is_out_of_reach(whole, centre, longest[centre], most))
+			near |= estimate_about(whole, centre, masks[centre], block, next_block, first, count,
+								   most, keys);
 	}
 	return near;
 }

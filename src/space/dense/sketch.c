@@ -57,8 +57,7 @@ make_sketch(AbsCodec *base, const AbsCode *start, const AbsCode *end, AbsEdge *e
 	bool fine;
 	double length = sqrt(abs_dense_distance(codec, from, to, &fine));
 
-	abs_code_add(codec, to, fine, NULL, 1, r, n);
-	abs_code_add(codec, from, fine, r, -1, r, n);
+	abs_code_difference(codec, from, to, fine, r, n);
 
 	double along = abs_sketch(r, format->sketch_words, edge->sketch);
 
@@ -77,25 +76,13 @@ edge_span(const AbsEdgeFormat *format, const AbsEdge *edge, double norm)
 	return length * length;
 }
 
-/* Without an instruction for it, which baseline x86-64 lacks, the builtin is a call. */
-static inline int
-count_bits(uint64_t x)
-{
-	x -= x >> 1 & 0x5555555555555555U;
-	x = (x & 0x3333333333333333U) + (x >> 2 & 0x3333333333333333U);
-	return (int) (((x + (x >> 4)) & 0x0F0F0F0F0F0F0F0FU) * 0x0101010101010101U >> 56);
-}
-
 /* The share of signs in which two vectors differ estimates their angle over pi. */
 static double
 edge_gap(const AbsEdgeFormat *format, const AbsEdge *a, const AbsEdge *b)
 {
 	double length_a = abs_from_bfloat16(a->length);
 	double length_b = abs_from_bfloat16(b->length);
-	int differing = 0;
-
-	for (int w = 0; w < format->words; w++)
-		differing += count_bits(a->sketch[w] ^ b->sketch[w]);
+	int differing = abs_kernel->hamming(a->sketch, b->sketch, format->words);
 
 	/* The cosine, by the series for the sine of the complement. */
 	double x = M_PI / 2 - differing * format->bit_angle;
@@ -122,6 +109,8 @@ estimate(const AbsEdgeFormat *format, const void *block, int degree, const AbsQu
 	float *offset = codec->scratch[0];
 	int32_t dots[ABS_MAX_DEGREE];
 
+	out->lengths = lengths;
+
 	/* From an outlier, the errors dwarf the differences among the other keys. */
 	if (format->has_norms && !query->linking &&
 		abs_dense_norm(&codec->base.format, code) > TOO_LONG_TO_STEER * query->norm)
@@ -134,7 +123,8 @@ estimate(const AbsEdgeFormat *format, const void *block, int degree, const AbsQu
 		return;
 	}
 
-	abs_code_add(codec, code, abs_is_coarse(code->error, distance), query->point, -1, offset, n);
+	abs_digits_add(codec, code, abs_is_coarse(code->error, distance), 0,
+				   abs_query_view(query, abs_code_centre(codec, code))->point, -1, offset, n);
 
 	double step = abs_kernel->quantize(offset, n, ABS_SKETCH_QUERY_LIMIT, codec->digits);
 	double unit = 2 * step * gain_unit(&codec->base.format);

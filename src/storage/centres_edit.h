@@ -1,0 +1,23 @@
+/*
+ * centres_edit.h
+ *	  Gives an index a further centre.
+ */
+#ifndef ABS_STORAGE_CENTRES_EDIT_H
+#define ABS_STORAGE_CENTRES_EDIT_H
+
+#include "storage/index.h"
+
+typedef enum AbsCentreRole
+{
+	ABS_CENTRE_EARLY, /* no row that it suits has a code yet */
+	ABS_CENTRE_LATE,
+	ABS_CENTRE_USUAL /* late, and for most rows from now on */
+} AbsCentreRole;
+
+/*
+ * Returns false if there is no room, or if another process has added one that the handle did
+ * not know of or is adding one now.  It waits for no one.
+ */
+extern bool abs_centre_add(AbsIndex *index, const void *centre, AbsCentreRole role);
+
+#endif
