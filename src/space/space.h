@@ -11,7 +11,8 @@
  *   space's choosing, and grows with the result of the SQL operator.
  *
  * An AbsCodeFormat says which of the space's abilities one index has.  Callers use the
- * inline functions of codes.h and edges.h, of which a search calls a few for each node.
+ * inline functions of codes.h and edges.h.  A search makes one call to score a node, and
+ * one to estimate all its neighbours.
  */
 #ifndef ABS_SPACE_H
 #define ABS_SPACE_H
@@ -195,7 +196,7 @@ struct AbsSpace
 {
 	/* A bit for each of its metrics.  No two spaces share one, since the metapage stores it. */
 	uint32_t metrics;
-	int max_dims;
+	int max_dims; /* the metapage has 16 bits for them */
 
 	/* What the operator can return, NaN aside. */
 	AbsRange (*results)(int metric);

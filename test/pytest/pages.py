@@ -1,6 +1,6 @@
 """Reads and patches an index's file, sharing no code with the extension.
 
-The layout is that of src/storage/format.h, for 8 kB pages on a little-endian machine.
+The layout is that of docs/format.md, for 8 kB pages on a little-endian machine.
 """
 
 import struct
