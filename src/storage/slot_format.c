@@ -167,14 +167,20 @@ visit_codes(AbsIndex *index, uint32 group, bool with_codes, AbsCodeVisitor visit
 					  index->stream == NULL;
 	uint32 used;
 	const char *page = abs_group_read(index, group, &used);
+	const char *next =
+		prefetches && used > 0 ? abs_page_foresee(index, abs_group_block(layout, group + 1)) : NULL;
 
 	for (uint32 i = 0; i < used; i++)
 	{
-		const AbsSlot *slot = (const AbsSlot *) (page + ABS_SLOTS_OFFSET + i * layout->slots.size);
+		size_t offset = ABS_SLOTS_OFFSET + i * layout->slots.size;
+		const AbsSlot *slot = (const AbsSlot *) (page + offset);
 		AbsNodeId id = group * layout->per_group + i;
 
-		if (prefetches)
-			prefetch_node(&index->store, id + layout->per_group, ABS_NEED_CODE);
+		if (next != NULL)
+		{
+			abs_prefetch(next + offset, sizeof(AbsSlot));
+			abs_prefetch(next + offset + layout->slots.code_offset, layout->code.coarse_size);
+		}
 		abs_slot_check(index, id, slot);
 		if (abs_slot_is_live(slot) && slot->layer == 0)
 			visit(context, id, with_codes ? abs_slot_code(index, id, slot) : NULL);
