@@ -167,6 +167,8 @@ abs_index_open(Relation rel)
 	set_up_codec(index);
 	if (index->meta.flags & ABS_META_HAS_CENTRE)
 		load_centres(index);
+	else if (index->layout.code.centre_size == 0)
+		abs_corrupted(index, "The metapage awaits a centre, and its codes have none.");
 	return index;
 }
 

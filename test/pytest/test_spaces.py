@@ -6,6 +6,7 @@ import pytest
 from oracle import faults
 from pause import module
 from releases import RELEASES, install, new_database
+from server import Server
 
 # Rows lie in 20 clusters, and some are equal or NULL.
 SETUP = """
@@ -100,6 +101,22 @@ def test_a_metric_of_another_space_is_refused(db):
             FUNCTION 1 abs_metric_l2(internal), FUNCTION 3 hamming_space(internal)""")
     with pytest.raises(psycopg.Error, match="unrecognized metric: 0"):
         db.execute("CREATE INDEX ON t USING absgraph (v mixed)")
+
+
+def test_a_space_with_no_centres_awaits_none():
+    with Server() as server:
+        with server.connect() as db:
+            db.execute("CREATE EXTENSION abs")
+            create(db, "whole")
+            db.execute("CREATE INDEX i ON t USING absgraph (v)")
+            file = pages.path_of(db, "i")
+        server.stop()
+        meta = pages.Meta(bytearray(file.read_bytes()))
+        meta.flags = 0
+        file.write_bytes(meta.data)
+        server.start()
+        with server.connect() as db, pytest.raises(psycopg.errors.IndexCorrupted, match="centre"):
+            insert(db, 1, 1)
 
 
 WITHOUT_FUNCTION_3 = """
