@@ -1,6 +1,6 @@
 /*
  * slot.c
- *	  Versions 1 and 2: reading a slot.
+ *	  Versions 1 to 3: reading a slot.
  */
 #include "postgres.h"
 

@@ -1,6 +1,6 @@
 /*
  * slot.h
- *	  Versions 1 and 2: what a slot holds, and reading one.  Only the slot_*.c files need this.
+ *	  Versions 1 to 3: what a slot holds, and reading one.  Only the slot_*.c files need this.
  *
  * A group's slots lie one after another on its first page.  A node too large for a page has
  * a group to itself, with its code on the further pages.

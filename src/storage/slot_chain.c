@@ -1,6 +1,6 @@
 /*
  * slot_chain.c
- *	  Versions 1 and 2: a node's rows and edges beyond those that its own slot holds.
+ *	  Versions 1 to 3: a node's rows and edges beyond those that its own slot holds.
  *
  * A chain is a list of cells.  An item that the owner's own slot has no room for
  * goes in the first cell, or a new one before it, under the owner's lock.  An item

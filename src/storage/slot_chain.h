@@ -1,6 +1,6 @@
 /*
  * slot_chain.h
- *	  Versions 1 and 2: rows and chains.  node_format.h describes these functions.
+ *	  Versions 1 to 3: rows and chains.  node_format.h describes these functions.
  */
 #ifndef ABS_STORAGE_SLOT_CHAIN_H
 #define ABS_STORAGE_SLOT_CHAIN_H

@@ -1,6 +1,6 @@
 /*
  * slot_format.c
- *	  The node format of versions 1 and 2, in which a slot is one run of bytes.
+ *	  The node format of versions 1 to 3, in which a slot is one run of bytes.
  *
  * node_format.h says what each function does.  slot_chain.c has those for chains.
  */

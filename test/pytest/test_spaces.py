@@ -36,9 +36,9 @@ def insert(db, first, last):
 
 
 def search(db, seed, limit, where="true", indexed=True):
-    distance = f"v <~> bits({seed})"
-    key = distance if indexed else f"({distance}) + 0"
-    query = f"SELECT {distance} FROM t WHERE {where} ORDER BY {key} LIMIT {limit}"
+    db.execute(f"SET enable_indexscan = {indexed}")
+    db.execute(f"SET enable_seqscan = {not indexed}; SET enable_sort = {not indexed}")
+    query = f"SELECT v <~> bits({seed}) FROM t WHERE {where} ORDER BY 1 LIMIT {limit}"
     assert ("AbsTopK" in str(db.execute(f"EXPLAIN {query}").fetchall())) == indexed
     return [row[0] for row in db.execute(query)]
 
