@@ -3,8 +3,9 @@
  *	  Counts a top-k node's runs, and works out which index its filter lacks.
  *
  * The advice has what a condition compares, and never the value that it is
- * compared with.  It comes from anyone's query and an administrator will run it,
- * so it names no function or type but the built-in ones.
+ * compared with.  Any constant may be a parameter's value, so it has none but
+ * JSON keys, subscripts and typmods.  It comes from anyone's query and an
+ * administrator will run it, so it names no function or type but the built-in ones.
  */
 #include "postgres.h"
 
@@ -17,6 +18,7 @@
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "utils/builtins.h"
+#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/ruleutils.h"
 #include "utils/syscache.h"
@@ -42,6 +44,47 @@ is_built_in(Oid object)
 	return object < FirstNormalObjectId;
 }
 
+static bool
+takes_json_key(Oid function)
+{
+	switch (function)
+	{
+		case F_JSON_OBJECT_FIELD:
+		case F_JSON_OBJECT_FIELD_TEXT:
+		case F_JSON_ARRAY_ELEMENT:
+		case F_JSON_ARRAY_ELEMENT_TEXT:
+		case F_JSON_EXTRACT_PATH:
+		case F_JSON_EXTRACT_PATH_TEXT:
+		case F_JSONB_OBJECT_FIELD:
+		case F_JSONB_OBJECT_FIELD_TEXT:
+		case F_JSONB_ARRAY_ELEMENT:
+		case F_JSONB_ARRAY_ELEMENT_TEXT:
+		case F_JSONB_EXTRACT_PATH:
+		case F_JSONB_EXTRACT_PATH_TEXT:
+			return true;
+		default:
+			return false;
+	}
+}
+
+/* A value and what selects a part of it or gives it a typmod.  NIL for any other node. */
+static List *
+value_and_selectors(const Node *node)
+{
+	const SubscriptingRef *subscript = (const SubscriptingRef *) node;
+	const FuncExpr *call = (const FuncExpr *) node;
+	const OpExpr *operation = (const OpExpr *) node;
+
+	if (IsA(node, SubscriptingRef))
+		return lcons(subscript->refexpr,
+					 list_concat_copy(subscript->refupperindexpr, subscript->reflowerindexpr));
+	if (IsA(node, FuncExpr) && (takes_json_key(call->funcid) || exprIsLengthCoercion(node, NULL)))
+		return call->args;
+	if (IsA(node, OpExpr) && takes_json_key(get_opcode(operation->opno)))
+		return operation->args;
+	return NIL;
+}
+
 /* Also numbers the columns of the copy that it is given as an index's expression does. */
 static bool
 is_unfit(Node *node, void *context)
@@ -57,13 +100,26 @@ is_unfit(Node *node, void *context)
 		return column->varattno <= 0;
 	}
 
-	bool fit = IsA(node, List) || IsA(node, Const) || IsA(node, RelabelType) ||
-			   IsA(node, CoerceViaIO) || IsA(node, SubscriptingRef) ||
+	bool fit = IsA(node, List) || IsA(node, RelabelType) || IsA(node, CoerceViaIO) ||
+			   IsA(node, SubscriptingRef) ||
 			   (IsA(node, FuncExpr) && is_built_in(((FuncExpr *) node)->funcid)) ||
 			   (IsA(node, OpExpr) && is_built_in(((OpExpr *) node)->opno));
 
-	return !fit || (!IsA(node, List) && !is_built_in(exprType(node))) ||
-		   expression_tree_walker(node, is_unfit, context);
+	if (!fit || (!IsA(node, List) && !is_built_in(exprType(node))))
+		return true;
+
+	List *parts = value_and_selectors(node);
+	ListCell *cell;
+
+	foreach (cell, parts)
+	{
+		Node *part = lfirst(cell);
+		bool is_allowed = cell != list_head(parts) && part != NULL && IsA(part, Const);
+
+		if (!is_allowed && is_unfit(part, context))
+			return true;
+	}
+	return parts == NIL && expression_tree_walker(node, is_unfit, context);
 }
 
 /* Opening the index could mean waiting for its REINDEX. */
