@@ -27,6 +27,7 @@
 #include "utils/syscache.h"
 
 #include "migrate/catalog.h"
+#include "migrate/expression.h"
 #include "options/options.h"
 
 static Oid
@@ -85,6 +86,21 @@ stored_tree(HeapTuple index_row, AttrNumber column)
 	return isnull ? NULL : stringToNode(TextDatumGetCString(tree));
 }
 
+static char *
+replaces_option(List *options)
+{
+	ListCell *cell;
+
+	foreach (cell, options)
+	{
+		DefElem *option = lfirst_node(DefElem, cell);
+
+		if (strcmp(option->defname, "replaces") == 0)
+			return defGetString(option);
+	}
+	return NULL;
+}
+
 static bool
 read_class(AbsDefinition *index)
 {
@@ -102,6 +118,7 @@ read_class(AbsDefinition *index)
 	index->tablespace = class->reltablespace;
 	index->method = get_am_name(class->relam);
 	index->options = isnull ? NIL : untransformRelOptions(options);
+	index->replaces = replaces_option(index->options);
 	index->is_partitioned = class->relkind == RELKIND_PARTITIONED_INDEX;
 	index->is_partition = class->relispartition;
 	return index->method != NULL &&
@@ -156,7 +173,8 @@ bool
 abs_are_alike(const AbsDefinition *a, const AbsDefinition *b)
 {
 	return a->table == b->table && a->ordering == b->ordering && a->column == b->column &&
-		   equal(a->expression, b->expression) && equal(a->predicate, b->predicate);
+		   abs_expressions_match(a->expression, b->expression) &&
+		   abs_expressions_match(a->predicate, b->predicate);
 }
 
 List *
@@ -210,8 +228,8 @@ abs_use_catalog_path(void)
 {
 	int guc_level = NewGUCNestLevel();
 
-	set_config_option("search_path", "pg_catalog, pg_temp", PGC_USERSET, PGC_S_SESSION,
-					  GUC_ACTION_SAVE, true, 0, false);
+	set_config_option("search_path", ABS_CATALOG_PATH, PGC_USERSET, PGC_S_SESSION, GUC_ACTION_SAVE,
+					  true, 0, false);
 	return guc_level;
 }
 
@@ -248,8 +266,8 @@ derived_name(const char *name, AbsForm form, int attempt)
 {
 	static const char *const suffixes[ABS_FORMS] = {
 		[ABS_FORM_PGVECTOR] = "_full", [ABS_FORM_STAND_IN] = "_empty", [ABS_FORM_ABSGRAPH] = ""};
-	char *whole =
-		psprintf("abs_%s%s%s", name, suffixes[form], attempt > 0 ? psprintf("%d", attempt) : "");
+	char *whole = psprintf(ABS_SPARE_PREFIX "%s%s%s", name, suffixes[form],
+						   attempt > 0 ? psprintf("%d", attempt) : "");
 	int length = (int) strlen(whole);
 
 	if (length < NAMEDATALEN)
@@ -258,29 +276,69 @@ derived_name(const char *name, AbsForm form, int attempt)
 						  psprintf("%08x", hash_bytes((const unsigned char *) whole, length)));
 }
 
-char *
-abs_spare_name(const AbsDefinition *index, AbsForm form, AbsDefinition **spare)
+/* An absgraph index that replaces nothing is of the user's own making. */
+static bool
+could_be_spare(const AbsDefinition *other, const AbsDefinition *index, AbsForm form)
 {
+	return other != NULL && other->form == form &&
+		   (form != ABS_FORM_ABSGRAPH || other->replaces != NULL) && abs_are_alike(index, other);
+}
+
+/*
+ * An invalid spare is dropped to free its name, unless it is part of a tree.
+ * That may serve some partitions, so it is passed over and left for the switch.
+ */
+static char *
+find_spares(const AbsDefinition *index, AbsForm form, AbsDefinition **spare, List **all)
+{
+	*all = NIL;
 	for (int attempt = 0;; attempt++)
 	{
 		char *name = derived_name(index->name, form, attempt);
 		Oid holder = get_relname_relid(name, index->schema);
+		AbsDefinition *other = abs_definition(holder);
 
 		CHECK_FOR_INTERRUPTS();
-		*spare = abs_definition(holder);
-		if (!OidIsValid(holder) ||
-			(*spare != NULL && (*spare)->form == form && abs_are_alike(index, *spare)))
+		*spare = other;
+		if (!OidIsValid(holder))
+			return name;
+		if (!could_be_spare(other, index, form))
+			continue;
+		*all = lappend(*all, other);
+		if (other->is_valid || !(other->is_partitioned || other->is_partition))
 			return name;
 	}
+}
+
+char *
+abs_spare_name(const AbsDefinition *index, AbsForm form, AbsDefinition **spare)
+{
+	List *all;
+
+	return find_spares(index, form, spare, &all);
+}
+
+List *
+abs_spares_in_form(const AbsDefinition *index, AbsForm form)
+{
+	AbsDefinition *spare;
+	List *all;
+
+	find_spares(index, form, &spare, &all);
+	return all;
 }
 
 bool
 abs_is_spare_of(const AbsDefinition *spare, const AbsDefinition *index)
 {
-	AbsDefinition *found;
+	ListCell *cell;
 
-	abs_spare_name(index, spare->form, &found);
-	return found != NULL && found->id == spare->id;
+	foreach (cell, abs_spares_in_form(index, spare->form))
+	{
+		if (((const AbsDefinition *) lfirst(cell))->id == spare->id)
+			return true;
+	}
+	return false;
 }
 
 char *

@@ -7,7 +7,9 @@
 
 #include "nodes/pg_list.h"
 
+#define ABS_CATALOG_PATH "pg_catalog, pg_temp"
 #define ABS_METHOD "absgraph"
+#define ABS_SPARE_PREFIX "abs_"
 #define ABS_STAND_IN_FUNCTION "abs_stand_in"
 
 /* The forms that one index of an application's can take. */
@@ -27,7 +29,8 @@ typedef struct AbsDefinition
 	Oid tablespace;
 	AbsForm form;
 	char *method;
-	List *options; /* of DefElem */
+	List *options;	/* of DefElem */
+	char *replaces; /* that option, or NULL */
 	bool is_valid;
 	bool is_partitioned;
 	bool is_partition;
@@ -75,6 +78,9 @@ extern char *abs_qualified_name(Oid relation);
  * what it has built.
  */
 extern char *abs_spare_name(const AbsDefinition *index, AbsForm form, AbsDefinition **spare);
+
+/* That spare, and the invalid ones whose names were passed over. */
+extern List *abs_spares_in_form(const AbsDefinition *index, AbsForm form);
 extern bool abs_is_spare_of(const AbsDefinition *spare, const AbsDefinition *index);
 
 /* The first such name that nothing in the schema has. */

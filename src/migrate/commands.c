@@ -155,6 +155,24 @@ for_absgraph(const IndexStmt *command, Oid table, const char *text)
 	return copy;
 }
 
+/* An argument of another type could select someone's overload. */
+static List *
+as_booleans(List *arguments)
+{
+	ListCell *cell;
+
+	foreach (cell, arguments)
+	{
+		TypeCast *cast = makeNode(TypeCast);
+
+		cast->arg = lfirst(cell);
+		cast->typeName = makeTypeNameFromOid(BOOLOID, -1);
+		cast->location = -1;
+		lfirst(cell) = cast;
+	}
+	return arguments;
+}
+
 static IndexStmt *
 as_stand_in(const IndexStmt *command)
 {
@@ -174,7 +192,8 @@ as_stand_in(const IndexStmt *command)
 		copy->whereClause = (Node *) makeFuncExpr(function, BOOLOID, arguments, InvalidOid,
 												  InvalidOid, COERCE_EXPLICIT_CALL);
 	else
-		copy->whereClause = (Node *) makeFuncCall(name, arguments, COERCE_EXPLICIT_CALL, -1);
+		copy->whereClause =
+			(Node *) makeFuncCall(name, as_booleans(arguments), COERCE_EXPLICIT_CALL, -1);
 	return copy;
 }
 

@@ -11,6 +11,7 @@
 #include "postgres.h"
 
 #include "access/xact.h"
+#include "catalog/namespace.h"
 #include "executor/spi.h"
 #include "funcapi.h"
 #include "miscadmin.h"
@@ -50,21 +51,77 @@ chosen_mode(FunctionCallInfo fcinfo, List *indexes)
 	return ABS_REPLACE_ON;
 }
 
-/* "reason" is as for abs_is_migrated(). */
+/* One index that cannot be moved must not hold up the others.  Returns the error, or NULL. */
+static ErrorData *
+try_to(void (*action)(void *), void *argument)
+{
+	MemoryContext memory = CurrentMemoryContext;
+	ResourceOwner owner = CurrentResourceOwner;
+	ErrorData *volatile error = NULL;
+
+	BeginInternalSubTransaction(NULL);
+	MemoryContextSwitchTo(memory);
+	PG_TRY();
+	{
+		action(argument);
+		ReleaseCurrentSubTransaction();
+	}
+	PG_CATCH();
+	{
+		MemoryContextSwitchTo(memory);
+		error = CopyErrorData();
+		FlushErrorState();
+		RollbackAndReleaseCurrentSubTransaction();
+	}
+	PG_END_TRY();
+	MemoryContextSwitchTo(memory);
+	CurrentResourceOwner = owner;
+	if (error != NULL && error->sqlerrcode == ERRCODE_QUERY_CANCELED)
+		ReThrowError(error);
+	return error;
+}
+
+typedef struct Listing
+{
+	Oid id;
+	AbsReplaceMode mode;
+	bool concurrent;
+	List *statements;
+	const char *reason;
+} Listing;
+
+static void
+list_statements(void *argument)
+{
+	Listing *listing = argument;
+	const AbsDefinition *index = abs_definition(listing->id);
+	int guc_level = abs_use_catalog_path();
+
+	if (index != NULL && abs_is_migrated(index, &listing->reason))
+		listing->statements = abs_index_statements(index, listing->mode, listing->concurrent);
+	if (index != NULL && index->form == abs_form_for(listing->mode))
+		listing->reason = NULL;
+	AtEOXact_GUC(true, guc_level);
+}
+
+/* "reason" is as for abs_is_migrated(), or is an error that lies in the index's definition. */
 static List *
 statements_for(Oid id, AbsReplaceMode mode, bool concurrent, const char **reason)
 {
-	const AbsDefinition *index = abs_definition(id);
-	int guc_level = abs_use_catalog_path();
-	List *statements = NIL;
+	Listing listing = {.id = id, .mode = mode, .concurrent = concurrent};
+	ErrorData *error = try_to(list_statements, &listing);
 
-	*reason = NULL;
-	if (index != NULL && abs_is_migrated(index, reason))
-		statements = abs_index_statements(index, mode, concurrent);
-	if (index != NULL && index->form == abs_form_for(mode))
-		*reason = NULL;
-	AtEOXact_GUC(true, guc_level);
-	return statements;
+	*reason = listing.reason;
+	if (error == NULL)
+		return listing.statements;
+
+	int category = ERRCODE_TO_CATEGORY(error->sqlerrcode);
+
+	if (category != ERRCODE_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION &&
+		category != ERRCODE_DATA_EXCEPTION)
+		ReThrowError(error);
+	*reason = psprintf("It cannot be rebuilt: %s.", error->message);
+	return NIL;
 }
 
 static Work
@@ -108,6 +165,19 @@ return_statements(ReturnSetInfo *result, List *statements)
 	}
 }
 
+/* An expression names built-in operators with no schema, and a user's may be a closer match. */
+static List *
+under_catalog_path(Oid id, List *statements)
+{
+	const AbsDefinition *index = abs_definition(id);
+
+	if (index == NULL || (index->expression == NULL && index->predicate == NULL))
+		return statements;
+	statements = lcons(pstrdup("SET search_path = " ABS_CATALOG_PATH), statements);
+	return lappend(statements, psprintf("SELECT pg_catalog.set_config('search_path', %s, false)",
+										quote_literal_cstr(namespace_search_path)));
+}
+
 ABS_SQL_FUNCTION(abs_migrate_statements)
 {
 	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
@@ -121,39 +191,19 @@ ABS_SQL_FUNCTION(abs_migrate_statements)
 
 	return_statements(result, work.settings);
 	foreach (cell, work.indexes)
-		return_statements(result, statements_for(lfirst_oid(cell), work.mode, true, &reason));
+	{
+		List *statements = statements_for(lfirst_oid(cell), work.mode, true, &reason);
+
+		return_statements(result, under_catalog_path(lfirst_oid(cell), statements));
+	}
 	SPI_finish();
 	return (Datum) 0;
 }
 
-/* One index that cannot be built must not hold up the others.  Returns its error, or NULL. */
-static ErrorData *
-try_to_execute(const char *statement)
+static void
+execute(void *statement)
 {
-	MemoryContext memory = CurrentMemoryContext;
-	ResourceOwner owner = CurrentResourceOwner;
-	ErrorData *volatile error = NULL;
-
-	BeginInternalSubTransaction(NULL);
-	MemoryContextSwitchTo(memory);
-	PG_TRY();
-	{
-		abs_execute(statement);
-		ReleaseCurrentSubTransaction();
-	}
-	PG_CATCH();
-	{
-		MemoryContextSwitchTo(memory);
-		error = CopyErrorData();
-		FlushErrorState();
-		RollbackAndReleaseCurrentSubTransaction();
-	}
-	PG_END_TRY();
-	MemoryContextSwitchTo(memory);
-	CurrentResourceOwner = owner;
-	if (error != NULL && error->sqlerrcode == ERRCODE_QUERY_CANCELED)
-		ReThrowError(error);
-	return error;
+	abs_execute(statement);
 }
 
 static void
@@ -181,7 +231,7 @@ migrate_index(const Work *work, int place, bool may_commit)
 			(errmsg("migrating index %s (%d of %d)", name, place + 1, list_length(work->indexes))));
 	foreach (cell, statements)
 	{
-		const ErrorData *error = try_to_execute(lfirst(cell));
+		const ErrorData *error = try_to(execute, lfirst(cell));
 
 		if (error != NULL)
 		{

@@ -19,6 +19,8 @@
 #include "commands/defrem.h"
 #include "commands/tablespace.h"
 #include "miscadmin.h"
+#include "parser/parse_utilcmd.h"
+#include "parser/parser.h"
 #include "storage/lmgr.h"
 #include "utils/builtins.h"
 #include "utils/guc.h"
@@ -26,6 +28,7 @@
 #include "utils/ruleutils.h"
 #include "utils/syscache.h"
 
+#include "migrate/expression.h"
 #include "migrate/steps.h"
 #include "migrate/translate.h"
 #include "migrate/twin.h"
@@ -109,13 +112,12 @@ abs_spares_of(const AbsDefinition *index)
 	foreach (cell, abs_partition_tree(index))
 	{
 		for (int form = 0; form < ABS_FORMS; form++)
-		{
-			AbsDefinition *spare;
-
-			abs_spare_name(lfirst(cell), form, &spare);
-			if (spare != NULL && !spare->is_partition)
-				spares = lappend(spares, spare);
-		}
+			spares = list_concat(spares, abs_spares_in_form(lfirst(cell), form));
+	}
+	foreach (cell, spares)
+	{
+		if (((const AbsDefinition *) lfirst(cell))->is_partition)
+			spares = foreach_delete_current(spares, cell);
 	}
 	return spares;
 }
@@ -144,7 +146,10 @@ opclass_text(const AbsDefinition *index, const char *method)
 									  NameStr(opclass->opcname));
 }
 
-/* The call of one of abs_pgvector's functions, which share a schema. */
+/*
+ * The call of one of abs_pgvector's functions, which share a schema.  Others may
+ * add overloads there, so each argument must have its exact type.
+ */
 static char *
 call_text(const char *function, const char *arguments)
 {
@@ -183,6 +188,30 @@ append_tablespace(StringInfo text, const AbsDefinition *index)
 		appendStringInfo(text, " TABLESPACE %s", quote_identifier(get_tablespace_name(tablespace)));
 }
 
+/*
+ * CREATE INDEX is parsed as its caller, and only then run as the table's owner.
+ * And an index that came out unlike its model would never be found again.
+ */
+static void
+check_statement(const AbsDefinition *index, const char *text, AbsForm form)
+{
+	if (abs_has_domain_constant(index->expression) || abs_has_domain_constant(index->predicate))
+		ereport(ERROR, (errcode(ERRCODE_INVALID_OBJECT_DEFINITION),
+						errmsg("a constant in its definition would run the checks of a domain")));
+
+	Node *raw = linitial_node(RawStmt, raw_parser(text, RAW_PARSE_DEFAULT))->stmt;
+	const IndexStmt *parsed = transformIndexStmt(index->table, castNode(IndexStmt, raw), text);
+	Node *predicate = parsed->whereClause;
+
+	if (form == ABS_FORM_STAND_IN)
+		predicate = index->predicate != NULL ? linitial(castNode(FuncExpr, predicate)->args) : NULL;
+	if (!abs_expressions_match(index->predicate, predicate) ||
+		!abs_expressions_match(index->expression,
+							   linitial_node(IndexElem, parsed->indexParams)->expr))
+		ereport(ERROR, (errcode(ERRCODE_INVALID_OBJECT_DEFINITION),
+						errmsg("its definition changes when it is parsed again")));
+}
+
 static char *
 create_statement(const AbsDefinition *index, const char *name, AbsForm form, AbsOrigin origin,
 				 const char *concurrently)
@@ -201,10 +230,13 @@ create_statement(const AbsDefinition *index, const char *name, AbsForm form, Abs
 	append_options(&text,
 				   form == ABS_FORM_ABSGRAPH ? abs_translate_options(origin) : origin.options);
 	append_tablespace(&text, index);
+	if (form == ABS_FORM_STAND_IN && index->predicate != NULL)
+		predicate = psprintf("(%s)::pg_catalog.bool", predicate);
 	if (form == ABS_FORM_STAND_IN)
 		predicate = call_text(ABS_STAND_IN_FUNCTION, predicate);
 	if (predicate[0] != '\0')
 		appendStringInfo(&text, " WHERE %s", predicate);
+	check_statement(index, text.data, form);
 	return text.data;
 }
 
@@ -255,7 +287,7 @@ abs_index_statements(const AbsDefinition *index, AbsReplaceMode mode, bool concu
 	AbsForm form = abs_form_for(mode);
 	const AbsDefinition *twin = index->form == ABS_FORM_STAND_IN ? abs_twin_of(index) : NULL;
 	bool has_absgraph = index->form == ABS_FORM_ABSGRAPH || (twin != NULL && twin->is_valid);
-	bool has_debris = false;
+	bool has_debris = twin != NULL && !twin->is_valid;
 	List *statements = NIL;
 	ListCell *cell;
 
@@ -269,8 +301,9 @@ abs_index_statements(const AbsDefinition *index, AbsReplaceMode mode, bool concu
 	if (form == index->form && !has_debris)
 		return statements;
 
-	char *arguments = psprintf("%s, '%s'", quote_literal_cstr(abs_qualified_name(index->id)),
-							   abs_replace_mode_name(mode));
+	char *arguments =
+		psprintf("%s::pg_catalog.regclass, '%s'::pg_catalog.text",
+				 quote_literal_cstr(abs_qualified_name(index->id)), abs_replace_mode_name(mode));
 
 	return lappend(statements, psprintf("SELECT %s", call_text("abs_switch_index", arguments)));
 }

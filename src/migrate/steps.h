@@ -20,7 +20,10 @@ extern bool abs_is_migrated(const AbsDefinition *index, const char **reason);
 /* What an interrupted migration has built for the index and its partitions. */
 extern List *abs_spares_of(const AbsDefinition *index);
 
-/* NIL if nothing is left to do.  Names are qualified unless search_path finds them. */
+/*
+ * NIL if nothing is left to do, and an error if the index cannot take that form.
+ * Names are qualified unless search_path finds them.
+ */
 extern List *abs_index_statements(const AbsDefinition *index, AbsReplaceMode mode, bool concurrent);
 
 #endif

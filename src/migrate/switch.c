@@ -11,7 +11,6 @@
 #include "catalog/pg_class.h"
 #include "catalog/pg_inherits.h"
 #include "commands/comment.h"
-#include "commands/tablecmds.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "tcop/utility.h"
@@ -21,6 +20,7 @@
 
 #include "compat.h"
 #include "migrate/steps.h"
+#include "migrate/translate.h"
 #include "migrate/twin.h"
 
 static AbsDefinition *
@@ -68,21 +68,16 @@ built(const AbsDefinition *index, AbsForm form)
 	return other;
 }
 
-static void
-rename_index(const AbsDefinition *index, const char *name)
-{
-	RenameRelationInternal(index->id, name, true, true);
-	CommandCounterIncrement();
-}
-
 /* The old index is left with a spare's name. */
 static void
 hand_over(const AbsDefinition *old, const AbsDefinition *new)
 {
 	char *comment = GetComment(old->id, RelationRelationId, 0);
 
-	rename_index(old, abs_free_spare_name(old->name, old->schema, old->form));
-	rename_index(new, old->name);
+	if (new->form == ABS_FORM_ABSGRAPH &&new->replaces == NULL)
+		abs_record_origin(new, abs_origin_of(old));
+	abs_rename_index(old, abs_free_spare_name(old->name, old->schema, old->form));
+	abs_rename_index(new, old->name);
 	CreateComments(new->id, RelationRelationId, 0, comment);
 	CreateComments(old->id, RelationRelationId, 0, NULL);
 }
@@ -116,6 +111,25 @@ drop_unless_needed(const AbsDefinition *index)
 		abs_drop_index(index, DROP_RESTRICT);
 }
 
+/* The twins, of any name, that a stand-in leaves behind on taking that form. */
+static List *
+old_twins(const AbsDefinition *stand_in, AbsForm form)
+{
+	AbsDefinition *own = form == ABS_FORM_PGVECTOR ? abs_dropped_with(stand_in, NIL) : NULL;
+	List *twins = own != NULL ? list_make1(own) : NIL;
+	ListCell *cell;
+
+	foreach (cell, abs_indexes_like(stand_in))
+	{
+		AbsDefinition *other = lfirst(cell);
+
+		if (other->replaces != NULL && other->is_partitioned && !other->is_partition &&
+			!other->is_valid)
+			twins = lappend(twins, other);
+	}
+	return twins;
+}
+
 ABS_SQL_FUNCTION(abs_switch_index)
 {
 	AbsForm form = abs_form_for(abs_parse_replace_mode(text_to_cstring(PG_GETARG_TEXT_PP(1))));
@@ -126,13 +140,15 @@ ABS_SQL_FUNCTION(abs_switch_index)
 	const AbsDefinition *new = built(old, form);
 	const AbsDefinition *with_rows =
 		form == ABS_FORM_STAND_IN ? built(old, ABS_FORM_ABSGRAPH) : new;
-	const AbsDefinition *old_twin =
-		old->form == ABS_FORM_STAND_IN ? abs_dropped_with(old, NIL) : NULL;
 	List *others = lappend(abs_spares_of(old), (void *) old);
 	ListCell *cell;
 
-	if (old_twin != NULL)
-		others = lappend(others, (void *) old_twin);
+	if (old->form == ABS_FORM_STAND_IN)
+		others = list_concat(others, old_twins(old, form));
+
+	/* Once this twin has the application's name, nothing else would tell it from theirs. */
+	if (old->form == ABS_FORM_STAND_IN && form == ABS_FORM_ABSGRAPH)
+		abs_name_other_twins(old);
 	if (new != old)
 		hand_over_tree(old, new);
 

@@ -20,4 +20,7 @@ extern List *abs_translate_options(AbsOrigin origin);
 /* The method is NULL for an absgraph index that has replaced none. */
 extern AbsOrigin abs_origin_of(const AbsDefinition *index);
 
+/* Gives a way back to an absgraph index that has none.  The caller has locked its table. */
+extern void abs_record_origin(const AbsDefinition *index, AbsOrigin origin);
+
 #endif

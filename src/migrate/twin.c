@@ -22,12 +22,12 @@
 #include "catalog/pg_inherits.h"
 #include "catalog/pg_namespace.h"
 #include "commands/event_trigger.h"
+#include "commands/tablecmds.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "utils/acl.h"
 
 #include "compat.h"
-#include "migrate/translate.h"
 #include "migrate/twin.h"
 
 /* A partitioned index that still lacks some partitions serves the others. */
@@ -54,12 +54,30 @@ of_form(List *indexes, AbsForm form, List *dropped)
 }
 
 /* Where a table has several pairs alike, any would do, but the names may tell which is meant. */
+typedef enum Closeness
+{
+	ALIKE,
+	REPLACING,
+	PREFIXED,
+	NAMED_BUT_INVALID,
+	NAMED
+} Closeness;
+
+static bool
+are_named_as_pair(const AbsDefinition *stand_in, const AbsDefinition *twin)
+{
+	return abs_is_spare_of(twin, stand_in) || abs_is_spare_of(stand_in, twin);
+}
+
 static int
 closeness(const AbsDefinition *stand_in, const AbsDefinition *twin)
 {
-	if (abs_is_spare_of(twin, stand_in))
-		return 2;
-	return stand_in->is_partition == twin->is_partition && abs_origin_of(twin).method != NULL;
+	if (are_named_as_pair(stand_in, twin))
+		return twin->is_valid ? NAMED : NAMED_BUT_INVALID;
+	if (stand_in->is_partition != twin->is_partition || twin->replaces == NULL)
+		return ALIKE;
+	return strncmp(twin->name, ABS_SPARE_PREFIX, strlen(ABS_SPARE_PREFIX)) == 0 ? PREFIXED
+																				: REPLACING;
 }
 
 static AbsDefinition *
@@ -84,10 +102,58 @@ closest(const AbsDefinition *index, List *candidates)
 	return best;
 }
 
+/* The closest pairs are made first, and no two stand-ins get the same twin. */
 AbsDefinition *
 abs_twin_of(const AbsDefinition *stand_in)
 {
-	return closest(stand_in, of_form(abs_indexes_like(stand_in), ABS_FORM_ABSGRAPH, NIL));
+	List *alike = abs_indexes_like(stand_in);
+	List *stand_ins = of_form(alike, ABS_FORM_STAND_IN, NIL);
+	List *twins = of_form(alike, ABS_FORM_ABSGRAPH, NIL);
+	ListCell *cell;
+
+	if (!is_in_use(stand_in))
+		stand_ins = lappend(stand_ins, (void *) stand_in);
+	for (int least = NAMED; least >= ALIKE; least--)
+	{
+		foreach (cell, stand_ins)
+		{
+			const AbsDefinition *each = lfirst(cell);
+			AbsDefinition *twin = closest(each, twins);
+
+			CHECK_FOR_INTERRUPTS();
+			if (twin == NULL || closeness(each, twin) < least)
+				continue;
+			if (each->id == stand_in->id)
+				return twin;
+			twins = list_delete_ptr(twins, twin);
+			stand_ins = foreach_delete_current(stand_ins, cell);
+		}
+	}
+	return NULL;
+}
+
+void
+abs_rename_index(const AbsDefinition *index, const char *name)
+{
+	RenameRelationInternal(index->id, name, true, true);
+	CommandCounterIncrement();
+}
+
+void
+abs_name_other_twins(const AbsDefinition *stand_in)
+{
+	List *others =
+		of_form(abs_indexes_like(stand_in), ABS_FORM_STAND_IN, list_make1_oid(stand_in->id));
+	ListCell *cell;
+
+	foreach (cell, others)
+	{
+		const AbsDefinition *other = lfirst(cell);
+		const AbsDefinition *twin = abs_twin_of(other);
+
+		if (twin != NULL && twin->replaces != NULL && !are_named_as_pair(other, twin))
+			abs_rename_index(twin, abs_free_spare_name(other->name, other->schema, twin->form));
+	}
 }
 
 AbsDefinition *
@@ -109,9 +175,8 @@ abs_dropped_with(const AbsDefinition *index, List *dropped)
 	/* An index of the user's own making stays, and so does one that has the application's name. */
 	AbsDefinition *twin = closest(index, twins);
 
-	return abs_origin_of(twin).method == NULL || twin->is_partition || abs_is_spare_of(index, twin)
-			   ? NULL
-			   : twin;
+	return twin->replaces == NULL || twin->is_partition || abs_is_spare_of(index, twin) ? NULL
+																						: twin;
 }
 
 AbsDefinition *

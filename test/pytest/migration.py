@@ -71,6 +71,11 @@ def statements(db, mode=None):
     return [row for (row,) in db.execute("SELECT abs_migrate_statements(%s::text)", [mode])]
 
 
+def run_listed(db, mode=None):
+    for statement in statements(db, mode):
+        db.execute(statement)
+
+
 def stored_settings(db):
     query = """SELECT unnest(setconfig) FROM pg_db_role_setting JOIN pg_database d
                ON d.oid = setdatabase WHERE datname = current_database() AND setrole = 0"""

@@ -18,6 +18,7 @@ from migration import (
     migrate,
     notices,
     one_index,
+    run_listed,
     statements,
     stored_settings,
 )
@@ -27,11 +28,6 @@ from server import wait_until
 
 ALL_MODES = ["off", *MODES]
 CHANGES = list(itertools.permutations(ALL_MODES, 2))
-
-
-def run_listed(db, mode=None):
-    for statement in statements(db, mode):
-        db.execute(statement)
 
 
 def assert_in_mode(db, mode, original):
@@ -103,7 +99,7 @@ def test_the_list_changes_nothing_and_builds_concurrently(bridge):
         "SET abs.replace_pgvector = 'on';",
         "CREATE INDEX CONCURRENTLY abs_i ON public.t USING absgraph (e public.vector_cosine_ops)"
         " WITH (exact_radius = 'off', replaces = 'hnsw');",
-        "SELECT public.abs_switch_index('public.i', 'on');",
+        "SELECT public.abs_switch_index('public.i'::pg_catalog.regclass, 'on'::pg_catalog.text);",
     ]
     assert (indexes(bridge), stored_settings(bridge)) == ({"i": "hnsw"}, {})
 
