@@ -6,9 +6,13 @@ parallel workers.
 
 import re
 
+from oracle import nodes
+
 from .judge import Fault
 
 OPTIONS = "-c log_temp_files=0 -c client_min_messages=log"
+
+ANALYZE = "EXPLAIN (ANALYZE, BUFFERS, TIMING OFF, FORMAT JSON) "
 
 # Comes just before the query, as the statements that prepare for it may write files too.
 START = "DO $$ BEGIN RAISE NOTICE 'start'; END $$"
@@ -25,24 +29,34 @@ class Listener:
             self.bytes += int(size[1])
 
 
-def written_by(runner, case, indexed, *settings):
-    setup = [*case.setup(tuned=True), *settings]
-    runner.execute(case, indexed, [*setup, START, *case.statements()])
-    return runner.files.bytes
+def plan_of(runner, case, indexed):
+    statements = case.setup(tuned=True) + case.explain(ANALYZE)
+    return runner.execute(case, indexed, statements)[0][0][0][0]["Plan"]
 
 
-def sorts_a_branch(plan):
-    """Whether a Sort is a child of a Merge Append, by the indents of EXPLAIN."""
-    text = "\n".join(line for (line,) in plan)
-    return re.search(r"^( *)->  Merge Append.*\n(\1  .*\n)*\1 {6}->  Sort", text, re.M)
+def spills(node):
+    below = sum(child["Temp Written Blocks"] for child in node.get("Plans", []))
+    return node["Temp Written Blocks"] > below
 
 
-def check(runner, case, plan, written):
-    """The index changes costs, and so what the planner hashes or sorts. That is not its spill."""
-    if (
-        written
-        and not sorts_a_branch(plan)
-        and not written_by(runner, case, False)
-        and written_by(runner, case, True, "SET LOCAL enable_hashjoin = off")
-    ):
+def job(node):
+    """What a node does, and to which tables' rows."""
+    tables = [
+        {each.get("Relation Name") for each in nodes(child)} - {None}
+        for child in node.get("Plans", [])
+    ]
+    return node["Node Type"], re.sub(r"_\d+\.", ".", str(node.get("Sort Key"))), tables
+
+
+def check(runner, case, written):
+    """The index changes estimates, and so what the planner hashes or sorts. A node that only one
+    of the two plans has is the planner's choice, unless it is the extension's own."""
+    if not written:
+        return
+    runner.execute(case, False, [*case.setup(tuned=True), START, *case.statements()])
+    if runner.files.bytes:
+        return
+    usual = [job(node) for node in nodes(plan_of(runner, case, False))]
+    guilty = [node for node in nodes(plan_of(runner, case, True)) if spills(node)]
+    if not guilty or any(job(node) in usual or "Custom Plan Provider" in node for node in guilty):
         raise Fault("temporary files", f"{written} bytes, and none without the index")

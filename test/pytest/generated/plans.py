@@ -41,6 +41,12 @@ def difference(runner, case, indexed):
     return None
 
 
+def ends_at_other_rows(wide, narrow):
+    """The bounds of a visible row reach between the radii, so one scan goes on to the next."""
+    beyond = {(node or {}).get("Rows Removed by Filter", 0) for node in (wide, narrow)}
+    return "Distances" in (wide or {}) and len(beyond) == 2 and min(beyond) > 0
+
+
 def check_radius(runner, case):
     """Two radii with only hidden rows between them must give the reader the same counters.
 
@@ -49,5 +55,6 @@ def check_radius(runner, case):
     # EXPLAIN would not plan a cursor's query as a cursor, and workers share out rows by chance.
     if "hidden radius" not in case.shape or case.cursor or case.parallel:
         return
-    if (found := difference(runner, case, True)) and not difference(runner, case, False):
+    found = difference(runner, case, True)
+    if found and not ends_at_other_rows(*found) and not difference(runner, case, False):
         raise Fault("radius shows", f"with app.margin at {MARGINS}: {found}")

@@ -124,7 +124,7 @@ class Runner:
         if indexed:
             plans.check_fields(self, case, plan)
             plans.check_radius(self, case)
-            files.check(self, case, plan, written)
+            files.check(self, case, written)
 
     def check(self, case, seen, indexed=True):
         """Raises a Fault, or adds to `seen` what became of the case."""
