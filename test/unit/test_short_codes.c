@@ -2,7 +2,7 @@
  * test_short_codes.c
  *	  The margins of short codes' estimates, and the centre that they are taken about.
  */
-#include "space/dense/centre.h"
+#include "space/dense/mean.h"
 #include "space/edges.h"
 
 #include <float.h>

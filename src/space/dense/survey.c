@@ -9,7 +9,7 @@
  */
 #include "space/dense/survey.h"
 
-#include "space/dense/centre.h"
+#include "space/dense/mean.h"
 #include "space/dense/frame.h"
 #include "space/dense/query.h"
 
