@@ -265,13 +265,14 @@ search_joins(PlannerInfo *root, int levels, List *initial_rels)
 	List *for_groups = order_for_groups(root);
 	RelOptInfo *rel;
 
-	/* The search keeps a path for its order or its first rows only if the query seems to want them.
+	/*
+	 * The search keeps a path for its order or its first rows only if the query seems to want them.
+	 * Afterwards it must not seem to, or its sort would carry the vectors in place of a distance.
 	 */
 	if (for_groups != NIL)
-	{
 		root->query_pathkeys = for_groups;
+	if (fraction <= 0 && linitial_node(RelOptInfo, initial_rels)->consider_startup)
 		root->tuple_fraction = 1;
-	}
 	if (previous_hook != NULL)
 		rel = previous_hook(root, levels, initial_rels);
 	else if (enable_geqo && levels >= geqo_threshold)

@@ -387,14 +387,11 @@ forgo_partitionwise_joins(PlannerInfo *root)
 
 /*
  * A bound on a rank is no LIMIT to the planner.  It would judge the joins' paths by the cost of
- * all their rows, and drop the one that starts soonest for a parallel sort.  Groups need that
- * only while joins are planned: later it would make their sort carry the vectors.
+ * all their rows, and drop the one that starts soonest for a parallel sort.
  */
 static void
-prize_early_rows(PlannerInfo *root, const AbsDemand *demand)
+prize_early_rows(PlannerInfo *root)
 {
-	if (root->tuple_fraction <= 0 && demand->groups == NIL)
-		root->tuple_fraction = Min(demand->rows, PG_INT32_MAX);
 	for (int i = -1; (i = bms_next_member(root->all_baserels, i)) >= 0;)
 		root->simple_rel_array[i]->consider_startup = true;
 }
@@ -457,7 +454,7 @@ abs_make_topk_path(PlannerInfo *root, const AbsOffer *offer)
 	if (path->plan.under_join)
 	{
 		forgo_partitionwise_joins(root);
-		prize_early_rows(root, &path->demand);
+		prize_early_rows(root);
 	}
 
 	abs_cost_topk(index, &path->demand, &filter, scan);

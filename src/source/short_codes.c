@@ -198,12 +198,19 @@ is_out_of_memory(const ShortCodes *codes)
 	return bytes > Min((size_t) work_mem * 1024, (size_t) PG_INT32_MAX);
 }
 
-/* In few dimensions a radius may leave more nodes than a sweep would read pages. */
+/*
+ * In few dimensions a radius may leave more nodes than a sweep would read pages, or than the scan
+ * may read beside the plain plan.
+ */
 static bool
 rules_out_too_few(const ShortCodes *codes)
 {
+	const AbsProgress *progress = &codes->scan->progress;
+	double nodes = (double) codes->nominees.nearest.count;
+	double pages = abs_pages_spent(progress) + nodes * codes->pass.index->layout.node_pages;
+
 	return codes->trust == ABS_TRUST_TO_RULE_OUT &&
-		   codes->nominees.nearest.count > codes->pass.index->blocks;
+		   (nodes > codes->pass.index->blocks || pages > 2 * progress->review_pages);
 }
 
 static double

@@ -217,6 +217,7 @@ def filters(m: Meter) -> None:
     m.run("VACUUM (FULL, ANALYZE) t", m.table.index())
     for name in *SOME_FILTERS, "no index, 0.3%":
         m.query(f"narrow rows: {name}", nearest(FILTERS[name]))
+    m.query("narrow rows: a range", THRESHOLDS["counted, by a sub-select"], runs=3)
     m.run("UPDATE t SET e = NULL WHERE id % 4 > 0", "VACUUM ANALYZE t")
     m.query("mostly NULLs", nearest("tenant = (SELECT 1)"))
     m.query("mostly NULLs, first", nearest("tenant + 0 < 20", select="e IS NULL", key="-{d} DESC"))

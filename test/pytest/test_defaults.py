@@ -6,7 +6,7 @@ It must touch a fraction of the buffers that it does without the index.
 import geometry
 import numpy as np
 import pytest
-from oracle import WITHOUT_INDEX, analyzed, buffers, plan, settings, topk, without_index
+from oracle import WITHOUT_INDEX, analyzed, buffers, nodes, plan, settings, topk, without_index
 
 pytestmark = pytest.mark.each_version
 
@@ -161,3 +161,13 @@ def test_an_unindexed_filter_is_tested_before_rows_are_scored(tables):
     tested = node["Plans"][0]["Rows Removed by Filter"]
     assert node["Way"] == "short codes" and node["Distances"] < tested / 2
     assert len(rows & set(without_index(tables, query))) >= 9
+
+
+def test_the_sort_above_a_join_holds_no_vectors(tables):
+    """A bound on the rank is no reason to leave another column until after the last sort."""
+    inner = f"""SELECT id, e <=> e AS other, rank() OVER (ORDER BY {D})
+                FROM large JOIN docs USING (doc) ORDER BY id"""
+    query = f"EXPLAIN (VERBOSE, FORMAT JSON) SELECT * FROM ({inner}) s WHERE rank <= 10"
+    top = tables.execute(query).fetchone()[0][0]["Plan"]
+    sort = next(node for node in nodes(top) if node["Node Type"] == "Sort")
+    assert topk(top) and "large.e" not in sort["Output"]
