@@ -55,6 +55,9 @@ def check_radius(runner, case):
     # EXPLAIN would not plan a cursor's query as a cursor, and workers share out rows by chance.
     if "hidden radius" not in case.shape or case.cursor or case.parallel:
         return
+    # There the view's d is a row's id, and the planner is free to test that inside.
+    if {"barrier", "inside a sublink"} <= case.shape:
+        return
     found = difference(runner, case, True)
     if found and not ends_at_other_rows(*found) and not difference(runner, case, False):
         raise Fault("radius shows", f"with app.margin at {MARGINS}: {found}")
