@@ -8,8 +8,8 @@
 #include "space/dense/dense.h"
 
 /* See AbsCentreMethods. */
-extern AbsProposal abs_dense_propose(AbsHost *host, AbsCodec *codec, const AbsSurvey *survey,
+extern AbsProposal abs_dense_propose(AbsHost *host, AbsCodec *base, const AbsSurvey *survey,
 									 void *centre);
-extern AbsRange abs_dense_errors(const AbsQuery *query, int early);
+extern AbsRange abs_dense_errors(const AbsQuery *base, int early);
 
 #endif
