@@ -71,6 +71,9 @@ def test_workers_do_the_work(connect, graph, job):
 def test_build_in_parts(connect, graph, workers):
     table = load(connect(), graph, workers)
     table.db.execute("INSERT INTO items SELECT id + 10000, 0, v FROM items WHERE id % 10 = 0")
+    if workers:
+        # They read pages in any order, so a part could fill up between two copies that lie apart.
+        table.db.execute("CREATE INDEX pairs ON items ((id % 10000)); CLUSTER items USING pairs")
     table.insert(20000, 2200, "(SELECT v FROM items WHERE id = 1)")
     table.insert(30000, 50, "NULL")
     messages = listen(table.db)
