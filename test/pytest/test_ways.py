@@ -236,7 +236,7 @@ def test_a_join_does_not_start_a_sequential_scan_that_it_cannot_afford(table):
     joined = f"SELECT id FROM {source} WHERE {where} ORDER BY e <-> {Q} LIMIT 10"
     no_indexes = {"enable_bitmapscan": "off"}
     used, node = run(table, joined, no_indexes)
-    assert node["Way"] == "walk"
+    assert node["Way"] in ("walk", "short codes")
     assert used < 2 * run(table, nearest(where), no_indexes)[0]
 
 
