@@ -315,6 +315,11 @@ abs_match_groups(PlannerInfo *root, const AbsTarget *target, AbsFormula *order, 
 							   LEAST_GROUPS_FACTOR * demand->rows))
 		return false;
 
+	/* One partition's row with no distance would decide the place of a group that others have. */
+	if (IS_OTHER_REL(rel) && (order->order.nans_first != inner.order.nans_first ||
+							  order->order.nulls_first != inner.order.nulls_first))
+		return false;
+
 	order->order.nans_first |= inner.order.nans_first;
 	order->order.nulls_first |= inner.order.nulls_first;
 

@@ -257,6 +257,21 @@ order_for_groups(PlannerInfo *root)
 	return NIL;
 }
 
+/* That order is none of the query's, and no node above may inherit it. */
+static void
+forget_order(List *paths, List *order)
+{
+	ListCell *cell;
+
+	foreach (cell, paths)
+	{
+		Path *path = lfirst(cell);
+
+		if (order != NIL && path->pathkeys != NIL && linitial(path->pathkeys) == linitial(order))
+			path->pathkeys = NIL;
+	}
+}
+
 static RelOptInfo *
 search_joins(PlannerInfo *root, int levels, List *initial_rels)
 {
@@ -282,6 +297,7 @@ search_joins(PlannerInfo *root, int levels, List *initial_rels)
 
 	if (root->query_pathkeys != NIL && bms_is_subset(root->all_baserels, rel->relids))
 		add_join_node(root, rel);
+	forget_order(rel->pathlist, for_groups);
 	root->query_pathkeys = asked_for;
 	root->tuple_fraction = fraction;
 	return rel;

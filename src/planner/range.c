@@ -10,6 +10,7 @@
 
 #include "access/genam.h"
 #include "optimizer/optimizer.h"
+#include "optimizer/planmain.h"
 
 #include "planner/range.h"
 #include "scan/bounds.h"
@@ -35,15 +36,17 @@ abs_may_have_threshold(IndexOptInfo *info)
 	return false;
 }
 
-/* WHERE CURRENT OF needs a cursor's plan to be a plain scan, unless it locks its rows. */
+/*
+ * WHERE CURRENT OF needs a cursor's plan to be a plain scan, unless it locks its rows.  The only
+ * sign of a cursor here is the fraction, which a LIMIT or that setting hides.
+ */
 static bool
 may_be_updatable_cursor(const PlannerInfo *root)
 {
 	const Query *query = root->parse;
 
-	return root->parent_root == NULL && root->tuple_fraction > 0 && query->rowMarks == NIL &&
-		   (query->limitCount == NULL || root->tuple_fraction < 1) && query->sortClause == NIL &&
-		   !query->hasAggs;
+	return root->parent_root == NULL && (root->tuple_fraction > 0 || cursor_tuple_fraction >= 1) &&
+		   query->rowMarks == NIL && query->sortClause == NIL && !query->hasAggs;
 }
 
 RestrictInfo *

@@ -302,6 +302,10 @@ follow_steps(AbsFormula *formula, AbsRange distances)
 		}
 		direction *= abs_step_direction(step, range);
 		range = abs_step_range(step, range);
+
+		/* NULL becomes the operand, though no distance may. */
+		if (step == null_clamp || step == nan_clamp)
+			range = (AbsRange){Min(range.low, step->operand), Max(range.high, step->operand)};
 	}
 
 	/* At the same end, a scan has NULL outermost. */

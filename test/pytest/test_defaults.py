@@ -87,6 +87,8 @@ EXACT = {
     "group by, a score": f"SELECT doc, max(1 - {D}) FROM large GROUP BY 1 "
     "ORDER BY 2 DESC, 1 LIMIT 9",
     "group by, partitions": f"SELECT doc, min({D}) FROM chunks GROUP BY 1 ORDER BY 2 LIMIT 10",
+    "group by, a score over partitions": f"SELECT doc, max(1 - {D}) FROM chunks GROUP BY 1 "
+    "ORDER BY 2 DESC NULLS LAST LIMIT 10",
     "group by, joined": f"SELECT title, min({D}) FROM large JOIN docs USING (doc) "
     "GROUP BY 1 ORDER BY 2 LIMIT 10",
     "distinct on": nearest(f"({BEST.format('large WHERE id % 2 = 0')}) s", "d"),
@@ -129,6 +131,40 @@ def test_a_wide_range_costs_little_more(tables, bound, ending):
         plain = analyzed(tables, query)
     top = analyzed(tables, query)
     assert top["Actual Rows"] == plain["Actual Rows"] and buffers(top) <= 2 * buffers(plain)
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        f"SELECT doc, max(1 - {D}) FROM chunks GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT 10",
+        f"""SELECT * FROM (SELECT DISTINCT ON (doc) doc, 1 - {D} FROM chunks ORDER BY 1, 2 DESC) s
+            ORDER BY 2 DESC NULLS LAST, 1 LIMIT 10""",
+        f"SELECT greatest({D}, -100) ^ 2 FROM small ORDER BY 1 LIMIT 10",
+    ],
+    ids=["max", "distinct on", "a clamp beyond all distances"],
+)
+def test_rows_with_no_vector_in_another_partition(tables, query):
+    with settings(tables, {"abs.search": "exact", "seq_page_cost": 100}):
+        tables.execute("""
+            INSERT INTO chunks SELECT -id, id / 5, 2, NULL FROM seen WHERE id % 2 = 0;
+            INSERT INTO chunks VALUES (-1, 777, 2, NULL)""")
+        assert tables.execute(query).fetchall() == without_index(tables, query)
+
+
+def test_groups_that_no_join_node_takes(tables):
+    query = f"""SELECT * FROM (SELECT doc, min({D}) AS d
+        FROM large JOIN (SELECT DISTINCT id FROM seen) x USING (id)
+        WHERE doc = 5 GROUP BY doc) s ORDER BY d LIMIT 10"""
+    with settings(tables, {"enable_seqscan": "off"}):
+        assert tables.execute(query).fetchall() == without_index(tables, query)
+
+
+@pytest.mark.parametrize("limit, fraction", [("", 0.1), ("LIMIT 100", 0.1), ("", 1)])
+def test_a_cursor_on_a_range_is_updatable(tables, limit, fraction):
+    with settings(tables, {"cursor_tuple_fraction": fraction}):
+        tables.execute(f"DECLARE c CURSOR FOR SELECT FROM large WHERE {D} < {radius(5)} {limit}")
+        tables.execute("MOVE c")
+        assert tables.execute("DELETE FROM large WHERE CURRENT OF c").rowcount == 1
 
 
 def test_small_partitions_are_read_whole(tables):
