@@ -35,30 +35,30 @@ def plan_of(runner, case, indexed):
 
 
 def spills(node):
-    """Whether one of PostgreSQL's sorts or hashes says that it has."""
-    return "external" in str(
-        [v for k, v in node.items() if "Sort Method" in k or "Groups" in k]
-    ) or (max(node.get("Hash Batches", 1), node.get("HashAgg Batches", 1)) > 1)
+    """Whether one of PostgreSQL's own nodes says that it has."""
+    methods = [value for name, value in node.items() if "Sort Method" in name or "Groups" in name]
+    batches = max(node.get("Hash Batches", 1), node.get("HashAgg Batches", 1))
+    return "external" in str(methods) or batches > 1 or node.get("Storage") == "Disk"
 
 
 def job(node):
-    """What a node does, and to which tables' rows."""
-    tables = [
-        {each.get("Relation Name") for each in nodes(child)} - {None}
+    """What a node does, and to which rows. The numbers that tell an alias's copies apart vary."""
+    inputs = [
+        sorted({re.sub(r"_\d+$", "", each.get("Alias", "")) for each in nodes(child)} - {""})
         for child in node.get("Plans", [])
     ]
-    return node["Node Type"], re.sub(r"_\d+\.", ".", str(node.get("Sort Key"))), tables
+    return node["Node Type"], re.sub(r"_\d+\.", ".", str(node.get("Sort Key"))), inputs
 
 
 def check(runner, case, written):
     """The index changes estimates, and so what the planner hashes or sorts. Files are excused if
-    they come from such a node, which the plan without the index does not have."""
+    they come from such a node, which the plan without the index does not run."""
     if not written:
         return
     runner.execute(case, False, [*case.setup(tuned=True), START, *case.statements()])
     if runner.files.bytes:
         return
-    usual = [job(node) for node in nodes(plan_of(runner, case, False))]
+    usual = [job(node) for node in nodes(plan_of(runner, case, False)) if node["Actual Loops"]]
     guilty = [node for node in nodes(plan_of(runner, case, True)) if spills(node)]
     if not guilty or any(job(node) in usual for node in guilty):
         raise Fault("temporary files", f"{written} bytes, and none without the index")
