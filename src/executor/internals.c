@@ -62,21 +62,29 @@ abs_node_row(const PlanState *node)
 	return &((const ScanState *) node)->ss_ScanTupleSlot->tts_tid;
 }
 
+TupleTableSlot *
+abs_project(ScanState *node)
+{
+	PlanState *state = &node->ps;
+
+	if (state->ps_ProjInfo == NULL)
+		return node->ss_ScanTupleSlot;
+	ResetExprContext(state->ps_ExprContext);
+	state->ps_ExprContext->ecxt_scantuple = node->ss_ScanTupleSlot;
+	return ExecProject(state->ps_ProjInfo);
+}
+
 /* The query's snapshot has seen the row, and keeps it from being removed. */
 TupleTableSlot *
 abs_node_fetch(PlanState *node, ItemPointer row)
 {
 	ScanState *scan = (ScanState *) node;
-	TupleTableSlot *slot = scan->ss_ScanTupleSlot;
 
-	if (!table_tuple_fetch_row_version(scan->ss_currentRelation, row, SnapshotAny, slot))
+	if (!table_tuple_fetch_row_version(scan->ss_currentRelation, row, SnapshotAny,
+									   scan->ss_ScanTupleSlot))
 		elog(ERROR, "could not fetch a row of \"%s\" again",
 			 RelationGetRelationName(scan->ss_currentRelation));
-	if (node->ps_ProjInfo == NULL)
-		return slot;
-	ResetExprContext(node->ps_ExprContext);
-	node->ps_ExprContext->ecxt_scantuple = slot;
-	return ExecProject(node->ps_ProjInfo);
+	return abs_project(scan);
 }
 
 static bool

@@ -21,7 +21,10 @@ extern bool abs_node_is_rechecking(const PlanState *node);
 /* The pointer of the row that a scan of a table has just given. */
 extern const ItemPointerData *abs_node_row(const PlanState *node);
 
-/* What such a scan would give for a row.  It lasts until the node runs again. */
+/* Applies a node's projection, if it has one, to its scan slot. */
+extern TupleTableSlot *abs_project(ScanState *node);
+
+/* What a scan of a table would give for a row.  It lasts until the node runs again. */
 extern TupleTableSlot *abs_node_fetch(PlanState *node, ItemPointer row);
 
 /* The children of an Append, MergeAppend, BitmapAnd or BitmapOr; or else the node itself. */

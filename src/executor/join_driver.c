@@ -10,6 +10,7 @@
 
 #include "executor/executor.h"
 
+#include "executor/internals.h"
 #include "executor/rivals.h"
 
 /*
@@ -118,5 +119,5 @@ abs_drive_joins(CustomScanState *node)
 		return NULL;
 	joins->given++;
 	abs_copy_columns(slot, row, slot->tts_tupleDescriptor->natts);
-	return abs_project(node);
+	return abs_project(&node->ss);
 }

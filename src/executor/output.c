@@ -51,18 +51,6 @@ abs_copy_columns(TupleTableSlot *slot, TupleTableSlot *row, int count)
 }
 
 TupleTableSlot *
-abs_project(CustomScanState *node)
-{
-	PlanState *state = &node->ss.ps;
-
-	if (state->ps_ProjInfo == NULL)
-		return node->ss.ss_ScanTupleSlot;
-	ResetExprContext(state->ps_ExprContext);
-	state->ps_ExprContext->ecxt_scantuple = node->ss.ss_ScanTupleSlot;
-	return ExecProject(state->ps_ProjInfo);
-}
-
-TupleTableSlot *
 abs_fill_scan_slot(CustomScanState *node, TupleTableSlot *row, AbsBounds distance)
 {
 	TupleTableSlot *slot = node->ss.ss_ScanTupleSlot;
@@ -134,5 +122,5 @@ abs_output_row(AbsOutput *output, TupleTableSlot *row, bool shrunk, AbsBounds di
 		row = abs_node_fetch(linitial(output->node->custom_ps),
 							 (ItemPointer) DatumGetPointer(slot_getattr(row, 1, &isnull)));
 	abs_fill_scan_slot(output->node, row, output->has_distance ? distance : ABS_NOT_MEASURED);
-	return abs_project(output->node);
+	return abs_project(&output->node->ss);
 }

@@ -33,9 +33,6 @@ extern bool abs_reads_column(List *exprs, int column);
 /* Points a virtual slot's first so many columns at those of a row, and returns it. */
 extern TupleTableSlot *abs_copy_columns(TupleTableSlot *slot, TupleTableSlot *row, int count);
 
-/* Applies a node's projection, if it has one, to its scan slot. */
-extern TupleTableSlot *abs_project(CustomScanState *node);
-
 /* Fills the scan slot from a row of a child, which must stay valid while that is used. */
 extern TupleTableSlot *abs_fill_scan_slot(CustomScanState *node, TupleTableSlot *row,
 										  AbsBounds distance);

@@ -16,6 +16,7 @@
 #include "graph/route.h"
 #include "source/source.h"
 #include "storage/backlog.h"
+#include "storage/centres.h"
 #include "storage/longest.h"
 #include "storage/meta.h"
 #include "storage/node.h"
@@ -46,10 +47,9 @@
 #define BLURRED_SHARE 16
 
 /*
- * A late centre leaves about so many nodes of its cluster with worse codes.  A walk misses those
+ * A late centre leaves about a survey's nodes of its cluster with worse codes.  A walk misses those
  * if their error is this share of the k-th key, which matters if they are one in so many.
  */
-#define STRAGGLERS 256
 #define STRAGGLER_ERROR 0.125
 #define STRAGGLER_SHARE 100
 
@@ -80,6 +80,7 @@ typedef struct Walk
 	size_t listed;	  /* how many of search.found have joined them */
 	size_t given;
 	AbsHeap backlog; /* those of its nodes that have not been scored */
+	AbsRange errors; /* of fine codes and of stragglers near the query; zeros if those are few */
 	bool by_scores;	 /* the sketches have proved no use for this query */
 	uint64 only_row; /* of the last one given */
 } Walk;
@@ -103,22 +104,25 @@ is_too_coarse(Walk *walk)
 		   blurred * BLURRED_SHARE > (size_t) abs_group_count(index) * index->layout.per_group;
 }
 
+static AbsRange
+straggler_errors(const AbsScan *scan)
+{
+	AbsIndex *index = scan->index;
+	int late = index->codec->centre_count - 1 - index->meta.early_centres;
+
+	if (late <= 0 || (double) late * ABS_SURVEY_NODES * STRAGGLER_SHARE <
+						 (double) abs_group_count(index) * index->layout.per_group)
+		return (AbsRange){0};
+	return index->layout.code.space->centres->errors(scan->query, index->meta.early_centres);
+}
+
 /* Whether the walk may have gone by fine codes, and never met the coarse ones among them. */
 static bool
-misses_stragglers(Walk *walk)
+misses_stragglers(const Walk *walk)
 {
-	AbsIndex *index = walk->index;
-	int late = index->codec->centre_count - 1 - index->meta.early_centres;
 	double harmful = STRAGGLER_ERROR * walk->search.rule.top.worst;
 
-	if (late <= 0 || (double) late * STRAGGLERS * STRAGGLER_SHARE <
-						 (double) abs_group_count(index) * index->layout.per_group)
-		return false;
-
-	AbsRange errors =
-		index->layout.code.space->centres->errors(walk->scan->query, index->meta.early_centres);
-
-	return errors.low < harmful && errors.high > harmful;
+	return walk->errors.low < harmful && walk->errors.high > harmful;
 }
 
 static bool
@@ -385,7 +389,7 @@ start(const AbsScan *scan, double rows)
 	AbsIndex *index = scan->index;
 	AbsSearch *search = &walk->search;
 
-	*walk = (Walk){.scan = scan, .index = index};
+	*walk = (Walk){.scan = scan, .index = index, .errors = straggler_errors(scan)};
 	abs_pause_point("scan-starting");
 	abs_backlog_estimate(index, scan->query, BACKLOG_DEVIATIONS, &walk->backlog);
 	if (index->layout.shorts.words > 0)

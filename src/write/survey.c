@@ -10,6 +10,7 @@
 #include "postgres.h"
 
 #include "base/random.h"
+#include "storage/centres.h"
 #include "storage/centres_edit.h"
 #include "storage/meta.h"
 #include "storage/node.h"
@@ -17,9 +18,6 @@
 
 /* The first two may be placeholders or outliers. */
 #define MOST_FOUNDERS 3
-
-/* One new node in so many starts a survey.  A cluster needs as many, which few documents have. */
-#define SURVEY_NODES 256
 
 /* Of the newest nodes: so many are drawn, and nearly all must be in a cluster. */
 #define RECENT_DRAWS 48
@@ -81,7 +79,7 @@ act_on(AbsIndex *index, const AbsSurvey *survey, AbsCentreRole role)
 static int
 least_members(int count, double share, double nodes)
 {
-	return Max((int) (count * Min(Max(share, SURVEY_NODES / nodes), 1)), LEAST_MEMBERS);
+	return Max((int) (count * Min(Max(share, ABS_SURVEY_NODES / nodes), 1)), LEAST_MEMBERS);
 }
 
 /* It reads as a scan does, one slot from each stretch of the ids. */
@@ -140,16 +138,16 @@ survey_slots(AbsIndex *index, AbsNodeId first, uint32 slots, bool is_whole, uint
 void
 abs_survey_after(AbsIndex *index, AbsNodeId id, const ItemPointerData *row)
 {
-	if (id % SURVEY_NODES != 0 || !learns(index))
+	if (id % ABS_SURVEY_NODES != 0 || !learns(index))
 		return;
 
 	uint32 slots = abs_group_count(index) * index->layout.per_group;
 	uint64 seed = abs_row_pack(row) << 16 ^ id;
 
-	if (abs_random_below(&seed, slots / (WHOLE_SURVEYS * SURVEY_NODES) + 1) == 0)
+	if (abs_random_below(&seed, slots / (WHOLE_SURVEYS * ABS_SURVEY_NODES) + 1) == 0)
 		survey_slots(index, 0, slots, true, seed);
 	if (learns(index))
-		survey_slots(index, id - SURVEY_NODES, SURVEY_NODES, false, seed);
+		survey_slots(index, id - ABS_SURVEY_NODES, ABS_SURVEY_NODES, false, seed);
 	abs_meta_set_flag(index, ABS_META_UNSAMPLED, false);
 }
 
@@ -160,7 +158,7 @@ abs_survey_vectors(AbsIndex *index, const char *vectors, int count, double total
 
 	for (int i = 0; i < count; i++)
 		abs_survey_first(index, vectors + i * format->vector_size);
-	if (!learns(index) || total < 2 * SURVEY_NODES)
+	if (!learns(index) || total < 2 * ABS_SURVEY_NODES)
 		return;
 
 	char *codes = palloc(count * format->size);
