@@ -7,41 +7,28 @@
  * which keeps that rounding small beside the distances among them.  And only a
  * window of the coordinates is used, which after the rotation is a random
  * projection.  Each load can take another, so that their errors differ.
- *
- * A key is a squared distance with its row's number in the low bits, so that a
- * minimum, which compilers vectorize, selects both.
  */
 #include "space/dense/gram.h"
 
 #include "base/random.h"
 #include "space/dense/frame.h"
 #include "space/dense/prefix.h"
+#include "space/picks.h"
 
 #include <math.h>
 
-#define ROW_MASK (ABS_GRAM_MAX_ROWS - 1)
-
-/* Relative steps are clamped to this, and keys lie between the other two. */
+/* Relative steps are clamped to this. */
 #define MAX_STEP 1e12
-#define LEAST_KEY 1e-30F
-#define NO_KEY 1e38F
 
 #define MAX_INVERSION 1e6
 
-/* GCC would unroll a loop over the columns, and then fail to vectorize it. */
-#if defined(__clang__)
-#define KEEP_LOOP
-#else
-#define KEEP_LOOP _Pragma("GCC unroll 4")
-#endif
-
 typedef struct Gram
 {
+	AbsGramKeys base;
 	AbsDenseCodec *codec;
 	const char *codes;
 	int first; /* the window */
 	int width;
-	int count;
 	double unit;	  /* of the steps, to keep their squares within float */
 	double base_norm; /* inner product: the radius of the inversion */
 	float *origin;	  /* inner product: minus the point of the zero vector */
@@ -55,7 +42,6 @@ typedef struct Gram
 	float *sums;
 
 	uint8_t *panel;
-	float (*keys)[ABS_PANEL_COLUMNS];
 } Gram;
 
 static double
@@ -78,6 +64,7 @@ new_gram(AbsHost *host, AbsCodec *base, const char *codes, const AbsNodeId *ids,
 	size_t rows = ABS_GRAM_MAX_ROWS + ABS_PANEL_COLUMNS;
 
 	*gram = (Gram){
+		.base = abs_gram_keys(host),
 		.codec = codec,
 		.codes = codes,
 		.base_norm = typical_norm(&base->format, codes, ids, count),
@@ -90,7 +77,6 @@ new_gram(AbsHost *host, AbsCodec *base, const char *codes, const AbsNodeId *ids,
 		.squares = abs_alloc_zero(host, rows, sizeof(float)),
 		.sums = abs_alloc_zero(host, rows, sizeof(float)),
 		.panel = abs_alloc(host, ABS_PANEL_COLUMNS, n),
-		.keys = abs_alloc(host, rows, sizeof(*gram->keys)),
 	};
 	abs_codec_project(codec, gram->point, 1, 0, gram->origin);
 	for (int i = 0; i < coordinates; i++)
@@ -182,7 +168,7 @@ load(void *context, int width, uint64_t seed, const AbsNodeId *ids, int count,
 		place(gram, (const AbsDenseCode *) centre, NULL);
 	for (int i = 0; i < gram->width; i++)
 		gram->centre[i] = centre != NULL ? -gram->point[i] : 0;
-	gram->count = count;
+	gram->base.count = count;
 	round_rows(gram, 0, ids, count);
 
 	/* A median of three, since one row may be an outlier and one the centre itself. */
@@ -223,27 +209,20 @@ measure_panel(Gram *gram, int first)
 	memcpy(steps, gram->steps + first, sizeof(steps));
 	memcpy(squares, gram->squares + first, sizeof(squares));
 	fill_panel(gram, first);
-	abs_kernel->panel_dots(gram->rows, (int) abs_round_up(gram->count, ABS_PANEL_ROWS), gram->panel,
-						   gram->width, gram->keys[0]);
+	abs_kernel->panel_dots(gram->rows, (int) abs_round_up(gram->base.count, ABS_PANEL_ROWS),
+						   gram->panel, gram->width, gram->base.keys[0]);
 
-	for (int row = 0; row < gram->count; row++)
+	for (int row = 0; row < gram->base.count; row++)
 	{
-		float *restrict keys = gram->keys[row];
+		float *restrict keys = gram->base.keys[row];
 		float twice_step = 2 * gram->steps[row];
 		float square = gram->squares[row];
 		float sum = gram->sums[row];
 
-		KEEP_LOOP
+		ABS_KEEP_LOOP
 		for (int c = 0; c < ABS_PANEL_COLUMNS; c++)
-		{
-			float key = square + squares[c] - twice_step * steps[c] * (keys[c] - sum);
-			uint32_t bits;
-
-			key = fabsf(key) + LEAST_KEY;
-			memcpy(&bits, &key, sizeof(bits));
-			bits = (bits & ~(uint32_t) ROW_MASK) | (uint32_t) row;
-			memcpy(&keys[c], &bits, sizeof(bits));
-		}
+			keys[c] =
+				abs_gram_key(square + squares[c] - twice_step * steps[c] * (keys[c] - sum), row);
 	}
 }
 
@@ -252,9 +231,9 @@ measure(void *context, const AbsNodeId *ids, int count)
 {
 	Gram *gram = context;
 
-	round_rows(gram, gram->count, ids, count);
-	scale_rows(gram, gram->count, count);
-	measure_panel(gram, gram->count);
+	round_rows(gram, gram->base.count, ids, count);
+	scale_rows(gram, gram->base.count, count);
+	measure_panel(gram, gram->base.count);
 }
 
 static void
@@ -263,81 +242,7 @@ measure_rows(void *context, int first)
 	Gram *gram = context;
 
 	measure_panel(gram, first);
-	for (int row = first; row < ABS_MIN(first + ABS_PANEL_COLUMNS, gram->count); row++)
-		gram->keys[row][row - first] = NO_KEY;
-}
-
-static void
-keys_to_picks(const float *keys, AbsGramPick picks)
-{
-	for (int c = 0; c < ABS_PANEL_COLUMNS; c++)
-	{
-		uint32_t bits;
-
-		memcpy(&bits, &keys[c], sizeof(bits));
-		picks[c] = keys[c] < NO_KEY ? bits & ROW_MASK : ABS_GRAM_NONE;
-	}
-}
-
-static void
-nearest(const void *context, int k, AbsGramPick *picks)
-{
-	const Gram *gram = context;
-	float best[ABS_GRAM_MAX_NEAREST][ABS_PANEL_COLUMNS];
-
-	for (int i = 0; i < k; i++)
-	{
-		for (int c = 0; c < ABS_PANEL_COLUMNS; c++)
-			best[i][c] = NO_KEY;
-	}
-	for (int row = 0; row < gram->count; row++)
-	{
-		const float *keys = gram->keys[row];
-
-		/* An insertion sort without branches: each place takes a median of three. */
-		for (int i = k - 1; i > 0; i--)
-		{
-			KEEP_LOOP
-			for (int c = 0; c < ABS_PANEL_COLUMNS; c++)
-			{
-				float moved = ABS_MAX(keys[c], best[i - 1][c]);
-
-				best[i][c] = ABS_MIN(moved, best[i][c]);
-			}
-		}
-		KEEP_LOOP
-		for (int c = 0; c < ABS_PANEL_COLUMNS; c++)
-			best[0][c] = ABS_MIN(keys[c], best[0][c]);
-	}
-	for (int i = 0; i < k; i++)
-		keys_to_picks(best[i], picks[i]);
-}
-
-static void
-beyond(const void *context, const AbsGramPick picked, float factor, AbsGramPick picks)
-{
-	const Gram *gram = context;
-	float floor[ABS_PANEL_COLUMNS];
-	float best[ABS_PANEL_COLUMNS];
-
-	for (int c = 0; c < ABS_PANEL_COLUMNS; c++)
-	{
-		floor[c] = picked[c] != ABS_GRAM_NONE ? gram->keys[picked[c]][c] * factor * factor : NO_KEY;
-		best[c] = NO_KEY;
-	}
-	for (int row = 0; row < gram->count; row++)
-	{
-		const float *keys = gram->keys[row];
-
-		KEEP_LOOP
-		for (int c = 0; c < ABS_PANEL_COLUMNS; c++)
-		{
-			float key = keys[c] + (keys[c] > floor[c] ? 0 : NO_KEY);
-
-			best[c] = ABS_MIN(key, best[c]);
-		}
-	}
-	keys_to_picks(best, picks);
+	abs_gram_hide_own(&gram->base, first);
 }
 
 const AbsGramMethods abs_dense_gram = {
@@ -345,8 +250,8 @@ const AbsGramMethods abs_dense_gram = {
 	.load = load,
 	.measure = measure,
 	.measure_rows = measure_rows,
-	.nearest = nearest,
-	.beyond = beyond,
+	.nearest = abs_gram_nearest,
+	.beyond = abs_gram_beyond,
 	.new_gaps = abs_prefixes_new,
 	.load_gaps = abs_prefixes_load,
 	.gap = abs_prefixes_gap,
