@@ -67,6 +67,20 @@ abs_entry_row(const AbsEntry *entry)
 	return (uint64) entry->tag << 16 | (bits & ABS_OFFSET_MASK);
 }
 
+/* Whichever way the offset has moved it, the result is not above the estimate. */
+double
+abs_estimate_of(double key)
+{
+	uint64 bits;
+
+	if (isinf(key))
+		return key;
+	memcpy(&bits, &key, sizeof(bits));
+	bits = signbit(key) ? bits | ABS_OFFSET_MASK : bits & ~ABS_OFFSET_MASK;
+	memcpy(&key, &bits, sizeof(bits));
+	return key;
+}
+
 /* The greatest estimate worth offering.  It allows for the bits that an offset replaces. */
 static double
 threshold(const Reader *reader)

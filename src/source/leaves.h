@@ -29,7 +29,8 @@ extern int64 abs_pass_over_leaves(const AbsLeafPass *pass, AbsPasses *passes);
 extern double abs_sample_leaves(AbsIndex *index, const AbsQuery *query, double radius,
 								BlockNumber blocks);
 
-/* The packed row pointer of such an entry. */
+/* The packed row pointer of such an entry, and the estimate in its key. */
 extern uint64 abs_entry_row(const AbsEntry *entry);
+extern double abs_estimate_of(double key);
 
 #endif

@@ -214,6 +214,12 @@ rules_out_too_few(const ShortCodes *codes)
 }
 
 static double
+least_estimate(ShortCodes *codes)
+{
+	return abs_estimate_of(abs_passes_least_key(&codes->nominees));
+}
+
+static double
 distance_at(const AbsScan *scan, double key)
 {
 	return key > ABS_LEAST_ESTIMATE / 2 ? abs_query_value(scan->query, key) : -INFINITY;
@@ -245,7 +251,7 @@ next_node(void *state, AbsCandidate *candidate)
 
 	for (;;)
 	{
-		double nominated = abs_passes_least_key(&codes->nominees);
+		double nominated = least_estimate(codes);
 		double scored = codes->scored.count > 0 ? codes->scored.entries[0].key : INFINITY;
 		AbsOutcome outcome = outcome_at(codes, Min(nominated, scored));
 
@@ -277,14 +283,14 @@ take_untested(ShortCodes *codes)
 	codes->untested.count = codes->tested = 0;
 	abs_passes_peek(&codes->nominees);
 	while ((double) codes->untested.count < wanted && nearest->count > 0 &&
-		   outcome_at(codes, nearest->entries[0].key) == ABS_FOUND)
+		   outcome_at(codes, abs_estimate_of(nearest->entries[0].key)) == ABS_FOUND)
 	{
 		Nominee *nominee =
 			abs_items_extend(&codes->untested, codes->nominees.host, 1, sizeof(Nominee));
 		AbsEntry next = nearest->entries[0];
 
 		*nominee = (Nominee){abs_entry_row(&next), take_nominee(codes)};
-		nominee->node.key = next.key;
+		nominee->node.key = abs_estimate_of(next.key);
 	}
 	if (codes->untested.count > 1)
 		sort_nominees(codes->untested.items, codes->untested.count);
@@ -331,7 +337,7 @@ next_untested(void *state, AbsCandidate *candidate)
 		if (codes->tested < codes->untested.count)
 			continue;
 
-		AbsOutcome outcome = outcome_at(codes, Min(least, abs_passes_least_key(&codes->nominees)));
+		AbsOutcome outcome = outcome_at(codes, Min(least, least_estimate(codes)));
 
 		if (outcome != ABS_FOUND)
 			return outcome;
