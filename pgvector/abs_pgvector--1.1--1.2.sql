@@ -52,6 +52,22 @@ CREATE FUNCTION abs_space_pgvector(internal) RETURNS internal
 COMMENT ON FUNCTION abs_space_pgvector(internal)
 	IS 'absgraph support: vectors of floats, whose operators sum in float';
 
+CREATE FUNCTION abs_space_bit(internal) RETURNS internal
+	AS 'MODULE_PATHNAME'
+	LANGUAGE C IMMUTABLE PARALLEL SAFE;
+
+CREATE FUNCTION abs_metric_hamming(internal) RETURNS int4
+	AS 'MODULE_PATHNAME'
+	LANGUAGE C IMMUTABLE PARALLEL SAFE;
+
+CREATE FUNCTION abs_metric_jaccard(internal) RETURNS int4
+	AS 'MODULE_PATHNAME'
+	LANGUAGE C IMMUTABLE PARALLEL SAFE;
+
+COMMENT ON FUNCTION abs_space_bit(internal) IS 'absgraph support: strings of bits';
+COMMENT ON FUNCTION abs_metric_hamming(internal) IS 'absgraph support: Hamming distance';
+COMMENT ON FUNCTION abs_metric_jaccard(internal) IS 'absgraph support: Jaccard distance';
+
 -- Statements that name only this extension's objects and built-in types go before the next line.  The
 -- others go at the end, and qualify each name as abs_pgvector--1.1.sql does.
 SET LOCAL search_path = pg_catalog, pg_temp;
@@ -118,6 +134,36 @@ BEGIN
 			ALTER OPERATOR FAMILY %s.%I USING absgraph
 				ADD FUNCTION 3 (%s) %s.abs_space_pgvector(internal)',
 			class.schema, class.opfname, class.type, class.ours);
+	END LOOP;
+END
+$$;
+
+-- The classes for further types.  pgvector has had their operators since 0.7.
+DO $$
+DECLARE
+	ours regnamespace := extnamespace FROM pg_extension WHERE extname = 'abs_pgvector';
+	class record;
+BEGIN
+	FOR class IN
+		SELECT typname, name, metric, space, oprleft::regtype AS type, o.oid::regoperator AS operator
+		FROM pg_extension e
+			JOIN pg_depend ON refclassid = e.tableoid AND refobjid = e.oid AND deptype = 'e'
+			JOIN pg_operator o ON classid = o.tableoid AND objid = o.oid
+			JOIN pg_type t ON t.oid = oprleft
+			JOIN (VALUES
+				('bit', '<~>', 'hamming', 'hamming', 'bit'),
+				('bit', '<%>', 'jaccard', 'jaccard', 'bit')
+			) AS wanted (typname, oprname, name, metric, space) USING (typname, oprname)
+		WHERE extname = 'vector'
+		ORDER BY typname, name
+	LOOP
+		EXECUTE format('
+			CREATE OPERATOR CLASS %1$s.%2$s_%3$s_ops %4$s FOR TYPE %5$s USING absgraph AS
+				OPERATOR 1 %6$s FOR ORDER BY float_ops,
+				FUNCTION 1 %1$s.abs_metric_%7$s(internal),
+				FUNCTION 3 %1$s.abs_space_%8$s(internal)',
+			ours, class.typname, class.name, CASE WHEN class.name IN ('hamming', 'l2') THEN 'DEFAULT' END,
+			class.type, class.operator, class.metric, class.space);
 	END LOOP;
 END
 $$;

@@ -95,10 +95,10 @@ suite_unit() {
 		name=$(basename "$source" .c)
 		run_tap "unit $name" "plain/$name"
 		run_tap "unit $name, sanitized" "sanitized/$name"
+		if [[ $name == test_kernel* && $(uname -m) == x86_64 ]]; then
+			run_tap "unit $name, aarch64" qemu-aarch64 "aarch64/$name"
+		fi
 	done
-	if [[ $(uname -m) == x86_64 ]]; then
-		run_tap "unit test_kernel, aarch64" qemu-aarch64 aarch64/test_kernel
-	fi
 }
 
 # run_regress <name> <directory that holds sql and expected> <option>...

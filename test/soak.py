@@ -19,7 +19,8 @@ import psycopg
 
 sys.path.insert(0, str(Path(__file__).parent / "pytest"))
 
-from live import NARROW, SHAPES, Shape, Table  # noqa: E402
+from live import NARROW, SHAPES, Shape, Table, further_shapes  # noqa: E402
+from oracle import rank  # noqa: E402
 from server import Server, wait_until  # noqa: E402
 
 SETTINGS = {
@@ -38,6 +39,8 @@ ROWS_PER_WRITER = 60
 TABLES = {f"items_{shape}": SHAPES[shape] for shape in NARROW}
 TABLES["items_compact"] = Shape(256, "compact")
 TABLES["items_long"] = Shape(2048, "m = 4, precision = int8")
+
+TABLES |= {f"items_{name}": shape for name, shape in further_shapes().items()}
 
 # These take large inserts and few vacuums, so that the writers drain their backlogs.
 BULK_TABLES = {f"bulk_{shape}": SHAPES[shape] for shape in ("hnsw", "navigable")}
@@ -86,12 +89,12 @@ class Soak:
 
     def read(self, table: Table, rng: random.Random) -> str:
         seed, limit = rng.getrandbits(20), rng.choice([1, 10, 1000])
-        radius = rng.uniform(0.6, 0.8) * table.shape.dims**0.5
+        radius = f"({table.distance(seed, table.vector(-1))}) * {rng.uniform(0.75, 1)}"
         filters = [
             f"tag = {rng.randrange(2)}",
             f"tag = (SELECT 0) AND id % 3 = {rng.randrange(3)}",
             f"id % 11 = {rng.randrange(11)}",
-            f"v <-> {table.vector(seed)} < {radius}",
+            f"{table.distance(seed)} < {radius}",
         ]
         where = rng.choice(["", rng.choice(filters)])
         with table.db.transaction():
@@ -103,7 +106,7 @@ class Soak:
             truth = table.db.execute(table.search("ALL", seed, False, where)).fetchall()
         assert len(set(found)) == len(found) == min(limit, len(truth)), "rows repeated or missing"
         assert set(found) <= set(truth), "a row that the snapshot does not have"
-        distances = [row[1] for row in found if row[1] is not None]
+        distances = [rank(row[1]) for row in found]
         assert distances == sorted(distances), "rows out of order"
         if table.name.endswith("_navigable") or way == "matches":
             assert [row[1] for row in found] == [row[1] for row in truth[:limit]], "not exact"

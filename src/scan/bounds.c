@@ -30,6 +30,8 @@ abs_prepare_query(const ScanKeyData *key, AbsIndex *index, AbsBounds *common)
 		*common = abs_exact_bounds(get_float8_nan(), false);
 	else if (class == ABS_VALUE_ZERO)
 		*common = abs_exact_bounds(0, false);
+	else if (class == ABS_VALUE_FARTHEST)
+		*common = abs_exact_bounds(abs_operator_range(format).high, false);
 	else if (class == ABS_VALUE_EXTREME || !(meta->flags & ABS_META_HAS_CENTRE))
 		*common = ABS_UNKNOWN_BOUNDS;
 	else

@@ -89,7 +89,10 @@ typedef enum AbsValueClass
 	ABS_VALUE_ORDINARY,
 	ABS_VALUE_NAN,	   /* every distance from it is */
 	ABS_VALUE_EXTREME, /* the operator overflows or underflows on it, so no bound holds */
-	ABS_VALUE_ZERO	   /* every distance from it is; for queries only */
+
+	/* For queries only. */
+	ABS_VALUE_ZERO,	   /* every distance from it is */
+	ABS_VALUE_FARTHEST /* every distance from it is the operator's greatest */
 } AbsValueClass;
 
 typedef struct AbsScore

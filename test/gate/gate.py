@@ -23,6 +23,7 @@ SCENARIOS = {
         indexes.arrivals,
         indexes.backlog,
         indexes.metrics,
+        indexes.kinds,
         indexes.geometries,
         indexes.options,
         queries.filters,

@@ -4,10 +4,10 @@ import geometry
 import numpy as np
 import stored
 import vectors
+from kinds import ABSVECTOR, FURTHER, HALFVEC, VECTOR, Kind
 from meter import Meter
 from queries import BARE, EXACT, NO_SORT
 from table import QUERIES, Table, insert, nearest
-from vectors import dense
 
 VACUUM = "VACUUM (ANALYZE, INDEX_CLEANUP ON) t"
 
@@ -15,9 +15,9 @@ VACUUM = "VACUUM (ANALYZE, INDEX_CLEANUP ON) t"
 NARROW = {"abs.gamma": 0.02}
 
 KINDS = {
-    **{metric: dense(metric) for metric in geometry.OPERATORS},
-    "vector, ip": dense("ip", "vector"),
-    "halfvec, cosine": dense("cosine", "halfvec"),
+    **{metric: (ABSVECTOR, metric) for metric in geometry.OPERATORS},
+    "vector, ip": (VECTOR, "ip"),
+    "halfvec, cosine": (HALFVEC, "cosine"),
 }
 
 # Dimensions, rows and options.
@@ -54,16 +54,29 @@ def life(m: Meter, name: str, options: str = "") -> None:
     m.query(f"{name}: top 10 after vacuum", nearest(), runs=4)
 
 
-def metrics(m: Meter) -> None:
+def life_under(m: Meter, name: str, kind: Kind, metric: str, rows: int, options: str = "") -> None:
     """A few vectors are zero, which under cosine have no distance."""
-    points = vectors.embeddings(3000 + QUERIES, 96)
-    points[5:3000:100] = 0
-    for name, kind in KINDS.items():
-        m.use(Table(m.db, points, kind))
-        life(m, name)
-        m.query(f"{name}: last rows", nearest("id % 10 = 5", 300, "{d}"), NO_SORT, runs=1)
-        zero = f"e {kind.operator} (SELECT e - e FROM t LIMIT 1)"
-        m.query(f"{name}: a zero query", nearest(select=zero, key="1"), NO_SORT, runs=1)
+    points = vectors.embeddings(rows + QUERIES, 96)
+    points[5:rows:100] = 0
+    m.use(Table(m.db, points, kind, metric))
+    life(m, name, options)
+    m.query(f"{name}: last rows", nearest("id % 10 = 5", 300, "{d}"), NO_SORT, runs=1)
+    zeros = kind.value("array_fill(0::real, ARRAY[96])", 96)
+    zero = f"e {m.table.operator} (SELECT {zeros} FROM t LIMIT 1)"
+    m.query(f"{name}: a zero query", nearest(select=zero, key="1"), NO_SORT, runs=1)
+
+
+def metrics(m: Meter) -> None:
+    for name, (kind, metric) in KINDS.items():
+        life_under(m, name, kind, metric, 3000)
+
+
+def kinds(m: Meter) -> None:
+    for kind in FURTHER:
+        for metric in kind.operators:
+            life_under(m, f"{kind.name}, {metric}", kind, metric, 2400)
+        if kind.has_navigable:
+            life_under(m, f"{kind.name}, navigable", kind, kind.metric, 1000, "graph = navigable")
 
 
 def options(m: Meter) -> None:
@@ -150,13 +163,13 @@ def arrivals(m: Meter) -> None:
 
 def backlog(m: Meter) -> None:
     """Queries beside nodes that have no edges yet, and the drains that give them those."""
-    for name, kind, dims, given in [
-        ("l2", vectors.L2, 96, ""),
-        ("ip", dense("ip"), 96, ""),
-        ("no short codes", dense("l1"), 24, ""),
-        ("navigable", vectors.L2, 24, "graph = navigable"),
+    for name, metric, dims, given in [
+        ("l2", "l2", 96, ""),
+        ("ip", "ip", 96, ""),
+        ("no short codes", "l1", 24, ""),
+        ("navigable", "l2", 24, "graph = navigable"),
     ]:
-        m.use(Table(m.db, vectors.embeddings(1500 + QUERIES, dims), kind))
+        m.use(Table(m.db, vectors.embeddings(1500 + QUERIES, dims), metric=metric))
         m.run(insert("id < 1000"), m.table.index(given), "ANALYZE t")
         m.write(f"{name}: deferred", insert("id >= 1000 AND id < 1250"))
         m.query(f"{name}: top 10", nearest(), NO_SORT, runs=20)
@@ -171,7 +184,7 @@ def geometries(m: Meter) -> None:
     """Data that is hard for graphs and for coarse codes, built, and inserted in sorted order."""
     top = nearest(select="{d}")
 
-    def build(name: str, points: np.ndarray, kind: vectors.Kind = vectors.L2) -> None:
+    def build(name: str, points: np.ndarray, kind: Kind = ABSVECTOR) -> None:
         m.use(Table(m.db, points, kind))
         m.write(f"{name}: build", insert(), m.table.index(), "ANALYZE t")
         m.query(f"{name}: built", top, NO_SORT, runs=20)
@@ -182,7 +195,7 @@ def geometries(m: Meter) -> None:
         m.query(f"{name}: inserted", top, NO_SORT, runs=20)
     overflowing = vectors.embeddings(1200 + QUERIES, 96)
     overflowing[5:1200:100] *= 1e25
-    build("pgvector overflows", overflowing, dense("l2", "vector"))
+    build("pgvector overflows", overflowing, VECTOR)
     build("uniform, 1,536 dimensions", vectors.uniform("uniform", 4000 + QUERIES, 1536) / 2**16)
 
 

@@ -1,6 +1,7 @@
 """Scenarios that ask many kinds of query of one index. Table.fields() fills the braces."""
 
 import vectors
+from kinds import ABSVECTOR, VECTOR
 from meter import Meter
 from oracle import WITH_INDEX
 from table import QUERIES, Table, insert, nearest
@@ -22,9 +23,9 @@ FILES = """CREATE TABLE files AS SELECT file, abs(hashint4(file)) % 200 AS owner
     ANALYZE files, labels"""
 
 
-def prepare(m: Meter, rows: int, dims: int, kind=vectors.L2, padding: int = 0) -> None:
+def prepare(m: Meter, rows: int, dims: int, kind=ABSVECTOR, metric="l2", padding: int = 0) -> None:
     """One row in fifty has no vector."""
-    m.use(Table(m.db, vectors.embeddings(rows + QUERIES, dims), kind, padding))
+    m.use(Table(m.db, vectors.embeddings(rows + QUERIES, dims), kind, metric, padding))
     m.run("UPDATE given SET e = NULL WHERE id % 50 = 0", insert(), INDEXED)
     m.write("build", m.table.index())
     m.run("VACUUM ANALYZE t")
@@ -305,7 +306,7 @@ def joins(m: Meter) -> None:
 
 def toast(m: Meter) -> None:
     """Long vectors, whose exact distances are dear."""
-    prepare(m, 3000, 640, vectors.dense("cosine", "vector"))
+    prepare(m, 3000, 640, VECTOR, "cosine")
     m.run(FILES, "ANALYZE t")
     for limit in 10, 100:
         m.query(f"limit {limit}", nearest(limit=limit), runs=4)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import geometry
 import numpy as np
 import vectors
+from kinds import ABSVECTOR, Kind
 
 QUERIES = 40
 
@@ -30,9 +31,13 @@ class Radii:
 class Table:
     """All but the last `QUERIES` vectors are rows of "source", from which t is filled."""
 
-    def __init__(self, db, points: np.ndarray, kind: vectors.Kind = vectors.L2, padding: int = 0):
+    def __init__(
+        self, db, points: np.ndarray, kind: Kind = ABSVECTOR, metric: str = "l2", padding: int = 0
+    ):
         assert len(points) <= 30000, "ANALYZE would draw a random sample"
-        self.db, self.kind = db, kind
+        self.db, self.kind, self.metric = db, kind, metric
+        self.operator = kind.operators[metric]
+        kind.install(db)
         self.rows, dims = len(points) - QUERIES, points.shape[1]
         db.execute("DROP TABLE IF EXISTS t, given CASCADE")
         db.execute(f"CREATE UNLOGGED TABLE given (id int, topic int, e absvector({dims}))")
@@ -41,7 +46,7 @@ class Table:
             for id, topic in enumerate(vectors.topics(len(points)).tolist()):
                 copy.write_row([id, topic, geometry.binary(points[id])])
 
-        value = f"({kind.value})::{kind.type}({dims})"
+        value = kind.value("e::real[]", dims)
         held_out = f"SELECT {value}::text, topic FROM given WHERE id >= {self.rows} ORDER BY id"
         self.queries = db.execute(held_out).fetchall()
         db.execute(f"""
@@ -51,13 +56,14 @@ class Table:
 
     def index(self, options: str = "", where: str = "true") -> str:
         clauses = f"WITH ({options})" * bool(options) + f" WHERE {where}" * (where != "true")
-        return f"CREATE INDEX t_graph ON t USING absgraph (e {self.kind.opclass}) {clauses}"
+        opclass = self.kind.opclass(self.metric)
+        return f"CREATE INDEX t_graph ON t USING absgraph (e {opclass}) {clauses}"
 
     def fields(self, query: int) -> dict[str, object]:
         """What a case's SQL may have in braces."""
         value, topic = self.queries[query]
         q = f"'{value}'::{self.kind.type}"
-        distance = f"(e {self.kind.operator} {q})"
+        distance = f"(e {self.operator} {q})"
         return {
             "q": q,
             "d": distance,

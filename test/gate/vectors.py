@@ -1,33 +1,14 @@
-"""Seeded vectors, and the kinds of column that hold them.
+"""Seeded vectors.
 
 They come from a hash and from whole numbers, so they depend on no generator, BLAS or libm.
 """
 
 import hashlib
 import math
-from dataclasses import dataclass
 
 import numpy as np
-from geometry import OPERATORS
 
 TOPICS = 20
-
-
-@dataclass(frozen=True)
-class Kind:
-    """A column's type, and what it is ordered by. `value` makes one from the absvector e."""
-
-    type: str
-    opclass: str
-    operator: str
-    value: str
-
-
-def dense(metric: str, type: str = "absvector") -> Kind:
-    return Kind(type, f"{type}_{metric}_ops", OPERATORS[metric], f"e::real[]::{type}")
-
-
-L2 = dense("l2")
 
 
 def uniform(seed: str, *shape: int) -> np.ndarray:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import psycopg
+from kinds import ABSVECTOR, FURTHER, Kind, available
 from oracle import faults
 
 # Past the first 72, the values are all alike, which makes a wide vector quick to generate.
@@ -22,7 +23,8 @@ class Shape:
     dims: int
     options: str
     rows: int = 300
-    opclass: str = ""
+    metric: str = "l2"
+    kind: Kind = ABSVECTOR
 
 
 # A small m gives hnsw several layers, and makes a navigable graph's edges overflow into chains.
@@ -35,6 +37,21 @@ SHAPES = {
 }
 NARROW = [name for name in SHAPES if name != "wide"]
 PRUNED = [name for name in NARROW if name != "navigable"]
+
+
+def further_shapes() -> dict[str, Shape]:
+    """Of the other kinds of vector that this server has: each metric, and a navigable graph."""
+    shapes = {}
+    for kind in available(FURTHER):
+        for metric in kind.operators:
+            shapes[f"{kind.name}_{metric}"] = Shape(kind.dims, "m = 8", metric=metric, kind=kind)
+        if kind.has_navigable:
+            options = SHAPES["navigable"].options
+            shapes[f"{kind.name}_navigable"] = Shape(
+                kind.dims, options, metric=kind.metric, kind=kind
+            )
+    return shapes
+
 
 # For the narrow shapes, the nodes in a page of the backlog, in a batch, and at its bound.
 PAGE, BATCH, BOUND = 128, 256, 1024
@@ -51,9 +68,9 @@ class Table:
     def create(self, rows: int | None = None, kind: str = "", indexed: bool = True) -> "Table":
         """The ids start at 1. An update of `tag` is never HOT."""
         self.db.execute(SETUP)
-        self.db.execute(
-            f"CREATE {kind} TABLE {self.name} (id int8, tag int4, v absvector({self.shape.dims}))"
-        )
+        self.shape.kind.install(self.db)
+        column = self.shape.kind.column(self.shape.dims)
+        self.db.execute(f"CREATE {kind} TABLE {self.name} (id int8, tag int4, v {column})")
         self.db.execute(f"CREATE INDEX ON {self.name} (tag)")
         self.insert(1, self.rows if rows is None else rows)
         if indexed:
@@ -62,7 +79,7 @@ class Table:
 
     def indexing(self, manner: str = "") -> str:
         options = self.shape.options + ", defer_linking = off" * (not self.defers)
-        method = f"absgraph (v {self.shape.opclass}) WITH ({options})"
+        method = f"absgraph (v {self.shape.kind.opclass(self.shape.metric)}) WITH ({options})"
         return f"CREATE INDEX {manner} {self.index} ON {self.name} USING {method}"
 
     def defer(self, on: bool = True) -> "Table":
@@ -70,7 +87,11 @@ class Table:
         return self
 
     def vector(self, seed: object) -> str:
-        return f"vec({seed}, {self.shape.dims})"
+        vector, kind = f"vec({seed}, {self.shape.dims})", self.shape.kind
+        return vector if kind is ABSVECTOR else kind.value(f"{vector}::real[]", self.shape.dims)
+
+    def distance(self, seed: int, column: str = "v") -> str:
+        return f"{column} {self.shape.kind.operators[self.shape.metric]} {self.vector(seed)}"
 
     def beside(self, seed: int, nudge: int = 1) -> str:
         """A vector far nearer to that of `seed` than any other row's is."""
@@ -111,7 +132,7 @@ class Table:
         return faults(self.db, self.index)
 
     def search(self, limit: int | str, seed: int = 0, indexed: bool = True, where: str = "") -> str:
-        distance = f"v <-> {self.vector(seed)}"
+        distance = self.distance(seed)
         key = distance if indexed else f"({distance}) + 0"
         source = f"{self.name} WHERE {where}" if where else self.name
         return f"SELECT id, {distance} FROM {source} ORDER BY {key} LIMIT {limit}"

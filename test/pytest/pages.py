@@ -30,7 +30,7 @@ SKETCH_GROUP = 8
 UNUSED, FREE, RESERVED, NODE, LIST, ROWS, EDGES, SHARED = 0, *range(0xA1, 0xA8)
 TIDY = 4
 DEAD, PENDING, MIXED, UNLINKED = 1, 2, 4, 8
-L2, COSINE, IP, L1 = range(4)
+L2, COSINE, IP, L1, HAMMING, JACCARD = range(6)
 VAMANA, HNSW, NSG, EFANNA, NAVIGABLE = range(5)
 
 
@@ -227,9 +227,7 @@ class IndexFile:
         has_norms = meta.metric == IP
 
         self.raw = meta.code_bits == 32 and meta.sketch_bits == 0 and not has_norms
-        padded = meta.dims if self.raw else _round_up(max(meta.dims, meta.sketch_bits), LANES)
-        code_size = 12 + 4 * has_norms + padded * meta.code_bits // 8
-        code_size += 12 if meta.code_bits in (12, 16) else 0
+        code_size, centre_size = self._sizes()
 
         capacity = 2 * meta.m
         sketched = capacity if meta.sketch_bits else 0
@@ -239,7 +237,7 @@ class IndexFile:
             self.ids_offset + 4 * capacity + sketched * (3 + 2 * has_norms), 4
         )
 
-        self.first_block = 1 + _pieces(4 * meta.dims, BLCKSZ - BYTES_OFFSET)
+        self.first_block = 1 + _pieces(centre_size, BLCKSZ - BYTES_OFFSET)
         self.first_block += _pieces(4 * meta.dims * meta.nursery_size, BLCKSZ - BYTES_OFFSET)
         self._roots = range(self.first_block, self.first_block + min(meta.version - 1, 2))
         self.first_block += len(self._roots)
@@ -248,6 +246,15 @@ class IndexFile:
         if self.per_group == 0:
             self.slot_size = _round_up(self.code_offset, 8)
             self.per_group, self.span = 1, 1 + _pieces(code_size, BLCKSZ - BYTES_OFFSET)
+
+    def _sizes(self) -> tuple[int, int]:
+        """Of a code and of a centre, which depend on the space."""
+        meta = self.meta
+        if meta.metric in (HAMMING, JACCARD):
+            return _round_up(meta.dims, 32) // 8, 0
+        padded = meta.dims if self.raw else _round_up(max(meta.dims, meta.sketch_bits), LANES)
+        header = 12 + 4 * (meta.metric == IP) + 12 * (meta.code_bits in (12, 16))
+        return header + padded * meta.code_bits // 8, 4 * meta.dims
 
     def __getitem__(self, id: int) -> Slot:
         return Slot(self, int(id))

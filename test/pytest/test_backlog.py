@@ -23,7 +23,7 @@ def unlinked(table):
 @pytest.mark.parametrize("dims", [8, 72])
 def test_a_walk_finds_new_rows_at_once(db, dims, metric):
     """The new vectors are the longer, so that under inner product they are the answers too."""
-    table = Table(db, Shape(dims, "m = 8", opclass=f"absvector_{metric}_ops")).create()
+    table = Table(db, Shape(dims, "m = 8", metric=metric)).create()
     longer = f"{table.vector('id')} * array_fill(3, ARRAY[{dims}])::absvector"
     table.insert(1000, 200, longer)
     assert table.info("pending_nodes") == len(unlinked(table)) == 200

@@ -194,7 +194,10 @@ def test_update_accepts_what_an_administrator_added(needs_pgvector, server):
 
 def test_namesake_of_what_an_old_pgvector_lacks(needs_pgvector, server):
     """Before 0.7, the name halfvec is free in pgvector's own schema."""
-    script = "CREATE EXTENSION vector; ALTER EXTENSION vector DROP TYPE halfvec;"
+    later = ["TYPE halfvec", "OPERATOR <~> (bit, bit)", "OPERATOR <%> (bit, bit)"]
+    script = "CREATE EXTENSION vector;" + "".join(
+        f"ALTER EXTENSION vector DROP {x};" for x in later
+    )
     with server.connect(new_database(server, script)) as db:
         db.execute("CREATE EXTENSION abs_pgvector CASCADE")
         classes = """

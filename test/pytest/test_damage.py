@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import pages
 import psycopg
 import pytest
-from live import SHAPES, Shape, Table
+from live import SHAPES, Shape, Table, further_shapes
 from pause import backend
 
 ROUNDS = int(os.environ.get("ABS_DAMAGE_ROUNDS", "8"))
@@ -19,6 +19,8 @@ COPIES = 3
 
 # The first has a pending list. The second has a backlog of several pages, and has used others.
 KINDS = SHAPES | {"old": SHAPES["navigable"], "long": Shape(2048, "m = 2, precision = int8")}
+FURTHER = further_shapes()
+KINDS |= FURTHER
 
 
 def table_of(db, kind, copy=0):
@@ -185,6 +187,21 @@ DAMAGE = [
 ]
 
 
+def flip_code(file, node):
+    file.data[node.offset + file.code_offset + 4] ^= 0x40
+
+
+for name in FURTHER:
+    DAMAGE += [
+        ("misplaced row", name, flip_code),
+        ("misplaced row", name, swap_rows),
+        ("unreachable node", name, bypass),
+        ("not navigable", name, strip_edges)
+        if name.endswith("navigable")
+        else ("bad short code", name, lambda file, node: put(file.leaves()[0].nodes, 0, node.id)),
+    ]
+
+
 @pytest.mark.parametrize("fault, shape, damage", DAMAGE, ids=[f"{d[0]}-{d[1]}" for d in DAMAGE])
 def test_check_finds(copy, fault, shape, damage):
     table = table_of(copy, shape)
@@ -221,7 +238,7 @@ def uses(table):
         table.search("ALL"),
         f"SET LOCAL abs.search = exact; {table.search(5)}",
         table.search(5, where="tag = (SELECT 0) AND id % 9 = 0"),
-        table.search(5, where=f"v <-> {table.vector(0)} < 0.5"),
+        table.search(5, where=f"{table.distance(0)} < 0.5"),
         f"SELECT abs_check('{index}', true)",
         f"SELECT abs_index_info('{index}')",
         f"SELECT abs_recall('{index}', 3, 2)",

@@ -6,6 +6,7 @@ import threading
 from contextlib import suppress
 
 import pytest
+from kinds import BIT
 from migration import (
     EVERYTHING,
     HNSW,
@@ -22,6 +23,7 @@ from migration import (
     statements,
     stored_settings,
 )
+from oracle import with_index, without_index
 from psycopg import errors
 from releases import ROOT, psql
 from server import wait_until
@@ -56,6 +58,28 @@ def test_every_change_of_mode_and_the_way_back(bridge, move):
         assert_served(bridge)
         assert_served(bridge, "SELECT id FROM p WHERE id <> 5 ORDER BY e <-> '[0,1,0]' LIMIT 5")
         assert_served(bridge, "SELECT id FROM t ORDER BY e::halfvec(3) <#> '[0,1,9]' LIMIT 5")
+
+
+@pytest.mark.parametrize("kind", [BIT], ids=lambda kind: kind.name)
+def test_other_types(server, bridge, kind):
+    kind.install(bridge)
+    value = kind.value("ARRAY[sin(id), cos(id), sin(7 * id), cos(5 * id)]::real[]", 4)
+    bridge.execute(f"CREATE TABLE t AS SELECT id, {value} AS e FROM generate_series(1, 50) id")
+    create = "CREATE INDEX {0}_graph ON t USING hnsw (e {1}) WITH (m = 6)".format
+    first, *rest = kind.operators
+    for metric in rest:
+        bridge.execute(create(metric, kind.opclass(metric)))
+    for mode in "stand_in", "on":
+        migrate(bridge, mode)
+        assert_in_mode(bridge, mode, {f"{metric}_graph": "hnsw" for metric in rest})
+    with server.connect(bridge.info.dbname) as later:
+        later.execute(create(first, kind.opclass(first)))
+    assert indexes(bridge) == {f"{metric}_graph": "absgraph" for metric in kind.operators}
+    for operator in kind.operators.values():
+        query = f"SELECT e {operator} (SELECT e FROM t WHERE id = 1) FROM t ORDER BY 1 LIMIT 5"
+        assert with_index(bridge, query) == without_index(bridge, query)
+    migrate(bridge, "off")
+    assert indexes(bridge) == {f"{metric}_graph": "hnsw" for metric in kind.operators}
 
 
 def test_it_reports_progress_and_what_it_leaves(bridge):

@@ -9,7 +9,7 @@ from pause import backend
 from psycopg import errors
 
 ROWS = 1000
-COSINE = Shape(72, "graph = vamana", opclass="absvector_cosine_ops")
+COSINE = Shape(72, "graph = vamana", metric="cosine")
 ZERO = "array_fill(0, ARRAY[72])::absvector"
 
 

@@ -168,7 +168,7 @@ def test_inserts_among_dead_nodes_stay_short(db, connect, options, kept):
 
 
 def test_insert_when_the_longest_vectors_and_all_others_are_dead(db, connect):
-    table = Table(db, Shape(32, "m = 16", 1000, "absvector_ip_ops")).create()
+    table = Table(db, Shape(32, "m = 16", 1000, "ip")).create()
     table.delete("true")
     backend(connect).run_to("vacuum-marked", table.vacuuming()).cancel()
     table.insert(2000, 3)

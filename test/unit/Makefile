@@ -1,4 +1,4 @@
-# Builds each test_*.c with the space space/dense that needs no PostgreSQL, once for each flavour.
+# Builds each test_*.c with the code that needs no PostgreSQL, once for each flavour.
 # scripts/test.sh runs this from a build directory, with make -f.
 
 HERE := $(patsubst %/,%,$(dir $(firstword $(MAKEFILE_LIST))))
@@ -35,7 +35,7 @@ SANITIZERS = -fsanitize=address,undefined -fno-sanitize-recover=all
 $(eval $(call flavour,plain,$(CC) -O3,$(TESTS),$(LIBRARY)))
 $(eval $(call flavour,sanitized,$(CC) -O1 $(SANITIZERS),$(TESTS),$(LIBRARY)))
 ifeq ($(shell uname -m),x86_64)
-$(eval $(call flavour,aarch64,aarch64-linux-gnu-gcc -O3 -static,test_kernel,$(LIBRARY)))
+$(eval $(call flavour,aarch64,aarch64-linux-gnu-gcc -O3 -static,$(filter test_kernel%,$(TESTS)),$(LIBRARY)))
 endif
 
 .PHONY: all

@@ -63,6 +63,9 @@
 #ifndef _mm512_maskz_loadu_epi8
 #define _mm512_maskz_loadu_epi8(mask, p) MASKED_LOAD(mask, p, __m512i, int8_t)
 #endif
+#ifndef _mm512_maskz_loadu_epi32
+#define _mm512_maskz_loadu_epi32(mask, p) MASKED_LOAD(mask, p, __m512i, uint32_t)
+#endif
 #ifndef _mm512_cvtepi8_epi32
 #define _mm512_cvtepi8_epi32(v) MAP_LANES(v, int8_t, __m512i, int32_t, in[i])
 #endif

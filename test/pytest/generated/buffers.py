@@ -7,7 +7,6 @@ from collections import Counter, defaultdict
 from typing import NamedTuple
 
 import psycopg
-from geometry import OPERATORS
 from oracle import WITH_INDEX, buffers
 
 from .case import set_local
@@ -28,7 +27,7 @@ def touched(runner, case, indexed, statements):
 
 def search(runner, case, table):
     column, target = own_vector(table, case.kind), case.target
-    distance = f"{column} {OPERATORS[target.metric]} '{target.vector}'"
+    distance = f"{column} {case.kind.operators[target.metric]} '{target.vector}'"
     where = PARTIAL if table == "partial" else "true"
     query = f"SELECT id FROM {table} WHERE {where} ORDER BY {distance} LIMIT 10"
     return touched(runner, case, True, [*set_local(WITH_INDEX), EXPLAIN + query])

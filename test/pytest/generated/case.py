@@ -16,6 +16,9 @@ PLANNERS = [
 ]
 CHEAP_WORKERS = ["parallel_setup_cost", "parallel_tuple_cost", "min_parallel_table_scan_size"]
 
+# The first kind is picked so many times as often as each of the others.
+FIRST_KIND_WEIGHT = 3
+
 # How far a radius stays short of the visible rows. The least is more than any code's error.
 MARGINS = [0.05, 1]
 
@@ -52,7 +55,7 @@ class Case:
     def __init__(self, seed, data, kinds, server_version):
         random = Random(seed)
         self.seed = seed
-        self.kind = kinds[-1] if random.random() < 0.25 else kinds[0]
+        (self.kind,) = random.choices(kinds, [FIRST_KIND_WEIGHT] + [1] * len(kinds[1:]))
         long, guarded = random.random() < 0.15, random.random() < 0.25
         self.tuning = tuning = choose_tuning(random, server_version, long)
         self.parallel = CHEAP_WORKERS[0] in tuning
@@ -93,7 +96,7 @@ class Case:
         if (long or "sparse" in grammar.tables) and write.chance(0.7):
             tuning["work_mem"] = "'64kB'"
         self.parameters, self.may_raise = write.parameters, write.may_raise
-        self.target = write.target._replace(vector=write.padded(write.target.vector))
+        self.target = write.target._replace(vector=write.literals[write.target.vector])
         self.tables, self.shape = grammar.tables, grammar.shape
         self.preparation = grammar.login() + grammar.preparation
 

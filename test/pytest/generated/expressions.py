@@ -5,9 +5,9 @@ from collections.abc import Callable
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from geometry import OPERATORS
+from kinds import SIGNED
 
-from .schema import DIMS, GROUPS, LONG_DIMS, PARTITIONED_SIDES
+from .schema import GROUPS, PARTITIONED_SIDES
 
 
 class Score(NamedTuple):
@@ -65,7 +65,9 @@ class Expressions:
         self.correlated = False  # whether a row p of `probes` is in scope
         self.may_raise = False
         self.spelled = {}
-        self.target = self.pick(data.targets)
+        self.target = self.pick(data.targets[kind])
+        self.literals = data.literals[kind, long]
+        self.signed = self.target.metric in SIGNED
         self.metric = self.target.metric
         self.usual_limit = self.pick([1, 2, 5, 10, 10, 10, 25, 60])
 
@@ -104,9 +106,6 @@ class Expressions:
         """Known only when the executor starts, or as it runs."""
         return self.spell(value, type, self.pick(["setting"] * 5 + ["parameter", "select"]))
 
-    def padded(self, literal):
-        return literal[:-1] + ",0" * (LONG_DIMS - DIMS) * self.long + "]"
-
     def probe(self, column):
         looks = self.guarded and self.chance(0.3)
         return f"look(p.secret, p.{column})" if looks else f"p.{column}"
@@ -124,18 +123,18 @@ class Expressions:
             return self.probe("q")
         if self.chance(0.04):
             return f"(SELECT {self.probe('q')} FROM {self.probes} p WHERE n = 0)"
-        literal = self.padded(self.pick(self.data.literals) if other else self.target.vector)
-        return self.value(None if self.chance(0.02) else literal, self.kind)
+        literal = self.pick(self.literals) if other else self.literals[self.target.vector]
+        return self.value(None if self.chance(0.02) else literal, self.kind.type)
 
     def distance(self, column, vector):
         left, right = (vector, column) if self.chance(0.1) else (column, vector)
-        return f"({left} {OPERATORS[self.metric]} {right})"
+        return f"({left} {self.kind.operators[self.metric]} {right})"
 
     def limit(self):
         return self.pick([self.usual_limit] * 16 + [0, 3, 150, 150, 400, 20000])
 
     def scores(self):
-        return [s for s in SCORES if self.metric != "ip" or not s.needs_positive]
+        return [s for s in SCORES if not self.signed or not s.needs_positive]
 
     def score(self):
         return SIMILARITY if self.chance(0.3) else self.pick(self.scores())
@@ -150,7 +149,7 @@ class Expressions:
         distance = self.target.distances[self.pick([0, 3, 8, 30, 90, 200])]
         if math.isnan(distance):
             distance = 1
-        bound = score.compute(distance if self.metric == "ip" else max(distance, 0))
+        bound = score.compute(distance if self.signed else max(distance, 0))
         return self.value(round(bound) if type == "int" else bound, type)
 
     def threshold(self, distance):

@@ -5,8 +5,9 @@ import re
 from collections import Counter, defaultdict
 
 import psycopg
+from kinds import ABSVECTOR, FURTHER, VECTOR, available
 from psycopg.adapt import Loader
-from server import has_pgvector, wait_until
+from server import wait_until
 
 from . import files, plans
 from .case import Case
@@ -41,10 +42,10 @@ def kind_of(error):
 class Runner:
     def __init__(self, server, rows):
         self.server, self.data = server, Data(rows)
-        self.kinds = ["absvector", "vector"] if has_pgvector() else ["absvector"]
+        self.kinds = available([ABSVECTOR, VECTOR, *FURTHER])
         self.files = files.Listener()
         self.connect()
-        self.db.execute(f"CREATE EXTENSION {'abs_pgvector' if has_pgvector() else 'abs'} CASCADE")
+        self.db.execute("CREATE EXTENSION abs")
         self.data.create(self.db, self.kinds)
         (indexes,) = self.db.execute(
             "SELECT array_agg(c.oid)::text FROM pg_class c JOIN pg_am a ON a.oid = relam "

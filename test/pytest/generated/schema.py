@@ -1,11 +1,11 @@
 """Each table is made twice: in one schema with absgraph indexes, and in another without."""
 
 import itertools
+from collections import defaultdict
 from typing import NamedTuple
 
 import geometry
 import numpy as np
-from geometry import OPERATORS
 
 DIMS = 16
 LONG_DIMS = 384  # the rest are zeros, so that distances stay the same
@@ -85,7 +85,7 @@ LOSSY = ["grp < 3", "id > 99", "meta ? 'n'", "tags && '{0,1,2}'", "span && '[50,
 # A condition that passes only a query's true nearest rows shows up any that a walk loses.
 NEIGHBOURS = 8
 
-POOR = "m = 2, ef_construction = 4, precision = int8"
+POOR = "m = 2, ef_construction = 4"
 
 
 class Target(NamedTuple):
@@ -93,22 +93,29 @@ class Target(NamedTuple):
 
     number: int
     metric: str
-    vector: str
+    vector: int  # its place among the queries
     distances: list[float]
     nearest: list[int]
 
 
 def schema_name(kind, indexed):
-    return f"{kind}_{'indexed' if indexed else 'plain'}"
+    return f"{kind.name}_{'indexed' if indexed else 'plain'}"
 
 
 def vector_of(table, kind):
     """What the table's absgraph indexes are on, in terms of {e} and {secret}."""
+    filler = kind.value(f"array_fill(0.5::real, ARRAY[{DIMS}])", DIMS)
     return {
-        "arrays": f"({{e}}::{kind}({DIMS}))",
-        "filled": f"(coalesce({{e}}, '{geometry.literal([0.5] * DIMS)}')::{kind}({DIMS}))",
-        "watched": f"(look_immutable({{secret}}, {{e}})::{kind}({DIMS}))",
+        "arrays": f"({kind.value('{e}', DIMS)})",
+        "filled": f"(coalesce({{e}}, {filler})::{kind.column(DIMS)})",
+        "watched": f"(look_immutable({{secret}}, {{e}})::{kind.column(DIMS)})",
     }.get(table, "{e}")
+
+
+def value_of(reals, kind, long):
+    zeros = f" || array_fill(0::real, ARRAY[{LONG_DIMS - DIMS}])" * long
+    value = kind.value(reals + zeros, LONG_DIMS if long else DIMS)
+    return f"CASE WHEN {reals} IS NOT NULL THEN {value} END"
 
 
 def own_vector(table, kind):
@@ -145,24 +152,41 @@ class Data:
         self.vectors = [None if id % 59 == 8 else point for id, point in enumerate(points)]
 
         fresh = np.round(16 * rng.normal(size=(24, DIMS))) / 16
-        queries = [*fresh, *points[[0, 2, 4, 7, 10, 10]], 8 * fresh[0], fresh[1] / 16]
-        self.literals = [geometry.literal(query) for query in queries]
-        self.targets = []
-        for metric, query in itertools.product(OPERATORS, queries):
-            with np.errstate(invalid="ignore"):
-                distances = geometry.distances(metric, points[:rows], query)
-            nearest = np.argsort(distances, kind="stable")[:NEIGHBOURS].tolist()
-            literal = geometry.literal(query)
-            self.targets.append(
-                Target(len(self.targets), metric, literal, np.sort(distances).tolist(), nearest)
-            )
+        self.queries = [*fresh, *points[[0, 2, 4, 7, 10, 10]], 8 * fresh[0], fresh[1] / 16]
+        self.literals = {}  # of the queries, by kind and whether they are long
+        self.targets = defaultdict(list)  # by kind
+
+    def add_targets(self, db, kind):
+        for long in False, True:
+            values = db.execute(f"SELECT {value_of('e::real[]', kind, long)}::text FROM queries")
+            self.literals[kind, long] = [literal for (literal,) in values]
+        value = value_of("e::real[]", kind, False)
+        db.execute(
+            f"CREATE TABLE converted AS SELECT id, {value} e FROM vectors WHERE id < {self.rows}"
+        )
+        for metric, operator in kind.operators.items():
+            for vector, literal in enumerate(self.literals[kind, False]):
+                distance = f"coalesce(e {operator} '{literal}', 'NaN')"
+                ranked = db.execute(f"SELECT {distance}, id FROM converted ORDER BY 1, 2")
+                distances, ids = map(list, zip(*ranked, strict=True))
+                number = sum(map(len, self.targets.values()))
+                self.targets[kind].append(
+                    Target(number, metric, vector, distances, ids[:NEIGHBOURS])
+                )
+        db.execute("DROP TABLE converted")
 
     def create(self, db, kinds):
-        db.execute("CREATE TABLE vectors (id int, e absvector)")
+        db.execute(
+            "CREATE TABLE vectors (id int, e absvector); CREATE TABLE queries (LIKE vectors)"
+        )
+        geometry.insert(db, self.queries, table="queries")
         geometry.insert(db, self.vectors, table="vectors")
+        for kind in kinds:
+            kind.install(db)
+            self.add_targets(db, kind)
         db.execute("CREATE TABLE neighbours (id int, target int)")
         with db.cursor().copy("COPY neighbours FROM STDIN") as copy:
-            for target in self.targets:
+            for target in itertools.chain(*self.targets.values()):
                 for id in target.nearest:
                     copy.write_row([id, target.number])
         db.execute(f"""
@@ -214,23 +238,22 @@ class Data:
 class Schema:
     def __init__(self, db, data, kind, indexed):
         self.db, self.data, self.kind, self.indexed = db, data, kind, indexed
-        self.old_metrics = itertools.cycle(OPERATORS)
+        self.old_metrics = itertools.cycle(kind.operators)
 
     def table(self, name, clause="", vector=None, pad=0):
         self.db.execute(f"""
             CREATE TABLE {name} (
                 id int, grp int, note int, at int, tags int[], meta jsonb, span int4range,
-                secret text, e {vector or f"{self.kind}({DIMS})"},
+                secret text, e {vector or self.kind.column(DIMS)},
                 pad text DEFAULT repeat('x', {pad})
             ) {clause};
             ALTER TABLE {name} ALTER pad SET STORAGE plain""")
 
     def fill(self, name, where="true", rows=None, parent=None):
-        zeros = f"array_fill(0::real, ARRAY[{LONG_DIMS - DIMS}])"
         values = {column: column for column in COLUMNS}
         values["secret"] = f"'{parent or name} ' || id"
-        if name in LONG_TABLES:
-            values["e"] = f"CASE WHEN e IS NOT NULL THEN e || {zeros} END"
+        if name != "arrays":
+            values["e"] = value_of("e", self.kind, name in LONG_TABLES)
         self.db.execute(
             f"INSERT INTO {name} ({', '.join(values)}) SELECT {', '.join(values.values())} "
             f"FROM source WHERE id < {rows or self.data.rows} AND {where} ORDER BY id"
@@ -243,15 +266,15 @@ class Schema:
         self.db.execute(f"CREATE INDEX ON {name} USING brin (at) WITH (pages_per_range = 1)")
 
         # Each table has one index in each old version of the format, and the metrics take turns.
-        first = next(self.old_metrics)
-        old = {first: 1, list(OPERATORS)[list(OPERATORS).index(first) - 1]: 2}
-        for metric in OPERATORS if self.indexed else []:
+        first, metrics = next(self.old_metrics), list(self.kind.operators)
+        old = {first: 1, metrics[metrics.index(first) - 1]: 2} if self.kind.is_dense else {}
+        for metric in metrics if self.indexed else []:
             self.db.execute(f"SET abs.debug_format_version TO {old.get(metric, 'DEFAULT')}")
-            sketch = 0 if metric == "l1" else 64
-            options = f"WITH ({POOR}, sketch_bits = {sketch})" if poor else ""
+            coarse = f", precision = int8, sketch_bits = {0 if metric == 'l1' else 64}"
+            options = f"WITH ({POOR}{coarse * self.kind.is_dense})" if poor else ""
             self.db.execute(
                 f"CREATE INDEX {name}_{metric}_graph ON {name} USING absgraph "
-                f"({own_vector(name, self.kind)} {self.kind}_{metric}_ops) "
+                f"({own_vector(name, self.kind)} {self.kind.opclass(metric)}) "
                 f"{options} WHERE {where}; RESET abs.debug_format_version"
             )
 
@@ -270,17 +293,19 @@ class Schema:
         self.fill("churned", "id % 4 = 0")
         with self.db.transaction(force_rollback=True):
             self.fill("churned", "id % 6 = 0")
-        self.db.execute("""
+        moved = value_of("source.e[2:] || source.e[1]", self.kind, False)
+        self.db.execute(f"""
             UPDATE churned SET note = note + 1 WHERE id % 3 = 0;
             UPDATE churned SET note = note + 1 WHERE id % 6 = 0;
             UPDATE churned SET grp = grp + 1 WHERE id % 11 = 0;
-            UPDATE churned SET e = e + e WHERE id % 13 = 0;
+            UPDATE churned SET e = {moved} FROM source
+                WHERE churned.id = source.id AND source.id % 13 = 0 AND source.e IS NOT NULL;
             DELETE FROM churned WHERE id % 7 = 2""")
 
     def partitioned(self):
         self.table("parts", "PARTITION BY LIST (grp)")
         self.db.execute(f"""
-            CREATE TABLE part_0 (pad text, e {self.kind}({DIMS}), secret text, span int4range,
+            CREATE TABLE part_0 (pad text, e {self.kind.column(DIMS)}, secret text, span int4range,
                                  meta jsonb, tags int[], at int, note int, grp int, id int);
             ALTER TABLE parts ATTACH PARTITION part_0 FOR VALUES IN (0);
             CREATE TABLE part_tiny PARTITION OF parts FOR VALUES IN ({GROUPS - 2}, {GROUPS - 1});
@@ -298,11 +323,10 @@ class Schema:
         self.fill(name)
         self.index(name)
 
-    def probes(self, name, dims):
-        zeros = ",0" * (dims - DIMS)
-        first, second = (f"'{literal[:-1]}{zeros}]'" for literal in self.data.literals[:2])
+    def probes(self, name, long):
+        first, second = (f"'{literal}'" for literal in self.data.literals[self.kind, long][:2])
         self.db.execute(f"""
-            CREATE TABLE {name} (n int UNIQUE, k int, r float8, q {self.kind}, secret text);
+            CREATE TABLE {name} (n int UNIQUE, k int, r float8, q {self.kind.type}, secret text);
             INSERT INTO {name} VALUES (0, 12, 0.6, {first}, '{name} 0'),
                                       (4, 1, 20, NULL, '{name} 4'),
                                       (5, 30, 4.5, {second}, '{name} 5');
@@ -335,13 +359,13 @@ class Schema:
         self.partitioned()
         self.inherited()
         self.ranged("ranges")
-        self.probes("probes", DIMS)
+        self.probes("probes", long=False)
 
-        long = f"{self.kind}({LONG_DIMS})"
+        long = self.kind.column(LONG_DIMS)
         self.simple("long", poor=False, vector=long)
         self.simple("long_toasted", vector=long, pad=600)
         self.ranged("long_parts", vector=long)
-        self.probes("long_probes", LONG_DIMS)
+        self.probes("long_probes", long=True)
 
         analyzed = sorted({*TABLES, *LONG_TABLES, "child", "bare_child"} - {"churned"})
         db.execute(f"""

@@ -111,7 +111,7 @@ class Sources(Joins):
 
     def hidden_radius(self, query):
         write = self.write
-        vector = f"'{write.padded(write.target.vector)}'::{write.kind}"
+        vector = f"'{write.literals[write.target.vector]}'::{write.kind.type}"
         distances = []
         for table in sorted(self.tables):
             column = own_vector(table, write.kind)
