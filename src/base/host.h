@@ -65,12 +65,13 @@ abs_round_up(size_t n, size_t multiple)
 
 #define ABS_CACHE_LINE 64
 
+/* Only into the second cache, which can have many more requests under way than the first. */
 static inline void
 abs_prefetch(const void *start, size_t bytes)
 {
 	for (size_t offset = 0; offset < bytes; offset += ABS_CACHE_LINE)
-		__builtin_prefetch((const char *) start + offset);
-	__builtin_prefetch((const char *) start + bytes - 1);
+		__builtin_prefetch((const char *) start + offset, 0, 2);
+	__builtin_prefetch((const char *) start + bytes - 1, 0, 2);
 }
 
 #endif

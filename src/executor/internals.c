@@ -7,12 +7,15 @@
 #include "postgres.h"
 
 #include "access/amapi.h"
+#include "access/heapam.h"
 #include "access/tableam.h"
 #include "executor/executor.h"
 #include "nodes/nodeFuncs.h"
+#include "storage/bufmgr.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
+#include "base/host.h"
 #include "compat.h"
 #include "executor/internals.h"
 
@@ -85,6 +88,62 @@ abs_node_fetch(PlanState *node, ItemPointer row)
 		elog(ERROR, "could not fetch a row of \"%s\" again",
 			 RelationGetRelationName(scan->ss_currentRelation));
 	return abs_project(scan);
+}
+
+/*
+ * The heap does not touch the rows of a page that is all visible, so a filter would wait for each
+ * in turn to come from memory.  That is most of its time, unless the rows are narrow.
+ */
+static TupleTableSlot *
+next_prefetched(ScanState *node)
+{
+	EState *estate = node->ps.state;
+
+	if (node->ss_currentScanDesc == NULL)
+		node->ss_currentScanDesc =
+			table_beginscan(node->ss_currentRelation, estate->es_snapshot, 0, NULL);
+	if (!table_scan_getnextslot(node->ss_currentScanDesc, estate->es_direction,
+								node->ss_ScanTupleSlot))
+		return NULL;
+
+	HeapScanDesc heap = (HeapScanDesc) node->ss_currentScanDesc;
+
+	if (heap->rs_base.rs_flags & SO_ALLOW_PAGEMODE && heap->rs_cindex == 0)
+	{
+		Page page = BufferGetPage(heap->rs_cbuf);
+
+		for (int i = 0; i < (int) heap->rs_ntuples; i++)
+			abs_prefetch(PageGetItem(page, PageGetItemId(page, heap->rs_vistuples[i])),
+						 ABS_CACHE_LINE);
+	}
+	return node->ss_ScanTupleSlot;
+}
+
+static bool
+needs_no_recheck(ScanState *node, TupleTableSlot *row)
+{
+	return true;
+}
+
+static TupleTableSlot *
+run_prefetched(PlanState *node)
+{
+	return ExecScan((ScanState *) node, next_prefetched, needs_no_recheck);
+}
+
+static bool
+prefetch_scans(PlanState *node, void *unused)
+{
+	if (IsA(node, SeqScanState) && !node->plan->parallel_aware &&
+		((ScanState *) node)->ss_currentRelation->rd_tableam == GetHeapamTableAmRoutine())
+		ExecSetExecProcNode(node, run_prefetched);
+	return planstate_tree_walker(node, prefetch_scans, NULL);
+}
+
+void
+abs_node_prefetch_scans(PlanState *node)
+{
+	prefetch_scans(node, NULL);
 }
 
 static bool

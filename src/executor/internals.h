@@ -27,6 +27,9 @@ extern TupleTableSlot *abs_project(ScanState *node);
 /* What a scan of a table would give for a row.  It lasts until the node runs again. */
 extern TupleTableSlot *abs_node_fetch(PlanState *node, ItemPointer row);
 
+/* Has each sequential scan in a plan that has not run yet prefetch the rows of its pages. */
+extern void abs_node_prefetch_scans(PlanState *node);
+
 /* The children of an Append, MergeAppend, BitmapAnd or BitmapOr; or else the node itself. */
 extern List *abs_node_arms(PlanState *node);
 

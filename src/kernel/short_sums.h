@@ -60,13 +60,18 @@ sum_batch(const uint8_t *tables, const uint8_t *signs, size_t size, const uint8_
 
 	for (size_t first = 0; first < size; first += LANE)
 	{
+		const uint8_t *row = signs + first;
 		Bytes v[LANE];
 
 #pragma GCC unroll 16
-		for (int i = 0; i < LANE; i++)
-			v[i] = load_lanes(signs + first + i * size, LANE * size);
-		for (size_t at = first * BATCH; at < (first + LANE) * BATCH; at += CACHE_LINE)
-			__builtin_prefetch(ahead + at, 0, 2);
+		for (int i = 0; i < LANE; i++, row += size, ahead += BATCH)
+		{
+			/* Or the compiler keeps a pointer for each row and lane, most of them on the stack. */
+			__asm__("" : "+r"(row));
+			v[i] = load_lanes(row, LANE * size);
+			if (i * BATCH % CACHE_LINE == 0)
+				__builtin_prefetch(ahead, 0, 2);
+		}
 		transpose(v);
 #pragma GCC unroll 8
 		for (int i = 0; i < LANE; i += 2, tables += (ptrdiff_t) 2 * ABS_TABLES_PER_BYTE)
