@@ -64,11 +64,28 @@ can_sort(const AbsProgress *progress)
 	return progress->filter.has_plain && progress->wanted == progress->first_batch;
 }
 
+/* The time to put so many rows in order by measuring them all. */
+static double
+measuring_ns(const AbsProgress *progress, const AbsModel *model, double rows)
+{
+	double returned =
+		progress->filter.measures ? (double) ABS_MAX(progress->limit, progress->wanted) : 0;
+
+	return ABS_MAX(rows - returned, 0) * model->measure_ns;
+}
+
+static bool
+looks_up(const AbsProgress *progress, const AbsModel *model, double rows)
+{
+	return progress->has_order && model->has_tree && !progress->filter.plain_is_join &&
+		   2 * rows * abs_look_up_ns(model) < measuring_ns(progress, model, rows);
+}
+
 bool
 abs_sort_looks_up(const AbsProgress *progress, const AbsModel *model)
 {
-	return progress->has_order && model->has_tree && !progress->filter.plain_is_join &&
-		   2 * abs_look_up_ns(model) < model->measure_ns;
+	return looks_up(progress, model,
+					has_all_matches(progress) ? progress->matches.found : model->rows);
 }
 
 /* Half a row stands in for the first to pass, and none has failed at the start. */
@@ -227,9 +244,9 @@ sort_work(const Review *review, double matches, double passing)
 
 		finding = abs_bitmap_scan_ns(model, blocks, matches) + matches * review->filter->row_ns;
 	}
-	return (AbsWork){.ns = finding + passing * (abs_sort_looks_up(progress, model)
-													? abs_look_up_ns(model)
-													: model->measure_ns)};
+	return (AbsWork){.ns = finding + (looks_up(progress, model, passing)
+										  ? passing * abs_look_up_ns(model)
+										  : measuring_ns(progress, model, passing))};
 }
 
 static double
@@ -427,7 +444,7 @@ conclude(const Review *review)
 
 	/* If that has ended, its rows have still to be measured. */
 	if (progress->tried_plain && progress->plain_rows >= 0 &&
-		(double) progress->plain_rows * review->model->measure_ns < review->least.ns)
+		measuring_ns(progress, review->model, (double) progress->plain_rows) < review->least.ns)
 		return sort_because("the plain plan ended first");
 	if (would_read_too_much(review))
 		return sort_because("the index would read more pages");
@@ -455,6 +472,17 @@ is_sample_worth_taking(const Review *review)
 		   ABS_SAMPLE_NS < ABS_DOUBTFUL_SHARE * at_stake;
 }
 
+static double
+first_walks(const Review *review)
+{
+	const AbsMatchPlan *plan = &review->filter->matches;
+	double tries = plan->present ? review->model->rows / ABS_MAX(plan->expected, 1) : 1;
+
+	if (!is_starting(review->progress) || review->best != ABS_WALK)
+		return 1;
+	return ABS_MIN(ABS_MAX(tries, ABS_FIRST_WALKS), ABS_MOST_FIRST_WALKS);
+}
+
 static AbsAction
 review_ways(Review *review)
 {
@@ -462,7 +490,7 @@ review_ways(Review *review)
 
 	consider_sources(review, false, review->rows, review->model->rows, 1);
 
-	double advantage = is_starting(progress) && review->best == ABS_WALK ? ABS_FIRST_WALKS : 1;
+	double advantage = first_walks(review);
 	double limit = matches_to_collect(review, advantage * review->least.ns);
 
 	if (limit > 0)

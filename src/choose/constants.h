@@ -13,9 +13,11 @@
 
 /*
  * A first walk shows whether the matches lie near the query, where they are cheap
- * however many they are.  It is skipped only for a way that costs less than so many.
+ * however many they are.  It is skipped only for a way that costs less than so many: one for each
+ * row that the planner expects to be tried for a match, within these limits.
  */
-#define ABS_FIRST_WALKS 3.0
+#define ABS_FIRST_WALKS 4.0
+#define ABS_MOST_FIRST_WALKS 7.0
 
 /* Rows to try before the first review of a source that is not stuck. */
 #define ABS_FIRST_REVIEW 64

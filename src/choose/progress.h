@@ -25,6 +25,7 @@ typedef struct AbsFilter
 	double row_ns; /* for testing a row, beyond fetching it */
 	double row_pages;
 	double rows_per_block; /* of the table */
+	bool measures;		   /* each row that is returned, so the sort pays only for the others */
 	bool hopeful;		   /* the planner expects it to pass many of the matches, or of all rows */
 	AbsMatchPlan matches;
 

@@ -177,6 +177,7 @@ start_run(AbsDriver *driver)
 							.order = plan->order,
 							.filter = plan->filter,
 							.radius = INFINITY};
+	request->filter.measures = driver->output.has_distance || plan->under_join;
 	request->filter.matches.can_pause = driver->collector.can_pause;
 	abs_settings_get(&request->settings, abs_node_index(driver->child));
 	if (driver->k > MAX_INEXACT_LIMIT && !is_range(driver))

@@ -74,6 +74,7 @@ typedef struct AbsJoins
 	List *limit;
 	AbsDriver *relay;	  /* the top-k node, if there is only one */
 	double plain_step_ns; /* the longest that the plain plan may take over one row */
+	double plain_scan_ns; /* and over one table */
 
 	AbsRival ordered;
 	AbsRival plain;

@@ -28,6 +28,13 @@ begin_node(CustomScanState *node, EState *estate, int eflags, void *packed)
 		node->custom_ps = lappend(node->custom_ps, ExecInitNode(lfirst(cell), estate, eflags));
 }
 
+static PlanState *
+begin_plain(CustomScanState *node)
+{
+	abs_node_prefetch_scans(lsecond(node->custom_ps));
+	return lsecond(node->custom_ps);
+}
+
 /* A collector rescans its plan itself. */
 static void
 rescan_children(CustomScanState *node, bool has_plain)
@@ -118,7 +125,7 @@ begin_topk(CustomScanState *node, EState *estate, int eflags)
 		return;
 	driver->child = linitial(node->custom_ps);
 	if (driver->plan.filter.has_plain)
-		driver->plain = lsecond(node->custom_ps);
+		driver->plain = begin_plain(node);
 	if (driver->plan.filter.matches.present)
 		take_matches(driver, node);
 
@@ -273,13 +280,15 @@ join_filters(AbsJoins *joins, AbsDriver *driver)
  * join keeps; but there the other side may as well be empty, which only a try can show.
  */
 static bool
-find_longest_step(PlanState *node, void *longest_ns)
+find_longest_step(PlanState *node, void *context)
 {
-	bool skips = IsA(node, SeqScanState) && node->qual != NULL;
-	Cost cost = skips ? node->plan->total_cost : node->plan->startup_cost;
+	AbsJoins *joins = context;
+	Cost whole = IsA(node, SeqScanState) ? node->plan->total_cost : node->plan->startup_cost;
+	Cost step = node->qual != NULL ? whole : node->plan->startup_cost;
 
-	*(double *) longest_ns = Max(*(double *) longest_ns, cost * abs_ns_per_cached_unit());
-	return planstate_tree_walker(node, find_longest_step, longest_ns);
+	joins->plain_step_ns = Max(joins->plain_step_ns, step * abs_ns_per_cached_unit());
+	joins->plain_scan_ns = Max(joins->plain_scan_ns, whole * abs_ns_per_cached_unit());
+	return planstate_tree_walker(node, find_longest_step, joins);
 }
 
 static void
@@ -302,9 +311,9 @@ begin_join(CustomScanState *node, EState *estate, int eflags)
 	}
 	if (!joins->filter.has_plain)
 		return;
-	joins->plain.plan = lsecond(node->custom_ps);
+	joins->plain.plan = begin_plain(node);
 	abs_held_init(&joins->plain.held, joins->plain.plan);
-	find_longest_step(joins->plain.plan, &joins->plain_step_ns);
+	find_longest_step(joins->plain.plan, joins);
 
 	/* Merged partitions may search only with a plain plan behind them. */
 	adopt_partitions(joins, outer_end(joins->ordered.plan));

@@ -27,12 +27,23 @@ abs_buffers_touched(void)
 		   pgBufferUsage.local_blks_hit + pgBufferUsage.local_blks_read;
 }
 
-/* It can be paused only between rows, so it is not begun until any of those is affordable. */
+/*
+ * It can be paused only between rows, so it is not begun until any of those is affordable.  Once it
+ * has given one, no side of it is empty, and it will hardly end before its sequential scans do.
+ * Merged partitions have no other measure of its cost, so for them it goes on all the same.
+ */
+static double
+least_ns(const AbsJoins *joins)
+{
+	return joins->relay != NULL && joins->plain.held.rows != NIL ? joins->plain_scan_ns
+																 : joins->plain_step_ns;
+}
+
 bool
 abs_try_plain(AbsJoins *joins, double ns)
 {
 	while (!joins->plain.ended && !abs_held_is_full(&joins->plain.held) &&
-		   Max(joins->plain_spent_ns, joins->plain_step_ns) < ns)
+		   Max(joins->plain_spent_ns, least_ns(joins)) < ns)
 	{
 		int64 before = abs_buffers_touched();
 

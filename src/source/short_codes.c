@@ -80,6 +80,14 @@ typedef struct Nominee
 #define ST_DEFINE
 #include "lib/sort_template.h"
 
+#define ST_SORT sort_by_node
+#define ST_ELEMENT_TYPE AbsEntry
+#define ST_COMPARE(a, b) (((a)->id < (b)->id) - ((a)->id > (b)->id))
+#define ST_CHECK_FOR_INTERRUPTS
+#define ST_SCOPE static
+#define ST_DEFINE
+#include "lib/sort_template.h"
+
 typedef struct ShortCodes
 {
 	const AbsScan *scan;
@@ -170,8 +178,14 @@ score_some(ShortCodes *codes, double key)
 	AbsEntry nodes[SCORED_AT_ONCE];
 	int count = 0;
 
+	bool is_new_pass = nearest->count == 0;
+
 	if (abs_passes_peek(&codes->nominees) == NULL)
 		return;
+
+	/* Near nodes often share a page.  The nearest nominee stays first, and is taken last. */
+	if (is_new_pass && codes->trust == ABS_TRUST_TO_RULE_OUT)
+		sort_by_node(nearest->entries + 1, nearest->count - 1);
 	do
 	{
 		nodes[count] = take_nominee(codes);

@@ -54,7 +54,7 @@
 #define STRAGGLER_SHARE 100
 
 /* For the cost: a visit to a node, beyond reaching and scoring it, for each of its edges. */
-#define EDGE_NS 38.0
+#define EDGE_NS 20.0
 
 /* Visits under the automatic bound: so many a row, and the patience times a power of the rows. */
 #define VISITS_PER_ROW 2.0
