@@ -91,3 +91,39 @@ GRANT EXECUTE ON FUNCTION abs_index_stats(regclass) TO PUBLIC;
 
 COMMENT ON FUNCTION abs_index_stats(regclass) IS 'one index''s figures in abs_stat_indexes';
 COMMENT ON VIEW abs_stat_indexes IS 'state of each absgraph index, and what its scans have done';
+
+-- Several vectors a row.  The cost is that of a few dozen, read from TOAST.
+
+CREATE FUNCTION absvector_negative_maxsim(absvector[], absvector[]) RETURNS float8
+	AS 'MODULE_PATHNAME', 'abs_vector_negative_maxsim'
+	LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 500;
+
+CREATE OPERATOR @# (
+	LEFTARG = absvector[], RIGHTARG = absvector[], FUNCTION = absvector_negative_maxsim
+);
+
+CREATE FUNCTION abs_metric_maxsim(internal) RETURNS int4
+	AS 'MODULE_PATHNAME'
+	LANGUAGE C IMMUTABLE PARALLEL SAFE;
+
+CREATE FUNCTION abs_read_absvectors(internal) RETURNS internal
+	AS 'MODULE_PATHNAME', 'abs_read_vectors'
+	LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+
+CREATE FUNCTION abs_space_multi(internal) RETURNS internal
+	AS 'MODULE_PATHNAME'
+	LANGUAGE C IMMUTABLE PARALLEL SAFE;
+
+CREATE OPERATOR CLASS absvector_maxsim_ops DEFAULT FOR TYPE absvector[] USING absgraph AS
+	OPERATOR 1 @# (absvector[], absvector[]) FOR ORDER BY float_ops,
+	FUNCTION 1 abs_metric_maxsim(internal),
+	FUNCTION 2 abs_read_absvectors(internal),
+	FUNCTION 3 abs_space_multi(internal);
+
+COMMENT ON FUNCTION absvector_negative_maxsim(absvector[], absvector[])
+	IS 'implementation of @# operator';
+COMMENT ON OPERATOR @# (absvector[], absvector[])
+	IS 'negated sum of each right vector''s greatest inner product with a left one';
+COMMENT ON FUNCTION abs_metric_maxsim(internal) IS 'absgraph support: MaxSim';
+COMMENT ON FUNCTION abs_read_absvectors(internal) IS 'absgraph support: reads an array of vectors';
+COMMENT ON FUNCTION abs_space_multi(internal) IS 'absgraph support: several vectors a row';

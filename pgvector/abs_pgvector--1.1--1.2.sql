@@ -68,6 +68,27 @@ COMMENT ON FUNCTION abs_space_bit(internal) IS 'absgraph support: strings of bit
 COMMENT ON FUNCTION abs_metric_hamming(internal) IS 'absgraph support: Hamming distance';
 COMMENT ON FUNCTION abs_metric_jaccard(internal) IS 'absgraph support: Jaccard distance';
 
+CREATE FUNCTION abs_metric_pgvector_maxsim(internal) RETURNS int4
+	AS 'MODULE_PATHNAME', 'abs_metric_maxsim'
+	LANGUAGE C IMMUTABLE PARALLEL SAFE;
+
+CREATE FUNCTION abs_read_vectors(internal) RETURNS internal
+	AS 'MODULE_PATHNAME'
+	LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+
+CREATE FUNCTION abs_read_halfvecs(internal) RETURNS internal
+	AS 'MODULE_PATHNAME'
+	LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+
+CREATE FUNCTION abs_space_pgvector_multi(internal) RETURNS internal
+	AS 'MODULE_PATHNAME', 'abs_space_multi'
+	LANGUAGE C IMMUTABLE PARALLEL SAFE;
+
+COMMENT ON FUNCTION abs_metric_pgvector_maxsim(internal) IS 'absgraph support: MaxSim';
+COMMENT ON FUNCTION abs_read_vectors(internal) IS 'absgraph support: reads an array of vector';
+COMMENT ON FUNCTION abs_read_halfvecs(internal) IS 'absgraph support: reads an array of halfvec';
+COMMENT ON FUNCTION abs_space_pgvector_multi(internal) IS 'absgraph support: several vectors a row';
+
 -- Statements that name only this extension's objects and built-in types go before the next line.  The
 -- others go at the end, and qualify each name as abs_pgvector--1.1.sql does.
 SET LOCAL search_path = pg_catalog, pg_temp;
@@ -164,6 +185,49 @@ BEGIN
 				FUNCTION 3 %1$s.abs_space_%8$s(internal)',
 			ours, class.typname, class.name, CASE WHEN class.name IN ('hamming', 'l2') THEN 'DEFAULT' END,
 			class.type, class.operator, class.metric, class.space);
+	END LOOP;
+END
+$$;
+
+-- Arrays of vectors.  VectorChord has operators of this name and meaning, which no class of ours may
+-- rest on and which must not make an update fail.
+DO $$
+DECLARE
+	ours regnamespace := extnamespace FROM pg_extension WHERE extname = 'abs_pgvector';
+	type record;
+BEGIN
+	FOR type IN
+		SELECT typname, typarray, typarray::regtype AS name,
+			CASE typname WHEN 'vector' THEN 'abs_read_vectors' ELSE 'abs_read_halfvecs' END AS reader
+		FROM pg_extension e
+			JOIN pg_depend ON refclassid = e.tableoid AND refobjid = e.oid AND deptype = 'e'
+			JOIN pg_type t ON classid = t.tableoid AND objid = t.oid
+		WHERE extname = 'vector' AND typname IN ('vector', 'halfvec')
+		ORDER BY typname
+	LOOP
+		IF EXISTS (SELECT FROM pg_operator WHERE (oprname, oprnamespace, oprleft, oprright) =
+				('@#', ours::oid, type.typarray, type.typarray)) THEN
+			RAISE WARNING 'operator class %_maxsim_ops was not created', type.typname USING
+				DETAIL = format('Schema %s already has an operator @# for %s.', ours, type.name),
+				HINT = 'To have both, create abs_pgvector in another schema.';
+			CONTINUE;
+		END IF;
+		EXECUTE format('
+			CREATE FUNCTION %1$s.abs_%2$s_negative_maxsim(%3$s, %3$s) RETURNS float8
+				AS ''MODULE_PATHNAME''
+				LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 500;
+			CREATE OPERATOR %1$s.@# (
+				LEFTARG = %3$s, RIGHTARG = %3$s, FUNCTION = %1$s.abs_%2$s_negative_maxsim);
+			CREATE OPERATOR CLASS %1$s.%2$s_maxsim_ops DEFAULT FOR TYPE %3$s USING absgraph AS
+				OPERATOR 1 %1$s.@# (%3$s, %3$s) FOR ORDER BY float_ops,
+				FUNCTION 1 %1$s.abs_metric_pgvector_maxsim(internal),
+				FUNCTION 2 %1$s.%4$s(internal),
+				FUNCTION 3 %1$s.abs_space_pgvector_multi(internal);
+			COMMENT ON FUNCTION %1$s.abs_%2$s_negative_maxsim(%3$s, %3$s)
+				IS ''implementation of @# operator'';
+			COMMENT ON OPERATOR %1$s.@# (%3$s, %3$s)
+				IS ''negated sum of each right vector''''s greatest inner product with a left one''',
+			ours, type.typname, type.name, type.reader);
 	END LOOP;
 END
 $$;

@@ -7,7 +7,8 @@
  */
 #include "postgres.h"
 
-#include "vector/absvector.h"
+#include "compat.h"
+#include "opclass/multi.h"
 
 typedef struct StoredHalfvec
 {
@@ -41,6 +42,17 @@ widen_half(uint16 half)
 	return sign | (subnormal & is_subnormal) | (normal & ~is_subnormal);
 }
 
+static void
+widen_halves(const uint16 *halves, int n, float *out)
+{
+	for (int i = 0; i < n; i++)
+	{
+		uint32 bits = widen_half(halves[i]);
+
+		memcpy(&out[i], &bits, sizeof(bits));
+	}
+}
+
 PG_FUNCTION_INFO_V1(abs_read_vector);
 Datum
 abs_read_vector(PG_FUNCTION_ARGS)
@@ -53,15 +65,31 @@ Datum
 abs_read_halfvec(PG_FUNCTION_ARGS)
 {
 	StoredHalfvec *halves = (StoredHalfvec *) PG_DETOAST_DATUM(PG_GETARG_DATUM(0));
-	int dim = halves->dim;
-	AbsVector *vector = abs_vector_new(dim);
+	AbsVector *vector = abs_vector_new(halves->dim);
 
-	for (int i = 0; i < dim; i++)
-	{
-		uint32 bits = widen_half(halves->x[i]);
-
-		memcpy(&vector->x[i], &bits, sizeof(bits));
-	}
+	widen_halves(halves->x, halves->dim, vector->x);
 	PG_FREE_IF_COPY(halves, 0);
 	PG_RETURN_POINTER(vector);
+}
+
+static AbsVectorArray
+open_halfvecs(Datum datum)
+{
+	AbsVectorArray halves = abs_vector_array_open(datum);
+	size_t stride = halves.dim * sizeof(float);
+	char *floats = MemoryContextAllocHuge(CurrentMemoryContext, mul_size(halves.count, stride));
+
+	for (int i = 0; i < halves.count; i++)
+		widen_halves(abs_vector_array_at(&halves, i), halves.dim, (float *) (floats + i * stride));
+	return (AbsVectorArray){halves.count, halves.dim, stride, floats};
+}
+
+ABS_SQL_FUNCTION(abs_read_halfvecs)
+{
+	return abs_pack_vectors(open_halfvecs(PG_GETARG_DATUM(0)));
+}
+
+ABS_SQL_FUNCTION(abs_halfvec_negative_maxsim)
+{
+	return abs_vector_array_maxsim(fcinfo, open_halfvecs);
 }

@@ -42,7 +42,12 @@ PRIVATE = {
     ("src/storage/slot",): r"AbsSlot(Kind)?|AbsCell|ABS_SLOT_[A-Z]+|(?<=[.>])slots\.\w+",
     ("src/storage/",): r"storage/slot\w*\.h|abs_slot_\w+|abs_nodes|AbsNodeFormat",
     ("src/storage/layout.c",): r"(?<=[.>])version",
-    ("src/space/", "src/opclass/dense", "src/opclass/bit"): r"space/\w+/\w+\.h|metric [=!]= \w+",
+    (
+        "src/space/",
+        "src/opclass/dense",
+        "src/opclass/bit",
+        "src/opclass/multi.c",
+    ): r"space/\w+/\w+\.h|metric [=!]= \w+",
 }
 
 COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)

@@ -104,9 +104,10 @@ class Soak:
             found = table.db.execute(table.search(limit, seed, where=where)).fetchall()
             (way,) = table.db.execute("SELECT stop_reason FROM abs_last_scan()").fetchone()
             truth = table.db.execute(table.search("ALL", seed, False, where)).fetchall()
+        found, truth = ([(id, rank(d)) for id, d in rows] for rows in (found, truth))
         assert len(set(found)) == len(found) == min(limit, len(truth)), "rows repeated or missing"
         assert set(found) <= set(truth), "a row that the snapshot does not have"
-        distances = [rank(row[1]) for row in found]
+        distances = [row[1] for row in found]
         assert distances == sorted(distances), "rows out of order"
         if table.name.endswith("_navigable") or way == "matches":
             assert [row[1] for row in found] == [row[1] for row in truth[:limit]], "not exact"

@@ -65,6 +65,13 @@ abs_round_up(size_t n, size_t multiple)
 
 #define ABS_CACHE_LINE 64
 
+/* Skips fewer bytes than a line has. */
+static inline void *
+abs_align_to_line(void *start)
+{
+	return (char *) start + (-(uintptr_t) start & (ABS_CACHE_LINE - 1));
+}
+
 /* Only into the second cache, which can have many more requests under way than the first. */
 static inline void
 abs_prefetch(const void *start, size_t bytes)

@@ -25,7 +25,9 @@ abs_calibration_plan(AbsIndex *index)
 {
 	AbsCalibrationPlan plan = {.target = abs_options(index->rel)->target_recall};
 
-	if (plan.target == ABS_OPTION_UNSET || !(index->meta.flags & ABS_META_HAS_CENTRE))
+	/* A calibration is of walks.  The other ways go by the target itself. */
+	if (plan.target == ABS_OPTION_UNSET || index->layout.code.avoids_walks ||
+		!(index->meta.flags & ABS_META_HAS_CENTRE))
 		return plan;
 
 	int wanted = (int) Max(LEAST_SAMPLES, LEAST_MISSES / (1 - plan.target));

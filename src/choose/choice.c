@@ -53,7 +53,7 @@ is_starting(const AbsProgress *progress)
 static bool
 starts_with_walk(const AbsProgress *progress)
 {
-	return is_starting(progress) && !progress->exact && !progress->ends_at_radius &&
+	return is_starting(progress) && abs_may_walk(progress) && !progress->ends_at_radius &&
 		   progress->missing <= ABS_ALWAYS_WALKED;
 }
 
@@ -77,7 +77,8 @@ measuring_ns(const AbsProgress *progress, const AbsModel *model, double rows)
 static bool
 looks_up(const AbsProgress *progress, const AbsModel *model, double rows)
 {
-	return progress->has_order && model->has_tree && !progress->filter.plain_is_join &&
+	return progress->has_order && model->has_tree && !model->lacks_bounds &&
+		   !progress->filter.plain_is_join &&
 		   2 * rows * abs_look_up_ns(model) < measuring_ns(progress, model, rows);
 }
 
@@ -146,7 +147,7 @@ with_tries_in_table_order(const Review *review, AbsWork work, double rows)
 }
 
 static AbsWork
-work_left(const Review *review, int way, double rows, double among)
+finding_work(const Review *review, int way, double rows, double among)
 {
 	const AbsProgress *progress = review->progress;
 	const AbsSource *source = progress->sources[way];
@@ -162,6 +163,31 @@ work_left(const Review *review, int way, double rows, double among)
 	/* It goes on well beyond the row that fills the batch, and so beyond those tried already. */
 	rows += (source->tries_per_row - 1) * (rows + (double) progress->tried);
 	return with_tries_in_table_order(review, left, ABS_MIN(rows, among));
+}
+
+static double
+matches_passing(const Review *review, double matches)
+{
+	return abs_is_on_matches(review->progress) ? matches * review->share : matches;
+}
+
+static AbsWork
+work_left(const Review *review, int way, double rows, double among)
+{
+	const AbsModel *model = review->model;
+
+	if (!model->lacks_bounds)
+		return finding_work(review, way, rows, among);
+	rows = abs_trusts_estimates(review->progress, way) ? ABS_MIN(ABS_MEASURED_PER_ROW * rows, among)
+													   : among;
+
+	AbsWork work = finding_work(review, way, rows, among);
+	bool on_matches = review->progress->sources[way]->of_matches;
+	double measured = on_matches ? matches_passing(review, rows) : rows * review->share;
+
+	work.ns += measured * model->measure_ns;
+	work.pages += measured * model->measure_pages;
+	return work;
 }
 
 static bool
@@ -247,12 +273,6 @@ sort_work(const Review *review, double matches, double passing)
 	return (AbsWork){.ns = finding + (looks_up(progress, model, passing)
 										  ? passing * abs_look_up_ns(model)
 										  : measuring_ns(progress, model, passing))};
-}
-
-static double
-matches_passing(const Review *review, double matches)
-{
-	return abs_is_on_matches(review->progress) ? matches * review->share : matches;
 }
 
 static double

@@ -48,4 +48,7 @@ extern void abs_note_action(AbsProgress *progress, const AbsAction *action);
 extern void abs_note_sample(AbsProgress *progress, double within);
 extern void abs_note_range(AbsProgress *progress);
 
+/* No more rows are likely to be within the radius.  Returns the outcome to be noted. */
+extern AbsOutcome abs_note_past_radius(AbsProgress *progress);
+
 #endif

@@ -35,6 +35,9 @@
 /* Collecting this many matches costs less than deciding not to. */
 #define ABS_LEAST_COLLECTED 200.0
 
+/* If codes have no bounds, about so many rows are measured for each that is wanted. */
+#define ABS_MEASURED_PER_ROW 10.0
+
 /* A simple operator, for which the planner has cpu_operator_cost. */
 #define ABS_OPERATOR_NS 10.0
 

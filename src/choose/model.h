@@ -20,6 +20,7 @@ typedef struct AbsModel
 	double measure_ns;
 	double measure_pages; /* beyond the row's own */
 	bool has_tree;
+	bool lacks_bounds; /* so each row that passes is measured */
 
 	/* For the sources' own costs. */
 	const struct AbsLayout *layout;

@@ -50,6 +50,16 @@ abs_note_outcome(AbsProgress *progress, AbsOutcome outcome)
 		progress->trust = ABS_TRUST_NONE;
 }
 
+/* A source that none can follow has yet to give every other row, and so need not be replaced. */
+AbsOutcome
+abs_note_past_radius(AbsProgress *progress)
+{
+	if (!progress->exact_radius || !progress->sources[progress->way]->is_last)
+		return ABS_STUCK_RADIUS;
+	end_at_radius(progress);
+	return ABS_REVIEW;
+}
+
 void
 abs_note_action(AbsProgress *progress, const AbsAction *action)
 {

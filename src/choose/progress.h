@@ -94,6 +94,7 @@ typedef struct AbsProgress
 	bool exact;
 	bool by_rule; /* the user has asked for one of the paper's, or set its bound */
 	bool navigable;
+	bool avoids_walks; /* unless a rule is asked for */
 	bool exact_radius;
 	bool may_sample; /* the short codes, for the rows within a radius */
 	double passing;	 /* the planner's estimate, where no row is tried; else zero */
@@ -163,6 +164,19 @@ static inline bool
 abs_is_automatic(const AbsProgress *progress)
 {
 	return !progress->exact && !progress->by_rule && !progress->navigable;
+}
+
+static inline bool
+abs_may_walk(const AbsProgress *progress)
+{
+	return !progress->exact && (progress->by_rule || !progress->avoids_walks);
+}
+
+/* Whether a way may end a batch by estimates that have no bounds, or must give every row. */
+static inline bool
+abs_trusts_estimates(const AbsProgress *progress, int way)
+{
+	return !progress->ends_at_radius && (way == ABS_WALK || progress->trust == ABS_TRUST_BY_GAMMA);
 }
 
 static inline bool

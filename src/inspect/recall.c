@@ -218,8 +218,12 @@ static void
 take_queries(Trial *trial, ArrayType *queries)
 {
 	Oid type = ARR_ELEMTYPE(queries);
-	Oid wanted = trial->inspection.rel->rd_opcintype[0];
-	ArrayIterator iterator = array_create_iterator(queries, 0, NULL);
+	Oid indexed = trial->inspection.rel->rd_opcintype[0];
+	Oid wanted = type_is_array(indexed) ? get_element_type(indexed) : indexed;
+
+	/* Queries that are arrays are the rows of a matrix. */
+	bool slices = wanted != indexed && ARR_NDIM(queries) > 0;
+	ArrayIterator iterator = array_create_iterator(queries, slices, NULL);
 	Sample sample = {.node = ABS_NO_NODE};
 	bool isnull;
 
@@ -258,10 +262,11 @@ search_part(Trial *trial, Part *part, const Sample *sample, Side side)
 		bool isnull;
 		Datum vector = indexed_value(trial, part, &isnull);
 		AbsRows *rows = abs_scan_rows(part->scan);
-		AbsBounds distance = abs_rows_measure(rows, vector, isnull);
+		AbsBounds distance = abs_rows_accept(rows);
 
 		CHECK_FOR_INTERRUPTS();
-		abs_rows_accept(rows);
+		if (!distance.measured)
+			distance = abs_rows_measure(rows, vector, isnull);
 		abs_heap_reserve(distances, &trial->memory.host, 1);
 		if (!distance.isnull && !isnan(distance.low))
 			distances->entries[distances->count++] = (AbsEntry){.key = distance.low};

@@ -86,18 +86,21 @@ abs_column_dims(const FormData_pg_attribute *column, const AbsSpace *space, cons
 {
 	int32 dims = column->atttypmod;
 	Oid type = getBaseTypeAndTypmod(column->atttypid, &dims);
+	Oid element = get_element_type(type);
 
 	if (dims > space->max_dims)
 		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 						errmsg("column of index \"%s\" cannot have more than %d dimensions",
 							   index_name, space->max_dims)));
 	if (dims < 1)
-		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-						errmsg("column does not have dimensions"),
-						errdetail("Index \"%s\" needs a fixed number of them.", index_name),
-						errhint("Give the column a type such as %s(768), or index a cast to such a "
-								"type.",
-								typeTypeName(typeidType(type)))));
+		ereport(ERROR,
+				(errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				 errmsg("column does not have dimensions"),
+				 errdetail("Index \"%s\" needs a fixed number of them.", index_name),
+				 errhint("Give the column a type such as %s(768)%s, or index a cast to such a "
+						 "type.",
+						 typeTypeName(typeidType(OidIsValid(element) ? element : type)),
+						 OidIsValid(element) ? "[]" : "")));
 	return dims;
 }
 

@@ -111,6 +111,7 @@ search_ns(const AbsPlannedIndex *index, const AbsFilterPaths *filter, bool exact
 							.filter.row_ns = abs_row_ns(index->info->rel),
 							.has_order = true,
 							.exact = exact,
+							.avoids_walks = index->layout.code.avoids_walks,
 							.passing = passing,
 							.missing = (int64) ceil(Min(wanted, passing)),
 							.trust = certain ? ABS_TRUST_NONE : ABS_TRUST_BY_GAMMA};

@@ -11,8 +11,6 @@
  */
 #include "postgres.h"
 
-#include "access/tableam.h"
-#include "catalog/index.h"
 #include "catalog/pg_type.h"
 #include "executor/executor.h"
 
@@ -23,11 +21,7 @@
 
 struct AbsBareScan
 {
-	IndexScanDesc desc;
-	IndexInfo *info;
-	EState *estate;
-	IndexFetchTableData *fetch;
-	TupleTableSlot *table_slot;
+	AbsGauge *gauge;
 	TupleTableSlot *pointer_slot;
 	AbsScan scan;
 	AbsRanker *ranker;
@@ -38,27 +32,22 @@ struct AbsBareScan
 };
 
 AbsBareScan *
-abs_bare_begin(IndexScanDesc desc)
+abs_bare_begin(AbsGauge *gauge)
 {
 	AbsBareScan *bare = palloc(sizeof(AbsBareScan));
 	TupleDesc pointer = CreateTemplateTupleDesc(1);
 
 	TupleDescInitEntry(pointer, 1, NULL, TIDOID, -1, 0);
 	*bare = (AbsBareScan){
-		.desc = desc,
-		.info = BuildIndexInfo(desc->indexRelation),
-		.estate = CreateExecutorState(),
-		.fetch = table_index_fetch_begin(desc->heapRelation),
-		.table_slot = table_slot_create(desc->heapRelation, NULL),
+		.gauge = gauge,
 		.pointer_slot = MakeSingleTupleTableSlot(pointer, &TTSOpsVirtual),
 		.scan.request = {.settings = {.search = ABS_SEARCH_EXACT,
 									  .target_recall = ABS_OPTION_UNSET},
 						 .rows = FIRST_BATCH,
 						 .radius = INFINITY},
-		.ranker =
-			abs_ranker_create(&(AbsRowType){.descriptor = pointer, .index = desc->indexRelation}),
+		.ranker = abs_ranker_create(
+			&(AbsRowType){.descriptor = pointer, .index = gauge->desc->indexRelation}),
 	};
-	GetPerTupleExprContext(bare->estate)->ecxt_scantuple = bare->table_slot;
 	return bare;
 }
 
@@ -67,29 +56,7 @@ abs_bare_end(AbsBareScan *bare)
 {
 	abs_ranker_end(bare->ranker);
 	ExecDropSingleTupleTableSlot(bare->pointer_slot);
-	ExecDropSingleTupleTableSlot(bare->table_slot);
-	table_index_fetch_end(bare->fetch);
-	FreeExecutorState(bare->estate);
 	pfree(bare);
-}
-
-/* Of the row in table_slot. */
-static AbsBounds
-measure(AbsBareScan *bare)
-{
-	bool isnull;
-	Datum vector;
-
-	ResetPerTupleExprContext(bare->estate);
-
-	MemoryContext caller = MemoryContextSwitchTo(GetPerTupleMemoryContext(bare->estate));
-
-	FormIndexDatum(bare->info, bare->table_slot, bare->estate, &vector, &isnull);
-
-	AbsBounds distance = abs_rows_measure(bare->rows, vector, isnull);
-
-	MemoryContextSwitchTo(caller);
-	return distance;
 }
 
 /* Returns true if it pauses for a row that is ready. */
@@ -101,16 +68,11 @@ read_batch(AbsBareScan *bare)
 
 	while (abs_rows_next(bare->rows, &row))
 	{
-		ItemPointerData version = row;
-		bool again = false;
+		AbsBounds distance;
 
-		if (!table_index_fetch_tuple(bare->fetch, &version, bare->desc->xs_snapshot,
-									 bare->table_slot, &again, NULL))
+		if (!abs_rows_fetch(bare->rows, &distance))
 			continue;
-
-		AbsBounds distance = measure(bare);
-
-		abs_check_bounds(bare->desc->indexRelation, distance, abs_rows_accept(bare->rows));
+		abs_check_bounds(bare->gauge->desc->indexRelation, distance, abs_rows_accept(bare->rows));
 		ExecClearTuple(slot);
 		slot->tts_values[0] = PointerGetDatum(&row);
 		slot->tts_isnull[0] = false;
@@ -130,7 +92,7 @@ AbsRows *
 abs_bare_start(AbsBareScan *bare, MemoryContext context)
 {
 	abs_ranker_reset(bare->ranker, (AbsTaking){.rows = PG_INT64_MAX});
-	bare->rows = abs_rows_begin(bare->desc, &bare->scan, context);
+	bare->rows = abs_rows_begin(bare->gauge, &bare->scan, context);
 	bare->taken = 0;
 	bare->reading = true;
 	return bare->rows;

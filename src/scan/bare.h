@@ -10,7 +10,7 @@
 typedef struct AbsBareScan AbsBareScan;
 
 /* Lasts as long as the scan, and is allocated in the current context. */
-extern AbsBareScan *abs_bare_begin(IndexScanDesc desc);
+extern AbsBareScan *abs_bare_begin(AbsGauge *gauge);
 extern void abs_bare_end(AbsBareScan *bare);
 
 /* Begins a run, with abs_rows_begin(). */

@@ -450,7 +450,7 @@ abs_ranker_add(AbsRanker *ranker, TupleTableSlot *slot, AbsBounds bounds, bool e
 
 	Row row = {.low = key_of(ranker, bounds.low, bounds.isnull),
 			   .high = key_of(ranker, bounds.high, bounds.isnull),
-			   .exact = exact || bounds.isnull,
+			   .exact = exact || bounds.measured || bounds.isnull,
 			   .pointer = slot->tts_tid};
 
 	if (row.low >= ranker->ceiling)

@@ -17,6 +17,7 @@
 #include "compat.h"
 #include "graph/search.h"
 #include "scan/bounds.h"
+#include "scan/depth.h"
 #include "scan/given.h"
 #include "scan/rows.h"
 #include "source/sources.h"
@@ -35,8 +36,9 @@ typedef struct RowSet
 	AbsCandidate node;
 	AbsItems rows;
 	size_t next_row;
-	bool unread;   /* a list, whose length has only been estimated */
-	bool rows_tie; /* so any of them will do */
+	size_t measured_row; /* what that was when "bounds" became a row's own; or 0 */
+	bool unread;		 /* a list, whose length has only been estimated */
+	bool rows_tie;		 /* so any of them will do */
 	int64 accepted;
 
 	bool has_bounds;
@@ -46,7 +48,7 @@ typedef struct RowSet
 
 struct AbsRows
 {
-	IndexScanDesc desc;
+	AbsGauge *gauge;
 	AbsScan *scan;
 	AbsProgress *progress; /* the scan's */
 	AbsScanStats stats;
@@ -63,8 +65,9 @@ struct AbsRows
 	AbsNodeId stages[STAGE_END + 1];
 	int stage;
 	RowSet set;
-	List *aside;   /* of RowSet: nodes with more rows than a batch had places for */
-	AbsBest batch; /* the likely_high of the nearest rows accepted in this batch */
+	List *aside;	/* of RowSet: nodes with more rows than a batch had places for */
+	AbsBest batch;	/* the likely_high of the nearest rows accepted in this batch */
+	AbsDepth depth; /* of this batch */
 	AbsGiven given;
 };
 
@@ -92,6 +95,7 @@ begin_batch(AbsRows *rows, int64 size)
 {
 	rows->progress->wanted += size;
 	rows->progress->missing = size;
+	rows->depth = (AbsDepth){0};
 	abs_best_reset(&rows->batch, size < PG_INT64_MAX ? size : 0);
 }
 
@@ -103,54 +107,36 @@ open_index(AbsRows *rows)
 
 	MemoryContext caller = MemoryContextSwitchTo(rows->context);
 
-	rows->scan->index = abs_index_open(rows->desc->indexRelation);
+	rows->scan->index = abs_index_open(rows->gauge->desc->indexRelation);
 	rows->scan->index->pages_read += (uint64) rows->stats.pages;
 	rows->scan->query =
-		abs_prepare_query(rows->desc->orderByData, rows->scan->index, &rows->common);
+		abs_prepare_query(rows->gauge->desc->orderByData, rows->scan->index, &rows->common);
 	abs_tree_cursor_init(&rows->cursor, rows->scan->index);
 	abs_index_unpin(rows->scan->index);
 	MemoryContextSwitchTo(caller);
 }
 
 AbsRows *
-abs_rows_begin(IndexScanDesc desc, AbsScan *scan, MemoryContext context)
+abs_rows_begin(AbsGauge *gauge, AbsScan *scan, MemoryContext context)
 {
-	if (!IsMVCCSnapshot(desc->xs_snapshot))
+	if (!IsMVCCSnapshot(gauge->desc->xs_snapshot))
 		elog(ERROR, "absgraph scans need an MVCC snapshot");
-	pgstat_count_index_scan(desc->indexRelation);
-	abs_count_index_search(desc);
+	pgstat_count_index_scan(gauge->desc->indexRelation);
+	abs_count_index_search(gauge->desc);
 
 	AbsRows *rows = MemoryContextAlloc(context, sizeof(AbsRows));
-	AbsRequest *request = &scan->request;
-	AbsSettings *settings = &request->settings;
 
 	*rows = (AbsRows){
-		.desc = desc, .scan = scan, .progress = &scan->progress, .stats.stop_reason = "exact"};
-	scan->table = desc->heapRelation;
+		.gauge = gauge, .scan = scan, .progress = &scan->progress, .stats.stop_reason = "exact"};
+	scan->table = gauge->desc->heapRelation;
 	scan->stats = &rows->stats;
 	abs_host_init(&rows->memory, context);
 	open_index(rows);
-	abs_settings_choose_gamma(settings, scan->index, request->rows);
-
-	bool exact = scan->query == NULL || settings->search == ABS_SEARCH_EXACT;
-
-	scan->progress = (AbsProgress){
-		.sources = abs_sources,
-		.filter = request->filter,
-		.first_batch = request->rows,
-		.limit = request->limit,
-		.has_order = scan->query != NULL,
-		.exact = exact,
-		.by_rule =
-			!exact && (settings->search != ABS_RULE_ADAPTIVE || settings->max_beam_width >= 0),
-		.navigable = scan->index->layout.params.kind == ABS_GRAPH_NAVIGABLE,
-		.exact_radius = settings->exact_radius || request->complete,
-	};
-	scan->progress.exact |= request->complete && !abs_is_automatic(&scan->progress);
+	abs_settings_choose_gamma(&scan->request.settings, scan->index, scan->request.rows);
+	abs_progress_init(scan);
 	scan->progress.may_sample = abs_can_sample(scan);
-	scan->progress.trust = abs_is_automatic(&scan->progress) ? ABS_TRUST_BY_GAMMA : ABS_TRUST_NONE;
-	plan_stages(rows, request->order);
-	begin_batch(rows, request->rows);
+	plan_stages(rows, scan->request.order);
+	begin_batch(rows, scan->request.rows);
 	return rows;
 }
 
@@ -232,6 +218,8 @@ next_node(AbsRows *rows, AbsCandidate *node)
 	progress->pages = (double) rows->scan->index->pages_read;
 	if (!progress->running && progress->changes > 0)
 		return ABS_END;
+	if (abs_is_deep_enough(&rows->depth, rows->scan, rows->batch.heap.count))
+		return progress->missing == 0 ? ABS_ENOUGH : abs_note_past_radius(progress);
 	return abs_review_is_due(progress) ? ABS_REVIEW : source_of(rows)->next(rows->source, node);
 }
 
@@ -305,6 +293,7 @@ enter_node(AbsRows *rows, const AbsCandidate *node)
 	AbsHeader header = {0};
 
 	begin_set(rows, node);
+	rows->depth.now.given++;
 	if (node->row_count == 0)
 		abs_chain_read(index, node->id, ABS_CHAIN_ROWS, &set->rows, &header);
 	else if (node->row_count > 1)
@@ -469,6 +458,32 @@ abs_rows_next(AbsRows *rows, ItemPointer row)
 	return found;
 }
 
+static AbsBounds
+note_measure(AbsRows *rows, AbsBounds distance)
+{
+	rows->stats.rechecks += !distance.isnull;
+	abs_last_stats = rows->stats;
+	return distance;
+}
+
+bool
+abs_rows_fetch(AbsRows *rows, AbsBounds *distance)
+{
+	RowSet *set = &rows->set;
+
+	if (!abs_gauge_row(rows->gauge, ((ItemPointer) set->rows.items)[set->next_row - 1], distance))
+		return false;
+	note_measure(rows, *distance);
+	if (is_at(rows, STAGE_NODES) && abs_goes_by_depth(rows->scan))
+	{
+		rows->depth.now.measured += set->measured_row == 0;
+		set->measured_row = set->next_row;
+		set->bounds = *distance;
+		set->likely_high = rows->depth.distance = distance->high;
+	}
+	return true;
+}
+
 /* A node's bounds wait until one of its rows has passed the filter. */
 AbsBounds
 abs_rows_bounds(AbsRows *rows)
@@ -476,6 +491,10 @@ abs_rows_bounds(AbsRows *rows)
 	RowSet *set = &rows->set;
 	const AbsQuery *query = rows->scan->query;
 
+	if (is_at(rows, STAGE_NODES) && abs_goes_by_depth(rows->scan))
+		return set->measured_row == set->next_row || abs_rows_fetch(rows, &set->bounds)
+				   ? set->bounds
+				   : ABS_UNKNOWN_BOUNDS;
 	if (set->has_bounds)
 		return set->bounds;
 
@@ -501,6 +520,8 @@ abs_rows_accept(AbsRows *rows)
 	if (bounds.unknown || rows->batch.size == 0)
 		return bounds;
 	rows->set.accepted++;
+	if (rows->set.likely_high < rows->batch.worst)
+		rows->depth.last_hit = rows->depth.now;
 	abs_best_offer(&rows->batch, &rows->memory.host, rows->set.likely_high, 0);
 	rows->progress->missing = (int64) (rows->batch.size - rows->batch.heap.count);
 	rows->scan->cutoff = rows->batch.worst;
@@ -575,14 +596,5 @@ abs_rows_look_up(AbsRows *rows, const ItemPointerData *row)
 AbsBounds
 abs_rows_measure(AbsRows *rows, Datum vector, bool isnull)
 {
-	ScanKey key = rows->desc->orderByData;
-
-	if (isnull || rows->desc->numberOfOrderBys == 0 || key->sk_flags & SK_ISNULL)
-		return abs_exact_bounds(0, true);
-
-	Datum distance = FunctionCall2Coll(&key->sk_func, key->sk_collation, vector, key->sk_argument);
-
-	rows->stats.rechecks++;
-	abs_last_stats = rows->stats;
-	return abs_exact_bounds(DatumGetFloat8(distance), false);
+	return note_measure(rows, abs_gauge_vector(rows->gauge->desc, vector, isnull));
 }

@@ -9,6 +9,7 @@
 #include "access/relscan.h"
 
 #include "choose/choice.h"
+#include "scan/gauge.h"
 #include "source/source.h"
 
 typedef struct AbsRows AbsRows;
@@ -17,7 +18,7 @@ typedef struct AbsRows AbsRows;
 extern AbsScanStats abs_last_stats;
 
 /* Starts a run of the scan's request, in a context that the caller resets when it is over. */
-extern AbsRows *abs_rows_begin(IndexScanDesc desc, AbsScan *scan, MemoryContext context);
+extern AbsRows *abs_rows_begin(AbsGauge *gauge, AbsScan *scan, MemoryContext context);
 
 /* Returns false at the end of a batch, or if an action is pending. */
 extern bool abs_rows_next(AbsRows *rows, ItemPointer row);
@@ -27,7 +28,13 @@ extern const AbsScanStats *abs_rows_stats(const AbsRows *rows);
 /* An action that needs a child plan, or NULL.  The consumer records its result in the progress. */
 extern const AbsAction *abs_rows_pending(const AbsRows *rows);
 
-/* Where the distance of the last row lies.  The second also counts the row toward the batch. */
+/* Measures the last row.  Returns false if the scan cannot see it. */
+extern bool abs_rows_fetch(AbsRows *rows, AbsBounds *distance);
+
+/*
+ * Where the distance of the last row lies, by its code or else by measuring it.  The second also
+ * counts the row toward the batch.
+ */
 extern AbsBounds abs_rows_bounds(AbsRows *rows);
 extern AbsBounds abs_rows_accept(AbsRows *rows);
 

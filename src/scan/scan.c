@@ -19,6 +19,7 @@ typedef struct Opaque
 	AbsScan *steered;	   /* NULL if nobody steers */
 	AbsBareScan *bare;	   /* then this does; made when first needed */
 	AbsRows *rows;
+	AbsGauge gauge;
 } Opaque;
 
 /*
@@ -48,6 +49,7 @@ abs_begin_scan(Relation rel, int key_count, int orderby_count)
 	keep_freed_memory();
 	own->context =
 		AllocSetContextCreate(CurrentMemoryContext, "absgraph scan", ALLOCSET_START_SMALL_SIZES);
+	own->gauge = (AbsGauge){.desc = desc, .context = CurrentMemoryContext};
 	desc->opaque = own;
 	desc->xs_orderbyvals = palloc0(Max(orderby_count, 1) * sizeof(Datum));
 	desc->xs_orderbynulls = palloc0(Max(orderby_count, 1) * sizeof(bool));
@@ -84,6 +86,7 @@ abs_end_scan(IndexScanDesc desc)
 	count_bare_run(desc);
 	if (own->bare != NULL)
 		abs_bare_end(own->bare);
+	abs_gauge_end(&own->gauge);
 	MemoryContextDelete(own->context);
 	pfree(own);
 }
@@ -103,11 +106,11 @@ abs_scan_rows(IndexScanDesc desc)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(GetMemoryChunkContext(own));
 
-		own->bare = abs_bare_begin(desc);
+		own->bare = abs_bare_begin(&own->gauge);
 		MemoryContextSwitchTo(caller);
 	}
 	if (own->rows == NULL)
-		own->rows = own->steered != NULL ? abs_rows_begin(desc, own->steered, own->context)
+		own->rows = own->steered != NULL ? abs_rows_begin(&own->gauge, own->steered, own->context)
 										 : abs_bare_start(own->bare, own->context);
 	return own->rows;
 }

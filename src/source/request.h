@@ -45,7 +45,8 @@ typedef struct AbsBounds
 	double low;
 	double high;
 	bool isnull;
-	bool unknown; /* it may be anything, NaN and NULL included */
+	bool unknown;  /* it may be anything, NaN and NULL included */
+	bool measured; /* they are the row's own distance */
 } AbsBounds;
 
 #define ABS_UNKNOWN_BOUNDS ((AbsBounds){.low = -INFINITY, .high = INFINITY, .unknown = true})

@@ -155,14 +155,14 @@ score_node(ShortCodes *codes, AbsEntry entry)
 	if (!store->open(store, entry.id, 0, ABS_NEED_CODE, &node))
 		return;
 
-	AbsCertainty certainty = codes->trust == ABS_TRUST_BY_GAMMA ? ABS_LIKELY : ABS_CERTAIN;
+	AbsCertainty certainty = codes->trust == ABS_TRUST_BY_GAMMA ? ABS_LIKELY : abs_surest(scan);
 	AbsRange key = abs_query_score(scan->query, node.code, certainty, -INFINITY, &score);
 
 	store->close(store);
 	scan->stats->distances++;
 	if (!(key.high - key.low < INFINITY))
 		store->damaged(store, entry.id);
-	if (key.low > codes->pass.most)
+	if (key.low > codes->pass.most && scan->query->has_certain_bounds)
 		return;
 	entry.key = key.low;
 	abs_heap_reserve(&codes->scored, store->host, 1);
@@ -250,7 +250,7 @@ outcome_at(const ShortCodes *codes, double least)
 		return ABS_END;
 	if (abs_is_past_cutoff(scan, distance))
 		return ABS_ENOUGH;
-	if (distance <= scan->request.radius)
+	if (!abs_is_past_radius(scan, distance))
 		return ABS_FOUND;
 	if (codes->trust != ABS_TRUST_BY_GAMMA)
 		return ABS_END;

@@ -37,12 +37,29 @@ typedef struct AbsCandidate
 	AbsScore score;
 } AbsCandidate;
 
-/* Whether the batch can do without a row that is no nearer than this distance. */
+/*
+ * These two take the least distance that a source has for a node.  If the codes have no bounds,
+ * that only puts the nodes in order, and rows.c says when to stop.
+ */
+static inline bool
+abs_is_past_radius(const AbsScan *scan, double distance)
+{
+	return scan->query->has_certain_bounds && distance > scan->request.radius;
+}
+
+/* Whether the batch can do without a row that is no nearer. */
 static inline bool
 abs_is_past_cutoff(const AbsScan *scan, double distance)
 {
-	return scan->progress.missing == 0 &&
+	return scan->query->has_certain_bounds && scan->progress.missing == 0 &&
 		   (scan->request.needs_ties ? distance > scan->cutoff : distance >= scan->cutoff);
+}
+
+/* The surest by which the nodes can be put in order. */
+static inline AbsCertainty
+abs_surest(const AbsScan *scan)
+{
+	return scan->query->has_certain_bounds ? ABS_CERTAIN : ABS_LIKELY;
 }
 
 #endif

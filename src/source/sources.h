@@ -5,9 +5,12 @@
 #ifndef ABS_SOURCE_SOURCES_H
 #define ABS_SOURCE_SOURCES_H
 
-#include "source/request.h"
+#include "source/source.h"
 
 extern const AbsSource *const abs_sources[];
+
+/* For a scan whose index is open, and that has done nothing yet. */
+extern void abs_progress_init(AbsScan *scan);
 
 /* "index" is NULL if it is hypothetical. */
 extern void abs_model_init(AbsModel *model, const AbsLayout *layout, const AbsSettings *settings,

@@ -30,7 +30,7 @@ static double
 least_distance(const AbsScan *scan, AbsNodeId id, const AbsCode *code)
 {
 	AbsScore score;
-	AbsRange key = abs_query_score(scan->query, code, ABS_CERTAIN, -INFINITY, &score);
+	AbsRange key = abs_query_score(scan->query, code, abs_surest(scan), -INFINITY, &score);
 
 	scan->stats->distances++;
 	if (!(key.high - key.low < INFINITY))
@@ -41,7 +41,7 @@ least_distance(const AbsScan *scan, AbsNodeId id, const AbsCode *code)
 static bool
 is_beyond_radius(const AbsScan *scan, double key)
 {
-	return scan->query != NULL && key > scan->request.radius;
+	return scan->query != NULL && abs_is_past_radius(scan, key);
 }
 
 static void

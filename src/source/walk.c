@@ -284,7 +284,7 @@ looks_first(const Walk *walk)
 	const AbsRequest *request = &walk->scan->request;
 
 	return abs_is_automatic(&walk->scan->progress) && request->radius < INFINITY &&
-		   request->settings.exact_radius;
+		   request->settings.exact_radius && walk->scan->query->has_certain_bounds;
 }
 
 static bool
@@ -356,7 +356,7 @@ next_node(void *state, AbsCandidate *candidate)
 		return walk->limit;
 	if (key == INFINITY || abs_is_past_cutoff(scan, distance))
 		return ABS_ENOUGH;
-	if (scan->progress.missing > 0 && distance > scan->request.radius)
+	if (scan->progress.missing > 0 && abs_is_past_radius(scan, distance))
 		return ABS_STUCK_RADIUS;
 
 	const AbsFound *found = &walk->search.found[abs_heap_pop(&walk->waiting).tag];
@@ -424,7 +424,7 @@ widen(void *state, double rows)
 static bool
 usable(const AbsProgress *progress, const AbsModel *model)
 {
-	return !progress->exact;
+	return abs_may_walk(progress);
 }
 
 /* In an index of any size. */

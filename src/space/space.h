@@ -43,7 +43,7 @@ typedef struct AbsCodeFormat
 	int coordinates;	   /* of a code */
 	size_t size;		   /* of a code */
 	size_t coarse_size;	   /* the first part of that, which is all that most scores read */
-	size_t value_size;	   /* typically, in the table */
+	size_t value_size;	   /* typically, in the table; zero if only the table can tell */
 	size_t vector_size;
 	size_t centre_size;	 /* zero if the space has no centres */
 	size_t derived_size; /* of what derive() puts after the centre */
@@ -52,9 +52,10 @@ typedef struct AbsCodeFormat
 	int short_bits; /* the most that a short code can use; zero if it can have none */
 	bool raw;		/* a code loses nothing, and makes no use of the centre */
 	bool has_certain_bounds;
-	bool has_gram;	/* it can be built in batches */
-	bool has_norms; /* long vectors are answers to many queries, so searches start from them */
-	bool has_nans;	/* it has ABS_VALUE_NAN */
+	bool has_gram;	   /* it can be built in batches */
+	bool has_norms;	   /* long vectors are answers to many queries, so searches start from them */
+	bool has_nans;	   /* it has ABS_VALUE_NAN */
+	bool avoids_walks; /* they miss too much, so a search makes one only if asked to */
 } AbsCodeFormat;
 
 #define ABS_MAX_CENTRES 64

@@ -163,8 +163,9 @@ static void
 visit_codes(AbsIndex *index, uint32 group, bool with_codes, AbsCodeVisitor visit, void *context)
 {
 	const AbsLayout *layout = &index->layout;
-	bool prefetches = layout->span == 1 && layout->edges.words > 0 && index->strategy == NULL &&
-					  index->stream == NULL;
+	bool skips = layout->edges.words > 0 || layout->code.coarse_size < layout->code.size;
+	bool prefetches =
+		layout->span == 1 && skips && index->strategy == NULL && index->stream == NULL;
 	uint32 used;
 	const char *page = abs_group_read(index, group, &used);
 	const char *next =

@@ -10,16 +10,17 @@ from geometry import OPERATORS
 from server import has_pgvector
 
 # The metrics whose operators can return less than zero.
-SIGNED = {"ip"}
+SIGNED = {"ip", "maxsim"}
 
 
 @dataclass(frozen=True, eq=False)
 class Kind:
-    name: str  # its operator classes are <name>_<metric>_ops
+    name: str
     operators: dict[str, str] = field(default_factory=lambda: OPERATORS)
     conversion: str = "{reals}::{name}"  # immutable
     declaration: str = "{name}({dims})"
     any_size: str = "{name}"
+    classes: str = "{name}_{metric}_ops"
     extension: str = "abs"
     setup: str = ""  # what the conversion needs
     is_dense: bool = False  # it has sketches, precisions and the older formats
@@ -38,7 +39,7 @@ class Kind:
         return self.declaration.format(name=self.name, dims=dims)
 
     def opclass(self, metric: str) -> str:
-        return f"{self.name}_{metric}_ops"
+        return self.classes.format(name=self.name, metric=metric)
 
     def value(self, reals: str, dims: int) -> str:
         """From an expression of type real[] with so many elements."""
@@ -63,8 +64,25 @@ BIT = Kind(
     extension="abs_pgvector",
 )
 
+# Three turns of the vector; now and then fewer, or none.
+ARRAY = Kind(
+    "array",
+    {"maxsim": "@#"},
+    conversion="public.turns({reals})",
+    declaration="absvector({dims})[]",
+    any_size="absvector[]",
+    classes="absvector_{metric}_ops",
+    setup="""CREATE OR REPLACE FUNCTION public.turns(x real[]) RETURNS absvector[]
+        IMMUTABLE STRICT PARALLEL SAFE LANGUAGE plpgsql AS $$ BEGIN
+            RETURN (ARRAY[x::public.absvector, (x[2:] || x[:1])::public.absvector,
+                          (x[6:] || x[:5])::public.absvector])
+                [:(abs(round(16 * x[1] + 32 * x[2])::int) + 1) % 19];
+        END $$""",
+    has_navigable=False,
+)
+
 # One for each space but the dense one.
-FURTHER = [BIT]
+FURTHER = [BIT, ARRAY]
 
 
 def available(kinds: list[Kind]) -> list[Kind]:

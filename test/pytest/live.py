@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import psycopg
 from kinds import ABSVECTOR, FURTHER, Kind, available
-from oracle import faults
+from oracle import faults, rank
 
 # Past the first 72, the values are all alike, which makes a wide vector quick to generate.
 SETUP = """
@@ -147,7 +147,7 @@ class Table:
                     self.db.execute(f"EXPLAIN {self.search(limit)}").fetchall()
                 )
                 found = self.db.execute(self.search(limit)).fetchall()
-                assert [row[1] for row in found] == [row[1] for row in truth[:limit]]
+                assert [rank(d) for _, d in found] == [rank(d) for _, d in truth[:limit]]
             assert sorted(row[0] for row in found) == sorted(row[0] for row in truth)
 
     def assert_sound(self) -> None:

@@ -31,6 +31,7 @@ UNUSED, FREE, RESERVED, NODE, LIST, ROWS, EDGES, SHARED = 0, *range(0xA1, 0xA8)
 TIDY = 4
 DEAD, PENDING, MIXED, UNLINKED = 1, 2, 4, 8
 L2, COSINE, IP, L1, HAMMING, JACCARD = range(6)
+MAXSIM = 10
 VAMANA, HNSW, NSG, EFANNA, NAVIGABLE = range(5)
 
 
@@ -224,7 +225,7 @@ class IndexFile:
     def __init__(self, path: Path):
         self.data = bytearray(path.read_bytes())
         self.meta = meta = Meta(self.data)
-        has_norms = meta.metric == IP
+        has_norms = meta.metric in (IP, MAXSIM)
 
         self.raw = meta.code_bits == 32 and meta.sketch_bits == 0 and not has_norms
         code_size, centre_size = self._sizes()
@@ -252,6 +253,8 @@ class IndexFile:
         meta = self.meta
         if meta.metric in (HAMMING, JACCARD):
             return _round_up(meta.dims, 32) // 8, 0
+        if meta.metric == MAXSIM:
+            return 20 + max(_round_up(meta.dims, LANES), 128) + 64 * 20, 0
         padded = meta.dims if self.raw else _round_up(max(meta.dims, meta.sketch_bits), LANES)
         header = 12 + 4 * (meta.metric == IP) + 12 * (meta.code_bits in (12, 16))
         return header + padded * meta.code_bits // 8, 4 * meta.dims

@@ -32,9 +32,9 @@ def new_database(server: Server, script: str = "") -> str:
     return name
 
 
-def documented(heading: str, language: str = "sql") -> str:
+def documented(heading: str, language: str = "sql", file: str = "upgrading.md") -> str:
     """The one block of commands in that language under a heading."""
-    page = (ROOT / "docs" / "upgrading.md").read_text()
+    page = (ROOT / "docs" / file).read_text()
     section = page.split(f"\n## {heading}\n")[1].split("\n## ")[0]
     (block,) = re.findall(f"```{language}\n(.*?)```", section, re.DOTALL)
     return block

@@ -204,4 +204,4 @@ def test_namesake_of_what_an_old_pgvector_lacks(needs_pgvector, server):
             SELECT opcname FROM pg_opclass JOIN pg_am a ON a.oid = opcmethod
             WHERE amname = 'absgraph' AND opcname !~ '^abs' ORDER BY 1"""
         names = [name for (name,) in db.execute(classes)]
-        assert names == ["vector_cosine_ops", "vector_ip_ops", "vector_l2_ops"]
+        assert names == ["vector_cosine_ops", "vector_ip_ops", "vector_l2_ops", "vector_maxsim_ops"]
