@@ -194,6 +194,10 @@ start_run(AbsDriver *driver)
 		abs_thresholds_start(driver->thresholds, desc->orderByData, request);
 	abs_scan_steer(desc, &driver->scan);
 	driver->rows = abs_scan_rows(desc);
+
+	/* A query that gives no order makes all rows tie with the last. */
+	if (plan->needs_ties && driver->scan.query == NULL)
+		driver->scan.progress.limit = PG_INT64_MAX;
 	driver->taken = 0;
 	driver->given = 0;
 	driver->lacks_range = request->complete;
@@ -318,19 +322,19 @@ rank_row(AbsDriver *driver, PlanState *from, TupleTableSlot *row, AbsBounds boun
 	return abs_ranker_add(driver->ranker, row, bounds, exact);
 }
 
-/* Says that a row's vector will be read, if it proves to be among the nearest. */
+/* Says that a row's vector may be read, if it proves to be among the nearest. */
 static void
 expect_vector(AbsDriver *driver, TupleTableSlot *row, AbsBounds bounds)
 {
 	bool isnull;
 
-	if (driver->toast == NULL || !driver->output.has_distance || !(bounds.low < bounds.high))
+	if (driver->toast == NULL || !(bounds.low < bounds.high))
 		return;
 
 	Datum vector = slot_getattr(row, ((const Var *) driver->vector->expr)->varattno, &isnull);
 
 	if (!isnull)
-		abs_toast_expect(driver->toast, vector, bounds.low);
+		abs_toast_expect(driver->toast, vector, bounds);
 }
 
 /* These three give the ranker rows.  They return true if they pause for one that is ready. */
@@ -386,7 +390,8 @@ read_rows(AbsDriver *driver)
 		return true;
 	driver->phase = ABS_PHASE_GIVE;
 	if (driver->toast != NULL)
-		abs_toast_keep(driver->toast, driver->scan.progress.wanted - driver->taken);
+		abs_toast_keep(driver->toast, driver->scan.progress.wanted - driver->taken,
+					   driver->output.has_distance);
 
 	/* Few partitions ever need a second batch. */
 	if (driver->plan.one_of_many && driver->given == 0)

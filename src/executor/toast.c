@@ -35,7 +35,8 @@
 
 typedef struct Stored
 {
-	double key;
+	double low;
+	double high;
 	Oid id;
 	int chunks; /* -1 until they are found */
 	ItemPointerData rows[MAX_CHUNKS];
@@ -112,7 +113,7 @@ abs_toast_forget(AbsToast *toast)
 }
 
 void
-abs_toast_expect(AbsToast *toast, Datum value, double key)
+abs_toast_expect(AbsToast *toast, Datum value, AbsBounds bounds)
 {
 	struct varatt_external pointer;
 
@@ -126,24 +127,40 @@ abs_toast_expect(AbsToast *toast, Datum value, double key)
 				? repalloc(toast->expected, toast->capacity * sizeof(Stored))
 				: MemoryContextAlloc(toast->context, toast->capacity * sizeof(Stored));
 	}
-	toast->expected[toast->count++] = (Stored){.key = key, .id = pointer.va_valueid, .chunks = -1};
+	toast->expected[toast->count++] =
+		(Stored){.low = bounds.low, .high = bounds.high, .id = pointer.va_valueid, .chunks = -1};
 }
 
 static int
-compare_keys(const void *a, const void *b)
+compare_bounds(const void *a, const void *b)
 {
-	double first = ((const Stored *) a)->key;
-	double second = ((const Stored *) b)->key;
+	double first = ((const Stored *) a)->low;
+	double second = ((const Stored *) b)->low;
 
 	return (first > second) - (first < second);
 }
 
+/* A guess at what the ranker will do, if each distance is in the middle of its bounds. */
 void
-abs_toast_keep(AbsToast *toast, int64 count)
+abs_toast_keep(AbsToast *toast, int64 count, bool all)
 {
+	Stored *values = toast->expected;
+	double farthest = -INFINITY; /* of the rows before, that are taken */
+	int kept = 0;
+
 	if (toast->count > 1)
-		qsort(toast->expected, toast->count, sizeof(Stored), compare_keys);
-	toast->count = (int) Max(Min(toast->count, count), 0);
+		qsort(values, toast->count, sizeof(Stored), compare_bounds);
+	for (int i = 0; i < toast->count; i++)
+	{
+		bool is_taken = i < count;
+		bool meets_next = i + 1 < toast->count && values[i + 1].low < values[i].high;
+
+		if (values[i].low < farthest || (is_taken && (all || meets_next)))
+			values[kept++] = values[i];
+		if (is_taken)
+			farthest = Max(farthest, (values[i].low + values[i].high) / 2);
+	}
+	toast->count = kept;
 }
 
 /* The index is read to its end, so that it keeps no pin. */

@@ -3,7 +3,7 @@
 import geometry
 import numpy as np
 import pytest
-from oracle import WITH_INDEX, check_modes, settings, without_index
+from oracle import WITH_INDEX, analyzed, check_modes, settings, topk, without_index
 
 ROWS = 150
 
@@ -40,3 +40,14 @@ def test_a_cursor_outlasts_a_vacuum(db, connect):
         other.execute("SET statement_timeout = '30s'; UPDATE t SET e = e + e")
         other.execute("VACUUM (INDEX_CLEANUP on) t")
         assert rows + db.execute("FETCH ALL c").fetchall() == expected
+
+
+@pytest.mark.parametrize("selected, scored", [("id", True), ("id, {}", False)])
+def test_a_few_matches_are_scored_only_if_that_spares_reading_them(db, selected, scored):
+    distance = prepare(db, 600)
+    db.execute("ALTER TABLE t ADD pad text DEFAULT repeat('x', 1500); UPDATE t SET id = id")
+    db.execute("CREATE INDEX ON t (id); ANALYZE t")
+    query = f"""SELECT {selected.format(distance)} FROM t WHERE id < (SELECT 12)
+                ORDER BY {distance} LIMIT 10"""
+    assert (topk(analyzed(db, query))["Distances"] > 0) == scored
+    assert db.execute(query).fetchall() == without_index(db, query)
