@@ -118,6 +118,8 @@ abs_shared_struct(const char *name, size_t size, void (*init)(void *memory))
 #define abs_hash_table_create(node, descriptor, ...)                                               \
 	BuildTupleHashTable(node, descriptor, &TTSOpsMinimalTuple, __VA_ARGS__)
 #define abs_hash_entry_data(table, entry, size) TupleHashEntryGetAdditional(table, entry)
+#define abs_is_never_null(descriptor, i)                                                           \
+	(TupleDescCompactAttr(descriptor, i)->attnullability == ATTNULLABLE_VALID)
 #define abs_path_is_disabled(path) ((path)->disabled_nodes > 0)
 #define abs_path_disabled_nodes(path) ((path)->disabled_nodes)
 #else
@@ -138,6 +140,7 @@ abs_shared_struct(const char *name, size_t size, void (*init)(void *memory))
 	((entry)->additional != NULL                                                                   \
 		 ? (entry)->additional                                                                     \
 		 : ((entry)->additional = MemoryContextAlloc((table)->tablecxt, size)))
+#define abs_is_never_null(descriptor, i) (TupleDescAttr(descriptor, i)->attnotnull)
 #define abs_path_is_disabled(path) ((path)->total_cost >= disable_cost)
 #define abs_path_disabled_nodes(path) floor((path)->startup_cost / disable_cost)
 #endif

@@ -381,9 +381,8 @@ abs_find_limit(PlannerInfo *sorter, AbsDemand *demand)
 	return demand->kind == ABS_WANTS_LIMIT;
 }
 
-/* Whether pruning has left other partitions of the same table. */
-static bool
-has_siblings(PlannerInfo *root, const RelOptInfo *rel)
+bool
+abs_has_siblings(PlannerInfo *root, const RelOptInfo *rel)
 {
 	for (int i = 1; IS_OTHER_REL(rel) && i < root->simple_rel_array_size; i++)
 	{
@@ -405,7 +404,7 @@ abs_find_demand(PlannerInfo *root, RelOptInfo *rel, bool by_score)
 
 	/* The join node cannot tell where ties end among the rows of several partitions. */
 	if (demand.kind == ABS_WANTS_LIMIT && demand.joined && demand.needs_ties &&
-		has_siblings(root, rel))
+		abs_has_siblings(root, rel))
 		demand.kind = ABS_WANTS_EXACT;
 	if (demand.kind < ABS_WANTS_STREAM)
 		demand.limit = NIL;

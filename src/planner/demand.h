@@ -41,6 +41,9 @@ extern bool abs_find_limit(PlannerInfo *sorter, AbsDemand *demand);
 /* There, a row left out would not be missing from the result but wrong in it. */
 extern bool abs_is_inside_special_join(PlannerInfo *root, RelOptInfo *rel);
 
+/* Whether pruning has left other partitions of the same table. */
+extern bool abs_has_siblings(PlannerInfo *root, const RelOptInfo *rel);
+
 /* The query that has this one alone in its FROM, and combines none of its rows; or NULL. */
 extern PlannerInfo *abs_plain_parent(PlannerInfo *root);
 

@@ -9,6 +9,7 @@
  */
 #include "postgres.h"
 
+#include "access/table.h"
 #include "access/transam.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/appendinfo.h"
@@ -18,6 +19,7 @@
 #include "parser/parsetree.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
+#include "utils/rel.h"
 #include "utils/selfuncs.h"
 #include "utils/syscache.h"
 #include "utils/typcache.h"
@@ -281,6 +283,26 @@ has_clamp(const AbsFormula *formula)
 	return false;
 }
 
+/* Whether a partition's key is of a column that the whole table declares NOT NULL. */
+static bool
+is_never_null(PlannerInfo *root, Node *key, const AbsFormula *formula)
+{
+	if (!IsA(linitial(formula->ordering->args), Var))
+		return false;
+
+	const Var *column = linitial(pull_var_clause(key, PVC_RECURSE_PLACEHOLDERS));
+	const RangeTblEntry *parent = planner_rt_fetch(column->varno, root);
+
+	if (parent->relkind != RELKIND_PARTITIONED_TABLE)
+		return false;
+
+	Relation table = table_open(parent->relid, NoLock);
+	bool result = abs_is_never_null(RelationGetDescr(table), column->varattno - 1);
+
+	table_close(table, NoLock);
+	return result;
+}
+
 bool
 abs_match_groups(PlannerInfo *root, const AbsTarget *target, AbsFormula *order, AbsDemand *demand)
 {
@@ -316,8 +338,9 @@ abs_match_groups(PlannerInfo *root, const AbsTarget *target, AbsFormula *order, 
 		return false;
 
 	/* One partition's row with no distance would decide the place of a group that others have. */
-	if (IS_OTHER_REL(rel) && (order->order.nans_first != inner.order.nans_first ||
-							  order->order.nulls_first != inner.order.nulls_first))
+	if (abs_has_siblings(root, rel) && (order->order.nans_first != inner.order.nans_first ||
+										(order->order.nulls_first != inner.order.nulls_first &&
+										 !is_never_null(root, grouping.inner.expr, &inner))))
 		return false;
 
 	order->order.nans_first |= inner.order.nans_first;

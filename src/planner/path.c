@@ -146,6 +146,24 @@ offer_search(PlannerInfo *root, const AbsOffer *offer, Offers *offers)
 	offers->declined |= path == NULL;
 }
 
+/*
+ * A prepared statement settles on its generic plan if that seems cheaper.  One that hopes to meet a
+ * LIMIT soon always would, though it may read the table.  So all its paths bear the cost of a range
+ * as well.  That leaves the choice among them, and plans that can sample the radius stay in use.
+ */
+static void
+charge_guess(RelOptInfo *rel, Path *range)
+{
+	Cost cost = range->total_cost;
+	ListCell *cell;
+
+	foreach (cell, lappend(list_concat_copy(rel->pathlist, rel->partial_pathlist), range))
+	{
+		((Path *) lfirst(cell))->startup_cost += cost;
+		((Path *) lfirst(cell))->total_cost += cost;
+	}
+}
+
 static void
 offer_range(PlannerInfo *root, AbsOffer *offer, Offers *offers)
 {
@@ -159,12 +177,17 @@ offer_range(PlannerInfo *root, AbsOffer *offer, Offers *offers)
 
 	charge_distances(offer->index, 1 / guess - offers->charged);
 	offers->charged = true;
-	abs_estimate_range(root, offer, threshold, guess);
 
+	bool is_sampled = abs_estimate_range(root, offer, threshold, guess);
 	Path *path = abs_make_topk_path(root, offer);
 
-	if (path != NULL)
-		offers->paths = lappend(offers->paths, path);
+	if (path == NULL)
+		return;
+	if (!is_sampled && root->parent_root == NULL && root->parse->limitCount != NULL &&
+		bms_membership(root->all_baserels) == BMS_SINGLETON && offers->paths == NIL &&
+		!abs_path_is_disabled(path))
+		charge_guess(offer->index->info->rel, path);
+	offers->paths = lappend(offers->paths, path);
 }
 
 static void
@@ -226,4 +249,5 @@ abs_path_init(void)
 	RegisterCustomScanMethods(&abs_topk_scan_methods);
 	previous_hook = set_rel_pathlist_hook;
 	set_rel_pathlist_hook = add_topk_paths;
+	abs_range_init();
 }

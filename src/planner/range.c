@@ -10,7 +10,7 @@
 
 #include "access/genam.h"
 #include "optimizer/optimizer.h"
-#include "optimizer/planmain.h"
+#include "optimizer/planner.h"
 
 #include "planner/range.h"
 #include "scan/bounds.h"
@@ -20,6 +20,37 @@
 
 /* A sample that finds none cannot tell a few rows from a few hundred.  A range suits both. */
 #define LEAST_ROWS 10
+
+static planner_hook_type previous_hook = NULL;
+static bool plans_cursor = false;
+
+/* The planner keeps no sign of a cursor, other than a fraction that a LIMIT replaces. */
+static PlannedStmt *
+note_cursor(Query *query, const char *text, int options, ParamListInfo parameters)
+{
+	bool outer = plans_cursor;
+	PlannedStmt *plan;
+
+	plans_cursor = (options & CURSOR_OPT_FAST_PLAN) != 0;
+	PG_TRY();
+	{
+		plan = (previous_hook != NULL ? previous_hook : standard_planner)(query, text, options,
+																		  parameters);
+	}
+	PG_FINALLY();
+	{
+		plans_cursor = outer;
+	}
+	PG_END_TRY();
+	return plan;
+}
+
+void
+abs_range_init(void)
+{
+	previous_hook = planner_hook;
+	planner_hook = note_cursor;
+}
 
 bool
 abs_may_have_threshold(IndexOptInfo *info)
@@ -36,17 +67,14 @@ abs_may_have_threshold(IndexOptInfo *info)
 	return false;
 }
 
-/*
- * WHERE CURRENT OF needs a cursor's plan to be a plain scan, unless it locks its rows.  The only
- * sign of a cursor here is the fraction, which a LIMIT or that setting hides.
- */
+/* WHERE CURRENT OF needs a cursor's plan to be a plain scan, unless it locks its rows. */
 static bool
 may_be_updatable_cursor(const PlannerInfo *root)
 {
 	const Query *query = root->parse;
 
-	return root->parent_root == NULL && (root->tuple_fraction > 0 || cursor_tuple_fraction >= 1) &&
-		   query->rowMarks == NIL && query->sortClause == NIL && !query->hasAggs;
+	return root->parent_root == NULL && plans_cursor && query->rowMarks == NIL &&
+		   query->sortClause == NIL && !query->hasAggs;
 }
 
 RestrictInfo *
@@ -109,7 +137,7 @@ scale_rows(RelOptInfo *rel, double factor)
 			clamp_row_est(lfirst_node(ParamPathInfo, cell)->ppi_rows * factor);
 }
 
-void
+bool
 abs_estimate_range(PlannerInfo *root, AbsOffer *offer, RestrictInfo *threshold, Selectivity guess)
 {
 	double rows = offer->index->model.rows;
@@ -123,4 +151,5 @@ abs_estimate_range(PlannerInfo *root, AbsOffer *offer, RestrictInfo *threshold, 
 	}
 	offer->demand = (AbsDemand){.kind = ABS_WANTS_RANGE,
 								.rows = rows * (share >= 0 ? share : Min(USUAL_SHARE, guess))};
+	return share >= 0;
 }

@@ -358,12 +358,17 @@ add_children(TopKPath *path, const AbsPlannedIndex *index, Path *scan, const Abs
 
 /* Whether even a query with no filter may prove to be better off with its plain plan. */
 static bool
-may_want_many(const AbsPlannedIndex *index, const AbsDemand *demand)
+may_want_many(const AbsPlannedIndex *index, const TopKPath *path)
 {
+	const AbsDemand *demand = &path->demand;
 	ListCell *cell;
 
-	/* A search that promises more takes all copies of a vector in one batch. */
-	if (demand->needs_ties && (index->settings.search == ABS_SEARCH_EXACT ||
+	/*
+	 * All rows tie if the query vector proves to be NULL.  And a search that promises more takes
+	 * all copies of a vector in one batch.
+	 */
+	if (demand->needs_ties && (!IsA(lsecond(path->order.ordering->args), Const) ||
+							   index->settings.search == ABS_SEARCH_EXACT ||
 							   index->layout.params.kind == ABS_GRAPH_NAVIGABLE))
 		return true;
 	foreach (cell, demand->limit)
@@ -439,7 +444,7 @@ abs_make_topk_path(PlannerInfo *root, const AbsOffer *offer)
 	if (scan->param_info != NULL)
 		find_thresholds(path, &offer->target, scan->param_info->ppi_clauses);
 	path->plan.tests_plain = path->thresholds != NIL && index->model.measure_pages > 0;
-	if (path->plan.filter.present || path->thresholds != NIL || may_want_many(index, &path->demand))
+	if (path->plan.filter.present || path->thresholds != NIL || may_want_many(index, path))
 		filter = abs_find_filter_paths(root, rel, offer->target.outer);
 	if (path->plan.unordered && path->demand.groups != NIL && filter.plain == NULL)
 		return NULL;

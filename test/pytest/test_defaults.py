@@ -89,6 +89,8 @@ EXACT = {
     "group by, partitions": f"SELECT doc, min({D}) FROM chunks GROUP BY 1 ORDER BY 2 LIMIT 10",
     "group by, a score over partitions": f"SELECT doc, max(1 - {D}) FROM chunks GROUP BY 1 "
     "ORDER BY 2 DESC NULLS LAST LIMIT 10",
+    "group by, a score in one partition": f"SELECT doc, max(1 - {D}) FROM chunks WHERE tenant = 1 "
+    "GROUP BY 1 ORDER BY 2 DESC LIMIT 10",
     "group by, joined": f"SELECT title, min({D}) FROM large JOIN docs USING (doc) "
     "GROUP BY 1 ORDER BY 2 LIMIT 10",
     "distinct on": nearest(f"({BEST.format('large WHERE id % 2 = 0')}) s", "d"),
@@ -123,7 +125,44 @@ def test_exact(tables, query):
     assert tables.execute(query).fetchall() == without_index(tables, query)
 
 
-@pytest.mark.parametrize("ending", ["", "ORDER BY id DESC LIMIT 10"])
+def test_a_score_over_partitions_with_no_nulls(tables):
+    query = f"SELECT doc, max(1 - {D}) FROM chunks GROUP BY 1 ORDER BY 2 DESC LIMIT 10"
+    with settings(tables, {}):
+        tables.execute("ALTER TABLE chunks ALTER e SET NOT NULL")
+        assert_served(tables, query)
+        assert tables.execute(query).fetchall() == without_index(tables, query)
+
+
+@pytest.mark.parametrize("limit", [5, 20])
+def test_a_range_under_a_limit_alone(tables, limit):
+    query = f"SELECT id FROM large WHERE {WITHIN}"
+    assert_served(tables, f"{query} LIMIT {limit}", share=1 / 2)
+    rows = set(tables.execute(f"{query} LIMIT {limit}"))
+    assert len(rows) == min(limit, 12) and rows <= set(without_index(tables, query))
+
+
+@pytest.mark.parametrize("ending", ["LIMIT 10", "ORDER BY id DESC LIMIT 10"])
+@pytest.mark.parametrize("within", [12, ROWS // 2])
+def test_a_prepared_range_goes_by_its_radius(tables, ending, within):
+    """A generic plan is considered from the sixth run on."""
+    tables.execute(f"PREPARE q (float8) AS SELECT id FROM large WHERE {D} < $1 {ending}")
+    try:
+        tops = [analyzed(tables, f"EXECUTE q ({radius(within)})") for _ in range(7)]
+    finally:
+        tables.execute("DEALLOCATE q")
+    assert bool(topk(tops[-1])) == (within == 12)
+
+
+def test_rows_that_all_tie_are_sorted(tables):
+    query = nearest("large", "e <-> (SELECT e FROM small WHERE id < 0), id")
+    with settings(tables, WITHOUT_INDEX):
+        plain = analyzed(tables, query)
+    top = analyzed(tables, query)
+    assert topk(top)["Way"] == "sort" and buffers(top) <= 2 * buffers(plain)
+    assert tables.execute(query).fetchall() == without_index(tables, query)
+
+
+@pytest.mark.parametrize("ending", ["", "LIMIT 10", "ORDER BY id DESC LIMIT 10"])
 @pytest.mark.parametrize("bound", ["{}", "(SELECT {})"])
 def test_a_wide_range_costs_little_more(tables, bound, ending):
     query = f"SELECT id FROM large WHERE {D} < {bound.format(radius(ROWS // 2))} {ending}"
