@@ -64,9 +64,34 @@ CREATE FUNCTION abs_metric_jaccard(internal) RETURNS int4
 	AS 'MODULE_PATHNAME'
 	LANGUAGE C IMMUTABLE PARALLEL SAFE;
 
+CREATE FUNCTION abs_space_sparse(internal) RETURNS internal
+	AS 'MODULE_PATHNAME'
+	LANGUAGE C IMMUTABLE PARALLEL SAFE;
+
+CREATE FUNCTION abs_metric_sparse_l2(internal) RETURNS int4
+	AS 'MODULE_PATHNAME'
+	LANGUAGE C IMMUTABLE PARALLEL SAFE;
+
+CREATE FUNCTION abs_metric_sparse_cosine(internal) RETURNS int4
+	AS 'MODULE_PATHNAME'
+	LANGUAGE C IMMUTABLE PARALLEL SAFE;
+
+CREATE FUNCTION abs_metric_sparse_ip(internal) RETURNS int4
+	AS 'MODULE_PATHNAME'
+	LANGUAGE C IMMUTABLE PARALLEL SAFE;
+
+CREATE FUNCTION abs_metric_sparse_l1(internal) RETURNS int4
+	AS 'MODULE_PATHNAME'
+	LANGUAGE C IMMUTABLE PARALLEL SAFE;
+
 COMMENT ON FUNCTION abs_space_bit(internal) IS 'absgraph support: strings of bits';
 COMMENT ON FUNCTION abs_metric_hamming(internal) IS 'absgraph support: Hamming distance';
 COMMENT ON FUNCTION abs_metric_jaccard(internal) IS 'absgraph support: Jaccard distance';
+COMMENT ON FUNCTION abs_space_sparse(internal) IS 'absgraph support: sparse vectors';
+COMMENT ON FUNCTION abs_metric_sparse_l2(internal) IS 'absgraph support: L2 distance, sparse';
+COMMENT ON FUNCTION abs_metric_sparse_cosine(internal) IS 'absgraph support: cosine distance, sparse';
+COMMENT ON FUNCTION abs_metric_sparse_ip(internal) IS 'absgraph support: inner product, sparse';
+COMMENT ON FUNCTION abs_metric_sparse_l1(internal) IS 'absgraph support: L1 distance, sparse';
 
 CREATE FUNCTION abs_metric_pgvector_maxsim(internal) RETURNS int4
 	AS 'MODULE_PATHNAME', 'abs_metric_maxsim'
@@ -173,7 +198,11 @@ BEGIN
 			JOIN pg_type t ON t.oid = oprleft
 			JOIN (VALUES
 				('bit', '<~>', 'hamming', 'hamming', 'bit'),
-				('bit', '<%>', 'jaccard', 'jaccard', 'bit')
+				('bit', '<%>', 'jaccard', 'jaccard', 'bit'),
+				('sparsevec', '<->', 'l2', 'sparse_l2', 'sparse'),
+				('sparsevec', '<=>', 'cosine', 'sparse_cosine', 'sparse'),
+				('sparsevec', '<#>', 'ip', 'sparse_ip', 'sparse'),
+				('sparsevec', '<+>', 'l1', 'sparse_l1', 'sparse')
 			) AS wanted (typname, oprname, name, metric, space) USING (typname, oprname)
 		WHERE extname = 'vector'
 		ORDER BY typname, name

@@ -47,6 +47,7 @@ PRIVATE = {
         "src/opclass/dense",
         "src/opclass/bit",
         "src/opclass/multi.c",
+        "src/opclass/sparse",
     ): r"space/\w+/\w+\.h|metric [=!]= \w+",
 }
 

@@ -1,6 +1,6 @@
 /*
  * sample.c
- *	  Plans a new index from a sample of its table: the centre, and the precision.
+ *	  Plans a new index from a sample of its table: the centre, and the size of a code.
  */
 #include "postgres.h"
 
@@ -33,6 +33,9 @@
 /* With fewer vectors, the index finds its centre later. */
 #define MIN_FOR_CENTRE 8
 
+/* Where values vary in size, codes have room for this share of them. */
+#define WHOLE_SHARE 0.9
+
 typedef struct Sample
 {
 	const AbsCodeFormat *format;
@@ -41,6 +44,7 @@ typedef struct Sample
 	int quota;	 /* for the range being read */
 	uint64 seen; /* vectors met, whether taken or not */
 	char *vectors;
+	AbsEntry sizes[MAX_SAMPLE]; /* of their values, as keys */
 	MemoryContext row_context;
 } Sample;
 
@@ -58,8 +62,11 @@ take_row(Relation rel, ItemPointer row, Datum *values, bool *isnull, bool alive,
 	const AbsValue *value = abs_value_read(rel, format, values[0]);
 
 	if (abs_value_list(format, value) == ABS_NO_NODE)
+	{
+		sample->sizes[sample->count] = (AbsEntry){.key = (double) value->size};
 		memcpy(sample->vectors + sample->count++ * format->vector_size, value->vector,
 			   format->vector_size);
+	}
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(sample->row_context);
 }
@@ -135,6 +142,13 @@ abs_build_start(Relation heap, Relation rel, IndexInfo *info, uint64 *vectors)
 													   sample.count, centre);
 
 		abs_choose_format(rel, spacing, &meta);
+	}
+	if (format->places > 0 && sample.count >= MIN_SAMPLE)
+	{
+		size_t rank = (size_t) (WHOLE_SHARE * sample.count);
+
+		abs_select_entry(sample.sizes, sample.count, rank);
+		meta.places = format->space->places(format->dims, (size_t) sample.sizes[rank].key);
 	}
 	MemoryContextSwitchTo(caller);
 

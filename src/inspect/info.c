@@ -122,7 +122,7 @@ ABS_SQL_FUNCTION(abs_index_info)
 		BoolGetDatum(meta->graph == ABS_GRAPH_NAVIGABLE),
 		Int64GetDatum(census.pending),
 		Int64GetDatum(census.free),
-		Int32GetDatum(meta->dims),
+		Int32GetDatum((int32) abs_meta_dims(meta)),
 		Int32GetDatum(meta->m),
 		Int32GetDatum(meta->code_bits),
 		Int32GetDatum(meta->sketch_bits),

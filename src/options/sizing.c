@@ -57,6 +57,11 @@ choose_version(const AbsOptions *options, AbsMeta *meta)
 {
 	AbsAbilities has = abs_meta_choose_version(meta);
 
+	if (!has.places && meta->places > 0)
+		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+						errmsg("an index of format version %d cannot hold this type",
+							   abs_meta_version(meta)),
+						errhint("Reset abs.debug_format_version.")));
 	if (!has.compact && (options->compact || options->precision == ABS_PRECISION_INT4))
 		ereport(ERROR,
 				(errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
@@ -70,17 +75,21 @@ choose_format(const AbsOptions *options, AbsOpclass opclass, int dims, double sp
 			  AbsMeta *meta)
 {
 	bool auto_sketch = options->sketch_bits == ABS_OPTION_UNSET;
-	int m = options->m != ABS_OPTION_UNSET ? options->m : options->compact ? COMPACT_M : DEFAULT_M;
 	AbsLayout least;
 
 	abs_options_check(options);
 
 	AbsCodePlan plan = plan_codes(options, opclass, dims, spacing);
+	int m = plan.m > 0 ? plan.m : options->compact ? COMPACT_M : DEFAULT_M;
 
+	if (options->m != ABS_OPTION_UNSET)
+		m = options->m;
 	*meta = (AbsMeta){
 		.seed = SEED,
 		.alpha = options->graph == ABS_GRAPH_VAMANA ? DEFAULT_VAMANA_ALPHA : 1,
-		.dims = dims,
+		.low_dims = (uint16) dims,
+		.high_dims = dims >> 16,
+		.places = opclass.space->places != NULL ? opclass.space->places(dims, 0) : 0,
 		.sketch_bits = plan.sketch_bits,
 		.m = m,
 		.ef_construction = Max(plan.ef_construction, 2 * m),

@@ -35,7 +35,8 @@ typedef struct AbsCodeFormat
 	const AbsSpace *space;
 	int metric; /* what support function 1 returns */
 	int dims;
-	int bits; /* of a code, for each coordinate */
+	int places; /* from the space's function of that name; or zero */
+	int bits;	/* of a code, for each coordinate */
 	int sketch_words;
 
 	/* The rest are set by lay_out().  All sizes are multiples of four bytes. */
@@ -139,6 +140,7 @@ typedef struct AbsCodePlan
 	int bits;
 	int sketch_bits;
 	int most_sketch_bits;
+	int m; /* or 0 for the usual */
 	int ef_construction;
 
 	/* If the message is not NULL, the wishes are refused. */
@@ -200,7 +202,7 @@ struct AbsSpace
 {
 	/* A bit for each of its metrics.  No two spaces share one, since the metapage stores it. */
 	uint32_t metrics;
-	int max_dims; /* the metapage has 16 bits for them */
+	int max_dims;
 
 	/* What the operator can return, NaN aside. */
 	AbsRange (*results)(int metric);
@@ -241,6 +243,10 @@ struct AbsSpace
 	float (*norm)(const AbsCodeFormat *format, const AbsCode *code);
 	void (*mean)(AbsCodec *codec, const char *codes, const AbsNodeId *ids, uint32_t count,
 				 bool fine, AbsCode *mean);
+
+	/* If codes have room for so many parts of a value: how many.  The size is zero if unknown. */
+	int (*places)(int dims, size_t value_size);
+
 	const AbsCentreMethods *centres;
 	const AbsSketchMethods *sketches;
 	const AbsShortMethods *shorts;

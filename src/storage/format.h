@@ -101,7 +101,7 @@ typedef struct AbsMeta
 	/* Fixed by the build. */
 	uint64 seed;
 	float alpha;
-	uint16 dims;
+	uint16 low_dims; /* see abs_meta_dims() */
 	uint16 sketch_bits;
 	uint16 m;
 	uint16 ef_construction;
@@ -133,8 +133,16 @@ typedef struct AbsMeta
 	uint8 usual_centre;
 	uint8 early_centres; /* so many of them came before any row that they suit */
 	uint8 unused;
-	uint32 reserved[16];
+	uint32 reserved[15];
+	uint16 high_dims; /* these two are fixed by the build */
+	uint16 places;
 } AbsMeta;
+
+static inline int64
+abs_meta_dims(const AbsMeta *meta)
+{
+	return (int64) meta->high_dims << 16 | meta->low_dims;
+}
 
 /*
  * At ABS_BYTES_OFFSET of a page of a tree, which covers the keys in [low, high).  At
@@ -189,6 +197,7 @@ typedef struct AbsAbilities
 	bool shared_cells; /* short chains of rows share a slot */
 	bool compact;	   /* that option, and codes of 4 bits */
 	bool backlog;	   /* and the twin tree, which spares a row the search for an equal code */
+	bool places;	   /* and more than 16 bits for the dimensions */
 	bool more_centres; /* than the first, which are learned as rows come */
 } AbsAbilities;
 

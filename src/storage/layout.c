@@ -34,6 +34,7 @@ static const Version versions[] = {
 			.shared_cells = true,
 			.compact = true,
 			.backlog = true,
+			.places = true,
 			.more_centres = true}},
 };
 
@@ -79,7 +80,7 @@ abs_meta_version(const AbsMeta *meta)
 static bool
 fields_are_valid(const AbsMeta *meta, const AbsAbilities *has, const AbsSpace *space)
 {
-	if (meta->dims < 1 || meta->dims > space->max_dims ||
+	if (abs_meta_dims(meta) < 1 || abs_meta_dims(meta) > space->max_dims ||
 		!abs_space_has_metric(space, meta->metric) || meta->graph > ABS_GRAPH_NAVIGABLE ||
 		meta->entry_layer > ABS_MAX_LAYER)
 		return false;
@@ -136,7 +137,8 @@ abs_layout_init(AbsLayout *layout, const AbsMeta *meta, const AbsSpace *space)
 
 	layout->code = (AbsCodeFormat){.space = space,
 								   .metric = meta->metric,
-								   .dims = meta->dims,
+								   .dims = (int) abs_meta_dims(meta),
+								   .places = meta->places,
 								   .bits = meta->code_bits,
 								   .sketch_words = meta->sketch_bits / ABS_SKETCH_WORD_BITS};
 	if (!fields_are_valid(meta, &version->has, space) || !space->lay_out(&layout->code))
@@ -167,7 +169,7 @@ abs_layout_typical(AbsLayout *layout)
 {
 	static const AbsMeta typical = {.version = NEWEST_VERSION,
 									.alpha = 1,
-									.dims = 768,
+									.low_dims = 768,
 									.sketch_bits = 384,
 									.short_bits = 768,
 									.m = 16,

@@ -84,7 +84,8 @@ derive_from_centre(AbsIndex *index)
 static bool
 is_cached(const AbsIndex *index, const Cache *cache, size_t size)
 {
-	return cache != NULL && cache->seed == index->meta.seed && cache->dims == index->meta.dims &&
+	return cache != NULL && cache->seed == index->meta.seed &&
+		   cache->dims == index->layout.code.dims &&
 		   cache->centre_hash == index->meta.centre_hash &&
 		   cache->centres_hash == index->meta.centres_hash && cache->size == size;
 }
@@ -124,7 +125,7 @@ load_centres(AbsIndex *index)
 	*cache = (Cache){.seed = meta->seed,
 					 .centre_hash = meta->centre_hash,
 					 .centres_hash = meta->centres_hash,
-					 .dims = meta->dims,
+					 .dims = index->layout.code.dims,
 					 .size = size,
 					 .blocks = index->blocks,
 					 .layout = index->layout};
@@ -162,7 +163,7 @@ abs_index_open(Relation rel)
 	 * Otherwise every vector would be refused as the user's mistake.  A column can
 	 * lose its dimensions and keep its index.
 	 */
-	if (declared >= 0 && declared != index->meta.dims)
+	if (declared >= 0 && declared != abs_meta_dims(&index->meta))
 		abs_corrupted(index, "The metapage and the column differ in dimensions.");
 	set_up_codec(index);
 	if (index->meta.flags & ABS_META_HAS_CENTRE)

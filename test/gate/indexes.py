@@ -61,8 +61,7 @@ def life_under(m: Meter, name: str, kind: Kind, metric: str, rows: int, options:
     m.use(Table(m.db, points, kind, metric))
     life(m, name, options)
     m.query(f"{name}: last rows", nearest("id % 10 = 5", 300, "{d}"), NO_SORT, runs=1)
-    zeros = kind.value("array_fill(0::real, ARRAY[96])", 96)
-    zero = f"e {m.table.operator} (SELECT {zeros} FROM t LIMIT 1)"
+    zero = f"e {m.table.operator} (SELECT {{zero}} FROM t LIMIT 1)"
     m.query(f"{name}: a zero query", nearest(select=zero, key="1"), NO_SORT, runs=1)
 
 

@@ -48,6 +48,8 @@ class Table:
 
         value = kind.value("e::real[]", dims)
         held_out = f"SELECT {value}::text, topic FROM given WHERE id >= {self.rows} ORDER BY id"
+        zeros = kind.value(f"array_fill(0::real, ARRAY[{dims}])", dims)
+        (self.zero,) = db.execute(f"SELECT {zeros}::text").fetchone()
         self.queries = db.execute(held_out).fetchall()
         db.execute(f"""
             CREATE VIEW source AS SELECT {COLUMNS}, repeat('x', {padding}) AS body, {value} AS e
@@ -66,6 +68,7 @@ class Table:
         distance = f"(e {self.operator} {q})"
         return {
             "q": q,
+            "zero": f"'{self.zero}'::{self.kind.type}",
             "d": distance,
             "near": topic,
             "far": (topic + 7) % vectors.TOPICS,

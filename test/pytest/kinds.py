@@ -64,6 +64,19 @@ BIT = Kind(
     extension="abs_pgvector",
 )
 
+# Of every four coordinates, three are kept only if they are positive.
+SPARSEVEC = Kind(
+    "sparsevec",
+    conversion="sparsify({reals})",
+    extension="abs_pgvector",
+    setup="""
+        CREATE OR REPLACE FUNCTION sparsify(reals real[]) RETURNS sparsevec
+        IMMUTABLE STRICT PARALLEL SAFE RETURN ARRAY(
+            SELECT CASE WHEN x > 0 OR i % 4 = 0 THEN x ELSE 0 END
+            FROM unnest(reals) WITH ORDINALITY u (x, i))::vector::sparsevec""",
+    has_navigable=False,
+)
+
 # Three turns of the vector; now and then fewer, or none.
 ARRAY = Kind(
     "array",
@@ -82,7 +95,7 @@ ARRAY = Kind(
 )
 
 # One for each space but the dense one.
-FURTHER = [BIT, ARRAY]
+FURTHER = [BIT, SPARSEVEC, ARRAY]
 
 
 def available(kinds: list[Kind]) -> list[Kind]:

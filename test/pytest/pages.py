@@ -31,6 +31,7 @@ UNUSED, FREE, RESERVED, NODE, LIST, ROWS, EDGES, SHARED = 0, *range(0xA1, 0xA8)
 TIDY = 4
 DEAD, PENDING, MIXED, UNLINKED = 1, 2, 4, 8
 L2, COSINE, IP, L1, HAMMING, JACCARD = range(6)
+SPARSE = range(6, 10)
 MAXSIM = 10
 VAMANA, HNSW, NSG, EFANNA, NAVIGABLE = range(5)
 
@@ -82,6 +83,8 @@ class Meta:
     centres_block = Field(180, "I")
     more_centres = Field(188, "B")
     usual_centre = Field(189, "B")
+    high_dims = Field(252, "H")
+    places = Field(254, "H")
 
 
 class Slot:
@@ -228,7 +231,7 @@ class IndexFile:
         has_norms = meta.metric in (IP, MAXSIM)
 
         self.raw = meta.code_bits == 32 and meta.sketch_bits == 0 and not has_norms
-        code_size, centre_size = self._sizes()
+        self.code_size, centre_size = self._sizes()
 
         capacity = 2 * meta.m
         sketched = capacity if meta.sketch_bits else 0
@@ -242,17 +245,19 @@ class IndexFile:
         self.first_block += _pieces(4 * meta.dims * meta.nursery_size, BLCKSZ - BYTES_OFFSET)
         self._roots = range(self.first_block, self.first_block + min(meta.version - 1, 2))
         self.first_block += len(self._roots)
-        self.slot_size = _round_up(self.code_offset + code_size, 8)
+        self.slot_size = _round_up(self.code_offset + self.code_size, 8)
         self.per_group, self.span = (BLCKSZ - SLOTS_OFFSET) // self.slot_size, 1
         if self.per_group == 0:
             self.slot_size = _round_up(self.code_offset, 8)
-            self.per_group, self.span = 1, 1 + _pieces(code_size, BLCKSZ - BYTES_OFFSET)
+            self.per_group, self.span = 1, 1 + _pieces(self.code_size, BLCKSZ - BYTES_OFFSET)
 
     def _sizes(self) -> tuple[int, int]:
         """Of a code and of a centre, which depend on the space."""
         meta = self.meta
         if meta.metric in (HAMMING, JACCARD):
             return _round_up(meta.dims, 32) // 8, 0
+        if meta.metric in SPARSE:
+            return 28 + 5 * meta.places, 0
         if meta.metric == MAXSIM:
             return 20 + max(_round_up(meta.dims, LANES), 128) + 64 * 20, 0
         padded = meta.dims if self.raw else _round_up(max(meta.dims, meta.sketch_bits), LANES)

@@ -1,6 +1,7 @@
 """The scripts bind to the objects that they mean, whatever else has the same names."""
 
 import pytest
+from geometry import OPERATORS
 from psycopg import errors
 from releases import RELEASES, documented, install, new_database, psql
 
@@ -195,6 +196,7 @@ def test_update_accepts_what_an_administrator_added(needs_pgvector, server):
 def test_namesake_of_what_an_old_pgvector_lacks(needs_pgvector, server):
     """Before 0.7, the name halfvec is free in pgvector's own schema."""
     later = ["TYPE halfvec", "OPERATOR <~> (bit, bit)", "OPERATOR <%> (bit, bit)"]
+    later += [f"OPERATOR {operator} (sparsevec, sparsevec)" for operator in OPERATORS.values()]
     script = "CREATE EXTENSION vector;" + "".join(
         f"ALTER EXTENSION vector DROP {x};" for x in later
     )

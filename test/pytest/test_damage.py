@@ -187,13 +187,14 @@ DAMAGE = [
 ]
 
 
-def flip_code(file, node):
-    file.data[node.offset + file.code_offset + 4] ^= 0x40
+def take_other_code(file, node):
+    own, other = (each.offset + file.code_offset for each in (node, file[node.ids[1]]))
+    file.data[own : own + file.code_size] = file.data[other : other + file.code_size]
 
 
 for name in FURTHER:
     DAMAGE += [
-        ("misplaced row", name, flip_code),
+        ("misplaced row", name, take_other_code),
         ("misplaced row", name, swap_rows),
         ("unreachable node", name, bypass),
         ("not navigable", name, strip_edges)
@@ -299,6 +300,7 @@ def scramble(file, rng):
             (slot.offset + file.ids_offset + 4 * rng.randrange(4), struct.pack("<I", id)),
             (code + 4 * rng.randrange(6), struct.pack("<f", number)),
             (slot.offset + rng.randrange(file.slot_size), rng.randbytes(rng.randint(1, 64))),
+            (pages.BYTES_OFFSET + rng.randrange(252, 256), bytes([rng.randrange(40)])),
             (pages.BYTES_OFFSET + rng.choice([32, 48]), struct.pack("<I", id)),
             (pages.BYTES_OFFSET + rng.randrange(8, 136), bytes([rng.randrange(40)])),
             (page + pages.PD_LOWER, struct.pack("<H", rng.randrange(24, pages.BLCKSZ))),

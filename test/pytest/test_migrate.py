@@ -6,7 +6,7 @@ import threading
 from contextlib import suppress
 
 import pytest
-from kinds import BIT
+from kinds import BIT, SPARSEVEC
 from migration import (
     EVERYTHING,
     HNSW,
@@ -60,7 +60,7 @@ def test_every_change_of_mode_and_the_way_back(bridge, move):
         assert_served(bridge, "SELECT id FROM t ORDER BY e::halfvec(3) <#> '[0,1,9]' LIMIT 5")
 
 
-@pytest.mark.parametrize("kind", [BIT], ids=lambda kind: kind.name)
+@pytest.mark.parametrize("kind", [BIT, SPARSEVEC], ids=lambda kind: kind.name)
 def test_other_types(server, bridge, kind):
     kind.install(bridge)
     value = kind.value("ARRAY[sin(id), cos(id), sin(7 * id), cos(5 * id)]::real[]", 4)

@@ -66,6 +66,10 @@
 #ifndef _mm512_maskz_loadu_epi32
 #define _mm512_maskz_loadu_epi32(mask, p) MASKED_LOAD(mask, p, __m512i, uint32_t)
 #endif
+#ifndef _mm512_cmpeq_epi16_mask
+#define _mm512_cmpeq_epi16_mask(a, b)                                                              \
+	(_mm512_cmpge_epi16_mask(a, b) & _mm512_cmpge_epi16_mask(b, a))
+#endif
 #ifndef _mm512_cvtepi8_epi32
 #define _mm512_cvtepi8_epi32(v) MAP_LANES(v, int8_t, __m512i, int32_t, in[i])
 #endif

@@ -5,6 +5,7 @@
 #include "space/bit/bit.h"
 
 #include "space/bit/products.h"
+#include "space/copies.h"
 #include "space/edges.h"
 
 #define MAX_DIMS 64000
@@ -101,12 +102,6 @@ new_codec(AbsHost *host, const AbsCodeFormat *format, const void *centre)
 	return &codec->base;
 }
 
-static void
-encode(AbsCodec *codec, const void *vector, AbsCode *code)
-{
-	memcpy(code, vector, codec->format.size);
-}
-
 static bool
 is_code(AbsCodec *codec, const AbsCode *code)
 {
@@ -116,12 +111,6 @@ is_code(AbsCodec *codec, const AbsCode *code)
 			return false;
 	}
 	return true;
-}
-
-static double
-code_error(const AbsCode *code)
-{
-	return 0;
 }
 
 /* Between codes, two strings of zeros are twins.  No user's query is one: see classify(). */
@@ -241,12 +230,6 @@ key_at(const AbsQuery *query, double value)
 	return value < 0 ? 0 : value * value;
 }
 
-static double
-twin_key(const AbsQuery *query, const AbsCode *code)
-{
-	return 0;
-}
-
 static void
 make_short_code(AbsCodec *codec, const AbsEdgeFormat *format, const AbsCode *code, AbsEdge *out)
 {
@@ -298,9 +281,9 @@ const AbsSpace abs_bit_space = {
 	.read = read_value,
 	.classify = classify,
 	.new_codec = new_codec,
-	.encode = encode,
+	.encode = abs_copy_code,
 	.is_code = is_code,
-	.error = code_error,
+	.error = abs_no_error,
 	.distance = distance,
 	.link_distance = distance,
 	.coordinate = coordinate,
@@ -312,7 +295,7 @@ const AbsSpace abs_bit_space = {
 	.range = range,
 	.result = result,
 	.key_at = key_at,
-	.twin_key = twin_key,
+	.twin_key = abs_zero_twin_key,
 	.mean = find_mean,
 	.shorts = &shorts,
 	.gram = &abs_bit_gram,
