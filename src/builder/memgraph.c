@@ -125,7 +125,7 @@ abs_mem_attach(AbsMemGraph *graph, AbsHost *host, AbsCodec *codec, const AbsGrap
 	lay_out(graph, &codec->format, block);
 	graph->products = codec->format.space->gram;
 	if (graph->fanout > 0 && graph->products->new_gaps != NULL)
-		graph->gaps = graph->products->new_gaps(host, codec, codes);
+		graph->gaps = graph->products->new_gaps(host, codec);
 	graph->query = abs_query_new(host, codec);
 	abs_search_init(&graph->search, &graph->store, graph->query);
 }

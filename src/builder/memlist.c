@@ -39,7 +39,8 @@ prune_list(AbsMemGraph *graph, AbsNodeId id, AbsEntry *candidates, int count, in
 	if (graph->gaps == NULL)
 		return abs_prune(&graph->pruner, candidates, count, limit);
 
-	graph->products->load_gaps(graph->gaps, id, candidates, count);
+	graph->products->load_gaps(graph->gaps, abs_mem_code(graph, id), graph->codes, candidates,
+							   count);
 	graph->pruner.gap = graph->products->gap;
 	graph->pruner.context = graph->gaps;
 	count = abs_prune(&graph->pruner, candidates, count, limit);
@@ -62,8 +63,9 @@ trim_locked(AbsMemGraph *graph, int layer, AbsNodeId id, AbsMemList *list)
 	{
 		for (; fetched < degree && fetched < i + PREFETCH_AHEAD; fetched++)
 			abs_prefetch(abs_mem_code(graph, list->ids[fetched]), bytes);
-		candidates[i] =
-			(AbsEntry){.key = abs_mem_distance(graph, id, list->ids[i]), .id = list->ids[i]};
+		candidates[i] = (AbsEntry){.key = abs_mem_distance(graph, id, list->ids[i]),
+								   .id = list->ids[i],
+								   .tag = list->ids[i]};
 	}
 	if (degree > limit)
 		degree = prune_list(graph, id, candidates, degree, limit);

@@ -7,10 +7,14 @@
 
 #include "graph/prune.h"
 
+/* Copies at most ABS_MAX_DEGREE edges, which are keyed by their lengths, shortest first. */
+extern void abs_evict_order(const AbsEntry *edges, int count, AbsEntry *order);
+
 /*
- * The pruner's gap function and alpha apply.  The last of the candidates is the new edge, and
- * may itself be chosen unless it is "safe".  Returns a place among them.
+ * Given those, and for each the gap from its end to the nearest end of a shorter one, returns the
+ * place of the one to go.  That is not "spared".
  */
-extern int abs_evict(const AbsPruner *pruner, const AbsEntry *candidates, int count, bool safe);
+extern int abs_evict(const AbsGraphParams *params, const AbsEntry *order, const double *gaps,
+					 int count, AbsNodeId spared);
 
 #endif

@@ -11,6 +11,7 @@
 #include "base/random.h"
 #include "graph/evict.h"
 #include "graph/route.h"
+#include "space/products.h"
 
 /* How many of a dead node's neighbours are considered in its place. */
 #define HEIRS 3
@@ -19,13 +20,17 @@
 #define PLACES_PER_SLACK 20
 
 /*
- * Vamana with sketches searches by the adaptive rule instead, so that easy data costs less.  Its
+ * Vamana searches by the adaptive rule instead, so that easy data costs less.  Its
  * k is m, or ef_construction over this if that is more.  Judge a change to any of these by the
  * gate's "lives" scenario, and by the benchmark's on the documents.
  */
 #define PLACES_PER_K 6
-#define LINK_GAMMA 0.055
+#define LINK_GAMMA 0.065
 #define PATIENCE_PER_K 2
+
+/* With a lesser m, all of those are raised in proportion, by at most the second factor. */
+#define AMPLE_M 12.0
+#define MOST_EFFORT 1.5
 
 /*
  * The batch build's candidates lie at every distance, but a search's are all near.  With the whole
@@ -42,7 +47,7 @@
 static bool
 is_adaptive(const AbsLinker *linker)
 {
-	return linker->params.kind == ABS_GRAPH_VAMANA && linker->store->sketches != NULL;
+	return linker->params.kind == ABS_GRAPH_VAMANA;
 }
 
 void
@@ -104,22 +109,40 @@ fetch_into(AbsLinker *linker, AbsNodeSet *set, AbsNodeId id, int layer, double k
 }
 
 static double
-gap_in_set(AbsLinker *linker, const AbsNodeSet *set, const AbsEntry *a, const AbsEntry *b)
+gap_in_set(void *context, const AbsEntry *a, const AbsEntry *b)
 {
-	return abs_link_distance(linker->store->codec, abs_set_code(linker, set, a),
-							 abs_set_code(linker, set, b));
+	const AbsLinker *linker = context;
+
+	return abs_link_distance(linker->store->codec, abs_set_code(linker, linker->compared, a),
+							 abs_set_code(linker, linker->compared, b));
 }
 
-static double
-gap_in_chosen(void *linker, const AbsEntry *a, const AbsEntry *b)
+static void
+use_exact_gaps(AbsLinker *linker, const AbsNodeSet *set)
 {
-	return gap_in_set(linker, &((AbsLinker *) linker)->chosen, a, b);
+	linker->compared = set;
+	linker->pruner.gap = gap_in_set;
+	linker->pruner.context = linker;
 }
 
-static double
-gap_in_pool(void *linker, const AbsEntry *a, const AbsEntry *b)
+/* Has the pruner compare the nodes of a set, which are keyed by their distances from "own". */
+static void
+use_gaps_of(AbsLinker *linker, AbsNodeSet *set, const AbsCode *own)
 {
-	return gap_in_set(linker, &((AbsLinker *) linker)->pool, a, b);
+	AbsCodec *codec = linker->store->codec;
+	const AbsGramMethods *gram = codec->format.space->gram;
+
+	if (linker->gaps == NULL && is_adaptive(linker) && codec->format.has_gram &&
+		gram->new_gaps != NULL)
+		linker->gaps = gram->new_gaps(linker->store->host, codec);
+	if (linker->gaps == NULL || set->nodes.count > ABS_GRAM_MAX_CANDIDATES)
+	{
+		use_exact_gaps(linker, set);
+		return;
+	}
+	gram->load_gaps(linker->gaps, own, set->codes, set->nodes.entries, (int) set->nodes.count);
+	linker->pruner.gap = gram->gap;
+	linker->pruner.context = linker->gaps;
 }
 
 static double
@@ -135,17 +158,20 @@ abs_link_start(AbsLinker *linker, int layer, AbsNodeId entry)
 {
 	size_t width = linker->params.ef_construction;
 	AbsRule rule = abs_rule_wary_beam(width, width / PLACES_PER_SLACK);
-	size_t k = ABS_MAX(ABS_MIN((size_t) linker->params.m, width), width / PLACES_PER_K);
+	double effort = ABS_MAX(ABS_MIN(AMPLE_M / linker->params.m, MOST_EFFORT), 1);
+	size_t k = ABS_MAX(ABS_MIN((size_t) linker->params.m, width),
+					   (size_t) (effort * (double) width) / PLACES_PER_K);
 
 	if (is_adaptive(linker))
 		rule = (AbsRule){.kind = ABS_RULE_ADAPTIVE,
 						 .k = k,
-						 .gamma = LINK_GAMMA,
-						 .patience = (double) (PATIENCE_PER_K * k),
-						 .budget = (double) (width + 2 * k)};
+						 .gamma = effort * LINK_GAMMA,
+						 .patience = effort * (double) (PATIENCE_PER_K * k),
+						 .budget = effort * (double) (width + 2 * k),
+						 .unsketched = linker->store->sketches == NULL};
 	abs_search_start(&linker->search, ABS_SEARCH_LINK, &rule, layer, entry);
 	abs_search_pool(&linker->search);
-	linker->search.spreads = true;
+	linker->search.spreads = is_adaptive(linker) || linker->store->sketches != NULL;
 }
 
 /*
@@ -193,14 +219,17 @@ static void
 look_for_bridges(AbsLinker *linker)
 {
 	size_t k = linker->search.rule.rule.k;
-	AbsRule rule = {.kind = ABS_RULE_ADAPTIVE, .k = k, .budget = (double) (PATIENCE_PER_K * k)};
+	AbsRule rule = {.kind = ABS_RULE_ADAPTIVE,
+					.k = k,
+					.budget = (double) (PATIENCE_PER_K * k),
+					.unsketched = linker->store->sketches == NULL};
 
 	if (abs_search_beyond_cluster(&linker->search, &rule))
 		abs_search_run(&linker->search);
 }
 
 void
-abs_link_choose(AbsLinker *linker, AbsNodeId self)
+abs_link_choose(AbsLinker *linker, AbsNodeId self, const AbsCode *code)
 {
 	const AbsSearch *search = &linker->search;
 	AbsHeap *chosen = &linker->chosen.nodes;
@@ -220,7 +249,7 @@ abs_link_choose(AbsLinker *linker, AbsNodeId self)
 		if (found->id != self && !found->dead && abs_is_candidate(&linker->params, search, found))
 			fetch_into(linker, &linker->chosen, found->id, search->layer, found->key.low);
 	}
-	linker->pruner.gap = gap_in_chosen;
+	use_gaps_of(linker, &linker->chosen, code);
 	chosen->count = abs_prune(&linker->pruner, chosen->entries, chosen->count,
 							  abs_first_neighbours(&linker->params));
 	pick_mutual(linker);
@@ -312,14 +341,18 @@ list_candidates(AbsLinker *linker, int layer, int count)
 
 	order->count = 0;
 	abs_heap_reserve(order, store->host, count);
-	linker->pruner.gap = store->sketches != NULL ? gap_by_sketches : gap_in_pool;
+	bool sketched = store->sketches != NULL;
+
+	use_exact_gaps(linker, &linker->pool);
+	if (sketched)
+		linker->pruner.gap = gap_by_sketches;
 	linker->pool.nodes.count = 0;
 	for (int i = 0; i < count; i++)
 	{
 		AbsEntry entry = {.key = INFINITY, .id = linker->edges[i].id, .tag = i};
 		AbsNode node;
 
-		if (store->sketches != NULL)
+		if (sketched)
 			entry.key = linker->sketches->span(linker->format, &linker->edges[i], norm);
 		else if (store->open(store, entry.id, layer, ABS_NEED_CODE, &node))
 		{
@@ -405,6 +438,7 @@ read_with_newcomer(AbsLinker *linker, AbsNodeId id, int layer)
 	abs_edge_make(linker->store->codec, linker->own,
 				  abs_set_code(linker, &linker->newcomers, newcomer), newcomer->id,
 				  &linker->edges[kept]);
+	list_candidates(linker, layer, kept + 1);
 	return kept;
 }
 
@@ -414,32 +448,55 @@ read_with_newcomer(AbsLinker *linker, AbsNodeId id, int layer)
  * Returns that, or none.
  */
 static AbsNodeId
-find_deputy(AbsLinker *linker, int layer, int kept)
+find_deputy(AbsLinker *linker, int kept)
 {
-	const AbsEdge *bridge = &linker->edges[kept];
-	uint16_t longest = abs_to_bfloat16(abs_from_bfloat16(bridge->length) / ABS_SHORT_EDGE_FACTOR);
+	const AbsEntry *edges = linker->order.entries;
+	const AbsEntry *bridge = &edges[kept];
 	uint64_t state = (uint64_t) bridge->id << 32 | linker->revision.id;
 	AbsNodeId near[ABS_MAX_DEGREE];
 	int count = 0;
 
 	for (int i = 0; i < kept; i++)
 	{
-		near[count] = linker->edges[i].id;
-		count += linker->edges[i].length < longest;
+		near[count] = edges[i].id;
+		count += edges[i].key * (ABS_SHORT_EDGE_FACTOR * ABS_SHORT_EDGE_FACTOR) < bridge->key;
 	}
-	if (count == 0)
-		return ABS_NO_NODE;
-	list_candidates(linker, layer, kept + 1);
-
-	const AbsEntry *edges = linker->order.entries;
-	double occluding = edges[kept].key / (ABS_BRIDGE_ALPHA * ABS_BRIDGE_ALPHA);
-
-	for (int i = 0; i < kept; i++)
+	for (int i = 0; i < kept && count > 0; i++)
 	{
-		if (gap_by_sketches(linker, &edges[kept], &edges[i]) < occluding)
+		if (linker->pruner.gap(linker, bridge, &edges[i]) <
+			bridge->key / (ABS_BRIDGE_ALPHA * ABS_BRIDGE_ALPHA))
 			return near[abs_random_below(&state, count)];
 	}
 	return ABS_NO_NODE;
+}
+
+static AbsNodeId
+find_redundant(AbsLinker *linker, int count, AbsNodeId spared)
+{
+	AbsEntry order[ABS_MAX_DEGREE];
+	double gaps[ABS_MAX_DEGREE];
+
+	abs_evict_order(linker->order.entries, count, order);
+	if (linker->store->sketches != NULL)
+		linker->sketches->least_gaps(linker->format, linker->edges, order, count, gaps);
+	else
+	{
+		const AbsPruner *pruner = &linker->pruner;
+
+		use_gaps_of(linker, &linker->pool, linker->own);
+
+		for (int i = 0; i < count; i++)
+		{
+			gaps[i] = INFINITY;
+			for (int j = 0; j < i; j++)
+			{
+				double gap = pruner->gap(pruner->context, &order[i], &order[j]);
+
+				gaps[i] = ABS_MIN(gap, gaps[i]);
+			}
+		}
+	}
+	return order[abs_evict(&linker->pruner.params, order, gaps, count, spared)].id;
 }
 
 /* Vacuum goes by a node's dead edges to judge its wear, so only one of those makes room. */
@@ -450,7 +507,7 @@ abs_link_admit(AbsLinker *linker, AbsNodeId id, int layer, int rank)
 	int kept = read_with_newcomer(linker, id, layer);
 
 	if (kept >= 0 && is_adaptive(linker) && rank >= SURE_NEIGHBOURS &&
-		(id = find_deputy(linker, layer, kept)) != ABS_NO_NODE)
+		(id = find_deputy(linker, kept)) != ABS_NO_NODE)
 		kept = read_with_newcomer(linker, id, layer);
 	if (kept < 0)
 		return NULL;
@@ -459,13 +516,12 @@ abs_link_admit(AbsLinker *linker, AbsNodeId id, int layer, int rank)
 	if (kept < revision->limit)
 		return revision;
 
-	list_candidates(linker, layer, kept + 1);
+	AbsNodeId newcomer = revision->add[0].id;
+	AbsNodeId evicted =
+		find_redundant(linker, kept + 1, rank < SURE_NEIGHBOURS ? newcomer : ABS_NO_NODE);
 
-	int evicted =
-		abs_evict(&linker->pruner, linker->order.entries, kept + 1, rank < SURE_NEIGHBOURS);
-
-	revision->drop[revision->drop_count++] = linker->edges[evicted].id;
-	return evicted < kept ? revision : NULL;
+	revision->drop[revision->drop_count++] = evicted;
+	return evicted != newcomer ? revision : NULL;
 }
 
 /* Lists a dead node's neighbours in linker->order, keyed by the query's distance to them. */

@@ -50,7 +50,9 @@ typedef struct AbsLinker
 	int mutual;
 	AbsNodeSet newcomers;
 	AbsNodeSet pool;
+	const AbsNodeSet *compared; /* by the pruner */
 	AbsHeap order;
+	void *gaps; /* see products.h; NULL until needed, or if the space has none */
 	AbsCode *own;
 	AbsEdge *edges;
 	size_t edge_capacity;
@@ -73,11 +75,11 @@ abs_set_code(const AbsLinker *linker, const AbsNodeSet *set, const AbsEntry *ent
 extern void abs_link_start(AbsLinker *linker, int layer, AbsNodeId entry);
 
 /*
- * Prunes the live nodes that the search found, but for "self", into
- * linker->chosen.  The first linker->mutual, which start with the nearest, are
+ * Prunes the live nodes that the search found, but for "self", which has that code,
+ * into linker->chosen.  The first linker->mutual, which start with the nearest, are
  * worth an edge back: each of those is a page to write and to log.
  */
-extern void abs_link_choose(AbsLinker *linker, AbsNodeId self);
+extern void abs_link_choose(AbsLinker *linker, AbsNodeId self, const AbsCode *code);
 
 /* Plans to give a node that has no edges, and has this code, edges to linker->chosen. */
 extern const AbsRevision *abs_link_first(AbsLinker *linker, AbsNodeId id, const AbsCode *code);

@@ -40,25 +40,42 @@ abs_double_from_bits(uint64_t bits)
 	return value;
 }
 
-/* Replaces each key by the pooled one.  Whose a cell is, is a coin toss, so no branch on it. */
-static inline void
-abs_pool_estimates(AbsPoolCell *pool, const AbsNodeId *ids, int count, AbsEstimates *estimates)
+static inline uint64_t
+abs_bits_of_double(double value)
+{
+	uint64_t bits;
+
+	memcpy(&bits, &value, sizeof(bits));
+	return bits;
+}
+
+/*
+ * Replaces each key, less "margin", by the pooled one.  Whose a cell is, is a coin toss, so no
+ * branch on it.
+ */
+static inline __attribute__((always_inline)) void
+abs_pool_estimates(AbsPoolCell *pool, const AbsNodeId *ids, int count, double margin,
+				   bool has_priors, AbsEstimates *estimates)
 {
 	for (int i = 0; i < count; i++)
 	{
 		AbsPoolCell *cell = abs_pool_cell(pool, ids[i]);
 		uint64_t own = -(uint64_t) (cell->id == ids[i]);
-		uint64_t bits;
+		uint64_t old_key = abs_bits_of_double(cell->key) & own;
+		uint64_t old_weight = (uint64_t) cell->weight << 32 & own;
 
-		memcpy(&bits, &cell->key, sizeof(bits));
+		if (has_priors)
+		{
+			old_key |= abs_bits_of_double(estimates->priors[i] - margin) & ~own;
+			old_weight |= abs_bits_of_double(estimates->weights[i] * estimates->prior_share) & ~own;
+		}
 
-		double before = abs_double_from_bits((uint64_t) cell->weight << 32 & own);
-		double sum = abs_double_from_bits(bits & own) * before;
+		double before = abs_double_from_bits(old_weight);
+		double sum = abs_double_from_bits(old_key) * before;
 		double weight = before + estimates->weights[i];
-		double key = (sum + estimates->keys[i] * estimates->weights[i]) / weight;
+		double key = (sum + (estimates->keys[i] - margin) * estimates->weights[i]) / weight;
 
-		memcpy(&bits, &weight, sizeof(bits));
-		*cell = (AbsPoolCell){key, (uint32_t) (bits >> 32), ids[i]};
+		*cell = (AbsPoolCell){key, (uint32_t) (abs_bits_of_double(weight) >> 32), ids[i]};
 		estimates->keys[i] = key;
 	}
 }

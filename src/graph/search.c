@@ -49,6 +49,7 @@ abs_search_free(AbsSearch *search)
 					  search->deferred.entries,
 					  search->found,
 					  search->batch,
+					  search->expanding,
 					  search->pool};
 
 	for (size_t i = 0; i < sizeof(blocks) / sizeof(blocks[0]); i++)
@@ -98,7 +99,7 @@ passes_over(const AbsSearch *search, const AbsFound *found, AbsNode *node)
 }
 
 static inline void
-keep_found(AbsSearch *search, AbsFound *found, AbsNodeId id, const AbsNode *node)
+keep_found(AbsSearch *search, AbsFound *found, AbsNodeId id, const AbsNode *node, bool skipped)
 {
 	found->row = node->row;
 	found->id = id;
@@ -109,7 +110,7 @@ keep_found(AbsSearch *search, AbsFound *found, AbsNodeId id, const AbsNode *node
 	search->found_count++;
 
 	/* The budget must run out even if there are not k nodes beyond the floor. */
-	if (found->key.low < search->floor)
+	if (skipped || found->key.low < search->floor)
 	{
 		found->counts = false;
 		search->rule.counted++;
@@ -118,13 +119,19 @@ keep_found(AbsSearch *search, AbsFound *found, AbsNodeId id, const AbsNode *node
 		abs_rule_count(&search->rule, search->store->host, found->key, id);
 }
 
+static inline bool
+forgets(const AbsSearch *search)
+{
+	return search->mode == ABS_SEARCH_LINK && !search->spreads;
+}
+
 /* The limit only falls, so what is beyond it now needs no ordering until the search widens. */
 static inline void
 enqueue(AbsSearch *search, AbsEntry entry)
 {
 	if (entry.key <= search->rule.limit)
 		abs_queue_push(&search->queue, entry);
-	else if (search->mode != ABS_SEARCH_LINK)
+	else if (!forgets(search))
 		search->deferred.entries[search->deferred.count++] = entry;
 }
 
@@ -138,9 +145,38 @@ reserve(AbsSearch *search, size_t extra)
 	abs_heap_reserve(&search->deferred, host, extra);
 }
 
-/* Without sketches: scores a node that is newly seen, and queues it. */
+/*
+ * A short edge leads to a node much like this one, and pruning would keep only one of the two.
+ * The rows of one document would fill the beam, and hide all other documents from a new node.
+ * So a search that spreads follows such an edge only if it leads downhill from the best node.
+ */
+typedef struct Shortness
+{
+	double length;	 /* an edge is short below this */
+	double downhill; /* a key */
+} Shortness;
+
+static inline Shortness
+shortness_at(const AbsSearch *search, const AbsFound *found)
+{
+	return (Shortness){sqrt(found->score.distance) / ABS_SHORT_EDGE_FACTOR,
+					   search->rule.first.id == found->id ? found->key.low : -INFINITY};
+}
+
+/* Without sketches, the length of an edge from search->expanding has to be measured. */
+static inline bool
+is_skipped(const AbsSearch *search, const Shortness *from, const AbsFound *found,
+		   const AbsCode *code)
+{
+	return found->key.low < search->floor ||
+		   (found->key.low >= from->downhill && found->key.low <= search->rule.limit &&
+			abs_code_distance(search->store->codec, search->expanding, code) <
+				from->length * from->length);
+}
+
+/* Without sketches: scores a node that is newly seen, and queues it.  "from" is optional. */
 static inline void
-discover(AbsSearch *search, AbsNodeId id, bool pending)
+discover(AbsSearch *search, AbsNodeId id, bool pending, const Shortness *from)
 {
 	AbsStore *store = search->store;
 	AbsNode node;
@@ -149,13 +185,16 @@ discover(AbsSearch *search, AbsNodeId id, bool pending)
 		return;
 
 	AbsFound *found = score_node(search, id, &node);
+	bool skipped = from != NULL && is_skipped(search, from, found, node.code);
 
 	store->close(store);
 	node.pending |= pending;
 	if (passes_over(search, found, &node) ||
-		(search->mode == ABS_SEARCH_LINK && found->key.low > search->rule.limit))
+		(forgets(search) && found->key.low > search->rule.limit))
 		return;
-	keep_found(search, found, id, &node);
+	if (skipped)
+		found->key = (AbsRange){ABS_ANY_KEY.high, ABS_ANY_KEY.high};
+	keep_found(search, found, id, &node, skipped);
 	if (!(node.dead && search->avoids_dead))
 		enqueue(search, (AbsEntry){found->key.low, id, (uint32_t) (found - search->found)});
 }
@@ -167,8 +206,16 @@ expand_by_scores(AbsSearch *search, AbsEntry entry)
 	size_t count = 0;
 	AbsNode node;
 
-	if (!store->open(store, entry.id, search->layer, ABS_NEED_EDGES, &node))
+	if (!store->open(store, entry.id, search->layer,
+					 search->spreads ? ABS_NEED_BOTH : ABS_NEED_EDGES, &node))
 		return;
+
+	Shortness from = shortness_at(search, &search->found[entry.tag]);
+
+	if (search->spreads && search->expanding == NULL)
+		search->expanding = abs_alloc(store->host, 1, store->codec->format.size);
+	if (search->spreads)
+		memcpy(search->expanding, node.code, store->codec->format.size);
 	reserve(search, node.degree);
 	if ((size_t) node.degree > search->batch_capacity)
 	{
@@ -193,7 +240,7 @@ expand_by_scores(AbsSearch *search, AbsEntry entry)
 		for (; fetched < count && fetched < i + (store->waits ? ABS_MAX_READS_AHEAD : NODES_AHEAD);
 			 fetched++)
 			store->prefetch(store, search->batch[fetched], ABS_NEED_CODE);
-		discover(search, search->batch[i], false);
+		discover(search, search->batch[i], false, search->spreads ? &from : NULL);
 	}
 }
 
@@ -214,7 +261,7 @@ enqueue_estimates(AbsSearch *search, const AbsNode *node, const double *keys)
 		far[i - near_count] = (AbsEntry){.key = keys[i], .id = ids[i]};
 		near_count += keys[i] <= limit;
 	}
-	if (search->mode != ABS_SEARCH_LINK || search->spreads)
+	if (!forgets(search))
 		search->deferred.count += degree - near_count;
 
 	int unseen[ABS_MAX_DEGREE];
@@ -229,18 +276,13 @@ enqueue_estimates(AbsSearch *search, const AbsNode *node, const double *keys)
 		abs_queue_push(&search->queue, (AbsEntry){.key = keys[unseen[i]], .id = ids[unseen[i]]});
 }
 
-/*
- * A short edge leads to a node much like this one, and pruning would keep only one of the two.
- * The rows of one document would fill the beam, and hide all other documents from a new node.
- * So such an edge comes last, unless it leads downhill from the best node.
- */
 static void
 skip_short_edges(const AbsSearch *search, const AbsFound *found, int degree,
 				 AbsEstimates *estimates)
 {
-	uint16_t least = abs_to_bfloat16(sqrt(found->score.distance) / ABS_SHORT_EDGE_FACTOR);
+	Shortness from = shortness_at(search, found);
+	uint16_t least = abs_to_bfloat16(from.length);
 	uint16_t shortest = UINT16_MAX;
-	double downhill = search->rule.first.id == found->id ? found->key.low : -INFINITY;
 
 	for (int i = 0; i < degree; i++)
 		shortest = ABS_MIN(shortest, estimates->lengths[i]);
@@ -248,7 +290,7 @@ skip_short_edges(const AbsSearch *search, const AbsFound *found, int degree,
 		return;
 	for (int i = 0; i < degree; i++)
 	{
-		if ((estimates->lengths[i] < least && estimates->keys[i] >= downhill) ||
+		if ((estimates->lengths[i] < least && estimates->keys[i] >= from.downhill) ||
 			estimates->keys[i] < search->floor)
 			estimates->keys[i] = ABS_MAX(estimates->keys[i], ABS_ANY_KEY.high);
 	}
@@ -260,16 +302,22 @@ expand_by_sketches(AbsSearch *search, AbsFound *found, const AbsNode *node)
 	AbsEstimates estimates;
 
 	found->expanded = true;
+	estimates.prior_share = 0;
 	search->store->estimate(search->store, node, search->query, &found->score,
 							search->pools ? POOLED_DEVIATIONS : 0, &estimates);
 
 	/* The neighbours' codes are taken to be as uncertain as this one. */
 	double margin = found->score.key - found->key.low;
 
-	for (int i = 0; i < node->degree; i++)
-		estimates.keys[i] -= margin;
-	if (search->pools)
-		abs_pool_estimates(search->pool, node->ids, node->degree, &estimates);
+	if (search->pools && estimates.prior_share > 0)
+		abs_pool_estimates(search->pool, node->ids, node->degree, margin, true, &estimates);
+	else if (search->pools)
+		abs_pool_estimates(search->pool, node->ids, node->degree, margin, false, &estimates);
+	else
+	{
+		for (int i = 0; i < node->degree; i++)
+			estimates.keys[i] -= margin;
+	}
 	if (search->spreads)
 		skip_short_edges(search, found, node->degree, &estimates);
 	enqueue_estimates(search, node, estimates.keys);
@@ -293,7 +341,7 @@ visit_by_sketches(AbsSearch *search, AbsNodeId id)
 
 	if (!passes_over(search, found, &node))
 	{
-		keep_found(search, found, id, &node);
+		keep_found(search, found, id, &node, false);
 		if (!(node.dead && search->avoids_dead))
 			expand_by_sketches(search, found, &node);
 	}
@@ -343,7 +391,7 @@ abs_search_add(AbsSearch *search, AbsNodeId entry)
 		abs_queue_push_front(&search->queue, search->store->host,
 							 (AbsEntry){.key = ABS_ENTRY_POINT, .id = entry});
 	else if (abs_idset_add(&search->seen, entry))
-		discover(search, entry, false);
+		discover(search, entry, false, NULL);
 }
 
 void
@@ -351,7 +399,7 @@ abs_search_add_pending(AbsSearch *search, AbsNodeId id)
 {
 	reserve(search, 1);
 	if (abs_idset_add(&search->seen, id))
-		discover(search, id, true);
+		discover(search, id, true, NULL);
 }
 
 void
@@ -374,7 +422,7 @@ abs_search_take(AbsSearch *search, AbsHeap *nominees)
 		if (search->sketches != NULL)
 			visit_by_sketches(search, id);
 		else
-			discover(search, id, false);
+			discover(search, id, false, NULL);
 	}
 }
 

@@ -73,6 +73,7 @@ typedef struct AbsSearch
 	AbsIdSet announced; /* to a store that waits */
 	AbsNodeId *batch;
 	size_t batch_capacity;
+	AbsCode *expanding;		/* a copy, in a search that spreads without sketches */
 	AbsSearchCounts counts; /* never reset here */
 
 	bool spreads; /* see skip_short_edges().  Each start clears it */

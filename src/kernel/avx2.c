@@ -166,21 +166,21 @@ dot_i16_i8(const int16_t *a, const int8_t *b, int n)
 	return total;
 }
 
-static AVX2 int64_t
-dot_i16_u4(const int16_t *a, const uint8_t *nibbles, int n)
+typedef uint64_t Eights __attribute__((vector_size(32)));
+
+AVX2_INLINE Eights
+spread(const uint8_t *part, int width, int first)
 {
-	const __m256i shifts = _mm256_setr_epi64x(0, 0, 4, 4);
-	__m256i sum = _mm256_setzero_si256();
+	if (width == 1)
+		return (Eights) broadcast64(part);
 
-	for (int i = 0; i < n; i += 16, nibbles += 8)
-	{
-		__m256i bytes = _mm256_unpacklo_epi8(broadcast64(nibbles), _mm256_setzero_si256());
-		__m256i values = _mm256_and_si256(_mm256_srlv_epi64(bytes, shifts), _mm256_set1_epi16(15));
+	__m256i words = _mm256_broadcastsi128_si256(load128(part + abs_part_word(width, first) * 8));
 
-		sum = _mm256_add_epi32(sum, _mm256_madd_epi16(load256(a + i), values));
-	}
-	return sum_lanes(sum);
+	return (Eights) (width == 2 ? words : _mm256_permute4x64_epi64(words, _MM_SHUFFLE(1, 1, 0, 0)));
 }
+
+#define UNPACK_TARGET AVX2
+#include "kernel/unpack.h"
 
 static AVX2 void
 add_scaled(const float *a, const int8_t *b, float scale, float *out, int n)
@@ -468,10 +468,10 @@ short_screen(const AbsScreen *screen, const AbsShortFactors *factors, const uint
 	return abs_short_screen(screen, factors, sums, n);
 }
 
-static AVX2 int
-hamming(const uint64_t *a, const uint64_t *b, int words)
+static AVX2 void
+hamming(const uint64_t *a, const uint64_t *others, int words, int n, int32_t *out)
 {
-	return abs_hamming(a, b, words);
+	abs_hamming(a, others, words, n, out);
 }
 
 const AbsKernel abs_kernel_avx2 = {
@@ -481,7 +481,7 @@ const AbsKernel abs_kernel_avx2 = {
 	.dot = dot,
 	.dot_i8 = dot_i8,
 	.dot_i16_i8 = dot_i16_i8,
-	.dot_i16_u4 = dot_i16_u4,
+	.unpack = unpack,
 	.add_scaled = add_scaled,
 	.quantize = quantize,
 	.hadamard = hadamard,

@@ -167,34 +167,21 @@ dot_i16_i8(const int16_t *a, const int8_t *b, int n)
 	return total;
 }
 
-/* Spreads 32 nibbles over 16-bit lanes, in the order of their coordinates. */
-AVX512_INLINE __m512i
-unpack_nibbles(__m128i packed)
-{
-	__m256i doubled =
-		_mm256_permute4x64_epi64(_mm256_castsi128_si256(packed), _MM_SHUFFLE(1, 1, 0, 0));
-	__m256i shifted = _mm256_srlv_epi64(doubled, _mm256_setr_epi64x(0, 4, 0, 4));
+typedef uint64_t Eights __attribute__((vector_size(64)));
 
-	return _mm512_cvtepi8_epi16(_mm256_and_si256(shifted, _mm256_set1_epi8(15)));
+AVX512_INLINE Eights
+spread(const uint8_t *part, int width, int first)
+{
+	if (width == 1)
+		return (Eights) broadcast64(part);
+	if (width == 2)
+		return (Eights) _mm512_broadcast_i32x4(load128(part));
+	return (Eights) _mm512_permutexvar_epi64(_mm512_set_epi64(3, 3, 2, 2, 1, 1, 0, 0),
+											 _mm512_castsi256_si512(load256(part)));
 }
 
-static AVX512 int64_t
-dot_i16_u4(const int16_t *a, const uint8_t *nibbles, int n)
-{
-	__m512i sum = _mm512_setzero_si512();
-	int i = 0;
-
-	for (; i + 32 <= n; i += 32, nibbles += 16)
-		sum = _mm512_add_epi32(
-			sum, _mm512_madd_epi16(_mm512_loadu_si512(a + i), unpack_nibbles(load128(nibbles))));
-	if (i < n)
-	{
-		__m512i values = unpack_nibbles(_mm_loadl_epi64((const __m128i *) nibbles));
-
-		sum = _mm512_add_epi32(sum, _mm512_madd_epi16(load_half(a + i), values));
-	}
-	return sum_lanes(sum);
-}
+#define UNPACK_TARGET AVX512
+#include "kernel/unpack.h"
 
 static AVX512 void
 add_scaled(const float *a, const int8_t *b, float scale, float *out, int n)
@@ -451,10 +438,10 @@ short_screen(const AbsScreen *screen, const AbsShortFactors *factors, const uint
 	return abs_short_screen(screen, factors, sums, n);
 }
 
-static AVX512 int
-hamming(const uint64_t *a, const uint64_t *b, int words)
+static AVX512 void
+hamming(const uint64_t *a, const uint64_t *others, int words, int n, int32_t *out)
 {
-	return abs_hamming(a, b, words);
+	abs_hamming(a, others, words, n, out);
 }
 
 const AbsKernel abs_kernel_avx512 = {
@@ -464,7 +451,7 @@ const AbsKernel abs_kernel_avx512 = {
 	.dot = dot,
 	.dot_i8 = dot_i8,
 	.dot_i16_i8 = dot_i16_i8,
-	.dot_i16_u4 = dot_i16_u4,
+	.unpack = unpack,
 	.add_scaled = add_scaled,
 	.quantize = quantize,
 	.hadamard = hadamard,

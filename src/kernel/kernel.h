@@ -17,6 +17,16 @@
 #define ABS_LANES 16
 
 /*
+ * Levels of 3 to 6 bits are packed in blocks.  A block has a *part* for each power of two in
+ * that number, the widest first, with the highest bits of every level.  A part of width w is w
+ * words, and each eight levels have w bits in each byte of one: see abs_part_word().  With 4 bits
+ * the last block may be short.
+ */
+#define ABS_PACKED_BLOCK 64
+#define ABS_LEAST_PACKED_BITS 3
+#define ABS_MOST_PACKED_BITS 6
+
+/*
  * A sketch is a row of 64-bit words, each for 64 coordinates: bit 7 - b of the
  * word's byte j, in memory order, is set when coordinate 8b + j is negative.
  * Sketches are stored in groups of eight, interleaved word by word, so that one
@@ -91,12 +101,13 @@ typedef struct AbsKernel
 
 	/*
 	 * Exact inner products, for n a multiple of ABS_LANES up to 16,384.  An int8
-	 * is never -128 and an int16 never -32768.  In "nibbles", each 8 bytes hold
-	 * 16 unsigned values: the first eight in the low halves, the rest in the high.
+	 * is never -128 and an int16 never -32768.
 	 */
 	int32_t (*dot_i8)(const int8_t *a, const int8_t *b, int n);
 	int64_t (*dot_i16_i8)(const int16_t *a, const int8_t *b, int n);
-	int64_t (*dot_i16_u4)(const int16_t *a, const uint8_t *nibbles, int n);
+
+	/* Turns each of n packed levels u into the odd digit 2u + 1 - 2^bits. */
+	void (*unpack)(const uint8_t *packed, int bits, int n, int8_t *digits);
 
 	/* out = a + scale * b, rounded after each operation; out may be a.  n as above. */
 	void (*add_scaled)(const float *a, const int8_t *b, float scale, float *out, int n);
@@ -123,8 +134,8 @@ typedef struct AbsKernel
 	void (*sketch_dots)(const int8_t *q, const uint64_t *sketches, int words, int groups,
 						int32_t *out);
 
-	/* The number of bits in which two contiguous sketches differ. */
-	int (*hamming)(const uint64_t *a, const uint64_t *b, int words);
+	/* The number of bits in which a contiguous sketch differs from each of n others. */
+	void (*hamming)(const uint64_t *a, const uint64_t *others, int words, int n, int32_t *out);
 
 	/*
 	 * For each of n contiguous sketches, the sum of what its bytes' halves select from
@@ -168,6 +179,19 @@ extern const AbsKernel abs_kernel_neon;
 
 /* The kernels of that name, or the best for "auto"; NULL if this CPU cannot run them. */
 extern const AbsKernel *abs_kernel_find(const char *name);
+
+/* Which word of a part has a block's levels from 8 * eight on, and from which bit of its bytes. */
+static inline size_t
+abs_part_word(int width, int eight)
+{
+	return width == 4 ? eight / 2 : eight % width;
+}
+
+static inline int
+abs_part_shift(int width, int eight)
+{
+	return width * (width == 4 ? eight % 2 : eight / width);
+}
 
 static inline uint16_t
 abs_to_bfloat16(double value)

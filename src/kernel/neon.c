@@ -119,20 +119,21 @@ dot_i16_i8(const int16_t *a, const int8_t *b, int n)
 	return total;
 }
 
-static int64_t
-dot_i16_u4(const int16_t *a, const uint8_t *nibbles, int n)
+typedef uint64_t Eights __attribute__((vector_size(16)));
+
+NEON_INLINE Eights
+spread(const uint8_t *part, int width, int first)
 {
-	int32x4_t sums[4] = {0};
+	if (width == 2)
+		return (Eights) vld1q_u8(part);
 
-	for (int i = 0; i < n; i += 16, nibbles += 8)
-	{
-		uint8x8_t packed = vld1_u8(nibbles);
-		uint8x16_t values = vcombine_u8(vand_u8(packed, vdup_n_u8(15)), vshr_n_u8(packed, 4));
+	uint8x8_t word = vld1_u8(part + abs_part_word(width, first) * 8);
 
-		multiply_i16_i8(sums, a + i, vreinterpretq_s8_u8(values));
-	}
-	return sum_lanes(sums);
+	return (Eights) vcombine_u8(word, word);
 }
+
+#define UNPACK_TARGET
+#include "kernel/unpack.h"
 
 static void
 add_scaled(const float *a, const int8_t *b, float scale, float *out, int n)
@@ -368,10 +369,10 @@ short_screen(const AbsScreen *screen, const AbsShortFactors *factors, const uint
 	return abs_short_screen(screen, factors, sums, n);
 }
 
-static int
-hamming(const uint64_t *a, const uint64_t *b, int words)
+static void
+hamming(const uint64_t *a, const uint64_t *others, int words, int n, int32_t *out)
 {
-	return abs_hamming(a, b, words);
+	abs_hamming(a, others, words, n, out);
 }
 
 const AbsKernel abs_kernel_neon = {
@@ -381,7 +382,7 @@ const AbsKernel abs_kernel_neon = {
 	.dot = dot,
 	.dot_i8 = dot_i8,
 	.dot_i16_i8 = dot_i16_i8,
-	.dot_i16_u4 = dot_i16_u4,
+	.unpack = unpack,
 	.add_scaled = add_scaled,
 	.quantize = quantize,
 	.hadamard = hadamard,

@@ -62,18 +62,19 @@ dot_i16_i8(const int16_t *a, const int8_t *b, int n)
 	return sum;
 }
 
-static int64_t
-dot_i16_u4(const int16_t *a, const uint8_t *nibbles, int n)
-{
-	int64_t sum = 0;
+typedef uint64_t Eights __attribute__((vector_size(8)));
 
-	for (int i = 0; i < n; i += 16, nibbles += 8)
-	{
-		for (int j = 0; j < 8; j++)
-			sum += a[i + j] * (nibbles[j] & 15) + a[i + 8 + j] * (nibbles[j] >> 4);
-	}
-	return sum;
+static inline Eights
+spread(const uint8_t *part, int width, int first)
+{
+	Eights word;
+
+	memcpy(&word, part + abs_part_word(width, first) * sizeof(word), sizeof(word));
+	return word;
 }
+
+#define UNPACK_TARGET
+#include "kernel/unpack.h"
 
 static void
 add_scaled(const float *a, const int8_t *b, float scale, float *out, int n)
@@ -233,10 +234,10 @@ short_screen(const AbsScreen *screen, const AbsShortFactors *factors, const uint
 	return abs_short_screen(screen, factors, sums, n);
 }
 
-static int
-hamming(const uint64_t *a, const uint64_t *b, int words)
+static void
+hamming(const uint64_t *a, const uint64_t *others, int words, int n, int32_t *out)
 {
-	return abs_hamming(a, b, words);
+	abs_hamming(a, others, words, n, out);
 }
 
 const AbsKernel abs_kernel_portable = {
@@ -246,7 +247,7 @@ const AbsKernel abs_kernel_portable = {
 	.dot = dot,
 	.dot_i8 = dot_i8,
 	.dot_i16_i8 = dot_i16_i8,
-	.dot_i16_u4 = dot_i16_u4,
+	.unpack = unpack,
 	.add_scaled = add_scaled,
 	.quantize = quantize,
 	.hadamard = hadamard,

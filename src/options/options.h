@@ -9,6 +9,8 @@
 
 #include "storage/format.h"
 
+#define ABS_COMPACT_M 8
+
 #define ABS_OPTION_UNSET (-1)
 
 typedef enum AbsPrecision

@@ -16,7 +16,7 @@
 
 #define DEFAULT_GAMMA 0.09
 
-/* Half the edges need a longer search for the same recall. */
+/* Fewer edges need a longer search for the same recall. */
 #define COMPACT_GAMMA 0.14
 
 /* pgvector's default, its width for each of ten rows, and its most. */
@@ -199,11 +199,19 @@ abs_settings_get(AbsSettings *settings, Relation index)
 		settings->target_recall = abs_options(index)->target_recall;
 }
 
+/* One that does without sketches, to keep its edges, needs no more than any other. */
+static bool
+needs_compact_gamma(const AbsLayout *layout)
+{
+	return layout->compact &&
+		   (layout->edges.words > 0 || layout->params.m <= ABS_COMPACT_M || layout->code.is_old);
+}
+
 void
 abs_settings_assume_gamma(AbsSettings *settings, const AbsLayout *layout)
 {
 	if (settings->gamma == ABS_OPTION_UNSET)
-		settings->gamma = layout->compact ? COMPACT_GAMMA : DEFAULT_GAMMA;
+		settings->gamma = needs_compact_gamma(layout) ? COMPACT_GAMMA : DEFAULT_GAMMA;
 }
 
 /* Between two anchors it goes by the logarithm of k. */

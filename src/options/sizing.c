@@ -4,7 +4,7 @@
  *
  * What an index costs is set by how many slots fit a page.  So the least code
  * and sketch that the data needs fix that number, and whatever room is left on
- * the page goes to wider sketches and then to finer codes.
+ * the page goes to wider sketches and finer codes.
  */
 #include "postgres.h"
 
@@ -16,23 +16,45 @@
 #include "storage/layout.h"
 
 #define DEFAULT_M 16
-#define COMPACT_M 8
+#define MOST_AUTO_BITS 16
 #define DEFAULT_VAMANA_ALPHA 1.2F
 
 /* Any value would do.  A fixed one makes serial builds repeatable. */
 #define SEED UINT64CONST(0x616273677261706B)
 
 static bool
-costs_no_more(const AbsMeta *meta, const AbsLayout *than)
+costs_the_same(const AbsLayout *a, const AbsLayout *b)
 {
+	return a->per_group == b->per_group && a->span == b->span;
+}
+
+/* Not every number of bits makes a code. */
+static void
+refine_codes(AbsMeta *meta, const AbsLayout *least, int most)
+{
+	AbsMeta finer = *meta;
 	AbsLayout layout;
 
-	return abs_layout_init(&layout, meta, than->code.space) &&
-		   layout.per_group == than->per_group && layout.span == than->span;
+	while (++finer.code_bits <= most)
+	{
+		if (abs_layout_init(&layout, &finer, least->code.space) && costs_the_same(&layout, least))
+			*meta = finer;
+	}
+}
+
+static void
+widen_sketches(AbsMeta *meta, const AbsLayout *least, int most)
+{
+	AbsMeta wider = *meta;
+	AbsLayout layout;
+
+	while ((wider.sketch_bits += ABS_SKETCH_WORD_BITS) <= most &&
+		   abs_layout_init(&layout, &wider, least->code.space) && costs_the_same(&layout, least))
+		*meta = wider;
 }
 
 static AbsCodePlan
-plan_codes(const AbsOptions *options, AbsOpclass opclass, int dims, double spacing)
+plan_codes(const AbsOptions *options, AbsOpclass opclass, int dims, double spacing, bool is_old)
 {
 	static const int bits[] = {
 		[ABS_PRECISION_INT4] = 4, [ABS_PRECISION_INT8] = 8, [ABS_PRECISION_FLOAT32] = 32};
@@ -40,6 +62,8 @@ plan_codes(const AbsOptions *options, AbsOpclass opclass, int dims, double spaci
 							.dims = dims,
 							.bits = bits[options->precision],
 							.sketch_bits = options->sketch_bits,
+							.m = options->m,
+							.is_old = is_old,
 							.compact = options->compact,
 							.navigable = options->graph == ABS_GRAPH_NAVIGABLE,
 							.spacing = spacing};
@@ -52,7 +76,7 @@ plan_codes(const AbsOptions *options, AbsOpclass opclass, int dims, double spaci
 	return plan;
 }
 
-static void
+static AbsAbilities
 choose_version(const AbsOptions *options, AbsMeta *meta)
 {
 	AbsAbilities has = abs_meta_choose_version(meta);
@@ -68,6 +92,7 @@ choose_version(const AbsOptions *options, AbsMeta *meta)
 				 errmsg("an index of format version %d cannot be compact or have int4 precision",
 						abs_meta_version(meta)),
 				 errhint("Reset abs.debug_format_version.")));
+	return has;
 }
 
 static void
@@ -75,30 +100,30 @@ choose_format(const AbsOptions *options, AbsOpclass opclass, int dims, double sp
 			  AbsMeta *meta)
 {
 	bool auto_sketch = options->sketch_bits == ABS_OPTION_UNSET;
+	bool auto_bits = options->precision == ABS_PRECISION_AUTO;
 	AbsLayout least;
 
 	abs_options_check(options);
-
-	AbsCodePlan plan = plan_codes(options, opclass, dims, spacing);
-	int m = plan.m > 0 ? plan.m : options->compact ? COMPACT_M : DEFAULT_M;
-
-	if (options->m != ABS_OPTION_UNSET)
-		m = options->m;
 	*meta = (AbsMeta){
 		.seed = SEED,
 		.alpha = options->graph == ABS_GRAPH_VAMANA ? DEFAULT_VAMANA_ALPHA : 1,
 		.low_dims = (uint16) dims,
 		.high_dims = dims >> 16,
 		.places = opclass.space->places != NULL ? opclass.space->places(dims, 0) : 0,
-		.sketch_bits = plan.sketch_bits,
-		.m = m,
-		.ef_construction = Max(plan.ef_construction, 2 * m),
 		.flags = options->compact ? ABS_META_COMPACT : 0,
 		.metric = opclass.metric,
 		.graph = options->graph,
-		.code_bits = plan.bits,
 	};
-	choose_version(options, meta);
+
+	AbsAbilities has = choose_version(options, meta);
+	AbsCodePlan plan = plan_codes(options, opclass, dims, spacing, !has.new_codes);
+
+	meta->code_bits = plan.bits;
+	meta->sketch_bits = plan.sketch_bits;
+	meta->m = plan.m > 0 ? plan.m : options->compact ? ABS_COMPACT_M : DEFAULT_M;
+	if (options->m != ABS_OPTION_UNSET)
+		meta->m = options->m;
+	meta->ef_construction = Max(plan.ef_construction, 2 * meta->m);
 	if (options->alpha != ABS_OPTION_UNSET)
 		meta->alpha = (float) options->alpha;
 	if (options->ef_construction != ABS_OPTION_UNSET)
@@ -114,18 +139,13 @@ choose_format(const AbsOptions *options, AbsOpclass opclass, int dims, double sp
 		meta->sketch_bits -= ABS_SKETCH_WORD_BITS;
 	}
 
-	for (AbsMeta wider = *meta; auto_sketch && meta->sketch_bits > 0; *meta = wider)
-	{
-		wider.sketch_bits += ABS_SKETCH_WORD_BITS;
-		if (wider.sketch_bits > plan.most_sketch_bits || !costs_no_more(&wider, &least))
-			break;
-	}
-	for (AbsMeta finer = *meta; options->precision == ABS_PRECISION_AUTO; *meta = finer)
-	{
-		finer.code_bits += 4;
-		if (!costs_no_more(&finer, &least))
-			break;
-	}
+	if (auto_bits)
+		refine_codes(meta, &least, plan.first_bits);
+	if (auto_sketch && meta->sketch_bits > 0)
+		widen_sketches(meta, &least, plan.most_sketch_bits);
+	if (auto_bits)
+		refine_codes(meta, &least, MOST_AUTO_BITS);
+	meta->short_bits = TYPEALIGN(ABS_SKETCH_WORD_BITS, plan.short_bits);
 }
 
 void

@@ -16,7 +16,6 @@
 #include "graph/route.h"
 #include "source/source.h"
 #include "storage/backlog.h"
-#include "storage/centres.h"
 #include "storage/longest.h"
 #include "storage/meta.h"
 #include "storage/node.h"
@@ -46,12 +45,11 @@
 #define MIN_BLURRED 32
 #define BLURRED_SHARE 16
 
-/*
- * A late centre leaves about a survey's nodes of its cluster with worse codes.  A walk misses those
- * if their error is this share of the k-th key, which matters if they are one in so many.
- */
-#define STRAGGLER_ERROR 0.125
-#define STRAGGLER_SHARE 100
+/* Estimates cannot tell keys apart that differ by less than this share. */
+#define EDGE_ROUNDING 0x1p-8
+
+/* A search that has spent its budget goes on while one in so many of its nodes is blurred. */
+#define BLURRED_TO_GO_ON 4
 
 /* For the cost: a visit to a node, beyond reaching and scoring it, for each of its edges. */
 #define EDGE_NS 20.0
@@ -80,49 +78,48 @@ typedef struct Walk
 	size_t listed;	  /* how many of search.found have joined them */
 	size_t given;
 	AbsHeap backlog; /* those of its nodes that have not been scored */
-	AbsRange errors; /* of fine codes and of stragglers near the query; zeros if those are few */
+	double budget;	 /* the least, once blurred nodes have used up the rule's */
 	bool by_scores;	 /* the sketches have proved no use for this query */
 	uint64 only_row; /* of the last one given */
 } Walk;
 
 /*
- * Whether the codes cannot tell a good part of the index from the query or, when the search
- * has spent its budget, from the k-th node.  Its course among such nodes is arbitrary, and a
- * sweep costs little more than the walk did.
+ * The nodes that the codes cannot tell from the query or, when the search has spent its budget,
+ * from the k-th node, give or take a share.  Its course among those is arbitrary.
  */
-static bool
-is_too_coarse(Walk *walk)
+static size_t
+count_blurred(const AbsSearch *search, double share)
 {
-	const AbsSearch *search = &walk->search;
-	AbsIndex *index = walk->index;
-	double rival = abs_rule_is_spent(&search->rule) ? search->rule.top.worst : -INFINITY;
+	double rival =
+		abs_rule_is_spent(&search->rule) ? search->rule.top.worst * (1 + share) : -INFINITY;
 	size_t blurred = 0;
 
 	for (size_t i = 0; i < search->found_count; i++)
 		blurred += search->found[i].key.low < Max(search->found[i].key.high / 2, rival);
+	return blurred;
+}
+
+/* If they are a good part of the index, a sweep costs little more than the walk did. */
+static bool
+is_too_coarse(Walk *walk)
+{
+	AbsIndex *index = walk->index;
+	size_t blurred =
+		count_blurred(&walk->search, walk->search.sketches != NULL ? EDGE_ROUNDING : 0);
+
 	return blurred > MIN_BLURRED &&
 		   blurred * BLURRED_SHARE > (size_t) abs_group_count(index) * index->layout.per_group;
 }
 
-static AbsRange
-straggler_errors(const AbsScan *scan)
-{
-	AbsIndex *index = scan->index;
-	int late = index->codec->centre_count - 1 - index->meta.early_centres;
-
-	if (late <= 0 || (double) late * ABS_SURVEY_NODES * STRAGGLER_SHARE <
-						 (double) abs_group_count(index) * index->layout.per_group)
-		return (AbsRange){0};
-	return index->layout.code.space->centres->errors(scan->query, index->meta.early_centres);
-}
-
-/* Whether the walk may have gone by fine codes, and never met the coarse ones among them. */
+/* Otherwise they are a cluster, and the only way to its best nodes is through all of it. */
 static bool
-misses_stragglers(const Walk *walk)
+is_amid_blur(Walk *walk)
 {
-	double harmful = STRAGGLER_ERROR * walk->search.rule.top.worst;
+	const AbsSearch *search = &walk->search;
 
-	return walk->errors.low < harmful && walk->errors.high > harmful;
+	return abs_rule_is_spent(&search->rule) &&
+		   count_blurred(search, 0) > walk->k + search->found_count / BLURRED_TO_GO_ON &&
+		   !is_too_coarse(walk);
 }
 
 static bool
@@ -179,6 +176,7 @@ rule_for(const Walk *walk, size_t k)
 	abs_rule_prolong(&rule, (double) scan->progress.wanted / (double) scan->request.rows);
 	if (abs_is_automatic(&scan->progress) && (double) k > wanted)
 		rule.patience *= pow(wanted / (double) k, FILTER_TAPER);
+	rule.budget = Max(rule.budget, walk->budget);
 	if (walk->by_scores)
 		abs_rule_for_scores(&rule);
 	return rule;
@@ -191,6 +189,12 @@ search_until_stopped(Walk *walk)
 	AbsSearch *search = &walk->search;
 	AbsStop stop = abs_search_run(search);
 
+	while (is_amid_blur(walk))
+	{
+		walk->budget = 2 * search->rule.rule.budget;
+		search->rule.rule.budget = walk->budget;
+		stop = abs_search_run(search);
+	}
 	if (!abs_is_automatic(&walk->scan->progress) || !abs_sketches_mislead(search))
 		return stop;
 	walk->by_scores = true;
@@ -242,7 +246,7 @@ run_search(Walk *walk)
 
 	if (is_fragile && vacuum_intervened(walk))
 		walk->limit = ABS_STUCK_VACUUM;
-	else if (is_too_coarse(walk) || misses_stragglers(walk))
+	else if (is_too_coarse(walk))
 		walk->limit = ABS_STUCK_PRECISION;
 	else
 		walk->limit = stop == ABS_STOP_EXHAUSTED ? ABS_STUCK_NODES : ABS_REVIEW;
@@ -389,7 +393,7 @@ start(const AbsScan *scan, double rows)
 	AbsIndex *index = scan->index;
 	AbsSearch *search = &walk->search;
 
-	*walk = (Walk){.scan = scan, .index = index, .errors = straggler_errors(scan)};
+	*walk = (Walk){.scan = scan, .index = index};
 	abs_pause_point("scan-starting");
 	abs_backlog_estimate(index, scan->query, BACKLOG_DEVIATIONS, &walk->backlog);
 	if (index->layout.shorts.words > 0)

@@ -4,8 +4,8 @@
  */
 #include "space/edges.h"
 
-void
-abs_edge_format(AbsEdgeFormat *format, bool has_norms, int words, int capacity)
+static void
+lay_out(AbsEdgeFormat *format, bool has_norms, int words, int capacity)
 {
 	size_t sketched = words > 0 ? capacity : 0;
 
@@ -25,9 +25,16 @@ abs_edge_format(AbsEdgeFormat *format, bool has_norms, int words, int capacity)
 }
 
 void
+abs_edge_format(AbsEdgeFormat *format, const AbsCodeFormat *code, int capacity)
+{
+	lay_out(format, code->has_norms, code->sketch_words, capacity);
+	format->is_plain = code->is_old;
+}
+
+void
 abs_short_format(AbsEdgeFormat *format, bool has_norms, bool has_centres, int words, int capacity)
 {
-	abs_edge_format(format, has_norms, words, capacity);
+	lay_out(format, has_norms, words, capacity);
 	format->group = 1;
 	if (has_centres && words > 0)
 	{

@@ -23,6 +23,7 @@ typedef struct AbsEdgeFormat
 	int group;		  /* so many sketches are interleaved; a power of two */
 	double bit_angle; /* between two edges, for each bit in which their sketches differ */
 	bool has_norms;
+	bool is_plain; /* the sketches are of the space's old kind */
 	size_t ids_offset;
 	size_t lengths_offset;
 	size_t norms_offset;
@@ -37,7 +38,7 @@ typedef struct AbsEdge
 	AbsNodeId id;
 	uint16_t length; /* |r| as a bfloat16 */
 	uint16_t norm;	 /* |y| as a bfloat16 */
-	uint8_t gain;	 /* a factor that goes with the sketch */
+	uint8_t gain;	 /* a number that goes with the sketch */
 	uint8_t centre;	 /* of a short code */
 	uint64_t sketch[ABS_MAX_SKETCH_WORDS];
 } AbsEdge;
@@ -48,6 +49,13 @@ typedef struct AbsEstimates
 	double keys[ABS_MAX_DEGREE];
 	double weights[ABS_MAX_DEGREE]; /* inverse variances, but for a factor */
 	const uint16_t *lengths;		/* as in AbsEdge, while the node is open */
+
+	/*
+	 * Sketches that are very noisy may also give what each key would be guessed at without them.
+	 * That counts once for a node, with this share of an estimate's weight.  The caller zeroes it.
+	 */
+	double prior_share;
+	double priors[ABS_MAX_DEGREE];
 } AbsEstimates;
 
 struct AbsSketchMethods
@@ -58,6 +66,10 @@ struct AbsSketchMethods
 	/* Estimate abs_link_distance() along an edge from a code, and between the ends of two. */
 	double (*span)(const AbsEdgeFormat *format, const AbsEdge *edge, double from_norm);
 	double (*gap)(const AbsEdgeFormat *format, const AbsEdge *a, const AbsEdge *b);
+
+	/* For each of the edges that the entries' tags name, the least gap() to an earlier one. */
+	void (*least_gaps)(const AbsEdgeFormat *format, const AbsEdge *edges, const AbsEntry *entries,
+					   int count, double *out);
 
 	/* For the block of a node with that code and score.  See AbsStore. */
 	void (*estimate)(const AbsEdgeFormat *format, const void *block, int degree,
@@ -81,7 +93,7 @@ struct AbsShortMethods
 						 int first, int count, double most, double *keys);
 };
 
-extern void abs_edge_format(AbsEdgeFormat *format, bool has_norms, int words, int capacity);
+extern void abs_edge_format(AbsEdgeFormat *format, const AbsCodeFormat *code, int capacity);
 
 /*
  * The capacity is a multiple of ABS_SKETCH_GROUP.  Here each sketch is contiguous, so that a

@@ -46,11 +46,13 @@ struct AbsGramMethods
 
 	/*
 	 * Optional: rough distances between a node's candidates, for pruning them.  The first
-	 * returns NULL if exact ones are as quick.  The second takes candidates keyed by their
-	 * distances from the node, and may change their tags.
+	 * returns NULL if exact ones are as quick.  The second takes candidates that are keyed by their
+	 * distances from the node's code, and tagged by their places in "codes".  It tags them by their
+	 * places among themselves.
 	 */
-	void *(*new_gaps)(AbsHost *host, AbsCodec *codec, const char *codes);
-	void (*load_gaps)(void *gaps, AbsNodeId node, AbsEntry *candidates, int count);
+	void *(*new_gaps)(AbsHost *host, AbsCodec *codec);
+	void (*load_gaps)(void *gaps, const AbsCode *own, const char *codes, AbsEntry *candidates,
+					  int count);
 	double (*gap)(void *gaps, const AbsEntry *a, const AbsEntry *b);
 };
 

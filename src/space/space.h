@@ -38,6 +38,7 @@ typedef struct AbsCodeFormat
 	int places; /* from the space's function of that name; or zero */
 	int bits;	/* of a code, for each coordinate */
 	int sketch_words;
+	bool is_old; /* it is from before format version 3 */
 
 	/* The rest are set by lay_out().  All sizes are multiples of four bytes. */
 	const char *precision; /* its name */
@@ -103,6 +104,7 @@ typedef struct AbsScore
 	double distance; /* between the query and the code, squared */
 	double error;	 /* bounds, not squared, how far off that is */
 	float norm;		 /* of the code's vector, if the format has norms */
+	float exposed;	 /* the share of the distance, squared, along which that error can lie */
 	bool fine;		 /* no more precision is to be had */
 } AbsScore;
 
@@ -127,6 +129,8 @@ typedef struct AbsCodeWishes
 	int dims;
 	int bits;		 /* 4, 8 or 32, by the option "precision"; or 0 */
 	int sketch_bits; /* or -1 */
+	int m;			 /* or -1 */
+	bool is_old;
 	bool compact;
 	bool navigable;
 	double spacing; /* from learn() */
@@ -138,9 +142,11 @@ typedef struct AbsCodeWishes
 typedef struct AbsCodePlan
 {
 	int bits;
+	int first_bits; /* codes grow this far before sketches do */
 	int sketch_bits;
 	int most_sketch_bits;
-	int m; /* or 0 for the usual */
+	int short_bits; /* or 0 for all that the format can use */
+	int m;			/* or 0 for the usual */
 	int ef_construction;
 
 	/* If the message is not NULL, the wishes are refused. */
@@ -180,12 +186,6 @@ typedef struct AbsCentreMethods
 
 	/* Makes a centre at a vector.  Returns false if the vector has one that is not all zeros. */
 	bool (*found)(AbsCodec *codec, const void *vector, void *centre);
-
-	/*
-	 * If a centre after the first "early" has brought codes near a query much closer, this gives
-	 * the squares of their errors since and before.  Otherwise zeros.
-	 */
-	AbsRange (*errors)(const AbsQuery *query, int early);
 
 	/* For an index that cannot wait for a second vector. */
 	void (*guess)(const AbsCodeFormat *format, const void *vector, void *centre);

@@ -7,9 +7,6 @@
 
 #include "storage/index.h"
 
-/* One new node in so many starts a survey.  A cluster needs as many, which few documents have. */
-#define ABS_SURVEY_NODES 256
-
 /* Reads as many as the handle's copy of the metapage says there are. */
 extern void abs_centres_read(AbsIndex *index, void *out);
 

@@ -71,7 +71,7 @@ write_bytes(AbsIndex *index, const char *bytes, size_t from, size_t size)
 }
 
 static void
-append(AbsIndex *index, const void *centre, AbsCentreRole role)
+append(AbsIndex *index, const void *centre, bool is_usual)
 {
 	int count = index->meta.more_centres + 1;
 	size_t size = index->layout.code.centre_size;
@@ -88,9 +88,7 @@ append(AbsIndex *index, const void *centre, AbsCentreRole role)
 
 	meta->more_centres = (uint8) count;
 	meta->centres_hash = abs_centres_hash(index, all, count);
-	if (role == ABS_CENTRE_EARLY)
-		meta->early_centres = (uint8) count;
-	if (role == ABS_CENTRE_USUAL)
+	if (is_usual)
 		meta->usual_centre = (uint8) count;
 	abs_edit_end(&edit);
 	pfree(all);
@@ -99,7 +97,7 @@ append(AbsIndex *index, const void *centre, AbsCentreRole role)
 
 /* The heavyweight lock on the root's block number lets one process at a time do this. */
 bool
-abs_centre_add(AbsIndex *index, const void *centre, AbsCentreRole role)
+abs_centre_add(AbsIndex *index, const void *centre, bool is_usual)
 {
 	int known = index->meta.more_centres;
 
@@ -111,7 +109,7 @@ abs_centre_add(AbsIndex *index, const void *centre, AbsCentreRole role)
 	bool adds = index->meta.more_centres == known;
 
 	if (adds)
-		append(index, centre, role);
+		append(index, centre, is_usual);
 	UnlockPage(index->rel, index->layout.root_block, ExclusiveLock);
 	return adds;
 }

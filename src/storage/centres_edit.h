@@ -7,17 +7,10 @@
 
 #include "storage/index.h"
 
-typedef enum AbsCentreRole
-{
-	ABS_CENTRE_EARLY, /* no row that it suits has a code yet */
-	ABS_CENTRE_LATE,
-	ABS_CENTRE_USUAL /* late, and for most rows from now on */
-} AbsCentreRole;
-
 /*
- * Returns false if there is no room, or if another process has added one that the handle did
- * not know of or is adding one now.  It waits for no one.
+ * A usual one is for most rows from now on.  Returns false if there is no room, or if another
+ * process has added one that the handle did not know of or is adding one now.  It waits for no one.
  */
-extern bool abs_centre_add(AbsIndex *index, const void *centre, AbsCentreRole role);
+extern bool abs_centre_add(AbsIndex *index, const void *centre, bool is_usual);
 
 #endif

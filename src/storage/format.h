@@ -131,8 +131,7 @@ typedef struct AbsMeta
 	uint32 centres_hash;
 	uint8 more_centres;
 	uint8 usual_centre;
-	uint8 early_centres; /* so many of them came before any row that they suit */
-	uint8 unused;
+	uint16 unused;
 	uint32 reserved[15];
 	uint16 high_dims; /* these two are fixed by the build */
 	uint16 places;
@@ -199,6 +198,7 @@ typedef struct AbsAbilities
 	bool backlog;	   /* and the twin tree, which spares a row the search for an equal code */
 	bool places;	   /* and more than 16 bits for the dimensions */
 	bool more_centres; /* than the first, which are learned as rows come */
+	bool new_codes;	   /* see is_old in AbsCodeFormat */
 } AbsAbilities;
 
 typedef struct AbsNodeFormat AbsNodeFormat;

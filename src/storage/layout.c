@@ -35,7 +35,8 @@ static const Version versions[] = {
 			.compact = true,
 			.backlog = true,
 			.places = true,
-			.more_centres = true}},
+			.more_centres = true,
+			.new_codes = true}},
 };
 
 #define OLDEST_VERSION 1
@@ -140,7 +141,8 @@ abs_layout_init(AbsLayout *layout, const AbsMeta *meta, const AbsSpace *space)
 								   .dims = (int) abs_meta_dims(meta),
 								   .places = meta->places,
 								   .bits = meta->code_bits,
-								   .sketch_words = meta->sketch_bits / ABS_SKETCH_WORD_BITS};
+								   .sketch_words = meta->sketch_bits / ABS_SKETCH_WORD_BITS,
+								   .is_old = !version->has.new_codes};
 	if (!fields_are_valid(meta, &version->has, space) || !space->lay_out(&layout->code))
 		return false;
 
@@ -150,7 +152,7 @@ abs_layout_init(AbsLayout *layout, const AbsMeta *meta, const AbsSpace *space)
 	layout->nodes = version->nodes;
 	layout->params = (AbsGraphParams){meta->graph, meta->m, meta->ef_construction, meta->alpha};
 	layout->compact = (meta->flags & ABS_META_COMPACT) != 0;
-	abs_edge_format(&layout->edges, layout->code.has_norms, layout->code.sketch_words, 2 * meta->m);
+	abs_edge_format(&layout->edges, &layout->code, 2 * meta->m);
 	layout->nursery_block = ABS_CENTRE_BLOCK + blocks_for(layout->code.centre_size);
 	layout->first_block =
 		layout->nursery_block + blocks_for(meta->nursery_size * layout->code.vector_size);

@@ -262,7 +262,7 @@ abs_index_plan(Relation rel, const AbsMeta *meta, const void *centre)
 	for (int i = 0; layout.has.shared_cells && i < ABS_CELL_CLASSES; i++)
 		index->meta.open_shared[i] = ABS_NO_NODE;
 	index->building = true;
-	if (layout.has.row_tree)
+	if (layout.has.row_tree && meta->short_bits == 0)
 		index->meta.short_bits = (uint16) layout.code.short_bits;
 
 	/* Raw codes make no use of the centre, so they need not wait for one. */

@@ -123,7 +123,7 @@ abs_link_unlinked(AbsIndex *index, AbsLinker *linker, AbsNodeId id, bool exclusi
 		bool alone = !abs_neighbours_find(index, linker);
 
 		may_link = exclusive || !alone;
-		abs_link_choose(linker, id);
+		abs_link_choose(linker, id, code);
 		abs_pause_point("insert-chosen");
 		if (may_link && (alone || linker->chosen.nodes.count > 0) &&
 			abs_join_ring(index, linker, id, code, abs_link_first(linker, id, code)))
@@ -149,7 +149,7 @@ abs_relink(AbsIndex *index, AbsLinker *linker, AbsNodeId id, int layer)
 	abs_search_run(&linker->search);
 	abs_search_add(&linker->search, id);
 	abs_search_run(&linker->search);
-	abs_link_choose(linker, id);
+	abs_link_choose(linker, id, code);
 
 	const AbsRevision *revision = abs_link_revise(linker, id, layer, &linker->chosen);
 

@@ -137,7 +137,7 @@ abs_place_row(AbsIndex *index, AbsLinker *linker, const AbsNewRow *row, bool exc
 		if (alone && !exclusive)
 			return ABS_NOT_PLACED;
 
-		abs_link_choose(linker, ABS_NO_NODE);
+		abs_link_choose(linker, ABS_NO_NODE, row->code);
 		abs_pause_point("insert-chosen");
 		if (alone || linker->chosen.nodes.count > 0)
 			*node = add_node(index, linker, row);

@@ -95,7 +95,7 @@ abs_promote(AbsIndex *index, AbsLinker *linker, AbsNodeId id, const AbsCode *cod
 	{
 		abs_link_start(linker, layer, abs_route(index, linker, layer));
 		abs_search_run(&linker->search);
-		abs_link_choose(linker, ABS_NO_NODE);
+		abs_link_choose(linker, ABS_NO_NODE, code);
 		id = add_copy(index, linker, id, layer, code);
 		abs_node_link_back(index, linker, id, layer, code);
 	}

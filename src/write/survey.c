@@ -16,6 +16,9 @@
 #include "storage/node.h"
 #include "write/survey.h"
 
+/* One new node in so many starts a survey.  A cluster needs as many, which few documents have. */
+#define SURVEY_NODES 256
+
 /* The first two may be placeholders or outliers. */
 #define MOST_FOUNDERS 3
 
@@ -55,12 +58,12 @@ abs_survey_first(AbsIndex *index, const void *vector)
 	void *centre = palloc(index->layout.code.centre_size);
 
 	if (index->layout.code.space->centres->found(index->codec, vector, centre))
-		abs_centre_add(index, centre, ABS_CENTRE_EARLY);
+		abs_centre_add(index, centre, false);
 	pfree(centre);
 }
 
 static void
-act_on(AbsIndex *index, const AbsSurvey *survey, AbsCentreRole role)
+act_on(AbsIndex *index, const AbsSurvey *survey)
 {
 	const AbsCentreMethods *methods = index->layout.code.space->centres;
 	void *centre = palloc(index->layout.code.centre_size);
@@ -71,7 +74,7 @@ act_on(AbsIndex *index, const AbsSurvey *survey, AbsCentreRole role)
 					   ? methods->propose(abs_index_host(index), index->codec, survey, centre)
 					   : ABS_PROPOSE_NONE;
 	while (proposal != ABS_PROPOSE_NONE &&
-		   abs_centre_add(index, centre, proposal == ABS_PROPOSE_USUAL ? ABS_CENTRE_USUAL : role));
+		   abs_centre_add(index, centre, proposal == ABS_PROPOSE_USUAL));
 	pfree(centre);
 }
 
@@ -79,7 +82,7 @@ act_on(AbsIndex *index, const AbsSurvey *survey, AbsCentreRole role)
 static int
 least_members(int count, double share, double nodes)
 {
-	return Max((int) (count * Min(Max(share, ABS_SURVEY_NODES / nodes), 1)), LEAST_MEMBERS);
+	return Max((int) (count * Min(Max(share, SURVEY_NODES / nodes), 1)), LEAST_MEMBERS);
 }
 
 /* It reads as a scan does, one slot from each stretch of the ids. */
@@ -123,14 +126,12 @@ survey_slots(AbsIndex *index, AbsNodeId first, uint32 slots, bool is_whole, uint
 		if (!abs_code_is_valid(index->codec, (const AbsCode *) (codes + i * format->size)))
 			abs_corrupted(index, "A node has no valid code.");
 	}
-	act_on(index,
-		   &(AbsSurvey){.codes = codes,
-						.count = count,
-						.least = is_whole ? least_members(count, WHOLE_SHARE,
-														  (double) slots * count / tried + 1)
-										  : least_members(count, RECENT_SHARE, INFINITY),
-						.is_whole = is_whole},
-		   ABS_CENTRE_LATE);
+	act_on(index, &(AbsSurvey){.codes = codes,
+							   .count = count,
+							   .least = is_whole ? least_members(count, WHOLE_SHARE,
+																 (double) slots * count / tried + 1)
+												 : least_members(count, RECENT_SHARE, INFINITY),
+							   .is_whole = is_whole});
 	pfree(codes);
 }
 
@@ -138,16 +139,16 @@ survey_slots(AbsIndex *index, AbsNodeId first, uint32 slots, bool is_whole, uint
 void
 abs_survey_after(AbsIndex *index, AbsNodeId id, const ItemPointerData *row)
 {
-	if (id % ABS_SURVEY_NODES != 0 || !learns(index))
+	if (id % SURVEY_NODES != 0 || !learns(index))
 		return;
 
 	uint32 slots = abs_group_count(index) * index->layout.per_group;
 	uint64 seed = abs_row_pack(row) << 16 ^ id;
 
-	if (abs_random_below(&seed, slots / (WHOLE_SURVEYS * ABS_SURVEY_NODES) + 1) == 0)
+	if (abs_random_below(&seed, slots / (WHOLE_SURVEYS * SURVEY_NODES) + 1) == 0)
 		survey_slots(index, 0, slots, true, seed);
 	if (learns(index))
-		survey_slots(index, id - ABS_SURVEY_NODES, ABS_SURVEY_NODES, false, seed);
+		survey_slots(index, id - SURVEY_NODES, SURVEY_NODES, false, seed);
 	abs_meta_set_flag(index, ABS_META_UNSAMPLED, false);
 }
 
@@ -158,7 +159,7 @@ abs_survey_vectors(AbsIndex *index, const char *vectors, int count, double total
 
 	for (int i = 0; i < count; i++)
 		abs_survey_first(index, vectors + i * format->vector_size);
-	if (!learns(index) || total < 2 * ABS_SURVEY_NODES)
+	if (!learns(index) || total < 2 * SURVEY_NODES)
 		return;
 
 	char *codes = palloc(count * format->size);
@@ -166,9 +167,8 @@ abs_survey_vectors(AbsIndex *index, const char *vectors, int count, double total
 	for (int i = 0; i < count; i++)
 		abs_encode(index->codec, vectors + i * format->vector_size,
 				   (AbsCode *) (codes + i * format->size));
-	act_on(index,
-		   &(AbsSurvey){
-			   .codes = codes, .count = count, .least = least_members(count, WHOLE_SHARE, total)},
-		   ABS_CENTRE_EARLY);
+	act_on(index, &(AbsSurvey){.codes = codes,
+							   .count = count,
+							   .least = least_members(count, WHOLE_SHARE, total)});
 	pfree(codes);
 }

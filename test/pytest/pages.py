@@ -25,6 +25,7 @@ CENTRES_TAG = b"ABSC"
 CENTRES_OFFSET = 40
 NO_NODE = 0xFFFFFFFF
 LANES = 16
+PACKED_BLOCK = 64
 SKETCH_GROUP = 8
 
 UNUSED, FREE, RESERVED, NODE, LIST, ROWS, EDGES, SHARED = 0, *range(0xA1, 0xA8)
@@ -260,7 +261,8 @@ class IndexFile:
             return 28 + 5 * meta.places, 0
         if meta.metric == MAXSIM:
             return 20 + max(_round_up(meta.dims, LANES), 128) + 64 * 20, 0
-        padded = meta.dims if self.raw else _round_up(max(meta.dims, meta.sketch_bits), LANES)
+        unit = PACKED_BLOCK if meta.code_bits in (3, 5, 6) else LANES
+        padded = meta.dims if self.raw else _round_up(max(meta.dims, meta.sketch_bits), unit)
         header = 12 + 4 * (meta.metric == IP) + 12 * (meta.code_bits in (12, 16))
         return header + padded * meta.code_bits // 8, 4 * meta.dims
 

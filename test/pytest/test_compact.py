@@ -21,28 +21,41 @@ def info(db, columns):
 
 
 @pytest.mark.parametrize(
-    ("dims", "rows", "share"), [(384, 10000, 0.4), (768, 2500, 1 / 3), (1536, 1000, 1 / 3)]
+    ("dims", "rows", "default", "compact"),
+    [(384, 6000, 0.57, 0.22), (768, 5000, 0.4, 0.17), (1536, 1500, 0.4, 0.17)],
 )
-def test_size_against_pgvector(bridge, dims, rows, share):
+def test_size_against_pgvector(bridge, dims, rows, default, compact):
+    """At 384 dimensions, 0.57 is the share that pgvector's index on halfvec takes."""
     geometry.create_table(bridge, dims, "vector")
+    bridge.execute("CREATE INDEX lived ON t USING absgraph (e) WITH (ef_construction = 16)")
+    bridge.execute(
+        "CREATE INDEX lived_compact ON t USING absgraph (e) WITH (compact, ef_construction = 16)"
+    )
     geometry.insert(bridge, draw(dims, rows)[0])
-    geometry.create_index(bridge, kind="vector", compact=True)
+    bridge.execute("CREATE INDEX built ON t USING absgraph (e)")
+    bridge.execute("CREATE INDEX built_compact ON t USING absgraph (e) WITH (compact)")
     bridge.execute(
         "CREATE INDEX theirs ON t USING hnsw (e vector_l2_ops) WITH (ef_construction = 32)"
     )
-    sizes = "SELECT pg_relation_size('t_graph')::float8 / pg_relation_size('theirs')"
-    assert bridge.execute(sizes).fetchone()[0] <= share
+    share = "SELECT pg_relation_size(%s)::float8 / pg_relation_size('theirs')"
+    for kind in ("built", "lived"):
+        assert bridge.execute(share, [kind]).fetchone()[0] <= default
+        assert bridge.execute(share, [f"{kind}_compact"]).fetchone()[0] <= compact
 
 
-@pytest.mark.parametrize("metric", OPERATORS)
+@pytest.mark.parametrize(
+    ("metric", "dims"), [*((metric, 384) for metric in OPERATORS), ("cosine", 512), ("ip", 512)]
+)
 @pytest.mark.parametrize("built", [ROWS, 0], ids=["built", "inserted"])
-def test_answers(db, metric, built):
-    vectors, queries = draw(384, built + 630)
-    geometry.create_table(db, 384)
+def test_answers(db, metric, dims, built):
+    vectors, queries = draw(dims, built + 630)
+    geometry.create_table(db, dims)
     geometry.insert(db, vectors[:built])
     geometry.create_index(db, metric, compact=True)
     geometry.insert(db, vectors[built:], built)
-    assert info(db, "m, precision") == (8, "int8" if metric == "l1" else "int4")
+    assert info(db, "m, code_bits") == (
+        (8, 8) if metric == "l1" else {384: (14, 4), 512: (8, 3)}[dims]
+    )
     assert recall(db, vectors, queries, metric) >= 0.97
 
     db.execute("DELETE FROM t WHERE id % 5 = 0")
@@ -58,7 +71,7 @@ def test_answers(db, metric, built):
 def test_every_graph(db, graph):
     vectors, queries = draw(256, 630)
     geometry.build(db, vectors, graph=graph, compact=True)
-    assert info(db, "m, code_bits") == (8, 32 if graph == "navigable" else 4)
+    assert info(db, "m, code_bits") == ((8, 32) if graph == "navigable" else (14, 4))
     assert recall(db, vectors, queries) >= 0.97
 
 
@@ -74,9 +87,9 @@ def test_close_vectors_get_finer_codes(db):
 
 
 def test_takes_effect_at_reindex(db):
-    geometry.build(db, draw(384, 130)[0])
+    geometry.build(db, draw(768, 130)[0])
     db.execute("ALTER INDEX t_graph SET (compact)")
-    assert (info(db, "m"), gamma_in_use(db)) == ((16,), 0.09)
+    assert (info(db, "m"), gamma_in_use(db)) == ((12,), 0.09)
     db.execute("REINDEX INDEX t_graph")
     db.execute("ALTER INDEX t_graph RESET (compact)")
-    assert (info(db, "m, code_bits"), gamma_in_use(db)) == ((8, 4), 0.14)
+    assert (info(db, "m, code_bits"), gamma_in_use(db)) == ((8, 3), 0.14)

@@ -23,7 +23,7 @@ def shell(name):
         points = unit(points + unit(rng.normal(size=(1, DIMS))))
     rows, alike = LENGTH * points[:ROWS], LENGTH * points[ROWS:]
     centre = rows.mean(axis=0)
-    queries = {f"times {factor}": alike * factor for factor in (1, 0.2, 0.05, 0.001, 100)}
+    queries = {f"times {factor}": alike * factor for factor in (1, 0.2, 0.05, 0.003, 0.001, 100)}
     queries["near the centre"] = centre + 0.05 * (alike - centre)
     queries["far off"] = alike + 20 * LENGTH * unit(rng.normal(size=alike.shape))
     return rows, queries
@@ -93,4 +93,4 @@ def test_only_a_misled_search_scores_every_neighbour(module_db):
 
     assert all(scored == expanded for scored, expanded in work("times 1"))
     assert all(scored < 1.1 * expanded for scored, expanded in work("times 100"))
-    assert all(1.5 * expanded < scored < ROWS * 0.6 for scored, expanded in work("times 0.05"))
+    assert all(1.5 * expanded < scored < ROWS * 0.6 for scored, expanded in work("times 0.003"))

@@ -197,18 +197,19 @@ def test_vacuum_with_nothing_to_do_reads_only_the_first_pages(db, shape):
 @pytest.mark.parametrize("rows_at_a_time", [600, 1])
 @pytest.mark.parametrize("updates", [2, 12])
 def test_updates_between_vacuums_take_a_few_bytes_each(db, updates, rows_at_a_time):
-    def slots_in_use():
-        return sum(slot.kind > pages.FREE for slot in pages.read(db, table.index).slots())
+    def bytes_in_use():
+        file = pages.read(db, table.index)
+        return file.slot_size * sum(slot.kind > pages.FREE for slot in file.slots())
 
     table = Table(db, Shape(384, "graph = vamana", rows=600)).create()
     db.execute("CREATE INDEX ON items (id)")
-    before = slots_in_use()
+    before = bytes_in_use()
     for _ in range(3):
         db.execute(f"""DO $$ BEGIN
             FOR low IN 1..600 BY {rows_at_a_time} LOOP FOR i IN 1..{updates} LOOP
                 UPDATE items SET tag = tag + 1 WHERE id >= low AND id < low + {rows_at_a_time};
             END LOOP; END LOOP; END $$""")
         assert table.faults() == []
-        assert slots_in_use() < 1.1 * before
+        assert bytes_in_use() - before < 600 * 200
         table.vacuum()
         table.assert_tidy()

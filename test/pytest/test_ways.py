@@ -274,14 +274,15 @@ def test_narrow_rows_leave_little_room(db):
         assert node and used <= 2 * plain + 2 * search, where
 
 
-def test_the_sort_reads_few_vectors_from_toast(db):
+@pytest.mark.parametrize(("precision", "most"), [("int8", 40), ("auto", 80)])
+def test_the_sort_reads_few_vectors_from_toast(db, precision, most):
     """Rows updated in place, and NULLs, are not in the row tree, and have to be measured."""
     rng = np.random.default_rng(5)
     vectors = geometry.embeddings(rng, 1500, 640)
     geometry.create_table(db, 640)
     db.execute("ALTER TABLE t SET (fillfactor = 50)")
     geometry.insert(db, [*vectors, None])
-    geometry.create_index(db)
+    geometry.create_index(db, precision=precision)
     far = np.argsort(geometry.distances("l2", vectors, vectors[0]))[-300:].tolist()
     db.execute("UPDATE t SET note = 1 WHERE id = ANY(%s) OR e IS NULL", [far[:300:30]])
     db.execute("ANALYZE t")
@@ -289,7 +290,7 @@ def test_the_sort_reads_few_vectors_from_toast(db):
         ORDER BY e <-> '{geometry.literal(vectors[0])}' LIMIT 10"""
     _, node = run(db, query)
     assert node["Way"] == "sort"
-    assert 11 <= node["Rechecks"] <= 40
+    assert 11 <= node["Rechecks"] <= most
     assert db.execute(query).fetchall() == without_index(db, query)
 
 

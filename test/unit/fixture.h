@@ -9,6 +9,7 @@
 #include "space/codes.h"
 #include "space/dense/codec.h"
 #include "space/dense/rotation.h"
+#include "space/dense/sketch.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -96,6 +97,8 @@ make_codec(AbsDenseCodec *codec, AbsMetric metric, int dims, int bits, int sketc
 	if (centre == NULL)
 		centre = abs_alloc_zero(&host, dims, sizeof(float));
 	abs_dense_codec_init(codec, &host, &format, centre, factors);
+	if (sketch_bits > 0)
+		abs_sketcher_init(&codec->sketcher, &format);
 }
 
 static inline void

@@ -186,16 +186,19 @@ test_bounds(AbsMetric metric, int bits)
 
 	AbsRange range = score_pair(metric, 128, bits, 0, 1);
 
-	ok(range.high - range.low < fabs(range.low) * (bits == 4   ? 0.8
+	ok(range.high - range.low < fabs(range.low) * (bits < 8
+													   ? ldexp(0.8, 4 - bits) * (bits == 3 ? 2 : 1)
 												   : bits == 8 ? 0.1
 															   : 0.01),
 	   "%s, %d bits: the bounds are tight", names[metric], bits);
 }
 
-/* Each end of a 4-bit code's likely range is 1.5 standard errors out, which a normal error passes
- * 7% of the time. */
+/*
+ * Each end of a 4-bit code's likely range is 1.7 standard errors out, which a normal error passes
+ * 4.5% of the time.  That holds for a query of any length.
+ */
 static void
-test_nibbles_are_centred(void)
+test_nibbles_are_centred(double query_length)
 {
 	enum
 	{
@@ -219,7 +222,7 @@ test_nibbles_are_centred(void)
 		for (int i = 0; i < DIMS; i++)
 		{
 			x[i] = (float) uniform();
-			q[i] = (float) (x[i] + 0.7 * uniform());
+			q[i] = (float) (query_length * (x[i] + 0.7 * uniform()));
 		}
 		abs_dense_encode(&codec, x, code);
 		abs_dense_set_vector(&query, q, 0, false);
@@ -231,7 +234,7 @@ test_nibbles_are_centred(void)
 		below += truth < abs_dense_result(&query, likely.low);
 		above += truth > abs_dense_result(&query, likely.high);
 	}
-	ok(ABS_MIN(below, above) > 0.04 * TRIALS && ABS_MAX(below, above) < 0.09 * TRIALS,
+	ok(ABS_MIN(below, above) > 0.025 * TRIALS && ABS_MAX(below, above) < 0.065 * TRIALS,
 	   "4 bits err alike in both directions (%d below, %d above)", below, above);
 	release_all();
 }
@@ -240,15 +243,19 @@ int
 main(void)
 {
 	static const int sizes[] = {16, 48, 112, 128, 144, 784, 1040, 3072, MAX_DIMS};
-	static const int widths[] = {4, 8, 12, 16, 32};
+	static const int widths[] = {3, 4, 5, 6, 8, 12, 16, 32};
 
 	for (size_t i = 0; i < LENGTH(sizes); i++)
 		test_rotation(sizes[i]);
 	for (int metric = ABS_METRIC_L2; metric <= ABS_METRIC_L1; metric++)
 	{
-		for (size_t i = metric == ABS_METRIC_L1; i < LENGTH(widths); i++)
-			test_bounds(metric, widths[i]);
+		for (size_t i = 0; i < LENGTH(widths); i++)
+		{
+			if (metric != ABS_METRIC_L1 || widths[i] >= 8)
+				test_bounds(metric, widths[i]);
+		}
 	}
-	test_nibbles_are_centred();
+	test_nibbles_are_centred(1);
+	test_nibbles_are_centred(0.05);
 	return tap_done();
 }

@@ -78,8 +78,7 @@ make_graph(Graph *graph, int dims, int bits, int sketch_bits)
 							   .prefetch = prefetch_node,
 							   .estimate = estimate}};
 	make_codec(&graph->codec, ABS_METRIC_L2, dims, bits, sketch_bits, NULL);
-	abs_edge_format(&graph->format, graph->codec.base.format.has_norms,
-					graph->codec.base.format.sketch_words, CAPACITY);
+	abs_edge_format(&graph->format, &graph->codec.base.format, CAPACITY);
 	graph->codes = abs_alloc_zero(&host, NODES, abs_round_up(graph->codec.base.format.size, 8));
 	graph->edges = abs_alloc_zero(&host, NODES, abs_round_up(graph->format.size, 8));
 }
@@ -332,10 +331,15 @@ test_pooling(void)
 
 	while (abs_pool_cell(pool, ids[3]) != abs_pool_cell(pool, ids[0]))
 		ids[3]++;
-	abs_pool_estimates(pool, ids, LENGTH(ids), &estimates);
+	abs_pool_estimates(pool, ids, LENGTH(ids), 0, false, &estimates);
 	ok(estimates.keys[0] == 4 && estimates.keys[1] == 5 && estimates.keys[2] == 5,
 	   "a node's estimates are averaged by their weights");
 	ok(estimates.keys[3] == 3 && estimates.keys[4] == 6, "nodes that share a cell do not mix");
+
+	estimates =
+		(AbsEstimates){.keys = {3, 3}, .weights = {1, 1}, .priors = {9, 9}, .prior_share = 1};
+	abs_pool_estimates(pool, (AbsNodeId[]){9, 9}, 2, 1, true, &estimates);
+	ok(estimates.keys[0] == 5 && estimates.keys[1] == 4, "a prior counts once");
 }
 
 int

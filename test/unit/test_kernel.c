@@ -189,15 +189,45 @@ dot_i16_i8_agrees(const AbsKernel *kernel, int n, Pattern pattern)
 	return kernel->dot_i16_i8(a, b, n) == portable->dot_i16_i8(a, b, n);
 }
 
-static bool
-dot_i16_u4_agrees(const AbsKernel *kernel, int n, Pattern pattern)
+/* By the definition, a bit at a time. */
+static int
+packed_digit(const uint8_t *packed, int bits, int i)
 {
-	const int16_t *a = make_int16s(n, pattern);
-	uint8_t *nibbles = allocate(n / 2, sizeof(uint8_t));
+	const uint8_t *part = packed + (size_t) (i / ABS_PACKED_BLOCK) * bits * 8;
+	int eight = i % ABS_PACKED_BLOCK / 8;
+	int level = 0;
 
-	for (int i = 0; i < n / 2; i++)
-		nibbles[i] = first_operand(pattern) == HIGHEST ? UINT8_MAX : (uint8_t) random_bits();
-	return kernel->dot_i16_u4(a, nibbles, n) == portable->dot_i16_u4(a, nibbles, n);
+	for (int width = 4; width > 0; width /= 2)
+	{
+		if (!(bits & width))
+			continue;
+		for (int bit = width - 1; bit >= 0; bit--)
+			level = 2 * level + (part[8 * abs_part_word(width, eight) + i % 8] >>
+									 (abs_part_shift(width, eight) + bit) &
+								 1);
+		part += (size_t) width * 8;
+	}
+	return 2 * level + 1 - (1 << bits);
+}
+
+static bool
+unpack_agrees(const AbsKernel *kernel, int size, Pattern pattern)
+{
+	bool agrees = true;
+
+	for (int bits = ABS_LEAST_PACKED_BITS; bits <= ABS_MOST_PACKED_BITS; bits++)
+	{
+		int n = bits == 4 ? size : (size + ABS_PACKED_BLOCK - 1) & -ABS_PACKED_BLOCK;
+		uint8_t *packed = allocate(n / 8 * bits, sizeof(uint8_t));
+		int8_t *digits = allocate(n, sizeof(int8_t));
+
+		for (int i = 0; i < n / 8 * bits; i++)
+			packed[i] = first_operand(pattern) == HIGHEST ? UINT8_MAX : (uint8_t) random_bits();
+		kernel->unpack(packed, bits, n, digits);
+		for (int i = 0; i < n; i++)
+			agrees &= digits[i] == packed_digit(packed, bits, i);
+	}
+	return agrees;
 }
 
 static bool
@@ -288,14 +318,16 @@ hamming_agrees(const AbsKernel *kernel, int words, Pattern pattern)
 {
 	const int8_t *a = make_int8s(words * (int) sizeof(uint64_t), pattern, INT8_MAX);
 	const int8_t *b = make_int8s(words * (int) sizeof(uint64_t), RANDOM, INT8_MAX);
-	uint64_t *both = allocate(2 * words, sizeof(uint64_t));
+	uint64_t *three = allocate(3 * words, sizeof(uint64_t));
+	int32_t counts[2];
 	int expected = 0;
 
 	for (int bit = 0; bit < words * ABS_SKETCH_WORD_BITS; bit++)
 		expected += (uint8_t) (a[bit / 8] ^ b[bit / 8]) >> bit % 8 & 1;
-	memcpy(both, a, words * sizeof(uint64_t));
-	memcpy(both + words, b, words * sizeof(uint64_t));
-	return kernel->hamming(both, both + words, words) == expected;
+	for (size_t i = 0; i < 3; i++)
+		memcpy(three + i * words, i < 2 ? a : b, words * sizeof(uint64_t));
+	kernel->hamming(three, three + words, words, 2, counts);
+	return counts[0] == 0 && counts[1] == expected;
 }
 
 static bool
@@ -412,7 +444,7 @@ static const Check checks[] = {
 	{"dot", dot_agrees, any_size, 16000},
 	{"dot_i8", dot_i8_agrees, code_size, MAX_CODE_LENGTH},
 	{"dot_i16_i8", dot_i16_i8_agrees, code_size, MAX_CODE_LENGTH},
-	{"dot_i16_u4", dot_i16_u4_agrees, code_size, MAX_CODE_LENGTH},
+	{"unpack", unpack_agrees, code_size, MAX_CODE_LENGTH},
 	{"add_scaled", add_scaled_agrees, code_size, MAX_CODE_LENGTH},
 	{"quantize", quantize_agrees, code_size, MAX_CODE_LENGTH},
 	{"hadamard", hadamard_agrees, power_of_two, MAX_CODE_LENGTH},
@@ -471,10 +503,10 @@ test_portable(void)
 	ok(portable->quantize(ties, ABS_LANES, 3, code) == 1 && same_bits(code, rounded, sizeof(code)),
 	   "quantize rounds ties to even");
 
-	const int16_t weights[ABS_LANES] = {[1] = 10, [9] = -100};
 	const uint8_t nibbles[ABS_LANES / 2] = {[1] = 0x23};
 
-	ok(portable->dot_i16_u4(weights, nibbles, ABS_LANES) == 10 * 3 - 100 * 2, "nibble order");
+	portable->unpack(nibbles, 4, ABS_LANES, code);
+	ok(code[0] == -15 && code[1] == 2 * 3 - 15 && code[9] == 2 * 2 - 15, "nibble order");
 
 	float *unit = allocate(16, sizeof(float));
 	bool is_walsh_row = true;

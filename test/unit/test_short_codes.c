@@ -200,7 +200,8 @@ main(void)
 		for (size_t i = 0; i < LENGTH(sizes); i++)
 			test_margins(metric, sizes[i], 8);
 		test_margins(metric, 40, 4);
-		test_margins(metric, 384, 4);
+		for (int bits = ABS_LEAST_PACKED_BITS; bits <= ABS_MOST_PACKED_BITS; bits++)
+			test_margins(metric, 384, bits);
 	}
 	test_centre();
 	return tap_done();

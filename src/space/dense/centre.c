@@ -101,7 +101,6 @@ is_vector(const AbsCodeFormat *format, const void *vector)
 const AbsCentreMethods abs_dense_centres = {.learn = learn,
 											.propose = abs_dense_propose,
 											.found = found,
-											.errors = abs_dense_errors,
 											.guess = guess,
 											.derive = derive,
 											.is_vector = is_vector};

@@ -10,21 +10,23 @@
 
 #include <math.h>
 
-/* Standard deviations that a likely bound allows for.  With 4 bits, each costs fetches. */
+/* Standard deviations that a likely bound allows for.  With packed digits, each costs fetches. */
 #define LIKELY_DEVIATIONS 3.5
-#define NIBBLE_DEVIATIONS 1.5
+static const double packed_deviations[] = {[3] = 1.7, [4] = 1.7, [5] = 2.2, [6] = 2.7};
 
-/* The best spacing of 16 even levels for a normal variable, in its standard deviations. */
-#define NIBBLE_SPACING 0.3352
+/* The best spacing of even levels for a normal variable, in its standard deviations. */
+static const double level_spacings[] = {[3] = 0.586, [4] = 0.3352, [5] = 0.1881, [6] = 0.1041};
 
 static bool
 has_valid_bits(const AbsCodeFormat *format)
 {
 	int bits = format->bits;
 
-	if (format->metric == ABS_METRIC_L1 && (format->sketch_words > 0 || bits == 4))
+	if (format->metric == ABS_METRIC_L1 && (format->sketch_words > 0 || abs_is_packed(format)))
 		return false;
-	return bits == 4 || bits == 8 || bits == 12 || bits == 16 || bits == 32;
+	if (bits >= ABS_LEAST_PACKED_BITS && bits <= ABS_MOST_PACKED_BITS)
+		return bits == 4 || !format->is_old;
+	return bits == 8 || bits == 12 || bits == 16 || bits == 32;
 }
 
 bool
@@ -39,10 +41,10 @@ abs_dense_lay_out(AbsCodeFormat *format)
 	format->has_norms = format->metric == ABS_METRIC_IP;
 	format->has_nans = format->metric == ABS_METRIC_COSINE;
 	format->raw = bits == 32 && sketch_bits == 0 && !format->has_norms;
-	format->precision = bits == 32 ? "float32" : bits == 4 ? "int4" : "int8";
+	format->precision = bits == 32 ? "float32" : abs_is_packed(format) ? "int4" : "int8";
 
-	size_t n = format->raw ? (size_t) format->dims
-						   : abs_round_up(ABS_MAX(format->dims, sketch_bits), ABS_LANES);
+	size_t unit = format->raw ? 1 : bits % 4 == 0 ? ABS_LANES : ABS_PACKED_BLOCK;
+	size_t n = abs_round_up(ABS_MAX(format->dims, sketch_bits), unit);
 
 	format->coordinates = (int) n;
 	format->coarse_size = abs_body_offset(format) + n * abs_body_bits(format) / 8;
@@ -72,8 +74,9 @@ abs_dense_codec_init(AbsDenseCodec *codec, AbsHost *host, const AbsCodeFormat *f
 							 .host = host,
 							 .centre = centre,
 							 .factors = factors};
-	codec->noise = ABS_MIN(1, (abs_has_nibbles(format) ? NIBBLE_DEVIATIONS : LIKELY_DEVIATIONS) /
-								  sqrt(format->coordinates));
+	codec->noise =
+		ABS_MIN(1, (abs_is_packed(format) ? packed_deviations[format->bits] : LIKELY_DEVIATIONS) /
+					   sqrt(format->coordinates));
 	codec->scratch[0] = abs_alloc(host, format->coordinates, 2 * (sizeof(float) + sizeof(int8_t)));
 	codec->scratch[1] = codec->scratch[0] + format->coordinates;
 	codec->digits = (int8_t *) (codec->scratch[1] + format->coordinates);
@@ -97,64 +100,88 @@ round_error_up(double error)
 	return value;
 }
 
-/* Stores n digits as u = (digit + bias) / factor, in the order that dot_i16_u4() reads. */
+/* The converse of the kernel's unpack(), but from levels. */
 static void
-pack_nibbles(const int8_t *digits, int n, int factor, int bias, uint8_t *packed)
+pack(const uint8_t *levels, int bits, int n, uint8_t *packed)
 {
-	for (int i = 0; i < n; i += 16)
+	memset(packed, 0, n / 8 * (size_t) bits);
+	for (int i = 0; i < n / 8; i++, levels += 8)
 	{
-		for (int j = i; j < i + 8; j++)
-			*packed++ =
-				(uint8_t) ((digits[j] + bias) / factor | (digits[j + 8] + bias) / factor << 4);
+		uint8_t *part = packed + i / 8 * (bits * sizeof(uint64_t));
+		int below = bits;
+
+		for (int width = 4; width > 0; width /= 2)
+		{
+			if (!(bits & width))
+				continue;
+
+			uint8_t *bytes = part + abs_part_word(width, i % 8) * sizeof(uint64_t);
+			uint64_t eight;
+			uint64_t word;
+
+			below -= width;
+			memcpy(&eight, levels, sizeof(eight));
+			memcpy(&word, bytes, sizeof(word));
+			word |= (eight >> below & ((1U << width) - 1) * 0x0101010101010101U)
+					<< abs_part_shift(width, i % 8);
+			memcpy(bytes, &word, sizeof(word));
+			part += width * sizeof(uint64_t);
+		}
 	}
 }
 
-/* Undoes that for eight bytes at a time, by way of 128 so that none borrows. */
-static inline const int8_t *
-unpack_nibbles(const uint8_t *restrict packed, int n, int factor, int bias, int8_t *restrict digits)
+/* A kernel's sums may differ between machines, and equal vectors must give equal codes. */
+static float
+perpendicular_step(const float *point, const int8_t *digits, int n)
 {
-	const uint64_t ones = 0x0101010101010101U;
+	double squares[ABS_LANES] = {0};
+	double along[ABS_LANES] = {0};
 
-	for (int i = 0; i < n; i += 16, packed += 8)
+	for (int i = 0; i < n; i += ABS_LANES)
 	{
-		uint64_t word;
-		uint64_t halves[2];
-
-		memcpy(&word, packed, sizeof(word));
-		for (int j = 0; j < 2; j++, word >>= 4)
-			halves[j] = ((word & 15 * ones) * factor + (128 - bias) * ones) ^ 128 * ones;
-		memcpy(digits + i, halves, sizeof(halves));
+		for (int j = 0; j < ABS_LANES; j++)
+		{
+			squares[j] += (double) point[i + j] * point[i + j];
+			along[j] += (double) point[i + j] * digits[i + j];
+		}
 	}
-	return digits;
+	for (int j = 1; j < ABS_LANES; j++)
+	{
+		squares[0] += squares[j];
+		along[0] += along[j];
+	}
+	return along[0] > 0 ? (float) (squares[0] / along[0]) : 0;
 }
 
 /*
- * Sixteen levels cannot be spent on the largest coordinate, so they go by the typical one,
+ * So few levels cannot be spent on the largest coordinate, so they go by the typical one,
  * and clip the rest.  The step is then set to leave the error perpendicular to the point,
- * as it nearly is with more bits.  Sums are of integers, to be the same on every machine.
+ * as it nearly is with more bits.  An old format found it from the point rounded to int8.
  */
 static const int8_t *
-encode_nibbles(AbsDenseCodec *codec, const float *point, AbsDenseCode *code)
+encode_packed(AbsDenseCodec *codec, const float *point, AbsDenseCode *code)
 {
-	int n = codec->base.format.coordinates;
-	int8_t *digits = codec->digits;
-	int8_t *finer = digits + n;
+	const AbsCodeFormat *format = &codec->base.format;
+	uint8_t *body = (uint8_t *) abs_code_body(format, code);
+	int n = format->coordinates;
+	uint8_t *levels = (uint8_t *) codec->digits;
+	int8_t *finer = codec->digits + n;
 	double step = abs_kernel->quantize(point, n, INT8_MAX, finer);
 	double squares = abs_kernel->dot_i8(finer, finer, n);
-	double inverse = 1 / (NIBBLE_SPACING * step * sqrt(ABS_MAX(squares / n, 1)));
+	double inverse = 1 / (level_spacings[format->bits] * step * sqrt(ABS_MAX(squares / n, 1)));
+	double middle = 1 << (format->bits - 1);
 
 	for (int i = 0; i < n; i++)
-	{
-		int level = (int) ABS_MAX(0, ABS_MIN(point[i] * inverse + 8, ABS_NIBBLE_LIMIT));
+		levels[i] =
+			(uint8_t) (int) ABS_MAX(0, ABS_MIN(point[i] * inverse + middle, 2 * middle - 1));
+	pack(levels, format->bits, n, body);
 
-		digits[i] = (int8_t) (2 * level - ABS_NIBBLE_LIMIT);
-	}
+	const int8_t *digits = abs_first_digits(format, code, 0, n, codec->digits);
 
-	double along = abs_kernel->dot_i8(finer, digits, n);
-
-	code->step = (float) (step * squares / ABS_MAX(along, 1));
-	pack_nibbles(digits, n, 2, ABS_NIBBLE_LIMIT,
-				 (uint8_t *) abs_code_body(&codec->base.format, code));
+	if (format->is_old)
+		code->step = (float) (step * squares / ABS_MAX(abs_kernel->dot_i8(finer, digits, n), 1));
+	else
+		code->step = perpendicular_step(point, digits, n);
 	return digits;
 }
 
@@ -191,9 +218,13 @@ encode_residual(AbsDenseCodec *codec, float *rest, double error, AbsDenseCode *c
 	residual->squares[1] = (uint32_t) (squares >> 32);
 
 	if (format->bits == 16)
+	{
 		memcpy(packed, digits, n);
-	else
-		pack_nibbles(digits, n, 1, 8, packed);
+		return;
+	}
+	for (int i = 0; i < n; i++)
+		digits[i] += 8;
+	pack((uint8_t *) digits, 4, n, packed);
 }
 
 void
@@ -215,8 +246,8 @@ abs_encode_point(AbsDenseCodec *codec, const float *point, double error, double 
 
 	const int8_t *digits = body;
 
-	if (abs_has_nibbles(format))
-		digits = encode_nibbles(codec, point, code);
+	if (abs_is_packed(format))
+		digits = encode_packed(codec, point, code);
 	else
 		code->step = abs_kernel->quantize(point, format->coordinates, INT8_MAX, body);
 	code->squares = (uint32_t) abs_kernel->dot_i8(digits, digits, format->coordinates);
@@ -242,25 +273,21 @@ abs_dense_encode(AbsDenseCodec *codec, const float *vector, AbsDenseCode *code)
 	memcpy(&code->error, &bits, sizeof(bits));
 }
 
-/* n digits from "first" on, in "room" if they have to be unpacked. */
-static inline const int8_t *
-first_digits(const AbsCodeFormat *format, const AbsDenseCode *code, int first, int n, int8_t *room)
-{
-	const uint8_t *body = abs_code_body(format, code);
-
-	if (abs_has_nibbles(format))
-		return unpack_nibbles(body + first / 2, n, 2, ABS_NIBBLE_LIMIT, room);
-	return (const int8_t *) body + first;
-}
-
-static const int8_t *
-second_digits(AbsDenseCodec *codec, const AbsDenseCode *code, int first, int n)
+const int8_t *
+abs_second_digits(AbsDenseCodec *codec, const AbsDenseCode *code, int first, int n)
 {
 	const uint8_t *packed = (const uint8_t *) (abs_code_residual(&codec->base.format, code) + 1);
 
 	if (codec->base.format.bits == 16)
 		return (const int8_t *) packed + first;
-	return unpack_nibbles(packed + first / 2, n, 1, 8, codec->digits);
+
+	/* A level u stands for u - 8, where the kernel gives 2u - 15. */
+	int8_t *digits = codec->digits;
+
+	abs_kernel->unpack(packed + first / 2, 4, n, digits);
+	for (int i = 0; i < n; i++)
+		digits[i] >>= 1;
+	return digits;
 }
 
 void
@@ -279,10 +306,10 @@ abs_digits_add(AbsDenseCodec *codec, const AbsDenseCode *code, bool fine, int fi
 			out[i] = start[i] + factor * body[i];
 		return;
 	}
-	abs_kernel->add_scaled(start, first_digits(format, code, first, n, codec->digits),
+	abs_kernel->add_scaled(start, abs_first_digits(format, code, first, n, codec->digits),
 						   factor * code->step, out, n);
 	if (fine && abs_has_residual(format))
-		abs_kernel->add_scaled(out, second_digits(codec, code, first, n),
+		abs_kernel->add_scaled(out, abs_second_digits(codec, code, first, n),
 							   factor * code->step / (float) abs_residual_base(format), out, n);
 }
 
@@ -304,30 +331,44 @@ abs_code_add_range(AbsDenseCodec *codec, const AbsDenseCode *code, bool fine, in
 
 void
 abs_code_difference(AbsDenseCodec *codec, const AbsDenseCode *from, const AbsDenseCode *to,
-					bool fine, float *out, int n)
+					bool fine, int first, float *out, int n)
 {
 	int start = abs_code_centre(codec, from);
 	int end = abs_code_centre(codec, to);
 
-	abs_digits_add(codec, to, fine, 0, NULL, 1, out, n);
+	abs_digits_add(codec, to, fine, first, NULL, 1, out, n);
 
 	/* Equal codes must differ by nothing, whatever the rounding of two digits' sum. */
 	if (fine)
 	{
-		abs_digits_add(codec, from, true, 0, NULL, 1, codec->scratch[1], n);
+		abs_digits_add(codec, from, true, first, NULL, 1, codec->scratch[1], n);
 		for (int i = 0; i < n; i++)
 			out[i] -= codec->scratch[1][i];
 	}
 	else
-		abs_digits_add(codec, from, false, 0, out, -1, out, n);
+		abs_digits_add(codec, from, false, first, out, -1, out, n);
 	if (start == end)
 		return;
 
-	const float *ahead = abs_centre_point(codec, end);
-	const float *behind = abs_centre_point(codec, start);
+	const float *ahead = abs_centre_point(codec, end) + first;
+	const float *behind = abs_centre_point(codec, start) + first;
 
 	for (int i = 0; i < n; i++)
 		out[i] += ahead[i] - behind[i];
+}
+
+double
+abs_code_squares(const AbsCodeFormat *format, const AbsDenseCode *code, bool fine)
+{
+	const float *body = abs_code_body(format, code);
+	double step = code->step;
+
+	if (format->bits == 32)
+		return abs_kernel->dot(body, body, format->coordinates);
+	if (!fine || !abs_has_residual(format))
+		return step * step * code->squares;
+	step /= abs_residual_base(format);
+	return step * step * abs_residual_squares(abs_code_residual(format, code));
 }
 
 double
@@ -350,7 +391,7 @@ decoded_distance(AbsDenseCodec *codec, const AbsDenseCode *a, const AbsDenseCode
 	const AbsCodeFormat *format = &codec->base.format;
 	float *difference = codec->scratch[0];
 
-	abs_code_difference(codec, a, b, fine, difference, format->coordinates);
+	abs_code_difference(codec, a, b, fine, 0, difference, format->coordinates);
 
 	double length = abs_point_length(format, difference);
 
@@ -375,14 +416,18 @@ code_distance(AbsDenseCodec *codec, const AbsDenseCode *a, const AbsDenseCode *b
 	{
 		double step_a = a->step;
 		double step_b = b->step;
-		int32_t dot = abs_kernel->dot_i8(first_digits(format, a, 0, n, codec->digits),
-										 first_digits(format, b, 0, n, codec->digits + n), n);
+		int32_t dot = abs_kernel->dot_i8(abs_first_digits(format, a, 0, n, codec->digits),
+										 abs_first_digits(format, b, 0, n, codec->digits + n), n);
 
 		distance =
 			step_a * step_a * a->squares + step_b * step_b * b->squares - 2 * step_a * step_b * dot;
 	}
 	*fine = abs_has_residual(format) && abs_is_coarse((double) a->error + b->error, distance);
-	return *fine ? decoded_distance(codec, a, b, true) : ABS_MAX(distance, 0);
+	distance = *fine ? decoded_distance(codec, a, b, true) : ABS_MAX(distance, 0);
+	if (together || format->metric == ABS_METRIC_L1)
+		return distance;
+	return abs_even_out(distance, abs_dense_error(format, a, *fine),
+						abs_dense_error(format, b, *fine));
 }
 
 double

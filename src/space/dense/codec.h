@@ -18,16 +18,15 @@
 
 #include "space/dense/dense.h"
 
+#include <math.h>
+
 /* Keeps every coordinate and length within float, for any input of 16,000 dimensions. */
 #define ABS_UNIT 0x1p-9
-
-/* A half byte u stands for the digit 2u less this. */
-#define ABS_NIBBLE_LIMIT 15
 
 /*
  * The start of a code.  After it come the vector's norm as a float (inner
  * product only), then the body: floats, or a digit for each coordinate.  A digit is
- * an int8 or, with 4 bits, an odd number up to ABS_NIBBLE_LIMIT in half a byte.  With
+ * an int8 or, with fewer bits, an odd number that is *packed* as kernel.h says.  With
  * 12 or 16 bits, an AbsResidual and a second digit for each coordinate follow.
  */
 typedef struct AbsDenseCode
@@ -43,19 +42,31 @@ typedef struct AbsResidual
 	uint32_t squares[2]; /* of both digits as one integer; low word first */
 } AbsResidual;
 
+/* What sketch.c works out once for a format. */
+typedef struct AbsSketcher
+{
+	uint32_t last_window;
+	uint32_t spare_words; /* of coordinates, beyond one window */
+	double deviation;	  /* of an estimated cosine */
+	double unit;		  /* from a sum of signed coordinates to a product */
+	double grain;		  /* the least that an edge counts for, as a multiple of a code's step */
+	double prior_share;	  /* see AbsEstimates */
+} AbsSketcher;
+
 typedef struct AbsDenseCodec
 {
 	AbsCodec base;
 	AbsHost *host;
-	const float *centre;				   /* the first; dims values; unused if raw */
-	const float *factors;				   /* of the rotation */
-	double noise;						   /* see abs_dense_likely() */
+	const float *centre;  /* the first; dims values; unused if raw */
+	const float *factors; /* of the rotation */
+	double noise;		  /* see abs_dense_likely() */
+	AbsSketcher sketcher;
 	float *scratch[2];					   /* a point each */
 	int8_t *digits;						   /* for two points */
 	float *centre_points[ABS_MAX_CENTRES]; /* made when first needed */
 } AbsDenseCodec;
 
-/* A point has format->coordinates, and format->bits is 4, 8, 12, 16 or 32. */
+/* A point has format->coordinates, and format->bits is 3 to 6, 8, 12, 16 or 32. */
 extern bool abs_dense_lay_out(AbsCodeFormat *format);
 extern void abs_dense_codec_init(AbsDenseCodec *codec, AbsHost *host, const AbsCodeFormat *format,
 								 const float *centre, const float *factors);
@@ -95,9 +106,16 @@ abs_code_add(AbsDenseCodec *codec, const AbsDenseCode *code, bool fine, const fl
 	abs_code_add_range(codec, code, fine, 0, start, factor, out, n);
 }
 
-/* The first n coordinates of the way from one code to another.  It uses scratch[1]. */
+/* Likewise, those of the way from one code to another.  It uses scratch[1]. */
 extern void abs_code_difference(AbsDenseCodec *codec, const AbsDenseCode *from,
-								const AbsDenseCode *to, bool fine, float *out, int n);
+								const AbsDenseCode *to, bool fine, int first, float *out, int n);
+
+/* Likewise for the second digits, in codec->digits. */
+extern const int8_t *abs_second_digits(AbsDenseCodec *codec, const AbsDenseCode *code, int first,
+									   int n);
+
+/* The square of a code's distance from its centre. */
+extern double abs_code_squares(const AbsCodeFormat *format, const AbsDenseCode *code, bool fine);
 
 /* The distance between two points. */
 extern double abs_point_distance(const AbsCodeFormat *format, const float *a, const float *b);
@@ -143,9 +161,9 @@ abs_body_bits(const AbsCodeFormat *format)
 
 /* Such a code's error is large, and is made perpendicular to its point. */
 static inline bool
-abs_has_nibbles(const AbsCodeFormat *format)
+abs_is_packed(const AbsCodeFormat *format)
 {
-	return format->bits == 4;
+	return format->bits < 8;
 }
 
 static inline bool
@@ -160,6 +178,12 @@ abs_code_residual(const AbsCodeFormat *format, const AbsDenseCode *code)
 	return (const AbsResidual *) ((const char *) code + format->coarse_size);
 }
 
+static inline double
+abs_residual_squares(const AbsResidual *residual)
+{
+	return (double) ((uint64_t) residual->squares[1] << 32 | residual->squares[0]);
+}
+
 /* How many units of the second digit make one of the first. */
 static inline int
 abs_residual_base(const AbsCodeFormat *format)
@@ -167,11 +191,51 @@ abs_residual_base(const AbsCodeFormat *format)
 	return format->bits == 12 ? 15 : 255;
 }
 
+/*
+ * n of a code's first digits, from "first" on.  If they are packed, they are unpacked into
+ * "room", which can take all of them.
+ */
+static inline const int8_t *
+abs_first_digits(const AbsCodeFormat *format, const AbsDenseCode *code, int first, int n,
+				 int8_t *room)
+{
+	const uint8_t *body = abs_code_body(format, code);
+
+	if (!abs_is_packed(format))
+		return (const int8_t *) body + first;
+
+	int start = first & -ABS_PACKED_BLOCK;
+	int end = ABS_MIN((first + n + ABS_PACKED_BLOCK - 1) & -ABS_PACKED_BLOCK, format->coordinates);
+
+	abs_kernel->unpack(body + start / 8 * format->bits, format->bits, end - start, room);
+	return room + first - start;
+}
+
 /* Zero unless the metric is inner product. */
 static inline float
 abs_dense_norm(const AbsCodeFormat *format, const AbsDenseCode *code)
 {
 	return format->metric == ABS_METRIC_IP ? *(const float *) (code + 1) : 0;
+}
+
+/*
+ * A code's error adds its square to distances.  About one centre all codes suffer alike.  But a
+ * cluster's rows from before it had its own would seem far from the later ones, and lose all edges
+ * from them.  So a distance across centres is cleared of the difference.
+ */
+static inline double
+abs_even_out(double distance, double error_a, double error_b)
+{
+	distance -= fabs(error_a * error_a - error_b * error_b);
+
+	/* Lets a NaN through: it marks a damaged code. */
+	return distance < 0 ? 0 : distance;
+}
+
+static inline double
+abs_dense_error(const AbsCodeFormat *format, const AbsDenseCode *code, bool fine)
+{
+	return fine && abs_has_residual(format) ? abs_code_residual(format, code)->error : code->error;
 }
 
 /* Whether an error is large enough, beside a distance, to mislead a search. */

@@ -70,6 +70,8 @@ new_codec(AbsHost *host, const AbsCodeFormat *format, const void *centre)
 	AbsDenseCodec *codec = abs_alloc(host, 1, sizeof(AbsDenseCodec));
 
 	abs_dense_codec_init(codec, host, format, centre, (const float *) centre + format->dims);
+	if (format->sketch_words > 0)
+		abs_sketcher_init(&codec->sketcher, format);
 	return &codec->base;
 }
 
@@ -132,7 +134,7 @@ coordinate(AbsCodec *codec, const AbsCode *code, int axis)
 
 	if (is_plain && codec->format.bits == 32)
 		return ((const float *) body)[axis];
-	if (is_plain && codec->format.bits > 4)
+	if (is_plain && !abs_is_packed(&codec->format))
 		return (double) as_code(code)->step * ((const int8_t *) body)[axis];
 	abs_code_add_range((AbsDenseCodec *) codec, as_code(code), false, axis - lane, NULL, 1, lanes,
 					   ABS_LANES);

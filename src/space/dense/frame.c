@@ -101,25 +101,18 @@ abs_choose_centre(const AbsDenseCodec *codec, const double *distances)
 	return best;
 }
 
-void
-abs_measure_centres(AbsDenseCodec *codec, const float *vector, double factor, double *distances)
-{
-	int dims = codec->base.format.dims;
-	float *scaled = codec->scratch[0];
-
-	for (int i = 0; i < dims; i++)
-		scaled[i] = (float) (vector[i] * factor);
-	for (int centre = 0; centre < codec->base.centre_count; centre++)
-		distances[centre] = abs_kernel->l2sq(scaled, centre_of(codec, centre), dims);
-}
-
 int
 abs_centre_for(AbsDenseCodec *codec, const float *vector, double factor)
 {
+	int dims = codec->base.format.dims;
+	float *scaled = codec->scratch[0];
 	double distances[ABS_MAX_CENTRES];
 
 	if (codec->base.centre_count == 1)
 		return 0;
-	abs_measure_centres(codec, vector, factor, distances);
+	for (int i = 0; i < dims; i++)
+		scaled[i] = (float) (vector[i] * factor);
+	for (int centre = 0; centre < codec->base.centre_count; centre++)
+		distances[centre] = abs_kernel->l2sq(scaled, centre_of(codec, centre), dims);
 	return abs_choose_centre(codec, distances);
 }

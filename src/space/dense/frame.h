@@ -20,10 +20,6 @@ extern bool abs_codec_unproject(const AbsDenseCodec *codec, float *point, float 
 /* Where a centre lies about centre 0. */
 extern const float *abs_centre_point(AbsDenseCodec *codec, int centre);
 
-/* The squared distances from "factor" times a vector to each centre.  It uses scratch[0]. */
-extern void abs_measure_centres(AbsDenseCodec *codec, const float *vector, double factor,
-								double *distances);
-
 /* The centre for what lies at such distances; and for a vector. */
 extern int abs_choose_centre(const AbsDenseCodec *codec, const double *distances);
 extern int abs_centre_for(AbsDenseCodec *codec, const float *vector, double factor);

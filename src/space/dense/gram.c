@@ -88,10 +88,10 @@ static void
 choose_window(Gram *gram, int width, uint64_t seed)
 {
 	int coordinates = gram->codec->base.format.coordinates;
+	int unit = abs_is_packed(&gram->codec->base.format) ? ABS_PACKED_BLOCK : ABS_LANES;
 
 	gram->width = ABS_MIN(width, coordinates);
-	gram->first =
-		ABS_LANES * (int) abs_random_below(&seed, (coordinates - gram->width) / ABS_LANES + 1);
+	gram->first = unit * (int) abs_random_below(&seed, (coordinates - gram->width) / unit + 1);
 }
 
 /* Leaves in gram->point where a code lies, in the space of abs_dense_link_distance(), plus "shift".

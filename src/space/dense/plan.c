@@ -1,6 +1,10 @@
 /*
  * plan.c
  *	  Chooses the codes and sketches of a new index, or says why the options cannot be met.
+ *
+ * The numbers are fitted to the benchmark's sets, and to whole slots on a page at the usual
+ * dimensions.  An old format, which only tests make, gets what its release gave it.  Judge a change
+ *by its "sizes" section.
  */
 #include "space/dense/plan.h"
 
@@ -10,18 +14,27 @@
 /* Below this, a page holds so many whole nodes that sketches save few reads. */
 #define MIN_SKETCHED_DIMS 32
 
+/* From here, the errors of packed digits average out well enough, and save much of a slot. */
+#define MIN_PACKED_DIMS 256
+
 /* From here, vectors are stored out of line, and an exact distance is dear. */
 #define MIN_TOASTED_DIMS 480
 
-/* From here, the errors of 4 bits average out well enough, and halve a good part of a slot. */
-#define MIN_NIBBLE_DIMS 256
-
-/* Spacings below which 4, 8 and 16 bits cannot tell neighbours apart. */
-#define SPACING_FOR_4_BITS 0.25
-#define SPACING_FOR_8_BITS 0.05
-#define SPACING_FOR_16_BITS 0.004
+/* From here, a compact node's edges are small beside its code, and can have more bits. */
+#define MIN_WIDE_DIMS 1024
 
 #define MAX_AUTO_SKETCH_BITS 1024
+
+/* Of a compact index whose codes have 3 bits, lest the row tree be a sixth of it. */
+#define SHORT_BITS_SHARE (2.0 / 3)
+#define MAX_SHORT_BITS (ABS_MAX_SKETCH_WORDS * ABS_SKETCH_WORD_BITS)
+
+/* The spacing below which so many bits cannot tell neighbours apart. */
+static const struct
+{
+	int bits;
+	double spacing;
+} limits[] = {{3, 0.35}, {4, 0.25}, {5, 0.125}, {6, 0.07}, {8, 0.05}, {12, 0.05}, {16, 0.004}};
 
 /* A navigable graph's search makes only a first draft, and few dimensions hide few neighbours. */
 static int
@@ -32,36 +45,62 @@ default_beam_width(int dims, bool navigable)
 	return dims < 192 ? 64 : 100;
 }
 
-static int
-least_code_bits(const AbsCodeWishes *wishes)
+static bool
+may_pack(const AbsCodeWishes *wishes)
 {
-	bool known = wishes->spacing != ABS_SPACING_UNKNOWN;
-
-	if (wishes->bits != 0)
-		return wishes->bits;
-	if (wishes->navigable || wishes->dims <= MAX_FLOAT_DIMS ||
-		(known && wishes->spacing < SPACING_FOR_16_BITS))
-		return 32;
-	if (known && wishes->spacing < SPACING_FOR_8_BITS)
-		return 16;
-	if (!wishes->compact)
-		return !known || wishes->dims >= MIN_TOASTED_DIMS ? 12 : 8;
-	if (wishes->dims < MIN_NIBBLE_DIMS || wishes->metric == ABS_METRIC_L1 ||
-		(known && wishes->spacing < SPACING_FOR_4_BITS))
-		return 8;
-	return 4;
+	return wishes->dims >= MIN_PACKED_DIMS && wishes->metric != ABS_METRIC_L1;
 }
 
 static int
-least_sketch_bits(int dims, bool compact)
+least_code_bits(const AbsCodeWishes *wishes)
 {
-	if (dims < MIN_SKETCHED_DIMS)
+	bool toasted = wishes->dims >= MIN_TOASTED_DIMS;
+	int least = !may_pack(wishes) ? 8 : !toasted ? 4 : wishes->compact ? 3 : 5;
+
+	if (wishes->is_old && !wishes->compact)
+		least = toasted || wishes->spacing == ABS_SPACING_UNKNOWN ? 12 : 8;
+	if (wishes->bits != 0)
+		return wishes->bits;
+	if (wishes->navigable || wishes->dims <= MAX_FLOAT_DIMS)
+		return 32;
+	for (size_t i = 0; i < sizeof(limits) / sizeof(limits[0]); i++)
+	{
+		int bits = limits[i].bits;
+
+		if (bits >= least && (!wishes->is_old || bits % 4 == 0) &&
+			(wishes->spacing == ABS_SPACING_UNKNOWN || wishes->spacing >= limits[i].spacing))
+			return bits;
+	}
+	return 32;
+}
+
+/* More edges give more estimates of each node, and so need fewer bits each. */
+static int
+least_sketch_bits(const AbsCodeWishes *wishes)
+{
+	int dims = wishes->dims;
+
+	if (wishes->navigable || wishes->metric == ABS_METRIC_L1 || dims < MIN_SKETCHED_DIMS)
 		return 0;
 	if (dims <= 64)
 		return 64;
-	if (dims < (compact ? 384 : 192))
-		return 128;
-	return dims < (compact ? 768 : 384) ? 192 : 256;
+	if (wishes->is_old)
+		return dims < 192 << wishes->compact ? 128 : dims < 384 << wishes->compact ? 192 : 256;
+
+	/* In this range, sketches would not leave a compact node enough edges or enough code. */
+	if (wishes->compact && may_pack(wishes) && dims < MIN_TOASTED_DIMS)
+		return 0;
+	if (wishes->compact)
+		return dims < MIN_WIDE_DIMS ? 64 : 128;
+	return may_pack(wishes) && wishes->m < 16 ? 192 : 128;
+}
+
+static int
+default_m(const AbsCodeWishes *wishes, bool sketched)
+{
+	if (wishes->compact)
+		return may_pack(wishes) && !sketched && !wishes->navigable ? 14 : 8;
+	return may_pack(wishes) && sketched ? 12 : 16;
 }
 
 AbsCodePlan
@@ -82,12 +121,15 @@ abs_dense_plan(const AbsCodeWishes *wishes)
 							 .detail =
 								 "So few levels need a rotation, which does not preserve L1."};
 
-	AbsCodePlan plan = {.bits = least_code_bits(wishes),
-						.sketch_bits = ABS_MAX(wishes->sketch_bits, 0),
-						.most_sketch_bits = ABS_MIN(wishes->dims, MAX_AUTO_SKETCH_BITS),
-						.ef_construction = default_beam_width(wishes->dims, wishes->navigable)};
+	int sketch_bits = wishes->sketch_bits < 0 ? least_sketch_bits(wishes) : wishes->sketch_bits;
+	int bits = least_code_bits(wishes);
+	int share = (int) (SHORT_BITS_SHARE * wishes->dims);
 
-	if (wishes->sketch_bits < 0 && !wishes->navigable && !l1)
-		plan.sketch_bits = least_sketch_bits(wishes->dims, wishes->compact);
-	return plan;
+	return (AbsCodePlan){.bits = bits,
+						 .first_bits = wishes->compact ? 0 : ABS_MOST_PACKED_BITS,
+						 .sketch_bits = sketch_bits,
+						 .most_sketch_bits = ABS_MIN(wishes->dims, MAX_AUTO_SKETCH_BITS),
+						 .short_bits = bits == 3 && share < MAX_SHORT_BITS ? share : 0,
+						 .m = wishes->is_old ? 0 : default_m(wishes, sketch_bits > 0),
+						 .ef_construction = default_beam_width(wishes->dims, wishes->navigable)};
 }

@@ -7,8 +7,9 @@
 
 #include "space/products.h"
 
-extern void *abs_prefixes_new(AbsHost *host, AbsCodec *codec, const char *codes);
-extern void abs_prefixes_load(void *context, AbsNodeId node, AbsEntry *candidates, int count);
+extern void *abs_prefixes_new(AbsHost *host, AbsCodec *codec);
+extern void abs_prefixes_load(void *context, const AbsCode *node, const char *codes,
+							  AbsEntry *candidates, int count);
 extern double abs_prefixes_gap(void *context, const AbsEntry *a, const AbsEntry *b);
 
 #endif

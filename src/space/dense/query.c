@@ -13,6 +13,9 @@
 /* One short of the type's limit, so that rounding cannot pass it. */
 #define FIXED_LIMIT (INT16_MAX - 1)
 
+/* Allows for the rounding of a code's step and error, and of the query. */
+#define LEAST_EXPOSED 1e-6F
+
 void
 abs_dense_query_init(AbsDenseQuery *query, AbsHost *host, AbsDenseCodec *codec)
 {
@@ -52,18 +55,13 @@ make_fixed_point(AbsView *view, int n)
 	float step = abs_quantize_step(largest, FIXED_LIMIT);
 	float inverse = 1 / step;
 	uint64_t squares = 0;
-	int32_t sum = 0;
 
 	for (int i = 0; i < n; i++)
 		fixed[i] = (int16_t) (int32_t) (point[i] * inverse + copysignf(0.5F, point[i]));
 	for (int i = 0; i < n; i++)
-	{
 		squares += (uint32_t) (fixed[i] * fixed[i]);
-		sum += fixed[i];
-	}
 	view->step = step;
 	view->squares = (double) squares * step * step;
-	view->sum = sum;
 	view->error += 0.51 * step * sqrt(n);
 }
 
@@ -89,6 +87,8 @@ finish_view(const AbsDenseQuery *query, AbsView *view)
 
 	if (scores_in_fixed_point(format))
 		make_fixed_point(view, format->coordinates);
+	else if (format->sketch_words > 0)
+		view->squares = abs_kernel->dot(view->point, view->point, format->coordinates);
 	view->is_made = true;
 	return view;
 }
@@ -183,6 +183,7 @@ abs_dense_set_code(AbsDenseQuery *query, const AbsDenseCode *code)
 	query->linking = true;
 	query->factor = 0;
 	query->home = abs_code_centre(query->codec, code);
+	query->own_error = abs_dense_error(format, code, true);
 	query->norm = abs_dense_norm(format, code);
 	forget_views(query);
 
@@ -238,12 +239,12 @@ fixed_point_distance(const AbsView *view, double step, double squares, int64_t d
 }
 
 static inline int64_t
-body_dot(const AbsCodeFormat *format, const AbsView *view, const void *body)
+body_dot(AbsDenseCodec *codec, const AbsView *view, const AbsDenseCode *code)
 {
-	if (abs_has_nibbles(format))
-		return 2 * abs_kernel->dot_i16_u4(view->fixed, body, format->coordinates) -
-			   ABS_NIBBLE_LIMIT * view->sum;
-	return abs_kernel->dot_i16_i8(view->fixed, body, format->coordinates);
+	int n = codec->base.format.coordinates;
+
+	return abs_kernel->dot_i16_i8(
+		view->fixed, abs_first_digits(&codec->base.format, code, 0, n, codec->digits), n);
 }
 
 void
@@ -261,21 +262,28 @@ abs_dense_refine(const AbsDenseQuery *query, const AbsDenseCode *code, AbsScore 
 	if (!scores_in_fixed_point(format))
 	{
 		score->distance = decoded_distance(query->codec, view, code, true);
-		score->key = abs_dense_key(query, score->distance, score->norm);
+		score->key = abs_dense_key(query, abs_key_distance(query, code, score), score->norm);
 		return;
 	}
 
 	int base = abs_residual_base(format);
-	uint64_t squares = (uint64_t) residual->squares[1] << 32 | residual->squares[0];
-	int64_t dot = base * body_dot(format, view, abs_code_body(format, code));
+	int64_t dot = base * body_dot(query->codec, view, code);
 
-	if (format->bits == 16)
-		dot += abs_kernel->dot_i16_i8(view->fixed, (const int8_t *) (residual + 1), n);
-	else
-		dot += abs_kernel->dot_i16_u4(view->fixed, (const uint8_t *) (residual + 1), n) -
-			   8 * view->sum;
-	score->distance = fixed_point_distance(view, (double) code->step / base, (double) squares, dot);
-	score->key = abs_dense_key(query, score->distance, score->norm);
+	dot += abs_kernel->dot_i16_i8(view->fixed, abs_second_digits(query->codec, code, 0, n), n);
+	score->distance =
+		fixed_point_distance(view, (double) code->step / base, abs_residual_squares(residual), dot);
+	score->key = abs_dense_key(query, abs_key_distance(query, code, score), score->norm);
+}
+
+/* The error of packed digits is perpendicular to the code, so only the way across that counts. */
+static inline float
+exposed_share(const AbsView *view, const AbsDenseCode *code, double distance)
+{
+	double own = (double) code->step * code->step * code->squares;
+	double along = (view->squares - own - distance) / 2;
+	double share = 1 - along / own * along / distance;
+
+	return share < LEAST_EXPOSED ? LEAST_EXPOSED : share < 1 ? (float) share : 1;
 }
 
 void
@@ -286,16 +294,18 @@ abs_dense_score(const AbsDenseQuery *query, const AbsDenseCode *code, AbsScore *
 	const void *body = abs_code_body(format, code);
 
 	if (scores_in_fixed_point(format))
-		score->distance =
-			fixed_point_distance(view, code->step, code->squares, body_dot(format, view, body));
+		score->distance = fixed_point_distance(view, code->step, code->squares,
+											   body_dot(query->codec, view, code));
 	else if (format->bits == 32)
 		score->distance = abs_point_distance(format, view->point, body);
 	else
 		score->distance = decoded_distance(query->codec, view, code, false);
 
 	score->error = view->error + code->error;
+	score->exposed =
+		abs_is_packed(format) && !format->is_old ? exposed_share(view, code, score->distance) : 1;
 	score->norm = abs_dense_norm(format, code);
-	score->key = abs_dense_key(query, score->distance, score->norm);
+	score->key = abs_dense_key(query, abs_key_distance(query, code, score), score->norm);
 	score->fine = !abs_has_residual(format);
 	if (!score->fine && abs_is_coarse(score->error, score->distance))
 		abs_dense_refine(query, code, score);
@@ -304,20 +314,20 @@ abs_dense_score(const AbsDenseQuery *query, const AbsDenseCode *code, AbsScore *
 /*
  * The rounding error of a code points in a random direction, so little of it
  * lies along the line to the query: codec->noise is a generous share.  The rest
- * can only make the code look farther than the vector is, and with 4 bits it
+ * can only make the code look farther than the vector is, and with packed digits it
  * is known to.
  */
 AbsRange
 abs_dense_likely(const AbsDenseQuery *query, const AbsScore *score)
 {
 	double key = score->key;
-	double across = 2 * sqrt(score->distance) * score->error;
+	double across = 2 * sqrt(score->distance * score->exposed) * score->error;
 	double spread = across * query->codec->noise;
 	double bias = score->error * score->error;
 
 	if (query->codec->base.format.metric == ABS_METRIC_L1)
 		bias = across - spread;
-	else if (abs_has_nibbles(&query->codec->base.format))
+	else if (abs_is_packed(&query->codec->base.format))
 		return (AbsRange){key - spread - bias, key + spread - bias};
 	return (AbsRange){key - spread - bias, key + spread};
 }

@@ -23,8 +23,8 @@ typedef struct AbsView
 	/* The point in fixed point, for codes of digits. */
 	int16_t *fixed;
 	double step;
-	double squares;
-	int64_t sum;
+
+	double squares; /* of what is scored, if that is in fixed point or there are sketches */
 } AbsView;
 
 typedef struct AbsDenseQuery
@@ -39,6 +39,7 @@ typedef struct AbsDenseQuery
 	float *vector;
 	double factor; /* zero if the query is a code's */
 	int home;
+	double own_error; /* of that code */
 
 	bool linking; /* keys are abs_dense_link_distance() */
 	double norm;  /* inner product: of the point, before centring */
@@ -95,6 +96,16 @@ extern double abs_dense_result(const AbsDenseQuery *query, double key);
 
 /* A key such that any greater one has a greater value than this. */
 extern double abs_dense_key_at(const AbsDenseQuery *query, double value);
+
+/* The distance that a score's key goes by. */
+static inline double
+abs_key_distance(const AbsDenseQuery *query, const AbsDenseCode *code, const AbsScore *score)
+{
+	if (!query->linking || abs_code_centre(query->codec, code) == query->home ||
+		query->codec->base.format.metric == ABS_METRIC_L1)
+		return score->distance;
+	return abs_even_out(score->distance, query->own_error, score->error);
+}
 
 /* The key of a node at that distance and with that norm. */
 static inline double

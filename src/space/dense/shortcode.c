@@ -31,10 +31,11 @@
 
 /*
  * A short code is made from a code, which may lie this share of its length from the point.
- * With 4 bits that is about 0.11, and varies only with the luck of the rotation.
+ * With packed digits that is 0.19 for 3 bits and about half as much for each more.  It varies only
+ * with the luck of the rotation.
  */
 #define CODE_ROUNDING 0.02
-#define NIBBLE_ROUNDING 0.2
+#define PACKED_ROUNDING(bits) (3.2 / (1 << (bits)))
 
 /* Covers lengths so small that a code or a bfloat16 loses them. */
 #define UNDERFLOW_LENGTH 0x1p-116
@@ -108,10 +109,10 @@ make_short_code(AbsCodec *base, const AbsEdgeFormat *format, const AbsCode *node
 	double along = abs_sketch(head, format->words, out->sketch);
 
 	/*
-	 * The error of 4 bits is perpendicular to the point, so the point's own length follows.
+	 * The error of packed digits is perpendicular to the point, so the point's own length follows.
 	 * The gain then grows by just what that error adds to the variance.
 	 */
-	double error = abs_has_nibbles(code_format) ? code->error : 0;
+	double error = abs_is_packed(code_format) ? code->error : 0;
 	double length = sqrt(ABS_MAX(squares - error * error, 0));
 
 	out->length = abs_to_bfloat16(length);
@@ -185,7 +186,7 @@ prepare_centre(const ShortQuery *whole, int centre)
 	int magnitudes = make_tables(digits, format->words, prepared->tables);
 	double length = sqrt(abs_kernel->dot(point, point, code->coordinates));
 	double perpendicular = length;
-	double rounding = abs_has_nibbles(code) ? NIBBLE_ROUNDING : CODE_ROUNDING;
+	double rounding = abs_is_packed(code) ? PACKED_ROUNDING(code->bits) : CODE_ROUNDING;
 
 	/* A node within reach is that near to q, and so is the line through it. */
 	if (code->metric != ABS_METRIC_IP)
@@ -307,7 +308,7 @@ is_out_of_reach(const ShortQuery *whole, int centre, uint16_t longest, double mo
 		whole->distances[centre] = abs_point_length(code, abs_query_view(query, centre)->point);
 
 	double gap = whole->distances[centre] * (1 - SQUARE_ROUNDING) -
-				 abs_from_bfloat16(longest) * (1 + 2 * NIBBLE_ROUNDING) - UNDERFLOW_LENGTH;
+				 abs_from_bfloat16(longest) * (1 + 2 * PACKED_ROUNDING(4)) - UNDERFLOW_LENGTH;
 
 	return !code->has_norms && gap > 0 &&
 		   gap * gap * (1 - query->relative_slack) - query->absolute_slack > most;

@@ -2,14 +2,24 @@
  * sketch.c
  *	  Sketches, which estimate where the edges of a node lead.
  *
- * For an edge r = y - x with signs s, the RaBitQ estimator gives
+ * For an edge r = y - x, and u = q - x,
  *
- *		|q - y|^2 ~ |q - x|^2 + |r|^2 - 2 <q - x, s> |r|^2 / <r, s>
+ *		|q - y|^2 = |u|^2 + |r|^2 - 2 <u, r>
  *
- * over the first coordinates of the rotated space.  It is q - x that is
- * quantized, once for each node, and not q: far from the centre, <q, s> and
- * <x, s> would cancel to noise.  With n signs of D coordinates, the standard error is
- * about 2 |q - x| |r| sqrt(pi / 2n - 1 / D).
+ * Both u and r lean back toward the centre, so much of their product lies along x.  That part is
+ * known, since an edge keeps the cosine of its angle with x.  Only the parts across x, u' and r',
+ * are left to the signs s of n of the D coordinates of r':
+ *
+ *		<u', r'> ~ <u', s> |r'| sqrt(pi D / 2) / n
+ *
+ * The standard error of that is about |u'| |r'| sqrt(pi / 2n - 1 / D).  Nodes take different
+ * *windows* of n coordinates, so that the edges that lead to one node do not all err alike.
+ *
+ * It is u' that is quantized, once for each node, and not q: far from the centre, <q, s> and
+ * <x, s> would cancel to noise.
+ *
+ * Before format version 3 a sketch is *plain*.  It has the signs of the first n coordinates of r
+ *itself, and in place of the cosine, RaBitQ's gain |r| / <r, s>.
  */
 #include "space/dense/sketch.h"
 
@@ -23,12 +33,74 @@
 /* Stands in for zero, where the query or the far end coincides with the node. */
 #define LEAST_VARIANCE 1e-180
 
-/* What turns a stored gain into |r| / <r, s>. */
-static double
-gain_unit(const AbsCodeFormat *format)
+/* A cosine is stored as an int8, in so many parts.  Its rounding leaves this much of u across. */
+#define COSINE_PARTS 127
+#define LEAST_ACROSS (1.0 / 64)
+
+/* A node whose square is less than this share of another vector's gives that no direction. */
+#define AT_CENTRE 1e-12
+
+/*
+ * Most neighbours lead neither toward the query nor away.  Beyond the first variance, one good
+ * estimate is more often luck than not, so that guess is weighed in by the second factor.  Judge a
+ * change by the benchmark's "compact" section.
+ */
+#define TRUSTED_VARIANCE 0.007
+#define PRIOR_PRECISION 43
+
+/*
+ * Codes that are near each other differ in few digits, and most signs of their edge say nothing.
+ * The estimate is then right for an edge of this many levels in each coordinate.
+ */
+#define GRAIN_LEVELS 0.87
+
+/*
+ * Where a code's error is all of its distance from the query, the noise of the estimates dwarfs
+ * what gamma allows for.  They are lowered by so many more standard errors.
+ */
+#define BLURRED_DEVIATIONS 3
+
+static int
+sketch_bits(const AbsCodeFormat *format)
 {
-	return sqrt(format->coordinates) /
-		   (format->sketch_words * ABS_SKETCH_WORD_BITS * ABS_GAIN_PARTS);
+	return format->sketch_words * ABS_SKETCH_WORD_BITS;
+}
+
+void
+abs_sketcher_init(AbsSketcher *sketcher, const AbsCodeFormat *format)
+{
+	int n = sketch_bits(format);
+	double variance = M_PI / 2 / n - 1.0 / format->coordinates;
+	double level = abs_is_packed(format)	  ? 2
+				   : abs_has_residual(format) ? 1.0 / abs_residual_base(format)
+											  : 1;
+
+	*sketcher = (AbsSketcher){.last_window = (format->coordinates - 1) / n,
+							  .spare_words = (format->coordinates - n) / ABS_SKETCH_WORD_BITS,
+							  .deviation = sqrt(variance),
+							  .unit = sqrt(format->coordinates) / n};
+	if (format->is_old)
+		sketcher->unit /= ABS_GAIN_PARTS;
+	else
+	{
+		sketcher->unit *= sqrt(M_PI / 2);
+		sketcher->grain = GRAIN_LEVELS * level * sqrt(format->coordinates);
+		sketcher->prior_share = PRIOR_PRECISION * ABS_MAX(variance - TRUSTED_VARIANCE, 0);
+	}
+}
+
+/* Where a node's window begins.  The windows are as few as will cover the coordinates. */
+static inline int
+window_of(const AbsDenseCodec *codec, const AbsDenseCode *code)
+{
+	uint32_t last = codec->sketcher.last_window;
+	uint32_t word;
+
+	memcpy(&word, abs_code_body(&codec->base.format, code), sizeof(word));
+
+	uint32_t window = (word * 0x9E3779B1U >> 16) * (last + 1) >> 16;
+
+	return (int) (window * codec->sketcher.spare_words / ABS_MAX(last, 1)) * ABS_SKETCH_WORD_BITS;
 }
 
 double
@@ -45,6 +117,37 @@ abs_sketch(float *vector, int words, uint64_t *sketch)
 	return abs_kernel->sketch(vector, words, sketch) / (double) shrink;
 }
 
+/* <r, x>, given |r|^2 and |x|^2. */
+static double
+product_with_start(AbsDenseCodec *codec, const AbsDenseCode *from, const AbsDenseCode *to,
+				   bool fine, double distance, double own)
+{
+	const AbsCodeFormat *format = &codec->base.format;
+
+	if (abs_code_centre(codec, from) == abs_code_centre(codec, to))
+		return (abs_code_squares(format, to, fine) - own - distance) / 2;
+	abs_code_difference(codec, from, to, fine, 0, codec->scratch[0], format->coordinates);
+	abs_digits_add(codec, from, fine, 0, NULL, 1, codec->scratch[1], format->coordinates);
+	return abs_kernel->dot(codec->scratch[0], codec->scratch[1], format->coordinates);
+}
+
+/*
+ * Between a fine code and a coarse one, the signs may tell of nothing but the latter's error.  Such
+ * an edge is shortened, so that a search takes its far end to be as good as its start.
+ */
+static double
+known_share(const AbsDenseCodec *codec, const AbsDenseCode *from, const AbsDenseCode *to, bool fine,
+			double distance)
+{
+	if (abs_code_centre(codec, from) == abs_code_centre(codec, to) || distance == 0)
+		return 1;
+
+	double a = abs_dense_error(&codec->base.format, from, fine);
+	double b = abs_dense_error(&codec->base.format, to, fine);
+
+	return distance / (distance + fabs(a * a - b * b));
+}
+
 static void
 make_sketch(AbsCodec *base, const AbsCode *start, const AbsCode *end, AbsEdge *edge)
 {
@@ -52,18 +155,33 @@ make_sketch(AbsCodec *base, const AbsCode *start, const AbsCode *end, AbsEdge *e
 	const AbsDenseCode *from = (const AbsDenseCode *) start;
 	const AbsDenseCode *to = (const AbsDenseCode *) end;
 	const AbsCodeFormat *format = &codec->base.format;
-	int n = format->sketch_words * ABS_SKETCH_WORD_BITS;
 	float *r = codec->scratch[0];
 	bool fine;
-	double length = sqrt(abs_dense_distance(codec, from, to, &fine));
-
-	abs_code_difference(codec, from, to, fine, r, n);
-
-	double along = abs_sketch(r, format->sketch_words, edge->sketch);
+	double distance = abs_dense_distance(codec, from, to, &fine);
+	double length = sqrt(distance) * known_share(codec, from, to, fine, distance);
 
 	edge->length = abs_to_bfloat16(length);
 	edge->norm = abs_to_bfloat16(abs_dense_norm(format, to));
-	edge->gain = abs_round_gain(length / along / gain_unit(format));
+	if (format->is_old)
+	{
+		abs_code_difference(codec, from, to, fine, 0, r, sketch_bits(format));
+		edge->gain = abs_round_gain(length / abs_sketch(r, format->sketch_words, edge->sketch) /
+									codec->sketcher.unit);
+		return;
+	}
+
+	int first = window_of(codec, from);
+	double own = abs_code_squares(format, from, fine);
+	double along = product_with_start(codec, from, to, fine, distance, own);
+	double cosine = own > AT_CENTRE * distance && length > 0 ? along / (sqrt(own) * length) : 0;
+
+	cosine = ABS_MAX(ABS_MIN(cosine, 1), -1);
+	edge->gain = (uint8_t) (int) (cosine * COSINE_PARTS + copysign(0.5, cosine));
+	abs_code_difference(codec, from, to, fine, first, r, sketch_bits(format));
+	if (edge->gain != 0)
+		abs_digits_add(codec, from, false, first, r, (float) (-along / own), r,
+					   sketch_bits(format));
+	abs_sketch(r, format->sketch_words, edge->sketch);
 }
 
 static double
@@ -76,22 +194,163 @@ edge_span(const AbsEdgeFormat *format, const AbsEdge *edge, double norm)
 	return length * length;
 }
 
+static inline float
+cosine_of(uint8_t factor)
+{
+	return (float) (int8_t) factor * (1.0F / COSINE_PARTS);
+}
+
+/* A damaged factor may lie just beyond a cosine's range. */
+static inline float
+sine_squared(float cosine)
+{
+	return fabsf(1 - cosine * cosine);
+}
+
+/* Where an edge ends, along its start and across that. */
+typedef struct End
+{
+	double along;
+	double across;
+} End;
+
+static inline End
+end_of(const AbsEdgeFormat *format, const AbsEdge *edge)
+{
+	double length = abs_from_bfloat16(edge->length);
+	float cosine = format->is_plain ? 0 : cosine_of(edge->gain);
+
+	return (End){length * cosine, length * sqrtf(sine_squared(cosine))};
+}
+
 /* The share of signs in which two vectors differ estimates their angle over pi. */
+static inline double
+gap_between(End a, End b, double angle)
+{
+	/* The cosine, by the series for the sine of the complement. */
+	double x = M_PI / 2 - angle;
+	double cosine = x * (1 - x * x * (0.16605 - 0.00761 * x * x));
+
+	return (a.along - b.along) * (a.along - b.along) + a.across * a.across +
+		   b.across * (b.across - 2 * a.across * cosine);
+}
+
 static double
 edge_gap(const AbsEdgeFormat *format, const AbsEdge *a, const AbsEdge *b)
 {
-	double length_a = abs_from_bfloat16(a->length);
-	double length_b = abs_from_bfloat16(b->length);
-	int differing = abs_kernel->hamming(a->sketch, b->sketch, format->words);
+	int32_t differing;
 
-	/* The cosine, by the series for the sine of the complement. */
-	double x = M_PI / 2 - differing * format->bit_angle;
-	double cosine = x * (1 - x * x * (0.16605 - 0.00761 * x * x));
-	double gap = length_a * length_a + length_b * length_b - 2 * length_a * length_b * cosine;
+	abs_kernel->hamming(a->sketch, b->sketch, format->words, 1, &differing);
+
+	double gap = gap_between(end_of(format, a), end_of(format, b), differing * format->bit_angle);
 
 	if (format->has_norms)
 		return abs_inverted_distance(gap, abs_from_bfloat16(a->norm), abs_from_bfloat16(b->norm));
 	return gap;
+}
+
+static void
+least_gaps(const AbsEdgeFormat *format, const AbsEdge *edges, const AbsEntry *entries, int count,
+		   double *restrict out)
+{
+	uint64_t sketches[ABS_MAX_DEGREE * ABS_MAX_SKETCH_WORDS];
+	double along[ABS_MAX_DEGREE];
+	double across[ABS_MAX_DEGREE];
+	double scales[ABS_MAX_DEGREE];
+	size_t words = format->words;
+	double bit_angle = format->bit_angle;
+
+	for (int i = 0; i < count; i++)
+	{
+		const AbsEdge *edge = &edges[entries[i].tag];
+		End end = end_of(format, edge);
+
+		along[i] = end.along;
+		across[i] = end.across;
+		scales[i] =
+			format->has_norms ? abs_inverted_distance(1, abs_from_bfloat16(edge->norm), 1) : 1;
+		for (size_t w = 0; w < words; w++)
+			sketches[i * words + w] = edge->sketch[w];
+		out[i] = INFINITY;
+	}
+	for (int j = 0; j < count - 1; j++)
+	{
+		int32_t differing[ABS_MAX_DEGREE];
+		End near = {along[j], across[j]};
+
+		abs_kernel->hamming(&sketches[j * words], &sketches[(j + 1) * words], (int) words,
+							count - j - 1, &differing[j + 1]);
+		for (int i = j + 1; i < count; i++)
+		{
+			double gap = gap_between(near, (End){along[i], across[i]}, differing[i] * bit_angle) *
+						 scales[j] * scales[i];
+
+			out[i] = ABS_MIN(gap, out[i]);
+		}
+	}
+}
+
+/* The query, as a node sees it. */
+typedef struct Bearing
+{
+	double distance; /* |u|^2 */
+	double across;	 /* |u'|^2 */
+	double toward;	 /* 2 <u, x> / |x| */
+	double unit;	 /* of the dots, as a share of 2 <u', r'> / |r'| */
+	double margin;	 /* likewise */
+	double floor;	 /* of |r'| */
+	int32_t dots[ABS_MAX_DEGREE];
+} Bearing;
+
+static inline void
+take_bearing(const AbsEdgeFormat *format, const void *block, int degree, const AbsDenseQuery *query,
+			 const AbsDenseCode *code, const AbsScore *score, double deviations, Bearing *bearing)
+{
+	AbsDenseCodec *codec = query->codec;
+	const AbsView *view = abs_query_view(query, abs_code_centre(codec, code));
+	int n = format->words * ABS_SKETCH_WORD_BITS;
+	int first = format->is_plain ? 0 : window_of(codec, code);
+	double distance = score->distance;
+	double own = abs_code_squares(&codec->base.format, code, score->fine);
+	double along = (view->squares - own - distance) / 2;
+	double share = own > AT_CENTRE * distance && !format->is_plain ? along / own : 0;
+	double blur = ABS_MIN(score->error * score->error / (distance + LEAST_VARIANCE), 1);
+
+	if (!query->linking)
+		deviations += BLURRED_DEVIATIONS * blur * blur;
+	abs_digits_add(codec, code, abs_is_coarse(code->error, distance), first, view->point + first,
+				   (float) (-1 - share), codec->scratch[0], n);
+
+	double step = abs_kernel->quantize(codec->scratch[0], n, ABS_SKETCH_QUERY_LIMIT, codec->digits);
+
+	abs_kernel->sketch_dots(codec->digits, block, format->words,
+							(degree + ABS_SKETCH_GROUP - 1) / ABS_SKETCH_GROUP, bearing->dots);
+	bearing->distance = abs_key_distance(query, code, score);
+	bearing->across = ABS_MAX(distance - share * along, LEAST_ACROSS * distance);
+	bearing->floor = code->step * codec->sketcher.grain;
+	bearing->toward = 2 * share * sqrt(own);
+	bearing->unit = 2 * step * codec->sketcher.unit;
+	bearing->margin = 2 * deviations * codec->sketcher.deviation * sqrt(bearing->across);
+}
+
+static inline void
+follow_edges(const Bearing *restrict bearing, const uint16_t *restrict lengths,
+			 const uint8_t *restrict factors, int degree, bool plain, AbsEstimates *restrict out)
+{
+	for (int i = 0; i < degree; i++)
+	{
+		double length = abs_from_bfloat16(lengths[i]);
+		float cosine = plain ? 0 : cosine_of(factors[i]);
+		int32_t dot = plain ? bearing->dots[i] * factors[i] : bearing->dots[i];
+		double known = length - bearing->toward * cosine;
+		double across = length * sqrtf(sine_squared(cosine));
+
+		across = ABS_MAX(across, bearing->floor);
+		out->priors[i] = bearing->distance + length * known;
+		out->keys[i] = out->priors[i] - across * (bearing->margin + bearing->unit * dot);
+		out->weights[i] =
+			1 / (bearing->across * ABS_MAX(length * length, across * across) + LEAST_VARIANCE);
+	}
 }
 
 static void
@@ -100,55 +359,41 @@ estimate(const AbsEdgeFormat *format, const void *block, int degree, const AbsQu
 {
 	const AbsDenseQuery *query = (const AbsDenseQuery *) base;
 	const AbsDenseCode *code = (const AbsDenseCode *) node;
-	double distance = score->distance;
-	double *keys = out->keys;
-	AbsDenseCodec *codec = query->codec;
-	const uint16_t *lengths = abs_edge_halves(block, format->lengths_offset);
-	const uint8_t *gains = (const uint8_t *) block + format->gains_offset;
-	int n = format->words * ABS_SKETCH_WORD_BITS;
-	float *offset = codec->scratch[0];
-	int32_t dots[ABS_MAX_DEGREE];
+	const uint8_t *factors = (const uint8_t *) block + format->gains_offset;
+	Bearing bearing;
 
-	out->lengths = lengths;
+	out->lengths = abs_edge_halves(block, format->lengths_offset);
 
 	/* From an outlier, the errors dwarf the differences among the other keys. */
 	if (format->has_norms && !query->linking &&
-		abs_dense_norm(&codec->base.format, code) > TOO_LONG_TO_STEER * query->norm)
+		abs_dense_norm(&query->codec->base.format, code) > TOO_LONG_TO_STEER * query->norm)
 	{
 		for (int i = 0; i < degree; i++)
 		{
-			keys[i] = LAST_KEY;
+			out->keys[i] = LAST_KEY;
 			out->weights[i] = LAST_WEIGHT;
 		}
 		return;
 	}
 
-	abs_digits_add(codec, code, abs_is_coarse(code->error, distance), 0,
-				   abs_query_view(query, abs_code_centre(codec, code))->point, -1, offset, n);
+	take_bearing(format, block, degree, query, code, score, deviations, &bearing);
+	if (format->is_plain)
+		follow_edges(&bearing, out->lengths, factors, degree, true, out);
+	else
+		follow_edges(&bearing, out->lengths, factors, degree, false, out);
+	out->prior_share = query->codec->sketcher.prior_share;
 
-	double step = abs_kernel->quantize(offset, n, ABS_SKETCH_QUERY_LIMIT, codec->digits);
-	double unit = 2 * step * gain_unit(&codec->base.format);
-	double margin =
-		2 * deviations * sqrt(distance * (M_PI / 2 / n - 1.0 / codec->base.format.coordinates));
-
-	abs_kernel->sketch_dots(codec->digits, block, format->words,
-							(degree + ABS_SKETCH_GROUP - 1) / ABS_SKETCH_GROUP, dots);
-	for (int i = 0; i < degree; i++)
+	for (int i = 0; i < degree && format->has_norms; i++)
 	{
-		double length = abs_from_bfloat16(lengths[i]);
+		double norm = abs_from_bfloat16(abs_edge_halves(block, format->norms_offset)[i]);
 
-		keys[i] = distance + length * (length - margin - unit * (dots[i] * gains[i]));
-		out->weights[i] = 1 / (distance * length * length + LEAST_VARIANCE);
-	}
-
-	if (format->has_norms)
-	{
-		const uint16_t *norms = abs_edge_halves(block, format->norms_offset);
-
-		for (int i = 0; i < degree; i++)
-			keys[i] = abs_dense_key(query, keys[i], abs_from_bfloat16(norms[i]));
+		out->keys[i] = abs_dense_key(query, out->keys[i], norm);
+		out->priors[i] = abs_dense_key(query, out->priors[i], norm);
 	}
 }
 
-const AbsSketchMethods abs_dense_sketches = {
-	.make = make_sketch, .span = edge_span, .gap = edge_gap, .estimate = estimate};
+const AbsSketchMethods abs_dense_sketches = {.make = make_sketch,
+											 .span = edge_span,
+											 .gap = edge_gap,
+											 .least_gaps = least_gaps,
+											 .estimate = estimate};

@@ -13,6 +13,9 @@
 
 extern const AbsSketchMethods abs_dense_sketches;
 
+/* For a format that has sketches. */
+extern void abs_sketcher_init(AbsSketcher *sketcher, const AbsCodeFormat *format);
+
 /* Stores the signs of a vector, which it may change, and returns the sum of the magnitudes. */
 extern double abs_sketch(float *vector, int words, uint64_t *sketch);
 

@@ -11,9 +11,7 @@
 
 #include "space/dense/mean.h"
 #include "space/dense/frame.h"
-#include "space/dense/query.h"
 
-#include <float.h>
 #include <math.h>
 
 /* The share of their squared distances that a cluster's centre may leave its rows, at most. */
@@ -33,9 +31,6 @@
 
 /* Seeds for each cluster of the least size that the sample could hold. */
 #define SEEDS_PER_CLUSTER 2
-
-/* A code's error is about its point's length times this, halved for each bit. */
-#define ERROR_FACTOR 2.0
 
 typedef struct Points
 {
@@ -174,42 +169,4 @@ abs_dense_propose(AbsHost *host, AbsCodec *base, const AbsSurvey *survey, void *
 	host->release(points.residuals);
 	host->release(points.all);
 	return proposal;
-}
-
-static double
-error_about(const AbsDenseQuery *query, int centre)
-{
-	const AbsCodeFormat *format = &query->codec->base.format;
-	double length = abs_point_length(format, abs_query_view(query, centre)->point);
-	double error = ldexp(ERROR_FACTOR * length, -ABS_MIN(format->bits, FLT_MANT_DIG));
-
-	return error * error;
-}
-
-/* Drift comes by small steps, and a cluster by one leap, after which its centre may be refined. */
-AbsRange
-abs_dense_errors(const AbsQuery *base, int early)
-{
-	const AbsDenseQuery *query = (const AbsDenseQuery *) base;
-	double distances[ABS_MAX_CENTRES];
-	double leap = 1 / CLUSTER_KEEPS;
-	int nearest = 0;
-	int before = -1;
-
-	if (query->factor == 0)
-		return (AbsRange){0, 0};
-	abs_measure_centres(query->codec, query->vector, query->factor, distances);
-	for (int centre = 1; centre < query->codec->base.centre_count; centre++)
-	{
-		if (centre > early && distances[nearest] > leap * distances[centre])
-		{
-			leap = distances[nearest] / distances[centre];
-			before = nearest;
-		}
-		if (distances[centre] < distances[nearest])
-			nearest = centre;
-	}
-	if (before < 0)
-		return (AbsRange){0, 0};
-	return (AbsRange){error_about(query, nearest), error_about(query, before)};
 }

@@ -10,6 +10,5 @@
 /* See AbsCentreMethods. */
 extern AbsProposal abs_dense_propose(AbsHost *host, AbsCodec *base, const AbsSurvey *survey,
 									 void *centre);
-extern AbsRange abs_dense_errors(const AbsQuery *base, int early);
 
 #endif

@@ -1,0 +1,48 @@
+"""Clusters that are tighter than the codes' error, in an index that could not foresee them."""
+
+import geometry
+import numpy as np
+import pytest
+from oracle import faults, last_scan, recall
+
+pytestmark = pytest.mark.arithmetic
+
+
+def clusters(dims, count, each, radius):
+    """Gives their rows, a cluster at a time, and a query in each of the first 40."""
+    rng = np.random.default_rng(dims + each)
+    middles = geometry.embeddings(rng, count, dims, rank=48)
+    offsets = geometry.embeddings(rng, count * each + 40, dims, rank=16)
+    offsets *= radius * np.linalg.norm(middles) / np.linalg.norm(offsets[:count])
+    return np.repeat(middles, each, axis=0) + offsets[40:], np.resize(
+        middles, (40, dims)
+    ) + offsets[:40]
+
+
+@pytest.mark.parametrize(
+    ("dims", "count", "each", "radius", "options"),
+    [
+        pytest.param(384, 40, 100, 0.1, {}, id="as large as the error"),
+        pytest.param(384, 40, 100, 0.02, {}, id="well within it"),
+        pytest.param(512, 40, 100, 0.1, {"compact": True}, id="compact"),
+        pytest.param(384, 40, 100, 0.1, {"compact": True}, id="no sketches"),
+        pytest.param(384, 10, 500, 0.1, {}, id="the later half of each has a centre"),
+    ],
+)
+def test_a_walk_finds_the_nearest_of_a_cluster(db, dims, count, each, radius, options):
+    vectors, queries = clusters(dims, count, each, radius)
+    geometry.create_table(db, dims)
+    geometry.create_index(db, **options)
+    geometry.insert(db, vectors)
+    assert recall(db, vectors, queries) >= 0.98
+    assert last_scan(db)["distances"] < len(vectors) / 2
+    assert faults(db) == []
+
+
+def test_a_cluster_may_outlast_the_budget(db):
+    """Version 2 has only one centre, as has an index that has used up its centres."""
+    vectors, queries = clusters(80, 24, 1000, 0.03)
+    db.execute("SET abs.debug_format_version = 2; SET abs.gamma = 0.03")
+    geometry.build(db, vectors, precision="int4")
+    assert recall(db, vectors, queries) >= 0.98
+    assert last_scan(db)["stop_reason"] != "precision"
