@@ -1,6 +1,6 @@
 """What a section of the benchmark works with: the options of the run, and a server on demand."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,14 +13,14 @@ from bench.db.systems import ABS, OURS, PGVECTOR, PGVECTOR_DENSE, System
 from bench.db.tables import Table
 from bench.errors import BenchError
 from bench.measure.client import Client
-from bench.measure.curve import Curve
+from bench.measure.curve import TARGETS, Curve
 from bench.measure.sweep import Effort, climb, lanes_for, race
 
 QUICK_ROWS = 6000
 QUICK_QUERIES = 200
 
 # pgvector's HNSW takes no longer vectors.
-_PGVECTOR_DIMENSIONS = 2000
+PGVECTOR_DIMENSIONS = {"vector": 2000, "halfvec": 4000}
 
 DEFAULT_VERSION = "18"
 
@@ -61,7 +61,7 @@ class Lab:
         return Effort(seconds / 5, queries // 5) if self.quick else Effort(seconds, queries)
 
     def systems(self, data: Dataset, dense: bool = True) -> list[System]:
-        if not self.with_peers or data.dimensions > _PGVECTOR_DIMENSIONS:
+        if not self.with_peers or data.dimensions > PGVECTOR_DIMENSIONS["vector"]:
             return [self.ours]
         return [self.ours, PGVECTOR, *([PGVECTOR_DENSE] if dense else [])]
 
@@ -110,6 +110,7 @@ def compare(
     effort: Effort,
     connect: Callable[[str, Table, int], Client] = Client,
     k: int = 10,
+    targets: Sequence[float] = TARGETS,
 ) -> dict[str, Curve]:
     """Each system's curve, timed where it crosses the targets."""
     with ExitStack() as stack:
@@ -118,7 +119,7 @@ def compare(
             for table in tables
         }
         curves = {name: curve_of(db, client) for name, client in clients.items()}
-        race(lanes_for(clients, curves, effort))
+        race(lanes_for(clients, curves, effort, targets=targets))
     return curves
 
 

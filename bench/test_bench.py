@@ -130,6 +130,18 @@ def test_mixtures_keep_the_rows_and_follow_their_documents() -> None:
     assert 0.7 < (base * data.base[sources]).sum(axis=1)[chunks.documents % 3 > 0].mean() < 0.9
 
 
+def test_a_joined_row_has_the_next_paragraphs_of_its_own_document(
+    monkeypatch: pytest.MonkeyPatch,
+) -> None:
+    monkeypatch.setattr(manuals, "QUERIES", 20)
+    data = documents()
+    base, queries, chunks = manuals.joined(data.base, data.as_chunks, 4, rows=330)
+    for row, own in zip(base, map(int, chunks.texts), strict=True):
+        ids = [own // 7 * 7 + (own + part) % 7 for part in range(4)]
+        assert row == pytest.approx(data.base[ids].ravel() / 2, abs=1e-6)
+    assert len(np.unique([*base, *queries], axis=0)) == 350
+
+
 def test_pruning_a_line_leaves_a_path() -> None:
     degrees = pruning.construct(np.arange(400, dtype=np.float32)[:, None])
     assert degrees["unreachable"] == 0

@@ -57,6 +57,11 @@ def _mixed_documents(times: int) -> manuals.Made:
     return manuals.mixed(data.base, data.queries, data.chunks, times)
 
 
+def _joined_documents(parts: int) -> manuals.Made:
+    data = load("documents")
+    return manuals.joined(data.base, data.as_chunks, parts, rows=30_000)
+
+
 RECIPES = {
     "fashion": Recipe(
         Metric.L2,
@@ -94,6 +99,14 @@ RECIPES = {
         Metric.COSINE,
         "the same embeddings, and nine mixtures of each with another",
         lambda: _mixed_documents(10),
+    ),
+    "documents1536": Recipe(
+        Metric.COSINE,
+        "the embeddings of a paragraph and of the next, joined end to end",
+        lambda: _joined_documents(2),
+    ),
+    "documents3072": Recipe(
+        Metric.COSINE, "likewise, of four paragraphs", lambda: _joined_documents(4)
     ),
     "sift1m": Recipe(
         Metric.L2,

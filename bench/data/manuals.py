@@ -11,7 +11,7 @@ import numpy as np
 from bench.data import mpnet
 from bench.data.arrays import Vectors, normalized
 from bench.data.chunks import Chunks
-from bench.data.dataset import MOST_QUERIES
+from bench.data.dataset import MOST_QUERIES, QUERIES
 from bench.errors import BenchError
 
 Made = tuple[Vectors, Vectors, Chunks]
@@ -112,3 +112,17 @@ def mixed(base: Vectors, queries: Vectors, chunks: Chunks, times: int) -> Made:
         vectors[block] = normalized(own * base[sources[block]] + (1 - own) * base[others[block]])
     texts = [chunks.texts[i] for i in sources]
     return vectors, queries, Chunks.numbered(texts, documents[order], collections)
+
+
+def joined(base: Vectors, chunks: Chunks, parts: int, rows: int) -> Made:
+    """Longer vectors than the model makes: a paragraph's embedding, then those of the next ones.
+
+    After a document's last paragraph comes its first. The queries are held out of such rows.
+    """
+    ids = chunks.sample(rows + QUERIES)
+    first, end = (np.searchsorted(chunks.documents, chunks.documents[ids] + i) for i in (0, 1))
+    following = [first + (ids - first + part) % (end - first) for part in range(parts)]
+    vectors = normalized(np.hstack([base[part] for part in following]))
+    order = np.random.default_rng(0).permutation(len(ids))
+    kept = np.sort(order[:rows])
+    return vectors[kept], vectors[order[rows:]], chunks.take(ids[kept])

@@ -9,10 +9,17 @@ from psycopg import pq
 from bench.db.session import Session
 from bench.db.tables import Table, encode
 from bench.errors import BenchError
+from bench.progress import say
+
+STATEMENT_ROWS = 100
 
 
 @dataclass(frozen=True)
 class ChunkTable(Table):
+    @property
+    def fingerprint(self) -> str:
+        return f"{self.data.fingerprint} with text"
+
     @property
     def definition(self) -> str:
         return f"id integer, document integer, body text, e {self.vector_type}"
@@ -33,6 +40,14 @@ class ChunkTable(Table):
     def create_indexed(self, session: Session) -> None:
         self.create(session)
         session.run(self.index_definition)
+
+    def fill(self, session: Session) -> float:
+        """Makes the table afresh as an application does, index first. Returns the seconds."""
+        say(f"filling {self.bare_name} through its index")
+        with Session(session.address, self.system.settings) as writer:
+            self.create_indexed(writer)
+            seconds = sum(self.insert(writer, pieces(range(self.data.rows), STATEMENT_ROWS)))
+            return seconds + writer.timed(f"VACUUM (FREEZE, ANALYZE) {self.name}")
 
     def insert(self, session: Session, statements: Iterable[range]) -> list[float]:
         """Adds each range by a prepared INSERT that commits. Returns the seconds of each."""

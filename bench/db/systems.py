@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 from bench.db.session import Settings
 
 OURS = "abs"
+COMPACT = "abs_compact"
+RELEASED = "abs_1_1"
 
 GAMMAS = (0, 0.01, 0.02, 0.03, 0.04, 0.05, 0.065, 0.08, 0.1, 0.125, 0.15, 0.2, 0.25, 0.35, 0.5)
 
@@ -39,6 +41,15 @@ def knob(name: str) -> Callable[[float], Settings]:
 def beam_widths(k: int) -> list[int]:
     """From k to pgvector's limit. A narrower beam must iterate, and then reads as many pages."""
     return [k, *(width for width in (4, 10, 20, 40, 80, 160, 320, 640, 1000) if width > k)]
+
+
+def variants(ours: System) -> list[System]:
+    """With the compact index, and the one that release 1.1 made by default."""
+    return [
+        ours,
+        replace(ours, name=COMPACT).built_with(compact="true"),
+        replace(ABS, name=RELEASED).searching_with({"abs.debug_format_version": 2}),
+    ]
 
 
 ABS = System(OURS, OURS, "absgraph", knob("abs.gamma"), lambda _: GAMMAS)

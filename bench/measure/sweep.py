@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,11 +66,12 @@ def lanes_for(
     curves: Mapping[str, Curve],
     effort: Effort,
     elsewhere: Effort | None = None,
+    targets: Sequence[float] = TARGETS,
 ) -> list[Lane]:
     """The points that bracket a target, or the best if none does; the rest with `elsewhere`."""
     lanes = []
     for name, curve in curves.items():
-        needed = [point for target in TARGETS for point in bracket(curve, target) or curve[-1:]]
+        needed = [point for target in targets for point in bracket(curve, target) or curve[-1:]]
         for point in curve:
             if chosen := effort if point in needed else elsewhere:
                 lanes.append(Lane(searchers[name], point, chosen))

@@ -3,13 +3,12 @@
 import os
 import random
 import time
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from statistics import fmean
 
 from bench.data.dataset import Dataset
-from bench.db.systems import OURS
+from bench.db.chunks import ChunkTable
+from bench.db.systems import COMPACT, OURS, RELEASED, variants
 from bench.db.tables import Table
 from bench.errors import BenchError
 from bench.lab import Lab, compare
@@ -17,15 +16,14 @@ from bench.measure.client import Client
 from bench.measure.curve import TARGETS, at_recall, ratio
 from bench.measure.searcher import Timing
 from bench.report import markdown as md
-from bench.report.comparison import Leads, at_equal_recall, by_set, curves_of, leads
+from bench.report.comparison import Leads, curves_of, lead_at
 from bench.report.store import Result, Results
 from bench.sections.section import Section
 
 # So few that a query finds little of what an earlier one read.
 _BUFFERS = "1MB"
-_SERIAL = "abs_serial"
+_TARGET = TARGETS[-1]
 _PAGE = 8192
-_DEPTHS = (1, 16)
 _DIRECT_READS = 500
 _LEAST_READ_MICROSECONDS = 8
 
@@ -59,64 +57,56 @@ class ColdClient(Client):
         return total
 
 
-def _read_microseconds(path: Path, depth: int) -> float:
-    """The disk alone: the time a page, for random pages with so many reads in flight."""
+def _read_microseconds(path: Path) -> float:
+    """The disk alone: the time that a random page takes."""
     pages = range(0, path.stat().st_size, _PAGE)
-    offsets = random.Random(depth).sample(pages, min(_DIRECT_READS, len(pages)))
+    offsets = random.Random(0).sample(pages, min(_DIRECT_READS, len(pages)))
     _evict([path])
     with path.open("rb") as file:
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
         started = time.perf_counter()
-        for i in range(len(offsets) + depth - 1):
-            if i < len(offsets):
-                os.posix_fadvise(file.fileno(), offsets[i], _PAGE, os.POSIX_FADV_WILLNEED)
-            if i + 1 >= depth:
-                os.pread(file.fileno(), _PAGE, offsets[i + 1 - depth])
+        for offset in offsets:
+            os.pread(file.fileno(), _PAGE, offset)
         return (time.perf_counter() - started) / len(offsets) * 1e6
 
 
 def measure(lab: Lab, data: Dataset) -> Result:
     directory = lab.cluster().directory
+    systems = [*variants(lab.ours), *lab.systems(data)[1:]]
     with lab.server() as db:
-        tables = lab.kept_tables(db, data)
-    ours = tables[0]
-    serial = replace(ours.system, name=_SERIAL).searching_with({"effective_io_concurrency": 0})
-    tables.append(replace(ours, system=serial, label=ours.bare_name))
+        tables = [db.keep_index(ChunkTable(data, system, schema="public")) for system in systems]
     with lab.server({"shared_buffers": _BUFFERS}) as db:
-        curves = compare(db, tables, lab.effort(0.9, 30), partial(ColdClient, directory))
-        index = directory / db.session.value("SELECT pg_relation_filepath(%s)", ours.index)
-    disk = [_read_microseconds(index, depth) for depth in _DEPTHS]
-    if disk[0] < _LEAST_READ_MICROSECONDS:
+        connect = partial(ColdClient, directory)
+        curves = compare(db, tables, lab.effort(1.5, 60), connect, targets=[_TARGET])
+        index = directory / db.session.value("SELECT pg_relation_filepath(%s)", tables[0].index)
+    disk = _read_microseconds(index)
+    if disk < _LEAST_READ_MICROSECONDS:
         raise BenchError(f"the files in {directory} stay in memory when they are evicted")
-    return {"curves": curves, "disk": disk}
+    return {"curves": curves, "read": disk}
 
 
 def headline(results: Results) -> Leads:
-    return leads(curves_of(results), "top 10, from a cold disk")
+    leads = {name: lead_at(curves, _TARGET) for name, curves in curves_of(results).items()}
+    return {f"top 10 from a cold disk, recall {_TARGET}": leads}
 
 
 def render(results: Results) -> str:
-    figures = leads(curves_of(results), "top 10")
-    for target in TARGETS:
-        figures[f"over `abs` without reading ahead, recall {target}"] = {
-            name: ratio(*(at_recall(curves[system], target, "qps") for system in (OURS, _SERIAL)))
-            for name, curves in curves_of(results).items()
-        }
-    figures[f"the disk alone, {_DEPTHS[1]} reads in flight over {_DEPTHS[0]}"] = {
-        name: ratio(*result["disk"]) for name, result in results.items()
-    }
-    latency = fmean(result["disk"][0] for result in results.values())
+    rows = []
+    for name, curves in curves_of(results).items():
+        released = at_recall(curves[RELEASED], _TARGET, "qps")
+        for label, index in (("default", OURS), ("compact", COMPACT)):
+            own = at_recall(curves[index], _TARGET, "qps")
+            lead = md.lead(lead_at(curves, _TARGET, ours=index))
+            rows.append([f"{name}, {label}", md.number(own), lead, md.times(ratio(own, released))])
+    read = max(result["read"] for result in results.values())
     return md.blocks(
         md.prose(
             f"""`shared_buffers` is {_BUFFERS}, and before each query the table's and the index's
             files are evicted from the operating system's cache. The disk takes about
-            {md.number(latency)} µs to read one page."""
+            {md.number(read)} µs to read one page."""
         ),
-        by_set(figures),
+        md.table([f"top 10, recall {_TARGET}", "queries/s", "lead", "speed ÷ 1.1"], rows),
     )
 
 
-def details(results: Results) -> str:
-    return at_equal_recall(curves_of(results))
-
-
-SECTION = Section("From a cold disk", measure, render, ("debian", "text"), headline, details)
+SECTION = Section("From a cold disk", measure, render, ("documents",), headline)

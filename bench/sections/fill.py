@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Callable
 
 from bench.data.dataset import QUERIES, Dataset
-from bench.db.chunks import ChunkTable, pieces
+from bench.db.backlog import at_its_bound
+from bench.db.chunks import STATEMENT_ROWS, ChunkTable, pieces
 from bench.db.database import Database
 from bench.lab import Lab
 from bench.measure.client import Client
@@ -14,8 +15,8 @@ from bench.report import markdown as md
 from bench.report.store import Result, Results
 from bench.sections.section import Section
 
-_STATEMENT_ROWS = 100
 _TURN_ROWS = 2000
+_BACKLOG_ROWS = 2500
 _FILLED, _BUILT = "filled", "built"
 
 
@@ -30,18 +31,23 @@ def measure(lab: Lab, data: Dataset) -> Result:
         say(f"filling two tables with {data.rows:,} rows")
         for ids in counted(pieces(range(data.rows), _TURN_ROWS), "turns"):
             for table in tables:
-                seconds[table.label] += sum(table.insert(db.session, pieces(ids, _STATEMENT_ROWS)))
+                seconds[table.label] += sum(table.insert(db.session, pieces(ids, STATEMENT_ROWS)))
         seconds["build"] = db.build(built, processes=1)["seconds"]
         db.session.run(f"VACUUM {built.name}")
-        # Neither table is analyzed, since that too may do an index's deferred work.
-        before = _queries(lab, db, tables)
         seconds["vacuum"] = db.session.timed(f"VACUUM {filled.name}")
-        return {
-            "seconds": seconds,
-            "before": before,
-            "after": _queries(lab, db, tables),
-            "size": {table.label: db.session.size(table.index) for table in tables},
-        }
+        size = {table.label: db.session.size(table.index) for table in tables}
+        result: Result = {"seconds": seconds, "size": size, "empty": _queries(lab, db, tables)}
+
+        again = range(data.rows)[-_BACKLOG_ROWS:]
+        db.session.run(f"DELETE FROM {filled.name} WHERE id >= {again.start}")
+        db.session.run(f"VACUUM (INDEX_CLEANUP ON) {filled.name}")
+        with at_its_bound(lab.cluster(), db.address, filled, again):
+            backlog = "SELECT pending_nodes FROM abs_index_info(%s::regclass)"
+            result["backlog"] = db.session.value(backlog, filled.index)
+            result["at its bound"] = _queries(lab, db, tables)
+        db.session.run(f"VACUUM {filled.name}")
+        result["drained"] = _queries(lab, db, tables)
+    return result
 
 
 def _queries(lab: Lab, db: Database, tables: list[ChunkTable]) -> Result:
@@ -66,26 +72,23 @@ def _query_time(result: Result, moment: str) -> float:
 
 def render(results: Results) -> str:
     figures: dict[str, Callable[[Result], float]] = {
-        "time to load, ÷ the built table's": _load_time,
-        "index size, ÷ the built index's": lambda r: r["size"][_FILLED] / r["size"][_BUILT],
-        "time of a query, ÷ the built index's": lambda r: _query_time(r, "after"),
-        "time of a query before the vacuum, ÷ after it": lambda r: (
-            _query_time(r, "before") / _query_time(r, "after")
+        "time to load": _load_time,
+        "index size": lambda r: r["size"][_FILLED] / r["size"][_BUILT],
+        "time of a query": lambda r: _query_time(r, "empty"),
+        "backlog at its bound ÷ drained": lambda r: (
+            _query_time(r, "at its bound") / _query_time(r, "drained")
         ),
     }
     return md.blocks(
         md.prose(
-            f"""Two tables with a text column take turns to be filled, in the order of the
-            documents, by statements of {_STATEMENT_ROWS} rows. One is indexed from the start, and
-            its time includes a closing `VACUUM`. The other's includes a build with one process. A
-            query selects the text and the distance of the top 10. Less is better."""
+            f"""One table is filled through its index and vacuumed. Another is filled bare, in turns
+            with it, and then indexed by one process. Less is better. The last column is the time of
+            a top-10 query while writers are held up amid their batches, which leaves
+            {min(result["backlog"] for result in results.values()):,} nodes or more unlinked."""
         ),
-        md.columns(
-            "indexed from the start",
-            {
-                label: {name: md.times(figure(result)) for name, result in results.items()}
-                for label, figure in figures.items()
-            },
+        md.table(
+            ["filled ÷ built", *figures],
+            ([name, *(md.times(f(r)) for f in figures.values())] for name, r in results.items()),
         ),
     )
 
@@ -97,12 +100,12 @@ def details(results: Results) -> str:
         ([name, *(md.number(r["seconds"][s], 2) for s in steps)] for name, r in results.items()),
     )
     queries = md.table(
-        ["set", "index", "closing vacuum", "µs", "pages", "recall@10"],
+        ["set", "index", "backlog", "µs", "pages", "recall@10"],
         (
             [name, label, moment, *map(md.number, (1e6 / p["qps"], p["pages"]))]
             + [md.recall(p["recall"])]
             for name, result in results.items()
-            for moment in ("before", "after")
+            for moment in ("empty", "at its bound", "drained")
             for label, p in result[moment].items()
         ),
     )

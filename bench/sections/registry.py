@@ -4,7 +4,6 @@ from bench.sections import (
     build,
     calibrate,
     cold,
-    compact,
     conditions,
     exact,
     fill,
@@ -15,6 +14,7 @@ from bench.sections import (
     navigable,
     queries,
     scale,
+    sizes,
     vacuum,
     vectorscale,
 )
@@ -27,7 +27,7 @@ SECTIONS = {
     "clients": conditions.CROWD,
     "cache": conditions.CACHE,
     "cold": cold.SECTION,
-    "compact": compact.SECTION,
+    "sizes": sizes.SECTION,
     "avx2": conditions.AVX2,
     "vectorscale": vectorscale.SECTION,
     "exact": exact.SECTION,
@@ -42,4 +42,4 @@ SECTIONS = {
 }
 
 # These are on the first page of the report, and the rest on the second.
-FOR_BUYERS = ("queries", "halfvec", "filters", "compact", "build", "inserts")
+FOR_BUYERS = ("queries", "halfvec", "filters", "sizes", "build", "inserts")

@@ -10,6 +10,9 @@ from bench.lab import DEFAULT_VERSION, Lab
 from bench.report.comparison import Leads
 from bench.report.store import Result, Results
 
+# A model's embeddings, as it made them. The opening table is of these.
+MODEL_SETS = ("embed", "debian", "documents")
+
 # For the sections that are too slow to run on every set: few dimensions, and many.
 TWO_SETS = ("sift", "text")
 
