@@ -5,6 +5,7 @@
 #ifndef ABS_SCAN_GAUGE_H
 #define ABS_SCAN_GAUGE_H
 
+#include "access/genam.h"
 #include "access/relscan.h"
 #include "nodes/execnodes.h"
 
