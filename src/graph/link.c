@@ -438,7 +438,7 @@ read_with_newcomer(AbsLinker *linker, AbsNodeId id, int layer)
 	abs_edge_make(linker->store->codec, linker->own,
 				  abs_set_code(linker, &linker->newcomers, newcomer), newcomer->id,
 				  &linker->edges[kept]);
-	list_candidates(linker, layer, kept + 1);
+	linker->order.count = 0;
 	return kept;
 }
 
@@ -448,8 +448,10 @@ read_with_newcomer(AbsLinker *linker, AbsNodeId id, int layer)
  * Returns that, or none.
  */
 static AbsNodeId
-find_deputy(AbsLinker *linker, int kept)
+find_deputy(AbsLinker *linker, int layer, int kept)
 {
+	list_candidates(linker, layer, kept + 1);
+
 	const AbsEntry *edges = linker->order.entries;
 	const AbsEntry *bridge = &edges[kept];
 	uint64_t state = (uint64_t) bridge->id << 32 | linker->revision.id;
@@ -470,12 +472,15 @@ find_deputy(AbsLinker *linker, int kept)
 	return ABS_NO_NODE;
 }
 
+/* Of the edges that read_with_newcomer() has left, which find_deputy() may have listed. */
 static AbsNodeId
-find_redundant(AbsLinker *linker, int count, AbsNodeId spared)
+find_redundant(AbsLinker *linker, int layer, int count, AbsNodeId spared)
 {
 	AbsEntry order[ABS_MAX_DEGREE];
 	double gaps[ABS_MAX_DEGREE];
 
+	if (linker->order.count == 0)
+		list_candidates(linker, layer, count);
 	abs_evict_order(linker->order.entries, count, order);
 	if (linker->store->sketches != NULL)
 		linker->sketches->least_gaps(linker->format, linker->edges, order, count, gaps);
@@ -507,7 +512,7 @@ abs_link_admit(AbsLinker *linker, AbsNodeId id, int layer, int rank)
 	int kept = read_with_newcomer(linker, id, layer);
 
 	if (kept >= 0 && is_adaptive(linker) && rank >= SURE_NEIGHBOURS &&
-		(id = find_deputy(linker, kept)) != ABS_NO_NODE)
+		(id = find_deputy(linker, layer, kept)) != ABS_NO_NODE)
 		kept = read_with_newcomer(linker, id, layer);
 	if (kept < 0)
 		return NULL;
@@ -518,7 +523,7 @@ abs_link_admit(AbsLinker *linker, AbsNodeId id, int layer, int rank)
 
 	AbsNodeId newcomer = revision->add[0].id;
 	AbsNodeId evicted =
-		find_redundant(linker, kept + 1, rank < SURE_NEIGHBOURS ? newcomer : ABS_NO_NODE);
+		find_redundant(linker, layer, kept + 1, rank < SURE_NEIGHBOURS ? newcomer : ABS_NO_NODE);
 
 	revision->drop[revision->drop_count++] = evicted;
 	return evicted != newcomer ? revision : NULL;

@@ -113,7 +113,7 @@ keep_found(AbsSearch *search, AbsFound *found, AbsNodeId id, const AbsNode *node
 	if (skipped || found->key.low < search->floor)
 	{
 		found->counts = false;
-		search->rule.counted++;
+		search->rule.counted += !found->dead;
 	}
 	if (found->counts)
 		abs_rule_count(&search->rule, search->store->host, found->key, id);
@@ -205,16 +205,19 @@ expand_by_scores(AbsSearch *search, AbsEntry entry)
 	AbsStore *store = search->store;
 	size_t count = 0;
 	AbsNode node;
+	bool spreads = search->spreads && !search->found[entry.tag].dead;
 
-	if (!store->open(store, entry.id, search->layer,
-					 search->spreads ? ABS_NEED_BOTH : ABS_NEED_EDGES, &node))
+	if (!store->open(store, entry.id, search->layer, spreads ? ABS_NEED_BOTH : ABS_NEED_EDGES,
+					 &node))
 		return;
 
 	Shortness from = shortness_at(search, &search->found[entry.tag]);
 
-	if (search->spreads && search->expanding == NULL)
+	/* A node that is skipped here is lost for good, so the best one never is. */
+	from.downhill = search->rule.first.key;
+	if (spreads && search->expanding == NULL)
 		search->expanding = abs_alloc(store->host, 1, store->codec->format.size);
-	if (search->spreads)
+	if (spreads)
 		memcpy(search->expanding, node.code, store->codec->format.size);
 	reserve(search, node.degree);
 	if ((size_t) node.degree > search->batch_capacity)
@@ -240,7 +243,7 @@ expand_by_scores(AbsSearch *search, AbsEntry entry)
 		for (; fetched < count && fetched < i + (store->waits ? ABS_MAX_READS_AHEAD : NODES_AHEAD);
 			 fetched++)
 			store->prefetch(store, search->batch[fetched], ABS_NEED_CODE);
-		discover(search, search->batch[i], false, search->spreads ? &from : NULL);
+		discover(search, search->batch[i], false, spreads ? &from : NULL);
 	}
 }
 

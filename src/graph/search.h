@@ -76,7 +76,7 @@ typedef struct AbsSearch
 	AbsCode *expanding;		/* a copy, in a search that spreads without sketches */
 	AbsSearchCounts counts; /* never reset here */
 
-	bool spreads; /* see skip_short_edges().  Each start clears it */
+	bool spreads; /* see Shortness in search.c.  Each start clears it */
 	double floor; /* see abs_search_beyond_cluster() */
 	bool pools;	  /* its estimates; see abs_search_pool() */
 	AbsPoolCell *pool;

@@ -172,11 +172,11 @@ abs_layout_typical(AbsLayout *layout)
 	static const AbsMeta typical = {.version = NEWEST_VERSION,
 									.alpha = 1,
 									.low_dims = 768,
-									.sketch_bits = 384,
+									.sketch_bits = 192,
 									.short_bits = 768,
-									.m = 16,
+									.m = 12,
 									.ef_construction = 64,
-									.code_bits = 12};
+									.code_bits = 6};
 
 	abs_layout_init(layout, &typical, abs_default_space(false));
 }

@@ -110,7 +110,7 @@ abs_code_add(AbsDenseCodec *codec, const AbsDenseCode *code, bool fine, const fl
 extern void abs_code_difference(AbsDenseCodec *codec, const AbsDenseCode *from,
 								const AbsDenseCode *to, bool fine, int first, float *out, int n);
 
-/* Likewise for the second digits, in codec->digits. */
+/* n of a code's second digits, from "first" on.  It may use codec->digits. */
 extern const int8_t *abs_second_digits(AbsDenseCodec *codec, const AbsDenseCode *code, int first,
 									   int n);
 

@@ -275,7 +275,7 @@ abs_dense_refine(const AbsDenseQuery *query, const AbsDenseCode *code, AbsScore 
 	score->key = abs_dense_key(query, abs_key_distance(query, code, score), score->norm);
 }
 
-/* The error of packed digits is perpendicular to the code, so only the way across that counts. */
+/* The error of packed digits is perpendicular to the point, so only the way across that counts. */
 static inline float
 exposed_share(const AbsView *view, const AbsDenseCode *code, double distance)
 {

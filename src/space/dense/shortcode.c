@@ -31,11 +31,11 @@
 
 /*
  * A short code is made from a code, which may lie this share of its length from the point.
- * With packed digits that is 0.19 for 3 bits and about half as much for each more.  It varies only
- * with the luck of the rotation.
+ * With packed digits that is about 0.19 for 3 bits, and 0.1 for 4.  More bits leave less, unless
+ * the rotation happens to give a coordinate that is clipped.
  */
 #define CODE_ROUNDING 0.02
-#define PACKED_ROUNDING(bits) (3.2 / (1 << (bits)))
+#define PACKED_ROUNDING(bits) ((bits) == 3 ? 0.4 : 0.2)
 
 /* Covers lengths so small that a code or a bfloat16 loses them. */
 #define UNDERFLOW_LENGTH 0x1p-116
@@ -308,7 +308,7 @@ is_out_of_reach(const ShortQuery *whole, int centre, uint16_t longest, double mo
 		whole->distances[centre] = abs_point_length(code, abs_query_view(query, centre)->point);
 
 	double gap = whole->distances[centre] * (1 - SQUARE_ROUNDING) -
-				 abs_from_bfloat16(longest) * (1 + 2 * PACKED_ROUNDING(4)) - UNDERFLOW_LENGTH;
+				 abs_from_bfloat16(longest) * (1 + PACKED_ROUNDING(3)) - UNDERFLOW_LENGTH;
 
 	return !code->has_norms && gap > 0 &&
 		   gap * gap * (1 - query->relative_slack) - query->absolute_slack > most;
