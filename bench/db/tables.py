@@ -57,6 +57,14 @@ class Table:
         return f"{self.column_type}({self.data.dimensions})"
 
     @property
+    def opclass(self) -> str:
+        return f"{self.column_type}_{self.data.metric.value}_ops"
+
+    @property
+    def operator(self) -> str:
+        return self.data.metric.operator
+
+    @property
     def definition(self) -> str:
         return f"id integer, tag integer, e {self.vector_type}"
 
@@ -70,9 +78,14 @@ class Table:
         options = ", ".join(f"{name} = {value}" for name, value in self.system.options.items())
         return (
             f"CREATE INDEX {self.bare_index} ON {self.name} USING {self.system.method} "
-            f"(e {self.column_type}_{self.data.metric.value}_ops)"
-            + (f" WITH ({options})" if options else "")
+            f"(e {self.opclass})" + (f" WITH ({options})" if options else "")
         )
+
+    def binary(self, vector: Vectors) -> bytes:
+        return encode(vector, self.column_type)
+
+    def literal(self, vector: Vectors) -> str:
+        return str(vector.tolist())
 
     def create(self, session: Session) -> None:
         session.run(f"DROP TABLE IF EXISTS {self.name}")
@@ -96,8 +109,7 @@ class Table:
 
     def fields(self, row: int) -> list[bytes]:
         """The row's columns, in their binary forms."""
-        vector = encode(self.data.base[row], self.column_type)
-        return [row.to_bytes(4), (row % TAGS).to_bytes(4), vector]
+        return [row.to_bytes(4), (row % TAGS).to_bytes(4), self.binary(self.data.base[row])]
 
     def _copy_row(self, row: int) -> bytes:
         fields = self.fields(row)

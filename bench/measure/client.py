@@ -10,7 +10,7 @@ from psycopg.pq.abc import PGresult
 from bench.data.arrays import Ids
 from bench.db.session import Session
 from bench.db.systems import OURS
-from bench.db.tables import Table, encode
+from bench.db.tables import Table
 from bench.errors import BenchError
 from bench.measure.curve import Point
 from bench.measure.searcher import Searcher
@@ -45,9 +45,9 @@ class Client(Searcher):
         self.session.set({"plan_cache_mode": "force_generic_plan"})
         self.session.set({"enable_seqscan" if plan is Plan.INDEX else "enable_indexscan": "off"})
         self._libpq = self.session.connection.pgconn
-        self._parameters = [[encode(query, table.column_type)] for query in self.data.queries]
+        self._parameters = [[table.binary(query)] for query in self.data.queries]
         self.session.run(f"PREPARE nearest ({table.column_type}) AS {self._query(plan)}")
-        self._check(plan, f"EXECUTE nearest ('{self.data.queries[0].tolist()}')")
+        self._check(plan, f"EXECUTE nearest ('{table.literal(self.data.queries[0])}')")
 
     def __enter__(self) -> "Client":
         return self
@@ -56,7 +56,7 @@ class Client(Searcher):
         self.session.connection.close()
 
     def _query(self, plan: Plan) -> str:
-        order = "" if plan is Plan.NO_SEARCH else f"ORDER BY e {self.data.metric.operator} $1"
+        order = "" if plan is Plan.NO_SEARCH else f"ORDER BY e {self.table.operator} $1"
         rows = f"{self.table.name} WHERE {self.where} {order} LIMIT {self.k}"
         return f"SELECT {self.table.selected} FROM {rows}"
 
@@ -120,7 +120,8 @@ class LiteralClient(Client):
         super().__init__(address, table, k)
         statement = self._query(Plan.INDEX)
         self._texts = [
-            statement.replace("$1", f"'{query.tolist()}'").encode() for query in self.data.queries
+            statement.replace("$1", f"'{table.literal(query)}'").encode()
+            for query in self.data.queries
         ]
         self._check(Plan.INDEX, self._texts[0].decode())
 
