@@ -16,6 +16,9 @@
  */
 #define MAX_SHORT_DIMS 1024
 
+/* More edges find neighbours with no fewer distances, and would outweigh the strings. */
+#define USUAL_M 14
+
 typedef struct Query
 {
 	AbsQuery base;
@@ -45,7 +48,9 @@ plan(const AbsCodeWishes *wishes)
 	if (wishes->sketch_bits > 0)
 		return (AbsCodePlan){.message = "an index of bits cannot have sketches",
 							 .detail = "They estimate only Euclidean distances between floats."};
-	return (AbsCodePlan){.bits = 1, .ef_construction = wishes->navigable ? 50 : 100};
+	return (AbsCodePlan){.bits = 1,
+						 .m = wishes->compact ? 0 : USUAL_M,
+						 .ef_construction = wishes->navigable ? 50 : 100};
 }
 
 static bool
