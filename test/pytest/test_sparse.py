@@ -80,6 +80,14 @@ def test_rare_terms_are_found(db, metric, built):
         check_radius(db, distance(metric, queries[0]), 20)
 
 
+@pytest.mark.parametrize("weighted", [True, False])
+@pytest.mark.parametrize("length", [170, 400])
+def test_rows_longer_than_a_short_code(db, weighted, length):
+    build(db, texts(800, length, weighted=weighted), "ip")
+    for words in 3, 30:
+        assert recall(db, "ip", list(texts(12, words, seed=1, weighted=not weighted))) >= 0.98
+
+
 @pytest.mark.parametrize("metric", OPERATORS)
 @pytest.mark.parametrize("scale", [1e-42, 1e-20, 1, 3e17])
 def test_bounds_hold_for_any_values(db, metric, scale):

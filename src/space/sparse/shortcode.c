@@ -32,13 +32,16 @@
 #define LEAST_LENGTH 0x1p-58
 
 /*
- * The terms that are left out are the lightest, and few of them are in any one query.  So a
- * wildcard counts for the first share of what it could, for each deviation of the margin, unless
- * they have more than the second share of the squared length.  Judge both by the benchmark's
- * "kinds".
+ * The terms that are left out are the lightest, and few of them are in any one query.  So for each
+ * deviation of the margin, a *light* wildcard counts for a share of what it could, or a larger
+ * share of what one term could.  It is light unless a good part of the terms, or of their squares,
+ * are left out. Judge these by the benchmark's "kinds" section, and by test_sparse.py for long
+ * rows.
  */
-#define SHARE_PER_DEVIATION 0.15
-#define LIGHT_SHARE 0.25
+#define SHARE_OF_ALL 0.15
+#define SHARE_OF_ONE 0.7
+#define LIGHT_TERMS 0.6
+#define LIGHT_SQUARES 0.25
 
 _Static_assert(ABS_MAX_BUCKETS *BUCKET_BITS <= ABS_MAX_SKETCH_WORDS * ABS_SKETCH_WORD_BITS,
 			   "the cells fit a sketch");
@@ -172,6 +175,7 @@ make_short_code(AbsCodec *codec, const AbsEdgeFormat *shorts, const AbsCode *opa
 	double rest = size_of(format, code->rest_norm, code->norm) / unit;
 	double whole = size_of(format, code->norm, code->norm) / unit;
 	double left_out = rest * rest;
+	int held = 0;
 
 	for (int i = 0; i < abs_kept_terms(format, code); i++)
 	{
@@ -182,6 +186,7 @@ make_short_code(AbsCodec *codec, const AbsEdgeFormat *shorts, const AbsCode *opa
 					 tag_of(code->indexes[i], weight < 0), round_up_to(size / unit, ABS_TOP_LEVEL));
 
 		left_out += level * level;
+		held += level == 0;
 	}
 	for (uint64_t bins = abs_rest_bins(code); bins != 0; bins &= bins - 1)
 	{
@@ -191,7 +196,9 @@ make_short_code(AbsCodec *codec, const AbsEdgeFormat *shorts, const AbsCode *opa
 		bucket->wildcard = ABS_MAX(bucket->wildcard, round_up_to(size / unit, ABS_TOP_LEVEL));
 	}
 
-	int tag = left_out <= LIGHT_SHARE * whole * whole ? LIGHT_WILDCARD : HEAVY_WILDCARD;
+	bool is_light = left_out <= LIGHT_SQUARES * whole * whole &&
+					code->terms - held <= LIGHT_TERMS * code->terms;
+	int tag = is_light ? LIGHT_WILDCARD : HEAVY_WILDCARD;
 
 	for (ptrdiff_t i = 0; i < count; i++)
 	{
@@ -236,7 +243,7 @@ tag_weight(int tag, double weight)
 
 /* Returns the size for a weight of 1.  No bucket has more than the sum of all. */
 static double
-set_weights(AbsHost *host, const AbsSparseQuery *query, double light_share, AbsCellWeights *out)
+set_weights(AbsHost *host, const AbsSparseQuery *query, double deviations, AbsCellWeights *out)
 {
 	const AbsCodeFormat *format = &query->codec->base.format;
 	AbsTerms terms = query->terms;
@@ -251,6 +258,7 @@ set_weights(AbsHost *host, const AbsSparseQuery *query, double light_share, AbsC
 	for (int bucket = 0; bucket < out->buckets; bucket++)
 	{
 		double all = 0;
+		double one = 0;
 
 		while (next->key < (bucket + 1) * TAGS)
 		{
@@ -261,10 +269,14 @@ set_weights(AbsHost *host, const AbsSparseQuery *query, double light_share, AbsC
 				weight += size_of(format, fabsf(terms.values[next->id]), query->norm) / step;
 			out->weights[count++] = tag_weight((int) key % TAGS, weight);
 			all += weight;
+			one = ABS_MAX(one, weight);
 		}
 		if (all > 0)
 		{
-			out->weights[count++] = tag_weight(LIGHT_WILDCARD, all * light_share);
+			double light = ABS_MAX(SHARE_OF_ALL * deviations * all,
+								   ABS_MIN(SHARE_OF_ONE * deviations, 1) * one);
+
+			out->weights[count++] = tag_weight(LIGHT_WILDCARD, ABS_MIN(light, all));
 			out->weights[count++] = tag_weight(HEAVY_WILDCARD, all);
 		}
 		out->ends[bucket] = count;
@@ -281,7 +293,6 @@ prepare(AbsHost *host, const AbsEdgeFormat *shorts, const AbsQuery *base, double
 	const AbsCodeFormat *format = &query->codec->base.format;
 	ShortQuery *prepared = abs_alloc(host, 1, sizeof(ShortQuery));
 	double rounding = 2 * abs_sum_rounding(query->terms.count + ABS_MAX_TERMS);
-	double share = ABS_MIN(SHARE_PER_DEVIATION * deviations, 1);
 
 	*prepared = (ShortQuery){.base = {&abs_sparse_shorts},
 							 .query = query,
@@ -289,7 +300,7 @@ prepare(AbsHost *host, const AbsEdgeFormat *shorts, const AbsQuery *base, double
 							 .weights.buckets = buckets_of(shorts),
 							 .offset = format->metric == ABS_METRIC_SPARSE_COSINE,
 							 .slack = abs_overlap_slack(query)};
-	prepared->unit = set_weights(host, query, share, &prepared->weights) * (1 + rounding) /
+	prepared->unit = set_weights(host, query, deviations, &prepared->weights) * (1 + rounding) /
 					 (GAIN_PARTS * ABS_TOP_LEVEL);
 	if (format->metric == ABS_METRIC_SPARSE_L2 || abs_is_taxicab(format))
 	{

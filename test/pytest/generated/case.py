@@ -17,7 +17,7 @@ PLANNERS = [
 CHEAP_WORKERS = ["parallel_setup_cost", "parallel_tuple_cost", "min_parallel_table_scan_size"]
 
 # The first kind is picked so many times as often as each of the others.
-FIRST_KIND_WEIGHT = 3
+FIRST_KIND_WEIGHT = 5
 
 # How far a radius stays short of the visible rows. The least is more than any code's error.
 MARGINS = [0.05, 1]
