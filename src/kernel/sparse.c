@@ -17,6 +17,56 @@
 
 #define INLINE static inline __attribute__((always_inline))
 
+/* The first factor takes a tag's lowest bits, which bounds the tables.  The others are arbitrary.
+ */
+#define FIRST_FACTOR (1 << (16 - ABS_LEVEL_BITS))
+#define FACTOR_STEP 40503
+#define FACTORS 16
+
+/* Returns how many tables they take, and fills those unless they are NULL. */
+static int
+place_tags(const AbsTagWeight *weights, int count, uint16_t factor, AbsTagTable *tables)
+{
+	int taken[ABS_TAG_PLACES] = {0};
+	int most = 0;
+
+	for (int i = 0; i < count; i++)
+	{
+		uint32_t place = ((uint32_t) weights[i].tag[0] * factor >> 16) % ABS_TAG_PLACES;
+		int table = taken[place]++;
+
+		most = table < most ? most : table + 1;
+		if (tables == NULL)
+			continue;
+		tables[table].tags[place] = weights[i].tag[0];
+		tables[table].weights[place] = weights[i].weight[0];
+	}
+	return most;
+}
+
+void
+abs_tabulate_weights(AbsCellWeights *weights, AbsTagTable *room)
+{
+	weights->tables = room;
+	for (int bucket = 0, first = 0; bucket < weights->buckets; first = weights->ends[bucket++])
+	{
+		const AbsTagWeight *own = weights->weights + first;
+		int count = weights->ends[bucket] - first;
+
+		for (int i = 0, fewest = INT16_MAX; i < FACTORS && fewest > 1; i++)
+		{
+			uint16_t factor = (uint16_t) (FIRST_FACTOR + i * FACTOR_STEP);
+			int tables = place_tags(own, count, factor, NULL);
+
+			if (tables < fewest)
+				weights->factors[bucket] = factor;
+			fewest = tables < fewest ? tables : fewest;
+		}
+		room += place_tags(own, count, weights->factors[bucket], room);
+		weights->table_ends[bucket] = (int) (room - weights->tables);
+	}
+}
+
 static int
 match_portable(const uint32_t *a, int a_count, const uint32_t *b, int b_count, AbsMatch *out)
 {
@@ -87,7 +137,7 @@ weigh_portable(const AbsCellWeights *weights, const uint16_t *cells, int32_t *ou
 
 static const AbsSparseKernel portable = {match_portable, weigh_portable};
 
-#ifdef AVX512
+#ifdef AVX2
 
 INLINE int
 pair_at(const void *pair)
@@ -97,9 +147,6 @@ pair_at(const void *pair)
 	memcpy(&both, pair, sizeof(both));
 	return both;
 }
-
-#endif
-#ifdef AVX2
 
 INLINE AVX2 uint32_t
 find_avx2(const uint32_t *window, uint32_t number)
@@ -195,6 +242,7 @@ weigh_avx512(const AbsCellWeights *weights, const uint16_t *cells, int32_t *out)
 	{
 		__m512i both[4];
 		__m512i tags[4];
+		__m512i places[4];
 		__m512i chosen[4] = {0};
 
 		for (int r = 0; r < 4; r++)
@@ -203,15 +251,25 @@ weigh_avx512(const AbsCellWeights *weights, const uint16_t *cells, int32_t *out)
 				_mm512_inserti64x4(_mm512_castsi256_si512(_mm256_loadu_si256(rows + r * buckets)),
 								   _mm256_loadu_si256(rows + (r + 4) * buckets), 1);
 			tags[r] = _mm512_andnot_si512(levels, both[r]);
+			places[r] =
+				_mm512_mulhi_epu16(tags[r], _mm512_set1_epi16((short) weights->factors[bucket]));
 		}
-		for (; i < weights->ends[bucket]; i++)
+
+		/* A vacant place has tag 0 and no weight, so the tables' findings are merged and not
+		 * chosen. */
+		for (; i < weights->table_ends[bucket]; i++)
 		{
-			__m512i tag = _mm512_set1_epi32(pair_at(weights->weights[i].tag));
-			__m512i weight = _mm512_set1_epi32(pair_at(weights->weights[i].weight));
+			__m512i known = _mm512_loadu_si512(weights->tables[i].tags);
+			__m512i theirs = _mm512_loadu_si512(weights->tables[i].weights);
 
 			for (int r = 0; r < 4; r++)
-				chosen[r] =
-					_mm512_mask_mov_epi16(chosen[r], _mm512_cmpeq_epi16_mask(tags[r], tag), weight);
+			{
+				__mmask32 same =
+					_mm512_cmpeq_epi16_mask(tags[r], _mm512_permutexvar_epi16(places[r], known));
+
+				chosen[r] = _mm512_or_si512(
+					chosen[r], _mm512_maskz_permutexvar_epi16(same, places[r], theirs));
+			}
 		}
 		for (int r = 0; r < 4; r++)
 			sums[r] = _mm512_add_epi32(

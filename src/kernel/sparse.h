@@ -30,13 +30,33 @@ typedef struct AbsTagWeight
 	int16_t weight[2];
 } AbsTagWeight;
 
+/* The same in one register each, for a processor that can look up 32 places at once. */
+#define ABS_TAG_PLACES 32
+
+typedef struct AbsTagTable
+{
+	uint16_t tags[ABS_TAG_PLACES];
+	int16_t weights[ABS_TAG_PLACES];
+} AbsTagTable;
+
 /* Those of bucket i end at ends[i], and have different tags. */
 typedef struct AbsCellWeights
 {
 	int buckets;
 	int ends[ABS_MAX_BUCKETS];
 	AbsTagWeight *weights;
+
+	/* A tag's place is in the high half of its product with the factor. */
+	uint16_t factors[ABS_MAX_BUCKETS];
+	int table_ends[ABS_MAX_BUCKETS];
+	AbsTagTable *tables;
 } AbsCellWeights;
+
+/* Sets the last three fields.  The room is zeros, for a table for each weight, or else for the
+ * most. */
+extern void abs_tabulate_weights(AbsCellWeights *weights, AbsTagTable *room);
+
+#define ABS_MOST_TAG_TABLES (ABS_MAX_BUCKETS * (1 << (16 - ABS_LEVEL_BITS)) / ABS_TAG_PLACES)
 
 typedef struct AbsSparseKernel
 {

@@ -17,6 +17,7 @@
 
 #define __mmask8 simde__mmask8
 #define __mmask16 simde__mmask16
+#define __mmask32 simde__mmask32
 #define __mmask64 simde__mmask64
 
 /* SIMDe 0.7 gives this alias the wrong number of parameters. */
@@ -69,6 +70,16 @@
 #ifndef _mm512_cmpeq_epi16_mask
 #define _mm512_cmpeq_epi16_mask(a, b)                                                              \
 	(_mm512_cmpge_epi16_mask(a, b) & _mm512_cmpge_epi16_mask(b, a))
+#endif
+#ifndef _mm512_mulhi_epu16
+#define _mm512_mulhi_epu16(a, b)                                                                   \
+	({                                                                                             \
+		__m512i factors = (b);                                                                     \
+		uint16_t by[32];                                                                           \
+                                                                                                   \
+		memcpy(by, &factors, sizeof(by));                                                          \
+		MAP_LANES(a, uint16_t, __m512i, uint16_t, (uint32_t) in[i] * by[i] >> 16);                 \
+	})
 #endif
 #ifndef _mm512_cvtepi8_epi32
 #define _mm512_cvtepi8_epi32(v) MAP_LANES(v, int8_t, __m512i, int32_t, in[i])

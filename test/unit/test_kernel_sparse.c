@@ -11,8 +11,10 @@
 #include "avx512_emulated.h"
 
 #define abs_sparse_kernel emulated_sparse_kernel
+#define abs_tabulate_weights emulated_tabulate_weights
 #include "kernel/sparse.c" /* NOLINT(bugprone-suspicious-include) */
 #undef abs_sparse_kernel
+#undef abs_tabulate_weights
 #endif
 
 #define TAGS 24
@@ -60,6 +62,7 @@ weighs(const AbsSparseKernel *kernel, int buckets, bool full)
 	int row_cells = buckets * ABS_BUCKET_CELLS;
 	uint16_t *cells = calloc(ABS_CELL_ROWS, row_cells * sizeof(uint16_t));
 	AbsTagWeight list[ABS_MAX_BUCKETS * TAGS];
+	AbsTagTable tables[ABS_MAX_BUCKETS * TAGS] = {0};
 	AbsCellWeights weights = {.buckets = buckets, .weights = list};
 	int16_t by_tag[ABS_MAX_BUCKETS][TAGS] = {0};
 	int32_t wanted[ABS_CELL_ROWS] = {0};
@@ -86,6 +89,7 @@ weighs(const AbsSparseKernel *kernel, int buckets, bool full)
 		cells[i] = (uint16_t) (tag * 89 << ABS_LEVEL_BITS | level);
 		wanted[i / row_cells] += level * by_tag[i % row_cells / ABS_BUCKET_CELLS][tag];
 	}
+	abs_tabulate_weights(&weights, tables);
 	kernel->weigh(&weights, cells, sums);
 	free(cells);
 	return memcmp(sums, wanted, sizeof(sums)) == 0;

@@ -43,6 +43,12 @@
 #define LIGHT_TERMS 0.6
 #define LIGHT_SQUARES 0.25
 
+/* The screen's sums have 16 bits.  The next is far more than its floats can lose. */
+#define SCREEN_SHIFT 5
+#define SCREEN_ROUNDING 0x1p-14
+#define SCREEN_RUN 32
+#define SCREEN_RANGE 0x1p125
+
 _Static_assert(ABS_MAX_BUCKETS *BUCKET_BITS <= ABS_MAX_SKETCH_WORDS * ABS_SKETCH_WORD_BITS,
 			   "the cells fit a sketch");
 _Static_assert(ABS_SKETCH_GROUP % ABS_CELL_ROWS == 0, "the kernel stays within a block");
@@ -65,6 +71,11 @@ typedef struct ShortQuery
 	double kept;
 	double unit;
 	double slack; /* if the sum is not zero */
+
+	/* The same in float, without the offset and over "scale", which spares most rows the doubles.
+	 */
+	AbsScreen screen;
+	double scale;
 } ShortQuery;
 
 /* Buckets fill unevenly, but most rows have fewer terms than there are places. */
@@ -282,6 +293,8 @@ set_weights(AbsHost *host, const AbsSparseQuery *query, double deviations, AbsCe
 		out->ends[bucket] = count;
 	}
 	host->release(sorted);
+	abs_tabulate_weights(
+		out, abs_alloc_zero(host, ABS_MIN(count + 1, ABS_MOST_TAG_TABLES), sizeof(AbsTagTable)));
 	return step;
 }
 
@@ -310,7 +323,43 @@ prepare(AbsHost *host, const AbsEdgeFormat *shorts, const AbsQuery *base, double
 		prepared->offset = length * length * prepared->kept - ABS_SPARSE_UNDERFLOW;
 		prepared->unit *= 2;
 	}
+	prepared->scale = format->metric == ABS_METRIC_SPARSE_IP ? query->norm : 1;
+	prepared->screen = (AbsScreen){.scale = 1,
+								   .kept = (float) (prepared->kept * (1 - SCREEN_ROUNDING)),
+								   .unit = (float) (prepared->unit / prepared->scale *
+													(1 << SCREEN_SHIFT) * (1 + SCREEN_ROUNDING))};
 	return &prepared->base;
+}
+
+/* Returns a bit for each row whose key may be at most "most". */
+static uint64_t
+screen_rows(const ShortQuery *prepared, const AbsShortFactors *factors, const int32_t *sums,
+			int count, double most)
+{
+	double widest = abs_gap_for_key(prepared->query, most) + prepared->slack;
+	double limit =
+		(widest - prepared->offset + SCREEN_ROUNDING * (fabs(widest) + prepared->offset)) /
+		prepared->scale;
+	AbsScreen screen = prepared->screen;
+	uint16_t narrow[ABS_SHORT_BATCH];
+	int32_t all = 0;
+
+	for (int i = 0; i < ABS_SHORT_BATCH; i++)
+	{
+		int32_t sum = (sums[i] + (1 << SCREEN_SHIFT) - 1) >> SCREEN_SHIFT;
+
+		narrow[i] = (uint16_t) sum;
+		all |= sum;
+	}
+	screen.limit = all <= UINT16_MAX && fabs(limit) < SCREEN_RANGE
+					   ? (float) (limit + 1 / SCREEN_RANGE)
+					   : INFINITY;
+
+	/* It is far quicker on whole runs.  The centres follow the gains, so it may read beyond those.
+	 */
+	return abs_kernel->short_screen(&screen, factors, narrow,
+									(int) abs_round_up(count, SCREEN_RUN)) &
+		   (count < ABS_SHORT_BATCH ? ((uint64_t) 1 << count) - 1 : UINT64_MAX);
 }
 
 static uint64_t
@@ -320,39 +369,29 @@ estimate(const AbsShortQuery *base, const void *block, const void *next_block, i
 	const ShortQuery *prepared = (const ShortQuery *) base;
 	const AbsSparseQuery *query = prepared->query;
 	const AbsEdgeFormat *format = prepared->format;
-	const uint16_t *lengths = abs_edge_halves(block, format->lengths_offset) + first;
-	const uint8_t *gains = (const uint8_t *) block + format->gains_offset + first;
+	AbsShortFactors factors = {.lengths = abs_edge_halves(block, format->lengths_offset) + first,
+							   .gains = (const uint8_t *) block + format->gains_offset + first};
 	size_t size = format->words * sizeof(uint64_t);
-	double widest = abs_gap_for_key(query, most) + prepared->slack;
-	int32_t sums[ABS_SHORT_BATCH];
-	double gaps[ABS_SHORT_BATCH];
+	int32_t sums[ABS_SHORT_BATCH] = {0};
 	uint64_t near = 0;
 
-	abs_prefetch((const char *) next_block + format->lengths_offset,
-				 format->size - format->lengths_offset);
+	abs_prefetch((const char *) next_block + format->ids_offset, format->size - format->ids_offset);
 	for (int i = 0; i < count; i += ABS_CELL_ROWS)
 	{
 		abs_prefetch((const char *) next_block + (first + i) * size, ABS_CELL_ROWS * size);
 		query->codec->kernel->weigh(&prepared->weights, abs_edge_halves(block, (first + i) * size),
 									sums + i);
 	}
-	for (int i = 0; i < count; i++)
-	{
-		double length = abs_from_bfloat16(lengths[i]);
-
-		gaps[i] = prepared->offset +
-				  length * (length * prepared->kept - prepared->unit * gains[i] * sums[i]);
-	}
-
-	widest += 0x1p-30 * fabs(widest);
-	for (int i = 0; i < count; i++)
-		near |= (uint64_t) !(gaps[i] > widest) << i;
-	for (uint64_t left = near; left != 0; left &= left - 1)
+	for (uint64_t left = screen_rows(prepared, &factors, sums, count, most); left != 0;
+		 left &= left - 1)
 	{
 		int i = __builtin_ctzll(left);
+		double length = abs_from_bfloat16(factors.lengths[i]);
+		double gap = prepared->offset + length * (length * prepared->kept -
+												  prepared->unit * factors.gains[i] * sums[i]);
 
-		keys[i] = abs_key_for_gap(query, gaps[i] - (sums[i] != 0) * prepared->slack);
-		near ^= (uint64_t) !(keys[i] <= most) << i;
+		keys[i] = abs_key_for_gap(query, gap - (sums[i] != 0) * prepared->slack);
+		near |= (uint64_t) (keys[i] <= most) << i;
 	}
 	return near;
 }
