@@ -11,7 +11,10 @@ from bench.errors import BenchError
 _COMMANDS = {
     "demo": ("bench.demo", "index Fashion-MNIST and search it"),
     "run": ("bench.run", "measure abs against its peers and write the results in docs/"),
-    "paper": ("bench.paper.run", "repeat the paper's experiments and fill in docs/paper.md"),
+    "paper": (
+        "bench.paper.run",
+        "repeat the paper's experiments and fill in bench/paper/README.md",
+    ),
 }
 
 

@@ -1,4 +1,4 @@
-"""`python -m bench paper`: runs the experiments and fills in the marked parts of docs/paper.md."""
+"""`python -m bench paper`: runs the experiments and fills in the marked parts of README.md."""
 
 import argparse
 from collections.abc import Mapping
@@ -24,10 +24,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--sets", type=arguments.words, default=_SETS, help=arguments.SETS_HELP)
     add("--graphs", type=arguments.among(GRAPHS), default=list(GRAPHS), help=", ".join(GRAPHS))
-    add("--rows", type=arguments.count, default=0, help="of each set; leaves the manual as it is")
-    add("--quick", action="store_true", help="small subsets; leaves the manual as it is")
+    add("--rows", type=arguments.count, default=0, help="of each set; leaves the page as it is")
+    add("--quick", action="store_true", help="small subsets; leaves the page as it is")
     add("--report", action="store_true", help="only rewrite the page from the saved results")
-    add("--pg-config", type=Path, help="one with abs and pgvector; leaves the manual as it is")
+    add("--pg-config", type=Path, help="one with abs and pgvector; leaves the page as it is")
 
 
 def main(given: argparse.Namespace) -> int:
@@ -50,14 +50,14 @@ def main(given: argparse.Namespace) -> int:
             results.setdefault(name, {})[graph] = result
     if not results:
         raise BenchError("there are no saved results")
-    directory = store.docs
+    directory = Path(__file__).parent if store.mode == "full" else store.drafts
     if store.mode == "full" and any(len(results.get(name, ())) < len(GRAPHS) for name in _SETS):
-        say("the manual stays as it is until every graph has a result on every set")
+        say("the page stays as it is until every graph has a result on every set")
         directory = store.drafts
     figures.draw_curves(results, directory / "img")
     figures.draw_histogram(results, directory / "img")
     blocks = {name: render(results) for name, render in BLOCKS.items()}
-    path = directory / "paper.md"
+    path = directory / "README.md"
     path.write_text(fill(path.read_text() if path.exists() else "# The paper\n", blocks))
     print(f"\n{blocks['savings']}\n")
     say(f"wrote {path}")

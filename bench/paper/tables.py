@@ -1,4 +1,4 @@
-"""The generated tables of docs/paper.md, by the name of their marker.
+"""The generated tables of README.md, by the name of their marker.
 
 Results are by set, and then by graph.
 """
