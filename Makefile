@@ -58,6 +58,10 @@ INSTALL_HEADERS = Install postgresql-server-dev-$(PG_MAJOR) (Debian, Ubuntu) or 
 ifeq ($(wildcard $(PGXS)),)
 $(error PGXS not found. $(INSTALL_HEADERS))
 endif
+ifeq ($(filter 15 16 17 18,$(PG_MAJOR))$(filter clean,$(MAKECMDGOALS)),)
+$(error PostgreSQL $(PG_MAJOR) is not supported: abs needs 15, 16, 17 or 18. \
+	Set PG_CONFIG to the pg_config of one of those)
+endif
 include $(PGXS)
 
 # Debian's client packages bring pg_config and PGXS, but not the headers.

@@ -1,6 +1,8 @@
 #!/bin/bash
 # Installs the last commit in each way that a user can, outside the checkout, and runs the README's
 # SQL and an update from 1.0 on each. Every way gets its own copy of PostgreSQL. Prints TAP.
+#
+#   install.sh [clone|dist|deb|docker]...
 
 # shellcheck source=scripts/common.sh
 source "$(dirname "$0")/../scripts/common.sh"
@@ -38,6 +40,31 @@ install_deb() {
 	cp -R "deb/files/usr/share/postgresql/$version/." "$("$pg_config" --sharedir)"
 }
 
+# With no container engine: the Dockerfile's commands run on this system, and apt only simulates.
+install_docker() {
+	local commands workdir installed
+
+	git clone --quiet "file://$root" docker/abs
+	commands=$(sed -n 's/^RUN //p' docker/abs/Dockerfile)
+	workdir=$(sed -n 's/^WORKDIR //p' docker/abs/Dockerfile)
+	installed=$(sed -n "s|^COPY --from=build $workdir/\\(.*\\) /\$|\\1|p" docker/abs/Dockerfile)
+	env --chdir=docker/abs PATH="$bindir:$PATH" PG_MAJOR="$version" MAKEFLAGS=--silent OPTIMIZE=-O0 \
+		bash -ec "apt-get() { [[ \$1 == update ]] || command apt-get --simulate \"\$@\"; }; $commands"
+	cp -R "docker/abs/${installed:?}$work/docker/server" docker
+}
+
+refuses_version() {
+	local output
+
+	cat >pg_config <<-END
+		#!/bin/sh
+		if [ "\$1" = --version ]; then echo "PostgreSQL $1"; else exec "$bare" "\$@"; fi
+	END
+	chmod +x pg_config
+	! output=$(MAKEFLAGS='' make --dry-run --file="$root/Makefile" PG_CONFIG="$work/pg_config" 2>&1) &&
+		[[ $output == *"PostgreSQL ${1%%[!0-9]*} is not supported"* ]]
+}
+
 # Runs in a subshell, so that any failing command ends it and stops its server.
 try() {
 	local way=$1 data=$work/$1-data extensions script installed
@@ -70,9 +97,12 @@ try() {
 }
 
 unset "${!PG@}"
-number=0
-echo 1..3
-for way in clone dist deb; do
+(($# > 0)) || set -- clone dist deb docker
+echo "1..$(($# + 1))"
+refuses_version 14.9 && refuses_version 19beta1 || printf 'not '
+echo "ok 1 - the build refuses a version that is not supported"
+number=1
+for way; do
 	number=$((number + 1))
 	set +e
 	(
