@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bench.data.dataset import QUERIES, Dataset
+from bench.db.chunks import ChunkTable
 from bench.db.cluster import Cluster, stage
 from bench.db.database import Database, opened
 from bench.db.indexing import Build
@@ -22,21 +23,20 @@ QUICK_QUERIES = 200
 # pgvector's HNSW takes no longer vectors.
 PGVECTOR_DIMENSIONS = {"vector": 2000, "halfvec": 4000}
 
-DEFAULT_VERSION = "18"
+_VERSION = "18"
 
 
 @dataclass
 class Lab:
     quick: bool = False
-    ks: tuple[int, ...] = (10, 1, 100)
+    ks: tuple[int, ...] = (10, 100)
     ours: System = ABS
     with_peers: bool = True
-    with_qdrant: bool = False
     cases: tuple[str, ...] = ()
     keep_stale_indexes: bool = False
     most_rows: int = 0  # all
     pg_config: Path | None = None
-    _clusters: dict[str, Cluster] = field(default_factory=dict)
+    _cluster: Cluster | None = None
 
     def sized(self, data: Dataset) -> Dataset:
         data = data.head(self.most_rows or data.rows)
@@ -65,35 +65,27 @@ class Lab:
             return [self.ours]
         return [self.ours, PGVECTOR, *([PGVECTOR_DENSE] if dense else [])]
 
-    def cluster(self, version: str = DEFAULT_VERSION) -> Cluster:
-        key = "given" if self.pg_config else version
-        if key not in self._clusters:
+    def cluster(self) -> Cluster:
+        if self._cluster is None:
             purpose = "given" if self.pg_config else "bench"
-            self._clusters[key] = Cluster(self.pg_config or stage(version), purpose)
-        return self._clusters[key]
+            self._cluster = Cluster(self.pg_config or stage(_VERSION), purpose)
+        return self._cluster
 
     @contextmanager
-    def server(
-        self, overrides: Mapping[str, str] | None = None, version: str = DEFAULT_VERSION
-    ) -> Iterator[Database]:
+    def server(self, overrides: Mapping[str, str] | None = None) -> Iterator[Database]:
         """A server of its own for each measurement, so that none inherits another's cache."""
         extensions = ("vector", "abs", "abs_pgvector")
-        with opened(self.cluster(version), extensions, overrides, self.keep_stale_indexes) as db:
+        with opened(self.cluster(), extensions, overrides, self.keep_stale_indexes) as db:
             yield db
 
     def kept_tables(self, db: Database, data: Dataset) -> list[Table]:
-        """Every system's table of the whole set, indexed. Ours is the first."""
-        return [
-            db.keep_index(Table(data, system, schema="public")) for system in self.systems(data)
-        ]
-
-    def halved_tables(self, db: Database, data: Dataset, systems: list[System]) -> list[Table]:
-        """Likewise, with a `halfvec` column."""
-        halved = (replace(system, name=f"{system.name}_halfvec") for system in systems)
-        return [db.keep_index(Table(data, system, "halfvec", "public")) for system in halved]
-
-    def our_table(self, db: Database, data: Dataset) -> Table:
-        return db.keep_index(Table(data, self.ours, schema="public"))
+        """Every system's table, in memory. Ours is the first, and is filled through its index."""
+        ours, *peers = (ChunkTable(data, system, schema="public") for system in self.systems(data))
+        filled = db.keep_filled(replace(ours, label=f"{ours.bare_name}_filled"))
+        tables = [filled, *map(db.keep_index, peers)]
+        for table in tables:
+            table.prewarm(db.session)
+        return tables
 
 
 def curve_of(db: Database, client: Client, queries: int = QUERIES) -> Curve:

@@ -30,10 +30,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--sets", type=arguments.words, help=arguments.SETS_HELP)
     add("--quick", action="store_true", help="small subsets and short timings")
     add("--report", action="store_true", help="only print and write the saved results")
-    add("--qdrant", action="store_true", help="in `filters`, time Qdrant too")
     add = parser.add_argument_group("trials, which leave the manual as it is").add_argument
     add("--pg-config", type=Path, help="a PostgreSQL that has abs and pgvector installed")
-    add("--k", type=arguments.neighbours, help="in `queries`, instead of 10,1,100")
+    add("--k", type=arguments.neighbours, help="in `queries`, instead of 10,100")
     add("--rows", type=arguments.count, default=0, help="use only so many rows of each set")
     add("--cases", type=arguments.words, help="in `filters` or `lives`, those whose names begin so")
     add("--with", type=arguments.assignments, dest="options", help="index options: m=24,alpha=1.1")
@@ -51,7 +50,6 @@ def main(given: argparse.Namespace) -> int:
         ks=given.k or Lab.ks,
         ours=ABS.built_with(**given.options or {}).searching_with(given.settings or {}),
         with_peers=not given.no_peers,
-        with_qdrant=given.qdrant,
         cases=tuple(given.cases or ()),
         keep_stale_indexes=given.keep_index,
         most_rows=given.rows,
@@ -69,7 +67,7 @@ def main(given: argparse.Namespace) -> int:
     for failure in failures:
         say(f"FAILED {failure}")
     if given.report or not trial:
-        say(f"wrote {page.write(store)}, and measurements.md beside it")
+        say(f"wrote {page.write(store)}")
     return 1 if failures else 0
 
 
@@ -87,7 +85,7 @@ def _measure(lab: Lab, store: Store, name: str, argument: str) -> Results:
         store = Store("trial")
     store.discard(name, whole.name)
     result = section.measure(lab, data)
-    result["machine"] = machine.describe(lab.cluster(section.version))
+    result["machine"] = machine.describe(lab.cluster())
     result["set"] = {"rows": data.rows, "dimensions": data.dimensions, "metric": data.metric.value}
     store.save(name, whole.name, result)
     return {whole.name: result}

@@ -212,7 +212,7 @@ def test_filtered_truth_is_a_sort_of_the_rows_that_pass(workloads: dict[str, Wor
         passing = workload.passing & (away < (np.inf if radius is None else radius))
         case, document = workload.case, workload.columns["document"]
         rows = [i for i in away.argsort() if passing[i]]
-        if case.kind is Kind.GROUP:
+        if case.kind.grouped:
             rows = sorted({document[i]: i for i in reversed(rows)}.values(), key=lambda i: away[i])
         if case.reply is Reply.NEWEST:
             rows.sort(reverse=True)
@@ -243,6 +243,11 @@ def test_cases_are_what_their_names_say(workloads: dict[str, Workload]) -> None:
     assert workloads["ordinary-json-field-5"].rows == pytest.approx(150, rel=0.2)
     assert sum(name.startswith("ordinary") for name in workloads) == 12
     assert workloads["threshold-none"].rows == 0
+    deepest = [
+        workloads[PLAIN].data.truth[query].tolist().index(truth[-1]) + 1
+        for query, truth in enumerate(workloads["group-min-approximate"].truth)
+    ]
+    assert workloads["reach"].case.k == round(float(np.mean(deepest)))
     assert 1 <= workloads["threshold-few"].rows < K
 
     def reach(workload: Workload) -> float:
@@ -284,17 +289,22 @@ def timed(kind: Kind, **times: float | None) -> Result:
 
 
 def test_a_peer_short_of_the_recall_is_not_the_better_plan() -> None:
-    plain = timed(Kind.PLAIN, abs=1)
     beaten = timed(Kind.FILTER, abs=4, unindexed=8, pgvector=1)
-    assert (verdict.lead(beaten), verdict.over_bound(beaten, plain)) == (0.25, True)
+    assert (verdict.lead(beaten), verdict.over_bound(beaten)) == (0.25, True)
     ahead = timed(Kind.FILTER, abs=4, unindexed=8, pgvector=None)
-    assert (verdict.lead(ahead), verdict.over_bound(ahead, plain)) == (2, False)
-    assert verdict.lead(plain) is None
+    assert (verdict.lead(ahead), verdict.over_bound(ahead)) == (2, False)
+    assert verdict.lead(timed(Kind.PLAIN, abs=1)) is None
+
+
+def test_a_loss_is_by_more_than_a_tenth_and_more_than_50_microseconds() -> None:
+    times = ((1.09, 1), (1.11, 1), (0.14, 0.1), (0.16, 0.1))
+    cases = (timed(Kind.FILTER, abs=own, unindexed=other) for own, other in times)
+    assert list(map(verdict.over_bound, cases)) == [False, True, False, True]
 
 
 def test_a_filter_is_judged_against_the_fastest_plan_and_needs_the_recall() -> None:
-    case = timed(Kind.FILTER, abs=2, unindexed=16, pgvector_dense=8, pgvector_forced=4, qdrant=1)
-    assert (verdict.lead(case), verdict.lead(case, forced=False)) == (2, 4)
+    case = timed(Kind.FILTER, abs=2, unindexed=16, pgvector_dense=8, pgvector_forced=4)
+    assert verdict.lead(case) == 2
     case["systems"]["abs"]["recall"] = 0.94
     assert verdict.lead(case) == 0
 
@@ -335,9 +345,5 @@ def test_the_manual_takes_only_a_whole_run_of_one_commit(
     written_after("u", "new")
     manual = written_after("t", "new")
     assert manual.parent == store.docs
-    assert re.search(r"joins, at the defaults +\| +\*\*0.50×, a loss", manual.read_text())
+    assert re.search(r"thresholds and joins +\| +\*\*0.50×, a loss", manual.read_text())
     assert "## Filters" in manual.read_text()
-
-    monkeypatch.setattr(page, "FOR_BUYERS", ())
-    assert "## Filters" not in page.write(store).read_text()
-    assert "## Filters" in (store.docs / "measurements.md").read_text()

@@ -17,15 +17,18 @@ from bench.progress import say
 
 Split = tuple[Vectors, Vectors]
 
-_WALLPAPERS = ("plasma-workspace-wallpapers", "mate-backgrounds")
-_MORE_WALLPAPERS = (*_WALLPAPERS, "gnome-backgrounds", "ukui-wallpapers")
+_WALLPAPERS = (
+    "plasma-workspace-wallpapers",
+    "mate-backgrounds",
+    "gnome-backgrounds",
+    "ukui-wallpapers",
+)
 _PARAGRAPHS = 103_000
 
 
 @dataclass(frozen=True)
 class Recipe:
     metric: Metric
-    source: str
     make: Callable[[], Split | manuals.Made]
     facts: Callable[[], Ids] | None = None
 
@@ -38,17 +41,11 @@ def _hold_out(vectors: Vectors, rows: int) -> Split:
     return vectors[order[base]], vectors[np.delete(order, base)[:MOST_QUERIES]]
 
 
-def _sift(packages: tuple[str, ...], side: int, contrast: float, rows: int) -> Split:
+def _sift(rows: int) -> Split:
     from bench.data.sift import descriptors
 
-    return _hold_out(descriptors(packages, side, contrast, per_picture=rows // 10), rows)
-
-
-def _sift_fourfold(rows: int) -> Split:
-    from bench.data.sift import descriptors, with_reflections
-
-    found = descriptors(_MORE_WALLPAPERS, side=3840, contrast=0.002, per_picture=rows // 20)
-    return _hold_out(with_reflections(found), rows)
+    found = descriptors(_WALLPAPERS, side=3840, contrast=0.004, per_picture=rows // 10)
+    return _hold_out(found, rows)
 
 
 def _mixed_documents(times: int) -> manuals.Made:
@@ -62,70 +59,25 @@ def _joined_documents(parts: int) -> manuals.Made:
     return manuals.joined(data.base, data.as_chunks, parts, rows=30_000)
 
 
+# bench/README.md describes them.
 RECIPES = {
-    "fashion": Recipe(
-        Metric.L2,
-        "Fashion-MNIST images (Zalando Research), from `dataset-fashion-mnist`",
-        lambda: (fashion.images("train"), fashion.images("t10k")[:MOST_QUERIES]),
-    ),
-    "sift": Recipe(
-        Metric.L2,
-        "OpenCV's SIFT descriptors of the KDE and MATE wallpapers",
-        lambda: _sift(_WALLPAPERS, side=2560, contrast=0.03, rows=143_000),
-    ),
-    "text": Recipe(
-        Metric.L2,
-        "TF-IDF and SVD of paragraphs of the GCIDE dictionary, normalized and rotated",
-        lambda: _hold_out(text.latent_semantic(_PARAGRAPHS, 768), 100_000),
-    ),
     "embed": Recipe(
         Metric.COSINE,
-        "WordLlama embeddings of paragraphs of the GCIDE dictionary",
         lambda: _hold_out(text.model_embeddings(text.paragraphs(_PARAGRAPHS)), 100_000),
     ),
-    "debian": Recipe(
-        Metric.COSINE,
-        "all-MiniLM-L6-v2 (Sentence Transformers) embeddings of Debian's package summaries",
-        debian.embedded,
-        debian.facts,
-    ),
-    "documents": Recipe(
-        Metric.COSINE,
-        "all-mpnet-base-v2 (Sentence Transformers) embeddings of paragraphs of the manuals of"
-        " CMake, Django, Git, Linux, PostgreSQL and Python",
-        lambda: manuals.embedded(60_000),
-    ),
-    "documents600k": Recipe(
-        Metric.COSINE,
-        "the same embeddings, and nine mixtures of each with another",
-        lambda: _mixed_documents(10),
-    ),
-    "documents1536": Recipe(
-        Metric.COSINE,
-        "the embeddings of a paragraph and of the next, joined end to end",
-        lambda: _joined_documents(2),
-    ),
-    "documents3072": Recipe(
-        Metric.COSINE, "likewise, of four paragraphs", lambda: _joined_documents(4)
-    ),
-    "sift1m": Recipe(
-        Metric.L2,
-        "OpenCV's SIFT descriptors of the KDE, MATE, GNOME and UKUI wallpapers",
-        lambda: _sift(_MORE_WALLPAPERS, side=3840, contrast=0.004, rows=1_000_000),
-    ),
-    "sift5m": Recipe(
-        Metric.L2,
-        "SIFT descriptors of the same wallpapers, their mirror images and their negatives",
-        lambda: _sift_fourfold(5_000_000),
-    ),
+    "debian": Recipe(Metric.COSINE, debian.embedded, debian.facts),
+    "documents": Recipe(Metric.COSINE, lambda: manuals.embedded(60_000)),
+    "documents600k": Recipe(Metric.COSINE, lambda: _mixed_documents(10)),
+    "documents1536": Recipe(Metric.COSINE, lambda: _joined_documents(2)),
+    "documents3072": Recipe(Metric.COSINE, lambda: _joined_documents(4)),
+    "sift1m": Recipe(Metric.L2, lambda: _sift(1_000_000)),
     "embed1m": Recipe(
-        Metric.COSINE,
-        "WordLlama embeddings of lines and paragraphs of the GCIDE dictionary and WordNet",
-        lambda: _hold_out(text.model_embeddings(text.lines(1_100_000)), 1_000_000),
+        Metric.COSINE, lambda: _hold_out(text.model_embeddings(text.lines(1_100_000)), 1_000_000)
+    ),
+    "fashion": Recipe(
+        Metric.L2, lambda: (fashion.images("train"), fashion.images("t10k")[:MOST_QUERIES])
     ),
 }
-
-DEFAULT_SETS = ("fashion", "sift", "text", "embed", "debian")
 
 
 def load(name: str, queries: int = QUERIES) -> Dataset:

@@ -47,14 +47,3 @@ def descriptors(packages: Sequence[str], side: int, contrast: float, per_picture
         if rows is not None:
             found.append(rows)
     return distinct(np.concatenate(found, dtype=np.float32))
-
-
-def with_reflections(rows: Vectors) -> Vectors:
-    """Adds what the same keypoints give in each picture's mirror image, and in the negatives.
-
-    A descriptor is a 4 × 4 grid of 8 directions, turned to the keypoint's own. A mirror flips the
-    grid and the directions about that one. A negative reverses it, and so turns the grid around.
-    """
-    grids = rows.reshape(-1, 4, 4, 8)
-    both = np.concatenate([grids, np.roll(grids[:, ::-1, :, ::-1], 1, axis=3)])
-    return distinct(np.concatenate([both, both[:, ::-1, ::-1]]).reshape(-1, 128))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.data.arrays import Vectors, distinct, normalized
+from bench.data.arrays import Vectors, distinct
 from bench.errors import BenchError
 
 _DICTIONARIES = Path("/usr/share/dictd")
@@ -38,18 +38,6 @@ def lines(count: int) -> list[str]:
     gcide = _read("gcide")
     pieces = [*gcide.splitlines(), *gcide.split("\n\n"), *_read("wn").splitlines()]
     return _sample(pieces, _MIN_LINE_WORDS, count)
-
-
-def latent_semantic(count: int, dimensions: int) -> Vectors:
-    """TF-IDF and a truncated SVD, rotated so that no coordinate stands out, as in a model's."""
-    from sklearn.decomposition import TruncatedSVD
-    from sklearn.feature_extraction.text import TfidfVectorizer
-
-    weights = TfidfVectorizer(min_df=3, sublinear_tf=True, dtype=np.float32)
-    svd = TruncatedSVD(dimensions, n_iter=3, random_state=0)
-    topics = svd.fit_transform(weights.fit_transform(paragraphs(count)))
-    rotation, _ = np.linalg.qr(np.random.default_rng(0).standard_normal((dimensions, dimensions)))
-    return distinct(normalized(topics @ rotation.astype(np.float32)))
 
 
 def model_embeddings(texts: list[str]) -> Vectors:

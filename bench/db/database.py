@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from bench.db.chunks import ChunkTable
 from bench.db.cluster import Cluster
 from bench.db.indexing import Build, build_index
 from bench.db.session import Session
@@ -19,8 +20,7 @@ from bench.progress import say
 CORES = len(os.sched_getaffinity(0))
 
 _OUTDATED_PEERS = """SELECT name FROM pg_available_extensions
-                     WHERE name IN ('vector', 'vectorscale')
-                       AND installed_version <> default_version"""
+                     WHERE name = 'vector' AND installed_version <> default_version"""
 
 
 def _digest(files: Iterable[Path]) -> str:
@@ -51,22 +51,36 @@ class Database:
     def keep_index(self, table: Table) -> Table:
         """Loads the table and builds its index, unless the same code already did the same."""
         self.keep_table(table)
-        record = json.loads(self.session.comment(table.index) or "{}")
-        same_code = self.keep_stale_indexes or record.get("code") == self._code(table)
-        if not same_code or record.get("definition") != table.index_definition:
+        if not self._is_kept(table):
             self.build(table)
         return table
+
+    def keep_filled(self, table: ChunkTable) -> Table:
+        """Likewise, for a table that is filled through its index."""
+        if self.session.comment(table.name) != table.fingerprint or not self._is_kept(table):
+            table.fill(self.session)
+            self.session.run(f"COMMENT ON TABLE {table.name} IS '{table.fingerprint}'")
+            self._mark_kept(table)
+        return table
+
+    def _is_kept(self, table: Table) -> bool:
+        record = json.loads(self.session.comment(table.index) or "{}")
+        same_code = self.keep_stale_indexes or record.get("code") == self._code(table)
+        return bool(same_code and record.get("definition") == table.index_definition)
+
+    def _mark_kept(self, table: Table) -> None:
+        record = {
+            "definition": table.index_definition,
+            "code": self._code(table),
+            "built": time.time(),
+        }
+        self.session.run(f"COMMENT ON INDEX {table.index} IS $${json.dumps(record)}$$")
 
     def build(self, table: Table, processes: int = CORES, budget: int = 0) -> Build:
         """Builds afresh. An index that had ample memory is marked as fit to keep."""
         build = build_index(self.address, table, processes, budget)
         if not budget:
-            record = {
-                "definition": table.index_definition,
-                "code": self._code(table),
-                "built": time.time(),
-            }
-            self.session.run(f"COMMENT ON INDEX {table.index} IS $${json.dumps(record)}$$")
+            self._mark_kept(table)
         return build
 
     def identity(self, table: Table) -> str:

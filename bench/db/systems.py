@@ -57,22 +57,3 @@ ABS = System(OURS, OURS, "absgraph", knob("abs.gamma"), lambda _: GAMMAS)
 PGVECTOR = System("pgvector", "pgvector", "hnsw", knob("hnsw.ef_search"), beam_widths)
 
 PGVECTOR_DENSE = replace(PGVECTOR, name="pgvector_dense", options={"m": 32, "ef_construction": 128})
-
-_LIST = "diskann.query_search_list_size"
-_RESCORE = "diskann.query_rescore"
-
-# With quantized vectors, recall follows the rows rescored, and a longer list adds only time.
-PGVECTORSCALE = System(
-    "pgvectorscale",
-    "pgvectorscale",
-    "diskann",
-    lambda step: {_LIST: max(step // 4, 10), _RESCORE: step},
-    beam_widths,
-)
-
-PGVECTORSCALE_PLAIN = replace(
-    PGVECTORSCALE,
-    name="pgvectorscale_plain",
-    at=lambda step: {_LIST: step, _RESCORE: 0},
-    options={"storage_layout": "plain"},
-)

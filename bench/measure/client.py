@@ -23,7 +23,6 @@ _FORMATS = [_BINARY]
 class Plan(Enum):
     INDEX = auto()
     SEQUENTIAL = auto()
-    NO_SEARCH = auto()
 
 
 def _checked(result: PGresult) -> PGresult:
@@ -56,7 +55,7 @@ class Client(Searcher):
         self.session.connection.close()
 
     def _query(self, plan: Plan) -> str:
-        order = "" if plan is Plan.NO_SEARCH else f"ORDER BY e {self.table.operator} $1"
+        order = f"ORDER BY e {self.table.operator} $1"
         rows = f"{self.table.name} WHERE {self.where} {order} LIMIT {self.k}"
         return f"SELECT {self.table.selected} FROM {rows}"
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from bench.db.systems import OURS
+from bench.db.systems import OURS, PGVECTOR
 from bench.measure.curve import TARGETS, Curve, at_recall, best_at_recall, geometric_mean, ratio
 from bench.report import markdown as md
 from bench.report.store import Results
@@ -15,32 +15,24 @@ Leads = dict[str, dict[str, float | None]]
 _UNITS = {"qps": "queries/s", "p50": "p50 µs", "p99": "p99 µs", "pages": "pages"}
 
 
-def peers_of(curves: Curves, family: str) -> list[Curve]:
-    """The curves of every build of one peer."""
-    return [curve for name, curve in curves.items() if name.partition("_")[0] == family]
+def _peers(curves: Curves) -> list[Curve]:
+    """The curves of every build of pgvector."""
+    return [curve for name, curve in curves.items() if name.startswith(PGVECTOR.family)]
 
 
-def lead_at(
-    curves: Curves, target: float, field: str = "qps", peer: str = "pgvector", ours: str = OURS
-) -> float | None:
+def lead_at(curves: Curves, target: float, field: str = "qps", ours: str = OURS) -> float | None:
     """Zero if only the peer reaches the recall."""
     own = at_recall(curves[ours], target, field)
-    theirs = best_at_recall(peers_of(curves, peer), target, field)
+    theirs = best_at_recall(_peers(curves), target, field)
     if own is None:
         return None if theirs is None else 0
     return ratio(own, theirs) if field == "qps" else ratio(theirs, own)
 
 
-def leads(
-    cases: Mapping[str, Curves],
-    what: str,
-    field: str = "qps",
-    peer: str = "pgvector",
-    ours: str = OURS,
-) -> Leads:
+def leads(cases: Mapping[str, Curves], what: str) -> Leads:
     return {
         f"{what}, recall {target}": {
-            name: lead_at(curves, target, field, peer, ours) for name, curves in cases.items()
+            name: lead_at(curves, target) for name, curves in cases.items()
         }
         for target in TARGETS
     }
@@ -65,25 +57,25 @@ def summary(figures: Leads) -> str:
     for what, row in figures.items():
         known = sorted((lead, name) for name, lead in row.items() if lead is not None)
         if known:
-            ends = (f"{md.lead(lead)}, `{name}`" for lead, name in (known[0], known[-1]))
-            rows.append([what, md.lead(geometric_mean(list(row.values()))), *ends])
-    return md.table(["", "lead, geometric mean", "least", "most"], rows)
+            least = f"{md.lead(known[0][0])}, `{known[0][1]}`" if len(row) > 1 else ""
+            rows.append([what, md.lead(geometric_mean(list(row.values()))), least])
+    return md.table(["", "lead, geometric mean", "least"], rows)
 
 
-def at_equal_recall(cases: Mapping[str, Curves], field: str = "qps", peer: str = "pgvector") -> str:
+def at_equal_recall(cases: Mapping[str, Curves], field: str = "qps") -> str:
     """The figures behind the leads."""
     headers = ["set"]
     for target in TARGETS:
-        headers += [f"abs, {_UNITS[field]} at {target}", peer, "lead"]
+        headers += [f"abs, {_UNITS[field]} at {target}", PGVECTOR.name, "lead"]
     rows = []
     for name, curves in cases.items():
         row = [name]
-        peers = peers_of(curves, peer)
+        peers = _peers(curves)
         for target in TARGETS:
             row += [
                 _cell(at_recall(curves[OURS], target, field), [curves[OURS]]),
                 _cell(best_at_recall(peers, target, field), peers),
-                md.lead(lead_at(curves, target, field, peer)),
+                md.lead(lead_at(curves, target, field)),
             ]
         rows.append(row)
     return md.table(headers, rows)

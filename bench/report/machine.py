@@ -40,14 +40,11 @@ def describe(cluster: Cluster) -> dict[str, str]:
     flags = _first(r"^(?:flags|Features)\s*: (.*)", Path("/proc/cpuinfo")).split()
     units = {"avx512f": "AVX-512", "avx2": "AVX2", "asimd": "NEON"}
     simd = next((name for flag, name in units.items() if flag in flags), "no SIMD")
-    software = f"PostgreSQL {cluster.version}"
-    for extension, name in (("vector", "pgvector"), ("vectorscale", "pgvectorscale")):
-        control = Path(cluster.config("sharedir"), "extension", f"{extension}.control")
-        if version := _first(r"^default_version = '(.*)'", control):
-            software += f", {name} {version}"
+    control = Path(cluster.config("sharedir"), "extension", "vector.control")
+    pgvector = _first(r"^default_version = '(.*)'", control)
     return {
         "hardware": f"{processor}, {simd}, {CORES} cores, {MEMORY_MB / 1024:.0f} GB",
-        "software": software,
+        "software": f"PostgreSQL {cluster.version}, pgvector {pgvector}",
         "shared_buffers": SETTINGS["shared_buffers"],
         "date": datetime.now(UTC).date().isoformat(),
         "commit": commit(),

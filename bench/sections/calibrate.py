@@ -12,29 +12,27 @@ from bench.measure.curve import at_recall, ratio
 from bench.measure.sweep import climb
 from bench.report import markdown as md
 from bench.report.store import Result, Results
-from bench.sections.section import ALL_SETS, Section
+from bench.sections.section import Section
 
 _TARGETS = (0.9, 0.95, 0.99)
 _QUERIES = {1: 1000, 10: 1000, 100: 300}
 
-# Builds of each kind, of which the fastest counts; and the rows beyond which one will do.
+# Builds of each kind, of which the fastest counts.
 _BUILDS = 2
-_LARGE_ROWS = 500_000
 
 
 def _build_seconds(db: Database, plain: Table) -> Result:
     """Leaves the index that has a target."""
     aiming = replace(plain, system=plain.system.built_with(target_recall=_TARGETS[-1]))
-    rounds = _BUILDS if plain.data.rows < _LARGE_ROWS else 1
-    seconds = [[db.build(table)["seconds"] for table in (plain, aiming)] for _ in range(rounds)]
+    seconds = [[db.build(table)["seconds"] for table in (plain, aiming)] for _ in range(_BUILDS)]
     return dict(zip(("plain", "aiming"), map(min, zip(*seconds, strict=True)), strict=True))
 
 
 def measure(lab: Lab, data: Dataset) -> Result:
-    table = Table(data, lab.ours, schema="public")
+    table = Table(data, lab.ours)
     cases: dict[int, list[Result]] = {k: [] for k in _QUERIES}
     with lab.server() as db:
-        db.keep_table(table)
+        table.load(db.session)
         seconds = _build_seconds(db, table)
         for target in reversed(_TARGETS):
             db.session.run(f"ALTER INDEX {table.index} SET (target_recall = {target})")
@@ -75,10 +73,9 @@ def render(results: Results) -> str:
         )
     return md.blocks(
         md.prose(
-            f"""Recall under a `target_recall` of {", ".join(map(str, _TARGETS))}, in bold where it
-            falls short, on {_QUERIES[10]:,} held-out queries, or {_QUERIES[100]} at k = 100.
-            *Pages* is the worst of those cases against the best γ in hindsight. *Build* is the time
-            with a target of {_TARGETS[-1]} against that with none."""
+            f"""Recall of held-out queries under a `target_recall` of
+            {", ".join(map(str, _TARGETS))}, in bold where it falls short. *Pages* is the worst case
+            against the best γ in hindsight, and *build* the time against that with no target."""
         ),
         md.table(["set", *(f"k = {k}" for k in _QUERIES), "pages", "build"], rows),
     )
@@ -95,4 +92,4 @@ def details(results: Results) -> str:
     )
 
 
-SECTION = Section("Calibration", measure, render, ALL_SETS, details=details)
+SECTION = Section("Calibration", measure, render, ("debian", "documents"), details=details)

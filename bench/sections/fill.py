@@ -112,8 +112,6 @@ def details(results: Results) -> str:
     return md.blocks(loads, queries)
 
 
-_SETS = ("documents", "embed1m")
-
 SECTION = Section(
-    "Filling an indexed table", measure, render, _SETS, details=details, optional=_SETS
+    "Filling an indexed table", measure, render, ("documents", "embed1m"), details=details
 )

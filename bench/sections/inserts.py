@@ -31,10 +31,6 @@ _UNINDEXED = "unindexed"
 _SYSTEMS = (OURS, "pgvector", _UNINDEXED)
 _SINCE = "SELECT pg_current_wal_insert_lsn() - %s::pg_lsn"
 
-_DEFERRED = """The rows have text, and come in the order of their documents. Rates and WAL include a
-    closing `VACUUM`, and so any work that was put off. An index's own WAL is what its table writes
-    beyond one with no index."""
-
 
 def _insert(session: Session, table: ChunkTable, ids: range) -> list[float]:
     return table.insert(session, pieces(ids, 1))
@@ -150,27 +146,20 @@ def headline(results: Results) -> Leads:
 
 
 def render(results: Results) -> str:
-    figures = {phase.label: _leads(results, key, "rate") for key, phase in _PHASES.items()}
-    figures["WAL"] = _leads(results, "steady", "wal")
-    figures["WAL after a checkpoint"] = _leads(results, "checkpointed", "wal")
-    # The results of release 1.1 have neither the closing vacuum nor these figures.
-    vacuumed = all("vacuum" in result["steady"][OURS] for result in results.values())
-    if vacuumed:
-        figures["the index's own WAL"] = _leads(results, "steady", "index_wal")
-        figures["99th percentile of an `INSERT`"] = _leads(results, "steady", "p99")
-    ours = [result["steady"][OURS] for result in results.values()]
-    least = min(result.get("rows", _ROWS) for result in results.values())
-    size = f"about {_ROWS:,}" if least > 0.9 * _ROWS else f"{least:,} or more"
-    rates, wal = (sorted(figure[field] for figure in ours) for field in ("rate", "wal"))
+    figures = {
+        "99th percentile of an `INSERT`": _leads(results, "steady", "p99"),
+        "the index's own WAL": _leads(results, "steady", "index_wal"),
+        "that WAL after a checkpoint": _leads(results, "checkpointed", "index_wal"),
+    }
+    rates = (f"{r['steady'][OURS]['rate']:,.0f} on `{name}`" for name, r in results.items())
     return md.blocks(
         md.prose(
-            f"""One client adds rows to {size}: one a transaction, or {_BATCH} by `COPY`.
-            By `INSERT`, `abs` takes {rates[0]:,.0f} to {rates[-1]:,.0f} rows a second, and writes
-            {wal[0]:,.0f} to {wal[-1]:,.0f} bytes of WAL a row, the table's own included. At least
+            f"""One client adds rows to a built index: one a transaction, or {_BATCH} by `COPY`.
+            Rates and WAL include a closing `VACUUM`, and so any work that was put off. Rows a
+            second by `INSERT` are {" and ".join(rates)}. At least
             {min(result["found"] for result in results.values()):.2%} of the new rows are among the
             top 10 for their own vector."""
         ),
-        md.prose(_DEFERRED) if vacuumed else "",
         by_set(figures),
     )
 
@@ -195,6 +184,4 @@ def details(results: Results) -> str:
     )
 
 
-_SETS = ("documents", "sift1m", "embed1m", "text")
-
-SECTION = Section("Inserts", measure, render, _SETS, headline, details, optional=("documents",))
+SECTION = Section("Inserts", measure, render, ("documents",), headline, details)

@@ -126,20 +126,16 @@ def render(results: Results) -> str:
             lived, rebuilt = indexes["lived"], indexes["rebuilt"]
             recalls = (md.recall(index["recall"]) for index in (lived, rebuilt))
             ratios = (md.times(lived[field] / rebuilt[field]) for field in ("pages", "size"))
-            rows.append([f"{name}, {life}", *recalls, *ratios])
+            rows.append([f"{name}, {life}" if len(results) > 1 else life, *recalls, *ratios])
     return md.blocks(
         md.prose(
-            f"""An empty index is filled a document at a time, and vacuumed: that is *ordered*.
-            *Re-embedded* then moves every row a little, {_EMBEDDINGS} times, and *deleted* removes
-            nine documents in ten. *Window* keeps only the latest {_WINDOW_STEPS / _STEPS:.0%} of
-            the set as it passes from one manual to the next. *Tenants* are {_TENANTS} that arrive
-            in turn, each in a narrow cone of its own. The queries are held out, and nothing is
-            tuned."""
+            f"""*Ordered* is filled a document at a time. *Re-embedded* then moves every row
+            {_EMBEDDINGS} times, and *deleted* removes nine documents in ten. *Window* keeps the
+            latest {_WINDOW_STEPS / _STEPS:.0%} of the set. *Tenants* are {_TENANTS} that arrive in
+            turn, each in a narrow cone. Nothing is tuned."""
         ),
         md.table(["life", "recall@10", "rebuilt", "pages ÷ rebuilt", "size ÷ rebuilt"], rows),
     )
 
 
-_SETS = ("documents",)
-
-SECTION = Section("Lives of an index", measure, render, _SETS, optional=_SETS)
+SECTION = Section("Lives of an index", measure, render, ("documents",))

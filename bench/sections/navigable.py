@@ -8,7 +8,7 @@ from bench.report import markdown as md
 from bench.report.store import Result, Results
 from bench.sections.section import Section
 
-_ROWS = 50_000
+_ROWS = 20_000
 
 
 def measure(lab: Lab, data: Dataset) -> Result:
@@ -45,4 +45,4 @@ def render(results: Results) -> str:
     )
 
 
-SECTION = Section("The navigable graph", measure, render, ("fashion",))
+SECTION = Section("The navigable graph", measure, render, ("debian",))

@@ -5,36 +5,25 @@ from bench.sections import (
     calibrate,
     cold,
     conditions,
-    exact,
     fill,
     filters,
-    halfvec,
     inserts,
     kinds,
     lives,
     navigable,
     queries,
-    scale,
     sizes,
     vacuum,
-    vectorscale,
 )
 
 SECTIONS = {
     "queries": queries.SECTION,
-    "literal": conditions.LITERAL,
-    "halfvec": halfvec.SECTION,
-    "kinds": kinds.SECTION,
+    "conditions": conditions.SECTION,
     "filters": filters.SECTION,
-    "clients": conditions.CROWD,
-    "cache": conditions.CACHE,
-    "cold": cold.SECTION,
+    "kinds": kinds.SECTION,
     "sizes": sizes.SECTION,
-    "avx2": conditions.AVX2,
-    "vectorscale": vectorscale.SECTION,
-    "exact": exact.SECTION,
+    "cold": cold.SECTION,
     "build": build.SECTION,
-    "scale": scale.SECTION,
     "navigable": navigable.SECTION,
     "inserts": inserts.SECTION,
     "fill": fill.SECTION,
@@ -42,6 +31,3 @@ SECTIONS = {
     "vacuum": vacuum.SECTION,
     "calibrate": calibrate.SECTION,
 }
-
-# These are on the first page of the report, and the rest on the second.
-FOR_BUYERS = ("queries", "halfvec", "filters", "sizes", "build", "inserts")

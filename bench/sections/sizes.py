@@ -137,10 +137,6 @@ def details(results: Results) -> str:
     )
 
 
-_SETS = (
-    *MODEL_SETS,
-    *("documents600k", "documents1536", "documents3072"),
-    *("fashion", "sift1m", "embed1m"),
-)
+_SETS = (*MODEL_SETS, "documents600k", "documents1536", "documents3072", "sift1m", "embed1m")
 
 SECTION = Section("Sizes", measure, render, _SETS, headline, details)

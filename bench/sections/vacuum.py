@@ -11,7 +11,7 @@ from bench.progress import say
 from bench.report import markdown as md
 from bench.report.comparison import Leads
 from bench.report.store import Result, Results
-from bench.sections.section import TWO_SETS, Section
+from bench.sections.section import Section
 
 _ROWS = 10_000
 
@@ -58,4 +58,4 @@ def render(results: Results) -> str:
     )
 
 
-SECTION = Section("Vacuum", measure, render, TWO_SETS, headline)
+SECTION = Section("Vacuum", measure, render, ("documents",), headline)

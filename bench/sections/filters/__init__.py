@@ -8,8 +8,7 @@ SECTION = Section(
     "Filters, thresholds and joins",
     measure,
     render,
-    ("documents", "debian", "text", "sift1m"),
+    ("documents", "debian", "sift1m"),
     headline,
     details,
-    optional=("documents",),
 )

@@ -1,6 +1,6 @@
-"""A statement that is measured, and what NumPy and Qdrant need to answer it too."""
+"""A statement that is measured, and what NumPy needs to answer it too."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -11,6 +11,9 @@ from bench.sections.filters.columns import Columns
 
 K = 10
 PLAIN = "plain"
+
+# The plain search for as many rows as it takes to meet K documents.
+REACH = "reach"
 
 # Begins the names of the queries that applications send most.
 ORDINARY = "ordinary-"
@@ -26,6 +29,18 @@ class Kind(Enum):
     RANKING = "ranking"
     GROUP = "group"
     RANGE = "range"
+    LOOSE_THRESHOLD = "approximate threshold"
+    LOOSE_GROUP = "approximate group"
+
+    @property
+    def grouped(self) -> bool:
+        return self in (Kind.GROUP, Kind.LOOSE_GROUP)
+
+    @property
+    def settings(self) -> Mapping[str, str]:
+        """Those of `abs` that are not its defaults."""
+        off = {Kind.LOOSE_THRESHOLD: "abs.exact_radius", Kind.LOOSE_GROUP: "abs.exact_groups"}
+        return {off[self]: "off"} if self in off else {}
 
     @property
     def exact(self) -> bool:
@@ -106,4 +121,6 @@ class Case:
     @property
     def plain(self) -> str:
         """The name of the unfiltered search that is sent in the same way."""
+        if self.kind is Kind.LOOSE_GROUP:
+            return REACH
         return PLAIN if self.sending is Sending.LITERAL else f"{ORDINARY}top-{K}"

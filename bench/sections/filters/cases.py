@@ -10,6 +10,7 @@ from bench.data.metric import Metric, distances
 from bench.sections.filters.case import (
     ORDINARY,
     PLAIN,
+    REACH,
     Among,
     Between,
     Case,
@@ -22,7 +23,7 @@ from bench.sections.filters.case import (
 )
 from bench.sections.filters.columns import DAYS, LANGUAGES, Member, Owner, Tenant
 from bench.sections.filters.table import FilterTable
-from bench.sections.filters.workload import LONGEST
+from bench.sections.filters.workload import LONGEST, QUERIES
 
 # What an application sets for its row-level security policies to read.
 SESSION = {"app.tenant": Tenant.DOZEN.value, "app.member": Member.FEW.value}
@@ -43,12 +44,6 @@ def cases_of(table: FilterTable) -> list[Case]:
         *_groups(table),
         *_ranges(table),
     ]
-
-
-def fixed_tenant(table: FilterTable) -> Case:
-    """As many rows pass, whatever the size of the table."""
-    tenant = Tenant.THOUSAND
-    return _filter(table, "tenant-thousand", f"tenant = {tenant}", Among("tenant", [tenant]))
 
 
 def _distance(table: FilterTable) -> str:
@@ -116,7 +111,7 @@ def _equalities(table: FilterTable) -> Iterator[Case]:
     policy = "(SELECT current_setting('app.tenant')::int)"
     yield equal("tenant-50", "tenant", Tenant.HALF)
     yield parameter("tenant-10-prepared", "tenant", Tenant.TENTH, Sending.PREPARED)
-    yield fixed_tenant(table)
+    yield equal("tenant-thousand", "tenant", Tenant.THOUSAND)
     yield equal("tenant-dozen-policy", "tenant", Tenant.DOZEN, policy)
     yield replace(equal("section-10-near", "section", large), queries=Queries.NEAR)
     yield replace(equal("section-10-far", "section", large), queries=Queries.FAR)
@@ -189,9 +184,10 @@ def _thresholds(table: FilterTable) -> Iterator[Case]:
         ("threshold-none-real", f"{bound}::real", Queries.NONE_WITHIN),
         ("threshold-few", bound, Queries.FEW_WITHIN),
     ):
-        yield replace(
-            _filter(table, name, where), kind=Kind.THRESHOLD, queries=queries, radius=radius
-        )
+        case = replace(_filter(table, name, where), queries=queries, radius=radius)
+        yield replace(case, kind=Kind.THRESHOLD)
+        if where == bound:
+            yield replace(case, name=f"{name}-approximate", kind=Kind.LOOSE_THRESHOLD)
 
 
 def _owned(table: FilterTable, owner: Owner) -> tuple[str, Among]:
@@ -295,6 +291,19 @@ def _groups(table: FilterTable) -> Iterator[Case]:
         "distinct-tenant-10", f"WHERE tenant = {Tenant.TENTH}", Among("tenant", [Tenant.TENTH])
     )
     yield group("row-number", "row_number() = 1", f"{placed} WHERE place = 1 {top}")
+    for case in (least("min", ""), distinct("distinct", "")):
+        yield replace(case, name=f"{case.name}-approximate", kind=Kind.LOOSE_GROUP)
+    reach = _reach(table)
+    yield Case(REACH, Kind.PLAIN, "", _nearest(table, "", reach), sending=Sending.PREPARED, k=reach)
+
+
+def _reach(table: FilterTable) -> int:
+    """The mean rank of the best row of the last document, but no more than the truth holds."""
+    ranks = []
+    for documents in table.columns["document"][table.data.truth[:QUERIES]]:
+        firsts = np.sort(np.unique(documents, return_index=True)[1])
+        ranks.append(firsts[K - 1] + 1 if len(firsts) >= K else len(documents))
+    return round(float(np.mean(ranks)))
 
 
 def _ranges(table: FilterTable) -> Iterator[Case]:

@@ -9,7 +9,6 @@ from bench.data.arrays import Ids
 from bench.sections.filters.workload import Workload
 
 UNINDEXED = "unindexed"
-QDRANT = "qdrant"
 
 # Follows the name of a peer whose index the planner is made to use.
 FORCED = "_forced"

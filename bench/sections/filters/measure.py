@@ -1,6 +1,5 @@
 """Makes the tables and indexes ready, tunes the peers, and times every case."""
 
-from contextlib import ExitStack, closing
 from dataclasses import replace
 
 from bench.data.dataset import Dataset
@@ -10,8 +9,8 @@ from bench.errors import BenchError
 from bench.lab import Lab
 from bench.progress import say
 from bench.report.store import Result
-from bench.sections.filters.case import PLAIN, Queries
-from bench.sections.filters.cases import SESSION, cases_of, fixed_tenant
+from bench.sections.filters.case import ORDINARY, PLAIN, Queries
+from bench.sections.filters.cases import SESSION, cases_of
 from bench.sections.filters.columns import columns_of
 from bench.sections.filters.contender import FORCED, UNINDEXED, Contender
 from bench.sections.filters.postgres import ITERATIVE, Forced, Postgres, show_only
@@ -20,64 +19,51 @@ from bench.sections.filters.timing import Lane, race
 from bench.sections.filters.tuning import TARGET, least_width
 from bench.sections.filters.workload import Workload, workload_of
 
-# A set of this many rows is also compared with a tenth of itself. It goes without Qdrant and
-# pgvector's denser build.
+# A set of this many rows goes without pgvector's denser build, and by default has few cases.
 LARGE_ROWS = 500_000
+_LARGE_CASES = (ORDINARY, "threshold")
 
 
 def measure(lab: Lab, data: Dataset) -> Result:
     ours = FilterTable(data, lab.ours, columns=columns_of(data))
     tables = [replace(ours, system=system) for system in lab.systems(data, data.rows < LARGE_ROWS)]
     cases = cases_of(ours)
-    # The plain queries are always among them, since the others are judged by it.
-    names = {*(case.plain for case in cases), *lab.selected([case.name for case in cases])}
+    names = set(lab.selected([case.name for case in cases]))
+    if data.rows >= LARGE_ROWS and not lab.cases:
+        names = {name for name in names if name.startswith(_LARGE_CASES)}
+    # The plain queries are always among them, since the others are judged by those.
+    names |= {PLAIN, *(case.plain for case in cases if case.name in names)}
     cases = [case for case in cases if case.name in names]
     workloads = [workload_of(case, data, ours.columns) for case in cases]
     workloads = [workload for workload in workloads if len(workload.queries)]
-    tenth = None
-    if data.rows >= LARGE_ROWS and fixed_tenant(ours) in cases:
-        part = data.head(data.rows // 10)
-        tenth = FilterTable(part, lab.ours, columns=columns_of(part))
-    loaded = [ours, *([tenth] if tenth else [])]
     with lab.server() as db:
-        for table in (*tables, *loaded[1:]):
+        for table in tables:
             db.keep_index(table)
-        for table in loaded:
-            show_only(db.session, table, table.index)
+        show_only(db.session, ours, ours.index)
 
     # A backend pays a page fault for each buffer that it first touches. So the one that is timed
     # reads them all in itself, in a fresh server and without PostgreSQL 18's I/O workers.
     major = int(lab.cluster().version.partition(".")[0])
-    with lab.server({"io_method": "sync"} if major >= 18 else {}) as db, ExitStack() as stack:
+    with lab.server({"io_method": "sync"} if major >= 18 else {}) as db:
         db.session.set(SESSION)
-        fits = _prewarm(db, loaded)
+        fits = _prewarm(db, ours)
         contenders = _in_postgres(lab, db, ours)
         for peer in tables[1:]:
             identity = f"{db.identity(peer)} {ITERATIVE}"
             contenders += [way(db.session, peer, identity) for way in (Postgres, Forced)]
-        if lab.with_qdrant and lab.with_peers and data.rows < LARGE_ROWS:
-            from bench.sections.filters.qdrant import Qdrant
-
-            contenders.append(stack.enter_context(closing(Qdrant(data, ours.columns))))
         lanes = {workload.case.name: _lanes(lab, contenders, workload) for workload in workloads}
-        if tenth:
-            small = workload_of(fixed_tenant(tenth), tenth.data, tenth.columns)
-            lanes["tenth"] = _lanes(lab, _in_postgres(lab, db, tenth), small)
         say("timing")
         for lane in filter(None, lanes[PLAIN].values()):
             lane.warm_up()
         race([[lane for lane in group.values() if lane] for group in lanes.values()])
 
-    result: Result = {"fits": fits, "selected": "the text and the distance"}
-    result["cases"] = {w.case.name: _figures(w, lanes[w.case.name]) for w in workloads}
-    if tenth:
-        result["tenth"] = {**_figures(small, lanes["tenth"]), "case": small.case.name}
-    return result
+    figures = {w.case.name: _figures(w, lanes[w.case.name]) for w in workloads}
+    return {"fits": fits, "cases": figures}
 
 
-def _prewarm(db: Database, tables: list[FilterTable]) -> bool:
+def _prewarm(db: Database, table: FilterTable) -> bool:
     """Returns whether shared buffers can hold it all."""
-    names = [name for table in tables for name in (table.name, table.documents, table.access)]
+    names = [table.name, table.documents, table.access]
     for name in names:
         db.session.prewarm(name)
     return bool(

@@ -57,7 +57,8 @@ class Postgres(Contender):
         self._libpq = session.connection.pgconn
 
     def can_answer(self, workload: Workload) -> bool:
-        return self._table.system.family == OURS or not workload.case.kind.exact
+        kind = workload.case.kind
+        return self._table.system.family == OURS or not (kind.exact or kind.grouped)
 
     def uses_index(self, workload: Workload, width: int | None) -> bool:
         with self._planned(workload, width) as used:
@@ -90,6 +91,8 @@ class Postgres(Contender):
     def _settings(self, case: Case, width: int | None) -> Settings:
         system = self._table.system
         settings = dict(system.settings) if self._indexed else {}
+        if self.name == OURS:
+            settings |= case.kind.settings
         if width is not None:
             # Under a threshold that too few rows meet, an iterative scan would read every row.
             settings |= {**system.at(width), **(ITERATIVE if case.radius is None else {})}
@@ -151,7 +154,8 @@ class Forced(Postgres):
     def can_answer(self, workload: Workload) -> bool:
         kind = workload.case.kind
         many = workload.rows >= LEAST_FORCED_SHARE * workload.data.rows
-        return kind is Kind.THRESHOLD or (many and kind in (Kind.PLAIN, Kind.FILTER, Kind.JOIN))
+        threshold = kind in (Kind.THRESHOLD, Kind.LOOSE_THRESHOLD)
+        return threshold or (many and kind in (Kind.PLAIN, Kind.FILTER, Kind.JOIN))
 
     def _settings(self, case: Case, width: int | None) -> Settings:
         return {**super()._settings(case, width), "enable_sort": "off"}

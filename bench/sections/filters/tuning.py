@@ -14,7 +14,7 @@ TARGET = 0.95
 WIDTHS = (10, 15, 20, 30, 40, 60, 80, 120, 160, 240, 320, 480, 640, 1000)
 
 # A probe that has taken this long is judged on the queries so far, if there are this many.
-_SECONDS = 8
+_SECONDS = 4
 _LEAST_QUERIES = 5
 
 

@@ -52,7 +52,7 @@ class Workload:
             raise BenchError(f"{self.case.name} returned a row that fails its filter")
         if self.case.kind is Kind.RANGE:
             return len(np.setxor1d(truth, answer))
-        if self.case.kind is Kind.GROUP:
+        if self.case.kind.grouped:
             # A second row of a document may be nearer than the last answer, but is no answer.
             answer = _first_of_each(self.columns["document"], answer)
         if not len(truth):
@@ -89,7 +89,7 @@ def workload_of(case: Case, data: Dataset, columns: Columns) -> Workload:
         passing &= condition.mask(columns)
     queries = data.queries[_chosen(case.queries, data, passing)]
     k = case.k or data.rows
-    if case.kind is Kind.GROUP:
+    if case.kind.grouped:
         documents = columns["document"]
         # Enough rows to reach k documents, even if the longest come first.
         depth = int(np.sort(np.bincount(documents))[-k:].sum())
