@@ -15,7 +15,7 @@ from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 
-# From the top of the table in docs/architecture.md.
+# From the top of the table in CONTRIBUTING.md.
 FREESTANDING = ["src/base", "src/kernel", "src/space", "src/graph", "src/builder", "src/choose"]
 LAYERS = [
     *FREESTANDING,
