@@ -15,7 +15,7 @@ from bench.sections.registry import SECTIONS
 
 _INTRODUCTION = """
 A *lead* is how many times faster or smaller `abs` is than pgvector's HNSW in the same server, and
-one below 1 is a loss. `make bench` measures and writes this page, and prints the figures behind it.
+one below 1 is a loss. `make bench` measures and writes this page.
 [bench/README.md](../bench/README.md#data) describes the sets.
 """
 
@@ -31,7 +31,7 @@ L1.
 
 _METHOD = (
     f"""One client selects the id, the text and the distance of the nearest rows over a Unix socket,
-    prepared and with a binary parameter. A set with no text has filler. `abs` has its default
+    prepared and with a binary parameter. `abs` has its default
     options, and for the top 10 and 100 its index was made on the empty table, filled by statements
     of {STATEMENT_ROWS} rows and vacuumed. pgvector's is built after loading, both at its defaults
     and with m = 32, ef_construction = 128, and the faster counts. Vectors of 768 dimensions or more

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from bench.data.dataset import Dataset
 from bench.db.chunks import ChunkTable
+from bench.db.cluster import MEMORY_MB
 from bench.db.database import Database
 from bench.db.systems import COMPACT, OURS, PGVECTOR, RELEASED, variants
 from bench.db.tables import Table
@@ -15,7 +16,7 @@ from bench.report.comparison import Leads
 from bench.report.store import Result, Results
 from bench.sections.section import MODEL_SETS, Section
 
-# A larger set has no filled indexes, and its builds are timed once.
+# A larger set has no filled indexes, one timing of each build, and more shared buffers.
 _SMALL_ROWS = 100_000
 _PEER_ROWS = 3000
 _FILLED = "_filled"
@@ -30,7 +31,7 @@ def measure(lab: Lab, data: Dataset) -> Result:
         if small and table.system.name != RELEASED
     ]
     indexes: Result = {}
-    with lab.server() as db:
+    with lab.server({} if small else {"shared_buffers": f"{MEMORY_MB // 3}MB"}) as db:
         for table in built:
             table.load(db.session)
         for table in built * (2 if small else 1):
