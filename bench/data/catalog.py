@@ -61,6 +61,9 @@ def _joined_documents(parts: int) -> manuals.Made:
 
 # bench/README.md describes them.
 RECIPES = {
+    "fashion": Recipe(
+        Metric.L2, lambda: (fashion.images("train"), fashion.images("t10k")[:MOST_QUERIES])
+    ),
     "embed": Recipe(
         Metric.COSINE,
         lambda: _hold_out(text.model_embeddings(text.paragraphs(_PARAGRAPHS)), 100_000),
@@ -73,9 +76,6 @@ RECIPES = {
     "sift1m": Recipe(Metric.L2, lambda: _sift(1_000_000)),
     "embed1m": Recipe(
         Metric.COSINE, lambda: _hold_out(text.model_embeddings(text.lines(1_100_000)), 1_000_000)
-    ),
-    "fashion": Recipe(
-        Metric.L2, lambda: (fashion.images("train"), fashion.images("t10k")[:MOST_QUERIES])
     ),
 }
 
