@@ -92,11 +92,11 @@ GRANT EXECUTE ON FUNCTION abs_index_stats(regclass) TO PUBLIC;
 COMMENT ON FUNCTION abs_index_stats(regclass) IS 'one index''s figures in abs_stat_indexes';
 COMMENT ON VIEW abs_stat_indexes IS 'state of each absgraph index, and what its scans have done';
 
--- Several vectors a row.  The cost is that of a few dozen, read from TOAST.
+-- Several vectors a row.  The cost is that of a few dozen, apart from reading them from TOAST.
 
 CREATE FUNCTION absvector_negative_maxsim(absvector[], absvector[]) RETURNS float8
 	AS 'MODULE_PATHNAME', 'abs_vector_negative_maxsim'
-	LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 500;
+	LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 100;
 
 CREATE OPERATOR @# (
 	LEFTARG = absvector[], RIGHTARG = absvector[], FUNCTION = absvector_negative_maxsim

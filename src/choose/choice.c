@@ -400,6 +400,7 @@ switch_to_best(const Review *review)
 
 	action.way = review->best;
 	action.amount = review->rows;
+	action.pass_pages = review->least.pass_pages;
 	if (review->best != ABS_SORT)
 		action.stop_reason = progress->sources[review->best]->stop_reason;
 	if (stuck[progress->outcome].stop_reason != NULL)

@@ -30,6 +30,7 @@ typedef struct AbsAction
 
 	double ns; /* that the scan is expected still to take, if the ways were priced */
 	double review_pages;
+	double pass_pages; /* that the new way reads before its first row */
 } AbsAction;
 
 /* Has no side effects.  It reads the model only if abs_needs_model() says so. */

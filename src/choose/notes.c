@@ -73,6 +73,8 @@ abs_note_action(AbsProgress *progress, const AbsAction *action)
 		progress->passed_before = abs_is_on_matches(progress) ? progress->passed : 0;
 		progress->refused_before = abs_is_on_matches(progress) ? progress->refused : 0;
 		progress->next_review = progress->tried + ABS_FIRST_REVIEW;
+		if (progress->changes == 1 && progress->avoids_walks && !abs_is_on_matches(progress))
+			progress->first_pages = action->pass_pages;
 	}
 	if (progress->outcome != ABS_LIST)
 	{

@@ -119,7 +119,7 @@ typedef struct AbsProgress
 	int64_t tried_before; /* when this way began, if it gives only matches; else zero */
 	int64_t passed_before;
 	int64_t refused_before;
-	double first_pages;	 /* read by a first walk before it gave a row */
+	double first_pages;	 /* read by a first walk, or the pass in its place, before it gave a row */
 	int64_t next_review; /* of a source other than the walk, in rows tried */
 	double review_pages; /* or in pages spent */
 

@@ -4,6 +4,7 @@
  */
 #include "kernel/maxsim.h"
 
+#include <math.h>
 #include <stddef.h>
 
 /* The unit tests supply these themselves, to run the AVX-512 kernels on any processor. */
@@ -55,21 +56,48 @@ entry_for(const AbsPartTables tables, const Halves halves, int i)
 	return (const int8_t *) tables[i] + (size_t) halves[i] * ADDRESS_SCALE;
 }
 
-static void
-best_products_portable(const double *rows, const double *lanes, int n, double *best)
+/* "sums" is [ABS_PRODUCT_ROWS][ABS_PRODUCT_LANES].  Each instruction set vectorizes its own copy.
+ */
+static inline __attribute__((always_inline)) bool
+keep_best(const void *sums, float *restrict best)
 {
-	for (int row = 0; row < ABS_PRODUCT_ROWS; row++, rows += n)
-	{
-		double sums[ABS_PRODUCT_LANES] = {0};
+	float products[ABS_PRODUCT_ROWS][ABS_PRODUCT_LANES];
+	int overflows = 0;
 
-		for (ptrdiff_t i = 0; i < n; i++)
+	memcpy(products, sums, sizeof(products));
+#pragma GCC unroll 1
+	for (int lane = 0; lane < ABS_PRODUCT_LANES; lane++)
+	{
+		float most = best[lane];
+
+		for (int row = 0; row < ABS_PRODUCT_ROWS; row++)
 		{
-			for (int lane = 0; lane < ABS_PRODUCT_LANES; lane++)
-				sums[lane] += rows[i] * lanes[i * ABS_PRODUCT_LANES + lane];
+			overflows |= !(fabsf(products[row][lane]) < INFINITY);
+			most = products[row][lane] > most ? products[row][lane] : most;
 		}
-		for (int lane = 0; lane < ABS_PRODUCT_LANES; lane++)
-			best[lane] = sums[lane] > best[lane] ? sums[lane] : best[lane];
+		best[lane] = most;
 	}
+	return overflows == 0;
+}
+
+static bool
+best_products_portable(const float *const rows[ABS_PRODUCT_ROWS], const float *lanes, int n,
+					   float *best)
+{
+	typedef float Floats __attribute__((vector_size(16), aligned(4), may_alias));
+
+	Floats sums[ABS_PRODUCT_ROWS][ABS_PRODUCT_LANES / 4] = {0};
+
+	for (ptrdiff_t i = 0; i < n; i++)
+	{
+		for (int row = 0; row < ABS_PRODUCT_ROWS; row++)
+		{
+			for (int j = 0; j < ABS_PRODUCT_LANES / 4; j++)
+				sums[row][j] +=
+					rows[row][i] * ((const Floats *) (lanes + i * ABS_PRODUCT_LANES))[j];
+		}
+	}
+	return keep_best(sums, best);
 }
 
 static void
@@ -140,34 +168,26 @@ load_avx2(const void *p)
 	return _mm256_loadu_si256((const __m256i *) p);
 }
 
-/* Half of the lanes at a time, so that the sums stay in registers. */
-static AVX2 void
-best_products_avx2(const double *rows, const double *lanes, int n, double *best)
+static AVX2 bool
+best_products_avx2(const float *const rows[ABS_PRODUCT_ROWS], const float *lanes, int n,
+				   float *best)
 {
-	for (int first = 0; first < ABS_PRODUCT_LANES; first += 8)
+	__m256 sums[ABS_PRODUCT_ROWS][2] = {0};
+
+	for (ptrdiff_t i = 0; i < n; i++)
 	{
-		__m256d sums[ABS_PRODUCT_ROWS][2] = {0};
+		__m256 low = _mm256_loadu_ps(lanes + i * ABS_PRODUCT_LANES);
+		__m256 high = _mm256_loadu_ps(lanes + i * ABS_PRODUCT_LANES + 8);
 
-		for (ptrdiff_t i = 0; i < n; i++)
+		for (int row = 0; row < ABS_PRODUCT_ROWS; row++)
 		{
-			__m256d low = _mm256_loadu_pd(lanes + i * ABS_PRODUCT_LANES + first);
-			__m256d high = _mm256_loadu_pd(lanes + i * ABS_PRODUCT_LANES + first + 4);
+			__m256 x = _mm256_set1_ps(rows[row][i]);
 
-			for (ptrdiff_t row = 0; row < ABS_PRODUCT_ROWS; row++)
-			{
-				__m256d x = _mm256_set1_pd(rows[row * n + i]);
-
-				sums[row][0] = _mm256_fmadd_pd(x, low, sums[row][0]);
-				sums[row][1] = _mm256_fmadd_pd(x, high, sums[row][1]);
-			}
-		}
-		for (int i = 0; i < 2 * ABS_PRODUCT_ROWS; i++)
-		{
-			double *to = best + first + (ptrdiff_t) i % 2 * 4;
-
-			_mm256_storeu_pd(to, _mm256_max_pd(sums[i / 2][i % 2], _mm256_loadu_pd(to)));
+			sums[row][0] = _mm256_fmadd_ps(x, low, sums[row][0]);
+			sums[row][1] = _mm256_fmadd_ps(x, high, sums[row][1]);
 		}
 	}
+	return keep_best(sums, best);
 }
 
 static AVX2 void
@@ -229,30 +249,20 @@ static const AbsMaxsimKernel avx2 = {best_products_avx2, lane_dots_avx2, best_pa
 #endif
 #ifdef AVX512
 
-static AVX512 void
-best_products_avx512(const double *rows, const double *lanes, int n, double *best)
+static AVX512 bool
+best_products_avx512(const float *const rows[ABS_PRODUCT_ROWS], const float *lanes, int n,
+					 float *best)
 {
-	__m512d sums[ABS_PRODUCT_ROWS][2] = {0};
+	__m512 sums[ABS_PRODUCT_ROWS] = {0};
 
 	for (ptrdiff_t i = 0; i < n; i++)
 	{
-		__m512d low = _mm512_loadu_pd(lanes + i * ABS_PRODUCT_LANES);
-		__m512d high = _mm512_loadu_pd(lanes + i * ABS_PRODUCT_LANES + 8);
+		__m512 all = _mm512_loadu_ps(lanes + i * ABS_PRODUCT_LANES);
 
-		for (ptrdiff_t row = 0; row < ABS_PRODUCT_ROWS; row++)
-		{
-			__m512d x = _mm512_set1_pd(rows[row * n + i]);
-
-			sums[row][0] = _mm512_fmadd_pd(x, low, sums[row][0]);
-			sums[row][1] = _mm512_fmadd_pd(x, high, sums[row][1]);
-		}
+		for (int row = 0; row < ABS_PRODUCT_ROWS; row++)
+			sums[row] = _mm512_fmadd_ps(_mm512_set1_ps(rows[row][i]), all, sums[row]);
 	}
-	for (int i = 0; i < 2 * ABS_PRODUCT_ROWS; i++)
-	{
-		double *to = best + (ptrdiff_t) i % 2 * 8;
-
-		_mm512_storeu_pd(to, _mm512_max_pd(sums[i / 2][i % 2], _mm512_loadu_pd(to)));
-	}
+	return keep_best(sums, best);
 }
 
 static AVX512 void
@@ -278,30 +288,23 @@ lane_dots_avx512(const int8_t *x, const uint8_t *lanes, int n, int32_t *out)
 #endif
 #if defined(__aarch64__)
 
-static void
-best_products_neon(const double *rows, const double *lanes, int n, double *best)
+static bool
+best_products_neon(const float *const rows[ABS_PRODUCT_ROWS], const float *lanes, int n,
+				   float *best)
 {
-	for (int first = 0; first < ABS_PRODUCT_LANES; first += 8)
+	float32x4_t sums[ABS_PRODUCT_ROWS][4] = {0};
+
+	for (ptrdiff_t i = 0; i < n; i++)
 	{
-		float64x2_t sums[ABS_PRODUCT_ROWS][4] = {0};
-
-		for (ptrdiff_t i = 0; i < n; i++)
+		for (ptrdiff_t j = 0; j < 4; j++)
 		{
-			for (ptrdiff_t j = 0; j < 4; j++)
-			{
-				float64x2_t two = vld1q_f64(lanes + i * ABS_PRODUCT_LANES + first + 2 * j);
+			float32x4_t four = vld1q_f32(lanes + i * ABS_PRODUCT_LANES + 4 * j);
 
-				for (ptrdiff_t row = 0; row < ABS_PRODUCT_ROWS; row++)
-					sums[row][j] = vfmaq_n_f64(sums[row][j], two, rows[row * n + i]);
-			}
-		}
-		for (int i = 0; i < 4 * ABS_PRODUCT_ROWS; i++)
-		{
-			double *to = best + first + (ptrdiff_t) i % 4 * 2;
-
-			vst1q_f64(to, vmaxq_f64(sums[i / 4][i % 4], vld1q_f64(to)));
+			for (int row = 0; row < ABS_PRODUCT_ROWS; row++)
+				sums[row][j] = vfmaq_n_f32(sums[row][j], four, rows[row][i]);
 		}
 	}
+	return keep_best(sums, best);
 }
 
 static void

@@ -2,8 +2,8 @@
  * maxsim.h
  *	  The greatest inner products of a query's vectors with a row's, once for each instruction set.
  *
- * Each of the query's vectors has a lane of its own, so no sum runs across lanes, and all
- * instruction sets give the same bits.  No pointer needs more than the alignment of its type.
+ * Each of the query's vectors has a lane of its own, so no sum runs across lanes.  What kernel.h
+ * says of alignment and of rounding holds here too.
  */
 #ifndef ABS_KERNEL_MAXSIM_H
 #define ABS_KERNEL_MAXSIM_H
@@ -11,12 +11,12 @@
 #include "kernel/kernel.h"
 
 /* The shape of the block of products that best_products() computes. */
-#define ABS_PRODUCT_ROWS 4
+#define ABS_PRODUCT_ROWS 6
 #define ABS_PRODUCT_LANES 16
 
 #define ABS_PART_LANES 32
 #define ABS_PART_BYTES 16
-#define ABS_MAX_PARTS 64
+#define ABS_MAX_PARTS 256
 
 /* One vector of a row: so much of a direction that they all share, and so much of its own signs. */
 typedef struct AbsPart
@@ -35,11 +35,11 @@ typedef int8_t AbsPartTables[ABS_PART_HALVES][16][ABS_PART_LANES];
 typedef struct AbsMaxsimKernel
 {
 	/*
-	 * Raises each of "best" to its lane's greatest product with a row.  rows is
-	 * [ABS_PRODUCT_ROWS][n] and lanes [n][ABS_PRODUCT_LANES].  Both hold widened floats, whose
-	 * products are exact, so that it makes no difference whether they are fused with the sum.
+	 * Raises each of "best" to its lane's greatest product with a row, summed in float.  lanes is
+	 * [n][ABS_PRODUCT_LANES].  Returns false if a sum has overflowed.
 	 */
-	void (*best_products)(const double *rows, const double *lanes, int n, double *best);
+	bool (*best_products)(const float *const rows[ABS_PRODUCT_ROWS], const float *lanes, int n,
+						  float *best);
 
 	/*
 	 * The product of x with each lane.  lanes is [n / 4][ABS_PART_LANES][4] and below 128, and

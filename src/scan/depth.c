@@ -19,7 +19,7 @@
  * Judge a change to these by the benchmark's "maxsim" section, on all its sets.
  */
 #define MOST_MISSES 0.2
-#define MISSES_RATE 35.0
+#define MISSES_RATE 32.0
 #define HIT_EXPONENT 1.5
 
 /* Of the misses that a target allows, so that a sample of queries will show it to be met. */

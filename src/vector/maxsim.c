@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
+#include "nodes/primnodes.h"
 #include "utils/array.h"
 #include "utils/float.h"
 
@@ -13,16 +14,17 @@
 #include "kernel/maxsim.h"
 #include "vector/maxsim.h"
 
+/* Below this, a sum in float may have lost more to underflow than to rounding. */
+#define LEAST_FLOAT_SUM 1e-30
+
 /* A query as the kernel reads it.  It is kept between calls, since it seldom changes. */
 typedef struct Query
 {
 	ArrayType *source;
+	bool is_constant;
 	int count;
 	int dim;
-	size_t blocks;
-	double *lanes; /* [blocks][dim][ABS_PRODUCT_LANES] */
-	double *best;  /* for each lane */
-	double *rows;  /* [ABS_PRODUCT_ROWS][dim] */
+	float *lanes; /* a block of [dim][ABS_PRODUCT_LANES] for so many vectors */
 } Query;
 
 AbsVectorArray
@@ -56,26 +58,20 @@ static Query *
 make_query(MemoryContext context, const ArrayType *source, const AbsVectorArray *vectors)
 {
 	size_t dim = vectors->dim;
-	size_t lanes = abs_round_up(vectors->count, ABS_PRODUCT_LANES);
-	size_t doubles = lanes * dim + lanes + ABS_PRODUCT_ROWS * dim;
+	size_t floats = abs_round_up(vectors->count, ABS_PRODUCT_LANES) * dim;
 	size_t size = sizeof(Query) + ABS_CACHE_LINE + VARSIZE(source);
 	Query *query =
-		MemoryContextAllocExtended(context, add_size(size, mul_size(doubles, sizeof(double))),
+		MemoryContextAllocExtended(context, add_size(size, mul_size(floats, sizeof(float))),
 								   MCXT_ALLOC_HUGE | MCXT_ALLOC_ZERO);
-	double *start = abs_align_to_line(query + 1);
+	float *lanes = abs_align_to_line(query + 1);
 
-	*query = (Query){.source = memcpy(start + doubles, source, VARSIZE(source)),
-					 .count = vectors->count,
-					 .dim = vectors->dim,
-					 .blocks = lanes / ABS_PRODUCT_LANES,
-					 .lanes = start,
-					 .best = start + lanes * dim,
-					 .rows = start + lanes * dim + lanes};
+	*query = (Query){memcpy(lanes + floats, source, VARSIZE(source)), false, vectors->count,
+					 vectors->dim, lanes};
 	for (int i = 0; i < vectors->count; i++)
 	{
 		const float *x = abs_vector_array_at(vectors, i);
 		size_t lane = i % ABS_PRODUCT_LANES;
-		double *column = query->lanes + (i - lane) * dim + lane;
+		float *column = lanes + (i - lane) * dim + lane;
 
 		CHECK_FOR_INTERRUPTS();
 		for (size_t j = 0; j < dim; j++)
@@ -84,62 +80,105 @@ make_query(MemoryContext context, const ArrayType *source, const AbsVectorArray 
 	return query;
 }
 
-static Query *
-get_query(FmgrInfo *function, const ArrayType *source, AbsVectorArray (*open)(Datum))
+/* get_fn_expr_arg_stable() would also take a variable of PL/pgSQL, which changes between calls. */
+static bool
+has_constant_query(const FmgrInfo *function)
 {
-	Query *last = function->fn_extra;
+	const Node *call = function->fn_expr;
 
-	if (last != NULL && VARSIZE(last->source) == VARSIZE(source) &&
-		memcmp(last->source, source, VARSIZE(source)) == 0)
-		return last;
+	return call != NULL && IsA(call, OpExpr) && IsA(lsecond(((const OpExpr *) call)->args), Const);
+}
+
+static const Query *
+get_query(FmgrInfo *function, Datum datum, AbsVectorArray (*open)(Datum))
+{
+	Query *query = function->fn_extra;
+
+	if (query != NULL && query->is_constant)
+		return query;
+
+	const ArrayType *source = DatumGetArrayTypeP(datum);
+
+	if (query != NULL && VARSIZE(query->source) == VARSIZE(source) &&
+		memcmp(query->source, source, VARSIZE(source)) == 0)
+		return query;
 
 	AbsVectorArray vectors = open(PointerGetDatum(source));
 
 	function->fn_extra = NULL;
-	if (last != NULL)
-		pfree(last);
-	return function->fn_extra = make_query(function->fn_mcxt, source, &vectors);
+	if (query != NULL)
+		pfree(query);
+	function->fn_extra = query = make_query(function->fn_mcxt, source, &vectors);
+	query->is_constant = has_constant_query(function);
+	return query;
 }
 
-/* The last vector fills any places that are left, which changes no maximum. */
-static void
-widen_rows(const AbsVectorArray *row, int first, double *out)
+/* Returns zero if a product overflows. */
+static double
+sum_in_float(const AbsVectorArray *row, const Query *query)
 {
-	for (int i = first; i < first + ABS_PRODUCT_ROWS; i++, out += row->dim)
-	{
-		const float *x = abs_vector_array_at(row, Min(i, row->count - 1));
+	const AbsMaxsimKernel *kernel = abs_maxsim_kernel(abs_kernel);
+	double sum = 0;
 
-		for (int j = 0; j < row->dim; j++)
-			out[j] = x[j];
+	for (int lane = 0; lane < query->count; lane += ABS_PRODUCT_LANES)
+	{
+		float best[ABS_PRODUCT_LANES];
+
+		for (int i = 0; i < ABS_PRODUCT_LANES; i++)
+			best[i] = -INFINITY;
+		for (int first = 0; first < row->count; first += ABS_PRODUCT_ROWS)
+		{
+			const float *rows[ABS_PRODUCT_ROWS];
+
+			/* The last vector fills any places that are left, which changes no maximum. */
+			for (int i = 0; i < ABS_PRODUCT_ROWS; i++)
+				rows[i] = abs_vector_array_at(row, Min(first + i, row->count - 1));
+			CHECK_FOR_INTERRUPTS();
+			if (!kernel->best_products(rows, query->lanes + (size_t) lane * row->dim, row->dim,
+									   best))
+				return 0;
+		}
+		for (int i = 0; i < Min(query->count - lane, ABS_PRODUCT_LANES); i++)
+			sum += best[i];
 	}
+	return sum;
+}
+
+static double
+sum_in_double(const AbsVectorArray *row, AbsVectorArray query)
+{
+	double sum = 0;
+
+	for (int i = 0; i < query.count; i++)
+	{
+		double best = -INFINITY;
+
+		for (int j = 0; j < row->count; j++)
+		{
+			CHECK_FOR_INTERRUPTS();
+			best = fmax(best, abs_kernel->dot(abs_vector_array_at(&query, i),
+											  abs_vector_array_at(row, j), row->dim));
+		}
+		sum += best;
+	}
+	return sum;
 }
 
 Datum
 abs_vector_array_maxsim(FunctionCallInfo fcinfo, AbsVectorArray (*open)(Datum))
 {
-	const AbsMaxsimKernel *kernel = abs_maxsim_kernel(abs_kernel);
 	AbsVectorArray row = open(PG_GETARG_DATUM(0));
-	Query *query = get_query(fcinfo->flinfo, PG_GETARG_ARRAYTYPE_P(1), open);
-	double distance = 0;
+	const Query *query = get_query(fcinfo->flinfo, PG_GETARG_DATUM(1), open);
 
 	if (row.count == 0 || query->count == 0)
 		PG_RETURN_FLOAT8(get_float8_nan());
 	abs_vector_check_dims(row.dim, query->dim);
-	for (size_t i = 0; i < query->blocks * ABS_PRODUCT_LANES; i++)
-		query->best[i] = -INFINITY;
-	for (int first = 0; first < row.count; first += ABS_PRODUCT_ROWS)
-	{
-		widen_rows(&row, first, query->rows);
-		for (size_t lane = 0; lane < query->blocks * ABS_PRODUCT_LANES; lane += ABS_PRODUCT_LANES)
-		{
-			CHECK_FOR_INTERRUPTS();
-			kernel->best_products(query->rows, query->lanes + lane * row.dim, row.dim,
-								  query->best + lane);
-		}
-	}
-	for (int i = 0; i < query->count; i++)
-		distance -= query->best[i];
-	PG_RETURN_FLOAT8(distance);
+
+	double sum = sum_in_float(&row, query);
+
+	if (fabs(sum) < LEAST_FLOAT_SUM)
+		sum = sum_in_double(&row, open(PointerGetDatum(query->source)));
+	PG_RETURN_FLOAT8(0 - sum);
 }
 
 ABS_SQL_FUNCTION(abs_vector_negative_maxsim)

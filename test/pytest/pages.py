@@ -260,7 +260,7 @@ class IndexFile:
         if meta.metric in SPARSE:
             return 28 + 5 * meta.places, 0
         if meta.metric == MAXSIM:
-            return 20 + max(_round_up(meta.dims, LANES), 128) + 64 * 20, 0
+            return 20 + max(_round_up(meta.dims, LANES), 128) + 20 * meta.places, 0
         unit = PACKED_BLOCK if meta.code_bits in (3, 5, 6) else LANES
         padded = meta.dims if self.raw else _round_up(max(meta.dims, meta.sketch_bits), unit)
         header = 12 + 4 * (meta.metric == IP) + 12 * (meta.code_bits in (12, 16))

@@ -99,10 +99,10 @@ def test_the_operator(db, element):
     pairs = [[np.float16(rng.normal(size=(n, dims))) for n in counts] for *counts, dims in shapes]
     values = ", ".join(f"({literal(row)}, {literal(query)})" for row, query in pairs * 2)
     sql = f"SELECT a::{element}[] @# b::{element}[] FROM (VALUES {values}) v (a, b)"
-    found = db.execute(sql).fetchall()
-    assert [d for (d,) in found] == pytest.approx([maxsim(*pair) for pair in pairs * 2], 1e-12)
-    with settings(db, {"abs.kernel": "portable"}):
-        assert db.execute(sql).fetchall() == found
+    expected = pytest.approx([maxsim(*pair) for pair in pairs * 2], 1e-5)
+    for kernel in "auto", "portable":
+        with settings(db, {"abs.kernel": kernel}):
+            assert [d for (d,) in db.execute(sql)] == expected
 
 
 @pytest.mark.parametrize(
@@ -110,6 +110,8 @@ def test_the_operator(db, element):
     [
         ('{"[1,0]","[0,1]"}', '{"[2,1]","[-1,-3]"}', -1),
         ('[5:6]={"[1,0]","[0,1]"}', '[-1:-1]={"[2,1]"}', -2),
+        ('{"[-1e30,2e30]","[0,1]"}', '{"[1e30,1e30]"}', -1e60),
+        ('{"[1e-30]","[2e-30]"}', '{"[1e-30]"}', -2e-60),
         ("{}", '{"[1]"}', math.nan),
         ('{"[1]"}', "{}", math.nan),
         ('{"[1]",NULL}', "{}", "must not contain nulls"),
@@ -127,7 +129,9 @@ def test_odd_arrays(module_db, row, query, expected):
         with pytest.raises(psycopg.DataError, match=expected):
             module_db.execute(sql)
     else:
-        assert module_db.execute(sql).fetchone()[0] == pytest.approx(expected, nan_ok=True)
+        assert module_db.execute(sql).fetchone()[0] == pytest.approx(
+            expected, abs=0, rel=1e-6, nan_ok=True
+        )
 
 
 def test_odd_rows_and_queries(db, element):
@@ -170,6 +174,36 @@ def test_untuned_recall(db, data, most_measured):
     build(db, rows, built=0)
     found, measured = recall(db, rows, queries)
     assert found >= 0.97 and measured < most_measured * len(rows)
+
+
+def test_a_huge_row_leaves_the_others_their_order(db):
+    rows = texts(510)
+    queries, rows = rows[:10], [1e25 * rows[10], *rows[11:]]
+    build(db, rows)
+    found, measured = recall(db, rows, queries)
+    assert found >= 0.97 and measured < len(rows) / 3
+
+
+def test_a_build_gives_long_rows_more_places(db):
+    rows = texts(212, 16, (280, 300))
+    queries, rows = [row[:6] for row in rows[:12]], rows[12:]
+    build(db, rows, built=0)
+    _, merged = recall(db, rows, queries, k=3)
+    db.execute("REINDEX INDEX t_graph")
+    found, measured = recall(db, rows, queries, k=3)
+    assert found >= 0.97 and measured < merged and faults(db) == []
+
+
+def test_a_variable_for_the_query(db):
+    db.execute("""
+        CREATE FUNCTION twice(a absvector[], b absvector[]) RETURNS float8[] LANGUAGE plpgsql AS $$
+        DECLARE
+            found float8[];
+        BEGIN
+            FOR i IN 1..2 LOOP found[i] := a @# b; b[1] := '[5]'; END LOOP;
+            RETURN found;
+        END $$""")
+    assert db.execute("SELECT twice('{[1]}', '{[2]}')").fetchone()[0] == [-2, -5]
 
 
 @pytest.fixture(scope="module")
@@ -223,7 +257,7 @@ def test_thresholds_and_groups_are_complete(filled, extra):
     for query in queries[:3]:
         d, edges = distance(query), sorted(maxsim(row, query) for row in rows)
         for within in 0, 6, 150:
-            where = f"{d} < {edges[within] - 1e-9}"
+            where = f"{d} < {edges[within] - 1e-5}"
             check_nearest(db, d, where, within + 3, extra=extra, exact=True)
         sql = f"SELECT doc, min({d}) FROM t JOIN docs USING (id) GROUP BY 1 ORDER BY 2 LIMIT 8"
         assert with_index(db, sql, extra) == without_index(db, sql)
@@ -233,7 +267,7 @@ def test_thresholds_and_groups_are_complete(filled, extra):
 def test_a_threshold_need_not_measure_every_row(filled, within, extra):
     db, rows, queries = filled
     d, edges = distance(queries[0]), sorted(maxsim(row, queries[0]) for row in rows)
-    sql = f"SELECT id FROM t WHERE {d} < {edges[within] - 1e-9} ORDER BY {d} LIMIT 10"
+    sql = f"SELECT id FROM t WHERE {d} < {edges[within] - 1e-5} ORDER BY {d} LIMIT 10"
     assert with_index(db, sql, extra) == without_index(db, sql)
     assert last_scan(db)["rechecks"] < 200
 

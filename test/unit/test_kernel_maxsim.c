@@ -27,42 +27,52 @@ draw(int least, int most, bool extreme)
 	return least + (int) abs_random_below(&seed, most - least + 1);
 }
 
-static double *
+/* Their products add up exactly. */
+static float *
 make_floats(size_t count, int exponent)
 {
-	double *x = calloc(count, sizeof(double));
+	float *x = calloc(count, sizeof(float));
 
 	for (size_t i = 0; i < count; i++)
-		x[i] = ldexpf((float) draw(-0xFFFFFF, 0xFFFFFF, false), exponent - draw(0, 12, false));
+		x[i] = ldexpf((float) draw(-30, 30, false), exponent);
 	return x;
 }
 
 static bool
-products_are_right(const AbsMaxsimKernel *kernel, int n, int exponent)
+products_are_right(const AbsMaxsimKernel *kernel, size_t n)
 {
-	double *rows = make_floats((size_t) ABS_PRODUCT_ROWS * n, exponent);
-	double *lanes = make_floats((size_t) ABS_PRODUCT_LANES * n, exponent);
-	double best[ABS_PRODUCT_LANES];
-	bool right = true;
+	float *x = make_floats(ABS_PRODUCT_ROWS * n, 3);
+	float *lanes = make_floats(ABS_PRODUCT_LANES * n, -20);
+	const float *rows[ABS_PRODUCT_ROWS];
+	float best[ABS_PRODUCT_LANES];
+
+	for (int row = 0; row < ABS_PRODUCT_ROWS; row++)
+		rows[row] = x + row * n;
+	for (int lane = 0; lane < ABS_PRODUCT_LANES; lane++)
+		best[lane] = lane == 5 ? 1e9F : -INFINITY;
+
+	bool right = kernel->best_products(rows, lanes, (int) n, best);
 
 	for (int lane = 0; lane < ABS_PRODUCT_LANES; lane++)
-		best[lane] = lane == 5 ? INFINITY : -INFINITY;
-	kernel->best_products(rows, lanes, n, best);
-	for (int lane = 0; lane < ABS_PRODUCT_LANES; lane++)
 	{
-		double most = lane == 5 ? INFINITY : -INFINITY;
+		double most = lane == 5 ? 1e9 : -INFINITY;
 
 		for (int row = 0; row < ABS_PRODUCT_ROWS; row++)
 		{
 			double sum = 0;
 
-			for (int i = 0; i < n; i++)
-				sum += rows[row * n + i] * lanes[i * ABS_PRODUCT_LANES + lane];
+			for (size_t i = 0; i < n; i++)
+				sum += rows[row][i] * lanes[i * ABS_PRODUCT_LANES + lane];
 			most = fmax(most, sum);
 		}
 		right &= best[lane] == most;
 	}
-	free(rows);
+
+	/* One sum overflows, in either direction. */
+	x[n % ABS_PRODUCT_ROWS * n] = n % 2 == 0 ? 1e30F : -1e30F;
+	lanes[n % ABS_PRODUCT_LANES] = 1e30F;
+	right &= !kernel->best_products(rows, lanes, (int) n, best);
+	free(x);
 	free(lanes);
 	return right;
 }
@@ -141,13 +151,13 @@ parts_are_right(const AbsMaxsimKernel *kernel, int count, bool extreme)
 static void
 test(const AbsMaxsimKernel *kernel, const char *name)
 {
-	bool products = products_are_right(kernel, 16000, 0);
+	bool products = products_are_right(kernel, 16000);
 	bool dots = dots_are_right(kernel, 16384, true);
-	bool parts = true;
+	bool parts = parts_are_right(kernel, ABS_MAX_PARTS, false);
 
-	for (int n = 1; n <= ABS_MAX_PARTS; n++)
+	for (int n = 1; n <= 40; n++)
 	{
-		products &= products_are_right(kernel, n, 104) && products_are_right(kernel, n, -137);
+		products &= products_are_right(kernel, n);
 		dots &= dots_are_right(kernel, n * ABS_LANES, false);
 		parts &= parts_are_right(kernel, n, false) && parts_are_right(kernel, n, true);
 	}

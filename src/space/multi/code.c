@@ -130,7 +130,7 @@ typedef struct Member
  * before.  A rare word decides a match, and k-means would merge it first.  Returns how many.
  */
 static int
-choose_seeds(AbsHost *host, const Points *points, Member *members)
+choose_seeds(AbsHost *host, const Points *points, int most, Member *members)
 {
 	int width = points->width;
 	int8_t *digits = abs_alloc(host, points->count, width);
@@ -145,7 +145,7 @@ choose_seeds(AbsHost *host, const Points *points, Member *members)
 		host->poll();
 		members[i] = (Member){step, step * step * abs_kernel->dot_i8(own, own, width), INFINITY, 0};
 	}
-	for (; seeds < ABS_MAX_PARTS && members[next].distance > 0; seeds++)
+	for (; seeds < most && members[next].distance > 0; seeds++)
 	{
 		const int8_t *seed_digits = digits + next * width;
 		Member seed = members[next];
@@ -169,10 +169,10 @@ choose_seeds(AbsHost *host, const Points *points, Member *members)
 
 /* A mean is shorter than its members, and would lose to rows that have not been merged. */
 static void
-merge(AbsHost *host, Points *points)
+merge(AbsHost *host, Points *points, int most)
 {
 	Member *members = abs_alloc(host, points->count, sizeof(Member));
-	Points merged = {.count = choose_seeds(host, points, members), .width = points->width};
+	Points merged = {.count = choose_seeds(host, points, most, members), .width = points->width};
 	double squares[ABS_MAX_PARTS] = {0};
 
 	merged.x = abs_alloc_zero(host, merged.count, merged.width * sizeof(float));
@@ -253,8 +253,8 @@ abs_multi_encode(AbsHost *host, const AbsCodeFormat *format, const AbsMultiValue
 		host->poll();
 		abs_multi_turn(format, rotation, value, i, longest, point_at(&points, i));
 	}
-	if (points.count > ABS_MAX_PARTS)
-		merge(host, &points);
+	if (value->count > format->places)
+		merge(host, &points, format->places);
 	memset(code, 0, format->size);
 	code->longest = (float) longest;
 	code->count = (uint32_t) points.count;

@@ -2,9 +2,9 @@
  * code.h
  *	  The stand-in for a row of several vectors, which is also its code.
  *
- * The vectors are rotated, and scaled so that the longest has length 1.  If there are too many,
- * similar ones are merged.  The code has the *direction* of their mean, and a *part* for each:
- * how far it goes along that, and the signs of the first coordinates of the rest.  So where a
+ * The vectors are rotated, and scaled so that the longest has length 1.  If the code has too few
+ *places, similar ones are merged.  The code has the *direction* of their mean, and a *part* for
+ *each: how far it goes along that, and the signs of the first coordinates of the rest.  So where a
  * model puts all its vectors in a narrow cone, no bits are spent on saying so again, and nothing
  * has to be learned from other rows.
  *
@@ -23,7 +23,8 @@
 #define ABS_ALONG_UNIT 0x1p-14
 #define ABS_ACROSS_UNIT 0x1p-15
 
-/* After this come the direction's digits, one for each coordinate, and then the parts. */
+/* After this come the direction's digits, one for each coordinate, and then a part for each place.
+ */
 typedef struct AbsMultiCode
 {
 	float longest; /* vector's length */

@@ -84,6 +84,8 @@ abs_multi_prepare(AbsHost *host, const AbsCodeFormat *format, const AbsMultiValu
 	int n = format->coordinates;
 	size_t count = abs_round_up(value->count, ABS_PART_LANES) / ABS_PART_LANES;
 	size_t digit_bytes = (size_t) n * ABS_PART_LANES;
+
+	/* Their digits follow them, and one more leaves room to align them. */
 	Block *blocks = abs_align_to_line(abs_alloc_zero(host, count + 1, sizeof(Block) + digit_bytes));
 	double longest = abs_multi_longest(host, value);
 	AbsMultiEstimator estimator = {blocks, count, longest, 0};

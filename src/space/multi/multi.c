@@ -13,8 +13,12 @@
 /* A code has the length of its longest vector as a float, and keys multiply two such. */
 #define MAX_LENGTH 1e30
 
-/* So many are prefetched.  Once a longer code is being read, the processor fetches the rest. */
-#define USUAL_PARTS 32
+/* Keys allow for rows so many times as long as the query.  More would round the estimates away. */
+#define MAX_LENGTH_RATIO 1e6
+
+/* For parts.  The second is for an index made before its rows. */
+#define MIN_PLACES 16
+#define USUAL_PLACES 64
 
 /* Few searches walk the graph, so it is not worth a wide beam. */
 #define BEAM_WIDTH 32
@@ -57,16 +61,26 @@ plan(const AbsCodeWishes *wishes)
 	return (AbsCodePlan){.bits = 1, .ef_construction = BEAM_WIDTH};
 }
 
+static int
+choose_places(int dims, size_t value_size)
+{
+	size_t vectors = value_size > 0 ? value_size / (dims * sizeof(float)) : USUAL_PLACES;
+
+	return (int) ABS_MIN(ABS_MAX(vectors, MIN_PLACES), ABS_MAX_PARTS);
+}
+
+/* Most rows leave some places empty.  Where one does not, the processor prefetches the rest. */
 static bool
 lay_out(AbsCodeFormat *format)
 {
 	format->precision = "bit";
 	format->coordinates = ABS_MAX((int) abs_round_up(format->dims, ABS_LANES), ABS_MULTI_SIGNS);
-	format->size = sizeof(AbsMultiCode) + format->coordinates + ABS_MAX_PARTS * sizeof(AbsPart);
-	format->coarse_size = format->size - (ABS_MAX_PARTS - USUAL_PARTS) * sizeof(AbsPart);
+	format->size = sizeof(AbsMultiCode) + format->coordinates + format->places * sizeof(AbsPart);
+	format->coarse_size = format->size - format->places / 3 * sizeof(AbsPart);
 	format->vector_size = format->size;
 	format->has_norms = format->has_nans = format->avoids_walks = true;
-	return format->bits == 1 && format->sketch_words == 0;
+	return format->bits == 1 && format->sketch_words == 0 && format->places >= MIN_PLACES &&
+		   format->places <= ABS_MAX_PARTS;
 }
 
 static AbsValue
@@ -114,9 +128,9 @@ encode(AbsCodec *codec, const void *vector, AbsCode *code)
 }
 
 static bool
-can_be_scored(const AbsMultiCode *code)
+can_be_scored(const AbsCodeFormat *format, const AbsMultiCode *code)
 {
-	return code->count >= 1 && code->count <= ABS_MAX_PARTS && code->step >= 0 &&
+	return code->count >= 1 && code->count <= (uint32_t) format->places && code->step >= 0 &&
 		   code->step * INT8_MAX <= 2 &&
 		   fabsf((float) code->sum) <= INT8_MAX * ABS_MULTI_MAX_DIMS && code->longest >= 0 &&
 		   code->longest <= FLT_MAX;
@@ -134,7 +148,7 @@ is_code(AbsCodec *codec, const AbsCode *stored)
 		sum += code->digits[i];
 		squares += code->digits[i] * code->digits[i];
 	}
-	return can_be_scored(code) && code->sum == sum && code->squares == squares;
+	return can_be_scored(&codec->format, code) && code->sum == sum && code->squares == squares;
 }
 
 static double
@@ -186,7 +200,8 @@ set_value(AbsQuery *base, const AbsValue *value, double max_norm)
 	Query *query = (Query *) base;
 
 	query->estimator = abs_multi_prepare(query->host, &query->codec->format, value->bytes);
-	query->most = query->estimator.lengths * max_norm;
+	query->most =
+		query->estimator.lengths * fmin(max_norm, MAX_LENGTH_RATIO * query->estimator.longest);
 }
 
 static void
@@ -218,7 +233,7 @@ score_code(const AbsQuery *base, const AbsCode *code, AbsCertainty certainty, do
 	const Query *query = (const Query *) base;
 	double key;
 
-	if (!can_be_scored(as_code(code)))
+	if (!can_be_scored(&query->codec->format, as_code(code)))
 		key = INFINITY;
 	else if (query->estimator.count == 0)
 		key = distance(query->codec, (const AbsCode *) query->code, code);
@@ -272,4 +287,5 @@ const AbsSpace abs_multi_space = {
 	.key_at = key_at,
 	.twin_key = twin_key,
 	.norm = code_norm,
+	.places = choose_places,
 };
