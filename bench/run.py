@@ -34,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--pg-config", type=Path, help="a PostgreSQL that has abs and pgvector installed")
     add("--k", type=arguments.neighbours, help="in `queries`, instead of 10,100")
     add("--rows", type=arguments.count, default=0, help="use only so many rows of each set")
-    add("--cases", type=arguments.words, help="in `filters` or `lives`, those whose names begin so")
+    add("--cases", type=arguments.words, help="in `filters`, `lives` or `maxsim`, by prefix")
     add("--with", type=arguments.assignments, dest="options", help="index options: m=24,alpha=1.1")
     add("--set", type=arguments.assignments, dest="settings", help="settings: abs.kernel=portable")
     add("--no-peers", action="store_true", help="measure abs alone")

@@ -132,18 +132,17 @@ def _parts(published: Weights, layer: int) -> Iterator[tuple[str, list[NDArray[A
             yield part, [np.rint(weight.T / scales).astype(np.int8), scales, bias]
 
 
-def _network(length: int) -> bytes:
+def network(published: Weights, positions: Vectors, offsets: Vectors) -> Any:
+    """A session for texts of one length. Any model of this size whose weights have these names."""
     import onnx
-    from safetensors.numpy import load_file
+    import onnxruntime
 
-    published = load_file(_download("model.safetensors"))
     weights = {
         "vocabulary": published["embeddings.word_embeddings.weight"],
-        # The first two positions are kept for padding.
-        "positions": published["embeddings.position_embeddings.weight"][2 : 2 + length],
+        "positions": positions,
         "gain": published["embeddings.LayerNorm.weight"],
         "shift": published["embeddings.LayerNorm.bias"],
-        "offsets": _offsets(published, length),
+        "offsets": offsets,
     }
     layers = ""
     for layer in range(_LAYERS):
@@ -155,22 +154,29 @@ def _network(length: int) -> bytes:
         layers += _LAYER.format(n=layer, next=layer + 1, **arguments)
     model = onnx.parser.parse_model(_NETWORK.format(layers=layers, last=_LAYERS))
     model.graph.initializer.extend(onnx.numpy_helper.from_array(a, n) for n, a in weights.items())
-    return bytes(model.SerializeToString())
+    onnxruntime.disable_telemetry_events()
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    return onnxruntime.InferenceSession(
+        model.SerializeToString(), options, providers=["CPUExecutionProvider"]
+    )
+
+
+def states(model: Any, texts: Sequence[Tokens], label: str) -> Iterator[Vectors]:
+    """For each batch of texts, a vector for each token of each."""
+    ids = np.array(texts, np.int64)
+    for start in counted(range(0, len(ids), _BATCH), label):
+        yield model.run(None, {"ids": ids[start : start + _BATCH]})[0]
 
 
 def embeddings(texts: Sequence[Tokens]) -> Vectors:
     """The normalized mean of each text's tokens, in 768 dimensions. The texts have one length."""
-    import onnxruntime
+    from safetensors.numpy import load_file
 
-    onnxruntime.disable_telemetry_events()
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = options.inter_op_num_threads = 1
-    ids = np.array(texts, np.int64)
-    model = onnxruntime.InferenceSession(
-        _network(ids.shape[1]), options, providers=["CPUExecutionProvider"]
-    )
-    means = [
-        model.run(None, {"ids": ids[start : start + _BATCH]})[0].mean(axis=1)
-        for start in counted(range(0, len(ids), _BATCH), "MPNet")
-    ]
+    published = load_file(_download("model.safetensors"))
+    length = len(texts[0])
+    # The first two positions are kept for padding.
+    positions = published["embeddings.position_embeddings.weight"][2 : 2 + length]
+    model = network(published, positions, _offsets(published, length))
+    means = [batch.mean(axis=1) for batch in states(model, texts, "MPNet")]
     return normalized(np.concatenate(means))
