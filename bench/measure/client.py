@@ -45,7 +45,7 @@ class Client(Searcher):
         self.session.set({"enable_seqscan" if plan is Plan.INDEX else "enable_indexscan": "off"})
         self._libpq = self.session.connection.pgconn
         self._parameters = [[table.binary(query)] for query in self.data.queries]
-        self.session.run(f"PREPARE nearest ({table.column_type}) AS {self._query(plan)}")
+        self.session.run(f"PREPARE nearest ({table.column_type}) AS {self._query()}")
         self._check(plan, f"EXECUTE nearest ('{table.literal(self.data.queries[0])}')")
 
     def __enter__(self) -> "Client":
@@ -54,7 +54,7 @@ class Client(Searcher):
     def __exit__(self, *_: object) -> None:
         self.session.connection.close()
 
-    def _query(self, plan: Plan) -> str:
+    def _query(self) -> str:
         order = f"ORDER BY e {self.table.operator} $1"
         rows = f"{self.table.name} WHERE {self.where} {order} LIMIT {self.k}"
         return f"SELECT {self.table.selected} FROM {rows}"
@@ -117,7 +117,7 @@ class LiteralClient(Client):
 
     def __init__(self, address: str, table: Table, k: int) -> None:
         super().__init__(address, table, k)
-        statement = self._query(Plan.INDEX)
+        statement = self._query()
         self._texts = [
             statement.replace("$1", f"'{table.literal(query)}'").encode()
             for query in self.data.queries

@@ -77,7 +77,7 @@ class Summing(Client):
         self._text = f"SELECT sum({expression}) FROM {source.format(table=table.name)}"
         super().__init__(address, table, _K, Plan.SEQUENTIAL)
 
-    def _query(self, plan: Plan) -> str:
+    def _query(self) -> str:
         return self._text
 
     def total(self) -> float:
