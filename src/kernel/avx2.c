@@ -474,6 +474,9 @@ hamming(const uint64_t *a, const uint64_t *others, int words, int n, int32_t *ou
 	abs_hamming(a, others, words, n, out);
 }
 
+#define FOLLOW_TARGET AVX2
+#include "kernel/follow.h"
+
 const AbsKernel abs_kernel_avx2 = {
 	.name = "avx2",
 	.l2sq = l2sq,
@@ -487,6 +490,7 @@ const AbsKernel abs_kernel_avx2 = {
 	.hadamard = hadamard,
 	.sketch = sketch,
 	.sketch_dots = sketch_dots,
+	.follow_edges = follow_edges,
 	.hamming = hamming,
 	.short_sums = short_sums,
 	.short_screen = short_screen,

@@ -9,6 +9,7 @@
 #ifndef ABS_KERNEL_H
 #define ABS_KERNEL_H
 
+#include <math.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <string.h>
@@ -90,6 +91,20 @@ typedef struct AbsScreen
 	float limit;
 } AbsScreen;
 
+/* The cosine of the angle between an edge and its node is stored in so many parts. */
+#define ABS_COSINE_PARTS 127
+
+/* A query, as a node x sees it.  space/dense/sketch.c has the terms. */
+typedef struct AbsBearing
+{
+	double distance; /* |u|^2 */
+	double across;	 /* |u'|^2 */
+	double toward;	 /* 2 <u, x> / |x| */
+	double unit;	 /* of the dots, as a share of 2 <u', r'> / |r'| */
+	double margin;	 /* likewise */
+	float floor;	 /* of |r'| */
+} AbsBearing;
+
 typedef struct AbsKernel
 {
 	const char *name;
@@ -133,6 +148,14 @@ typedef struct AbsKernel
 	 */
 	void (*sketch_dots)(const int8_t *q, const uint64_t *sketches, int words, int groups,
 						int32_t *out);
+
+	/*
+	 * For n edges with those lengths in bfloat16 and sums from sketch_dots(), the query's squared
+	 * distance from the far end; that without the sum and the margin; and the inverse of its
+	 * variance.
+	 */
+	void (*follow_edges)(const AbsBearing *bearing, const uint16_t *lengths, const int8_t *cosines,
+						 const int32_t *dots, int n, double *keys, double *priors, double *weights);
 
 	/* The number of bits in which a contiguous sketch differs from each of n others. */
 	void (*hamming)(const uint64_t *a, const uint64_t *others, int words, int n, int32_t *out);
@@ -211,6 +234,19 @@ abs_from_bfloat16(uint16_t half)
 
 	memcpy(&single, &bits, sizeof(single));
 	return single;
+}
+
+static inline float
+abs_cosine(int8_t parts)
+{
+	return (float) parts * (1.0F / ABS_COSINE_PARTS);
+}
+
+/* A damaged cosine may lie just beyond its range. */
+static inline float
+abs_sine(float cosine)
+{
+	return sqrtf(fabsf(1 - cosine * cosine));
 }
 
 /*

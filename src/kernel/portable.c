@@ -240,6 +240,9 @@ hamming(const uint64_t *a, const uint64_t *others, int words, int n, int32_t *ou
 	abs_hamming(a, others, words, n, out);
 }
 
+#define FOLLOW_TARGET
+#include "kernel/follow.h"
+
 const AbsKernel abs_kernel_portable = {
 	.name = "portable",
 	.l2sq = l2sq,
@@ -253,6 +256,7 @@ const AbsKernel abs_kernel_portable = {
 	.hadamard = hadamard,
 	.sketch = sketch,
 	.sketch_dots = sketch_dots,
+	.follow_edges = follow_edges,
 	.hamming = hamming,
 	.short_sums = short_sums,
 	.short_screen = short_screen,

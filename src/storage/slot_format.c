@@ -273,10 +273,21 @@ put_rest(AbsIndex *index, AbsNodeId id, const AbsCode *code)
 	abs_bytes_write(index, abs_node_block(&index->layout, id) + 1, code, index->layout.code.size);
 }
 
+/* So many bytes of a slot, which spares copying and comparing the rest of its page. */
+static AbsSlot *
+edit_start(AbsEdit *edit, AbsNodeId id, size_t size)
+{
+	const AbsLayout *layout = &edit->index->layout;
+
+	abs_slot_peek(edit, id);
+	return (AbsSlot *) abs_edit_part(edit, abs_node_block(layout, id), abs_slot_offset(layout, id),
+									 size);
+}
+
 static void
 set_header(AbsEdit *edit, AbsNodeId id, const AbsHeader *header)
 {
-	AbsSlot *slot = abs_slot_edit(edit, id);
+	AbsSlot *slot = edit_start(edit, id, sizeof(AbsSlot));
 
 	slot->kind = kinds[header->use];
 	slot->link = header->link;
@@ -284,15 +295,10 @@ set_header(AbsEdit *edit, AbsNodeId id, const AbsHeader *header)
 				  (header->dead ? ABS_NODE_DEAD : 0) | (header->pending ? ABS_NODE_PENDING : 0);
 }
 
-/* A slot's header and edges, which spares copying and comparing the rest of its page. */
 static AbsSlot *
 edit_edges(AbsEdit *edit, AbsNodeId id)
 {
-	const AbsLayout *layout = &edit->index->layout;
-
-	abs_slot_peek(edit, id);
-	return (AbsSlot *) abs_edit_part(edit, abs_node_block(layout, id), abs_slot_offset(layout, id),
-									 layout->slots.code_offset);
+	return edit_start(edit, id, edit->index->layout.slots.code_offset);
 }
 
 static void

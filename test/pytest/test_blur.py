@@ -22,11 +22,11 @@ def clusters(dims, count, each, radius):
 @pytest.mark.parametrize(
     ("dims", "count", "each", "radius", "options"),
     [
-        pytest.param(384, 40, 100, 0.1, {}, id="as large as the error"),
-        pytest.param(384, 40, 100, 0.02, {}, id="well within it"),
+        pytest.param(384, 40, 100, 0.05, {}, id="as large as the error"),
+        pytest.param(384, 40, 100, 0.01, {}, id="well within it"),
         pytest.param(512, 40, 100, 0.1, {"compact": True}, id="compact"),
         pytest.param(384, 40, 100, 0.1, {"compact": True}, id="no sketches"),
-        pytest.param(384, 10, 500, 0.1, {}, id="the later half of each has a centre"),
+        pytest.param(384, 10, 500, 0.05, {}, id="the later half of each has a centre"),
     ],
 )
 def test_a_walk_finds_the_nearest_of_a_cluster(db, dims, count, each, radius, options):

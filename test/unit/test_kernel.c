@@ -331,6 +331,30 @@ hamming_agrees(const AbsKernel *kernel, int words, Pattern pattern)
 }
 
 static bool
+follow_edges_agrees(const AbsKernel *kernel, int n, Pattern pattern)
+{
+	const AbsBearing bearing = {7, 5, 3, 0.01, 0.3, 0.2F};
+	const float *values = make_floats(n, pattern, 4);
+	const int8_t *cosines = make_int8s(n, pattern, INT8_MAX);
+	uint16_t *lengths = allocate(n, sizeof(uint16_t));
+	int32_t *dots = allocate(n, sizeof(int32_t));
+	double *out[2];
+
+	for (int i = 0; i < n; i++)
+	{
+		lengths[i] = abs_to_bfloat16(fabsf(values[i]));
+		dots[i] = (int16_t) random_bits();
+	}
+	for (int i = 0; i < 2; i++)
+	{
+		out[i] = allocate(3 * n, sizeof(double));
+		(i == 0 ? portable : kernel)
+			->follow_edges(&bearing, lengths, cosines, dots, n, out[i], out[i] + n, out[i] + n + n);
+	}
+	return same_bits(out[0], out[1], sizeof(double) * 3 * n);
+}
+
+static bool
 short_sums_agrees(const AbsKernel *kernel, int words, Pattern pattern)
 {
 	int n = 1 + (int) (random_bits() % (2 * ABS_SHORT_BATCH));
@@ -451,6 +475,7 @@ static const Check checks[] = {
 	{"sketch", sketch_agrees, word_count, MAX_CODE_LENGTH / ABS_SKETCH_WORD_BITS},
 	{"sketch_dots", sketch_dots_agrees, word_count, MAX_CODE_LENGTH / ABS_SKETCH_WORD_BITS},
 	{"hamming", hamming_agrees, word_count, ABS_MAX_SKETCH_WORDS},
+	{"follow_edges", follow_edges_agrees, any_size, 200},
 	{"short_sums", short_sums_agrees, word_count, ABS_MAX_SKETCH_WORDS},
 	{"short_screen", short_screen_agrees, any_size, ABS_SHORT_BATCH},
 	{"tile", tile_agrees, any_size, 1000},

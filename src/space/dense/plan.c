@@ -55,7 +55,7 @@ static int
 least_code_bits(const AbsCodeWishes *wishes)
 {
 	bool toasted = wishes->dims >= MIN_TOASTED_DIMS;
-	int least = !may_pack(wishes) ? 8 : !toasted ? 4 : wishes->compact ? 3 : 5;
+	int least = !may_pack(wishes) ? 8 : !wishes->compact ? 5 : toasted ? 3 : 4;
 
 	if (wishes->is_old && !wishes->compact)
 		least = toasted || wishes->spacing == ABS_SPACING_UNKNOWN ? 12 : 8;
@@ -92,7 +92,7 @@ least_sketch_bits(const AbsCodeWishes *wishes)
 		return 0;
 	if (wishes->compact)
 		return dims < MIN_WIDE_DIMS ? 64 : 128;
-	return may_pack(wishes) && wishes->m < 16 ? 192 : 128;
+	return dims >= MIN_TOASTED_DIMS && wishes->m < 16 ? 192 : 128;
 }
 
 static int
@@ -100,7 +100,7 @@ default_m(const AbsCodeWishes *wishes, bool sketched)
 {
 	if (wishes->compact)
 		return may_pack(wishes) && !sketched && !wishes->navigable ? 14 : 8;
-	return may_pack(wishes) && sketched ? 12 : 16;
+	return wishes->dims >= MIN_TOASTED_DIMS && sketched ? 12 : 16;
 }
 
 AbsCodePlan

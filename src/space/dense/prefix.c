@@ -4,7 +4,7 @@
  */
 #include "space/dense/prefix.h"
 
-#include "space/dense/codec.h"
+#include "space/dense/frame.h"
 
 /* So many rotated coordinates tell well enough whether one long vector occludes another. */
 #define PREFIX_DIMS 256
@@ -14,13 +14,16 @@ typedef struct Prefix
 {
 	const AbsDenseCode *code;
 	const int8_t *digits;
+	double step;
 	double squares;
 	double scale; /* from them to the whole, in its distance from the node */
+	double doubt; /* an error of theirs that the whole code would not have */
 } Prefix;
 
 typedef struct Prefixes
 {
 	AbsDenseCodec *codec;
+	int centre; /* the node's, which all the digits are about */
 	Prefix of[ABS_GRAM_MAX_CANDIDATES];
 	int8_t unpacked[ABS_GRAM_MAX_CANDIDATES + 1][PREFIX_DIMS];
 } Prefixes;
@@ -28,14 +31,28 @@ typedef struct Prefixes
 static Prefix
 prefix_of(Prefixes *prefixes, const AbsDenseCode *code, int place)
 {
-	const AbsCodeFormat *format = &prefixes->codec->base.format;
-	const int8_t *digits =
-		abs_first_digits(format, code, 0, PREFIX_DIMS, prefixes->unpacked[place]);
+	AbsDenseCodec *codec = prefixes->codec;
+	int8_t *room = prefixes->unpacked[place];
+	Prefix prefix = {.code = code, .digits = room, .step = code->step};
 
-	return (Prefix){.code = code,
-					.digits = digits,
-					.squares = (double) code->step * code->step *
-							   abs_kernel->dot_i8(digits, digits, PREFIX_DIMS)};
+	if (abs_has_residual(&codec->base.format))
+		prefix.doubt = code->error;
+	if (abs_code_centre(codec, code) == prefixes->centre)
+		prefix.digits = abs_first_digits(&codec->base.format, code, 0, PREFIX_DIMS, room);
+	else
+	{
+		const float *centre = abs_centre_point(codec, prefixes->centre);
+		float point[PREFIX_DIMS];
+
+		abs_code_add(codec, code, false, NULL, 1, point, PREFIX_DIMS);
+		for (int i = 0; i < PREFIX_DIMS; i++)
+			point[i] -= centre[i];
+		prefix.step = abs_kernel->quantize(point, PREFIX_DIMS, INT8_MAX, room);
+		prefix.doubt += prefix.step * sqrt(codec->base.format.coordinates / 12.0);
+	}
+	prefix.squares =
+		prefix.step * prefix.step * abs_kernel->dot_i8(prefix.digits, prefix.digits, PREFIX_DIMS);
+	return prefix;
 }
 
 static inline double
@@ -43,7 +60,7 @@ prefix_distance(const Prefix *a, const Prefix *b)
 {
 	int32_t dot = abs_kernel->dot_i8(a->digits, b->digits, PREFIX_DIMS);
 
-	return a->squares + b->squares - 2.0 * a->code->step * b->code->step * dot;
+	return a->squares + b->squares - 2 * a->step * b->step * dot;
 }
 
 /* The triangle's other two sides are known, and the third's error is akin to theirs. */
@@ -54,10 +71,8 @@ abs_prefixes_gap(void *context, const AbsEntry *a, const AbsEntry *b)
 	const Prefix *first = &prefixes->of[a->tag];
 	const Prefix *second = &prefixes->of[b->tag];
 	double gap = prefix_distance(first, second) * (first->scale + second->scale) / 2;
-	bool may_mislead = abs_has_residual(&prefixes->codec->base.format) &&
-					   abs_is_coarse((double) first->code->error + second->code->error, gap);
 
-	if (gap < INFINITY && !may_mislead)
+	if (gap < INFINITY && !abs_is_coarse(first->doubt + second->doubt, gap))
 		return gap;
 	return abs_dense_link_distance(prefixes->codec, first->code, second->code);
 }
@@ -83,6 +98,9 @@ abs_prefixes_load(void *context, const AbsCode *node, const char *codes, AbsEntr
 {
 	Prefixes *prefixes = context;
 	const AbsCodeFormat *format = &prefixes->codec->base.format;
+
+	prefixes->centre = abs_code_centre(prefixes->codec, (const AbsDenseCode *) node);
+
 	Prefix own = prefix_of(prefixes, (const AbsDenseCode *) node, count);
 
 	for (int i = 0; i < count; i++)
@@ -91,12 +109,6 @@ abs_prefixes_load(void *context, const AbsCode *node, const char *codes, AbsEntr
 
 		*prefix = prefix_of(prefixes, abs_dense_code_at(format, codes, candidates[i].tag), i);
 		candidates[i].tag = i;
-
-		/* Digits about different centres cannot be compared. */
-		if (abs_code_centre(prefixes->codec, prefix->code) ==
-			abs_code_centre(prefixes->codec, own.code))
-			prefix->scale = candidates[i].key / prefix_distance(&own, prefix);
-		else
-			prefix->scale = INFINITY;
+		prefix->scale = candidates[i].key / prefix_distance(&own, prefix);
 	}
 }

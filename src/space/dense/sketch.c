@@ -30,11 +30,7 @@
 #define LAST_KEY 1e100
 #define LAST_WEIGHT 1e-300 /* their product is as nothing beside any other estimate's */
 
-/* Stands in for zero, where the query or the far end coincides with the node. */
-#define LEAST_VARIANCE 1e-180
-
-/* A cosine is stored as an int8, in so many parts.  Its rounding leaves this much of u across. */
-#define COSINE_PARTS 127
+/* The rounding of a cosine is as if this much of u, squared, lay across. */
 #define LEAST_ACROSS (1.0 / 64)
 
 /* A node whose square is less than this share of another vector's gives that no direction. */
@@ -52,13 +48,16 @@
  * Codes that are near each other differ in few digits, and most signs of their edge say nothing.
  * The estimate is then right for an edge of this many levels in each coordinate.
  */
-#define GRAIN_LEVELS 0.87
+#define GRAIN_LEVELS 0.8
 
 /*
  * Where a code's error is all of its distance from the query, the noise of the estimates dwarfs
  * what gamma allows for.  They are lowered by so many more standard errors.
  */
 #define BLURRED_DEVIATIONS 3
+
+/* See known_share().  Judge a change by test_blur.py, and by the pages in the tenants' life. */
+#define ERROR_WEIGHT 0.5
 
 static int
 sketch_bits(const AbsCodeFormat *format)
@@ -144,8 +143,9 @@ known_share(const AbsDenseCodec *codec, const AbsDenseCode *from, const AbsDense
 
 	double a = abs_dense_error(&codec->base.format, from, fine);
 	double b = abs_dense_error(&codec->base.format, to, fine);
+	double ratio = ERROR_WEIGHT * (a * a - b * b) / distance;
 
-	return distance / (distance + fabs(a * a - b * b));
+	return 1 / (1 + ratio * ratio);
 }
 
 static void
@@ -176,7 +176,7 @@ make_sketch(AbsCodec *base, const AbsCode *start, const AbsCode *end, AbsEdge *e
 	double cosine = own > AT_CENTRE * distance && length > 0 ? along / (sqrt(own) * length) : 0;
 
 	cosine = ABS_MAX(ABS_MIN(cosine, 1), -1);
-	edge->gain = (uint8_t) (int) (cosine * COSINE_PARTS + copysign(0.5, cosine));
+	edge->gain = (uint8_t) (int) (cosine * ABS_COSINE_PARTS + copysign(0.5, cosine));
 	abs_code_difference(codec, from, to, fine, first, r, sketch_bits(format));
 	if (edge->gain != 0)
 		abs_digits_add(codec, from, false, first, r, (float) (-along / own), r,
@@ -194,19 +194,6 @@ edge_span(const AbsEdgeFormat *format, const AbsEdge *edge, double norm)
 	return length * length;
 }
 
-static inline float
-cosine_of(uint8_t factor)
-{
-	return (float) (int8_t) factor * (1.0F / COSINE_PARTS);
-}
-
-/* A damaged factor may lie just beyond a cosine's range. */
-static inline float
-sine_squared(float cosine)
-{
-	return fabsf(1 - cosine * cosine);
-}
-
 /* Where an edge ends, along its start and across that. */
 typedef struct End
 {
@@ -218,9 +205,9 @@ static inline End
 end_of(const AbsEdgeFormat *format, const AbsEdge *edge)
 {
 	double length = abs_from_bfloat16(edge->length);
-	float cosine = format->is_plain ? 0 : cosine_of(edge->gain);
+	float cosine = format->is_plain ? 0 : abs_cosine((int8_t) edge->gain);
 
-	return (End){length * cosine, length * sqrtf(sine_squared(cosine))};
+	return (End){length * cosine, length * abs_sine(cosine)};
 }
 
 /* The share of signs in which two vectors differ estimates their angle over pi. */
@@ -290,21 +277,10 @@ least_gaps(const AbsEdgeFormat *format, const AbsEdge *edges, const AbsEntry *en
 	}
 }
 
-/* The query, as a node sees it. */
-typedef struct Bearing
-{
-	double distance; /* |u|^2 */
-	double across;	 /* |u'|^2 */
-	double toward;	 /* 2 <u, x> / |x| */
-	double unit;	 /* of the dots, as a share of 2 <u', r'> / |r'| */
-	double margin;	 /* likewise */
-	double floor;	 /* of |r'| */
-	int32_t dots[ABS_MAX_DEGREE];
-} Bearing;
-
-static inline void
-take_bearing(const AbsEdgeFormat *format, const void *block, int degree, const AbsDenseQuery *query,
-			 const AbsDenseCode *code, const AbsScore *score, double deviations, Bearing *bearing)
+/* Leaves the window of u' in codec->digits. */
+static inline AbsBearing
+take_bearing(const AbsEdgeFormat *format, const AbsDenseQuery *query, const AbsDenseCode *code,
+			 const AbsScore *score, double deviations)
 {
 	AbsDenseCodec *codec = query->codec;
 	const AbsView *view = abs_query_view(query, abs_code_centre(codec, code));
@@ -314,7 +290,8 @@ take_bearing(const AbsEdgeFormat *format, const void *block, int degree, const A
 	double own = abs_code_squares(&codec->base.format, code, score->fine);
 	double along = (view->squares - own - distance) / 2;
 	double share = own > AT_CENTRE * distance && !format->is_plain ? along / own : 0;
-	double blur = ABS_MIN(score->error * score->error / (distance + LEAST_VARIANCE), 1);
+	double blur =
+		score->error * score->error < distance ? score->error * score->error / distance : 1;
 
 	if (!query->linking)
 		deviations += BLURRED_DEVIATIONS * blur * blur;
@@ -322,35 +299,14 @@ take_bearing(const AbsEdgeFormat *format, const void *block, int degree, const A
 				   (float) (-1 - share), codec->scratch[0], n);
 
 	double step = abs_kernel->quantize(codec->scratch[0], n, ABS_SKETCH_QUERY_LIMIT, codec->digits);
+	double across = ABS_MAX(distance - share * along, LEAST_ACROSS * distance);
 
-	abs_kernel->sketch_dots(codec->digits, block, format->words,
-							(degree + ABS_SKETCH_GROUP - 1) / ABS_SKETCH_GROUP, bearing->dots);
-	bearing->distance = abs_key_distance(query, code, score);
-	bearing->across = ABS_MAX(distance - share * along, LEAST_ACROSS * distance);
-	bearing->floor = code->step * codec->sketcher.grain;
-	bearing->toward = 2 * share * sqrt(own);
-	bearing->unit = 2 * step * codec->sketcher.unit;
-	bearing->margin = 2 * deviations * codec->sketcher.deviation * sqrt(bearing->across);
-}
-
-static inline void
-follow_edges(const Bearing *restrict bearing, const uint16_t *restrict lengths,
-			 const uint8_t *restrict factors, int degree, bool plain, AbsEstimates *restrict out)
-{
-	for (int i = 0; i < degree; i++)
-	{
-		double length = abs_from_bfloat16(lengths[i]);
-		float cosine = plain ? 0 : cosine_of(factors[i]);
-		int32_t dot = plain ? bearing->dots[i] * factors[i] : bearing->dots[i];
-		double known = length - bearing->toward * cosine;
-		double across = length * sqrtf(sine_squared(cosine));
-
-		across = ABS_MAX(across, bearing->floor);
-		out->priors[i] = bearing->distance + length * known;
-		out->keys[i] = out->priors[i] - across * (bearing->margin + bearing->unit * dot);
-		out->weights[i] =
-			1 / (bearing->across * ABS_MAX(length * length, across * across) + LEAST_VARIANCE);
-	}
+	return (AbsBearing){.distance = abs_key_distance(query, code, score),
+						.across = across,
+						.toward = 2 * share * sqrt(own),
+						.unit = 2 * step * codec->sketcher.unit,
+						.margin = 2 * deviations * codec->sketcher.deviation * sqrt(across),
+						.floor = (float) (code->step * codec->sketcher.grain)};
 }
 
 static void
@@ -360,7 +316,6 @@ estimate(const AbsEdgeFormat *format, const void *block, int degree, const AbsQu
 	const AbsDenseQuery *query = (const AbsDenseQuery *) base;
 	const AbsDenseCode *code = (const AbsDenseCode *) node;
 	const uint8_t *factors = (const uint8_t *) block + format->gains_offset;
-	Bearing bearing;
 
 	out->lengths = abs_edge_halves(block, format->lengths_offset);
 
@@ -376,11 +331,19 @@ estimate(const AbsEdgeFormat *format, const void *block, int degree, const AbsQu
 		return;
 	}
 
-	take_bearing(format, block, degree, query, code, score, deviations, &bearing);
-	if (format->is_plain)
-		follow_edges(&bearing, out->lengths, factors, degree, true, out);
-	else
-		follow_edges(&bearing, out->lengths, factors, degree, false, out);
+	static const int8_t no_cosines[ABS_MAX_DEGREE];
+	AbsBearing bearing = take_bearing(format, query, code, score, deviations);
+	int groups = (degree + ABS_SKETCH_GROUP - 1) / ABS_SKETCH_GROUP;
+	int32_t dots[ABS_MAX_DEGREE];
+
+	abs_kernel->sketch_dots(query->codec->digits, block, format->words, groups, dots);
+	for (int i = 0; i < degree && format->is_plain; i++)
+		dots[i] *= factors[i];
+
+	/* Whole groups are quicker, vacant places and all. */
+	abs_kernel->follow_edges(
+		&bearing, out->lengths, format->is_plain ? no_cosines : (const int8_t *) factors, dots,
+		ABS_MIN(groups * ABS_SKETCH_GROUP, format->capacity), out->keys, out->priors, out->weights);
 	out->prior_share = query->codec->sketcher.prior_share;
 
 	for (int i = 0; i < degree && format->has_norms; i++)
