@@ -92,6 +92,13 @@ abs_shared_struct(const char *name, size_t size, void (*init)(void *memory))
 	((dshash_parameters){key_size, entry_size, dshash_memcmp, dshash_memhash, tranche})
 #endif
 
+/* Under old_snapshot_threshold, a page may have lost rows that a scan's snapshot can see. */
+#if PG_VERSION_NUM >= 170000
+#define abs_test_for_old_snapshot(snapshot, rel, page) ((void) 0)
+#else
+#define abs_test_for_old_snapshot(snapshot, rel, page) TestForOldSnapshot(snapshot, rel, page)
+#endif
+
 /* Gives an index's expressions the search_path that CREATE INDEX gives them. */
 #if PG_VERSION_NUM >= 170000
 #define abs_restrict_search_path() RestrictSearchPath()

@@ -107,7 +107,7 @@ open_index(AbsRows *rows)
 
 	MemoryContext caller = MemoryContextSwitchTo(rows->context);
 
-	rows->scan->index = abs_index_open(rows->gauge->desc->indexRelation);
+	rows->scan->index = abs_index_open_for_scan(rows->gauge->desc);
 	rows->scan->index->pages_read += (uint64) rows->stats.pages;
 	rows->scan->query =
 		abs_prepare_query(rows->gauge->desc->orderByData, rows->scan->index, &rows->common);
@@ -405,9 +405,9 @@ find_row(AbsRows *rows)
 
 	while (choose(rows) && rows->progress->way != ABS_SORT)
 	{
+		CHECK_FOR_INTERRUPTS();
 		if (set->next_row < set->rows.count)
 			return true;
-		CHECK_FOR_INTERRUPTS();
 		if (set->unread)
 			read_list(rows);
 		else if (!next_set(rows))

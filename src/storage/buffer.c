@@ -145,6 +145,7 @@ abs_page_read(AbsIndex *index, uint64 block)
 	}
 	LockBuffer(index->buffer, BUFFER_LOCK_SHARE);
 	index->locked = true;
+	abs_test_for_old_snapshot(index->snapshot, index->rel, BufferGetPage(index->buffer));
 	return BufferGetPage(index->buffer);
 }
 

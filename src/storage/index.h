@@ -16,7 +16,8 @@ typedef struct AbsIndex
 	AbsStore store; /* must be first */
 	AbsMemoryHost memory;
 	Relation rel;
-	AbsMeta meta; /* as of the last abs_meta_refresh() */
+	Snapshot snapshot; /* of a scan, or NULL */
+	AbsMeta meta;	   /* as of the last abs_meta_refresh() */
 	AbsLayout layout;
 	AbsCodec *codec;
 	char *centre; /* and then what the space derives from it */

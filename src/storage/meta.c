@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "access/relscan.h"
 #include "access/xloginsert.h"
 #include "common/hashfn.h"
 #include "miscadmin.h"
@@ -149,12 +150,12 @@ read_meta(AbsIndex *index)
 	abs_page_release(index);
 }
 
-/* The handle lives in the current memory context.  Call abs_index_unpin() when done. */
-AbsIndex *
-abs_index_open(Relation rel)
+static AbsIndex *
+open_index(Relation rel, Snapshot snapshot)
 {
 	AbsIndex *index = new_index(rel);
 
+	index->snapshot = snapshot;
 	read_meta(index);
 
 	int32 declared = TupleDescAttr(RelationGetDescr(rel), 0)->atttypmod;
@@ -171,6 +172,19 @@ abs_index_open(Relation rel)
 	else if (index->layout.code.centre_size == 0)
 		abs_corrupted(index, "The metapage awaits a centre, and its codes have none.");
 	return index;
+}
+
+/* The handle lives in the current memory context.  Call abs_index_unpin() when done. */
+AbsIndex *
+abs_index_open(Relation rel)
+{
+	return open_index(rel, NULL);
+}
+
+AbsIndex *
+abs_index_open_for_scan(IndexScanDesc desc)
+{
+	return open_index(desc->indexRelation, desc->xs_snapshot);
 }
 
 void

@@ -5,10 +5,13 @@
 #ifndef ABS_STORAGE_META_H
 #define ABS_STORAGE_META_H
 
+#include "access/genam.h"
+
 #include "storage/index.h"
 #include "storage/layout.h"
 
 extern AbsIndex *abs_index_open(Relation rel);
+extern AbsIndex *abs_index_open_for_scan(IndexScanDesc desc);
 extern AbsIndex *abs_index_plan(Relation rel, const AbsMeta *meta, const void *centre);
 extern void abs_index_create(AbsIndex *index, ForkNumber fork);
 

@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import geometry
 import numpy as np
+import psycopg
 import pytest
 from geometry import OPERATORS, literal
 from oracle import (
@@ -13,10 +14,11 @@ from oracle import (
     modes_for_two_keys,
     plan,
     settings,
+    uses_index,
     with_index,
     without_index,
 )
-from server import wait_until
+from server import Server, wait_until
 
 VECTORS = geometry.embeddings(np.random.default_rng(2), 2001, 24)
 Q = literal(VECTORS[-1])
@@ -33,6 +35,57 @@ def test_nearest_thousand_deleted(table):
     table.execute(f"DELETE FROM t WHERE id IN (SELECT id FROM t ORDER BY {D} LIMIT 1000)")
     for limit in 10, 1500:
         check_modes(table, D, limit=limit)
+
+
+def test_a_cancel_is_heard_among_the_dead_rows_of_one_node(db):
+    """The only live row cancels the query as it is measured.  Each row has a page to itself."""
+    db.execute("""
+        CREATE FUNCTION cancelling(e absvector) RETURNS absvector IMMUTABLE LANGUAGE plpgsql AS $$
+        BEGIN
+            RETURN CASE WHEN current_setting('app.cancel', true) IS NULL THEN e
+                        WHEN pg_cancel_backend(pg_backend_pid()) THEN e END;
+        END $$;
+        CREATE TABLE t (id int, e absvector(2), pad text) WITH (fillfactor = 10);
+        INSERT INTO t SELECT id, '[1,2]', repeat('x', 900) FROM generate_series(1, 200) id;
+        CREATE INDEX t_graph ON t USING absgraph ((cancelling(e)::absvector(2)));
+        DELETE FROM t WHERE id <> 100""")
+    query = "SELECT id FROM t ORDER BY cancelling(e)::absvector(2) <-> '[0,0]' LIMIT 1"
+    pages = "SELECT pg_stat_get_xact_blocks_fetched('t'::regclass)"
+    with settings(db, WITH_INDEX | MODES["bare"]):
+        assert uses_index(plan(db, query))
+        (before,) = db.execute(pages).fetchone()
+        with pytest.raises(psycopg.errors.QueryCanceled), settings(db, {"app.cancel": "on"}):
+            db.execute(query)
+        assert db.execute(pages).fetchone()[0] - before in (100, 101)
+
+
+@pytest.mark.each_version
+def test_a_snapshot_that_is_too_old(db):
+    """At a threshold of zero a snapshot lasts five seconds, and then only for unchanged pages."""
+    if db.info.server_version >= 170000:
+        pytest.skip("old_snapshot_threshold went with PostgreSQL 17")
+
+    def is_refused(query):
+        try:
+            with settings(reader, WITH_INDEX | MODES["exact"]):
+                reader.execute(query)
+        except psycopg.Error as error:
+            assert error.sqlstate == "72000"
+            return True
+        return False
+
+    with Server({"old_snapshot_threshold": "0"}) as own, own.connections() as connect:
+        writer, reader = connect(), connect()
+        writer.execute("CREATE EXTENSION abs")
+        geometry.build(writer, VECTORS[:300])
+        writer.execute("CREATE INDEX ON t (id); CREATE TABLE still AS TABLE t")
+        writer.execute("CREATE INDEX ON still USING absgraph (e)")
+        nearest = f"SELECT id FROM {{}} ORDER BY e <-> '{literal(VECTORS[0])}' LIMIT 1"
+        with reader.transaction():
+            reader.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; SELECT")
+            geometry.insert(writer, [100 * VECTORS[0]], 300)
+            wait_until(lambda: is_refused("SELECT note FROM t WHERE id = 0"), "a btree refuses")
+            assert is_refused(nearest.format("t")) and not is_refused(nearest.format("still"))
 
 
 def test_hot_chains(db):
