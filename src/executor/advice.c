@@ -12,6 +12,7 @@
 #include "access/htup_details.h"
 #include "access/stratnum.h"
 #include "access/transam.h"
+#include "access/xact.h"
 #include "catalog/pg_am.h"
 #include "commands/defrem.h"
 #include "nodes/makefuncs.h"
@@ -260,6 +261,7 @@ abs_count_run(AbsDriver *driver)
 				   !progress->filter.plain_reads_matches;
 	uint64 count = abs_count_scan(abs_node_index(driver->child), driver->scan.stats, unaided);
 
-	if (unaided && count % ADVICE_INTERVAL == 0)
+	/* A portal can be closed in a failed subtransaction, where the catalogs cannot be read. */
+	if (unaided && count % ADVICE_INTERVAL == 0 && IsTransactionState())
 		advise(driver);
 }

@@ -11,6 +11,7 @@
  */
 #include "postgres.h"
 
+#include "access/xact.h"
 #include "common/hashfn.h"
 #include "lib/dshash.h"
 #include "miscadmin.h"
@@ -158,7 +159,9 @@ find_or_add(Oid index, bool exclusive)
 
 	if (entry != NULL)
 		return entry;
-	if (pg_atomic_sub_fetch_u32(&shared->until_pruning, 1) == 0)
+
+	/* A scan can end in a failed subtransaction, where the catalogs cannot be read. */
+	if (IsTransactionState() && pg_atomic_sub_fetch_u32(&shared->until_pruning, 1) == 0)
 		prune();
 	entry = dshash_find_or_insert(table, &(Key){MyDatabaseId, index}, &found);
 	if (!found)

@@ -4,6 +4,7 @@ from collections import Counter
 
 import geometry
 import numpy as np
+import psycopg
 import pytest
 from oracle import WITH_INDEX, analyzed, settings, topk
 from psycopg.rows import dict_row
@@ -136,6 +137,22 @@ def test_it_names_no_index_that_is_unsafe_useless_or_there(docs, where):
         docs.execute("CREATE INDEX ON docs (body) WHERE false; SET LOCAL enable_bitmapscan = off")
         for _ in range(INTERVAL):
             docs.execute(nearest(where))
+        assert stats(docs)["missing_index"] is None
+
+
+@pytest.mark.skipif(psycopg.pq.version() < 170000, reason="this libpq cannot close a portal")
+def test_a_scan_that_ends_in_a_failed_subtransaction_is_only_counted(docs):
+    """The catalogs cannot be read there.  A new index voids any earlier advice."""
+    with docs.transaction(force_rollback=True):
+        docs.execute("CREATE INDEX ON docs (body) WHERE false")
+        before = counted(docs)
+        for _ in range(INTERVAL):
+            docs.execute(f"DECLARE c CURSOR FOR {nearest('id = (SELECT 5)')}; MOVE c; SAVEPOINT s")
+            with pytest.raises(psycopg.errors.DivisionByZero):
+                docs.execute("SELECT 1 / 0")
+            docs.pgconn.close_portal(b"c")
+            docs.execute("ROLLBACK TO s")
+        assert (counted(docs) - before)["sorts"] == INTERVAL
         assert stats(docs)["missing_index"] is None
 
 
