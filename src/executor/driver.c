@@ -486,6 +486,15 @@ next_kept(AbsDriver *driver, AbsBounds *bounds)
 	}
 }
 
+/* The plain plan would fetch no more of a range than is read. */
+static bool
+holds_enough(const AbsDriver *driver)
+{
+	int64 read = is_range(driver) ? driver->plan.rows_read : 0;
+
+	return abs_held_is_full(&driver->held) || (read > 0 && list_length(driver->held.rows) >= read);
+}
+
 static void
 hold_batch(AbsDriver *driver)
 {
@@ -493,7 +502,7 @@ hold_batch(AbsDriver *driver)
 	TupleTableSlot *row;
 	AbsBounds bounds;
 
-	while (!abs_held_is_full(&driver->held) && (row = next_kept(driver, &bounds)) != NULL)
+	while (!holds_enough(driver) && (row = next_kept(driver, &bounds)) != NULL)
 		abs_held_add(&driver->held, row, bounds);
 	driver->scan.progress.filter.has_plain = false;
 	driver->phase = driver->scan.progress.way == ABS_SORT ? ABS_PHASE_SORT : ABS_PHASE_GIVE;

@@ -180,6 +180,12 @@ passes_rows_on(PlannerInfo *root)
 	return true;
 }
 
+bool
+abs_gives_rows_as_found(PlannerInfo *root)
+{
+	return root->parse->sortClause == NIL && passes_rows_on(root);
+}
+
 /* For rows that leave a query in order: follows them outward to a LIMIT, or to a cursor. */
 static AbsDemandKind
 follow_rows(PlannerInfo *root, AbsDemand *demand)

@@ -47,6 +47,9 @@ extern bool abs_has_siblings(PlannerInfo *root, const RelOptInfo *rel);
 /* The query that has this one alone in its FROM, and combines none of its rows; or NULL. */
 extern PlannerInfo *abs_plain_parent(PlannerInfo *root);
 
+/* Whether nothing in a query joins, combines or sorts the rows of its relation. */
+extern bool abs_gives_rows_as_found(PlannerInfo *root);
+
 /* The window functions, if there is one window and all only rank its rows. */
 extern List *abs_rankings_of(PlannerInfo *root);
 

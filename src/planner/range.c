@@ -10,6 +10,7 @@
 
 #include "access/genam.h"
 #include "optimizer/optimizer.h"
+#include "optimizer/planmain.h"
 #include "optimizer/planner.h"
 
 #include "planner/range.h"
@@ -22,16 +23,18 @@
 #define LEAST_ROWS 10
 
 static planner_hook_type previous_hook = NULL;
-static bool plans_cursor = false;
+
+/* The statement that loads the library may be past the hook by then, and so may be a cursor. */
+static bool may_plan_cursor = true;
 
 /* The planner keeps no sign of a cursor, other than a fraction that a LIMIT replaces. */
 static PlannedStmt *
 note_cursor(Query *query, const char *text, int options, ParamListInfo parameters)
 {
-	bool outer = plans_cursor;
+	bool outer = may_plan_cursor;
 	PlannedStmt *plan;
 
-	plans_cursor = (options & CURSOR_OPT_FAST_PLAN) != 0;
+	may_plan_cursor = (options & CURSOR_OPT_FAST_PLAN) != 0;
 	PG_TRY();
 	{
 		plan = (previous_hook != NULL ? previous_hook : standard_planner)(query, text, options,
@@ -39,7 +42,7 @@ note_cursor(Query *query, const char *text, int options, ParamListInfo parameter
 	}
 	PG_FINALLY();
 	{
-		plans_cursor = outer;
+		may_plan_cursor = outer;
 	}
 	PG_END_TRY();
 	return plan;
@@ -73,7 +76,8 @@ may_be_updatable_cursor(const PlannerInfo *root)
 {
 	const Query *query = root->parse;
 
-	return root->parent_root == NULL && plans_cursor && query->rowMarks == NIL &&
+	return root->parent_root == NULL && may_plan_cursor &&
+		   (root->tuple_fraction > 0 || cursor_tuple_fraction >= 1) && query->rowMarks == NIL &&
 		   query->sortClause == NIL && !query->hasAggs;
 }
 

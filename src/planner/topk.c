@@ -251,6 +251,15 @@ rows_read(const PlannerInfo *root)
 	return rows > 0 && rows < 1 ? abs_default_k : Min(rows, PG_INT32_MAX);
 }
 
+/* Likewise for rows in no order, of which EXISTS reads one.  Zero if all may be read. */
+static double
+rows_read_of_range(PlannerInfo *root)
+{
+	if (!abs_gives_rows_as_found(root))
+		return 0;
+	return root->tuple_fraction >= 1 ? Min(root->tuple_fraction, PG_INT32_MAX) : rows_read(root);
+}
+
 static AbsTopKPlan
 plan_for_demand(PlannerInfo *root, RelOptInfo *rel, const TopKPath *path, Relids outer)
 {
@@ -270,7 +279,8 @@ plan_for_demand(PlannerInfo *root, RelOptInfo *rel, const TopKPath *path, Relids
 					 distance_is_junk(root, rel, path->order.distance),
 		.is_branch = IS_OTHER_REL(rel),
 		.one_of_many = IS_OTHER_REL(rel) && list_length(root->append_rel_list) > FEW_PARTITIONS,
-		.rows_read = (int64) rows_read(root),
+		.rows_read =
+			(int64) (demand->kind == ABS_WANTS_RANGE ? rows_read_of_range(root) : rows_read(root)),
 	};
 }
 
@@ -358,18 +368,12 @@ add_children(TopKPath *path, const AbsPlannedIndex *index, Path *scan, const Abs
 
 /* Whether even a query with no filter may prove to be better off with its plain plan. */
 static bool
-may_want_many(const AbsPlannedIndex *index, const TopKPath *path)
+may_want_many(const AbsDemand *demand)
 {
-	const AbsDemand *demand = &path->demand;
 	ListCell *cell;
 
-	/*
-	 * All rows tie if the query vector proves to be NULL.  And a search that promises more takes
-	 * all copies of a vector in one batch.
-	 */
-	if (demand->needs_ties && (!IsA(lsecond(path->order.ordering->args), Const) ||
-							   index->settings.search == ABS_SEARCH_EXACT ||
-							   index->layout.params.kind == ABS_GRAPH_NAVIGABLE))
+	/* All rows tie if the query vector is NULL or, under some operators, zero. */
+	if (demand->needs_ties)
 		return true;
 	foreach (cell, demand->limit)
 	{
@@ -444,7 +448,7 @@ abs_make_topk_path(PlannerInfo *root, const AbsOffer *offer)
 	if (scan->param_info != NULL)
 		find_thresholds(path, &offer->target, scan->param_info->ppi_clauses);
 	path->plan.tests_plain = path->thresholds != NIL && index->model.measure_pages > 0;
-	if (path->plan.filter.present || path->thresholds != NIL || may_want_many(index, path))
+	if (path->plan.filter.present || path->thresholds != NIL || may_want_many(&path->demand))
 		filter = abs_find_filter_paths(root, rel, offer->target.outer);
 	if (path->plan.unordered && path->demand.groups != NIL && filter.plain == NULL)
 		return NULL;

@@ -141,6 +141,15 @@ def test_a_range_under_a_limit_alone(tables, limit):
     assert len(rows) == min(limit, 12) and rows <= set(without_index(tables, query))
 
 
+@pytest.mark.parametrize(
+    "form", ["{} LIMIT 3", "{} LIMIT 1 OFFSET 2", "{} LIMIT (SELECT 3)", "SELECT EXISTS ({})"]
+)
+def test_a_range_fetches_little_more_than_is_read(tables, form):
+    query = form.format(f"SELECT id FROM large WHERE {D} < {radius(100)}")
+    with settings(tables, {"enable_seqscan": "off"}):
+        assert topk(analyzed(tables, query))["Plans"][0]["Actual Rows"] < 50
+
+
 @pytest.mark.parametrize("ending", ["LIMIT 10", "ORDER BY id DESC LIMIT 10"])
 @pytest.mark.parametrize("within", [12, ROWS // 2])
 def test_a_prepared_range_goes_by_its_radius(tables, ending, within):
@@ -160,6 +169,14 @@ def test_rows_that_all_tie_are_sorted(tables):
     top = analyzed(tables, query)
     assert topk(top)["Way"] == "sort" and buffers(top) <= 2 * buffers(plain)
     assert tables.execute(query).fetchall() == without_index(tables, query)
+
+
+@pytest.mark.parametrize("metric", ["cosine", "ip"])
+def test_a_constant_zero_query_with_a_second_key_is_sorted(db, metric):
+    geometry.build(db, POINTS[:3000, :32], metric)
+    query = nearest("t", f"e {geometry.OPERATORS[metric]} '{[0] * 32}', id")
+    assert topk(analyzed(db, query))["Way"] == "sort"
+    assert db.execute(query).fetchall() == without_index(db, query)
 
 
 @pytest.mark.parametrize("ending", ["", "LIMIT 10", "ORDER BY id DESC LIMIT 10"])
@@ -199,11 +216,14 @@ def test_groups_that_no_join_node_takes(tables):
 
 
 @pytest.mark.parametrize("limit, fraction", [("", 0.1), ("LIMIT 100", 0.1), ("", 1)])
-def test_a_cursor_on_a_range_is_updatable(tables, limit, fraction):
-    with settings(tables, {"cursor_tuple_fraction": fraction}):
-        tables.execute(f"DECLARE c CURSOR FOR SELECT FROM large WHERE {D} < {radius(5)} {limit}")
-        tables.execute("MOVE c")
-        assert tables.execute("DELETE FROM large WHERE CURRENT OF c").rowcount == 1
+def test_a_cursor_on_a_range_is_updatable(server, tables, limit, fraction):
+    """With no vector written out, the first cursor loads the library while it is being planned."""
+    query = f"SELECT FROM large WHERE e <-> (SELECT e FROM small WHERE id = 7) < 0.5 {limit}"
+    with server.connect(tables.info.dbname) as db:
+        for _ in range(2):
+            with settings(db, {"cursor_tuple_fraction": fraction, "seq_page_cost": 100}):
+                db.execute(f"DECLARE c CURSOR FOR {query}; MOVE c")
+                assert db.execute("DELETE FROM large WHERE CURRENT OF c").rowcount == 1
 
 
 def test_small_partitions_are_read_whole(tables):
