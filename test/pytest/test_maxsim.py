@@ -151,6 +151,7 @@ def test_odd_rows_and_queries(db, element):
         with_index(db, f"SELECT id FROM t ORDER BY {distance([[1]])} LIMIT 1")
 
 
+@pytest.mark.arithmetic
 def test_codes_that_need_pages_of_their_own(db):
     rows = texts(31, 16000, (1, 2))
     build(db, rows[1:], built=20)
@@ -158,6 +159,7 @@ def test_codes_that_need_pages_of_their_own(db):
     assert recall(db, rows[1:], rows[:1], k=3)[0] == 1
 
 
+@pytest.mark.arithmetic
 @pytest.mark.parametrize(
     ("data", "most_measured"),
     [
@@ -176,6 +178,7 @@ def test_untuned_recall(db, data, most_measured):
     assert found >= 0.97 and measured < most_measured * len(rows)
 
 
+@pytest.mark.arithmetic
 def test_a_huge_row_leaves_the_others_their_order(db):
     rows = texts(510)
     queries, rows = rows[:10], [1e25 * rows[10], *rows[11:]]
@@ -184,6 +187,7 @@ def test_a_huge_row_leaves_the_others_their_order(db):
     assert found >= 0.97 and measured < len(rows) / 3
 
 
+@pytest.mark.arithmetic
 def test_a_build_gives_long_rows_more_places(db):
     rows = texts(212, 16, (280, 300))
     queries, rows = [row[:6] for row in rows[:12]], rows[12:]
@@ -217,6 +221,7 @@ def filled(module_db):
     return module_db, rows[20:], rows[:20]
 
 
+@pytest.mark.arithmetic
 def test_gamma_and_a_target_set_the_work(filled):
     db, rows, queries = filled
     outcomes = [recall(db, rows, queries, {"abs.gamma": gamma}) for gamma in (0, 0.09, 2)]
@@ -272,6 +277,7 @@ def test_a_threshold_need_not_measure_every_row(filled, within, extra):
     assert last_scan(db)["rechecks"] < 200
 
 
+@pytest.mark.arithmetic
 def test_abs_recall(filled):
     db, _, queries = filled
     matrix = ", ".join(f"{literal(query[:4])}::absvector[]" for query in queries)
