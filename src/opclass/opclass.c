@@ -88,6 +88,11 @@ abs_column_dims(const FormData_pg_attribute *column, const AbsSpace *space, cons
 	Oid type = getBaseTypeAndTypmod(column->atttypid, &dims);
 	Oid element = get_element_type(type);
 
+	/* Its modifier can be raised with no rebuild, and is only a limit. */
+	if (type == VARBITOID)
+		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+						errmsg("column of index \"%s\" cannot be of type bit varying", index_name),
+						errhint("Index a cast to a type such as bit(768).")));
 	if (dims > space->max_dims)
 		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 						errmsg("column of index \"%s\" cannot have more than %d dimensions",

@@ -30,8 +30,8 @@ def insert(db, strings, first=0):
             copy.write_row([id, None if string is None else text(string)])
 
 
-def build(db, strings, metric, options="m = 16", type="bit"):
-    db.execute(f"CREATE TABLE t (id int, e {type}({len(strings[0])}))")
+def build(db, strings, metric, options="m = 16"):
+    db.execute(f"CREATE TABLE t (id int, e bit({len(strings[0])}))")
     insert(db, strings)
     db.execute(f"CREATE INDEX t_graph ON t USING absgraph (e bit_{metric}_ops) WITH ({options})")
     db.execute("ANALYZE t")
@@ -171,9 +171,10 @@ def test_refused_options(db, options, message):
 
 
 def test_wrong_lengths(db):
-    build(db, signs(30, 20), "hamming", type="varbit")
-    with pytest.raises(psycopg.DataError, match="dimensions 20 and 3"):
-        db.execute("INSERT INTO t VALUES (0, B'101')")
+    build(db, signs(30, 20), "hamming")
+    db.execute("CREATE TABLE varying (e varbit(20))")
+    with pytest.raises(psycopg.errors.FeatureNotSupported, match="bit varying"):
+        db.execute("CREATE INDEX ON varying USING absgraph (e bit_hamming_ops)")
     with pytest.raises(psycopg.DataError, match="dimensions 20 and 0"):
         with_index(db, "SELECT id FROM t ORDER BY e <~> B'' LIMIT 1")
     db.execute("CREATE TABLE long (e bit(64001))")

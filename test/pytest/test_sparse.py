@@ -188,3 +188,16 @@ def test_dimensions_beyond_16_bits_count(db):
     db.execute("SET abs.debug_format_version = 2")
     with pytest.raises(psycopg.errors.FeatureNotSupported, match="version 2 cannot hold"):
         db.execute("REINDEX INDEX t_graph")
+
+
+def test_more_values_than_pgvector_means_to_allow(db):
+    wide = "(ARRAY[100::real] || array_fill(1::real, '{65535}'))::sparsevec"
+    try:
+        db.execute(f"SELECT {wide} IS NULL")
+    except psycopg.errors.ProgramLimitExceeded:
+        pytest.skip("this pgvector's cast keeps to its limit")
+    build(db, [{i: 1.0, 1: i / 100} for i in range(2, 200)], "ip", dims=65536)
+    db.execute(f"INSERT INTO t VALUES (1000, {wide})")
+    assert faults(db) == []
+    check_nearest(db, "e <#> '{1:1}/65536'", "e <#> '{1:1}/65536' < -50", 10, exact=True)
+    check_nearest(db, f"e <#> {wide}", "true", 10, exact=True)

@@ -91,7 +91,7 @@ least_sketch_bits(const AbsCodeWishes *wishes)
 	if (wishes->compact && may_pack(wishes) && dims < MIN_TOASTED_DIMS)
 		return 0;
 	if (wishes->compact)
-		return dims < MIN_WIDE_DIMS ? 64 : 128;
+		return may_pack(wishes) && dims < MIN_WIDE_DIMS ? 64 : 128;
 	return dims >= MIN_TOASTED_DIMS && wishes->m < 16 ? 192 : 128;
 }
 

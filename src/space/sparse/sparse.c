@@ -21,7 +21,7 @@
 
 /* Between these norms, a sum of products in float neither overflows nor fades. */
 #define MAX_NORM 1e18
-#define MIN_NORM 1e-15
+#define MIN_NORM 1e-14
 
 /* Any number would do, since they are projections. */
 #define COORDINATES 256
@@ -97,7 +97,10 @@ classify(const AbsCodeFormat *format, const AbsValue *value, bool is_query)
 		return ABS_VALUE_NAN;
 	if (norm == 0 && is_query && format->metric == ABS_METRIC_SPARSE_IP)
 		return ABS_VALUE_ZERO;
-	if (norm > MAX_NORM || (format->has_nans && norm < MIN_NORM))
+
+	/* Before 0.8.6, pgvector's cast from an array could exceed its own limit. */
+	if (value->size / TERM_SIZE > ABS_MAX_TERMS || norm > MAX_NORM ||
+		(format->has_nans && norm < MIN_NORM))
 		return ABS_VALUE_EXTREME;
 	return ABS_VALUE_ORDINARY;
 }
