@@ -2,6 +2,7 @@
 
 import geometry
 import numpy as np
+import pages
 import pytest
 from oracle import faults, last_scan, recall
 
@@ -46,3 +47,14 @@ def test_a_cluster_may_outlast_the_budget(db):
     geometry.build(db, vectors, precision="int4")
     assert recall(db, vectors, queries) >= 0.98
     assert last_scan(db)["stop_reason"] != "precision"
+
+
+def test_a_near_twin_hides_no_other_neighbour(db):
+    """Their codes differ in a few digits, of which pruning may see any share."""
+    rng = np.random.default_rng(7)
+    vectors = geometry.embeddings(rng, 1000, 768, rank=32)
+    geometry.create_table(db, 768)
+    geometry.create_index(db, defer_linking="off")
+    geometry.insert(db, vectors)
+    geometry.insert(db, vectors[:200] * rng.normal(1, 0.001, (200, 768)), 1000)
+    assert min(node.degree for node in pages.read(db, "t_graph").nodes()) > 4

@@ -16,7 +16,7 @@ typedef struct Prefix
 	const int8_t *digits;
 	double step;
 	double squares;
-	double scale; /* from them to the whole, in its distance from the node */
+	double part;  /* its distance from the node, by them */
 	double doubt; /* an error of theirs that the whole code would not have */
 } Prefix;
 
@@ -63,14 +63,17 @@ prefix_distance(const Prefix *a, const Prefix *b)
 	return a->squares + b->squares - 2 * a->step * b->step * dot;
 }
 
-/* The triangle's other two sides are known, and the third's error is akin to theirs. */
+/*
+ * The triangle's other two sides are known, and the third's error is akin to theirs.  A short
+ * side says little of that, so it is their sum that counts.
+ */
 double
 abs_prefixes_gap(void *context, const AbsEntry *a, const AbsEntry *b)
 {
 	const Prefixes *prefixes = context;
 	const Prefix *first = &prefixes->of[a->tag];
 	const Prefix *second = &prefixes->of[b->tag];
-	double gap = prefix_distance(first, second) * (first->scale + second->scale) / 2;
+	double gap = prefix_distance(first, second) * (a->key + b->key) / (first->part + second->part);
 
 	if (gap < INFINITY && !abs_is_coarse(first->doubt + second->doubt, gap))
 		return gap;
@@ -109,6 +112,6 @@ abs_prefixes_load(void *context, const AbsCode *node, const char *codes, AbsEntr
 
 		*prefix = prefix_of(prefixes, abs_dense_code_at(format, codes, candidates[i].tag), i);
 		candidates[i].tag = i;
-		prefix->scale = candidates[i].key / prefix_distance(&own, prefix);
+		prefix->part = prefix_distance(&own, prefix);
 	}
 }
