@@ -257,7 +257,9 @@ rows_read_of_range(PlannerInfo *root)
 {
 	if (!abs_gives_rows_as_found(root))
 		return 0;
-	return root->tuple_fraction >= 1 ? Min(root->tuple_fraction, PG_INT32_MAX) : rows_read(root);
+	if (root->tuple_fraction >= 1)
+		return Min(root->tuple_fraction, PG_INT32_MAX);
+	return root->parse->limitCount != NULL ? rows_read(root) : 0;
 }
 
 static AbsTopKPlan

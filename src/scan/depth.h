@@ -27,6 +27,14 @@ abs_goes_by_depth(const AbsScan *scan)
 	return scan->query != NULL && !scan->query->has_certain_bounds;
 }
 
+/* Of a row that has passed.  If ties are wanted, one with the batch's worst is a hit too. */
+static inline void
+abs_note_depth(AbsDepth *depth, const AbsScan *scan, double distance, double worst)
+{
+	if (distance < worst || (distance == worst && scan->request.needs_ties))
+		depth->last_hit = depth->now;
+}
+
 /*
  * Whether a batch with so many rows is unlikely to find a better one or, if it is not full,
  * another within the radius.

@@ -520,8 +520,7 @@ abs_rows_accept(AbsRows *rows)
 	if (bounds.unknown || rows->batch.size == 0)
 		return bounds;
 	rows->set.accepted++;
-	if (rows->set.likely_high < rows->batch.worst)
-		rows->depth.last_hit = rows->depth.now;
+	abs_note_depth(&rows->depth, rows->scan, rows->set.likely_high, rows->batch.worst);
 	abs_best_offer(&rows->batch, &rows->memory.host, rows->set.likely_high, 0);
 	rows->progress->missing = (int64) (rows->batch.size - rows->batch.heap.count);
 	rows->scan->cutoff = rows->batch.worst;

@@ -51,6 +51,8 @@ abs_begin_scan(Relation rel, int key_count, int orderby_count)
 		AllocSetContextCreate(CurrentMemoryContext, "absgraph scan", ALLOCSET_START_SMALL_SIZES);
 	own->gauge = (AbsGauge){.desc = desc, .context = CurrentMemoryContext};
 	desc->opaque = own;
+	if (orderby_count > 0)
+		desc->orderByData->sk_func.fn_extra = NULL;
 	desc->xs_orderbyvals = palloc0(Max(orderby_count, 1) * sizeof(Datum));
 	desc->xs_orderbynulls = palloc0(Max(orderby_count, 1) * sizeof(bool));
 	return desc;
@@ -74,8 +76,14 @@ abs_rescan(IndexScanDesc desc, ScanKey keys, int key_count, ScanKey orderbys, in
 	count_bare_run(desc);
 	MemoryContextReset(own->context);
 	own->rows = NULL;
-	if (orderbys != NULL && desc->numberOfOrderBys > 0)
-		memmove(desc->orderByData, orderbys, desc->numberOfOrderBys * sizeof(ScanKeyData));
+	if (orderbys == NULL || desc->numberOfOrderBys == 0)
+		return;
+
+	/* The operator stays the same, and whatever it has cached would otherwise leak. */
+	void *cached = desc->orderByData->sk_func.fn_extra;
+
+	memmove(desc->orderByData, orderbys, desc->numberOfOrderBys * sizeof(ScanKeyData));
+	desc->orderByData->sk_func.fn_extra = cached;
 }
 
 void

@@ -64,6 +64,8 @@ value_bytes(const AbsLayout *layout, Relation index, double rows)
 	Relation table = table_open(index->rd_index->indrelid, NoLock);
 	Oid toast_id = table->rd_rel->reltoastrelid;
 
+	/* A partial index has only some of the rows. */
+	rows = Max(rows, table->rd_rel->reltuples);
 	table_close(table, NoLock);
 	if (!OidIsValid(toast_id))
 		return 0;

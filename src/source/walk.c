@@ -45,8 +45,8 @@
 #define MIN_BLURRED 32
 #define BLURRED_SHARE 16
 
-/* Estimates cannot tell keys apart that differ by less than this share. */
-#define EDGE_ROUNDING 0x1p-8
+/* Estimates cannot tell keys apart that differ by this times a code's error and its distance. */
+#define EDGE_BLUR 0.1
 
 /* A search that has spent its budget goes on while one in so many of its nodes is blurred. */
 #define BLURRED_TO_GO_ON 4
@@ -85,17 +85,22 @@ typedef struct Walk
 
 /*
  * The nodes that the codes cannot tell from the query or, when the search has spent its budget,
- * from the k-th node, give or take a share.  Its course among those is arbitrary.
+ * from the k-th node.  Its course among those is arbitrary.
  */
 static size_t
-count_blurred(const AbsSearch *search, double share)
+count_blurred(const AbsSearch *search, double edge_blur)
 {
-	double rival =
-		abs_rule_is_spent(&search->rule) ? search->rule.top.worst * (1 + share) : -INFINITY;
+	double rival = abs_rule_is_spent(&search->rule) ? search->rule.top.worst : -INFINITY;
 	size_t blurred = 0;
 
 	for (size_t i = 0; i < search->found_count; i++)
-		blurred += search->found[i].key.low < Max(search->found[i].key.high / 2, rival);
+	{
+		const AbsFound *found = &search->found[i];
+		double slack =
+			rival > -INFINITY ? edge_blur * found->score.error * sqrt(found->score.distance) : 0;
+
+		blurred += found->key.low < Max(found->key.high / 2, rival + slack);
+	}
 	return blurred;
 }
 
@@ -104,8 +109,7 @@ static bool
 is_too_coarse(Walk *walk)
 {
 	AbsIndex *index = walk->index;
-	size_t blurred =
-		count_blurred(&walk->search, walk->search.sketches != NULL ? EDGE_ROUNDING : 0);
+	size_t blurred = count_blurred(&walk->search, walk->search.sketches != NULL ? EDGE_BLUR : 0);
 
 	return blurred > MIN_BLURRED &&
 		   blurred * BLURRED_SHARE > (size_t) abs_group_count(index) * index->layout.per_group;

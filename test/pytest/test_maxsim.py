@@ -340,3 +340,26 @@ def test_the_operator_of_another_extension_is_left_alone(needs_pgvector, db):
     assert notices == ["operator class vector_maxsim_ops was not created"]
     classes = db.execute("SELECT opcname FROM pg_opclass WHERE opcname ~ 'maxsim' ORDER BY 1")
     assert classes.fetchall() == [("absvector_maxsim_ops",), ("halfvec_maxsim_ops",)]
+
+
+def test_a_join_keeps_the_ties(db):
+    rng = np.random.default_rng(8)
+    best = np.eye(32, dtype="f4")[:1]
+    rows = rng.uniform(-0.2, 0.2, (2000, 24, 32)).astype("f4")
+    rows[::10, 0] = best
+    build(db, list(rows))
+    db.execute("CREATE TABLE docs AS SELECT id FROM t; ANALYZE docs")
+    sql = f"SELECT id FROM t JOIN docs USING (id) ORDER BY {distance(best)}"
+    assert len(with_index(db, f"{sql} FETCH FIRST 10 ROWS WITH TIES")) == 200
+    assert last_scan(db)["stop_reason"] != "sort"
+
+
+def test_rescans_take_no_more_memory(db):
+    build(db, list(np.random.default_rng(9).normal(size=(300, 100, 32)).astype("f4")))
+    used = "SELECT sum(total_bytes) FROM pg_backend_memory_contexts WHERE name = 'ExecutorState'"
+    db.execute("""BEGIN; SET LOCAL enable_sort = off; DECLARE c CURSOR FOR
+        SELECT s.id FROM t q, LATERAL (SELECT id FROM t ORDER BY e @# q.e LIMIT 1) s""")
+    db.execute("FETCH 10 FROM c")
+    (before,) = db.execute(used).fetchone()
+    db.execute("FETCH 150 FROM c")
+    assert db.execute(used).fetchone()[0] - before < 1 << 20

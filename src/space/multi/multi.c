@@ -16,6 +16,9 @@
 /* Keys allow for rows so many times as long as the query.  More would round the estimates away. */
 #define MAX_LENGTH_RATIO 1e6
 
+/* Encoding takes 512 bytes or more for each vector, so a longer array is only ever measured. */
+#define MAX_VECTORS 65536
+
 /* For parts.  The second is for an index made before its rows. */
 #define MIN_PLACES 16
 #define USUAL_PLACES 64
@@ -92,7 +95,8 @@ read_value(AbsHost *host, const AbsCodeFormat *format, const void *stored)
 					  .bytes = vectors,
 					  .size = sizeof(AbsMultiValue) + floats * sizeof(float)};
 
-	if (vectors->dims == format->dims && abs_multi_longest(host, vectors) <= MAX_LENGTH)
+	if (vectors->dims == format->dims && vectors->count <= MAX_VECTORS &&
+		abs_multi_longest(host, vectors) <= MAX_LENGTH)
 	{
 		AbsMultiCode *code = abs_alloc(host, 1, format->size);
 
