@@ -23,6 +23,9 @@
 /* From here, a compact node's edges are small beside its code, and can have more bits. */
 #define MIN_WIDE_DIMS 1024
 
+/* From here, a code is so long that a visit that better sketches save is dear. */
+#define MIN_WIDEST_DIMS 2560
+
 #define MAX_AUTO_SKETCH_BITS 1024
 
 /* Of a compact index whose codes have 3 bits, lest the row tree be a sixth of it. */
@@ -92,6 +95,8 @@ least_sketch_bits(const AbsCodeWishes *wishes)
 		return 0;
 	if (wishes->compact)
 		return may_pack(wishes) && dims < MIN_WIDE_DIMS ? 64 : 128;
+	if (dims >= MIN_WIDEST_DIMS)
+		return 320;
 	return dims >= MIN_TOASTED_DIMS && wishes->m < 16 ? 192 : 128;
 }
 
