@@ -17,7 +17,7 @@
 /* From here, the errors of packed digits average out well enough, and save much of a slot. */
 #define MIN_PACKED_DIMS 256
 
-/* From here, a node is made smaller than the vector in half precision, with pgvector's edges. */
+/* From here, shorter sketches cost no speed, and make the index smaller than one on halfvec. */
 #define MIN_SMALL_DIMS 384
 
 /* From here, vectors are stored out of line, and an exact distance is dear. */
