@@ -21,10 +21,9 @@
 
 /*
  * Vamana searches by the adaptive rule instead, so that easy data costs less.  Its
- * k is a multiple of m, or a share of ef_construction if that is more.  Judge a change to any of
- * these by the gate's "lives" scenario, and by the benchmark's on the documents.
+ * k is m, or ef_construction over this if that is more.  Judge a change to any of these by the
+ * gate's "lives" scenario, and by the benchmark's on the documents.
  */
-#define K_PER_M 1.4
 #define PLACES_PER_K 6
 #define LINK_GAMMA 0.065
 #define PATIENCE_PER_K 2
@@ -160,7 +159,7 @@ abs_link_start(AbsLinker *linker, int layer, AbsNodeId entry)
 	size_t width = linker->params.ef_construction;
 	AbsRule rule = abs_rule_wary_beam(width, width / PLACES_PER_SLACK);
 	double effort = ABS_MAX(ABS_MIN(AMPLE_M / linker->params.m, MOST_EFFORT), 1);
-	size_t k = ABS_MAX(ABS_MIN((size_t) (K_PER_M * linker->params.m), width),
+	size_t k = ABS_MAX(ABS_MIN((size_t) linker->params.m, width),
 					   (size_t) (effort * (double) width) / PLACES_PER_K);
 
 	if (is_adaptive(linker))
