@@ -25,8 +25,7 @@ abs_calibration_plan(AbsIndex *index)
 {
 	AbsCalibrationPlan plan = {.target = abs_options(index->rel)->target_recall};
 
-	/* A calibration is of walks.  The other ways go by the target itself. */
-	if (plan.target == ABS_OPTION_UNSET || index->layout.code.avoids_walks ||
+	if (plan.target == ABS_OPTION_UNSET || !abs_can_be_calibrated(&index->layout) ||
 		!(index->meta.flags & ABS_META_HAS_CENTRE))
 		return plan;
 

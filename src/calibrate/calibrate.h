@@ -17,6 +17,13 @@ typedef struct AbsCalibrationPlan
 	int count; /* zero if the index has no target, or no codes yet */
 } AbsCalibrationPlan;
 
+/* A calibration is of walks.  The other ways go by the target itself. */
+static inline bool
+abs_can_be_calibrated(const AbsLayout *layout)
+{
+	return !layout->code.avoids_walks;
+}
+
 extern AbsCalibrationPlan abs_calibration_plan(AbsIndex *index);
 extern void abs_calibration_publish(AbsIndex *index, const AbsCalibrationPlan *plan,
 									const AbsFindings *findings);

@@ -4,8 +4,9 @@
  *
  * The advice has what a condition compares, and never the value that it is
  * compared with.  Any constant may be a parameter's value, so it has none but
- * JSON keys, subscripts and typmods.  It comes from anyone's query and an
- * administrator will run it, so it names no function or type but the built-in ones.
+ * typmods, and JSON keys and subscripts that are written in the query.  It comes
+ * from anyone's query and an administrator will run it, so it names no function
+ * or type but the built-in ones.
  */
 #include "postgres.h"
 
@@ -36,7 +37,8 @@ typedef struct Keys
 {
 	List *equal;
 	List *ranged;
-	List *inverted; /* for GIN */
+	List *inverted;	   /* for GIN */
+	const char *query; /* its text, if it has parameters */
 } Keys;
 
 static bool
@@ -86,6 +88,16 @@ value_and_selectors(const Node *node)
 	return NIL;
 }
 
+/* A custom plan has constants for parameters.  Those point to their names, or to nothing. */
+static bool
+is_literal(const Const *constant, const char *query)
+{
+	int place = constant->location;
+
+	return query == NULL || (place >= 0 && (size_t) place < strlen(query) &&
+							 strchr("'-0123456789", query[place]) != NULL);
+}
+
 /* Also numbers the columns of the copy that it is given as an index's expression does. */
 static bool
 is_unfit(Node *node, void *context)
@@ -115,7 +127,9 @@ is_unfit(Node *node, void *context)
 	foreach (cell, parts)
 	{
 		Node *part = lfirst(cell);
-		bool is_allowed = cell != list_head(parts) && part != NULL && IsA(part, Const);
+		bool is_allowed = cell != list_head(parts) && part != NULL && IsA(part, Const) &&
+						  (exprIsLengthCoercion(node, NULL) ||
+						   is_literal((Const *) part, ((Keys *) context)->query));
 
 		if (!is_allowed && is_unfit(part, context))
 			return true;
@@ -177,7 +191,7 @@ add_key(Keys *keys, Relation table, const Node *side, Oid comparison)
 
 	while (IsA(key, RelabelType))
 		key = (Node *) ((RelabelType *) key)->arg;
-	if (is_unfit(key, NULL) || !contain_var_clause(key) || contain_mutable_functions(key) ||
+	if (is_unfit(key, keys) || !contain_var_clause(key) || contain_mutable_functions(key) ||
 		starts_an_index(table, key, comparison))
 		return;
 
@@ -209,10 +223,10 @@ add_condition(Keys *keys, Relation table, const Node *condition)
 
 /* Which condition rejects the most is not known here, so one index takes all that it can. */
 static char *
-missing_index(Relation table, List *conditions)
+missing_index(Relation table, List *conditions, const char *query)
 {
 	List *context = deparse_context_for(RelationGetRelationName(table), RelationGetRelid(table));
-	Keys keys = {0};
+	Keys keys = {.query = query};
 	StringInfoData text;
 	ListCell *cell;
 
@@ -241,7 +255,11 @@ advise(AbsDriver *driver)
 	MemoryContext caller =
 		MemoryContextSwitchTo(driver->css.ss.ps.ps_ExprContext->ecxt_per_tuple_memory);
 	Relation table = driver->scan.table;
-	const char *definition = missing_index(table, driver->child->plan->qual);
+	const EState *estate = driver->css.ss.ps.state;
+	bool has_params =
+		estate->es_param_list_info != NULL && estate->es_param_list_info->numParams > 0;
+	const char *definition =
+		missing_index(table, driver->child->plan->qual, has_params ? estate->es_sourceText : NULL);
 	AbsAdvice advice = {.indexes = abs_hash_of_indexes(table)};
 
 	if (definition[0] != '\0' && strlcpy(advice.definition, definition, sizeof(advice.definition)) <

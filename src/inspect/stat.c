@@ -17,6 +17,7 @@
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
+#include "calibrate/calibrate.h"
 #include "compat.h"
 #include "inspect/inspect.h"
 #include "options/ddl.h"
@@ -79,7 +80,7 @@ put_contents(Row *row, Relation rel)
 
 	put(row, BACKLOG, Int64GetDatum(count_backlog(index)));
 	abs_index_unpin(index);
-	if (target != ABS_OPTION_UNSET)
+	if (target != ABS_OPTION_UNSET && abs_can_be_calibrated(&index->layout))
 		put(row, CALIBRATION_CURRENT, BoolGetDatum(abs_calibration_is_current(index, target)));
 	if (calibration->target > 0)
 	{

@@ -140,6 +140,29 @@ def test_it_names_no_index_that_is_unsafe_useless_or_there(docs, where):
         assert stats(docs)["missing_index"] is None
 
 
+@pytest.mark.parametrize(
+    ("key", "definition"),
+    [
+        ("meta ->> 'source'", "(((meta ->> 'source'::text)))"),
+        ("id::numeric(9, 1)::text", "((((id)::numeric(9,1))::text))"),
+        ("meta ->> %(key)s", None),
+        ("meta ->> (%(key)s || '')", None),
+        ("meta #>> ARRAY[%(key)s]", None),
+        ("meta[%(key)s::text] ->> 0", None),
+    ],
+)
+def test_it_shows_no_parameter(docs, key, definition):
+    with docs.transaction(force_rollback=True):
+        docs.execute("CREATE INDEX ON docs (body) WHERE false")
+        query = nearest(f"{key} = (SELECT %(value)s)")
+        before = counted(docs)
+        for _ in range(INTERVAL):
+            docs.execute(query, {"key": "source", "value": "s5"}, prepare=False)
+        assert (counted(docs) - before)["sorts"] == INTERVAL
+        expected = definition and f"CREATE INDEX ON public.docs {definition}"
+        assert stats(docs)["missing_index"] == expected
+
+
 @pytest.mark.skipif(psycopg.pq.version() < 170000, reason="this libpq cannot close a portal")
 def test_a_scan_that_ends_in_a_failed_subtransaction_is_only_counted(docs):
     """The catalogs cannot be read there.  A new index voids any earlier advice."""
@@ -172,6 +195,13 @@ def test_size_backlog_and_calibration(db):
     db.execute("ANALYZE t")
     (gamma,) = db.execute("SELECT calibrated_gamma[2] FROM abs_index_info('aimed')").fetchone()
     assert [stats(db, "aimed")[name] for name in columns] == [True, 0.9, gamma]
+
+
+def test_an_index_that_needs_no_calibration_awaits_none(db):
+    db.execute("""CREATE TABLE t AS SELECT '{"[1,2]"}'::absvector(2)[] AS e;
+                  CREATE INDEX t_graph ON t USING absgraph (e) WITH (target_recall = 0.9);
+                  ANALYZE t""")
+    assert stats(db)["calibration_current"] is None
 
 
 def test_who_sees_the_figures(db):
