@@ -10,7 +10,7 @@
 
 CREATE FUNCTION abs_space_dense(internal) RETURNS internal
 	AS 'MODULE_PATHNAME'
-	LANGUAGE C IMMUTABLE PARALLEL SAFE;
+	LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
 
 COMMENT ON FUNCTION abs_space_dense(internal) IS 'absgraph support: vectors of floats';
 
@@ -112,7 +112,7 @@ CREATE FUNCTION abs_read_absvectors(internal) RETURNS internal
 
 CREATE FUNCTION abs_space_multi(internal) RETURNS internal
 	AS 'MODULE_PATHNAME'
-	LANGUAGE C IMMUTABLE PARALLEL SAFE;
+	LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
 
 CREATE OPERATOR CLASS absvector_maxsim_ops DEFAULT FOR TYPE absvector[] USING absgraph AS
 	OPERATOR 1 @# (absvector[], absvector[]) FOR ORDER BY float_ops,

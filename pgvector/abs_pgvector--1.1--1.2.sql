@@ -47,14 +47,14 @@ COMMENT ON FUNCTION abs_drop_twins() IS 'drops a stand-in and its absgraph index
 
 CREATE FUNCTION abs_space_pgvector(internal) RETURNS internal
 	AS 'MODULE_PATHNAME'
-	LANGUAGE C IMMUTABLE PARALLEL SAFE;
+	LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
 
 COMMENT ON FUNCTION abs_space_pgvector(internal)
 	IS 'absgraph support: vectors of floats, whose operators sum in float';
 
 CREATE FUNCTION abs_space_bit(internal) RETURNS internal
 	AS 'MODULE_PATHNAME'
-	LANGUAGE C IMMUTABLE PARALLEL SAFE;
+	LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
 
 CREATE FUNCTION abs_metric_hamming(internal) RETURNS int4
 	AS 'MODULE_PATHNAME'
@@ -66,7 +66,7 @@ CREATE FUNCTION abs_metric_jaccard(internal) RETURNS int4
 
 CREATE FUNCTION abs_space_sparse(internal) RETURNS internal
 	AS 'MODULE_PATHNAME'
-	LANGUAGE C IMMUTABLE PARALLEL SAFE;
+	LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
 
 CREATE FUNCTION abs_metric_sparse_l2(internal) RETURNS int4
 	AS 'MODULE_PATHNAME'
@@ -107,7 +107,7 @@ CREATE FUNCTION abs_read_halfvecs(internal) RETURNS internal
 
 CREATE FUNCTION abs_space_pgvector_multi(internal) RETURNS internal
 	AS 'MODULE_PATHNAME', 'abs_space_multi'
-	LANGUAGE C IMMUTABLE PARALLEL SAFE;
+	LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
 
 COMMENT ON FUNCTION abs_metric_pgvector_maxsim(internal) IS 'absgraph support: MaxSim';
 COMMENT ON FUNCTION abs_read_vectors(internal) IS 'absgraph support: reads an array of vector';

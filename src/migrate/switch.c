@@ -23,6 +23,14 @@
 #include "migrate/translate.h"
 #include "migrate/twin.h"
 
+static void
+check_owner(Oid table, Oid index)
+{
+	if (!abs_owns_relation(table, GetUserId()))
+		aclcheck_error(ACLCHECK_NOT_OWNER, OBJECT_INDEX, get_rel_name(index));
+}
+
+/* The table may change hands during the wait for its lock. */
 static AbsDefinition *
 lock_index(Oid id)
 {
@@ -31,9 +39,9 @@ lock_index(Oid id)
 
 	if (OidIsValid(table))
 	{
-		if (!abs_owns_relation(table, GetUserId()))
-			aclcheck_error(ACLCHECK_NOT_OWNER, OBJECT_INDEX, get_rel_name(id));
+		check_owner(table, id);
 		LockRelationOid(table, AccessExclusiveLock);
+		check_owner(table, id);
 	}
 
 	AbsDefinition *index = abs_definition(id);
@@ -70,34 +78,34 @@ built(const AbsDefinition *index, AbsForm form)
 
 /* The old index is left with a spare's name. */
 static void
-hand_over(const AbsDefinition *old, const AbsDefinition *new)
+hand_over(const AbsDefinition *old, const AbsDefinition *heir)
 {
 	char *comment = GetComment(old->id, RelationRelationId, 0);
 
-	if (new->form == ABS_FORM_ABSGRAPH &&new->replaces == NULL)
-		abs_record_origin(new, abs_origin_of(old));
+	if (heir->form == ABS_FORM_ABSGRAPH && heir->replaces == NULL)
+		abs_record_origin(heir, abs_origin_of(old));
 	abs_rename_index(old, abs_free_spare_name(old->name, old->schema, old->form));
-	abs_rename_index(new, old->name);
-	CreateComments(new->id, RelationRelationId, 0, comment);
+	abs_rename_index(heir, old->name);
+	CreateComments(heir->id, RelationRelationId, 0, comment);
 	CreateComments(old->id, RelationRelationId, 0, NULL);
 }
 
 static void
-hand_over_tree(const AbsDefinition *old, const AbsDefinition *new)
+hand_over_tree(const AbsDefinition *old, const AbsDefinition *heir)
 {
-	List *new_tree = abs_partition_tree(new);
+	List *heirs = abs_partition_tree(heir);
 	ListCell *old_cell;
-	ListCell *new_cell;
+	ListCell *heir_cell;
 
 	foreach (old_cell, abs_partition_tree(old))
 	{
 		const AbsDefinition *member = lfirst(old_cell);
 
 		CHECK_FOR_INTERRUPTS();
-		foreach (new_cell, new_tree)
+		foreach (heir_cell, heirs)
 		{
-			if (((const AbsDefinition *) lfirst(new_cell))->table == member->table)
-				hand_over(member, lfirst(new_cell));
+			if (((const AbsDefinition *) lfirst(heir_cell))->table == member->table)
+				hand_over(member, lfirst(heir_cell));
 		}
 	}
 	CommandCounterIncrement();
@@ -137,9 +145,9 @@ ABS_SQL_FUNCTION(abs_switch_index)
 	PreventCommandIfReadOnly("abs_switch_index()");
 
 	const AbsDefinition *old = lock_index(PG_GETARG_OID(0));
-	const AbsDefinition *new = built(old, form);
+	const AbsDefinition *heir = built(old, form);
 	const AbsDefinition *with_rows =
-		form == ABS_FORM_STAND_IN ? built(old, ABS_FORM_ABSGRAPH) : new;
+		form == ABS_FORM_STAND_IN ? built(old, ABS_FORM_ABSGRAPH) : heir;
 	List *others = lappend(abs_spares_of(old), (void *) old);
 	ListCell *cell;
 
@@ -149,8 +157,8 @@ ABS_SQL_FUNCTION(abs_switch_index)
 	/* Once this twin has the application's name, nothing else would tell it from theirs. */
 	if (old->form == ABS_FORM_STAND_IN && form == ABS_FORM_ABSGRAPH)
 		abs_name_other_twins(old);
-	if (new != old)
-		hand_over_tree(old, new);
+	if (heir != old)
+		hand_over_tree(old, heir);
 
 	/* Stand-ins go before the indexes that they need. */
 	for (int doomed = 0; doomed < ABS_FORMS; doomed++)
@@ -159,7 +167,7 @@ ABS_SQL_FUNCTION(abs_switch_index)
 		{
 			const AbsDefinition *other = abs_definition(((const AbsDefinition *) lfirst(cell))->id);
 
-			if (other != NULL && (int) other->form == doomed && other->id != new->id &&
+			if (other != NULL && (int) other->form == doomed && other->id != heir->id &&
 				other->id != with_rows->id)
 				drop_unless_needed(other);
 		}

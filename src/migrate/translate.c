@@ -10,20 +10,16 @@
 #include "postgres.h"
 
 #include "access/amapi.h"
-#include "access/htup_details.h"
 #include "access/reloptions.h"
-#include "access/table.h"
 #include "access/xact.h"
-#include "catalog/indexing.h"
 #include "commands/defrem.h"
 #include "nodes/makefuncs.h"
 #include "storage/lmgr.h"
 #include "utils/guc.h"
-#include "utils/rel.h"
-#include "utils/syscache.h"
 
 #include "migrate/translate.h"
 #include "options/options.h"
+#include "options/partitioned.h"
 #include "options/sizing.h"
 
 static List *
@@ -102,20 +98,9 @@ abs_origin_of(const AbsDefinition *index)
 void
 abs_record_origin(const AbsDefinition *index, AbsOrigin origin)
 {
-	List *options = lappend(list_copy(index->options), llast(abs_translate_options(origin)));
-	Datum value = transformRelOptions((Datum) 0, options, NULL, NULL, false, false);
-	int column = Anum_pg_class_reloptions;
-	bool isnull = false;
+	DefElem *replaces = llast(abs_translate_options(origin));
 
 	LockRelationOid(index->id, AccessExclusiveLock);
-
-	Relation catalog = table_open(RelationRelationId, RowExclusiveLock);
-	HeapTuple row = SearchSysCacheCopy1(RELOID, ObjectIdGetDatum(index->id));
-
-	if (!HeapTupleIsValid(row))
-		elog(ERROR, "cache lookup failed for relation %u", index->id);
-	row = heap_modify_tuple_by_cols(row, RelationGetDescr(catalog), 1, &column, &value, &isnull);
-	CatalogTupleUpdate(catalog, &row->t_self, row);
-	table_close(catalog, RowExclusiveLock);
+	abs_store_options(index->id, list_make1(replaces), false);
 	CommandCounterIncrement();
 }

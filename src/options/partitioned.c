@@ -43,9 +43,10 @@ is_absgraph_index(Oid index)
 	return HeapTupleIsValid(row) && abs_is_absgraph_index(row);
 }
 
-static void
-update_row(Relation catalog, Oid index, List *options, bool reset)
+void
+abs_store_options(Oid index, List *options, bool reset)
 {
+	Relation catalog = table_open(RelationRelationId, RowExclusiveLock);
 	HeapTuple row = SearchSysCacheCopy1(RELOID, ObjectIdGetDatum(index));
 
 	if (!HeapTupleIsValid(row))
@@ -61,38 +62,47 @@ update_row(Relation catalog, Oid index, List *options, bool reset)
 	row = heap_modify_tuple_by_cols(row, RelationGetDescr(catalog), 1, &column, &value, &isnull);
 	CatalogTupleUpdate(catalog, &row->t_self, row);
 	InvokeObjectPostAlterHook(RelationRelationId, index, 0);
+	table_close(catalog, RowExclusiveLock);
 }
 
-static void
-change_options(Oid index, List *options, bool reset)
+/* Raises an error unless it is an absgraph index of the user's. */
+static Oid
+table_of_own_index(Oid index)
 {
 	Oid table = IndexGetRelation(index, true);
-	ListCell *cell;
 
-	PreventCommandIfReadOnly("ALTER INDEX");
-	PreventCommandIfParallelMode("ALTER INDEX");
 	if (!OidIsValid(table) || !is_absgraph_index(index))
 		ereport(ERROR, (errcode(ERRCODE_WRONG_OBJECT_TYPE),
 						errmsg("%s is not an absgraph index",
 							   DatumGetCString(DirectFunctionCall1(regclassout, index)))));
 	if (!abs_owns_relation(index, GetUserId()))
 		aclcheck_error(ACLCHECK_NOT_OWNER, OBJECT_INDEX, get_rel_name(index));
+	return table;
+}
+
+static void
+change_options(Oid index, List *options, bool reset)
+{
+	PreventCommandIfReadOnly("ALTER INDEX");
+	PreventCommandIfParallelMode("ALTER INDEX");
+
+	Oid table = table_of_own_index(index);
+	LOCKMODE lock = Max(AlterTableGetRelOptionsLockLevel(options), ShareUpdateExclusiveLock);
+	ListCell *cell;
 
 	/* This keeps out new partitions, and vacuum, which updates the same rows in place. */
 	LockRelationOid(table, ShareUpdateExclusiveLock);
 	if (get_rel_relkind(index) == RELKIND_PARTITIONED_INDEX)
 		find_all_inheritors(table, ShareUpdateExclusiveLock, NULL);
-
-	LOCKMODE lock = Max(AlterTableGetRelOptionsLockLevel(options), ShareUpdateExclusiveLock);
-	Relation catalog = table_open(RelationRelationId, RowExclusiveLock);
-
 	LockRelationOid(index, lock);
+
+	/* It may have been dropped, or changed hands, during the wait. */
+	table_of_own_index(index);
 	foreach (cell, find_all_inheritors(index, lock, NULL))
 	{
 		CHECK_FOR_INTERRUPTS();
-		update_row(catalog, lfirst_oid(cell), options, reset);
+		abs_store_options(lfirst_oid(cell), options, reset);
 	}
-	table_close(catalog, RowExclusiveLock);
 	CommandCounterIncrement();
 }
 

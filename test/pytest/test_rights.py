@@ -1,4 +1,4 @@
-"""Whose rights an index's expressions get inside the functions that inspect it."""
+"""The rights that functions on an index need, and those that its expressions get inside them."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -61,16 +61,52 @@ def test_the_owner_gains_no_rights(db, call):
     assert db.execute("SELECT current_user").fetchone() == ("postgres",)
 
 
-def test_a_policy_that_comes_during_the_wait_for_the_lock(db, connect):
-    _, reader = set_up(db, BODIES["call"])
-    session = connect(user=reader)
+def error_after_wait(db, change: str, session, call: str):
+    """The call starts before the change is committed, and waits for its lock."""
     with ThreadPoolExecutor(1) as pool:
         with db.transaction():
-            db.execute("ALTER TABLE app.t ENABLE ROW LEVEL SECURITY")
-            call = pool.submit(session.execute, f"SELECT {MEASURES[0]}")
+            db.execute(change)
+            outcome = pool.submit(session.execute, f"SELECT {call}")
             blockers = f"SELECT cardinality(pg_blocking_pids({session.info.backend_pid}))"
             wait_until(lambda: db.execute(blockers).fetchone()[0], "the call waits")
-        assert isinstance(call.exception(), errors.InsufficientPrivilege)
+        return type(outcome.exception())
+
+
+def test_a_policy_that_comes_during_the_wait_for_the_lock(db, connect):
+    _, reader = set_up(db, BODIES["call"])
+    change = "ALTER TABLE app.t ENABLE ROW LEVEL SECURITY"
+    error = error_after_wait(db, change, connect(user=reader), MEASURES[0])
+    assert error is errors.InsufficientPrivilege
+
+
+@pytest.mark.parametrize(
+    ("change", "error"),
+    [
+        ("ALTER TABLE app.t OWNER TO postgres", errors.InsufficientPrivilege),
+        ("DROP INDEX app.i", errors.WrongObjectType),
+    ],
+)
+def test_an_index_that_is_lost_while_an_option_waits(db, connect, change, error):
+    owner, _ = set_up(db, BODIES["call"])
+    call = "abs_set_option('app.i', 'gamma', '1')"
+    assert error_after_wait(db, change, connect(user=owner), call) is error
+
+
+def test_an_index_that_is_lost_while_a_switch_waits(bridge, connect):
+    owner, _ = set_up(bridge, BODIES["call"])
+    bridge.execute(f"""CREATE TABLE app.u (e vector(2)); ALTER TABLE app.u OWNER TO {owner};
+                       CREATE INDEX j ON app.u USING hnsw (e vector_l2_ops)""")
+    change, call = "ALTER TABLE app.u OWNER TO postgres", "abs_switch_index('app.j', 'off')"
+    error = error_after_wait(bridge, change, connect(user=owner), call)
+    assert error is errors.InsufficientPrivilege
+
+
+def test_no_call_in_sql_can_get_a_pointer(bridge):
+    """Some releases of the server take NULL for an argument of type internal."""
+    query = """SELECT bool_and(proisstrict) FROM pg_proc
+               WHERE probin = '$libdir/abs' AND prorettype = 'internal'::regtype
+                   AND proargtypes = prorettype::text::oidvector"""
+    assert bridge.execute(query).fetchone() == (True,)
 
 
 def test_an_expression_leaves_the_session_as_it_was(db, connect):
