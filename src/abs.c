@@ -11,10 +11,11 @@
 #include "build/build.h"
 #include "compat.h"
 #include "migrate/commands.h"
+#include "migrate/expression.h"
 #include "migrate/preload.h"
+#include "opclass/opclass.h"
 #include "options/ddl.h"
 #include "options/grants.h"
-#include "opclass/opclass.h"
 #include "options/options.h"
 #include "options/partitioned.h"
 #include "options/settings.h"
@@ -39,6 +40,7 @@ _PG_init(void)
 	abs_grants_init();
 	abs_partitioned_init();
 	abs_commands_init();
+	abs_expression_init();
 	abs_preload_init();
 	abs_path_init();
 	abs_join_path_init();

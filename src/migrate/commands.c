@@ -29,6 +29,7 @@
 
 #include "compat.h"
 #include "migrate/commands.h"
+#include "migrate/expression.h"
 #include "migrate/translate.h"
 #include "migrate/twin.h"
 #include "options/settings.h"
@@ -197,6 +198,22 @@ as_stand_in(const IndexStmt *command)
 	return copy;
 }
 
+/* As the command is about to. */
+static Oid
+lock_table(const IndexStmt *command)
+{
+	return RangeVarGetRelidExtended(command->relation,
+									command->concurrent ? ShareUpdateExclusiveLock : ShareLock, 0,
+									RangeVarCallbackOwnsRelation, NULL);
+}
+
+/* A migration's own command has the table owner's expressions, and a superuser runs it. */
+static void
+create_for_migration(const Call *call, const IndexStmt *command)
+{
+	run(call, abs_parse_index(lock_table(command), command, call->text));
+}
+
 /* Each function below returns false if it leaves the command to run as it is. */
 
 static bool
@@ -207,9 +224,7 @@ create_index(const Call *call, const IndexStmt *command)
 		!OidIsValid(get_index_am_oid(command->accessMethod, true)))
 		return false;
 
-	Oid table = RangeVarGetRelidExtended(command->relation,
-										 command->concurrent ? ShareUpdateExclusiveLock : ShareLock,
-										 0, RangeVarCallbackOwnsRelation, NULL);
+	Oid table = lock_table(command);
 	Oid schema = get_rel_namespace(table);
 
 	/* It will be skipped or refused. */
@@ -334,6 +349,11 @@ carry_out(const Call *call, Node *command)
 	/* pg_upgrade is about to put the old files under the indexes that it defines. */
 	if (IsBinaryUpgrade || XactReadOnly || IsInParallelMode())
 		return false;
+	if (IsA(command, IndexStmt) && abs_is_migrating)
+	{
+		create_for_migration(call, (IndexStmt *) command);
+		return true;
+	}
 	if (IsA(command, IndexStmt) && abs_replace_pgvector != ABS_REPLACE_OFF)
 		return create_index(call, (IndexStmt *) command);
 	if (IsA(command, AlterTableStmt) && abs_replace_pgvector == ABS_REPLACE_STAND_IN)

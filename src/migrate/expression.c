@@ -8,13 +8,15 @@
  */
 #include "postgres.h"
 
-#include "catalog/pg_type.h"
-#include "miscadmin.h"
+#include "catalog/objectaccess.h"
 #include "nodes/nodeFuncs.h"
+#include "parser/parse_utilcmd.h"
 #include "utils/lsyscache.h"
-#include "utils/typcache.h"
 
 #include "migrate/expression.h"
+
+static object_access_hook_type next_hook = NULL;
+static bool is_parsing = false;
 
 static Node *
 with_element(Node *cast, void *element)
@@ -80,44 +82,45 @@ abs_expressions_match(Node *a, Node *b)
 	return equal(normal_form(a, NULL), normal_form(b, NULL));
 }
 
-static bool
-contains_domain(Oid type)
+static void
+object_accessed(ObjectAccessType access, Oid catalog, Oid object, int column, void *argument)
 {
-	char kind = get_typtype(type);
-	Oid element = get_element_type(type);
+	if (access == OAT_FUNCTION_EXECUTE && is_parsing)
+		ereport(ERROR, (errcode(ERRCODE_INVALID_OBJECT_DEFINITION),
+						errmsg("a constant in the index's definition would run the checks of a "
+							   "domain")));
+	if (next_hook != NULL)
+		next_hook(access, catalog, object, column, argument);
+}
 
-	check_stack_depth();
-	if (OidIsValid(element))
-		return contains_domain(element);
-	if (kind == TYPTYPE_RANGE)
-		return contains_domain(get_range_subtype(type));
-	if (kind == TYPTYPE_MULTIRANGE)
-		return contains_domain(get_multirange_range(type));
-	if (kind != TYPTYPE_COMPOSITE)
-		return kind == TYPTYPE_DOMAIN;
+/*
+ * CREATE INDEX is parsed as its caller, and only then run as the table's owner.
+ * Parsing reads each constant, and so runs the checks of any domain within its
+ * type.  To look at the types beforehand would not do, since no lock keeps their
+ * owner from giving a name to another.  But the executor reports each function
+ * that a check calls, before it runs any.
+ */
+IndexStmt *
+abs_parse_index(Oid table, const IndexStmt *command, const char *text)
+{
+	IndexStmt *volatile parsed = NULL;
 
-	TupleDesc row = lookup_rowtype_tupdesc_copy(type, -1);
-
-	for (int i = 0; i < row->natts; i++)
+	is_parsing = true;
+	PG_TRY();
 	{
-		const FormData_pg_attribute *field = TupleDescAttr(row, i);
-
-		if (!field->attisdropped && contains_domain(field->atttypid))
-			return true;
+		parsed = transformIndexStmt(table, copyObjectImpl(command), text);
 	}
-	return false;
+	PG_FINALLY();
+	{
+		is_parsing = false;
+	}
+	PG_END_TRY();
+	return parsed;
 }
 
-static bool
-has_domain_constant(Node *node, void *context)
+void
+abs_expression_init(void)
 {
-	if (node != NULL && IsA(node, Const))
-		return contains_domain(((Const *) node)->consttype);
-	return expression_tree_walker(node, has_domain_constant, context);
-}
-
-bool
-abs_has_domain_constant(Node *expression)
-{
-	return has_domain_constant(expression, NULL);
+	next_hook = object_access_hook;
+	object_access_hook = object_accessed;
 }

@@ -5,12 +5,14 @@
 #ifndef ABS_MIGRATE_EXPRESSION_H
 #define ABS_MIGRATE_EXPRESSION_H
 
-#include "nodes/nodes.h"
+#include "nodes/parsenodes.h"
+
+extern void abs_expression_init(void);
 
 /* Like equal(), but blind to the usual changes.  Runs no function of a user's. */
 extern bool abs_expressions_match(Node *a, Node *b);
 
-/* Whether parsing it would run a domain's checks. */
-extern bool abs_has_domain_constant(Node *expression);
+/* Analyzes a copy of the command.  Raises an error sooner than run a function of a user's. */
+extern IndexStmt *abs_parse_index(Oid table, const IndexStmt *command, const char *text);
 
 #endif

@@ -165,15 +165,25 @@ return_statements(ReturnSetInfo *result, List *statements)
 	}
 }
 
-/* An expression names built-in operators with no schema, and a user's may be a closer match. */
+/*
+ * Gives an index's statements the settings that execute() does, if it has expressions.  Those
+ * name built-in operators with no schema, and a user's may be a closer match.  The list may be
+ * run in a connection that has not loaded this library.
+ */
 static List *
-under_catalog_path(Oid id, List *statements)
+with_safe_settings(Oid id, List *statements)
 {
 	const AbsDefinition *index = abs_definition(id);
 
-	if (index == NULL || (index->expression == NULL && index->predicate == NULL))
+	if (index == NULL)
+		return NIL;
+	if (index->expression == NULL && index->predicate == NULL)
 		return statements;
-	statements = lcons(pstrdup("SET search_path = " ABS_CATALOG_PATH), statements);
+	statements =
+		list_concat(list_make3("LOAD '" ABS_LIBRARY "'", "SET " ABS_MIGRATING_SETTING " = on",
+							   "SET search_path = " ABS_CATALOG_PATH),
+					statements);
+	statements = lappend(statements, "RESET " ABS_MIGRATING_SETTING);
 	return lappend(statements, psprintf("SELECT pg_catalog.set_config('search_path', %s, false)",
 										quote_literal_cstr(namespace_search_path)));
 }
@@ -194,7 +204,7 @@ ABS_SQL_FUNCTION(abs_migrate_statements)
 	{
 		List *statements = statements_for(lfirst_oid(cell), work.mode, true, &reason);
 
-		return_statements(result, under_catalog_path(lfirst_oid(cell), statements));
+		return_statements(result, with_safe_settings(lfirst_oid(cell), statements));
 	}
 	SPI_finish();
 	return (Datum) 0;
@@ -203,7 +213,12 @@ ABS_SQL_FUNCTION(abs_migrate_statements)
 static void
 execute(void *statement)
 {
+	int guc_level = NewGUCNestLevel();
+
+	set_config_option(ABS_MIGRATING_SETTING, "on", PGC_SUSET, PGC_S_SESSION, GUC_ACTION_SAVE, true,
+					  0, false);
 	abs_execute(statement);
+	AtEOXact_GUC(true, guc_level);
 }
 
 static void

@@ -25,7 +25,6 @@
 #include "migrate/catalog.h"
 #include "migrate/preload.h"
 
-#define LIBRARY "abs"
 #define PRELOAD "session_preload_libraries"
 
 /* The values of one setting that apply in this database. */
@@ -90,7 +89,7 @@ others_in(const char *value, bool *has_ours)
 		const char *slash = last_dir_separator(path);
 		const char *file = slash != NULL ? slash + 1 : path;
 
-		if (strcmp(file, LIBRARY) == 0 || strcmp(file, LIBRARY DLSUFFIX) == 0)
+		if (strcmp(file, ABS_LIBRARY) == 0 || strcmp(file, ABS_LIBRARY DLSUFFIX) == 0)
 			*has_ours = true;
 		else if (path[0] != '\0')
 			appendStringInfo(&others, "%s%s", others.len > 0 ? ", " : "", quote_literal_cstr(path));
@@ -137,8 +136,9 @@ add_library(void)
 		return NULL;
 
 	/* Fail now if that name would not do, and not at every connection. */
-	load_file(LIBRARY, false);
-	return psprintf("SET " PRELOAD " = %s%s'" LIBRARY "'", others, others[0] != '\0' ? ", " : "");
+	load_file(ABS_LIBRARY, false);
+	return psprintf("SET " PRELOAD " = %s%s'" ABS_LIBRARY "'", others,
+					others[0] != '\0' ? ", " : "");
 }
 
 static char *

@@ -9,6 +9,8 @@
 
 #include "options/settings.h"
 
+#define ABS_LIBRARY "abs"
+
 extern void abs_preload_init(void);
 
 /* Those that give this database and this connection the mode.  The caller is connected to SPI. */

@@ -19,7 +19,6 @@
 #include "commands/defrem.h"
 #include "commands/tablespace.h"
 #include "miscadmin.h"
-#include "parser/parse_utilcmd.h"
 #include "parser/parser.h"
 #include "storage/lmgr.h"
 #include "utils/builtins.h"
@@ -188,19 +187,12 @@ append_tablespace(StringInfo text, const AbsDefinition *index)
 		appendStringInfo(text, " TABLESPACE %s", quote_identifier(get_tablespace_name(tablespace)));
 }
 
-/*
- * CREATE INDEX is parsed as its caller, and only then run as the table's owner.
- * And an index that came out unlike its model would never be found again.
- */
+/* An index that came out unlike its model would never be found again. */
 static void
 check_statement(const AbsDefinition *index, const char *text, AbsForm form)
 {
-	if (abs_has_domain_constant(index->expression) || abs_has_domain_constant(index->predicate))
-		ereport(ERROR, (errcode(ERRCODE_INVALID_OBJECT_DEFINITION),
-						errmsg("a constant in its definition would run the checks of a domain")));
-
 	Node *raw = linitial_node(RawStmt, raw_parser(text, RAW_PARSE_DEFAULT))->stmt;
-	const IndexStmt *parsed = transformIndexStmt(index->table, castNode(IndexStmt, raw), text);
+	const IndexStmt *parsed = abs_parse_index(index->table, castNode(IndexStmt, raw), text);
 	Node *predicate = parsed->whereClause;
 
 	if (form == ABS_FORM_STAND_IN)

@@ -44,6 +44,7 @@ int abs_default_k = 10;
 bool abs_enable_topk = true;
 bool abs_match_rankings = true;
 int abs_replace_pgvector = ABS_REPLACE_OFF;
+bool abs_is_migrating = false;
 
 static const struct config_enum_entry search_names[] = {
 	{"adaptive", ABS_RULE_ADAPTIVE, false},
@@ -169,6 +170,10 @@ abs_settings_init(void)
 		ABS_REPLACE_SETTING, "Makes an absgraph index where hnsw or ivfflat is asked for.",
 		"With stand_in, an empty index of that method has the name.", &abs_replace_pgvector,
 		abs_replace_pgvector, replace_names, PGC_USERSET, 0, NULL, NULL, NULL);
+	DefineCustomBoolVariable(ABS_MIGRATING_SETTING, "Marks a CREATE INDEX as a migration's own.",
+							 "Parsing it may then run no function of a user's.", &abs_is_migrating,
+							 abs_is_migrating, PGC_SUSET, GUC_NO_SHOW_ALL | GUC_NOT_IN_SAMPLE, NULL,
+							 NULL, NULL);
 	MarkGUCPrefixReserved("abs");
 }
 

@@ -16,6 +16,7 @@
 #define ABS_SEARCH_EXACT (-1)
 
 #define ABS_REPLACE_SETTING "abs.replace_pgvector"
+#define ABS_MIGRATING_SETTING "abs.migrating"
 
 /* What CREATE INDEX makes of an index of pgvector's. */
 typedef enum AbsReplaceMode
@@ -42,6 +43,7 @@ extern int abs_default_k;
 extern bool abs_enable_topk;
 extern bool abs_match_rankings;
 extern int abs_replace_pgvector;
+extern bool abs_is_migrating;
 
 extern void abs_settings_init(void);
 

@@ -1,5 +1,7 @@
 """abs_migrate() among odd definitions, look-alikes and other users' objects."""
 
+from contextlib import suppress
+
 import pytest
 from migration import (
     HNSW,
@@ -14,6 +16,7 @@ from migration import (
     run_listed,
     statements,
 )
+from psycopg import errors
 
 COLUMNS = "ALTER TABLE t ADD s varchar(9), ADD n numeric, ADD tags int[];"
 STAYS = "index public.i stays as it is"
@@ -62,6 +65,39 @@ def test_no_check_of_a_domain_is_run(bridge, condition):
     run_listed(bridge, "on")
     migrate(bridge)
     assert (heard, indexes(bridge)) == ([STAYS, STAYS], {"i": "hnsw"})
+
+
+@pytest.mark.parametrize("move", [migrate, run_listed])
+def test_nor_that_of_one_that_takes_a_types_name_meanwhile(bridge, move):
+    """The name changes hands between the two builds."""
+    bridge.execute(f"""
+        CREATE FUNCTION f(text) RETURNS bool LANGUAGE plpgsql IMMUTABLE
+            AS $$ BEGIN RAISE NOTICE 'called'; RETURN true; END $$;
+        CREATE DOMAIN d AS text CHECK (f(VALUE));
+        CREATE TYPE tag AS ENUM ('a');
+        CREATE TABLE t (e vector(3), tags tag[]); {HNSW} WHERE tags = '{{a}}';
+        CREATE FUNCTION swap() RETURNS event_trigger LANGUAGE plpgsql AS $$ BEGIN
+            ALTER TYPE public.tag RENAME TO old; ALTER DOMAIN public.d RENAME TO tag; END $$;
+        CREATE EVENT TRIGGER swap ON ddl_command_end WHEN TAG IN ('CREATE INDEX')
+            EXECUTE FUNCTION swap()""")
+    heard = notices(bridge)
+    with suppress(errors.ProgrammingError, errors.ObjectNotInPrerequisiteState):
+        move(bridge, "stand_in")
+    assert "called" not in heard
+    assert indexes(bridge) == {"i": "hnsw", "abs_i": "absgraph"}
+
+
+def test_the_listed_statements_are_guarded_in_a_new_connection(bridge, connect):
+    other = connect()
+    bridge.execute(f"""
+        CREATE TYPE pair AS (a int);
+        CREATE DOMAIN d AS int CHECK (pg_backend_pid() = 0);
+        CREATE TABLE t (id int, e vector(3)); {HNSW} WHERE ROW(id)::pair = '(1)'::pair""")
+    listed = statements(bridge, "on")
+    bridge.execute("DROP INDEX i; ALTER TYPE pair ALTER ATTRIBUTE a TYPE d")
+    with pytest.raises(errors.InvalidObjectDefinition, match="checks of a domain"):
+        for statement in listed:
+            other.execute(statement)
 
 
 @pytest.mark.parametrize("start", ["off", *MODES])
