@@ -19,8 +19,7 @@
 /* The few neighbours that this loses are replaced by the next, which are no easier to find. */
 #define DEVIATIONS 2.0
 
-/* About what a sample's queries take for each centre, for codes and for short codes; and the rest.
- */
+/* About what a sample takes for its queries, which each centre has anew, and for all else. */
 #define BYTES_PER_COORDINATE 10
 #define OTHER_BYTES 8192
 

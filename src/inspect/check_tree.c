@@ -6,8 +6,8 @@
 
 #include "miscadmin.h"
 
-#include "space/edges.h"
 #include "inspect/check_tree.h"
+#include "space/edges.h"
 #include "storage/tree.h"
 
 typedef struct TreeCheck

@@ -1,6 +1,6 @@
 /*
  * check_tree.h
- *	  Checks an index's row tree.
+ *	  Checks an index's trees.
  */
 #ifndef ABS_INSPECT_CHECK_TREE_H
 #define ABS_INSPECT_CHECK_TREE_H
@@ -8,8 +8,8 @@
 #include "inspect/check_report.h"
 
 /*
- * Checks the tree against the slots, which abs_check_structure() must have found
- * sound.  Unless "entries" is NULL, appends to it an AbsOwnedRow for each entry.
+ * Checks them against the slots, which abs_check_structure() must have found
+ * sound.  Unless "entries" is NULL, appends to it an AbsOwnedRow for each of the row tree's.
  */
 extern void abs_check_tree(AbsCheck *check, AbsItems *entries);
 

@@ -25,8 +25,8 @@
 #include "utils/snapmgr.h"
 #include "utils/syscache.h"
 
-#include "options/ddl.h"
 #include "opclass/opclass.h"
+#include "options/ddl.h"
 #include "options/options.h"
 #include "options/sizing.h"
 

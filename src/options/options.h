@@ -31,11 +31,11 @@ typedef struct AbsOptions
 	int precision;
 	int sketch_bits;
 	bool compact;
-	bool exact_groups;
 	double alpha;
 	double gamma;
 	double target_recall;
 	bool exact_radius;
+	bool exact_groups;
 	int defer_linking; /* a boolean, unless it is unset */
 	int replaces;	   /* the offset of a string, which is read only from the catalog */
 } AbsOptions;
