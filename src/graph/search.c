@@ -26,8 +26,9 @@
  */
 #define POOLED_DEVIATIONS 0.3
 
-/* Without sketches, the neighbours to prefetch from memory. */
+/* Without sketches, the neighbours to prefetch from memory: at least, and by their codes' size. */
 #define NODES_AHEAD 4
+#define BYTES_AHEAD 3072
 
 void
 abs_search_init(AbsSearch *search, AbsStore *store, const AbsQuery *query)
@@ -237,11 +238,14 @@ expand_by_scores(AbsSearch *search, AbsEntry entry)
 	search->found[entry.tag].expanded = true;
 	search->counts.expansions++;
 
+	size_t ahead = store->waits
+					   ? ABS_MAX_READS_AHEAD
+					   : ABS_MAX(BYTES_AHEAD / store->codec->format.coarse_size, NODES_AHEAD);
+
 	abs_frontier_advance(search);
 	for (size_t i = 0, fetched = 0; i < count; i++)
 	{
-		for (; fetched < count && fetched < i + (store->waits ? ABS_MAX_READS_AHEAD : NODES_AHEAD);
-			 fetched++)
+		for (; fetched < count && fetched < i + ahead; fetched++)
 			store->prefetch(store, search->batch[fetched], ABS_NEED_CODE);
 		discover(search, search->batch[i], false, spreads ? &from : NULL);
 	}

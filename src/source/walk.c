@@ -67,6 +67,9 @@
 /* Without sketches, a visit scores this many of the node's neighbours. */
 #define UNSKETCHED_SCORES 6.0
 
+/* And a walk seldom scores far fewer nodes than this, so it makes room for them at once. */
+#define UNSKETCHED_ROOM 900
+
 typedef struct Walk
 {
 	const AbsScan *scan;
@@ -75,7 +78,8 @@ typedef struct Walk
 	size_t k;		  /* the search has met the rule for this many nodes */
 	AbsOutcome limit; /* why it can give no nodes beyond those */
 	AbsHeap waiting;  /* found and not yet given out, tagged by their places in search.found */
-	size_t listed;	  /* how many of search.found have joined them */
+	size_t listed;	  /* of so many of search.found, those within the next have joined them */
+	double listed_key;
 	size_t given;
 	AbsHeap backlog; /* those of its nodes that have not been scored */
 	double budget;	 /* the least, once blurred nodes have used up the rule's */
@@ -209,6 +213,27 @@ search_until_stopped(Walk *walk)
 	return abs_search_run(search);
 }
 
+/* Most nodes that are found lie far off, and need no place in the order unless it runs out. */
+static void
+list_within(Walk *walk, double key)
+{
+	const AbsSearch *search = &walk->search;
+
+	key = Max(key, walk->listed_key);
+	for (size_t i = 0; i < search->found_count; i++)
+	{
+		const AbsFound *found = &search->found[i];
+
+		if (found->key.low > key || found->dead ||
+			(i < walk->listed && found->key.low <= walk->listed_key))
+			continue;
+		abs_heap_reserve(&walk->waiting, search->store->host, 1);
+		abs_heap_push(&walk->waiting, (AbsEntry){found->key.low, found->id, (uint32) i});
+	}
+	walk->listed = search->found_count;
+	walk->listed_key = key;
+}
+
 static void
 run_search(Walk *walk)
 {
@@ -237,15 +262,7 @@ run_search(Walk *walk)
 	stats->expansions += (int64) search->counts.expansions;
 	search->counts = (AbsSearchCounts){0};
 
-	abs_heap_reserve(&walk->waiting, search->store->host, search->found_count - walk->listed);
-	for (; walk->listed < search->found_count; walk->listed++)
-	{
-		const AbsFound *found = &search->found[walk->listed];
-
-		if (!found->dead)
-			abs_heap_push(&walk->waiting,
-						  (AbsEntry){found->key.low, found->id, (uint32) walk->listed});
-	}
+	list_within(walk, Max(search->rule.limit, search->rule.top.worst));
 	prefetch_rows(walk);
 
 	if (is_fragile && vacuum_intervened(walk))
@@ -355,6 +372,10 @@ next_node(void *state, AbsCandidate *candidate)
 {
 	Walk *walk = state;
 	const AbsScan *scan = walk->scan;
+
+	if (walk->waiting.count == 0 && walk->listed_key < INFINITY)
+		list_within(walk, INFINITY);
+
 	double key = walk->waiting.count > 0 ? walk->waiting.entries[0].key : INFINITY;
 	double distance = key < INFINITY ? abs_query_value(scan->query, key) : INFINITY;
 	bool in_reach = key < INFINITY && key <= walk->search.rule.top.worst;
@@ -403,6 +424,8 @@ start(const AbsScan *scan, double rows)
 	if (index->layout.shorts.words > 0)
 		scan->stats->estimates += (int64) walk->backlog.count;
 	abs_search_init(search, &index->store, scan->query);
+	if (index->store.sketches == NULL)
+		abs_idset_reserve(&search->seen, index->store.host, UNSKETCHED_ROOM);
 	search->hidden_within = scan->request.without_within;
 	start_search(walk, abs_search_descend(search, index->meta.entry, index->meta.entry_layer, 0));
 	add_pending(walk);
