@@ -128,18 +128,26 @@ add_counts(__m512i sums, __m512i a, __m512i b)
 	return _mm512_add_epi64(_mm512_add_epi64(sums, differing), _mm512_slli_epi64(shared, 32));
 }
 
+/* Even a masked load waits for every cache line that it spans, so none passes a string's end. */
 static AVX512 void
 compare_avx512(const uint32_t *string, const uint32_t *others, int words, int count,
 			   AbsBitCounts *out)
 {
+	if (words < 16)
+	{
+		for (int i = 0; i < count; i++, others += words)
+			out[i] = add_by_words((AbsBitCounts){0}, string, others, 0, words);
+		return;
+	}
+
 	int whole = (words - 1) / 16 * 16;
-	__mmask16 rest = (__mmask16) ((1U << (words - whole)) - 1);
-	__m512i last = _mm512_maskz_loadu_epi32(rest, string + whole);
+	__mmask16 rest = (__mmask16) (0xFFFFU << (whole + 16 - words));
+	__m512i last = _mm512_maskz_loadu_epi32(rest, string + words - 16);
 
 	for (int i = 0; i < count; i++, others += words)
 	{
 		__m512i sums = add_counts(_mm512_setzero_si512(), last,
-								  _mm512_maskz_loadu_epi32(rest, others + whole));
+								  _mm512_maskz_loadu_epi32(rest, others + words - 16));
 
 		for (int at = 0; at < whole; at += 16)
 			sums =

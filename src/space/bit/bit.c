@@ -17,7 +17,7 @@
 #define MAX_SHORT_DIMS 1024
 
 /* More edges find neighbours with no fewer distances, and would outweigh the strings. */
-#define USUAL_M 14
+#define USUAL_M 12
 
 typedef struct Query
 {
