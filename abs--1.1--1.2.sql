@@ -98,7 +98,7 @@ CREATE FUNCTION absvector_negative_maxsim(absvector[], absvector[]) RETURNS floa
 	AS 'MODULE_PATHNAME', 'abs_vector_negative_maxsim'
 	LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 100;
 
-CREATE OPERATOR @# (
+CREATE OPERATOR <##> (
 	LEFTARG = absvector[], RIGHTARG = absvector[], FUNCTION = absvector_negative_maxsim
 );
 
@@ -115,14 +115,14 @@ CREATE FUNCTION abs_space_multi(internal) RETURNS internal
 	LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
 
 CREATE OPERATOR CLASS absvector_maxsim_ops DEFAULT FOR TYPE absvector[] USING absgraph AS
-	OPERATOR 1 @# (absvector[], absvector[]) FOR ORDER BY float_ops,
+	OPERATOR 1 <##> (absvector[], absvector[]) FOR ORDER BY float_ops,
 	FUNCTION 1 abs_metric_maxsim(internal),
 	FUNCTION 2 abs_read_absvectors(internal),
 	FUNCTION 3 abs_space_multi(internal);
 
 COMMENT ON FUNCTION absvector_negative_maxsim(absvector[], absvector[])
-	IS 'implementation of @# operator';
-COMMENT ON OPERATOR @# (absvector[], absvector[])
+	IS 'implementation of <##> operator';
+COMMENT ON OPERATOR <##> (absvector[], absvector[])
 	IS 'negated sum of each right vector''s greatest inner product with a left one';
 COMMENT ON FUNCTION abs_metric_maxsim(internal) IS 'absgraph support: MaxSim';
 COMMENT ON FUNCTION abs_read_absvectors(internal) IS 'absgraph support: reads an array of vectors';

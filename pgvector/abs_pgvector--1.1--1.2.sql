@@ -218,15 +218,14 @@ BEGIN
 END
 $$;
 
--- Arrays of vectors.  VectorChord has operators of this name and meaning, which no class of ours may
--- rest on and which must not make an update fail.
+-- Arrays of vectors.  VectorChord has an operator @# for these types, so ours cannot have that name.
 DO $$
 DECLARE
 	ours regnamespace := extnamespace FROM pg_extension WHERE extname = 'abs_pgvector';
 	type record;
 BEGIN
 	FOR type IN
-		SELECT typname, typarray, typarray::regtype AS name,
+		SELECT typname, typarray::regtype AS name,
 			CASE typname WHEN 'vector' THEN 'abs_read_vectors' ELSE 'abs_read_halfvecs' END AS reader
 		FROM pg_extension e
 			JOIN pg_depend ON refclassid = e.tableoid AND refobjid = e.oid AND deptype = 'e'
@@ -234,27 +233,20 @@ BEGIN
 		WHERE extname = 'vector' AND typname IN ('vector', 'halfvec')
 		ORDER BY typname
 	LOOP
-		IF EXISTS (SELECT FROM pg_operator WHERE (oprname, oprnamespace, oprleft, oprright) =
-				('@#', ours::oid, type.typarray, type.typarray)) THEN
-			RAISE WARNING 'operator class %_maxsim_ops was not created', type.typname USING
-				DETAIL = format('Schema %s already has an operator @# for %s.', ours, type.name),
-				HINT = 'To have both, create abs_pgvector in another schema.';
-			CONTINUE;
-		END IF;
 		EXECUTE format('
 			CREATE FUNCTION %1$s.abs_%2$s_negative_maxsim(%3$s, %3$s) RETURNS float8
 				AS ''MODULE_PATHNAME''
 				LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 100;
-			CREATE OPERATOR %1$s.@# (
+			CREATE OPERATOR %1$s.<##> (
 				LEFTARG = %3$s, RIGHTARG = %3$s, FUNCTION = %1$s.abs_%2$s_negative_maxsim);
 			CREATE OPERATOR CLASS %1$s.%2$s_maxsim_ops DEFAULT FOR TYPE %3$s USING absgraph AS
-				OPERATOR 1 %1$s.@# (%3$s, %3$s) FOR ORDER BY float_ops,
+				OPERATOR 1 %1$s.<##> (%3$s, %3$s) FOR ORDER BY float_ops,
 				FUNCTION 1 %1$s.abs_metric_pgvector_maxsim(internal),
 				FUNCTION 2 %1$s.%4$s(internal),
 				FUNCTION 3 %1$s.abs_space_pgvector_multi(internal);
 			COMMENT ON FUNCTION %1$s.abs_%2$s_negative_maxsim(%3$s, %3$s)
-				IS ''implementation of @# operator'';
-			COMMENT ON OPERATOR %1$s.@# (%3$s, %3$s)
+				IS ''implementation of <##> operator'';
+			COMMENT ON OPERATOR %1$s.<##> (%3$s, %3$s)
 				IS ''negated sum of each right vector''''s greatest inner product with a left one''',
 			ours, type.typname, type.name, type.reader);
 	END LOOP;

@@ -25,7 +25,7 @@ _SET = "documents"
 
 # Of the ways to write the sum, this is the fastest. A join with GROUP BY takes twice as long.
 _SUMS = {
-    "operator": "e @# $1",
+    "operator": "e <##> $1",
     "sql": "(SELECT sum((SELECT min(d <#> q) FROM unnest(e) d)) FROM unnest($1) q)",
 }
 
@@ -54,7 +54,7 @@ class ArrayTable(Table):
 
     @property
     def operator(self) -> str:
-        return "@#"
+        return "<##>"
 
     def binary(self, vector: Vectors) -> bytes:
         kept = vector[vector.any(axis=1)]
@@ -137,7 +137,7 @@ def _figures(case: Result) -> dict[str, str]:
         "sequential scan, ms": md.number(1000 / scans),
         **{f"index over that, {name}": md.lead(ratio(qps, scans)) for name, qps in speeds.items()},
         "untuned recall": md.recall(case["untuned"]["recall"]),
-        **{f"`@#` over SQL, {name}": md.lead(lead) for name, lead in case["operator"].items()},
+        **{f"`<##>` over SQL, {name}": md.lead(lead) for name, lead in case["operator"].items()},
     }
 
 

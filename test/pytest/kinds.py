@@ -80,7 +80,7 @@ SPARSEVEC = Kind(
 # Three turns of the vector; now and then fewer, or none.
 ARRAY = Kind(
     "array",
-    {"maxsim": "@#"},
+    {"maxsim": "<##>"},
     conversion="public.turns({reals})",
     declaration="absvector({dims})[]",
     any_size="absvector[]",

@@ -53,7 +53,7 @@ def literal(vectors):
 
 
 def distance(query):
-    return f"e @# {literal(query)}"
+    return f"e <##> {literal(query)}"
 
 
 def maxsim(row, query):
@@ -98,7 +98,7 @@ def test_the_operator(db, element):
     shapes = [(1, 1, 1), (3, 17, 5), (4, 16, 128), (9, 33, 130), (70, 2, 7), (2, 2, 16000)]
     pairs = [[np.float16(rng.normal(size=(n, dims))) for n in counts] for *counts, dims in shapes]
     values = ", ".join(f"({literal(row)}, {literal(query)})" for row, query in pairs * 2)
-    sql = f"SELECT a::{element}[] @# b::{element}[] FROM (VALUES {values}) v (a, b)"
+    sql = f"SELECT a::{element}[] <##> b::{element}[] FROM (VALUES {values}) v (a, b)"
     expected = pytest.approx([maxsim(*pair) for pair in pairs * 2], 1e-5)
     for kernel in "auto", "portable":
         with settings(db, {"abs.kernel": kernel}):
@@ -124,7 +124,7 @@ def test_the_operator(db, element):
     ],
 )
 def test_odd_arrays(module_db, row, query, expected):
-    sql = f"SELECT '{row}'::absvector[] @# '{query}'"
+    sql = f"SELECT '{row}'::absvector[] <##> '{query}'"
     if isinstance(expected, str):
         with pytest.raises(psycopg.DataError, match=expected):
             module_db.execute(sql)
@@ -204,7 +204,7 @@ def test_a_variable_for_the_query(db):
         DECLARE
             found float8[];
         BEGIN
-            FOR i IN 1..2 LOOP found[i] := a @# b; b[1] := '[5]'; END LOOP;
+            FOR i IN 1..2 LOOP found[i] := a <##> b; b[1] := '[5]'; END LOOP;
             RETURN found;
         END $$""")
     assert db.execute("SELECT twice('{[1]}', '{[2]}')").fetchone()[0] == [-2, -5]
@@ -329,17 +329,13 @@ def test_a_column_needs_dimensions(db):
     assert "absvector(768)[]" in caught.value.diag.message_hint
 
 
-def test_the_operator_of_another_extension_is_left_alone(needs_pgvector, db):
-    notices = []
-    db.add_notice_handler(lambda notice: notices.append(notice.message_primary))
-    db.execute("""
-        CREATE EXTENSION vector;
+def test_vectorchord_can_have_its_operator(bridge):
+    """A restore creates it after ours, as it takes extensions in the order of their names."""
+    bridge.execute("""
         CREATE FUNCTION theirs(vector[], vector[]) RETURNS real RETURN 7;
-        CREATE OPERATOR @# (LEFTARG = vector[], RIGHTARG = vector[], FUNCTION = theirs);
-        CREATE EXTENSION abs_pgvector""")
-    assert notices == ["operator class vector_maxsim_ops was not created"]
-    classes = db.execute("SELECT opcname FROM pg_opclass WHERE opcname ~ 'maxsim' ORDER BY 1")
-    assert classes.fetchall() == [("absvector_maxsim_ops",), ("halfvec_maxsim_ops",)]
+        CREATE OPERATOR @# (LEFTARG = vector[], RIGHTARG = vector[], FUNCTION = theirs)""")
+    both = "SELECT e @# '{[3]}', e <##> '{[3]}' FROM (SELECT '{[2]}'::vector[] AS e) t"
+    assert bridge.execute(both).fetchone() == (7, -6)
 
 
 def test_a_join_keeps_the_ties(db):
@@ -358,7 +354,7 @@ def test_rescans_take_no_more_memory(db):
     build(db, list(np.random.default_rng(9).normal(size=(300, 100, 32)).astype("f4")))
     used = "SELECT sum(total_bytes) FROM pg_backend_memory_contexts WHERE name = 'ExecutorState'"
     db.execute("""BEGIN; SET LOCAL enable_sort = off; DECLARE c CURSOR FOR
-        SELECT s.id FROM t q, LATERAL (SELECT id FROM t ORDER BY e @# q.e LIMIT 1) s""")
+        SELECT s.id FROM t q, LATERAL (SELECT id FROM t ORDER BY e <##> q.e LIMIT 1) s""")
     db.execute("FETCH 10 FROM c")
     (before,) = db.execute(used).fetchone()
     db.execute("FETCH 150 FROM c")
