@@ -118,12 +118,14 @@ abs_query_set_stored(AbsQuery *query, const AbsCode *code, double max_norm)
 	return query->space->set_stored(query, code, max_norm);
 }
 
-/* Where the true key of a scored code lies. */
+/* Where the true key of a scored code lies.  Unless the space says, at its face value. */
 static inline AbsRange
 abs_query_range(const AbsQuery *query, const AbsScore *score, AbsCertainty certainty)
 {
 	if (certainty == ABS_CERTAIN && !query->has_certain_bounds)
 		return ABS_ANY_KEY;
+	if (query->space->range == NULL)
+		return (AbsRange){score->key, score->key};
 	return query->space->range(query, score, certainty);
 }
 

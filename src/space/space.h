@@ -234,12 +234,12 @@ struct AbsSpace
 	bool (*set_stored)(AbsQuery *query, const AbsCode *code, double max_norm);
 	AbsRange (*score)(const AbsQuery *query, const AbsCode *code, AbsCertainty certainty,
 					  double refine_below, AbsScore *score);
-	AbsRange (*range)(const AbsQuery *query, const AbsScore *score, AbsCertainty certainty);
 	double (*result)(const AbsQuery *query, double key);
 	double (*key_at)(const AbsQuery *query, double result);
 	double (*twin_key)(const AbsQuery *query, const AbsCode *code);
 
 	/* The rest may be NULL, unless lay_out() claims the ability that needs it. */
+	AbsRange (*range)(const AbsQuery *query, const AbsScore *score, AbsCertainty certainty);
 	float (*norm)(const AbsCodeFormat *format, const AbsCode *code);
 	void (*mean)(AbsCodec *codec, const char *codes, const AbsNodeId *ids, uint32_t count,
 				 bool fine, AbsCode *mean);

@@ -139,12 +139,6 @@ set_stored(AbsQuery *query, const AbsCode *code, double max_norm)
 }
 
 static AbsRange
-range(const AbsQuery *query, const AbsScore *score, AbsCertainty certainty)
-{
-	return (AbsRange){score->key, score->key};
-}
-
-static AbsRange
 score_code(const AbsQuery *base, const AbsCode *code, AbsCertainty certainty, double refine_below,
 		   AbsScore *score)
 {
@@ -152,7 +146,7 @@ score_code(const AbsQuery *base, const AbsCode *code, AbsCertainty certainty, do
 	double key = distance(query->codec, (const AbsCode *) query->bits, code);
 
 	*score = (AbsScore){.key = key, .distance = key, .fine = true};
-	return range(base, score, certainty);
+	return (AbsRange){key, key};
 }
 
 static double
@@ -193,7 +187,6 @@ static const AbsSpace space = {
 	.set_code = set_code,
 	.set_stored = set_stored,
 	.score = score_code,
-	.range = range,
 	.result = result,
 	.key_at = key_at,
 	.twin_key = twin_key,

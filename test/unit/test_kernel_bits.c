@@ -4,7 +4,7 @@
  */
 #include "base/random.h"
 #include "kernel/bits.h"
-#include "tap.h"
+#include "kernels.h"
 
 #if defined(__x86_64__)
 #include "avx512_emulated.h"
@@ -87,18 +87,7 @@ test(const AbsBitKernel *kernel, const char *name)
 int
 main(void)
 {
-	static const char *const names[] = {"portable", "avx2", "avx512", "neon"};
-
-	for (size_t i = 0; i < sizeof(names) / sizeof(names[0]); i++)
-	{
-		const AbsKernel *kernel = abs_kernel_find(names[i]);
-
-		if (kernel == NULL)
-			continue;
-		test(abs_bit_kernel(kernel), names[i]);
-		ok((abs_bit_kernel(kernel) == abs_bit_kernel(&abs_kernel_portable)) == (i == 0),
-		   "%s has its own", names[i]);
-	}
+	TEST_EACH_KERNEL(abs_bit_kernel, test);
 #if defined(__x86_64__)
 	test(&avx512, "emulated avx512");
 #endif

@@ -4,7 +4,7 @@
  */
 #include "base/random.h"
 #include "kernel/maxsim.h"
-#include "tap.h"
+#include "kernels.h"
 
 #include <math.h>
 
@@ -169,18 +169,7 @@ test(const AbsMaxsimKernel *kernel, const char *name)
 int
 main(void)
 {
-	static const char *const names[] = {"portable", "avx2", "avx512", "neon"};
-
-	for (size_t i = 0; i < sizeof(names) / sizeof(names[0]); i++)
-	{
-		const AbsKernel *kernel = abs_kernel_find(names[i]);
-
-		if (kernel == NULL)
-			continue;
-		test(abs_maxsim_kernel(kernel), names[i]);
-		ok((abs_maxsim_kernel(kernel) == abs_maxsim_kernel(&abs_kernel_portable)) == (i == 0),
-		   "%s has its own", names[i]);
-	}
+	TEST_EACH_KERNEL(abs_maxsim_kernel, test);
 #if defined(__x86_64__)
 	test(&(AbsMaxsimKernel){best_products_avx512, lane_dots_avx512, best_parts_portable},
 		 "emulated avx512");

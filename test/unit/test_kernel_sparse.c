@@ -1,11 +1,10 @@
 /*
  * test_kernel_sparse.c
- *	  Compares every kernel for sparse vectors that this processor can run or emulate with plain
- *loops.
+ *	  Compares every sparse kernel that this processor can run or emulate with plain loops.
  */
 #include "base/random.h"
 #include "kernel/sparse.h"
-#include "tap.h"
+#include "kernels.h"
 
 #if defined(__x86_64__)
 #include "avx512_emulated.h"
@@ -113,18 +112,7 @@ test(const AbsSparseKernel *kernel, const char *name)
 int
 main(void)
 {
-	static const char *const names[] = {"portable", "avx2", "avx512", "neon"};
-
-	for (size_t i = 0; i < sizeof(names) / sizeof(names[0]); i++)
-	{
-		const AbsKernel *kernel = abs_kernel_find(names[i]);
-
-		if (kernel == NULL)
-			continue;
-		test(abs_sparse_kernel(kernel), names[i]);
-		ok((abs_sparse_kernel(kernel) == abs_sparse_kernel(&abs_kernel_portable)) == (i == 0),
-		   "%s has its own", names[i]);
-	}
+	TEST_EACH_KERNEL(abs_sparse_kernel, test);
 #if defined(__x86_64__)
 	test(&avx512, "emulated avx512");
 #endif

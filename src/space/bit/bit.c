@@ -206,12 +206,6 @@ set_stored(AbsQuery *query, const AbsCode *code, double max_norm)
 }
 
 static AbsRange
-range(const AbsQuery *query, const AbsScore *score, AbsCertainty certainty)
-{
-	return (AbsRange){score->key, score->key};
-}
-
-static AbsRange
 score_code(const AbsQuery *base, const AbsCode *code, AbsCertainty certainty, double refine_below,
 		   AbsScore *score)
 {
@@ -297,7 +291,6 @@ const AbsSpace abs_bit_space = {
 	.set_code = set_code,
 	.set_stored = set_stored,
 	.score = score_code,
-	.range = range,
 	.result = result,
 	.key_at = key_at,
 	.twin_key = abs_zero_twin_key,

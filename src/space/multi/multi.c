@@ -5,6 +5,7 @@
  * A key is how far an estimate falls short of the most that the index's longest vector could give.
  * Nodes are linked by their directions alone.
  */
+#include "space/copies.h"
 #include "space/multi/estimate.h"
 
 #include <float.h>
@@ -125,12 +126,6 @@ new_codec(AbsHost *host, const AbsCodeFormat *format, const void *centre)
 	return codec;
 }
 
-static void
-encode(AbsCodec *codec, const void *vector, AbsCode *code)
-{
-	memcpy(code, vector, codec->format.size);
-}
-
 static bool
 can_be_scored(const AbsCodeFormat *format, const AbsMultiCode *code)
 {
@@ -153,12 +148,6 @@ is_code(AbsCodec *codec, const AbsCode *stored)
 		squares += code->digits[i] * code->digits[i];
 	}
 	return can_be_scored(&codec->format, code) && code->sum == sum && code->squares == squares;
-}
-
-static double
-code_error(const AbsCode *code)
-{
-	return 0;
 }
 
 static float
@@ -225,12 +214,6 @@ set_stored(AbsQuery *query, const AbsCode *code, double max_norm)
 
 /* How far off an estimate may be depends on the model, so the scan finds that out by measuring. */
 static AbsRange
-range(const AbsQuery *query, const AbsScore *score, AbsCertainty certainty)
-{
-	return (AbsRange){score->key, score->key};
-}
-
-static AbsRange
 score_code(const AbsQuery *base, const AbsCode *code, AbsCertainty certainty, double refine_below,
 		   AbsScore *score)
 {
@@ -245,7 +228,7 @@ score_code(const AbsQuery *base, const AbsCode *code, AbsCertainty certainty, do
 		key = query->most -
 			  abs_multi_estimate(&query->estimator, &query->codec->format, as_code(code));
 	*score = (AbsScore){.key = key, .distance = key, .norm = as_code(code)->longest, .fine = true};
-	return range(base, score, certainty);
+	return (AbsRange){key, key};
 }
 
 static double
@@ -260,12 +243,6 @@ key_at(const AbsQuery *query, double value)
 	return value + ((const Query *) query)->most;
 }
 
-static double
-twin_key(const AbsQuery *query, const AbsCode *code)
-{
-	return 0;
-}
-
 const AbsSpace abs_multi_space = {
 	.metrics = 1U << ABS_METRIC_MAXSIM,
 	.max_dims = ABS_MULTI_MAX_DIMS,
@@ -275,9 +252,9 @@ const AbsSpace abs_multi_space = {
 	.read = read_value,
 	.classify = classify,
 	.new_codec = new_codec,
-	.encode = encode,
+	.encode = abs_copy_code,
 	.is_code = is_code,
-	.error = code_error,
+	.error = abs_no_error,
 	.distance = distance,
 	.link_distance = distance,
 	.coordinate = coordinate,
@@ -286,10 +263,9 @@ const AbsSpace abs_multi_space = {
 	.set_code = set_code,
 	.set_stored = set_stored,
 	.score = score_code,
-	.range = range,
 	.result = result,
 	.key_at = key_at,
-	.twin_key = twin_key,
+	.twin_key = abs_zero_twin_key,
 	.norm = code_norm,
 	.places = choose_places,
 };
