@@ -59,7 +59,11 @@ new_index(Relation rel)
 static void
 set_up_codec(AbsIndex *index)
 {
-	if (!abs_layout_init(&index->layout, &index->meta, abs_index_space(index->rel)))
+	const AbsCodeFormat *code = &index->layout.code;
+
+	if (!abs_layout_init(&index->layout, &index->meta, abs_index_space(index->rel)) ||
+		(code->needs_all_short_bits && index->layout.has.row_tree &&
+		 index->meta.short_bits != code->short_bits))
 		abs_corrupted(index, "The metapage has invalid fields.");
 	index->centre = palloc(centre_room(&index->layout));
 	index->codec = index->layout.code.space->new_codec(abs_index_host(index), &index->layout.code,

@@ -271,6 +271,17 @@ def test_wrong_dimensions_are_the_fault_of_the_index(copy):
             copy.execute(statement)
 
 
+@pytest.mark.pgvector
+@pytest.mark.parametrize("shape", ["bit_hamming", "sparsevec_ip"])
+@pytest.mark.parametrize("kept", [0, 0.5])
+def test_too_few_short_bits(needs_pgvector, copy, shape, kept):
+    table = table_of(copy, shape)
+    with patched(table) as file:
+        file.meta.short_bits = int(kept * file.meta.short_bits)
+    with pytest.raises(psycopg.errors.IndexCorrupted, match="metapage has invalid fields"):
+        copy.execute(table.search(5))
+
+
 def scramble(file, rng):
     """Bytes at random mostly land in codes, so most damage is aimed at the structure."""
     slots = [slot for slot in file.slots() if slot.kind != pages.UNUSED]

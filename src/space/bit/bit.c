@@ -62,6 +62,7 @@ lay_out(AbsCodeFormat *format)
 	format->value_size = format->size;
 	if (format->dims <= MAX_SHORT_DIMS)
 		format->short_bits = (int) abs_round_up(format->dims, ABS_SKETCH_WORD_BITS);
+	format->needs_all_short_bits = true;
 	format->raw = format->has_certain_bounds = format->has_gram = true;
 	return format->bits == 1 && format->sketch_words == 0;
 }

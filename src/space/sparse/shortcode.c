@@ -4,12 +4,12 @@
  *
  * A term's index and sign are hashed to a bucket and a tag, and its level is its size rounded up.
  * A query's term takes every cell with its tag, so a collision only adds to the bound.  If terms
- *are left out of a bucket, its last cell is a *wildcard* with the level of the heaviest, which all
- *the query's terms there take.  That alone is ever discounted.
+ * are left out of a bucket, its last cell is a *wildcard* with the level of the heaviest, which all
+ * the query's terms there take.  That alone is ever discounted.
  *
  * A *size* is a magnitude, but under cosine over the norm, and under L1 its root.  The lesser of
- *two numbers is at most the product of their roots, so L1 is then bounded as L2 is.  The length is
- *the Euclidean norm of the sizes, rounded down, and the gain gives the top level as a share of it.
+ * two numbers is at most the product of their roots, so L1 is then bounded as L2 is.  The length is
+ * the Euclidean norm of the sizes, rounded down, and the gain gives the top level as a share of it.
  */
 #include "space/sparse/shortcode.h"
 
@@ -89,7 +89,6 @@ abs_sparse_short_bits(int places)
 	return buckets * BUCKET_BITS;
 }
 
-/* A damaged metapage may give the short codes too few bits for any. */
 static int
 buckets_of(const AbsEdgeFormat *format)
 {

@@ -70,6 +70,7 @@ lay_out(AbsCodeFormat *format)
 	format->coarse_size = format->vector_size = format->size;
 	format->value_size = format->places * TERM_SIZE;
 	format->short_bits = abs_sparse_short_bits(format->places);
+	format->needs_all_short_bits = true;
 	format->has_certain_bounds = format->has_gram = format->avoids_walks = true;
 	format->has_nans = format->metric == ABS_METRIC_SPARSE_COSINE;
 	return format->bits == 8 && format->sketch_words == 0 && format->places > 0 &&
