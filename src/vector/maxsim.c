@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "access/detoast.h"
 #include "miscadmin.h"
 #include "nodes/primnodes.h"
 #include "utils/array.h"
@@ -22,6 +23,7 @@ typedef struct Query
 {
 	ArrayType *source;
 	bool is_constant;
+	struct varatt_external stored; /* where it was in TOAST, or zeros */
 	int count;
 	int dim;
 	float *lanes; /* a block of [dim][ABS_PRODUCT_LANES] for so many vectors */
@@ -65,8 +67,10 @@ make_query(MemoryContext context, const ArrayType *source, const AbsVectorArray 
 								   MCXT_ALLOC_HUGE | MCXT_ALLOC_ZERO);
 	float *lanes = abs_align_to_line(query + 1);
 
-	*query = (Query){memcpy(lanes + floats, source, VARSIZE(source)), false, vectors->count,
-					 vectors->dim, lanes};
+	*query = (Query){.source = memcpy(lanes + floats, source, VARSIZE(source)),
+					 .count = vectors->count,
+					 .dim = vectors->dim,
+					 .lanes = lanes};
 	for (int i = 0; i < vectors->count; i++)
 	{
 		const float *x = abs_vector_array_at(vectors, i);
@@ -93,23 +97,29 @@ static const Query *
 get_query(FmgrInfo *function, Datum datum, AbsVectorArray (*open)(Datum))
 {
 	Query *query = function->fn_extra;
+	struct varatt_external stored = {0};
 
-	if (query != NULL && query->is_constant)
+	if (VARATT_IS_EXTERNAL_ONDISK(DatumGetPointer(datum)))
+		VARATT_EXTERNAL_GET_POINTER(stored, DatumGetPointer(datum));
+	if (query != NULL &&
+		(query->is_constant ||
+		 (OidIsValid(stored.va_valueid) && memcmp(&query->stored, &stored, sizeof(stored)) == 0)))
 		return query;
 
 	const ArrayType *source = DatumGetArrayTypeP(datum);
 
-	if (query != NULL && VARSIZE(query->source) == VARSIZE(source) &&
-		memcmp(query->source, source, VARSIZE(source)) == 0)
-		return query;
+	if (query == NULL || VARSIZE(query->source) != VARSIZE(source) ||
+		memcmp(query->source, source, VARSIZE(source)) != 0)
+	{
+		AbsVectorArray vectors = open(PointerGetDatum(source));
 
-	AbsVectorArray vectors = open(PointerGetDatum(source));
-
-	function->fn_extra = NULL;
-	if (query != NULL)
-		pfree(query);
-	function->fn_extra = query = make_query(function->fn_mcxt, source, &vectors);
-	query->is_constant = has_constant_query(function);
+		function->fn_extra = NULL;
+		if (query != NULL)
+			pfree(query);
+		function->fn_extra = query = make_query(function->fn_mcxt, source, &vectors);
+		query->is_constant = has_constant_query(function);
+	}
+	query->stored = stored;
 	return query;
 }
 

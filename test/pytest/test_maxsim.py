@@ -210,6 +210,19 @@ def test_a_variable_for_the_query(db):
     assert db.execute("SELECT twice('{[1]}', '{[2]}')").fetchone()[0] == [-2, -5]
 
 
+def test_a_query_in_toast_is_read_once(db):
+    rows = list(np.random.default_rng(7).normal(size=(3, 40, 32)).astype("f4"))
+    build(db, rows)
+    few = rows[0][:2]
+    db.execute(f"""CREATE TABLE few AS
+        SELECT {literal(few)}::absvector[] AS e FROM generate_series(1, 100)""")
+    each = "SELECT (SELECT avg(few.e <##> t.e) FROM few) FROM t ORDER BY id"
+    found = [mean for (mean,) in db.execute(each)]
+    assert found == pytest.approx([maxsim(few, row) for row in rows], rel=1e-5)
+    (plan,) = db.execute(f"EXPLAIN (ANALYZE, BUFFERS, FORMAT JSON) {each}").fetchone()[0]
+    assert plan["Plan"]["Shared Hit Blocks"] < 100
+
+
 @pytest.fixture(scope="module")
 def filled(module_db):
     rows = texts(2020)
