@@ -18,6 +18,7 @@
  * zero.
  */
 #define BEND 0x1p-60
+#define STRAIGHT 0x1p27
 
 /* More than doubles lose on the way from a gap to a key and back. */
 #define KEY_ROUNDING 0x1p-40
@@ -45,7 +46,13 @@ abs_key_for_gap(const AbsSparseQuery *query, double gap)
 	if (format_of(query)->metric != ABS_METRIC_SPARSE_IP)
 		return gap < 0 ? 0 : abs_is_taxicab(format_of(query)) ? gap * gap : gap;
 
-	double x = fabs(gap) / (BEND * query->norm);
+	double bend = BEND * query->norm;
+
+	/* Nearly always the root below is 2x to the last bit, and then one division will do. */
+	if (gap < -STRAIGHT * bend)
+		return (bend / (2 * gap)) * (bend / (2 * gap));
+
+	double x = fabs(gap) / bend;
 	double root = x + sqrt(1 + x * x);
 
 	return gap < 0 ? 1 / (root * root) : root * root;

@@ -16,8 +16,9 @@
 #define USUAL_PLACES 128
 
 /* Only a search that is asked to walk uses the edges. */
-#define USUAL_M 6
-#define COMPACT_M 4
+#define USUAL_M 4
+#define COMPACT_M 2
+#define BEAM_WIDTH 16
 
 /* Between these norms, a sum of products in float neither overflows nor fades. */
 #define MAX_NORM 1e18
@@ -50,7 +51,7 @@ plan(const AbsCodeWishes *wishes)
 							 .detail =
 								 "Sketches need a rotation, which would lose the rare terms."};
 	return (AbsCodePlan){
-		.bits = 8, .m = wishes->compact ? COMPACT_M : USUAL_M, .ef_construction = 36};
+		.bits = 8, .m = wishes->compact ? COMPACT_M : USUAL_M, .ef_construction = BEAM_WIDTH};
 }
 
 static int
