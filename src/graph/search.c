@@ -303,6 +303,17 @@ skip_short_edges(const AbsSearch *search, const AbsFound *found, int degree,
 	}
 }
 
+/* Estimates are no guide among nodes that are all within their errors, so each is visited. */
+static void
+follow_blurred_edges(const AbsFound *found, int degree, AbsEstimates *estimates)
+{
+	for (int i = 0; i < degree; i++)
+	{
+		if (abs_from_bfloat16(estimates->lengths[i]) < 2 * found->score.error)
+			estimates->keys[i] = ABS_ENTRY_POINT;
+	}
+}
+
 static inline void
 expand_by_sketches(AbsSearch *search, AbsFound *found, const AbsNode *node)
 {
@@ -327,6 +338,8 @@ expand_by_sketches(AbsSearch *search, AbsFound *found, const AbsNode *node)
 	}
 	if (search->spreads)
 		skip_short_edges(search, found, node->degree, &estimates);
+	else if (search->pools && abs_is_blurred(found))
+		follow_blurred_edges(found, node->degree, &estimates);
 	enqueue_estimates(search, node, estimates.keys);
 	search->counts.estimates += node->degree;
 	search->counts.expansions++;

@@ -93,6 +93,13 @@ typedef struct AbsSearch
 	size_t live_met;
 } AbsSearch;
 
+/* Whether its code cannot tell a node from the query. */
+static inline bool
+abs_is_blurred(const AbsFound *found)
+{
+	return found->key.low < found->key.high / 2;
+}
+
 /* Whether a node may lie within a key.  None lies within zero. */
 static inline bool
 abs_is_within(AbsRange range, double key)

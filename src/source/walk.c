@@ -103,7 +103,7 @@ count_blurred(const AbsSearch *search, double edge_blur)
 		double slack =
 			rival > -INFINITY ? edge_blur * found->score.error * sqrt(found->score.distance) : 0;
 
-		blurred += found->key.low < Max(found->key.high / 2, rival + slack);
+		blurred += abs_is_blurred(found) || found->key.low < rival + slack;
 	}
 	return blurred;
 }

@@ -40,6 +40,20 @@ def test_a_walk_finds_the_nearest_of_a_cluster(db, dims, count, each, radius, op
     assert faults(db) == []
 
 
+@pytest.mark.parametrize(
+    ("dims", "count", "spread", "seed"), [(96, 4, 1e-4, 1), (384, 2, 1e-2, 0), (384, 2, 3e-3, 4)]
+)
+def test_rows_from_before_their_centre(db, dims, count, spread, seed):
+    """The codes of a cluster's first few hundred rows are coarser than it is wide."""
+    points = geometry.clusters(np.random.default_rng(seed), 2000 * count + 60, dims, count, spread)
+    vectors, queries = points[:-60], points[-60:]
+    vectors = vectors[np.argsort(vectors[:, 0])]
+    geometry.create_table(db, dims)
+    geometry.create_index(db)
+    geometry.insert(db, vectors)
+    assert recall(db, vectors, queries) >= 0.98
+
+
 def test_a_cluster_may_outlast_the_budget(db):
     """Version 2 has only one centre, as has an index that has used up its centres."""
     vectors, queries = clusters(80, 24, 1000, 0.03)

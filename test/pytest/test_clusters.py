@@ -13,7 +13,7 @@ POOR = {"m": 4, "ef_construction": 8}
 def documents(count, chunks):
     """Their chunks, in order; and questions, which are like none of them."""
     rng = np.random.default_rng(41)
-    points = geometry.embeddings(rng, count + 200, 64, rank=32)
+    points = geometry.embeddings(rng, count + 600, 64, rank=32)
     points /= np.linalg.norm(points, axis=1, keepdims=True)
     rows = np.repeat(points[:count], chunks, axis=0)
     return rows + 0.025 * rng.normal(size=rows.shape), points[count:]
@@ -28,7 +28,7 @@ def build(db, rows, metric="l2", **options):
 
 
 def sampled(db, k=10):
-    return db.execute("SELECT recall FROM abs_recall('t_graph', %s, 200)", [k]).fetchone()[0]
+    return db.execute("SELECT recall FROM abs_recall('t_graph', %s, 600)", [k]).fetchone()[0]
 
 
 @pytest.mark.parametrize(

@@ -221,15 +221,19 @@ abs_dense_norm(const AbsCodeFormat *format, const AbsDenseCode *code)
 /*
  * A code's error adds its square to distances.  About one centre all codes suffer alike.  But a
  * cluster's rows from before it had its own would seem far from the later ones, and lose all edges
- * from them.  So a distance across centres is cleared of the difference.
+ * from them.  So a distance across centres is cleared of the difference, but for this share.
+ * What is left below that is noise, and would make those rows the nearest of all.
  */
+#define ABS_LEAST_EXCESS 0.1
+
 static inline double
 abs_even_out(double distance, double error_a, double error_b)
 {
-	distance -= fabs(error_a * error_a - error_b * error_b);
+	double excess = fabs(error_a * error_a - error_b * error_b);
+	double least = ABS_LEAST_EXCESS * excess;
 
 	/* Lets a NaN through: it marks a damaged code. */
-	return distance < 0 ? 0 : distance;
+	return distance - excess < least ? least : distance - excess;
 }
 
 static inline double

@@ -50,12 +50,6 @@
  */
 #define GRAIN_LEVELS 0.8
 
-/*
- * Where a code's error is all of its distance from the query, the noise of the estimates dwarfs
- * what gamma allows for.  They are lowered by so many more standard errors.
- */
-#define BLURRED_DEVIATIONS 3
-
 /* See known_share().  Judge a change by test_blur.py, and by the pages in the tenants' life. */
 #define ERROR_WEIGHT 0.5
 
@@ -143,7 +137,8 @@ known_share(const AbsDenseCodec *codec, const AbsDenseCode *from, const AbsDense
 
 	double a = abs_dense_error(&codec->base.format, from, fine);
 	double b = abs_dense_error(&codec->base.format, to, fine);
-	double ratio = ERROR_WEIGHT * (a * a - b * b) / distance;
+	double excess = fabs(a * a - b * b);
+	double ratio = ERROR_WEIGHT * excess / (distance - ABS_LEAST_EXCESS * excess);
 
 	return 1 / (1 + ratio * ratio);
 }
@@ -290,11 +285,7 @@ take_bearing(const AbsEdgeFormat *format, const AbsDenseQuery *query, const AbsD
 	double own = abs_code_squares(&codec->base.format, code, score->fine);
 	double along = (view->squares - own - distance) / 2;
 	double share = own > AT_CENTRE * distance && !format->is_plain ? along / own : 0;
-	double blur =
-		score->error * score->error < distance ? score->error * score->error / distance : 1;
 
-	if (!query->linking)
-		deviations += BLURRED_DEVIATIONS * blur * blur;
 	abs_digits_add(codec, code, abs_is_coarse(code->error, distance), first, view->point + first,
 				   (float) (-1 - share), codec->scratch[0], n);
 
