@@ -24,9 +24,12 @@
  * k is m, or ef_construction over this if that is more.  Judge a change to any of these by the
  * gate's "lives" scenario, and by the benchmark's on the documents.
  */
-#define PLACES_PER_K 6
+#define PLACES_PER_K 8
 #define LINK_GAMMA 0.065
 #define PATIENCE_PER_K 2
+
+/* Times ef_construction and 2k.  The few nodes that need it are those that queries tend to miss. */
+#define BUDGET_FACTOR 1.5
 
 /* With a lesser m, all of those are raised in proportion, by at most the second factor. */
 #define AMPLE_M 12.0
@@ -167,7 +170,7 @@ abs_link_start(AbsLinker *linker, int layer, AbsNodeId entry)
 						 .k = k,
 						 .gamma = effort * LINK_GAMMA,
 						 .patience = effort * (double) (PATIENCE_PER_K * k),
-						 .budget = effort * (double) (width + 2 * k),
+						 .budget = BUDGET_FACTOR * effort * (double) (width + 2 * k),
 						 .unsketched = linker->store->sketches == NULL};
 	abs_search_start(&linker->search, ABS_SEARCH_LINK, &rule, layer, entry);
 	abs_search_pool(&linker->search);

@@ -124,6 +124,15 @@ extern double abs_point_distance(const AbsCodeFormat *format, const float *a, co
 extern double abs_dense_distance(AbsDenseCodec *codec, const AbsDenseCode *a, const AbsDenseCode *b,
 								 bool *fine);
 
+/* After that: whether codec->digits has the first digits of both, and those tell the way between.
+ */
+static inline bool
+abs_distance_left_digits(const AbsDenseCodec *codec, const AbsDenseCode *a, const AbsDenseCode *b)
+{
+	return codec->base.format.bits <= ABS_MOST_PACKED_BITS &&
+		   abs_code_centre(codec, a) == abs_code_centre(codec, b);
+}
+
 /* The distance by which nodes choose their neighbours. */
 extern double abs_dense_link_distance(AbsDenseCodec *codec, const AbsDenseCode *a,
 									  const AbsDenseCode *b);

@@ -19,7 +19,7 @@
  * <x, s> would cancel to noise.
  *
  * Before format version 3 a sketch is *plain*.  It has the signs of the first n coordinates of r
- *itself, and in place of the cosine, RaBitQ's gain |r| / <r, s>.
+ * itself, and in place of the cosine, RaBitQ's gain |r| / <r, s>.
  */
 #include "space/dense/sketch.h"
 
@@ -151,6 +151,7 @@ make_sketch(AbsCodec *base, const AbsCode *start, const AbsCode *end, AbsEdge *e
 	const AbsDenseCode *to = (const AbsDenseCode *) end;
 	const AbsCodeFormat *format = &codec->base.format;
 	float *r = codec->scratch[0];
+	int n = sketch_bits(format);
 	bool fine;
 	double distance = abs_dense_distance(codec, from, to, &fine);
 	double length = sqrt(distance) * known_share(codec, from, to, fine, distance);
@@ -159,7 +160,7 @@ make_sketch(AbsCodec *base, const AbsCode *start, const AbsCode *end, AbsEdge *e
 	edge->norm = abs_to_bfloat16(abs_dense_norm(format, to));
 	if (format->is_old)
 	{
-		abs_code_difference(codec, from, to, fine, 0, r, sketch_bits(format));
+		abs_code_difference(codec, from, to, fine, 0, r, n);
 		edge->gain = abs_round_gain(length / abs_sketch(r, format->sketch_words, edge->sketch) /
 									codec->sketcher.unit);
 		return;
@@ -172,10 +173,20 @@ make_sketch(AbsCodec *base, const AbsCode *start, const AbsCode *end, AbsEdge *e
 
 	cosine = ABS_MAX(ABS_MIN(cosine, 1), -1);
 	edge->gain = (uint8_t) (int) (cosine * ABS_COSINE_PARTS + copysign(0.5, cosine));
-	abs_code_difference(codec, from, to, fine, first, r, sketch_bits(format));
-	if (edge->gain != 0)
-		abs_digits_add(codec, from, false, first, r, (float) (-along / own), r,
-					   sketch_bits(format));
+
+	float lean = edge->gain != 0 ? (float) (-along / own) : 0;
+
+	if (abs_distance_left_digits(codec, from, to))
+	{
+		memset(r, 0, n * sizeof(float));
+		abs_kernel->add_scaled(r, codec->digits + format->coordinates + first, to->step, r, n);
+		abs_kernel->add_scaled(r, codec->digits + first, (lean - 1) * from->step, r, n);
+	}
+	else
+	{
+		abs_code_difference(codec, from, to, fine, first, r, n);
+		abs_digits_add(codec, from, false, first, r, lean, r, n);
+	}
 	abs_sketch(r, format->sketch_words, edge->sketch);
 }
 
