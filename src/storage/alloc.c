@@ -73,12 +73,7 @@ reserve_in(AbsIndex *index, uint32 group, const AbsDraft *draft)
 		return ABS_NO_NODE;
 	}
 	if (PageIsNew(unconstify(char *, abs_edit_peek_page(&edit, block))))
-	{
-		/* A page's first record is its image, which would have all the zeros of a slot. */
-		abs_page_init(abs_edit_page(&edit, block), ABS_PAGE_SLOTS, ABS_SLOTS_OFFSET);
-		abs_edit_end(&edit);
-		abs_edit_begin_block(&edit, index, block);
-	}
+		abs_edit_start_page(&edit, block);
 
 	const char *current = abs_edit_peek_page(&edit, block);
 

@@ -113,6 +113,15 @@ abs_edit_page(AbsEdit *edit, uint64 block)
 	return abs_edit_part(edit, block, 0, BLCKSZ);
 }
 
+void
+abs_edit_start_page(AbsEdit *edit, uint64 block)
+{
+	int i = place_of(edit, block);
+
+	abs_page_init(abs_edit_page(edit, block), ABS_PAGE_SLOTS, ABS_SLOTS_OFFSET);
+	abs_log_changes(edit->index->rel, &edit->buffers[i], &edit->copies[i], 1);
+}
+
 AbsMeta *
 abs_edit_meta(AbsEdit *edit)
 {

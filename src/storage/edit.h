@@ -32,6 +32,12 @@ extern Page abs_edit_page(AbsEdit *edit, uint64 block);
 /* Likewise, for less: only so many bytes may be used, which lie within the page's end. */
 extern char *abs_edit_part(AbsEdit *edit, uint64 block, size_t offset, size_t size);
 
+/*
+ * Makes a page of zeros an empty page of slots, which means the same, in a record of its own.  A
+ * page's first record is its image, which would otherwise have all the zeros within its end.
+ */
+extern void abs_edit_start_page(AbsEdit *edit, uint64 block);
+
 extern AbsMeta *abs_edit_meta(AbsEdit *edit);
 
 /* Applies and logs the changes, if there are any, and unlocks. */

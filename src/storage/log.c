@@ -172,5 +172,6 @@ abs_log_changes(Relation rel, const Buffer *buffers, AbsPageCopy *copies, int co
 	{
 		if (copies[i].bytes != NULL)
 			pfree(copies[i].bytes);
+		copies[i].bytes = NULL;
 	}
 }

@@ -72,13 +72,14 @@ sort_leaf(AbsIndex *index, const AbsTree *tree, const char *leaf, Placed *order)
 	return count;
 }
 
+/* What lies beyond its entries is left there, since to clear it would have to be logged. */
 static void
 fill_leaf(const AbsTree *tree, Page leaf, uint64 low, uint64 high, const char *from,
 		  const Placed *order, int count)
 {
 	AbsEdge entry;
 
-	abs_tree_page_init(leaf, 0, low, high);
+	*abs_tree_page(leaf) = (AbsTreePage){.low = low, .high = high};
 	for (int i = 0; i < count; i++)
 	{
 		abs_edge_get(tree->entries, from + tree->offset, order[i].place, &entry);
@@ -120,6 +121,7 @@ split_leaf(AbsIndex *index, const AbsTree *tree, Page left, Page right, uint64 c
 
 	memcpy(old.data, left, BLCKSZ);
 	fill_leaf(tree, left, header.low, middle, old.data, order, kept);
+	abs_tree_page_init(right, 0, middle, header.high);
 	fill_leaf(tree, right, middle, header.high, old.data, order + kept, count - kept);
 	return middle;
 }
@@ -222,6 +224,8 @@ split_once(AbsIndex *index, const AbsTree *tree, uint64 key, int level, BlockNum
 		push_down(index, abs_edit_page(&edit, block), abs_edit_page(&edit, *fresh), *fresh);
 	else if (wanted && above != NULL && !parent_first)
 	{
+		abs_edit_start_page(&edit, *fresh);
+
 		Page left = abs_edit_page(&edit, block);
 		Page right = abs_edit_page(&edit, *fresh);
 		uint64 middle =
