@@ -155,8 +155,8 @@ perpendicular_step(const float *point, const int8_t *digits, int n)
 
 /*
  * So few levels cannot be spent on the largest coordinate, so they go by the typical one,
- * and clip the rest.  The step is then set to leave the error perpendicular to the point,
- * as it nearly is with more bits.  An old format found it from the point rounded to int8.
+ * and clip the rest.  An old format has its step here: one that leaves the error nearly
+ * perpendicular to the point.
  */
 static const int8_t *
 encode_packed(AbsDenseCodec *codec, const float *point, AbsDenseCode *code)
@@ -180,8 +180,6 @@ encode_packed(AbsDenseCodec *codec, const float *point, AbsDenseCode *code)
 
 	if (format->is_old)
 		code->step = (float) (step * squares / ABS_MAX(abs_kernel->dot_i8(finer, digits, n), 1));
-	else
-		code->step = perpendicular_step(point, digits, n);
 	return digits;
 }
 
@@ -250,6 +248,8 @@ abs_encode_point(AbsDenseCodec *codec, const float *point, double error, double 
 		digits = encode_packed(codec, point, code);
 	else
 		code->step = abs_kernel->quantize(point, format->coordinates, INT8_MAX, body);
+	if (abs_is_perpendicular(format))
+		code->step = perpendicular_step(point, digits, format->coordinates);
 	code->squares = (uint32_t) abs_kernel->dot_i8(digits, digits, format->coordinates);
 	abs_kernel->add_scaled(point, digits, -code->step, rest, format->coordinates);
 	code->error = round_error_up(abs_point_length(format, rest) + error);

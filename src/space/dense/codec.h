@@ -168,11 +168,17 @@ abs_body_bits(const AbsCodeFormat *format)
 	return format->bits == 12 || format->bits == 16 ? 8 : format->bits;
 }
 
-/* Such a code's error is large, and is made perpendicular to its point. */
 static inline bool
 abs_is_packed(const AbsCodeFormat *format)
 {
 	return format->bits < 8;
+}
+
+/* Whether a code's step leaves its error perpendicular to its point, to within rounding. */
+static inline bool
+abs_is_perpendicular(const AbsCodeFormat *format)
+{
+	return format->bits <= 8 && !format->is_old && abs_is_rotated(format);
 }
 
 static inline bool

@@ -17,6 +17,9 @@
 /* From here, the errors of packed digits average out well enough, and save much of a slot. */
 #define MIN_PACKED_DIMS 256
 
+/* From here, shorter sketches cost no speed, and make the index smaller than one on halfvec. */
+#define MIN_SMALL_DIMS 384
+
 /* From here, vectors are stored out of line, and an exact distance is dear. */
 #define MIN_TOASTED_DIMS 480
 
@@ -97,6 +100,8 @@ least_sketch_bits(const AbsCodeWishes *wishes)
 		return may_pack(wishes) && dims < MIN_WIDE_DIMS ? 64 : 128;
 	if (dims >= MIN_WIDEST_DIMS)
 		return 320;
+	if (dims < MIN_SMALL_DIMS)
+		return dims < 192 ? 128 : 192;
 	return dims >= MIN_TOASTED_DIMS && wishes->m < 16 ? 192 : 128;
 }
 

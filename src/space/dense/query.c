@@ -275,7 +275,7 @@ abs_dense_refine(const AbsDenseQuery *query, const AbsDenseCode *code, AbsScore 
 	score->key = abs_dense_key(query, abs_key_distance(query, code, score), score->norm);
 }
 
-/* The error of packed digits is perpendicular to the point, so only the way across that counts. */
+/* Where the error is perpendicular to the point, only the way across that counts. */
 static inline float
 exposed_share(const AbsView *view, const AbsDenseCode *code, double distance)
 {
@@ -302,8 +302,7 @@ abs_dense_score(const AbsDenseQuery *query, const AbsDenseCode *code, AbsScore *
 		score->distance = decoded_distance(query->codec, view, code, false);
 
 	score->error = view->error + code->error;
-	score->exposed =
-		abs_is_packed(format) && !format->is_old ? exposed_share(view, code, score->distance) : 1;
+	score->exposed = abs_is_perpendicular(format) ? exposed_share(view, code, score->distance) : 1;
 	score->norm = abs_dense_norm(format, code);
 	score->key = abs_dense_key(query, abs_key_distance(query, code, score), score->norm);
 	score->fine = !abs_has_residual(format);
@@ -314,20 +313,21 @@ abs_dense_score(const AbsDenseQuery *query, const AbsDenseCode *code, AbsScore *
 /*
  * The rounding error of a code points in a random direction, so little of it
  * lies along the line to the query: codec->noise is a generous share.  The rest
- * can only make the code look farther than the vector is, and with packed digits it
+ * can only make the code look farther than the vector is, and if it is perpendicular it
  * is known to.
  */
 AbsRange
 abs_dense_likely(const AbsDenseQuery *query, const AbsScore *score)
 {
+	const AbsCodeFormat *format = &query->codec->base.format;
 	double key = score->key;
 	double across = 2 * sqrt(score->distance * score->exposed) * score->error;
 	double spread = across * query->codec->noise;
 	double bias = score->error * score->error;
 
-	if (query->codec->base.format.metric == ABS_METRIC_L1)
+	if (format->metric == ABS_METRIC_L1)
 		bias = across - spread;
-	else if (abs_is_packed(&query->codec->base.format))
+	else if (abs_is_packed(format) || abs_is_perpendicular(format))
 		return (AbsRange){key - spread - bias, key + spread - bias};
 	return (AbsRange){key - spread - bias, key + spread};
 }
