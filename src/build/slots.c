@@ -9,6 +9,7 @@
 #include "build/arena.h"
 #include "build/slots.h"
 #include "builder/order.h"
+#include "graph/revise.h"
 #include "storage/alloc.h"
 #include "storage/meta.h"
 #include "storage/ring.h"

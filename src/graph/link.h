@@ -1,8 +1,8 @@
 /*
  * link.h
- *	  Decides a node's edges in a graph that others are changing.
+ *	  Chooses a node's neighbours, by a search of a graph that others are changing.
  *
- * Nothing here writes.  The result is a revision, which the store applies to
+ * Nothing here or in revise.h writes.  The result is a revision, which the store applies to
  * whatever the node's edges have become meanwhile.  Edge 0 of a node belongs to
  * the ring, and is left alone.
  */
@@ -65,11 +65,27 @@ extern void abs_linker_init(AbsLinker *linker, AbsStore *store, const AbsGraphPa
 extern void abs_set_add(AbsLinker *linker, AbsNodeSet *set, AbsNodeId id, double key,
 						const AbsCode *code);
 
+/* Likewise, from the store, if the node is alive. */
+extern void abs_set_fetch(AbsLinker *linker, AbsNodeSet *set, AbsNodeId id, int layer, double key);
+
 static inline const AbsCode *
 abs_set_code(const AbsLinker *linker, const AbsNodeSet *set, const AbsEntry *entry)
 {
 	return (const AbsCode *) (set->codes + entry->tag * linker->store->codec->format.size);
 }
+
+static inline bool
+abs_link_is_adaptive(const AbsLinker *linker)
+{
+	return linker->params.kind == ABS_GRAPH_VAMANA;
+}
+
+/*
+ * Have the pruner compare the nodes of a set.  The second may do so roughly, and wants them keyed
+ * by their distances from "own".
+ */
+extern void abs_link_use_exact_gaps(AbsLinker *linker, const AbsNodeSet *set);
+extern void abs_link_use_gaps(AbsLinker *linker, AbsNodeSet *set, const AbsCode *own);
 
 /* Readies linker->search to search a layer for the code in linker->query. */
 extern void abs_link_start(AbsLinker *linker, int layer, AbsNodeId entry);
@@ -83,24 +99,5 @@ extern void abs_link_choose(AbsLinker *linker, AbsNodeId self, const AbsCode *co
 
 /* Plans to give a node that has no edges, and has this code, edges to linker->chosen. */
 extern const AbsRevision *abs_link_first(AbsLinker *linker, AbsNodeId id, const AbsCode *code);
-
-/*
- * Plans to give a node edges to the newcomers, where they deserve the places.
- * Returns NULL if nothing would change, or the node is dead or gone.
- */
-extern const AbsRevision *abs_link_revise(AbsLinker *linker, AbsNodeId id, int layer,
-										  const AbsNodeSet *newcomers);
-
-/*
- * Likewise for the one node in linker->newcomers, which has chosen this one as its neighbour of
- * that rank.  It drops one edge at most.
- */
-extern const AbsRevision *abs_link_admit(AbsLinker *linker, AbsNodeId id, int layer, int rank);
-
-/*
- * Plans to replace a node's edges to dead nodes with edges to their neighbours.  Or it returns
- * NULL and sets *worn, if the node should have a search instead.
- */
-extern const AbsRevision *abs_link_repair(AbsLinker *linker, AbsNodeId id, int layer, bool *worn);
 
 #endif

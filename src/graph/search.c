@@ -14,6 +14,7 @@
 #include "graph/search.h"
 
 #include "graph/frontier.h"
+#include "graph/spread.h"
 
 /* The dead nodes that an impatient search bears: in any case, for each of k, for each live one. */
 #define DEAD_ALLOWANCE 32
@@ -146,38 +147,9 @@ reserve(AbsSearch *search, size_t extra)
 	abs_heap_reserve(&search->deferred, host, extra);
 }
 
-/*
- * A short edge leads to a node much like this one, and pruning would keep only one of the two.
- * The rows of one document would fill the beam, and hide all other documents from a new node.
- * So a search that spreads follows such an edge only if it leads downhill from the best node.
- */
-typedef struct Shortness
-{
-	double length;	 /* an edge is short below this */
-	double downhill; /* a key */
-} Shortness;
-
-static inline Shortness
-shortness_at(const AbsSearch *search, const AbsFound *found)
-{
-	return (Shortness){sqrt(found->score.distance) / ABS_SHORT_EDGE_FACTOR,
-					   search->rule.first.id == found->id ? found->key.low : -INFINITY};
-}
-
-/* Without sketches, the length of an edge from search->expanding has to be measured. */
-static inline bool
-is_skipped(const AbsSearch *search, const Shortness *from, const AbsFound *found,
-		   const AbsCode *code)
-{
-	return found->key.low < search->floor ||
-		   (found->key.low >= from->downhill && found->key.low <= search->rule.limit &&
-			abs_code_distance(search->store->codec, search->expanding, code) <
-				from->length * from->length);
-}
-
 /* Without sketches: scores a node that is newly seen, and queues it.  "from" is optional. */
 static inline void
-discover(AbsSearch *search, AbsNodeId id, bool pending, const Shortness *from)
+discover(AbsSearch *search, AbsNodeId id, bool pending, const AbsShortness *from)
 {
 	AbsStore *store = search->store;
 	AbsNode node;
@@ -186,7 +158,7 @@ discover(AbsSearch *search, AbsNodeId id, bool pending, const Shortness *from)
 		return;
 
 	AbsFound *found = score_node(search, id, &node);
-	bool skipped = from != NULL && is_skipped(search, from, found, node.code);
+	bool skipped = from != NULL && abs_is_skipped(search, from, found, node.code);
 
 	store->close(store);
 	node.pending |= pending;
@@ -212,7 +184,7 @@ expand_by_scores(AbsSearch *search, AbsEntry entry)
 					 &node))
 		return;
 
-	Shortness from = shortness_at(search, &search->found[entry.tag]);
+	AbsShortness from = abs_shortness_at(search, &search->found[entry.tag]);
 
 	/* A node that is skipped here is lost for good, so the best one never is. */
 	from.downhill = search->rule.first.key;
@@ -283,26 +255,6 @@ enqueue_estimates(AbsSearch *search, const AbsNode *node, const double *keys)
 		abs_queue_push(&search->queue, (AbsEntry){.key = keys[unseen[i]], .id = ids[unseen[i]]});
 }
 
-static void
-skip_short_edges(const AbsSearch *search, const AbsFound *found, int degree,
-				 AbsEstimates *estimates)
-{
-	Shortness from = shortness_at(search, found);
-	uint16_t least = abs_to_bfloat16(from.length);
-	uint16_t shortest = UINT16_MAX;
-
-	for (int i = 0; i < degree; i++)
-		shortest = ABS_MIN(shortest, estimates->lengths[i]);
-	if (shortest >= least && search->floor == -INFINITY)
-		return;
-	for (int i = 0; i < degree; i++)
-	{
-		if ((estimates->lengths[i] < least && estimates->keys[i] >= from.downhill) ||
-			estimates->keys[i] < search->floor)
-			estimates->keys[i] = ABS_MAX(estimates->keys[i], ABS_ANY_KEY.high);
-	}
-}
-
 /* Estimates are no guide among nodes that are all within their errors, so each is visited. */
 static void
 follow_blurred_edges(const AbsFound *found, int degree, AbsEstimates *estimates)
@@ -337,7 +289,7 @@ expand_by_sketches(AbsSearch *search, AbsFound *found, const AbsNode *node)
 			estimates.keys[i] -= margin;
 	}
 	if (search->spreads)
-		skip_short_edges(search, found, node->degree, &estimates);
+		abs_skip_short_edges(search, found, node->degree, &estimates);
 	else if (search->pools && abs_is_blurred(found))
 		follow_blurred_edges(found, node->degree, &estimates);
 	enqueue_estimates(search, node, estimates.keys);
@@ -518,39 +470,6 @@ abs_search_widen(AbsSearch *search, const AbsRule *rule)
 		if (!abs_entry_is_stale(search, entry))
 			enqueue(search, entry);
 	}
-}
-
-/* The sign of a cluster is a gap: more of its edges lead far off than to the middle distance. */
-bool
-abs_search_beyond_cluster(AbsSearch *search, const AbsRule *rule)
-{
-	AbsHeap *deferred = &search->deferred;
-	double middle = 2 * search->rule.top.worst;
-	double far = 2 * middle;
-	ptrdiff_t lead = 0;
-	size_t kept = 0;
-
-	for (size_t i = 0; i < deferred->count; i++)
-	{
-		double key = deferred->entries[i].key;
-
-		lead += (key > far && key < ABS_ANY_KEY.high) - (key > middle && key <= far);
-	}
-	if (lead <= 0)
-		return false;
-
-	for (size_t i = 0; i < deferred->count; i++)
-	{
-		if (deferred->entries[i].key >= far)
-			deferred->entries[kept++] = deferred->entries[i];
-	}
-	deferred->count = kept;
-	for (size_t i = 0; i < search->found_count; i++)
-		search->found[i].counts &= search->found[i].key.low >= far;
-	search->floor = far;
-	abs_queue_clear(&search->queue);
-	abs_search_widen(search, rule);
-	return true;
 }
 
 /* Puts back in the queue what a live node had there: itself, or by sketches its neighbours. */

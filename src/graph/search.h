@@ -10,9 +10,6 @@
 #include "graph/rule.h"
 #include "graph/store.h"
 
-/* An edge is short if a new node is this many times as far from its start. */
-#define ABS_SHORT_EDGE_FACTOR 2.5
-
 /* Each is the certainty of its keys. */
 typedef enum AbsSearchMode
 {
@@ -76,7 +73,7 @@ typedef struct AbsSearch
 	AbsCode *expanding;		/* a copy, in a search that spreads without sketches */
 	AbsSearchCounts counts; /* never reset here */
 
-	bool spreads; /* see Shortness in search.c.  Each start clears it */
+	bool spreads; /* see spread.h.  Each start clears it */
 	double floor; /* see abs_search_beyond_cluster() */
 	bool pools;	  /* its estimates; see abs_search_pool() */
 	AbsPoolCell *pool;
@@ -123,12 +120,6 @@ extern void abs_search_widen(AbsSearch *search, const AbsRule *rule);
 
 /* Likewise, and from now on scores every neighbour, as if the edges had no sketches. */
 extern void abs_search_by_scores(AbsSearch *search, const AbsRule *rule);
-
-/*
- * After a run that spreads: if the k best lie in a tight cluster, has the next run search for
- * the best nodes outside it, under this rule.  Returns whether they do.
- */
-extern bool abs_search_beyond_cluster(AbsSearch *search, const AbsRule *rule);
 
 /* After ABS_STOP_DEAD_NODES: has the next run go on from live nodes only, and from "entry". */
 extern void abs_search_avoid_dead(AbsSearch *search, AbsNodeId entry);

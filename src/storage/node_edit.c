@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "graph/revise.h"
 #include "storage/alloc.h"
 #include "storage/node_edit.h"
 

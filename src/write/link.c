@@ -6,6 +6,7 @@
 
 #include "common/hashfn.h"
 
+#include "graph/revise.h"
 #include "storage/longest.h"
 #include "storage/meta.h"
 #include "storage/ring.h"

@@ -16,6 +16,7 @@
 
 #include "calibrate/analyze.h"
 #include "calibrate/calibrate.h"
+#include "graph/revise.h"
 #include "options/options.h"
 #include "storage/alloc.h"
 #include "storage/backlog.h"
