@@ -181,6 +181,7 @@ build_in_parts(AbsBuild *build)
 		abs_build_report(ABS_PHASE_PARTITION, done, shared->scanned.records);
 	}
 	abs_scan_files_discard(build);
+	pfree(partitioner.centroids);
 
 	build->link_total = 2 * shared->scanned.records;
 	for (int i = 0; i < count; i++)
@@ -223,6 +224,8 @@ build_graph(AbsBuild *build)
 		AbsItems members = {0};
 
 		abs_list_members(build->index, &members);
+		if (members.items != NULL)
+			pfree(members.items);
 		abs_run_job(build, (AbsJob){.kind = ABS_JOB_COVER, .to = (uint32) members.count});
 	}
 }

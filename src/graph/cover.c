@@ -38,7 +38,9 @@ abs_cover_init(AbsCover *cover, AbsStore *store, const AbsNodeId *members, uint3
 	AbsHost *host = store->host;
 	const AbsCodeFormat *format = &store->codec->format;
 	size_t ids = (size_t) members[count - 1] + 1;
-	size_t tiles = memory / ((count * sizeof(float) + format->vector_size) * ABS_TILE_COLUMNS);
+	size_t lists = (ids + 2 * (size_t) count) * sizeof(uint32_t);
+	size_t tiles = (memory - ABS_MIN(lists, memory)) /
+				   ((count * sizeof(float) + format->vector_size) * ABS_TILE_COLUMNS);
 
 	*cover = (AbsCover){.store = store, .members = members, .count = count};
 	cover->width = ABS_MIN(ABS_MAX(tiles, 1) * ABS_TILE_COLUMNS, MAX_WIDTH);

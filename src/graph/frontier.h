@@ -7,7 +7,7 @@
 
 #include "graph/search.h"
 
-/* The key of an entry point in the queue of a search by sketches.  No limit keeps it out. */
+/* In a search by sketches, the key of a node that has to be visited.  No limit keeps it out. */
 #define ABS_ENTRY_POINT (-INFINITY)
 
 /* The most reads to have in flight.  Fitted in the benchmark's "cold" section. */

@@ -213,7 +213,6 @@ abs_link_choose(AbsLinker *linker, AbsNodeId self, const AbsCode *code)
 		look_for_bridges(linker);
 	}
 	chosen->count = 0;
-	reserve_codes(linker, &linker->chosen, search->found_count);
 	for (size_t i = 0; i < search->found_count; i++)
 	{
 		const AbsFound *found = &search->found[i];

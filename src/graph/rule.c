@@ -107,7 +107,7 @@ abs_rule_bound(AbsRule *rule, bool sketched, double nodes)
 	rule->unsketched = !sketched;
 }
 
-/* Its keys lie so close together that gamma would take in every node. */
+/* Such a search's keys lie so close together that gamma would take in every node. */
 void
 abs_rule_for_scores(AbsRule *rule)
 {

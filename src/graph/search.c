@@ -290,7 +290,8 @@ expand_by_sketches(AbsSearch *search, AbsFound *found, const AbsNode *node)
 	}
 	if (search->spreads)
 		abs_skip_short_edges(search, found, node->degree, &estimates);
-	else if (search->pools && abs_is_blurred(found))
+	else if (search->mode == ABS_SEARCH_LIKELY && search->rule.rule.max_width == 0 &&
+			 abs_is_blurred(found))
 		follow_blurred_edges(found, node->degree, &estimates);
 	enqueue_estimates(search, node, estimates.keys);
 	search->counts.estimates += node->degree;

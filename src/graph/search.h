@@ -13,7 +13,7 @@
 /* Each is the certainty of its keys. */
 typedef enum AbsSearchMode
 {
-	/* Takes scores at face value, and forgets nodes beyond the rule's limit. */
+	/* Takes scores at face value.  Unless it spreads, it forgets nodes beyond the rule's limit. */
 	ABS_SEARCH_LINK = ABS_FACE_VALUE,
 
 	/* Widens by the likely error of the codes, and can be resumed for a larger k. */

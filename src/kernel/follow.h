@@ -3,8 +3,8 @@
  *	  The kernel that estimates where edges lead, which the compiler vectorizes for each file.
  *
  * Before including this, a file defines FOLLOW_TARGET as its functions' attributes.  Edges are
- *taken in eights, since a compiler would size a longer loop for its narrowest type, and never enter
- *it.
+ * taken in eights, since a compiler would size a longer loop for its narrowest type, and never
+ * enter it.
  */
 #include "kernel/kernel.h"
 

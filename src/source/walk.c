@@ -46,7 +46,7 @@
 #define BLURRED_SHARE 16
 
 /* Estimates cannot tell keys apart that differ by this times a code's error and its distance. */
-#define EDGE_BLUR 0.1
+#define EDGE_BLUR 0.3
 
 /* A search that has spent its budget goes on while one in so many of its nodes is blurred. */
 #define BLURRED_TO_GO_ON 4

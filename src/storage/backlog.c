@@ -13,6 +13,12 @@
 /* Nodes are drained by whole pages, and a page of mere ids would hold several batches. */
 #define MAX_PAGE_NODES 128
 
+typedef struct Lister
+{
+	AbsIndex *index;
+	AbsItems *out;
+} Lister;
+
 typedef struct Estimator
 {
 	AbsIndex *index;
@@ -70,6 +76,23 @@ abs_backlog_count(AbsIndex *index)
 
 	abs_backlog_visit(index, count_page, &count);
 	return count;
+}
+
+static bool
+list_page(void *context, BlockNumber block, const char *page)
+{
+	Lister *lister = context;
+
+	for (int i = 0; i < abs_backlog_page(page)->count; i++)
+		abs_items_add_id(lister->out, abs_index_host(lister->index),
+						 abs_leaf_nodes(&lister->index->layout, page)[i]);
+	return true;
+}
+
+void
+abs_backlog_list(AbsIndex *index, AbsItems *out)
+{
+	abs_backlog_visit(index, list_page, &(Lister){index, out});
 }
 
 static bool

@@ -25,8 +25,9 @@ extern bool abs_backlog_page_is_valid(const AbsLayout *layout, const char *page)
 typedef bool (*AbsBacklogVisitor)(void *context, BlockNumber block, const char *page);
 extern void abs_backlog_visit(AbsIndex *index, AbsBacklogVisitor visit, void *context);
 
-/* Reads every page in use. */
+/* These read every page in use. */
 extern int64 abs_backlog_count(AbsIndex *index);
+extern void abs_backlog_list(AbsIndex *index, AbsItems *out);
 
 /*
  * Makes a heap of its nodes, keyed by estimates that are lowered by so many standard errors.

@@ -49,7 +49,8 @@ extern bool abs_row_add(AbsIndex *index, AbsNodeId owner, const ItemPointerData 
 /* Adds an edge that the node does not have, however many it has. */
 extern void abs_overflow_edge_add(AbsIndex *index, AbsNodeId owner, AbsNodeId target);
 
-/* The rest are for vacuum alone.  This removes the row pointers that "unwanted" picks. */
+/* The rest are for vacuum, or for whoever has the cover lock.  This removes the row pointers that
+ * "unwanted" picks. */
 extern void abs_rows_drop(AbsIndex *index, AbsItemTest unwanted, void *context);
 
 /* Likewise for the edges of a navigable node, but for the ring's. */

@@ -173,8 +173,9 @@ open_index(Relation rel, Snapshot snapshot)
 	set_up_codec(index);
 	if (index->meta.flags & ABS_META_HAS_CENTRE)
 		load_centres(index);
-	else if (index->layout.code.centre_size == 0)
-		abs_corrupted(index, "The metapage awaits a centre, and its codes have none.");
+	else if (index->layout.has.more_centres || index->layout.code.centre_size == 0 ||
+			 (index->layout.has.nursery && index->meta.nursery_size == 0))
+		abs_corrupted(index, "The metapage awaits a centre, and has no way to get one.");
 	return index;
 }
 

@@ -139,14 +139,14 @@ drain_pages(AbsIndex *index, uint32 least, bool wait)
 
 /* The caller has locked COVER_BLOCK, so its claim is the start of the backlog. */
 static void
-drain_navigable(AbsIndex *index, size_t memory)
+drain_navigable(AbsIndex *index, uint32 most, size_t memory)
 {
 	AbsClaim claim = {0};
 	AbsItems dead = {0};
 	AbsLinker linker;
 
 	/* A search under way may not know of these nodes, and is about to be led to them. */
-	if (abs_backlog_claim(index, &claim, 1, PG_UINT32_MAX, true))
+	if (abs_backlog_claim(index, &claim, 1, most, true))
 		abs_advance_epoch(index);
 	abs_linker_init(&linker, &index->store, &index->layout.params, &index->layout.edges);
 	link_claimed(index, &linker, &claim);
@@ -162,15 +162,53 @@ lags_behind(const AbsIndex *index, uint32 turn)
 	return (int32) (turn - index->meta.backlog.first_turn) > 0;
 }
 
-/* It polls for the lock, since to queue behind autovacuum is to cancel it. */
+/*
+ * Drains the first page at least, and in a navigable index up to "most".  A handle allocates where
+ * it was opened, so each step has one of its own.
+ */
 static void
-drain_navigable_batch(AbsIndex *index, bool eager)
+drain_step(AbsIndex *index, uint32 most, size_t memory)
 {
-	uint32 end = index->meta.backlog.next_turn;
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "absgraph drain", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	AbsIndex *own = abs_index_open(index->rel);
 
+	if (needs_cover(own))
+		drain_navigable(own, most, memory);
+	else
+		drain_pages(own, 1, true);
+	abs_index_unpin(own);
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
+	abs_meta_refresh(index);
+}
+
+/* Until no page that was opened before the turn "end" is in use, and once in any case. */
+static void
+drain_until(AbsIndex *index, uint32 end, uint32 most, size_t memory)
+{
+	do
+	{
+		uint32 first = index->meta.backlog.first_turn;
+
+		drain_step(index, most, memory);
+		if (lags_behind(index, end) && index->meta.backlog.first_turn == first)
+			abs_corrupted(index, "The backlog's first page cannot be drained.");
+	} while (lags_behind(index, end));
+}
+
+/*
+ * For an insert, which covers a batch at a time so that a timeout leaves some done.  It waits
+ * while pages from before the turn "needed" are in use.  It polls for the lock, since to queue
+ * behind autovacuum is to cancel it.
+ */
+static void
+drain_navigable_until(AbsIndex *index, uint32 needed, uint32 wanted)
+{
 	while (!ConditionalLockPage(index->rel, COVER_BLOCK, ExclusiveLock))
 	{
-		if (eager ? !lags_behind(index, end) : !abs_backlog_is_full(index))
+		if (!lags_behind(index, needed))
 			return;
 		WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, COVER_POLL_MS,
 				  PG_WAIT_EXTENSION);
@@ -179,9 +217,18 @@ drain_navigable_batch(AbsIndex *index, bool eager)
 		abs_meta_refresh(index);
 	}
 	abs_meta_refresh(index);
-	if (eager ? lags_behind(index, end) : abs_backlog_pages(index) > batch_pages(index))
-		drain_navigable(index, (size_t) maintenance_work_mem * 1024);
+	if (lags_behind(index, wanted))
+		drain_until(index, wanted, batch_pages(index), (size_t) maintenance_work_mem * 1024);
 	abs_cover_unlock(index);
+}
+
+void
+abs_drain_for_room(AbsIndex *index)
+{
+	uint32 end = index->meta.backlog.next_turn - MOST_BATCHES * batch_pages(index);
+
+	if (needs_cover(index) && abs_backlog_is_full(index))
+		drain_navigable_until(index, end, end);
 }
 
 void
@@ -191,41 +238,22 @@ abs_drain_batch(AbsIndex *index, bool eager)
 		return;
 	if (eager)
 		abs_backlog_close(index);
-	if (needs_cover(index))
-		drain_navigable_batch(index, eager);
+
+	AbsBacklog backlog = index->meta.backlog;
+
+	if (needs_cover(index) && eager)
+		drain_navigable_until(index, backlog.next_turn, backlog.next_turn);
+	else if (needs_cover(index))
+		drain_navigable_until(index, backlog.first_turn, backlog.first_turn + 1);
 	else
 		drain_pages(index, eager || abs_backlog_is_full(index) ? 1 : batch_pages(index), false);
 }
 
-/* A handle allocates where it was opened, so each step has one of its own. */
 void
 abs_drain_all(AbsIndex *index, size_t memory)
 {
-	MemoryContext context =
-		AllocSetContextCreate(CurrentMemoryContext, "absgraph drain", ALLOCSET_DEFAULT_SIZES);
-
 	abs_cover_lock(index);
 	abs_backlog_close(index);
-
-	uint32 end = index->meta.backlog.next_turn;
-
-	do
-	{
-		MemoryContext caller = MemoryContextSwitchTo(context);
-		AbsIndex *own = abs_index_open(index->rel);
-		uint32 first = index->meta.backlog.first_turn;
-
-		if (needs_cover(own))
-			drain_navigable(own, memory);
-		else
-			drain_pages(own, 1, true);
-		abs_index_unpin(own);
-		MemoryContextSwitchTo(caller);
-		MemoryContextReset(context);
-		abs_meta_refresh(index);
-		if (lags_behind(index, end) && index->meta.backlog.first_turn == first)
-			abs_corrupted(index, "The backlog's first page cannot be drained.");
-	} while (lags_behind(index, end));
+	drain_until(index, index->meta.backlog.next_turn, PG_UINT32_MAX, memory);
 	abs_cover_unlock(index);
-	MemoryContextDelete(context);
 }

@@ -12,9 +12,12 @@
 /* Whether the backlog has reached its bound, by the handle's copy of the metapage. */
 extern bool abs_backlog_is_full(const AbsIndex *index);
 
+/* Before an insert: brings a navigable index's backlog within its bound, or waits for that. */
+extern void abs_drain_for_room(AbsIndex *index);
+
 /*
- * For an insert: drains a batch if there is one, or even less if "eager".  It waits for no
- * other drain, except in a navigable index that is at its bound or is drained eagerly.
+ * After one: drains a batch if there is one, or even less if "eager".  It waits for no
+ * other drain, except in a navigable index that is drained eagerly.
  */
 extern void abs_drain_batch(AbsIndex *index, bool eager);
 

@@ -29,17 +29,26 @@ defers(const AbsIndex *index)
 										  !index->building && !abs_backlog_is_full(index)));
 }
 
-/* Returns the row's node; or ABS_NO_NODE if that takes the exclusive lock and it has the shared. */
-static AbsNodeId
-place_linked(AbsIndex *index, const AbsNewRow *row, bool exclusive)
+static AbsPlacement
+place(AbsIndex *index, const AbsNewRow *row, bool exclusive, AbsNodeId *node)
 {
 	AbsLinker linker;
-	AbsNodeId node;
 
+	*node = abs_place_with_twin(index, row);
+	if (*node != ABS_NO_NODE)
+		return ABS_PLACED_WITH_TWIN;
+	if (defers(index))
+	{
+		*node = abs_place_in_backlog(index, row);
+		return ABS_PLACED_IN_NEW_NODE;
+	}
 	abs_linker_init(&linker, &index->store, &index->layout.params, &index->layout.edges);
-	if (abs_place_row(index, &linker, row, exclusive, &node) == ABS_PLACED_IN_NEW_NODE)
-		abs_link_new_node(index, &linker, node, row->code, row->fingerprint);
-	return node;
+
+	AbsPlacement placement = abs_place_row(index, &linker, row, exclusive, node);
+
+	if (placement == ABS_PLACED_IN_NEW_NODE)
+		abs_link_new_node(index, &linker, *node, row->code, row->fingerprint);
+	return placement;
 }
 
 /* Returns false, having added nothing, if that takes the exclusive lock and it has the shared. */
@@ -66,16 +75,13 @@ add_to_graph(AbsIndex *index, const AbsValue *value, ItemPointer pointer, bool e
 	abs_survey_first(index, value->vector);
 	abs_encode(index->codec, value->vector, code);
 
-	AbsNodeId twin = abs_place_with_twin(index, &row);
-	AbsNodeId node = twin;
+	AbsNodeId node;
+	AbsPlacement placement = place(index, &row, exclusive, &node);
 
-	if (twin == ABS_NO_NODE)
-		node = defers(index) ? abs_place_in_backlog(index, &row)
-							 : place_linked(index, &row, exclusive);
-	if (node == ABS_NO_NODE)
+	if (placement == ABS_NOT_PLACED)
 		return false;
 	abs_place_short_code(index, &row, node);
-	if (twin == ABS_NO_NODE)
+	if (placement == ABS_PLACED_IN_NEW_NODE)
 		abs_survey_after(index, node, pointer);
 	return true;
 }
@@ -94,6 +100,8 @@ abs_insert_row(AbsIndex *index, const AbsValue *value, ItemPointer row)
 	AbsNodeId list = abs_value_list(&index->layout.code, value);
 	bool added = true;
 
+	if (list == ABS_NO_NODE)
+		abs_drain_for_room(index);
 	abs_writers_lock(index, false);
 	if (list != ABS_NO_NODE)
 		add_to_list(index, list, row);

@@ -9,12 +9,15 @@
 
 #include "miscadmin.h"
 
+#include "storage/backlog.h"
+#include "storage/meta.h"
 #include "write/navigable.h"
 
 typedef struct MemberList
 {
 	AbsIndex *index;
-	const AbsItems *added; /* sorted; those that are marked as pending count too */
+	const AbsItems *added;	 /* sorted; these count, though they are pending */
+	const AbsItems *backlog; /* sorted */
 	AbsItems *members;
 	AbsItems *dead; /* or NULL */
 } MemberList;
@@ -42,11 +45,19 @@ contains(const AbsItems *sorted, AbsNodeId id)
 }
 
 static void
+sort_ids(AbsItems *ids)
+{
+	if (ids->count > 0)
+		qsort(ids->items, ids->count, sizeof(AbsNodeId), compare_ids);
+}
+
+static void
 consider_member(void *context, AbsNodeId id, const AbsHeader *header)
 {
 	MemberList *list = context;
+	bool pending = header->pending || contains(list->backlog, id);
 
-	if (abs_is_live(header) && !header->unlinked && (!header->pending || contains(list->added, id)))
+	if (abs_is_live(header) && !header->unlinked && (!pending || contains(list->added, id)))
 		abs_items_add_id(list->members, abs_index_host(list->index), id);
 	if (header->use == ABS_USE_NODE && header->dead && list->dead != NULL)
 		abs_items_add_id(list->dead, abs_index_host(list->index), id);
@@ -96,9 +107,14 @@ cover_changes(AbsIndex *index, const AbsItems *added, AbsItems *dead, size_t mem
 	AbsItems members = {0};
 	AbsItems sources = {0};
 	AbsItems targets = {0};
+	AbsItems backlog = {0};
 	AbsCover cover;
 
-	abs_visit_slots(index, consider_member, &(MemberList){index, added, &members, dead});
+	/* A larger drain that was cut short may have linked nodes beyond these. */
+	abs_meta_refresh(index);
+	abs_backlog_list(index, &backlog);
+	sort_ids(&backlog);
+	abs_visit_slots(index, consider_member, &(MemberList){index, added, &backlog, &members, dead});
 	for (size_t i = 0; i < members.count; i++)
 	{
 		AbsNodeId id = ((AbsNodeId *) members.items)[i];
@@ -138,8 +154,7 @@ abs_advance_epoch(AbsIndex *index)
 void
 abs_cover_nodes(AbsIndex *index, AbsItems *added, AbsItems *dead, size_t memory)
 {
-	if (added->count > 0)
-		qsort(added->items, added->count, sizeof(AbsNodeId), compare_ids);
+	sort_ids(added);
 	cover_changes(index, added, dead, memory);
 	abs_pause_point("vacuum-covered");
 	abs_advance_epoch(index);

@@ -44,7 +44,10 @@ static void
 find_nodes(Nursery *nursery)
 {
 	AbsIndex *index = nursery->index;
-	AbsNodeId id = index->meta.entry;
+
+	/* An attempt to close it may have raised the entry point. */
+	AbsNodeId first = abs_base_node(index, index->meta.entry, index->meta.entry_layer);
+	AbsNodeId id = first;
 
 	if (id == ABS_NO_NODE)
 		return;
@@ -60,7 +63,7 @@ find_nodes(Nursery *nursery)
 		AbsNodeId next = abs_ring_next_live(index, id);
 
 		id = next != ABS_NO_NODE ? next : id;
-	} while (id != index->meta.entry);
+	} while (id != first);
 }
 
 static void

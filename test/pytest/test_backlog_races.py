@@ -239,3 +239,20 @@ def test_an_insert_waits_for_a_cover_without_queueing(db, connect, defers, rows,
     vacuum.finish()
     insert.finish()
     table.assert_sound()
+
+
+def test_inserts_that_are_cancelled_leave_a_navigable_backlog_bounded_and_shorter(db, connect):
+    """A cancelled vacuum has linked all of it, and each insert then gets through one batch."""
+    table = Table(db, "navigable").create()
+    table.delete("id % 3 = 0")
+    vacuum = backend(connect).run_to("vacuum-marking", table.vacuuming())
+    table.insert(1000, BOUND + 1)
+    vacuum.cancel()
+    backend(connect).run_to("vacuum-covered", table.vacuuming()).cancel()
+    backend(connect).run_to("vacuum-covered", table.insertion(5000)).cancel()
+    assert table.info("pending_nodes") == BOUND + 1
+    backend(connect).run_to("backlog-released", table.insertion(5000)).cancel()
+    assert table.info("pending_nodes") == BOUND + 1 - BATCH
+    table.assert_sound()
+    table.vacuum()
+    table.assert_tidy()

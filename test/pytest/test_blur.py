@@ -52,6 +52,15 @@ def test_rows_from_before_their_centre(db, dims, count, spread, seed):
     geometry.create_index(db)
     geometry.insert(db, vectors)
     assert recall(db, vectors, queries) >= 0.98
+    db.execute("SET abs.max_beam_width = 0")
+    assert recall(db, vectors, queries) >= 0.98
+
+
+def test_a_build_in_parts_divides_a_cluster_by_nearness(db):
+    points = geometry.clusters(np.random.default_rng(3), 12060, 128, 2, 0.01)
+    db.execute("SET maintenance_work_mem = '1MB'; SET max_parallel_maintenance_workers = 0")
+    geometry.build(db, points[:-60], precision="int4")
+    assert recall(db, points[:-60], points[-60:]) >= 0.95
 
 
 def test_a_cluster_may_outlast_the_budget(db):

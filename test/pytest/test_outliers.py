@@ -122,6 +122,17 @@ def test_closing_the_nursery_is_finished_by_the_next_insert(db, connect, shape, 
     assert table.info("mean_degree") > 2
 
 
+def test_closing_the_nursery_again_after_it_raised_the_entry_point(db, connect):
+    db.execute("SET abs.debug_format_version = 2")
+    table = Table(db, "default").create(rows=0)
+    table.insert(0, 1, "array_fill(99999, ARRAY[72])::absvector")
+    table.insert(1, NURSERY - 1)
+    backend(connect).run_to("nursery-linked", table.insertion(100)).cancel()
+    assert pages.read(db, table.index).meta.entry_layer > 0
+    table.insert(200, 3)
+    table.assert_sound()
+
+
 def test_closing_the_nursery_waits_for_vacuum(db, connect):
     db.execute("SET abs.debug_format_version = 2")
     table = Table(db, "default").create(rows=0)

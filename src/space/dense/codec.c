@@ -225,9 +225,9 @@ encode_residual(AbsDenseCodec *codec, float *rest, double error, AbsDenseCode *c
 	pack((uint8_t *) digits, 4, n, packed);
 }
 
-void
-abs_encode_point(AbsDenseCodec *codec, const float *point, double error, double norm,
-				 AbsDenseCode *code)
+static void
+encode_point(AbsDenseCodec *codec, const float *point, double error, double norm,
+			 AbsDenseCode *code)
 {
 	const AbsCodeFormat *format = &codec->base.format;
 	void *body = (void *) abs_code_body(format, code);
@@ -258,6 +258,18 @@ abs_encode_point(AbsDenseCodec *codec, const float *point, double error, double 
 }
 
 void
+abs_encode_point(AbsDenseCodec *codec, const float *point, int centre, double error, double norm,
+				 AbsDenseCode *code)
+{
+	uint32_t bits;
+
+	encode_point(codec, point, error, norm, code);
+	memcpy(&bits, &code->error, sizeof(bits));
+	bits |= (uint32_t) centre;
+	memcpy(&code->error, &bits, sizeof(bits));
+}
+
+void
 abs_dense_encode(AbsDenseCodec *codec, const float *vector, AbsDenseCode *code)
 {
 	const AbsCodeFormat *format = &codec->base.format;
@@ -265,12 +277,8 @@ abs_dense_encode(AbsDenseCodec *codec, const float *vector, AbsDenseCode *code)
 	double factor = format->metric == ABS_METRIC_COSINE ? 1 / norm : 1;
 	int centre = abs_centre_for(codec, vector, factor);
 	double error = abs_codec_project(codec, vector, factor, centre, codec->scratch[0]);
-	uint32_t bits;
 
-	abs_encode_point(codec, codec->scratch[0], error, norm * ABS_UNIT, code);
-	memcpy(&bits, &code->error, sizeof(bits));
-	bits |= (uint32_t) centre;
-	memcpy(&code->error, &bits, sizeof(bits));
+	abs_encode_point(codec, codec->scratch[0], centre, error, norm * ABS_UNIT, code);
 }
 
 const int8_t *

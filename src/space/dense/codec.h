@@ -73,8 +73,8 @@ extern void abs_dense_codec_init(AbsDenseCodec *codec, AbsHost *host, const AbsC
 
 /* Under cosine the vector must not be zero. */
 extern void abs_dense_encode(AbsDenseCodec *codec, const float *vector, AbsDenseCode *code);
-extern void abs_encode_point(AbsDenseCodec *codec, const float *point, double error, double norm,
-							 AbsDenseCode *code);
+extern void abs_encode_point(AbsDenseCodec *codec, const float *point, int centre, double error,
+							 double norm, AbsDenseCode *code);
 
 /*
  * The error is rounded up, and its last eight bits are the number of the code's centre.  One

@@ -5,6 +5,7 @@
 #include "space/dense/dense.h"
 
 #include "space/dense/centre.h"
+#include "space/dense/frame.h"
 #include "space/dense/gram.h"
 #include "space/dense/matrix.h"
 #include "space/dense/plan.h"
@@ -152,7 +153,12 @@ find_mean(AbsCodec *base, const char *codes, const AbsNodeId *ids, uint32_t coun
 		abs_code_add(codec, abs_dense_code_at(&base->format, codes, ids[i]), fine,
 					 i > 0 ? sum : NULL, MEAN_WEIGHT / (float) count, sum,
 					 base->format.coordinates);
-	abs_encode_point(codec, sum, 0, 0, (AbsDenseCode *) mean);
+
+	int centre = base->centre_count > 1 ? abs_centre_for_point(codec, sum) : 0;
+
+	for (int i = 0; i < base->format.coordinates && centre > 0; i++)
+		sum[i] -= abs_centre_point(codec, centre)[i];
+	abs_encode_point(codec, sum, centre, 0, 0, (AbsDenseCode *) mean);
 }
 
 static AbsQuery *

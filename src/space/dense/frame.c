@@ -83,8 +83,8 @@ abs_centre_point(AbsDenseCodec *codec, int centre)
 	return *point;
 }
 
-int
-abs_choose_centre(const AbsDenseCodec *codec, const double *distances)
+static int
+choose_centre(const AbsDenseCodec *codec, const double *distances)
 {
 	int best = codec->base.usual_centre;
 	double least = SHARE_TO_LEAVE_USUAL * distances[best];
@@ -114,5 +114,16 @@ abs_centre_for(AbsDenseCodec *codec, const float *vector, double factor)
 		scaled[i] = (float) (vector[i] * factor);
 	for (int centre = 0; centre < codec->base.centre_count; centre++)
 		distances[centre] = abs_kernel->l2sq(scaled, centre_of(codec, centre), dims);
-	return abs_choose_centre(codec, distances);
+	return choose_centre(codec, distances);
+}
+
+int
+abs_centre_for_point(AbsDenseCodec *codec, const float *point)
+{
+	double distances[ABS_MAX_CENTRES];
+
+	for (int centre = 0; centre < codec->base.centre_count; centre++)
+		distances[centre] = abs_kernel->l2sq(point, abs_centre_point(codec, centre),
+											 codec->base.format.coordinates);
+	return choose_centre(codec, distances);
 }

@@ -20,8 +20,8 @@ extern bool abs_codec_unproject(const AbsDenseCodec *codec, float *point, float 
 /* Where a centre lies about centre 0. */
 extern const float *abs_centre_point(AbsDenseCodec *codec, int centre);
 
-/* The centre for what lies at such distances; and for a vector. */
-extern int abs_choose_centre(const AbsDenseCodec *codec, const double *distances);
+/* The centre for a vector; and for a point about centre 0. */
 extern int abs_centre_for(AbsDenseCodec *codec, const float *vector, double factor);
+extern int abs_centre_for_point(AbsDenseCodec *codec, const float *point);
 
 #endif

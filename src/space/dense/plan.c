@@ -3,8 +3,8 @@
  *	  Chooses the codes and sketches of a new index, or says why the options cannot be met.
  *
  * The numbers are fitted to the benchmark's sets, and to whole slots on a page at the usual
- * dimensions.  An old format, which only tests make, gets what its release gave it.  Judge a change
- *by its "sizes" section.
+ * dimensions.  An old format, which only tests make, gets what its release gave it.  Judge a
+ * change by its "sizes" section.
  */
 #include "space/dense/plan.h"
 

@@ -138,7 +138,8 @@ known_share(const AbsDenseCodec *codec, const AbsDenseCode *from, const AbsDense
 	double a = abs_dense_error(&codec->base.format, from, fine);
 	double b = abs_dense_error(&codec->base.format, to, fine);
 	double excess = fabs(a * a - b * b);
-	double ratio = ERROR_WEIGHT * excess / (distance - ABS_LEAST_EXCESS * excess);
+	double known = distance - ABS_LEAST_EXCESS * excess;
+	double ratio = known > 0 ? ERROR_WEIGHT * excess / known : INFINITY;
 
 	return 1 / (1 + ratio * ratio);
 }

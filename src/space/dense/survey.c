@@ -57,15 +57,12 @@ read_points(Points *points, AbsDenseCodec *codec, const AbsSurvey *survey)
 	for (int i = 0; i < points->count; i++)
 	{
 		float *point = point_at(points, i);
-		double distances[ABS_MAX_CENTRES];
 
 		points->host->poll();
 		abs_code_add(codec, abs_dense_code_at(&codec->base.format, survey->codes, i), true, NULL, 1,
 					 point, points->width);
-		for (int centre = 0; centre < codec->base.centre_count; centre++)
-			distances[centre] =
-				abs_kernel->l2sq(point, abs_centre_point(codec, centre), points->width);
-		points->residuals[i] = distances[abs_choose_centre(codec, distances)];
+		points->residuals[i] = abs_kernel->l2sq(
+			point, abs_centre_point(codec, abs_centre_for_point(codec, point)), points->width);
 	}
 }
 
