@@ -282,6 +282,14 @@ def test_too_few_short_bits(needs_pgvector, copy, shape, kept):
         copy.execute(table.search(5))
 
 
+def test_an_insert_gives_no_new_centre_to_an_index_that_seems_to_lack_one(copy):
+    table = Table(copy, "default", "default0")
+    with patched(table) as file:
+        file.meta.flags &= ~1
+    with pytest.raises(psycopg.errors.IndexCorrupted):
+        table.insert(9000)
+
+
 def scramble(file, rng):
     """Bytes at random mostly land in codes, so most damage is aimed at the structure."""
     slots = [slot for slot in file.slots() if slot.kind != pages.UNUSED]
