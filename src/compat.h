@@ -26,6 +26,7 @@
 #if PG_VERSION_NUM >= 160000
 #define abs_relation_locator(rel) ((rel)->rd_locator)
 #define abs_relation_number(rel) ((rel)->rd_locator.relNumber)
+#define abs_tag_relation_number(tag) ((tag).relNumber)
 #define abs_owns_relation(relid, role) object_ownercheck(RelationRelationId, relid, role)
 #define abs_owns_schema(schema, role) object_ownercheck(NamespaceRelationId, schema, role)
 #define abs_schema_aclcheck(schema, role, mode)                                                    \
@@ -44,6 +45,7 @@
 #else
 #define abs_relation_locator(rel) ((rel)->rd_node)
 #define abs_relation_number(rel) ((rel)->rd_node.relNode)
+#define abs_tag_relation_number(tag) ((tag).rnode.relNode)
 #define abs_owns_relation(relid, role) pg_class_ownercheck(relid, role)
 #define abs_owns_schema(schema, role) pg_namespace_ownercheck(schema, role)
 #define abs_schema_aclcheck(schema, role, mode) pg_namespace_aclcheck(schema, role, mode)

@@ -16,6 +16,7 @@ typedef enum AbsActionKind
 
 	/* These run a child plan, to learn its cost.  The choice is then made again. */
 	ABS_DO_COLLECT,	 /* up to "amount" matches, and "probes" probes */
+	ABS_DO_SIFT,	 /* the whole table, for abs_note_sift() */
 	ABS_DO_TRY_PLAIN /* until it has taken "amount" nanoseconds in all */
 } AbsActionKind;
 
@@ -48,6 +49,9 @@ extern void abs_note_action(AbsProgress *progress, const AbsAction *action);
  */
 extern void abs_note_sample(AbsProgress *progress, double within);
 extern void abs_note_range(AbsProgress *progress);
+
+/* The table's sifting has replaced any earlier matches. */
+extern void abs_note_sift(AbsProgress *progress, AbsMatchCount matches);
 
 /* No more rows are likely to be within the radius.  Returns the outcome to be noted. */
 extern AbsOutcome abs_note_past_radius(AbsProgress *progress);

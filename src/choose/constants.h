@@ -14,7 +14,8 @@
 /*
  * A first walk shows whether the matches lie near the query, where they are cheap
  * however many they are.  It is skipped only for a way that costs less than so many: one for each
- * row that the planner expects to be tried for a match, within these limits.
+ * row that the planner expects to be tried for a match, within these limits.  The lower is for an
+ * estimate that is not sound.
  */
 #define ABS_FIRST_WALKS 4.0
 #define ABS_MOST_FIRST_WALKS 7.0
@@ -29,17 +30,26 @@
 #define ABS_DOUBTFUL_SHARE 0.1
 #define ABS_HOPEFUL_SHARE 0.5
 
+/* A bitmap of unknown size is not made if it may well cost so many times what the best way does. */
+#define ABS_MOST_STAKED 4.0
+
 /* A filter is hopeful from this share on.  The planner's guesses for most conditions are less. */
 #define ABS_HOPEFUL_SELECTIVITY 0.4
 
 /* Collecting this many matches costs less than deciding not to. */
 #define ABS_LEAST_COLLECTED 200.0
 
+/* A plain plan that reads this share of the table's pages is as good as one that reads all. */
+#define ABS_NEARLY_ALL 0.8
+
 /* If codes have no bounds, about so many rows are measured for each that is wanted. */
 #define ABS_MEASURED_PER_ROW 10.0
 
 /* A simple operator, for which the planner has cpu_operator_cost. */
 #define ABS_OPERATOR_NS 10.0
+
+/* What a condition costs more for each column of varying length, such as JSON, that it reads. */
+#define ABS_VARLENA_NS 80.0
 
 /* The planner counts a page as if it were read from a disk, at several times its cost here. */
 #define ABS_CACHED_SHARE 0.3
@@ -60,7 +70,7 @@
 #define ABS_SAMPLE_NS 50000.0
 
 /* A match from an index scan, and from a bitmap; where further ones in a block cost little. */
-#define ABS_PULL_NS 35.0
+#define ABS_PULL_NS 25.0
 #define ABS_BITMAP_NS 145.0
 #define ABS_BITMAP_ROWS_PER_BLOCK 4.0
 
@@ -73,6 +83,11 @@
 #define ABS_NEXT_FETCH_NS 400.0 /* in the table's order and prefetched, without its page */
 #define ABS_TABLE_PAGE_NS 900.0
 #define ABS_TABLE_ROW_NS 50.0
+
+/* The sieve, for a row that it is given; and for a page and a row of the whole table. */
+#define ABS_SIFT_NS 120.0
+#define ABS_SIFT_PAGE_NS 200.0
+#define ABS_SIFT_ROW_NS 25.0
 
 /* An exact distance, each of its coordinates, and fetching a vector from TOAST. */
 #define ABS_MEASURE_NS 60.0

@@ -16,7 +16,8 @@ typedef struct AbsModel
 	double rows; /* in the index */
 	double pages;
 	double read_ns; /* what reaching a page costs beyond finding it in the buffers, on average */
-	double node_ns; /* reaching a node, and scoring its code */
+	double next_read_ns; /* likewise, if the pages come in order */
+	double node_ns;		 /* reaching a node, and scoring its code */
 	double measure_ns;
 	double measure_pages; /* beyond the row's own */
 	bool has_tree;

@@ -36,6 +36,14 @@ abs_note_range(AbsProgress *progress)
 }
 
 void
+abs_note_sift(AbsProgress *progress, AbsMatchCount matches)
+{
+	progress->running &= !abs_is_on_matches(progress);
+	progress->matches = matches;
+	progress->sifted = true;
+}
+
+void
 abs_note_outcome(AbsProgress *progress, AbsOutcome outcome)
 {
 	progress->outcome = outcome;
@@ -65,13 +73,18 @@ abs_note_action(AbsProgress *progress, const AbsAction *action)
 {
 	if (action->kind == ABS_DO_SWITCH)
 	{
+		bool was_on_matches = abs_is_on_matches(progress);
+
 		progress->way = action->way;
 		progress->running = action->way != ABS_SORT;
 		progress->changes++;
 		progress->may_sample = false;
-		progress->tried_before = abs_is_on_matches(progress) ? progress->tried : 0;
-		progress->passed_before = abs_is_on_matches(progress) ? progress->passed : 0;
-		progress->refused_before = abs_is_on_matches(progress) ? progress->refused : 0;
+		if (!was_on_matches || !abs_is_on_matches(progress))
+		{
+			progress->tried_before = abs_is_on_matches(progress) ? progress->tried : 0;
+			progress->passed_before = abs_is_on_matches(progress) ? progress->passed : 0;
+			progress->refused_before = abs_is_on_matches(progress) ? progress->refused : 0;
+		}
 		progress->next_review = progress->tried + ABS_FIRST_REVIEW;
 		if (progress->changes == 1 && progress->avoids_walks && !abs_is_on_matches(progress))
 			progress->first_pages = action->pass_pages;

@@ -28,6 +28,8 @@ typedef struct AbsFilter
 	bool measures;		   /* each row that is returned, so the sort pays only for the others */
 	bool hopeful;		   /* the planner expects it to pass many of the matches, or of all rows */
 	AbsMatchPlan matches;
+	bool has_sieve;	  /* which tests many rows at once */
+	bool sifts_table; /* that may find the matches, by testing every row */
 
 	bool has_plain;
 	bool plain_is_join;		  /* so only a try shows its cost, and it gives no row pointers */
@@ -107,6 +109,7 @@ typedef struct AbsProgress
 	int64_t refused; /* those that only their distance ruled out, which a sort would work out */
 	double pages;	 /* of the index */
 	AbsMatchCount matches;
+	bool sifted; /* those are from the whole table, and all pass */
 
 	/* What has been chosen. */
 	int way;

@@ -275,7 +275,7 @@ abs_count_run(AbsDriver *driver)
 		return;
 
 	const AbsProgress *progress = &driver->scan.progress;
-	bool unaided = progress->way == ABS_SORT && progress->filter.present &&
+	bool unaided = (progress->way == ABS_SORT || progress->sifted) && progress->filter.present &&
 				   !progress->filter.plain_reads_matches;
 	uint64 count = abs_count_scan(abs_node_index(driver->child), driver->scan.stats, unaided);
 

@@ -172,7 +172,7 @@ abs_collect(AbsCollector *collector, double limit, double probes)
 void
 abs_collector_init(AbsCollector *collector, PlanState *plan, Relation table, double rows_per_block)
 {
-	PlanState *loop = IsA(plan, NestLoopState) ? plan : NULL;
+	PlanState *loop = plan != NULL && IsA(plan, NestLoopState) ? plan : NULL;
 	AbsMatches none = {.context = AllocSetContextCreate(CurrentMemoryContext, "absgraph matches",
 														ALLOCSET_DEFAULT_SIZES),
 					   .rows_per_block = rows_per_block};
@@ -184,7 +184,7 @@ abs_collector_init(AbsCollector *collector, PlanState *plan, Relation table, dou
 								.table = table,
 								.can_pause = true,
 								.loop = loop};
-	collector->arms = abs_node_arms(collector->bitmap);
+	collector->arms = plan != NULL ? abs_node_arms(collector->bitmap) : NIL;
 	collector->scans = palloc0(list_length(collector->arms) * sizeof(IndexScanDesc));
 	foreach (cell, collector->arms)
 		collector->can_pause &= abs_node_can_pause(lfirst(cell));

@@ -29,7 +29,8 @@ typedef struct AbsCollector
 	AbsMatches further;	  /* under AND: its rows, unless it is the first */
 } AbsCollector;
 
-/* The plan's parent passes changed parameters on to it, but does not rescan it. */
+/* The plan's parent passes changed parameters on to it, but does not rescan it.  With no plan, the
+ * collector only holds the matches of a sieve. */
 extern void abs_collector_init(AbsCollector *collector, PlanState *plan, Relation table,
 							   double rows_per_block);
 extern void abs_collector_reset(AbsCollector *collector);

@@ -64,6 +64,12 @@ act(AbsDriver *driver)
 		progress->matches = driver->collector.matches.total;
 		progress->collected = true;
 	}
+	else if (action->kind == ABS_DO_SIFT)
+	{
+		abs_collector_reset(&driver->collector);
+		abs_sift_table(driver->scan.sieve, &driver->collector.matches);
+		abs_note_sift(progress, driver->collector.matches.total);
+	}
 	else
 	{
 		progress->plain_rows = abs_try_plain(driver->joins, action->amount)
@@ -443,13 +449,34 @@ relay_row(AbsDriver *driver)
 	return abs_output_row(output, row, false, bounds);
 }
 
+/* A range is to follow, and costs far less if its radius is a distance and not a bound. */
+static AbsGroupVerdict
+judge_group(AbsDriver *driver, TupleTableSlot *row, AbsBounds *bounds)
+{
+	AbsGroupVerdict verdict = abs_groups_judge(
+		driver->groups, *bounds, driver->lacks_range && driver->phase != ABS_PHASE_SORT);
+
+	if (verdict != ABS_GROUP_MEASURE)
+		return verdict;
+
+	AbsBounds distance = *bounds;
+
+	if (row != NULL)
+		distance = abs_driver_measure(driver, row);
+	else
+		abs_rows_fetch(driver->rows, &distance);
+	abs_check_bounds(abs_node_index(driver->child), distance, *bounds);
+	*bounds = distance;
+	return abs_groups_judge(driver->groups, distance, false);
+}
+
 bool
-abs_driver_keeps(AbsDriver *driver, AbsBounds bounds)
+abs_driver_keeps(AbsDriver *driver, TupleTableSlot *row, AbsBounds *bounds)
 {
 	AbsGroupVerdict verdict = is_range(driver) ? ABS_GROUP_KEEP : ABS_GROUP_COUNT;
 
 	if (driver->groups != NULL)
-		verdict = abs_groups_judge(driver->groups, bounds);
+		verdict = judge_group(driver, row, bounds);
 	if (verdict == ABS_GROUP_GIVE_UP)
 		abs_rows_sort(driver->rows, "rows with no distance come first");
 	else if (verdict == ABS_GROUP_COUNT && driver->phase != ABS_PHASE_SORT)
@@ -481,7 +508,7 @@ next_kept(AbsDriver *driver, AbsBounds *bounds)
 			heed_radius(driver);
 		if (row != NULL && driver->groups != NULL)
 			abs_fill_scan_slot(&driver->css, row, ABS_NOT_MEASURED);
-		if (row == NULL || abs_driver_keeps(driver, *bounds))
+		if (row == NULL || abs_driver_keeps(driver, row, bounds))
 			return row;
 	}
 }

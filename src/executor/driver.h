@@ -10,6 +10,7 @@
 #include "executor/held.h"
 #include "executor/output.h"
 #include "executor/plans.h"
+#include "executor/sieve.h"
 #include "executor/threshold.h"
 #include "executor/toast.h"
 #include "scan/ranker.h"
@@ -84,6 +85,7 @@ typedef struct AbsJoins
 	AbsRival *winner; /* NULL until a run has chosen */
 	int64 k;
 	int64 given;
+	int vector_column; /* of the scan slot, if the relay is to read it from TOAST; else zero */
 	const char *last_winner; /* for EXPLAIN */
 } AbsJoins;
 
@@ -93,9 +95,11 @@ extern TupleTableSlot *abs_drive_joins(CustomScanState *node);
 /* At least 1; or PG_INT64_MAX for every row. */
 extern int64 abs_evaluate_limit(List *limit, CustomScanState *node);
 
-/* Whether a row that is not ranked is to be passed on.  If there are groups, it is in their slot.
+/*
+ * Whether a row that is not ranked is to be passed on.  If there are groups, it is in their slot,
+ * and its bounds may be narrowed.  "row" is the child's, or NULL if it has come out of joins.
  */
-extern bool abs_driver_keeps(AbsDriver *driver, AbsBounds bounds);
+extern bool abs_driver_keeps(AbsDriver *driver, TupleTableSlot *row, AbsBounds *bounds);
 
 /* A held row that is surely beyond this need not be passed on, to be measured above. */
 extern double abs_driver_reach(const AbsDriver *driver);

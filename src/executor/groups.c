@@ -160,7 +160,7 @@ judge_without_number(const AbsGroups *groups, AbsBounds bounds)
 }
 
 AbsGroupVerdict
-abs_groups_judge(AbsGroups *groups, AbsBounds bounds)
+abs_groups_judge(AbsGroups *groups, AbsBounds bounds, bool may_measure)
 {
 	AbsBest *best = &groups->best;
 
@@ -171,7 +171,8 @@ abs_groups_judge(AbsGroups *groups, AbsBounds bounds)
 	if (bounds.low > groups->radius)
 		return ABS_GROUP_DROP;
 
-	bool counts = bounds.high < best->worst;
+	bool measures = may_measure && bounds.low < bounds.high;
+	bool counts = (measures ? bounds.low : bounds.high) < best->worst;
 	Tally *group = find_group(groups, counts && groups->entries <
 													ENTRIES_PER_ROW * best->size + SPARE_ENTRIES);
 
@@ -179,6 +180,8 @@ abs_groups_judge(AbsGroups *groups, AbsBounds bounds)
 		return bounds.low > group->high && groups->steps == NULL ? ABS_GROUP_DROP : ABS_GROUP_KEEP;
 	if (group == NULL || !counts)
 		return ABS_GROUP_KEEP;
+	if (measures)
+		return ABS_GROUP_MEASURE;
 	group->counted++;
 	group->high = Max(group->high, bounds.high);
 	abs_best_offer(best, &groups->memory.host, bounds.high, 0);

@@ -57,7 +57,7 @@ abs_held_is_full(const AbsHeld *held)
 }
 
 TupleTableSlot *
-abs_held_next(AbsHeld *held, double radius, AbsBounds *bounds)
+abs_held_peek(AbsHeld *held, double radius, AbsBounds *bounds)
 {
 	while (held->given < list_length(held->rows))
 	{
@@ -67,6 +67,15 @@ abs_held_next(AbsHeld *held, double radius, AbsBounds *bounds)
 		if (bounds->isnull || !(bounds->low > radius))
 			return ExecStoreMinimalTuple(row->tuple, held->slot, false);
 	}
-	abs_held_clear(held);
 	return NULL;
+}
+
+TupleTableSlot *
+abs_held_next(AbsHeld *held, double radius, AbsBounds *bounds)
+{
+	TupleTableSlot *row = abs_held_peek(held, radius, bounds);
+
+	if (row == NULL)
+		abs_held_clear(held);
+	return row;
 }

@@ -27,4 +27,7 @@ extern bool abs_held_is_full(const AbsHeld *held);
 /* The next that may be within the radius.  After the last it frees them, and returns NULL. */
 extern TupleTableSlot *abs_held_next(AbsHeld *held, double radius, AbsBounds *bounds);
 
+/* Likewise, but frees nothing.  So a copy of the struct can go through the rows beforehand. */
+extern TupleTableSlot *abs_held_peek(AbsHeld *held, double radius, AbsBounds *bounds);
+
 #endif

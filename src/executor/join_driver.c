@@ -30,11 +30,29 @@ next_filtered(AbsJoins *joins, AbsBounds *bounds)
 		*bounds = abs_rows_bounds(relay->rows);
 		if (relay->groups != NULL)
 			abs_copy_columns(slot, row, slot->tts_tupleDescriptor->natts);
-		if (abs_driver_keeps(relay, *bounds))
+		if (abs_driver_keeps(relay, NULL, bounds))
 			return row;
 	}
 	joins->ordered.ended = true;
 	return NULL;
+}
+
+/* Says which vectors will be read, and in what order. */
+static void
+expect_vectors(AbsJoins *joins, AbsHeld held, double reach)
+{
+	TupleTableSlot *row;
+	AbsBounds bounds;
+	bool isnull;
+
+	abs_toast_forget(joins->relay->toast);
+	while ((row = abs_held_peek(&held, reach, &bounds)) != NULL)
+	{
+		Datum vector = slot_getattr(row, joins->vector_column, &isnull);
+
+		if (!isnull)
+			abs_toast_expect(joins->relay->toast, vector, bounds);
+	}
 }
 
 static AbsRival *
@@ -111,6 +129,8 @@ abs_drive_joins(CustomScanState *node)
 	{
 		joins->winner = choose_winner(joins);
 		joins->last_winner = joins->winner == &joins->plain ? "plain" : "ordered";
+		if (joins->vector_column > 0)
+			expect_vectors(joins, joins->winner->held, abs_driver_reach(joins->relay));
 	}
 
 	TupleTableSlot *row = next_joined(joins);
@@ -119,5 +139,18 @@ abs_drive_joins(CustomScanState *node)
 		return NULL;
 	joins->given++;
 	abs_copy_columns(slot, row, slot->tts_tupleDescriptor->natts);
-	return abs_project(&node->ss);
+	if (joins->vector_column == 0 || slot->tts_isnull[joins->vector_column - 1])
+		return abs_project(&node->ss);
+
+	ExprContext *context = node->ss.ps.ps_ExprContext;
+	Datum *vector = &slot->tts_values[joins->vector_column - 1];
+
+	ResetExprContext(context);
+
+	MemoryContext caller = MemoryContextSwitchTo(context->ecxt_per_tuple_memory);
+
+	*vector = abs_toast_read(joins->relay->toast, *vector);
+	MemoryContextSwitchTo(caller);
+	context->ecxt_scantuple = slot;
+	return ExecProject(node->ss.ps.ps_ProjInfo);
 }

@@ -7,6 +7,7 @@
 #include "executor/executor.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
+#include "utils/lsyscache.h"
 
 #include "executor/advice.h"
 #include "executor/driver.h"
@@ -92,14 +93,26 @@ passes_vector(const AbsDriver *driver)
 	return bms_overlap(given, measured);
 }
 
-/* From the node's last child, which may be a join node's. */
+/* "plan" is the last child of this node or of a join node, or is NULL. */
 static void
-take_matches(AbsDriver *driver, CustomScanState *node)
+take_matches(AbsDriver *driver, PlanState *plan)
 {
-	abs_collector_init(&driver->collector, llast(node->custom_ps),
-					   ((ScanState *) driver->child)->ss_currentRelation,
+	abs_collector_init(&driver->collector, plan, ((ScanState *) driver->child)->ss_currentRelation,
 					   driver->plan.filter.rows_per_block);
 	driver->scan.matches = &driver->collector.matches;
+}
+
+/* A plain plan shows that the filter may be evaluated twice. */
+static void
+begin_sieve(AbsDriver *driver)
+{
+	AbsFilter *filter = &driver->plan.filter;
+
+	if (filter->has_plain && !driver->plan.under_join)
+		driver->scan.sieve = abs_sieve_create(driver->child);
+	filter->has_sieve = driver->scan.sieve != NULL;
+	filter->sifts_table &= filter->has_sieve;
+	driver->scan.sift = filter->has_sieve ? abs_sift_rows : NULL;
 }
 
 /* NULL if there are none.  Either node has them last in its lists. */
@@ -126,8 +139,11 @@ begin_topk(CustomScanState *node, EState *estate, int eflags)
 	driver->child = linitial(node->custom_ps);
 	if (driver->plan.filter.has_plain)
 		driver->plain = begin_plain(node);
+	begin_sieve(driver);
 	if (driver->plan.filter.matches.present)
-		take_matches(driver, node);
+		take_matches(driver, llast(node->custom_ps));
+	else if (driver->plan.filter.sifts_table)
+		take_matches(driver, NULL);
 
 	Relation index = abs_node_index(driver->child);
 
@@ -272,7 +288,7 @@ join_filters(AbsJoins *joins, AbsDriver *driver)
 		(!filter->matches.present || own.matches.expected <= filter->matches.expected))
 		filter->matches = own.matches;
 	else if (filter->matches.present)
-		take_matches(driver, &joins->css);
+		take_matches(driver, llast(joins->css.custom_ps));
 }
 
 /*
@@ -289,6 +305,44 @@ find_longest_step(PlanState *node, void *context)
 	joins->plain_step_ns = Max(joins->plain_step_ns, step * abs_ns_per_cached_unit());
 	joins->plain_scan_ns = Max(joins->plain_scan_ns, whole * abs_ns_per_cached_unit());
 	return planstate_tree_walker(node, find_longest_step, joins);
+}
+
+/*
+ * The relay reads TOAST faster than the operator would.  But a node above that is given the vector
+ * itself would then hold it whole.
+ */
+static int
+find_vector_column(const AbsJoins *joins)
+{
+	const AbsDriver *relay = joins->relay;
+	const CustomScan *plan = (CustomScan *) joins->css.ss.ps.plan;
+	int column = 0;
+	ListCell *cell;
+
+	if (relay->toast == NULL)
+		return 0;
+
+	const Var *vector = (Var *) list_nth_node(
+							TargetEntry, ((CustomScan *) relay->css.ss.ps.plan)->custom_scan_tlist,
+							((Var *) relay->vector->expr)->varattno - 1)
+							->expr;
+
+	foreach (cell, plan->custom_scan_tlist)
+	{
+		const Var *given = (Var *) lfirst_node(TargetEntry, cell)->expr;
+
+		if (IsA(given, Var) && IsA(vector, Var) && given->varno == vector->varno &&
+			given->varattno == vector->varattno)
+			column = foreach_current_index(cell) + 1;
+	}
+	foreach (cell, plan->scan.plan.targetlist)
+	{
+		Node *output = (Node *) lfirst_node(TargetEntry, cell)->expr;
+
+		if (abs_reads_column(list_make1(output), column) && !get_typbyval(exprType(output)))
+			return 0;
+	}
+	return column > 0 && abs_reads_column(plan->scan.plan.targetlist, column) ? column : 0;
 }
 
 static void
@@ -308,6 +362,7 @@ begin_join(CustomScanState *node, EState *estate, int eflags)
 	{
 		join_filters(joins, joins->relay);
 		joins->relay->groups = begin_groups(node);
+		joins->vector_column = find_vector_column(joins);
 	}
 	if (!joins->filter.has_plain)
 		return;

@@ -10,6 +10,8 @@
 #include "access/genam.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
+#include "optimizer/restrictinfo.h"
+#include "utils/lsyscache.h"
 
 #include "choose/choice.h"
 #include "compat.h"
@@ -25,12 +27,26 @@
 /* Beyond the factor within which add_path() takes two costs to be equal. */
 #define CLEARLY_MORE 1.1
 
+/* The planner has the same cost for most operators, and for none that takes a value apart. */
+static double
+row_ns(const RelOptInfo *rel)
+{
+	double ns = rel->baserestrictcost.per_tuple * abs_ns_per_cost_unit();
+	ListCell *cell;
+
+	foreach (cell, pull_var_clause((Node *) extract_actual_clauses(rel->baserestrictinfo, false),
+								   PVC_RECURSE_PLACEHOLDERS))
+		ns += get_typlen(lfirst_node(Var, cell)->vartype) < 0 ? ABS_VARLENA_NS : 0;
+	return ns;
+}
+
 void
 abs_plan_index(AbsPlannedIndex *index, IndexOptInfo *info)
 {
 	Relation rel = info->hypothetical ? NULL : index_open(info->indexoid, NoLock);
 
 	index->info = info;
+	index->row_ns = row_ns(info->rel);
 	abs_settings_get(&index->settings, rel);
 	if (rel != NULL)
 		abs_index_layout(rel, &index->layout);
@@ -53,12 +69,6 @@ abs_least_search_pages(const AbsPlannedIndex *index)
 }
 
 double
-abs_row_ns(const RelOptInfo *rel)
-{
-	return rel->baserestrictcost.per_tuple * abs_ns_per_cost_unit();
-}
-
-double
 abs_plain_ns(const AbsPlannedIndex *index, const Path *plain)
 {
 	const RelOptInfo *rel = plain->parent;
@@ -67,8 +77,8 @@ abs_plain_ns(const AbsPlannedIndex *index, const Path *plain)
 	if (plain->pathtype != T_SeqScan)
 		return abs_bitmap_scan_ns(&index->model, abs_places_hit(Max(pages, 1), plain->rows),
 								  plain->rows);
-	return pages * (ABS_TABLE_PAGE_NS + index->model.read_ns / Max(random_page_cost, 1)) +
-		   rel->tuples * ABS_TABLE_ROW_NS + rel->tuples * abs_row_ns(rel);
+	return pages * (ABS_TABLE_PAGE_NS + index->model.next_read_ns) +
+		   rel->tuples * (ABS_TABLE_ROW_NS + index->row_ns);
 }
 
 /* By the better of all rows and the matches. */
@@ -89,7 +99,7 @@ static double
 range_ns(const AbsPlannedIndex *index, const AbsFilterPaths *filter, double within)
 {
 	AbsProgress progress = {.sources = abs_sources,
-							.filter.row_ns = abs_row_ns(index->info->rel),
+							.filter.row_ns = index->row_ns,
 							.has_order = true,
 							.exact = index->settings.search != ABS_RULE_ADAPTIVE,
 							.navigable = index->layout.params.kind == ABS_GRAPH_NAVIGABLE,
@@ -108,7 +118,7 @@ search_ns(const AbsPlannedIndex *index, const AbsFilterPaths *filter, bool exact
 	bool certain = exact || index->layout.params.kind == ABS_GRAPH_NAVIGABLE;
 	double share = Min(wanted / passing, 1);
 	AbsProgress progress = {.sources = abs_sources,
-							.filter.row_ns = abs_row_ns(index->info->rel),
+							.filter.row_ns = index->row_ns,
 							.has_order = true,
 							.exact = exact,
 							.avoids_walks = index->layout.code.avoids_walks,

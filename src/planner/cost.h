@@ -16,6 +16,7 @@ typedef struct AbsPlannedIndex
 	AbsLayout layout;
 	AbsSettings settings;
 	AbsModel model;
+	double row_ns; /* to test a row against the table's conditions */
 } AbsPlannedIndex;
 
 extern void abs_plan_index(AbsPlannedIndex *index, IndexOptInfo *info);
@@ -27,8 +28,7 @@ extern void abs_cost_topk(const AbsPlannedIndex *index, const AbsDemand *demand,
 /* Those of the index and the table that a walk for a few rows reads. */
 extern double abs_least_search_pages(const AbsPlannedIndex *index);
 
-/* For a scan's own choices: the time to test a row, and for the plain path to find its rows. */
-extern double abs_row_ns(const RelOptInfo *rel);
+/* For a scan's own choices: the time for the plain path to find its rows. */
 extern double abs_plain_ns(const AbsPlannedIndex *index, const Path *plain);
 
 /* The access method's estimate, which is for a bare scan. */

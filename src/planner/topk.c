@@ -348,7 +348,7 @@ add_children(TopKPath *path, const AbsPlannedIndex *index, Path *scan, const Abs
 	}
 	scan->pathtarget->width = rel->reltarget->width;
 	path->custom.custom_paths = list_make1(scan);
-	planned->row_ns = abs_row_ns(rel);
+	planned->row_ns = index->row_ns;
 	planned->rows_per_block = Max(rel->tuples / Max(rel->pages, 1), 1);
 	if (filter->plain != NULL)
 	{
@@ -366,6 +366,10 @@ add_children(TopKPath *path, const AbsPlannedIndex *index, Path *scan, const Abs
 		planned->plain_reads_matches =
 			filter->plain != NULL && filter->plain->pathtype != T_SeqScan;
 	}
+
+	/* The index scan does not test a partial index's condition, which may guard the others. */
+	planned->sifts_table = filter->plain != NULL && index->info->indpred == NIL &&
+						   (filter->plain->pathtype == T_SeqScan || planned->plain_reads_matches);
 }
 
 /* Whether even a query with no filter may prove to be better off with its plain plan. */

@@ -35,7 +35,7 @@ typedef struct AbsCounts
 } AbsCounts;
 
 /*
- * "unaided" says that it fell back to a sort for a filter that no index helped
+ * "unaided" says that it read the whole table, for a filter that no index helped
  * with.  Returns how many of the index's scans have done so, if this one has.
  */
 extern uint64 abs_count_scan(Relation index, const AbsScanStats *stats, bool unaided);

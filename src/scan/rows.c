@@ -20,6 +20,7 @@
 #include "scan/depth.h"
 #include "scan/given.h"
 #include "scan/rows.h"
+#include "scan/set.h"
 #include "source/sources.h"
 #include "storage/buffer.h"
 #include "storage/chain.h"
@@ -29,22 +30,6 @@
 /* A stage of the scan is a list, named by its slot, or one of these. */
 #define STAGE_NODES ABS_LISTS
 #define STAGE_END (ABS_LISTS + 1)
-
-/* A node or a list whose rows are being handed out. */
-typedef struct RowSet
-{
-	AbsCandidate node;
-	AbsItems rows;
-	size_t next_row;
-	size_t measured_row; /* what that was when "bounds" became a row's own; or 0 */
-	bool unread;		 /* a list, whose length has only been estimated */
-	bool rows_tie;		 /* so any of them will do */
-	int64 accepted;
-
-	bool has_bounds;
-	AbsBounds bounds;
-	double likely_high; /* minus infinity for what sorts before all numbers, and so on */
-} RowSet;
 
 struct AbsRows
 {
@@ -64,8 +49,8 @@ struct AbsRows
 
 	AbsNodeId stages[STAGE_END + 1];
 	int stage;
-	RowSet set;
-	List *aside;	/* of RowSet: nodes with more rows than a batch had places for */
+	AbsRowSet set;
+	List *aside;	/* of AbsRowSet: nodes with more rows than a batch had places for */
 	AbsBest batch;	/* the likely_high of the nearest rows accepted in this batch */
 	AbsDepth depth; /* of this batch */
 	AbsGiven given;
@@ -220,34 +205,14 @@ next_node(AbsRows *rows, AbsCandidate *node)
 		return ABS_END;
 	if (abs_is_deep_enough(&rows->depth, rows->scan, rows->batch.heap.count))
 		return progress->missing == 0 ? ABS_ENOUGH : abs_note_past_radius(progress);
-	return abs_review_is_due(progress) ? ABS_REVIEW : source_of(rows)->next(rows->source, node);
-}
+	if (abs_review_is_due(progress))
+		return ABS_REVIEW;
 
-static void
-begin_set(AbsRows *rows, const AbsCandidate *node)
-{
-	AbsItems buffer = rows->set.rows;
+	int64 sifted = rows->stats.sifted;
+	AbsOutcome outcome = source_of(rows)->next(rows->source, node);
 
-	/* An array stays in the context where it began, whoever extends it. */
-	if (buffer.items == NULL)
-		abs_items_extend(&buffer, &rows->memory.host, 1, sizeof(ItemPointerData));
-	buffer.count = 0;
-	rows->set = (RowSet){.node = *node, .rows = buffer};
-}
-
-static void
-set_common_bounds(AbsRows *rows, AbsBounds bounds)
-{
-	AbsOrder order = rows->scan->request.order;
-	RowSet *set = &rows->set;
-
-	set->has_bounds = true;
-	set->bounds = bounds;
-	set->likely_high = bounds.high;
-	if (bounds.isnull || isnan(bounds.high))
-		set->likely_high =
-			(bounds.isnull ? order.nulls_first : order.nans_first) ? -INFINITY : INFINITY;
-	set->rows_tie = !bounds.unknown && !rows->scan->request.needs_ties;
+	progress->tried += rows->stats.sifted - sifted;
+	return outcome;
 }
 
 static void
@@ -259,8 +224,8 @@ enter_list(AbsRows *rows, AbsNodeId list)
 
 	if (list == ABS_LIST_EXTREME)
 		bounds = ABS_UNKNOWN_BOUNDS;
-	begin_set(rows, &(AbsCandidate){.id = list});
-	set_common_bounds(rows, bounds);
+	abs_set_begin(&rows->set, &rows->memory, &(AbsCandidate){.id = list});
+	abs_set_bound(&rows->set, &rows->scan->request, bounds);
 	if ((list == ABS_LIST_EXTREME && !(index->meta.flags & ABS_META_HAS_EXTREME)) ||
 		(list == ABS_LIST_NAN && !index->layout.code.has_nans) ||
 		(!bounds.unknown && abs_is_unwanted(&rows->scan->request, bounds)))
@@ -275,67 +240,22 @@ enter_list(AbsRows *rows, AbsNodeId list)
 static void
 read_list(AbsRows *rows)
 {
-	RowSet *set = &rows->set;
-
-	if (!abs_chain_read(rows->scan->index, set->node.id, ABS_CHAIN_ROWS, &set->rows, NULL))
-		abs_corrupted(rows->scan->index, "Slot %u should be a list.", set->node.id);
-	set->unread = false;
-	rows->progress->list_rows = (double) set->rows.count;
+	abs_set_read_list(&rows->set, rows->scan);
+	rows->progress->list_rows = (double) rows->set.rows.count;
 	abs_note_outcome(rows->progress, ABS_LIST);
 }
 
 static void
 enter_node(AbsRows *rows, const AbsCandidate *node)
 {
-	AbsIndex *index = rows->scan->index;
-	const AbsRequest *request = &rows->scan->request;
-	RowSet *set = &rows->set;
-	AbsHeader header = {0};
+	AbsRowSet *set = &rows->set;
 
-	begin_set(rows, node);
 	rows->depth.now.given++;
-	if (node->row_count == 0)
-		abs_chain_read(index, node->id, ABS_CHAIN_ROWS, &set->rows, &header);
-	else if (node->row_count > 1)
-		header = abs_header_read(index, node->id);
-	for (size_t i = 0; i < node->row_count; i++)
-		abs_row_unpack(node->rows[i], abs_items_extend(&set->rows, abs_index_host(index), 1,
-													   sizeof(ItemPointerData)));
+	abs_set_begin(set, &rows->memory, node);
+	abs_set_read_node(set, rows->scan);
 	abs_given_keep_new(&rows->given, &rows->memory.host, &set->rows, source_of(rows)->is_last);
-
-	/* A fingerprint is evidence, not proof, so a search that promises more takes every row. */
-	set->rows_tie = !header.mixed && !request->needs_ties &&
-					request->settings.search != ABS_SEARCH_EXACT && !rows->progress->navigable;
 	if (rows->scan->query == NULL)
-		set_common_bounds(rows, rows->common);
-}
-
-static void
-put_aside(AbsRows *rows)
-{
-	MemoryContext caller = MemoryContextSwitchTo(rows->memory.context);
-	RowSet *set = palloc(sizeof(RowSet));
-
-	*set = rows->set;
-	rows->aside = lappend(rows->aside, set);
-	MemoryContextSwitchTo(caller);
-	rows->set = (RowSet){0};
-}
-
-/* Nodes are set aside in order, so those of the batch under way come last. */
-static bool
-resume_set(AbsRows *rows)
-{
-	RowSet *set = rows->aside != NIL ? linitial(rows->aside) : NULL;
-
-	if (set == NULL || (set->accepted >= rows->progress->wanted && rows->progress->missing == 0))
-		return false;
-	if (rows->set.rows.items != NULL)
-		pfree(rows->set.rows.items);
-	rows->set = *set;
-	rows->aside = list_delete_first(rows->aside);
-	pfree(set);
-	return true;
+		abs_set_bound(set, &rows->scan->request, rows->common);
 }
 
 static bool
@@ -366,7 +286,7 @@ next_set(AbsRows *rows)
 	if (is_at(rows, STAGE_NODES) && (scan->query != NULL || rows->common.unknown ||
 									 !abs_is_unwanted(&scan->request, rows->common)))
 	{
-		if (resume_set(rows))
+		if (abs_set_resume(&rows->set, rows->progress, &rows->aside))
 			return true;
 
 		AbsOutcome outcome = next_node(rows, &node);
@@ -389,7 +309,7 @@ next_set(AbsRows *rows)
 static bool
 find_row(AbsRows *rows)
 {
-	const RowSet *set = &rows->set;
+	const AbsRowSet *set = &rows->set;
 
 	/*
 	 * Of rows that tie, a batch can use no more than it has places.  It goes on
@@ -400,7 +320,7 @@ find_row(AbsRows *rows)
 		if (!must_go_on(rows))
 			return false;
 		if (is_at(rows, STAGE_NODES) && set->accepted >= rows->progress->wanted)
-			put_aside(rows);
+			abs_set_put_aside(&rows->set, &rows->memory, &rows->aside);
 	}
 
 	while (choose(rows) && rows->progress->way != ABS_SORT)
@@ -441,7 +361,7 @@ bool
 abs_rows_next(AbsRows *rows, ItemPointer row)
 {
 	MemoryContext caller = MemoryContextSwitchTo(rows->context);
-	RowSet *set = &rows->set;
+	AbsRowSet *set = &rows->set;
 	bool found;
 
 	while ((found = find_row(rows)))
@@ -469,7 +389,7 @@ note_measure(AbsRows *rows, AbsBounds distance)
 bool
 abs_rows_fetch(AbsRows *rows, AbsBounds *distance)
 {
-	RowSet *set = &rows->set;
+	AbsRowSet *set = &rows->set;
 
 	if (!abs_gauge_row(rows->gauge, ((ItemPointer) set->rows.items)[set->next_row - 1], distance))
 		return false;
@@ -488,7 +408,7 @@ abs_rows_fetch(AbsRows *rows, AbsBounds *distance)
 AbsBounds
 abs_rows_bounds(AbsRows *rows)
 {
-	RowSet *set = &rows->set;
+	AbsRowSet *set = &rows->set;
 	const AbsQuery *query = rows->scan->query;
 
 	if (is_at(rows, STAGE_NODES) && abs_goes_by_depth(rows->scan))

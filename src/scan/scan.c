@@ -9,6 +9,7 @@
 #include "scan/bare.h"
 #include "scan/counters.h"
 #include "scan/scan.h"
+#include "source/blocks.h"
 
 /* See keep_freed_memory(). */
 #define WARM_BYTES ((Size) 2 * 1024 * 1024)
@@ -132,6 +133,8 @@ abs_get_tuple(IndexScanDesc desc, ScanDirection direction)
 	bool found = own->steered != NULL ? abs_rows_next(rows, &desc->xs_heaptid)
 									  : abs_bare_next(own->bare, &desc->xs_heaptid, &distance);
 
+	if (found)
+		abs_row_pin(desc->xs_heapfetch, &desc->xs_heaptid);
 	desc->xs_recheck = false;
 	desc->xs_recheckorderby = false;
 	desc->xs_orderbyvals[0] = Float8GetDatum(distance.low);

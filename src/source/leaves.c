@@ -2,8 +2,8 @@
  * leaves.c
  *	  One pass over the short codes in the row tree: those of all rows, or of some.
  *
- * Those of matches are first gathered into a private leaf, so that they too are estimated
- * in full batches.  The bytes take as long to come from memory as the arithmetic takes,
+ * Those that are few in their batch are first gathered into a private leaf, so that they too are
+ * estimated in full ones.  The bytes take as long to come from memory as the arithmetic takes,
  * and the processor cannot foresee the next page.  So both kinds of pass prefetch.
  */
 #include "postgres.h"
@@ -14,11 +14,24 @@
 #include "source/leaves.h"
 #include "storage/tree.h"
 
-/* A pass over matches prefetches this many leaves ahead. */
-#define LEAVES_AHEAD 2
-
-/* So few rows at the end of a leaf cost less to gather than a batch of their own does. */
+/* So few rows of a batch cost less to gather than the whole of it does. */
 #define MOST_GATHERED 16
+
+/*
+ * A pass over matches prefetches row pointers up to so many leaves ahead.  Nearer by, it finds the
+ * matches among those, and prefetches their codes, unless the leaf has too many.
+ */
+#define LEAVES_AHEAD 8
+#define PLACED_AHEAD 2
+#define MOST_PLACED 48
+
+/* A match is sought there among so many places around a guess.  A power of two. */
+#define PLACES_SEARCHED 32
+
+#define SYSTEM_PAGE 4096
+
+/* No leaf has more batches. */
+#define MAX_BATCHES (BLCKSZ / sizeof(ItemPointerData) / ABS_SHORT_BATCH + 1)
 
 /* A sample reads so many leaves, and its estimates have hardly any margin. */
 #define SAMPLED_LEAVES 32
@@ -32,6 +45,16 @@ typedef struct Spread
 	int count;
 } Spread;
 
+/* A leaf that a pass over matches will soon read. */
+typedef struct Foreseen
+{
+	AbsLeafGuess leaf;
+	const uint64 *matches;
+	size_t count;
+	bool is_placed;
+	uint16 places[MOST_PLACED]; /* where those seem to be */
+} Foreseen;
+
 /* A pass under way. */
 typedef struct Reader
 {
@@ -39,6 +62,9 @@ typedef struct Reader
 	AbsPasses *passes;
 	AbsTreeCursor cursor;
 	int64 estimates;
+	Foreseen foreseen[LEAVES_AHEAD]; /* a ring */
+	size_t passed;					 /* of all that have been foreseen */
+	size_t end;
 	PGAlignedBlock gathered;
 } Reader;
 
@@ -98,7 +124,6 @@ prefetch_place(const AbsLayout *layout, const char *leaf, size_t place)
 	const char *shorts = abs_leaf_shorts(layout, leaf);
 	size_t size = format->words * sizeof(uint64);
 
-	__builtin_prefetch(abs_leaf_rows(leaf) + place);
 	__builtin_prefetch(abs_leaf_nodes(layout, leaf) + place);
 	for (size_t at = TYPEALIGN_DOWN(ABS_CACHE_LINE, place * size); at < (place + 1) * size;
 		 at += ABS_CACHE_LINE)
@@ -109,8 +134,10 @@ prefetch_place(const AbsLayout *layout, const char *leaf, size_t place)
 		__builtin_prefetch(shorts + format->centres_offset + place, 0, 2);
 }
 
+/* The places from "first" on that have a bit in "wanted".  "next" is a leaf to prefetch meanwhile.
+ */
 static void
-read_batch(Reader *reader, const char *leaf, const char *next, int first, int count)
+read_batch(Reader *reader, const char *leaf, const char *next, int first, int count, uint64 wanted)
 {
 	const AbsLayout *layout = &reader->pass.index->layout;
 	const AbsNodeId *nodes = abs_leaf_nodes(layout, leaf) + first;
@@ -121,8 +148,17 @@ read_batch(Reader *reader, const char *leaf, const char *next, int first, int co
 	uint64 near = query != NULL
 					  ? abs_short_estimate(query, abs_leaf_shorts(layout, leaf),
 										   abs_leaf_shorts(layout, next), first, count, most, keys)
-					  : PG_UINT64_MAX >> (ABS_SHORT_BATCH - count);
+					  : wanted;
 
+	reader->estimates += pg_popcount64(wanted);
+	near &= wanted;
+
+	/* If several rows are near here, some will be there too. */
+	if ((near & (near - 1)) != 0 && next != leaf)
+	{
+		abs_prefetch(abs_leaf_nodes(layout, next) + first, count * sizeof(AbsNodeId));
+		abs_prefetch(abs_leaf_rows(next) + first, count * sizeof(ItemPointerData));
+	}
 	for (; near != 0; near &= near - 1)
 	{
 		int i = pg_rightmost_one_pos64(near);
@@ -133,61 +169,120 @@ read_batch(Reader *reader, const char *leaf, const char *next, int first, int co
 	}
 }
 
-/* Reads its first so many places.  "next" is the leaf to prefetch meanwhile, or NULL. */
-static void
-read_leaf(Reader *reader, const char *leaf, const char *next, int count)
+static inline uint64
+first_bits(int count)
 {
-	for (int first = 0; first < count; first += ABS_SHORT_BATCH)
-		read_batch(reader, leaf, next != NULL ? next : leaf, first,
-				   Min(count - first, ABS_SHORT_BATCH));
-	reader->estimates += count;
+	return PG_UINT64_MAX >> (ABS_SHORT_BATCH - count);
 }
 
 static void
 read_gathered(Reader *reader)
 {
-	read_leaf(reader, reader->gathered.data, NULL, abs_tree_page(reader->gathered.data)->count);
-	abs_tree_page(reader->gathered.data)->count = 0;
+	char *gathered = reader->gathered.data;
+	int count = abs_tree_page(gathered)->count;
+
+	if (count > 0)
+		read_batch(reader, gathered, gathered, 0, count, first_bits(count));
+	abs_tree_page(gathered)->count = 0;
 }
 
-static inline void
-gather(Reader *reader, const char *leaf, int place)
+static inline int
+room_to_gather(const Reader *reader)
+{
+	return Min(reader->pass.index->layout.shorts.capacity, ABS_SHORT_BATCH) -
+		   abs_tree_page(reader->gathered.data)->count;
+}
+
+/* For no more places than there is room for. */
+static pg_attribute_always_inline void
+gather(Reader *reader, const char *leaf, int place, int count)
 {
 	const AbsLayout *layout = &reader->pass.index->layout;
 	char *gathered = reader->gathered.data;
-	int at = abs_tree_page(gathered)->count++;
+	int at = abs_tree_page(gathered)->count;
 
-	abs_leaf_rows(gathered)[at] = abs_leaf_rows(leaf)[place];
-	abs_short_copy(&layout->shorts, abs_leaf_shorts(layout, leaf), place,
-				   abs_leaf_shorts(layout, gathered), at);
-	if (at + 1 == Min(layout->shorts.capacity, ABS_SHORT_BATCH))
+	memcpy(abs_leaf_rows(gathered) + at, abs_leaf_rows(leaf) + place,
+		   count * sizeof(ItemPointerData));
+	abs_shorts_copy(&layout->shorts, abs_leaf_shorts(layout, leaf), place,
+					abs_leaf_shorts(layout, gathered), at, count);
+	abs_tree_page(gathered)->count += count;
+	if (room_to_gather(reader) == 0)
 		read_gathered(reader);
+}
+
+/* Gathers the end of a leaf, from a place on, and prefetches that of the next. */
+static void
+gather_rest(Reader *reader, const char *leaf, const char *next, int place)
+{
+	const AbsLayout *layout = &reader->pass.index->layout;
+	size_t size = layout->shorts.words * sizeof(uint64);
+	int end = abs_tree_page(leaf)->count;
+
+	abs_prefetch((const char *) abs_leaf_shorts(layout, next) + place * size, (end - place) * size);
+	__builtin_prefetch(abs_leaf_rows(next) + place);
+	prefetch_place(layout, next, end - 1);
+	for (int count; place < end; place += count)
+	{
+		count = Min(end - place, room_to_gather(reader));
+		gather(reader, leaf, place, count);
+	}
+}
+
+/*
+ * Even a prefetch waits for its address to be translated.  Those waits overlap in a short loop, so
+ * this comes first to each of the system's pages.
+ */
+static pg_attribute_always_inline void
+touch_leaves(const char **leaves, size_t count)
+{
+	for (size_t i = 0; i < count; i++)
+	{
+		for (size_t at = 0; at < BLCKSZ && leaves[i] != NULL; at += SYSTEM_PAGE)
+			__builtin_prefetch(leaves[i] + at);
+	}
+}
+
+/* Those from a key on.  Returns the key after them. */
+static uint64
+touch_next_leaves(Reader *reader, uint64 key)
+{
+	const char *leaves[LEAVES_AHEAD];
+	AbsLeafGuess guess;
+	size_t count = 0;
+
+	for (; count < LEAVES_AHEAD && abs_tree_foresee(&reader->cursor, key, &guess); key = guess.high)
+		leaves[count++] = guess.page;
+	touch_leaves(leaves, count);
+	return key;
 }
 
 static void
 read_all(Reader *reader)
 {
-	for (uint64 low = 0; low != ABS_TREE_END;)
+	for (uint64 low = 0, touched = 0; low != ABS_TREE_END;)
 	{
 		CHECK_FOR_INTERRUPTS();
 
 		const char *leaf = abs_tree_seek(&reader->cursor, low);
-		AbsLeafGuess next = {0};
+		AbsLeafGuess guess = {0};
 
 		low = Max(abs_tree_page(leaf)->high, low + ((uint64) reader->pass.stride << 16));
 		low = Min(low, ABS_TREE_END);
-		if (abs_tree_foresee(&reader->cursor, low, &next))
-			__builtin_prefetch(next.page);
+		if (low >= touched && reader->pass.stride == 0)
+			touched = touch_next_leaves(reader, low);
+		if (abs_tree_foresee(&reader->cursor, low, &guess))
+			__builtin_prefetch(guess.page);
 
-		int count = abs_tree_page(leaf)->count;
-		int rest = count % ABS_SHORT_BATCH <= MOST_GATHERED ? count % ABS_SHORT_BATCH : 0;
+		const char *next = guess.page != NULL ? guess.page : leaf;
 
-		read_leaf(reader, leaf, next.page, count - rest);
-		for (int place = count - rest; place < count; place++)
+		for (int first = 0; first < abs_tree_page(leaf)->count; first += ABS_SHORT_BATCH)
 		{
-			if (next.page != NULL)
-				prefetch_place(&reader->pass.index->layout, next.page, place);
-			gather(reader, leaf, place);
+			int count = Min(abs_tree_page(leaf)->count - first, ABS_SHORT_BATCH);
+
+			if (count > MOST_GATHERED)
+				read_batch(reader, leaf, next, first, count, first_bits(count));
+			else
+				gather_rest(reader, leaf, next, first);
 		}
 		abs_page_release(reader->pass.index);
 	}
@@ -218,103 +313,229 @@ spread_of(const Reader *reader, uint64 low, uint64 high, int count)
 	return (Spread){start, count / Max(position_of(reader, high) - start, 1), count};
 }
 
-/* Vectors make rows of nearly one size, so this is seldom off by more than a few places. */
+/* The first of the places to search.  Rows that vary in size put a guess off by a few. */
 static inline int
-guess_place(const Reader *reader, Spread spread, uint64 row)
+guess_places(const Reader *reader, Spread spread, uint64 row)
 {
-	double place = (position_of(reader, row) - spread.start) * spread.scale + 0.5;
+	int place =
+		(int) Max(Min((position_of(reader, row) - spread.start) * spread.scale, spread.count), 0);
 
-	return (int) Max(Min(place, spread.count - 1), 0);
+	return Max(Min(place - PLACES_SEARCHED / 2, spread.count - PLACES_SEARCHED), 0);
 }
 
+/* The first place from "least" on whose row is not before this one, or "end". */
+static inline int
+find_place(const ItemPointerData *rows, int least, int end, int guess, uint64 row)
+{
+	int place = Min(Max(guess, least), end);
+
+	while (place > least && abs_row_pack(&rows[place - 1]) >= row)
+		place--;
+	while (place < end && abs_row_pack(&rows[place]) < row)
+		place++;
+	return place;
+}
+
+/* Sets a bit for each place that has a match.  "guesses" may be NULL. */
 static void
-gather_matches(Reader *reader, const char *leaf, const uint64 *matches, size_t count)
+mark_matches(const char *leaf, const uint64 *matches, size_t count, const uint16 *guesses,
+			 uint64 *marks)
 {
 	const AbsTreePage *header = abs_tree_page(leaf);
 	const ItemPointerData *rows = abs_leaf_rows(leaf);
 	int sorted = header->sorted;
-	Spread spread = spread_of(reader, header->low, header->high, sorted);
 	int place = 0;
-	int error = 0; /* of the last guess; the next is likely to be off by as much */
 
 	for (size_t i = 0; i < count && place < sorted; i++)
 	{
 		uint64 end = abs_match_end(matches[i]);
-		int guess = guess_place(reader, spread, matches[i]);
-		int least = place;
 
-		place = Min(Max(guess + error, least), sorted - 1);
-		while (place > least && abs_row_pack(&rows[place - 1]) >= matches[i])
-			place--;
-		while (place < sorted && abs_row_pack(&rows[place]) < matches[i])
-			place++;
-		error = place - guess;
+		place = find_place(rows, place, sorted, guesses != NULL ? guesses[i] : 0, matches[i]);
 		for (; place < sorted && abs_row_pack(&rows[place]) < end; place++)
-			gather(reader, leaf, place);
+			marks[place / ABS_SHORT_BATCH] |= (uint64) 1 << place % ABS_SHORT_BATCH;
 	}
 	for (place = sorted; place < header->count; place++)
 	{
 		if (is_match(matches, count, abs_row_pack(&rows[place])))
-			gather(reader, leaf, place);
+			marks[place / ABS_SHORT_BATCH] |= (uint64) 1 << place % ABS_SHORT_BATCH;
 	}
 }
 
-/*
- * Prefetches what the next leaf with matches will need, by guessing their places there.
- * Returns how many matches that leaf has, or 0 if it is not known yet.
- */
-static size_t
-prefetch_matches(Reader *reader, const uint64 *matches, size_t left)
+static void
+read_marked(Reader *reader, const char *leaf, const char *next, const uint64 *marks)
+{
+	int count = abs_tree_page(leaf)->count;
+
+	for (int first = 0; first < count; first += ABS_SHORT_BATCH, marks++)
+	{
+		if (pg_popcount64(*marks) > MOST_GATHERED)
+		{
+			read_batch(reader, leaf, next, first, Min(count - first, ABS_SHORT_BATCH), *marks);
+			continue;
+		}
+		for (uint64 left = *marks; left != 0; left &= left - 1)
+			gather(reader, leaf, first + pg_rightmost_one_pos64(left), 1);
+	}
+}
+
+/* The leaf with the next of these matches, if it is known yet. */
+static bool
+foresee_leaf(Reader *reader, const uint64 *matches, size_t left, Foreseen *out)
+{
+	if (left == 0 || !abs_tree_foresee(&reader->cursor, matches[0], &out->leaf))
+		return false;
+	out->matches = matches;
+	out->count = 1;
+	out->is_placed = false;
+	while (out->count < left && matches[out->count] < out->leaf.high)
+		out->count++;
+	return true;
+}
+
+static pg_attribute_always_inline void
+prefetch_pointers(const Reader *reader, const Foreseen *ahead)
+{
+	int capacity = reader->pass.index->layout.shorts.capacity;
+	const ItemPointerData *rows = abs_leaf_rows(ahead->leaf.page);
+
+	if (ahead->count * PLACES_SEARCHED >= (size_t) capacity)
+	{
+		abs_prefetch(rows, capacity * sizeof(ItemPointerData));
+		return;
+	}
+
+	Spread spread = spread_of(reader, ahead->leaf.low, ahead->leaf.high, capacity);
+
+	for (size_t i = 0; i < ahead->count; i++)
+		abs_prefetch(rows + guess_places(reader, spread, ahead->matches[i]),
+					 PLACES_SEARCHED * sizeof(ItemPointerData));
+}
+
+/* Right unless the two are 32,768 blocks apart, and quicker than packing the row. */
+static inline bool
+seems_before(const ItemPointerData *row, uint64 other)
+{
+	return (int32) (((uint32) row->ip_blkid.bi_lo << 16 | row->ip_posid) - (uint32) other) < 0;
+}
+
+/* The leaf is not pinned, so what is read of it may be anything. */
+static void
+place_matches(Reader *reader, Foreseen *ahead)
 {
 	const AbsLayout *layout = &reader->pass.index->layout;
-	AbsLeafGuess leaf;
-	size_t count = 0;
+	const char *page = ahead->leaf.page;
+	const uint64 *matches = ahead->matches;
+	size_t count = ahead->count;
+	uint16 *places = ahead->places;
 
-	if (left == 0 || !abs_tree_foresee(&reader->cursor, matches[0], &leaf))
-		return 0;
+	if (ahead->is_placed || page == NULL || count > MOST_PLACED)
+		return;
 
-	Spread spread = spread_of(reader, leaf.low, leaf.high, layout->shorts.capacity);
+	int sorted = ((const volatile AbsTreePage *) abs_tree_page(page))->sorted;
+	Spread spread =
+		spread_of(reader, ahead->leaf.low, ahead->leaf.high, Min(sorted, layout->shorts.capacity));
+	const ItemPointerData *rows = abs_leaf_rows(page);
+	int searched = (int) pg_prevpower2_32(Max(Min(spread.count, PLACES_SEARCHED), 1));
 
-	if (leaf.page != NULL)
-		__builtin_prefetch(leaf.page);
-	for (; count < left && matches[count] < leaf.high; count++)
+	for (size_t i = 0; i < count; i++)
+		places[i] = (uint16) guess_places(reader, spread, matches[i]);
+
+	/* The searches go step by step together, with no branch, so that they overlap. */
+	for (int step = searched / 2; step > 0; step /= 2)
 	{
-		if (leaf.page != NULL)
-			prefetch_place(layout, leaf.page, guess_place(reader, spread, matches[count]));
+		for (size_t i = 0; i < count; i++)
+			places[i] += step & -(int) seems_before(&rows[places[i] + step - 1], matches[i]);
 	}
-	return count;
+	for (size_t i = 0; i < count; i++)
+		prefetch_place(layout, page, places[i]);
+	ahead->is_placed = true;
+}
+
+/* Fills the ring.  If it is empty, that is from the match "next" on. */
+static void
+foresee_leaves(Reader *reader, const uint64 *next)
+{
+	const uint64 *end = reader->pass.matches->rows + reader->pass.matches->count;
+	const char *leaves[LEAVES_AHEAD];
+	size_t first = reader->end;
+
+	for (; reader->end - reader->passed < LEAVES_AHEAD; reader->end++)
+	{
+		const Foreseen *last = &reader->foreseen[(reader->end - 1) % LEAVES_AHEAD];
+		Foreseen *ahead = &reader->foreseen[reader->end % LEAVES_AHEAD];
+
+		if (reader->passed < reader->end)
+			next = last->matches + last->count;
+		if (!foresee_leaf(reader, next, end - next, ahead))
+			break;
+		leaves[reader->end - first] = ahead->leaf.page;
+	}
+	touch_leaves(leaves, reader->end - first);
+	for (size_t i = first; i < reader->end; i++)
+	{
+		if (leaves[i - first] != NULL)
+			prefetch_pointers(reader, &reader->foreseen[i % LEAVES_AHEAD]);
+	}
+}
+
+/* Forgets the leaves whose matches begin before "next", and looks further ahead from there. */
+static void
+look_ahead(Reader *reader, const uint64 *next)
+{
+	while (reader->passed < reader->end &&
+		   reader->foreseen[reader->passed % LEAVES_AHEAD].matches < next)
+		reader->passed++;
+	if (reader->end - reader->passed <= PLACED_AHEAD + 1)
+		foresee_leaves(reader, next);
+	for (size_t i = reader->passed; i < Min(reader->passed + PLACED_AHEAD, reader->end); i++)
+		place_matches(reader, &reader->foreseen[i % LEAVES_AHEAD]);
+}
+
+/* The nearest leaf that has been foreseen, or NULL. */
+static const Foreseen *
+first_foreseen(const Reader *reader)
+{
+	return reader->passed < reader->end ? &reader->foreseen[reader->passed % LEAVES_AHEAD] : NULL;
 }
 
 static void
 read_matches(Reader *reader)
 {
-	AbsIndex *index = reader->pass.index;
 	const uint64 *next = reader->pass.matches->rows;
 	size_t left = reader->pass.matches->count;
-	size_t foreseen = 0; /* of the matches left */
 
 	for (uint64 low = 0; left > 0;)
 	{
 		CHECK_FOR_INTERRUPTS();
 
 		const char *leaf = abs_tree_seek(&reader->cursor, Max(low, next[0]));
+		const Foreseen *seen = first_foreseen(reader);
+		uint64 marks[MAX_BATCHES];
 		size_t here = 1;
 
 		low = abs_tree_page(leaf)->high;
 		while (here < left && next[here] < low)
 			here++;
 
+		bool is_placed =
+			seen != NULL && seen->is_placed && seen->matches == next && seen->count == here;
+
+		memset(marks, 0, (abs_tree_page(leaf)->count / ABS_SHORT_BATCH + 1) * sizeof(uint64));
+		mark_matches(leaf, next, here, is_placed ? seen->places : NULL, marks);
+		look_ahead(reader, next + here);
+		seen = first_foreseen(reader);
+		read_marked(reader, leaf,
+					seen != NULL && seen->count > MOST_PLACED && seen->leaf.page != NULL
+						? seen->leaf.page
+						: leaf,
+					marks);
+		abs_page_release(reader->pass.index);
+
 		/* A whole block may reach into the next leaf. */
 		size_t done = here - (abs_match_end(next[here - 1]) > low);
 
-		foreseen = Max(foreseen, here);
-		for (int i = foreseen > here; i < LEAVES_AHEAD; i++)
-			foreseen += prefetch_matches(reader, next + foreseen, left - foreseen);
-		gather_matches(reader, leaf, next, here);
-		abs_page_release(index);
 		next += done;
 		left -= done;
-		foreseen -= done;
 	}
 }
 
@@ -326,6 +547,7 @@ abs_pass_over_leaves(const AbsLeafPass *pass, AbsPasses *passes)
 	reader.pass = *pass;
 	reader.passes = passes;
 	reader.estimates = 0;
+	reader.passed = reader.end = 0;
 	abs_tree_cursor_init(&reader.cursor, pass->index);
 	abs_tree_page(reader.gathered.data)->count = 0;
 	if (pass->matches != NULL)

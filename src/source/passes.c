@@ -84,6 +84,59 @@ abs_passes_are_full(const AbsPasses *passes)
 	return passes->ceiling.key < the_end.key;
 }
 
+/* A radix sort, since a comparison of ids is a branch that the processor cannot foresee. */
+static void
+sort_by_id(AbsEntry *entries, size_t count, AbsHost *host)
+{
+	AbsEntry *spare = abs_alloc(host, count, sizeof(AbsEntry));
+	AbsEntry *from = entries;
+	AbsEntry *to = spare;
+	uint64 bits = 0;
+
+	for (size_t i = 0; i < count; i++)
+		bits |= entries[i].id;
+	for (int shift = 0; bits >> shift != 0; shift += BITS_PER_BYTE)
+	{
+		size_t ends[PG_UINT8_MAX + 1] = {0};
+		AbsEntry *sorted = to;
+
+		CHECK_FOR_INTERRUPTS();
+		for (size_t i = 0; i < count; i++)
+			ends[(uint8) (~from[i].id >> shift)]++;
+		for (int digit = 1; digit <= PG_UINT8_MAX; digit++)
+			ends[digit] += ends[digit - 1];
+		for (size_t i = count; i-- > 0;)
+			to[--ends[(uint8) (~from[i].id >> shift)]] = from[i];
+		to = from;
+		from = sorted;
+	}
+	if (from != entries)
+		memcpy(entries, from, count * sizeof(AbsEntry));
+	host->release(spare);
+}
+
+static void
+arrange(AbsPasses *passes)
+{
+	AbsEntry *entries = passes->nearest.entries;
+	size_t count = passes->nearest.count;
+	size_t least = 0;
+
+	if (!passes->by_id || count < 2)
+	{
+		abs_heap_build(&passes->nearest);
+		return;
+	}
+	for (size_t i = 1; i < count; i++)
+		least = entries[i].key < entries[least].key ? i : least;
+
+	AbsEntry first = entries[least];
+
+	entries[least] = entries[0];
+	entries[0] = first;
+	sort_by_id(entries + 1, count - 1, passes->host);
+}
+
 const AbsEntry *
 abs_passes_peek(AbsPasses *passes)
 {
@@ -91,7 +144,7 @@ abs_passes_peek(AbsPasses *passes)
 	{
 		passes->ceiling = the_end;
 		passes->make_pass(passes->context);
-		abs_heap_build(&passes->nearest);
+		arrange(passes);
 		passes->done = !abs_passes_are_full(passes);
 		passes->floor = passes->ceiling;
 		passes->size = within_memory((double) passes->size * PASS_GROWTH);

@@ -22,6 +22,10 @@ struct AbsPasses
 	AbsEntry ceiling; /* during a pass, no later entry is kept */
 	AbsEntry floor;	  /* the passes so far have covered all up to this */
 	bool done;
+
+	/* Set by the caller: "nearest" is no heap.  The least entry is first, and the rest by falling
+	 * id. */
+	bool by_id;
 };
 
 /* "expected" is a guess at how many entries will be taken.  Keys must be finite. */

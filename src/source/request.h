@@ -72,6 +72,7 @@ typedef struct AbsScanStats
 	int64 expansions;
 	int64 pages;
 	int64 rechecks;
+	int64 sifted;			 /* rows that a source has dropped by the sieve, which count as tried */
 	const char *stop_reason; /* NULL before the scan has run */
 
 	/* The last way taken, and what was known when it was chosen. */

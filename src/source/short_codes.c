@@ -9,6 +9,7 @@
  *
  * If a filter rejects most rows, it is cheaper to test a nominee than to score it.  Then nominees
  * are given out unscored, some at a time and in the table's order, and stop by the same rule.
+ * If the filter has a sieve, only those that pass it are given out.
  */
 #include "postgres.h"
 
@@ -16,6 +17,7 @@
 
 #include "source/leaves.h"
 #include "source/source.h"
+#include "storage/buffer.h"
 #include "storage/table.h"
 
 /*
@@ -38,14 +40,15 @@
 #define RULE_OUT_DEVIATIONS 7.0
 
 /* Nominees to keep from the first pass, for each row expected to be asked for. */
-#define NOMINEES_PER_ROW 8
+#define NOMINEES_PER_ROW 5
 #define MIN_NOMINEES 300
 
 /* So large a share of all costs little to keep, beside a second pass. */
 #define LEAST_NOMINATED_SHARE 0.01
 
-/* Nodes whose reads are started together. */
+/* Nodes whose reads are started together; more if all must be scored anyway. */
 #define SCORED_AT_ONCE 8
+#define MOST_SCORED_AT_ONCE 32
 
 /* Unscored nominees are taken so many at a time, or such a share of those before, if that is more.
  */
@@ -55,8 +58,11 @@
 /* Of a row that is to be tested, the start is prefetched. */
 #define TESTED_BYTES (2 * ABS_CACHE_LINE)
 
-/* For the cost: one short code, and each of its words. */
-#define ESTIMATE_NS 1.0
+/* For the cost: preparing the query; keeping a nominee; a leaf; a short code; each of its words. */
+#define START_NS 10000.0
+#define NOMINEE_NS 100.0
+#define LEAF_NS 250.0
+#define ESTIMATE_NS 1.5
 #define ESTIMATE_WORD_NS 0.75
 
 /* And the nodes that are scored: in any case, and for each row given out. */
@@ -70,19 +76,12 @@ typedef struct Nominee
 {
 	uint64 row;
 	AbsEntry node; /* keyed by its estimate, and tagged by where its run begins */
+	bool fails;
 } Nominee;
 
 #define ST_SORT sort_nominees
 #define ST_ELEMENT_TYPE Nominee
 #define ST_COMPARE(a, b) (((a)->row > (b)->row) - ((a)->row < (b)->row))
-#define ST_CHECK_FOR_INTERRUPTS
-#define ST_SCOPE static
-#define ST_DEFINE
-#include "lib/sort_template.h"
-
-#define ST_SORT sort_by_node
-#define ST_ELEMENT_TYPE AbsEntry
-#define ST_COMPARE(a, b) (((a)->id < (b)->id) - ((a)->id > (b)->id))
 #define ST_CHECK_FOR_INTERRUPTS
 #define ST_SCOPE static
 #define ST_DEFINE
@@ -99,6 +98,9 @@ typedef struct ShortCodes
 	size_t next_pause; /* in those, for a review */
 	AbsItems untested; /* of Nominee, in the table's order */
 	size_t tested;	   /* of those */
+	AbsItems sifted;   /* their packed pointers, for the sieve */
+	bool has_dropped;  /* any since the last review */
+	int64 uncounted;   /* failures to come that an earlier way has probably counted */
 } ShortCodes;
 
 static void
@@ -117,13 +119,14 @@ append_row(ShortCodes *codes, uint64 row)
 
 /*
  * Takes the next nominee, and the other rows of its node, which have the same estimate.
- * Those that a radius has left must all be scored, so the cheapest order will do.
+ * Those that a radius has left must all be scored, so they come by node: those often share
+ * a page.  The nearest nominee stays first, and is taken last.
  */
 static AbsEntry
 take_nominee(ShortCodes *codes)
 {
 	AbsHeap *nearest = &codes->nominees.nearest;
-	bool any_order = codes->trust == ABS_TRUST_TO_RULE_OUT;
+	bool any_order = codes->nominees.by_id;
 	AbsEntry node = {.id = ABS_NO_NODE, .tag = (uint32) codes->rows.count};
 
 	while (nearest->count > 0)
@@ -162,7 +165,7 @@ score_node(ShortCodes *codes, AbsEntry entry)
 	scan->stats->distances++;
 	if (!(key.high - key.low < INFINITY))
 		store->damaged(store, entry.id);
-	if (key.low > codes->pass.most && scan->query->has_certain_bounds)
+	if (key.low > codes->pass.most)
 		return;
 	entry.key = key.low;
 	abs_heap_reserve(&codes->scored, store->host, 1);
@@ -175,22 +178,17 @@ score_some(ShortCodes *codes, double key)
 {
 	AbsStore *store = &codes->scan->index->store;
 	const AbsHeap *nearest = &codes->nominees.nearest;
-	AbsEntry nodes[SCORED_AT_ONCE];
+	AbsEntry nodes[MOST_SCORED_AT_ONCE];
+	int most = codes->nominees.by_id ? MOST_SCORED_AT_ONCE : SCORED_AT_ONCE;
 	int count = 0;
-
-	bool is_new_pass = nearest->count == 0;
 
 	if (abs_passes_peek(&codes->nominees) == NULL)
 		return;
-
-	/* Near nodes often share a page.  The nearest nominee stays first, and is taken last. */
-	if (is_new_pass && codes->trust == ABS_TRUST_TO_RULE_OUT)
-		sort_by_node(nearest->entries + 1, nearest->count - 1);
 	do
 	{
 		nodes[count] = take_nominee(codes);
 		store->prefetch(store, nodes[count++].id, ABS_NEED_CODE);
-	} while (count < SCORED_AT_ONCE && nearest->count > 0 && nearest->entries[0].key < key);
+	} while (count < most && nearest->count > 0 && nearest->entries[0].key < key);
 
 	for (int i = 0; i < count; i++)
 		score_node(codes, nodes[i]);
@@ -288,6 +286,41 @@ next_node(void *state, AbsCandidate *candidate)
 	}
 }
 
+/* A node with several rows is left to the consumer, which may need few of them. */
+static void
+sift_untested(ShortCodes *codes)
+{
+	const AbsScan *scan = codes->scan;
+	Nominee *nominees = codes->untested.items;
+	size_t count = 0;
+
+	codes->sifted.count = 0;
+
+	uint64 *rows = abs_items_extend(&codes->sifted, codes->nominees.host, codes->untested.count,
+									sizeof(uint64));
+
+	for (size_t i = 0; i < codes->untested.count; i++)
+	{
+		ItemPointerData row;
+
+		abs_row_unpack(nominees[i].row, &row);
+		abs_row_check(scan->index, &row);
+		nominees[i].fails = ((uint64 *) codes->rows.items)[nominees[i].node.tag + 1] == END_OF_RUN;
+		if (nominees[i].fails)
+			rows[count++] = nominees[i].row;
+	}
+	abs_index_unpin(scan->index);
+	count = scan->sift(scan->sieve, rows, count);
+	for (size_t i = 0, passed = 0; i < codes->untested.count && passed < count; i++)
+	{
+		if (nominees[i].fails && nominees[i].row == rows[passed])
+		{
+			nominees[i].fails = false;
+			passed++;
+		}
+	}
+}
+
 static void
 take_untested(ShortCodes *codes)
 {
@@ -303,11 +336,13 @@ take_untested(ShortCodes *codes)
 			abs_items_extend(&codes->untested, codes->nominees.host, 1, sizeof(Nominee));
 		AbsEntry next = nearest->entries[0];
 
-		*nominee = (Nominee){abs_entry_row(&next), take_nominee(codes)};
+		*nominee = (Nominee){abs_entry_row(&next), take_nominee(codes), false};
 		nominee->node.key = abs_estimate_of(next.key);
 	}
 	if (codes->untested.count > 1)
 		sort_nominees(codes->untested.items, codes->untested.count);
+	if (codes->untested.count > 0 && codes->scan->sift != NULL)
+		sift_untested(codes);
 }
 
 static void
@@ -323,6 +358,27 @@ prefetch_untested(const ShortCodes *codes)
 	abs_rows_prefetch_flush(&ahead);
 }
 
+/* A failure is counted only in its turn, so that a review sees a fair share of rows pass. */
+static void
+take_tested(ShortCodes *codes)
+{
+	if (codes->scan->sift == NULL && codes->tested % ABS_ROWS_AHEAD == 0)
+		prefetch_untested(codes);
+	while (codes->tested < codes->untested.count)
+	{
+		const Nominee *next = (Nominee *) codes->untested.items + codes->tested++;
+
+		if (!next->fails)
+		{
+			abs_heap_reserve(&codes->scored, codes->nominees.host, 1);
+			abs_heap_push(&codes->scored, next->node);
+			return;
+		}
+		codes->has_dropped = true;
+		codes->scan->stats->sifted += codes->uncounted-- <= 0;
+	}
+}
+
 /* One that the cutoff has overtaken meanwhile goes back, for a later batch. */
 static AbsOutcome
 next_untested(void *state, AbsCandidate *candidate)
@@ -334,12 +390,7 @@ next_untested(void *state, AbsCandidate *candidate)
 	{
 		CHECK_FOR_INTERRUPTS();
 		if (codes->tested < codes->untested.count)
-		{
-			if (codes->tested % ABS_ROWS_AHEAD == 0)
-				prefetch_untested(codes);
-			abs_heap_reserve(overtaken, codes->nominees.host, 1);
-			abs_heap_push(overtaken, ((Nominee *) codes->untested.items)[codes->tested++].node);
-		}
+			take_tested(codes);
 
 		double least = overtaken->count > 0 ? overtaken->entries[0].key : INFINITY;
 
@@ -357,6 +408,11 @@ next_untested(void *state, AbsCandidate *candidate)
 			return outcome;
 		if (is_out_of_memory(codes))
 			return ABS_STUCK_TOO_MANY;
+		if (codes->has_dropped && codes->scan->progress.missing > 0)
+		{
+			codes->has_dropped = false;
+			return ABS_REVIEW;
+		}
 		take_untested(codes);
 	}
 }
@@ -384,6 +440,7 @@ start(const AbsScan *scan, const AbsMatches *matches, double rows)
 
 	*codes = (ShortCodes){.scan = scan,
 						  .next_pause = 2 * MIN_NOMINEES,
+						  .uncounted = scan->progress.tried - scan->progress.passed,
 						  .trust = index->layout.shorts.words > 0 ? scan->progress.trust
 																  : ABS_TRUST_NONE,
 						  .pass = {.index = index, .matches = matches, .most = INFINITY}};
@@ -397,6 +454,7 @@ start(const AbsScan *scan, const AbsMatches *matches, double rows)
 											  scan->query, deviations, codes->pass.most);
 	abs_passes_init(&codes->nominees, abs_index_host(index), make_pass, codes,
 					codes->trust == ABS_TRUST_BY_GAMMA ? nominees : INFINITY);
+	codes->nominees.by_id = codes->trust == ABS_TRUST_TO_RULE_OUT;
 	return codes;
 }
 
@@ -410,6 +468,12 @@ static void *
 start_matches(const AbsScan *scan, double rows)
 {
 	return start(scan, scan->matches, (double) scan->progress.missing);
+}
+
+static void *
+start_testing_matches(const AbsScan *scan, double rows)
+{
+	return start(scan, scan->matches, rows);
 }
 
 static bool
@@ -433,6 +497,7 @@ cost(const AbsProgress *progress, const AbsModel *model, double rows, double amo
 	double leaves = model->rows / shorts->capacity + 1;
 	double scored = among;
 	double each = 0;
+	double once = 0;
 
 	if (among < model->rows)
 	{
@@ -443,8 +508,9 @@ cost(const AbsProgress *progress, const AbsModel *model, double rows, double amo
 	{
 		scored = Min(LEAST_SCORED + SCORED_PER_ROW * rows, among);
 		each += ESTIMATE_NS + ESTIMATE_WORD_NS * shorts->words;
+		once = START_NS + NOMINEE_NS * Min(MIN_NOMINEES, among / NOMINEES_PER_ROW);
 	}
-	return (AbsWork){.ns = leaves * ABS_PAGE_NS + among * each + scored * model->node_ns,
+	return (AbsWork){.ns = once + leaves * LEAF_NS + among * each + scored * model->node_ns,
 					 .pages = leaves + scored * model->layout->node_pages,
 					 .pass_pages = leaves};
 }
@@ -454,6 +520,13 @@ tests_usable(const AbsProgress *progress, const AbsModel *model)
 {
 	return all_usable(progress, model) && progress->trust == ABS_TRUST_BY_GAMMA &&
 		   progress->filter.rows_per_block > 0 && progress->filter.present;
+}
+
+/* Only the matches that have been tried show that many fail. */
+static bool
+match_tests_usable(const AbsProgress *progress, const AbsModel *model)
+{
+	return tests_usable(progress, model) && abs_is_on_matches(progress);
 }
 
 /* Only the rows that pass are scored. */
@@ -490,3 +563,12 @@ const AbsSource abs_filter_first = {.name = "filter first",
 									.cost = cost,
 									.start = start_matches,
 									.next = next_node};
+
+const AbsSource abs_matches_tested_first = {.name = "filter first",
+											.stop_reason = "matches",
+											.of_matches = true,
+											.tries_per_row = SCORED_PER_ROW,
+											.usable = match_tests_usable,
+											.cost = tests_cost,
+											.start = start_testing_matches,
+											.next = next_untested};

@@ -8,12 +8,17 @@
 #include "source/matches.h"
 #include "source/request.h"
 
+/* Drops from sorted, packed row pointers those that fail the filter.  Returns how many are left. */
+typedef size_t (*AbsSift)(void *context, uint64 *rows, size_t count);
+
 /* The state of a scan.  Its consumer owns it, and a source may change only the statistics. */
 typedef struct AbsScan
 {
 	AbsRequest request;
 	AbsProgress progress;
 	const AbsMatches *matches; /* NULL if the filter has none */
+	AbsSift sift;			   /* if the filter has a sieve.  No page may be pinned meanwhile. */
+	void *sieve;
 
 	/* Set by scan/rows.c. */
 	AbsIndex *index;

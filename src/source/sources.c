@@ -17,11 +17,17 @@
 
 #include "source/sources.h"
 
-extern const AbsSource abs_walk, abs_sweep, abs_short_codes, abs_tested_first, abs_filter_first;
+extern const AbsSource abs_walk, abs_sweep, abs_short_codes, abs_tested_first, abs_filter_first,
+	abs_matches_tested_first;
 
 /* The walk must be first.  Of two that cost the same, the earlier is chosen. */
-const AbsSource *const abs_sources[] = {&abs_walk,		   &abs_sweep,		  &abs_short_codes,
-										&abs_tested_first, &abs_filter_first, NULL};
+const AbsSource *const abs_sources[] = {&abs_walk,
+										&abs_sweep,
+										&abs_short_codes,
+										&abs_tested_first,
+										&abs_filter_first,
+										&abs_matches_tested_first,
+										NULL};
 
 void
 abs_progress_init(AbsScan *scan)
@@ -121,6 +127,7 @@ abs_model_init(AbsModel *model, const AbsLayout *layout, const AbsSettings *sett
 		.rows = rows,
 		.pages = pages,
 		.read_ns = read_ns,
+		.next_read_ns = read_ns * Min(1, seq_page_cost / Max(random_page_cost, 1)),
 		.node_ns = layout->node_pages * (ABS_PAGE_NS + read_ns) +
 				   ABS_CODE_BYTE_NS * (double) layout->code.coarse_size,
 		.measure_ns =

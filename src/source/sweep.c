@@ -8,7 +8,6 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
-#include "optimizer/optimizer.h"
 
 #include "source/passes.h"
 #include "source/source.h"
@@ -131,14 +130,12 @@ usable(const AbsProgress *progress, const AbsModel *model)
 	return true;
 }
 
-/* The pages come in order, so reading ahead hides most of a read. */
 static AbsWork
 cost(const AbsProgress *progress, const AbsModel *model, double rows, double among)
 {
-	double read_ns = model->read_ns * Min(1, seq_page_cost / Max(random_page_cost, 1));
 	double scoring = among * ABS_CODE_BYTE_NS * (double) model->layout->code.coarse_size;
 
-	return (AbsWork){.ns = model->pages * (ABS_PAGE_NS + read_ns) + scoring +
+	return (AbsWork){.ns = model->pages * (ABS_PAGE_NS + model->next_read_ns) + scoring +
 						   rows * (ABS_PAGE_NS + model->read_ns),
 					 .pages = model->pages + rows,
 					 .pass_pages = model->pages};

@@ -117,25 +117,26 @@ abs_edge_halves(const void *block, size_t offset)
 	return (uint16_t *) ((char *) block + offset);
 }
 
-/* As abs_edge_get() and abs_edge_put() would, between two blocks of one format. */
-static inline void
-abs_short_copy(const AbsEdgeFormat *format, const char *from, size_t i, char *to, size_t j)
+/* As abs_edge_get() and abs_edge_put() would for n short codes, between two blocks of one format.
+ */
+static inline __attribute__((always_inline)) void
+abs_shorts_copy(const AbsEdgeFormat *format, const char *from, size_t i, char *to, size_t j,
+				size_t n)
 {
-	size_t words = format->words;
+	size_t size = format->words * sizeof(uint64_t);
 
-	abs_edge_ids(format, to)[j] = abs_edge_ids(format, from)[i];
-	if (words == 0)
+	memcpy(abs_edge_ids(format, to) + j, abs_edge_ids(format, from) + i, n * sizeof(AbsNodeId));
+	if (size == 0)
 		return;
-	for (size_t w = 0; w < words; w++)
-		((uint64_t *) to)[j * words + w] = ((const uint64_t *) from)[i * words + w];
-	((uint16_t *) (to + format->lengths_offset))[j] =
-		((const uint16_t *) (from + format->lengths_offset))[i];
+	memcpy(to + j * size, from + i * size, n * size);
+	memcpy(abs_edge_halves(to, format->lengths_offset) + j,
+		   abs_edge_halves(from, format->lengths_offset) + i, n * sizeof(uint16_t));
 	if (format->has_norms)
-		((uint16_t *) (to + format->norms_offset))[j] =
-			((const uint16_t *) (from + format->norms_offset))[i];
-	to[format->gains_offset + j] = from[format->gains_offset + i];
+		memcpy(abs_edge_halves(to, format->norms_offset) + j,
+			   abs_edge_halves(from, format->norms_offset) + i, n * sizeof(uint16_t));
+	memcpy(to + format->gains_offset + j, from + format->gains_offset + i, n);
 	if (format->centres_offset > 0)
-		to[format->centres_offset + j] = from[format->centres_offset + i];
+		memcpy(to + format->centres_offset + j, from + format->centres_offset + i, n);
 }
 
 static inline void

@@ -53,9 +53,9 @@ typedef struct AbsCodeFormat
 	/* Abilities.  It has sketches if sketch_words is not zero. */
 	int short_bits; /* the most that a short code can use; zero if it can have none */
 	bool needs_all_short_bits;
-	bool raw; /* a code loses nothing, and makes no use of the centre */
-	bool has_certain_bounds;
-	bool has_gram;	   /* it can be built in batches */
+	bool raw;				 /* a code loses nothing, and makes no use of the centre */
+	bool has_certain_bounds; /* short codes need them */
+	bool has_gram;			 /* it can be built in batches */
 	bool has_norms;	   /* long vectors are answers to many queries, so searches start from them */
 	bool has_nans;	   /* it has ABS_VALUE_NAN */
 	bool avoids_walks; /* they miss too much, so a search makes one only if asked to */

@@ -62,6 +62,7 @@ def test_the_counters_add_up_what_explain_shows_in_every_connection(server, docs
         (nearest("tenant = 7"), {}),
         (nearest(), WITH_INDEX | {"abs.search": "exact"}),
         (nearest("id % 2000 = (SELECT 1)"), {}),
+        (nearest("id % 2000 = (SELECT 1)"), {"abs.search": "exact"}),
     ]:
         with server.connect(docs.info.dbname) as other, settings(other, values):
             node = topk(analyzed(other, query))
@@ -87,11 +88,17 @@ def test_what_counts_as_a_scan(docs):
     assert scans("SELECT abs_recall('t_graph', 1, 2)") == 0
 
 
-def fall_back(db, where, table="docs"):
+def fall_back(db, where, table="docs", counter="filter_first_scans"):
     before = counted(db)
     for _ in range(INTERVAL):
         db.execute(nearest(where, table=table))
-    assert (counted(db) - before)["sorts"] == INTERVAL
+    assert (counted(db) - before)[counter] == INTERVAL
+
+
+def test_a_sort_asks_for_an_index_too(docs):
+    with settings(docs, {"abs.search": "exact"}):
+        fall_back(docs, "id::int2 = (SELECT 5)", counter="sorts")
+    assert "smallint" in stats(docs)["missing_index"]
 
 
 @pytest.mark.parametrize(
@@ -158,7 +165,7 @@ def test_it_shows_no_parameter(docs, key, definition):
         before = counted(docs)
         for _ in range(INTERVAL):
             docs.execute(query, {"key": "source", "value": "s5"}, prepare=False)
-        assert (counted(docs) - before)["sorts"] == INTERVAL
+        assert (counted(docs) - before)["filter_first_scans"] == INTERVAL
         expected = definition and f"CREATE INDEX ON public.docs {definition}"
         assert stats(docs)["missing_index"] == expected
 
@@ -175,7 +182,7 @@ def test_a_scan_that_ends_in_a_failed_subtransaction_is_only_counted(docs):
                 docs.execute("SELECT 1 / 0")
             docs.pgconn.close_portal(b"c")
             docs.execute("ROLLBACK TO s")
-        assert (counted(docs) - before)["sorts"] == INTERVAL
+        assert (counted(docs) - before)["filter_first_scans"] == INTERVAL
         assert stats(docs)["missing_index"] is None
 
 

@@ -3,7 +3,7 @@
 import geometry
 import numpy as np
 import pytest
-from oracle import WITH_INDEX, analyzed, check_modes, settings, topk, without_index
+from oracle import WITH_INDEX, analyzed, buffers, check_modes, settings, topk, without_index
 
 ROWS = 150
 
@@ -29,6 +29,26 @@ def test_distances(db, dims, storage):
     db.execute("VACUUM t")
     db.execute("UPDATE t SET e = e + e WHERE id % 5 = 0")
     check_modes(db, distance, "id % 2 = 0", limit=100)
+
+
+@pytest.mark.parametrize("joined", ["", "JOIN generate_series(0, 2000) AS g(id) USING (id)"])
+def test_a_vector_takes_two_pages(db, joined):
+    """One of the index, and one of chunks. If those were missed, it would take three more."""
+    points = geometry.embeddings(np.random.default_rng(3), 1500, 900)
+    geometry.create_table(db, 900)
+    geometry.insert(db, points)
+    geometry.create_index(db)
+    db.execute("ANALYZE t")
+    query = f"SELECT id, e <-> '{geometry.literal(points[0])}' FROM t {joined} ORDER BY 2 LIMIT 30"
+    touched = []
+    for storage in "external", "plain":
+        db.execute(f"ALTER TABLE t ALTER e SET STORAGE {storage}; UPDATE t SET e = e + (e - e)")
+        db.execute("VACUUM FULL t")
+        with settings(db, WITH_INDEX):
+            analyzed(db, query)
+            top = analyzed(db, query)
+        touched.append(buffers(top) - topk(top)["Pages"])
+    assert 0 < touched[0] - touched[1] < 3.5 * 30
 
 
 def test_a_cursor_outlasts_a_vacuum(db, connect):

@@ -78,7 +78,7 @@ FILTERS = {
     "OR": ("topic = 5 OR file = 3", {"filter first"}),
     "AND": ("topic = 5 AND tenant = 1", {"filter first", "sort"}),
     "unindexed, unrelated": ("id % 25 = 0", {"short codes", "walk"}),
-    "unindexed, a dozen rows": ("id % 1700 = 0", {"sort"}),
+    "unindexed, a dozen rows": ("id % 1700 = 0", {"filter first"}),
 }
 
 
@@ -276,17 +276,21 @@ def test_narrow_rows_leave_little_room(db):
 
 @pytest.mark.parametrize(("precision", "most"), [("int8", 40), ("auto", 80)])
 def test_the_sort_reads_few_vectors_from_toast(db, precision, most):
-    """Rows updated in place, and NULLs, are not in the row tree, and have to be measured."""
+    """Rows updated in place, and NULLs, are not in the row tree, and have to be measured.
+
+    The index is partial, or the table would be sifted instead.
+    """
     rng = np.random.default_rng(5)
     vectors = geometry.embeddings(rng, 1500, 640)
     geometry.create_table(db, 640)
     db.execute("ALTER TABLE t SET (fillfactor = 50)")
     geometry.insert(db, [*vectors, None])
-    geometry.create_index(db, precision=precision)
+    db.execute(f"CREATE INDEX ON t USING absgraph (e) WITH (precision = {precision}) WHERE id >= 0")
     far = np.argsort(geometry.distances("l2", vectors, vectors[0]))[-300:].tolist()
     db.execute("UPDATE t SET note = 1 WHERE id = ANY(%s) OR e IS NULL", [far[:300:30]])
     db.execute("ANALYZE t")
-    query = f"""SELECT id FROM t WHERE id + 0 = ANY('{{{str(far)[1:-1]}}}') OR e IS NULL
+    query = f"""SELECT id FROM t
+        WHERE id >= 0 AND (id + 0 = ANY('{{{str(far)[1:-1]}}}') OR e IS NULL)
         ORDER BY e <-> '{geometry.literal(vectors[0])}' LIMIT 10"""
     _, node = run(db, query)
     assert node["Way"] == "sort"

@@ -133,6 +133,25 @@ test_first_choice(void)
 }
 
 static void
+test_sifting(void)
+{
+	AbsFilter filter = unindexed;
+
+	filter.has_sieve = filter.sifts_table = true;
+
+	AbsProgress progress = walked(filter, 5000, 0);
+
+	ok(choose_after(&progress, ABS_REVIEW).kind == ABS_DO_SIFT,
+	   "if none passes, the table is sifted");
+	abs_note_sift(&progress, (AbsMatchCount){.state = ABS_MATCHES_COMPLETE, .found = 40});
+	ok(switches_to(choose_after(&progress, ABS_REVIEW), FILTER_FIRST), "and its matches ranked");
+
+	progress = walked(filter, 5000, 0);
+	abs_note_sift(&progress, (AbsMatchCount){.state = ABS_MATCHES_TOO_MANY});
+	ok(switches_to(choose_after(&progress, ABS_REVIEW), ABS_SORT), "but only once");
+}
+
+static void
 test_reviews(void)
 {
 	AbsProgress progress = walked(unindexed, 10, 5);
@@ -322,6 +341,7 @@ main(void)
 
 	test_first_choice();
 	test_reviews();
+	test_sifting();
 	test_hope();
 	test_trying_in_table_order();
 	test_being_stuck();

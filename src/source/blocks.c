@@ -1,0 +1,171 @@
+/*
+ * blocks.c
+ *	  Prefetches and pins the pages of a heap, of its TOAST table, and of that one's index.
+ *
+ * They have hints as the index's pages do, for the reasons in storage/buffer.c.  These are kept
+ * apart, since a large table would drive those out.
+ */
+#include "postgres.h"
+
+#include "access/heapam.h"
+#include "common/hashfn.h"
+#include "miscadmin.h"
+#include "pgstat.h"
+#include "port/pg_bitutils.h"
+#include "storage/buf_internals.h"
+#include "utils/memutils.h"
+
+#include "base/host.h"
+#include "compat.h"
+#include "source/blocks.h"
+
+#define MAX_HINTS (1 << 17)
+
+/* ReadRecentBuffer() does not raise a buffer's usage count, so below this one it is not used. */
+#define SAFE_USAGE_COUNT 3
+
+#define TUPLES_AT_ONCE 32
+
+static Buffer *hints = NULL;
+static uint32 hint_mask;
+
+static inline Buffer *
+hint_for(Relation rel, BlockNumber block)
+{
+	if (unlikely(hints == NULL))
+	{
+		hint_mask = pg_nextpower2_32(Min(NBuffers, MAX_HINTS)) - 1;
+		hints = MemoryContextAllocZero(TopMemoryContext, (hint_mask + 1) * sizeof(Buffer));
+	}
+	return &hints[(murmurhash32(abs_relation_number(rel)) + block) & hint_mask];
+}
+
+/* Only a guess, so it needs no lock.  A temporary table may have the number of another. */
+static inline bool
+seems_right(Relation rel, BlockNumber block, Buffer hint)
+{
+	if (hint <= InvalidBuffer || RelationUsesLocalBuffers(rel))
+		return false;
+
+	const BufferDesc *descriptor = GetBufferDescriptor(hint - 1);
+
+	return descriptor->tag.blockNum == block &&
+		   abs_tag_relation_number(descriptor->tag) == abs_relation_number(rel);
+}
+
+const char *
+abs_block_guess(Relation rel, BlockNumber block)
+{
+	Buffer hint = *hint_for(rel, block);
+
+	return hint > InvalidBuffer ? BufferGetPage(hint) : NULL;
+}
+
+void
+abs_block_expect(Relation rel, BlockNumber block, size_t byte)
+{
+	Buffer hint = *hint_for(rel, block);
+
+	if (hint <= InvalidBuffer)
+		return;
+	__builtin_prefetch(GetBufferDescriptor(hint - 1), 1);
+	__builtin_prefetch(BufferGetPage(hint));
+	__builtin_prefetch(BufferGetPage(hint) + byte);
+}
+
+const char *
+abs_block_foresee(Relation rel, BlockNumber block)
+{
+	Buffer *hint = hint_for(rel, block);
+
+	if (seems_right(rel, block, *hint))
+		return BufferGetPage(*hint);
+	if (effective_io_concurrency == 0)
+		return NULL;
+	*hint = PrefetchBuffer(rel, MAIN_FORKNUM, block).recent_buffer;
+	abs_block_expect(rel, block, 0);
+	return abs_block_guess(rel, block);
+}
+
+/*
+ * A fetch misses the processor's caches for the buffer's descriptor, the line pointer and the
+ * tuple, one after another.  Each has a short loop here, so that the misses of many rows overlap.
+ * The pages are not pinned, so a line pointer may be anything.
+ */
+static void
+prefetch_some(Relation table, const uint64 *rows, size_t count, size_t bytes)
+{
+	const char *pages[TUPLES_AT_ONCE];
+	size_t lines[TUPLES_AT_ONCE];
+
+	for (size_t i = 0; i < count; i++)
+	{
+		lines[i] = SizeOfPageHeaderData +
+				   Min((OffsetNumber) (rows[i] - 1), MaxHeapTuplesPerPage) * sizeof(ItemIdData);
+		abs_block_expect(table, (BlockNumber) (rows[i] >> 16), lines[i]);
+	}
+	for (size_t i = 0; i < count; i++)
+		pages[i] = i > 0 && rows[i] >> 16 == rows[i - 1] >> 16
+					   ? pages[i - 1]
+					   : abs_block_foresee(table, (BlockNumber) (rows[i] >> 16));
+	for (size_t i = 0; i < count; i++)
+	{
+		if (pages[i] == NULL)
+			continue;
+
+		ItemIdData line = *(const ItemIdData *) (pages[i] + lines[i]);
+
+		abs_prefetch(pages[i] + line.lp_off % BLCKSZ, Max(Min(line.lp_len, bytes), 1));
+	}
+}
+
+void
+abs_tuples_prefetch(Relation table, const uint64 *rows, size_t count, size_t bytes)
+{
+	for (size_t first = 0; first < count; first += TUPLES_AT_ONCE)
+		prefetch_some(table, rows + first, Min(count - first, TUPLES_AT_ONCE), bytes);
+}
+
+static inline uint32
+usage_count(Buffer buffer)
+{
+	return BUF_STATE_GET_USAGECOUNT(pg_atomic_read_u32(&GetBufferDescriptor(buffer - 1)->state));
+}
+
+Buffer
+abs_block_pin(Relation rel, BlockNumber block, BufferAccessStrategy strategy)
+{
+	Buffer *hint = hint_for(rel, block);
+
+	if (!seems_right(rel, block, *hint) || usage_count(*hint) < SAFE_USAGE_COUNT ||
+		!ReadRecentBuffer(abs_relation_locator(rel), MAIN_FORKNUM, block, *hint))
+		return *hint = ReadBufferExtended(rel, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
+	pgstat_count_buffer_read(rel);
+	pgstat_count_buffer_hit(rel);
+	return *hint;
+}
+
+bool
+abs_block_repin(Relation rel, BlockNumber block, Buffer *buffer)
+{
+	if (BufferIsValid(*buffer) && BufferGetBlockNumber(*buffer) == block)
+		return false;
+	if (BufferIsValid(*buffer))
+		ReleaseBuffer(*buffer);
+	*buffer = InvalidBuffer;
+	*buffer = abs_block_pin(rel, block, NULL);
+	return true;
+}
+
+/* The heap keeps a buffer that has the row's block, and prunes only one that is new to it. */
+void
+abs_row_pin(IndexFetchTableData *fetch, const ItemPointerData *row)
+{
+	if (fetch == NULL || fetch->rel->rd_tableam != GetHeapamTableAmRoutine())
+		return;
+
+	Buffer *buffer = &((IndexFetchHeapData *) fetch)->xs_cbuf;
+
+	if (abs_block_repin(fetch->rel, ItemPointerGetBlockNumber(row), buffer))
+		heap_page_prune_opt(fetch->rel, *buffer);
+}
