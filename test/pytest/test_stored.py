@@ -5,7 +5,7 @@ import psycopg
 import pytest
 import stored
 from oracle import gamma_in_use
-from server import Server
+from server import Server, has_pgvector
 
 FILES = sorted(stored.DIRECTORY.glob("*.npz"))
 
@@ -18,13 +18,26 @@ def own_server():
         yield server
 
 
-@pytest.mark.parametrize(("version", "widths"), [(1, {8, 12, 16, 32}), (2, {4, 8, 12, 16, 32})])
+def case(path):
+    kind = stored.FURTHER.get(stored.load(path).kind)
+    needs = kind is not None and kind.extension != "abs"
+    marks = [pytest.mark.pgvector, pytest.mark.skipif(not has_pgvector(), reason="needs pgvector")]
+    return pytest.param(path, id=path.stem, marks=marks * needs)
+
+
+each_file = pytest.mark.parametrize("path", [case(path) for path in FILES])
+
+
+@pytest.mark.parametrize(
+    ("version", "widths"),
+    [(1, {8, 12, 16, 32}), (2, {4, 8, 12, 16, 32}), (3, {1, 3, 4, 5, 6, 8, 12, 16, 32})],
+)
 def test_every_code_width_is_kept(version, widths):
     metas = [pages.Meta(bytearray(stored.load(path).image)) for path in FILES]
     assert {meta.code_bits for meta in metas if meta.version == version} == widths
 
 
-@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
+@each_file
 def test_stored_index(own_server, path):
     index = stored.load(path)
     stored.plant(own_server, "postgres", index)
@@ -60,14 +73,15 @@ def format_of(image, path):
     }
 
 
-@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
+@each_file
 def test_a_released_format_can_still_be_made(db, path, tmp_path):
-    version, kind = path.stem[1:].split("_", 1)
+    version, name = path.stem[1:].split("_", 1)
+    image = stored.load(path).image
     db.execute(f"SET abs.debug_format_version = {version}")
-    made = stored.make(db, *stored.KINDS[kind])
+    made = stored.RECIPES[int(version)][name](db)
     stored.assert_sound(db, made)
     file = tmp_path / "index"
-    assert format_of(made.image, file) == format_of(stored.load(path).image, file)
+    assert format_of(made.image, file) == format_of(image, file)
 
 
 @pytest.mark.parametrize("option", ["compact", "precision = int4"])
