@@ -47,7 +47,8 @@ lay_out(AbsMemGraph *graph, const AbsCodeFormat *format, char *block)
 	size_t used = 0;
 
 	graph->fanout = batch_fanout(params, format, graph->count);
-	graph->list_capacity = (graph->fanout > 0 ? ABS_BATCH_LIST_ROOM : ABS_LIST_ROOM) * params->m;
+	graph->list_capacity = ABS_MIN(
+		(graph->fanout > 0 ? ABS_BATCH_LIST_ROOM : ABS_LIST_ROOM) * params->m, ABS_MAX_LIST);
 	graph->list_size = sizeof(AbsMemList) + graph->list_capacity * sizeof(AbsNodeId);
 	graph->entries = take(block, &used, count * sizeof(AbsNodeId));
 	graph->schedule = take(block, &used, count * sizeof(AbsNodeId));

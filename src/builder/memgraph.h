@@ -19,7 +19,8 @@
 
 /* A list's capacity in multiples of m, of which pruning leaves at most two. */
 #define ABS_LIST_ROOM 3
-#define ABS_BATCH_LIST_ROOM 4 /* nominees come in greater numbers */
+#define ABS_BATCH_LIST_ROOM 6 /* nominees come in greater numbers */
+#define ABS_MAX_LIST (2 * ABS_MAX_DEGREE)
 
 /* Written under the lock.  Readers take none: every id that they can see is a node. */
 typedef struct AbsMemList

@@ -4,10 +4,7 @@
  */
 #include "builder/memlist.h"
 
-/* The largest capacity of a list: ABS_BATCH_LIST_ROOM times the largest m. */
-#define MAX_LIST (2 * ABS_MAX_DEGREE)
-
-_Static_assert(MAX_LIST <= ABS_GRAM_MAX_CANDIDATES, "a whole list is pruned at once");
+_Static_assert(ABS_MAX_LIST <= ABS_GRAM_MAX_CANDIDATES, "a whole list is pruned at once");
 
 /* Longer than a pruning holds a lock, unless its process has lost the processor. */
 #define SPINS_BEFORE_WAITING 10000
@@ -52,7 +49,7 @@ prune_list(AbsMemGraph *graph, AbsNodeId id, AbsEntry *candidates, int count, in
 static void
 trim_locked(AbsMemGraph *graph, int layer, AbsNodeId id, AbsMemList *list)
 {
-	AbsEntry candidates[MAX_LIST];
+	AbsEntry candidates[ABS_MAX_LIST];
 	size_t bytes = graph->store.codec->format.coarse_size;
 	int limit = abs_max_neighbours(&graph->params, layer);
 	int degree = abs_mem_degree(list);

@@ -129,7 +129,7 @@ dot_i8(const int8_t *a, const int8_t *b, int n)
 		sum = _mm512_add_epi32(sum, multiply_i8(_mm512_maskz_loadu_epi8(rest, a + i),
 												_mm512_maskz_loadu_epi8(rest, b + i)));
 	}
-	return (int32_t) sum_lanes(sum);
+	return _mm512_reduce_add_epi32(sum);
 }
 
 /* Sixteen int16 values, and zeros that cancel whatever they are multiplied by. */

@@ -96,6 +96,9 @@
 #ifndef _mm512_cvtps_pd
 #define _mm512_cvtps_pd(v) MAP_LANES(v, float, __m512d, double, in[i])
 #endif
+#ifndef _mm512_reduce_add_epi32
+#define _mm512_reduce_add_epi32(v) REDUCE_LANES(v, int32_t, each[0] + each[i])
+#endif
 #ifndef _mm512_reduce_add_epi64
 #define _mm512_reduce_add_epi64(v) REDUCE_LANES(v, int64_t, each[0] + each[i])
 #endif
