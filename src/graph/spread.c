@@ -4,26 +4,6 @@
  */
 #include "graph/spread.h"
 
-void
-abs_skip_short_edges(const AbsSearch *search, const AbsFound *found, int degree,
-					 AbsEstimates *estimates)
-{
-	AbsShortness from = abs_shortness_at(search, found);
-	uint16_t least = abs_to_bfloat16(from.length);
-	uint16_t shortest = UINT16_MAX;
-
-	for (int i = 0; i < degree; i++)
-		shortest = ABS_MIN(shortest, estimates->lengths[i]);
-	if (shortest >= least && search->floor == -INFINITY)
-		return;
-	for (int i = 0; i < degree; i++)
-	{
-		if ((estimates->lengths[i] < least && estimates->keys[i] >= from.downhill) ||
-			estimates->keys[i] < search->floor)
-			estimates->keys[i] = ABS_MAX(estimates->keys[i], ABS_ANY_KEY.high);
-	}
-}
-
 /* The sign of a cluster is a gap: more of its edges lead far off than to the middle distance. */
 bool
 abs_search_beyond_cluster(AbsSearch *search, const AbsRule *rule)

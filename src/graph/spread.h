@@ -39,8 +39,25 @@ abs_is_skipped(const AbsSearch *search, const AbsShortness *from, const AbsFound
 }
 
 /* With sketches: gives the edges that are not to be followed the last key. */
-extern void abs_skip_short_edges(const AbsSearch *search, const AbsFound *found, int degree,
-								 AbsEstimates *estimates);
+static inline void
+abs_skip_short_edges(const AbsSearch *search, const AbsFound *found, int degree,
+					 AbsEstimates *estimates)
+{
+	AbsShortness from = abs_shortness_at(search, found);
+	uint16_t least = abs_to_bfloat16(from.length);
+	uint16_t shortest = UINT16_MAX;
+
+	for (int i = 0; i < degree; i++)
+		shortest = ABS_MIN(shortest, estimates->lengths[i]);
+	if (shortest >= least && search->floor == -INFINITY)
+		return;
+	for (int i = 0; i < degree; i++)
+	{
+		if ((estimates->lengths[i] < least && estimates->keys[i] >= from.downhill) ||
+			estimates->keys[i] < search->floor)
+			estimates->keys[i] = ABS_MAX(estimates->keys[i], ABS_ANY_KEY.high);
+	}
+}
 
 /*
  * After a run that spreads: if the k best lie in a tight cluster, has the next run search for
