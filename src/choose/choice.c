@@ -155,9 +155,11 @@ switch_to_best(const AbsReview *review)
 		action.stop_reason = "exact";
 		action.why = "an exact answer is needed";
 	}
-	else if (abs_has_all_matches(progress) && review->best != ABS_WALK)
-		action.why = progress->sifted ? "a pass over the table found the rows"
-									  : "the filter's indexes found few rows";
+	else if (progress->sifted && review->best != ABS_SORT &&
+			 progress->sources[review->best]->of_matches)
+		action.why = "a pass over the table found the rows";
+	else if (abs_has_all_matches(progress) && !progress->sifted && review->best != ABS_WALK)
+		action.why = "the filter's indexes found few rows";
 	return action;
 }
 

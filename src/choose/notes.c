@@ -39,6 +39,7 @@ void
 abs_note_sift(AbsProgress *progress, AbsMatchCount matches)
 {
 	progress->running &= !abs_is_on_matches(progress);
+	progress->indexed = progress->matches;
 	progress->matches = matches;
 	progress->sifted = true;
 }

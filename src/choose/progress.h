@@ -109,7 +109,8 @@ typedef struct AbsProgress
 	int64_t refused; /* those that only their distance ruled out, which a sort would work out */
 	double pages;	 /* of the index */
 	AbsMatchCount matches;
-	bool sifted; /* those are from the whole table, and all pass */
+	bool sifted; /* those are from a pass over the table, which applied the whole filter */
+	AbsMatchCount indexed; /* then: what the filter's indexes had found */
 
 	/* What has been chosen. */
 	int way;
@@ -208,7 +209,8 @@ abs_pages_spent(const AbsProgress *progress)
 {
 	return progress->pages - progress->first_pages +
 		   (double) progress->tried * (1 + progress->filter.row_pages) +
-		   progress->matches.probed * ABS_PROBE_PAGES;
+		   progress->matches.probed * ABS_PROBE_PAGES +
+		   progress->sifted * progress->filter.plain_pages;
 }
 
 /* The walk says itself when it is due. */

@@ -189,6 +189,16 @@ abs_matches_to_try(const AbsReview *review)
 	return abs_is_on_matches(progress) ? review->rows : wanted;
 }
 
+/* The matches that the plain plan would read, or NULL if they have not been counted. */
+static const AbsMatchCount *
+plain_matches(const AbsProgress *progress)
+{
+	const AbsMatchCount *matches = progress->sifted ? &progress->indexed : &progress->matches;
+
+	return progress->filter.plain_reads_matches && matches->state == ABS_MATCHES_COMPLETE ? matches
+																						  : NULL;
+}
+
 AbsWork
 abs_sort_work(const AbsReview *review, double matches, double passing)
 {
@@ -200,10 +210,13 @@ abs_sort_work(const AbsReview *review, double matches, double passing)
 		return (AbsWork){.ns = INFINITY};
 	if (review->filter->plain_reads_matches)
 	{
-		double blocks = abs_has_all_matches(progress)
-							? progress->matches.blocks
+		const AbsMatchCount *counted = plain_matches(progress);
+		double blocks = counted != NULL
+							? counted->blocks
 							: abs_places_hit(model->rows / review->filter->rows_per_block, matches);
 
+		if (counted != NULL && progress->sifted)
+			matches = counted->found;
 		finding = abs_bitmap_scan_ns(model, blocks, matches) + matches * review->filter->row_ns;
 	}
 	return (AbsWork){.ns = finding + (looks_up(progress, model, passing)
@@ -215,14 +228,14 @@ double
 abs_sort_pages(const AbsReview *review)
 {
 	const AbsProgress *progress = review->progress;
-	bool counted = abs_has_all_matches(progress);
-	double passing = counted ? matches_passing(review, progress->matches.found)
-							 : review->share * review->model->rows;
+	const AbsMatchCount *counted = plain_matches(progress);
+	double passing = abs_has_all_matches(progress)
+						 ? matches_passing(review, progress->matches.found)
+						 : review->share * review->model->rows;
 
 	if (!abs_can_sort(progress))
 		return INFINITY;
-	return (counted && review->filter->plain_reads_matches ? progress->matches.blocks
-														   : review->filter->plain_pages) +
+	return (counted != NULL ? counted->blocks : review->filter->plain_pages) +
 		   passing * review->model->measure_pages;
 }
 
@@ -244,7 +257,7 @@ abs_likely_sort_work(const AbsReview *review)
 	return abs_sort_work(review, count, matches_passing(review, count));
 }
 
-/* It reads the pages that the sort would, so the ranking must add few to those. */
+/* It reads the pages that the sort would, so all else must come to no more than those. */
 AbsWork
 abs_sift_work(const AbsReview *review)
 {
@@ -263,7 +276,8 @@ abs_sift_work(const AbsReview *review)
 
 	abs_note_sift(&sifted, (AbsMatchCount){.state = ABS_MATCHES_COMPLETE, .found = passing});
 	abs_consider_sources(&then, true, abs_still_wanted(&sifted), passing, 1);
-	if (2 * then.least.pages > filter->plain_pages + passing * model->measure_pages)
+	if (abs_pages_spent(review->progress) + 2 * then.least.pages >
+		filter->plain_pages + passing * model->measure_pages)
 		return (AbsWork){.ns = INFINITY};
 	return (AbsWork){.ns = then.least.ns +
 						   filter->plain_pages * (ABS_SIFT_PAGE_NS + model->next_read_ns) +

@@ -307,9 +307,27 @@ find_longest_step(PlanState *node, void *context)
 	return planstate_tree_walker(node, find_longest_step, joins);
 }
 
+/* Whether a column is read in any other way than as an operator's argument. */
+static bool
+is_exposed(Node *node, void *column)
+{
+	ListCell *cell;
+
+	if (node == NULL || IsA(node, Var))
+		return abs_reads_column(list_make1(node), *(int *) column);
+	if (!IsA(node, OpExpr) || !get_typbyval(exprType(node)))
+		return expression_tree_walker(node, is_exposed, column);
+	foreach (cell, ((OpExpr *) node)->args)
+	{
+		if (!IsA(lfirst(cell), Var) && is_exposed(lfirst(cell), column))
+			return true;
+	}
+	return false;
+}
+
 /*
  * The relay reads TOAST faster than the operator would.  But a node above that is given the vector
- * itself would then hold it whole.
+ * itself would then hold it whole, and a function might tell how it is stored.
  */
 static int
 find_vector_column(const AbsJoins *joins)
@@ -335,13 +353,8 @@ find_vector_column(const AbsJoins *joins)
 			given->varattno == vector->varattno)
 			column = foreach_current_index(cell) + 1;
 	}
-	foreach (cell, plan->scan.plan.targetlist)
-	{
-		Node *output = (Node *) lfirst_node(TargetEntry, cell)->expr;
-
-		if (abs_reads_column(list_make1(output), column) && !get_typbyval(exprType(output)))
-			return 0;
-	}
+	if (is_exposed((Node *) plan->scan.plan.targetlist, &column))
+		return 0;
 	return column > 0 && abs_reads_column(plan->scan.plan.targetlist, column) ? column : 0;
 }
 

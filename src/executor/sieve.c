@@ -27,7 +27,8 @@ struct AbsSieve
 {
 	ScanState *scan;
 	Relation table;
-	size_t bytes; /* of a tuple, that the filter was last seen to read */
+	size_t bytes;	  /* of a tuple, that the filter was last seen to read */
+	bool is_scanning; /* the whole table */
 };
 
 AbsSieve *
@@ -105,7 +106,8 @@ sift_page(AbsSieve *sieve, Buffer buffer, uint64 *rows, size_t count)
 		ExecStoreBufferHeapTuple(&tuples[i], slot, buffer);
 		rows[kept] = rows[i];
 		kept += ExecQualAndReset(node->qual, node->ps_ExprContext);
-		pgstat_count_heap_getnext(sieve->table);
+		if (sieve->is_scanning)
+			pgstat_count_heap_getnext(sieve->table);
 	}
 	if (visible > 0)
 		sieve->bytes = tuples[visible - 1].t_data->t_hoff + ((HeapTupleTableSlot *) slot)->off;
@@ -171,6 +173,7 @@ abs_sift_table(AbsSieve *sieve, AbsMatches *matches)
 	uint64 rows[MaxHeapTuplesPerPage];
 
 	pgstat_count_heap_scan(sieve->table);
+	sieve->is_scanning = true;
 	for (BlockNumber block = 0; block < blocks && matches->total.state == ABS_MATCHES_PARTIAL;
 		 block++)
 	{
@@ -190,6 +193,7 @@ abs_sift_table(AbsSieve *sieve, AbsMatches *matches)
 		for (size_t i = 0; i < count; i++)
 			abs_matches_add(matches, block, (OffsetNumber) rows[i]);
 	}
+	sieve->is_scanning = false;
 	if (strategy != NULL)
 		FreeAccessStrategy(strategy);
 	abs_matches_finish(matches);

@@ -468,8 +468,7 @@ abs_search_widen(AbsSearch *search, const AbsRule *rule)
 
 		if (i % ABS_ENTRIES_PER_POLL == 0)
 			host->poll();
-		if (!abs_entry_is_stale(search, entry))
-			enqueue(search, entry);
+		enqueue(search, entry);
 	}
 }
 

@@ -18,6 +18,7 @@
 #include "base/host.h"
 #include "compat.h"
 #include "source/blocks.h"
+#include "storage/table.h"
 
 #define MAX_HINTS (1 << 17)
 
@@ -124,6 +125,27 @@ abs_tuples_prefetch(Relation table, const uint64 *rows, size_t count, size_t byt
 {
 	for (size_t first = 0; first < count; first += TUPLES_AT_ONCE)
 		prefetch_some(table, rows + first, Min(count - first, TUPLES_AT_ONCE), bytes);
+}
+
+void
+abs_rows_prefetch_flush(AbsRowsAhead *ahead)
+{
+	if (ahead->table->rd_tableam == GetHeapamTableAmRoutine())
+		abs_tuples_prefetch(ahead->table, ahead->rows, ahead->count, ahead->bytes);
+	ahead->count = 0;
+}
+
+void
+abs_row_prefetch(AbsRowsAhead *ahead, uint64 packed)
+{
+	ItemPointerData row;
+
+	abs_row_unpack(packed, &row);
+	if (ahead->index != NULL)
+		abs_row_check(ahead->index, &row);
+	ahead->rows[ahead->count] = packed;
+	if (++ahead->count == ABS_ROWS_AHEAD)
+		abs_rows_prefetch_flush(ahead);
 }
 
 static inline uint32

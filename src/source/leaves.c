@@ -584,7 +584,7 @@ abs_sample_leaves(AbsIndex *index, const AbsQuery *query, double radius, BlockNu
 
 	sample.pass.query = abs_short_prepare(abs_index_host(index), &index->layout.shorts, query,
 										  SAMPLE_DEVIATIONS, sample.pass.most);
-	abs_passes_init(&sample.within, abs_index_host(index), take_sample, &sample, INFINITY);
+	abs_passes_init(&sample.within, abs_index_host(index), take_sample, &sample, INFINITY, false);
 	abs_passes_peek(&sample.within);
 	if (abs_passes_are_full(&sample.within))
 		return 1;

@@ -21,22 +21,24 @@ static const AbsEntry the_start = {.key = -INFINITY};
 static const AbsEntry the_end = {.key = INFINITY};
 
 static size_t
-within_memory(double size)
+within_memory(const AbsPasses *passes, double size)
 {
-	double most = (double) work_mem * 1024 / (2 * sizeof(AbsEntry));
+	/* A pass holds up to twice its size, and sorting by id takes as much again. */
+	double most = (double) work_mem * 1024 / ((passes->by_id ? 4 : 2) * sizeof(AbsEntry));
 
 	return (size_t) Max(Min(size, most), MIN_PASS_SIZE);
 }
 
 void
 abs_passes_init(AbsPasses *passes, AbsHost *host, void (*make_pass)(void *context), void *context,
-				double expected)
+				double expected, bool by_id)
 {
 	*passes = (AbsPasses){.host = host,
 						  .make_pass = make_pass,
 						  .context = context,
-						  .size = within_memory(expected),
+						  .by_id = by_id,
 						  .floor = the_start};
+	passes->size = within_memory(passes, expected);
 }
 
 /* Lowers the ceiling so as to drop about half of the entries. */
@@ -147,7 +149,7 @@ abs_passes_peek(AbsPasses *passes)
 		arrange(passes);
 		passes->done = !abs_passes_are_full(passes);
 		passes->floor = passes->ceiling;
-		passes->size = within_memory((double) passes->size * PASS_GROWTH);
+		passes->size = within_memory(passes, (double) passes->size * PASS_GROWTH);
 	}
 	return passes->nearest.count > 0 ? &passes->nearest.entries[0] : NULL;
 }

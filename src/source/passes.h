@@ -23,14 +23,13 @@ struct AbsPasses
 	AbsEntry floor;	  /* the passes so far have covered all up to this */
 	bool done;
 
-	/* Set by the caller: "nearest" is no heap.  The least entry is first, and the rest by falling
-	 * id. */
+	/* Then "nearest" is no heap.  The least entry is first, and the rest by falling id. */
 	bool by_id;
 };
 
 /* "expected" is a guess at how many entries will be taken.  Keys must be finite. */
 extern void abs_passes_init(AbsPasses *passes, AbsHost *host, void (*make_pass)(void *context),
-							void *context, double expected);
+							void *context, double expected, bool by_id);
 
 /* For make_pass.  An entry whose key is above ceiling.key need not be offered. */
 extern void abs_passes_offer(AbsPasses *passes, AbsEntry entry);

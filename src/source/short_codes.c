@@ -15,6 +15,7 @@
 
 #include "miscadmin.h"
 
+#include "source/blocks.h"
 #include "source/leaves.h"
 #include "source/source.h"
 #include "storage/buffer.h"
@@ -453,8 +454,8 @@ start(const AbsScan *scan, const AbsMatches *matches, double rows)
 		codes->pass.query = abs_short_prepare(abs_index_host(index), &index->layout.shorts,
 											  scan->query, deviations, codes->pass.most);
 	abs_passes_init(&codes->nominees, abs_index_host(index), make_pass, codes,
-					codes->trust == ABS_TRUST_BY_GAMMA ? nominees : INFINITY);
-	codes->nominees.by_id = codes->trust == ABS_TRUST_TO_RULE_OUT;
+					codes->trust == ABS_TRUST_BY_GAMMA ? nominees : INFINITY,
+					codes->trust == ABS_TRUST_TO_RULE_OUT);
 	return codes;
 }
 

@@ -120,7 +120,7 @@ start(const AbsScan *scan, double rows)
 
 	sweep->scan = scan;
 	abs_passes_init(&sweep->passes, abs_index_host(scan->index), make_pass, sweep,
-					Max(NODES_PER_ROW * (rows + (double) scan->progress.tried), MIN_NODES));
+					Max(NODES_PER_ROW * (rows + (double) scan->progress.tried), MIN_NODES), false);
 	return sweep;
 }
 

@@ -14,12 +14,12 @@
 
 #include "graph/noise.h"
 #include "graph/route.h"
+#include "source/blocks.h"
 #include "source/source.h"
 #include "storage/backlog.h"
 #include "storage/longest.h"
 #include "storage/meta.h"
 #include "storage/node.h"
-#include "storage/table.h"
 
 /* One lucky or unlucky estimate should not end a search, nor one node that is a dead end. */
 #define MIN_K 4

@@ -51,11 +51,11 @@ typedef struct AbsCodeFormat
 	size_t derived_size; /* of what derive() puts after the centre */
 
 	/* Abilities.  It has sketches if sketch_words is not zero. */
-	int short_bits; /* the most that a short code can use; zero if it can have none */
-	bool needs_all_short_bits;
-	bool raw;				 /* a code loses nothing, and makes no use of the centre */
-	bool has_certain_bounds; /* short codes need them */
-	bool has_gram;			 /* it can be built in batches */
+	int short_bits;			   /* the most that a short code can use; zero if it can have none */
+	bool needs_all_short_bits; /* fewer mean damage */
+	bool raw;				   /* a code loses nothing, and makes no use of the centre */
+	bool has_certain_bounds;   /* short codes need them */
+	bool has_gram;			   /* it can be built in batches */
 	bool has_norms;	   /* long vectors are answers to many queries, so searches start from them */
 	bool has_nans;	   /* it has ABS_VALUE_NAN */
 	bool avoids_walks; /* they miss too much, so a search makes one only if asked to */
@@ -91,11 +91,11 @@ typedef struct AbsValue
 typedef enum AbsValueClass
 {
 	ABS_VALUE_ORDINARY,
-	ABS_VALUE_NAN,	   /* every distance from it is */
+	ABS_VALUE_NAN,	   /* every distance from it is NaN */
 	ABS_VALUE_EXTREME, /* the operator overflows or underflows on it, so no bound holds */
 
 	/* For queries only. */
-	ABS_VALUE_ZERO,	   /* every distance from it is */
+	ABS_VALUE_ZERO,	   /* every distance from it is zero */
 	ABS_VALUE_FARTHEST /* every distance from it is the operator's greatest */
 } AbsValueClass;
 

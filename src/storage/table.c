@@ -1,13 +1,11 @@
 /*
  * table.c
- *	  Checks row pointers against the table, and prefetches the rows.
+ *	  Checks row pointers against the table.
  */
 #include "postgres.h"
 
-#include "access/htup_details.h"
 #include "access/table.h"
 #include "access/tableam.h"
-#include "storage/buf_internals.h"
 
 #include "storage/table.h"
 
@@ -42,53 +40,4 @@ abs_row_check(AbsIndex *index, const ItemPointerData *row)
 {
 	if (abs_row_is_vacant(row) || !table_has_block(index, ItemPointerGetBlockNumberNoCheck(row)))
 		abs_corrupted(index, "A row pointer is invalid.");
-}
-
-/*
- * A fetch misses the processor's caches for the buffer's descriptor, the page's header and
- * the tuple, one after another.  Even a prefetch waits for its address to be translated, so
- * each loop here is short enough for the misses of successive rows to overlap.
- *
- * The pages are not pinned, so a line pointer may be anything.  That can only misdirect a
- * prefetch.
- */
-void
-abs_rows_prefetch_flush(AbsRowsAhead *ahead)
-{
-	ItemIdData lines[ABS_ROWS_AHEAD];
-
-	for (int i = 0; i < ahead->count; i++)
-	{
-		Page page = BufferGetPage(ahead->buffers[i]);
-
-		__builtin_prefetch(GetBufferDescriptor(ahead->buffers[i] - 1), 1);
-		__builtin_prefetch(page);
-		lines[i] = *PageGetItemId(page, ahead->lines[i]);
-	}
-	for (int i = 0; i < ahead->count; i++)
-		abs_prefetch(BufferGetPage(ahead->buffers[i]) + ItemIdGetOffset(&lines[i]) % BLCKSZ,
-					 Min(Max(ItemIdGetLength(&lines[i]), 1), ahead->bytes));
-	ahead->count = 0;
-}
-
-void
-abs_row_prefetch(AbsRowsAhead *ahead, uint64 packed)
-{
-	ItemPointerData row;
-
-	abs_row_unpack(packed, &row);
-	if (ahead->index != NULL)
-		abs_row_check(ahead->index, &row);
-	if (ahead->table->rd_tableam != GetHeapamTableAmRoutine() || effective_io_concurrency == 0)
-		return;
-
-	Buffer buffer =
-		PrefetchBuffer(ahead->table, MAIN_FORKNUM, ItemPointerGetBlockNumber(&row)).recent_buffer;
-
-	if (buffer <= InvalidBuffer || row.ip_posid > MaxHeapTuplesPerPage)
-		return;
-	ahead->buffers[ahead->count] = buffer;
-	ahead->lines[ahead->count] = row.ip_posid;
-	if (++ahead->count == ABS_ROWS_AHEAD)
-		abs_rows_prefetch_flush(ahead);
 }

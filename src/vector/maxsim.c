@@ -26,7 +26,7 @@ typedef struct Query
 	struct varatt_external stored; /* where it was in TOAST, or zeros */
 	int count;
 	int dim;
-	float *lanes; /* a block of [dim][ABS_PRODUCT_LANES] for so many vectors */
+	float *lanes; /* a block of [dim][ABS_PRODUCT_LANES] for each ABS_PRODUCT_LANES vectors */
 } Query;
 
 AbsVectorArray

@@ -191,3 +191,19 @@ def test_damaged_centres_are_reported():
                     table.insert(10)
                 db.execute(f"REINDEX INDEX {table.index}")
                 table.assert_sound()
+
+
+def test_a_range_loses_no_row_between_its_passes(db):
+    """A pass skips the rows of a far centre, which the next must not take to have been offered."""
+    rng = np.random.default_rng(12)
+    middles = 3 * rng.normal(size=(4, 32))
+    vectors = middles[rng.integers(4, size=16000)] + 0.3 * rng.normal(size=(16000, 32))
+    geometry.build(db, vectors, m=32, sketch_bits=128)
+    assert pages.read(db, "t_graph").meta.more_centres > 1
+    db.execute("SET work_mem = '64kB'; SET enable_seqscan = off")
+    for query in middles:
+        distances = geometry.distances("l2", vectors, query)
+        radius = np.sort(distances)[9000:9002].mean()
+        text = f"SELECT count(*) FROM t WHERE e <-> '{geometry.literal(query)}' < {radius}"
+        assert db.execute(text).fetchone() == (9001,)
+        assert last_scan(db)["estimates"] >= 2 * len(vectors)

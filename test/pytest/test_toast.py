@@ -51,6 +51,18 @@ def test_a_vector_takes_two_pages(db, joined):
     assert 0 < touched[0] - touched[1] < 3.5 * 30
 
 
+def test_a_join_shows_how_a_vector_is_stored(db):
+    query = (
+        f"SELECT id, pg_column_size(e), {prepare(db, 600)} FROM t "
+        "JOIN generate_series(0, 2000) AS g(id) USING (id) ORDER BY 3 LIMIT 5"
+    )
+    db.execute("ANALYZE t; SET abs.search = exact")
+    expected = without_index(db, query)
+    with settings(db, WITH_INDEX):
+        assert "AbsJoin" in str(db.execute(f"EXPLAIN {query}").fetchall())
+        assert db.execute(query).fetchall() == expected
+
+
 def test_a_cursor_outlasts_a_vacuum(db, connect):
     query = f"SELECT id, {prepare(db, 600)} FROM t ORDER BY 2"
     expected, other = without_index(db, query), connect()

@@ -161,6 +161,7 @@ find_mean(AbsCodec *base, const char *codes, const AbsNodeId *ids, uint32_t coun
 	{
 		const uint8_t *bytes = (const uint8_t *) codes + ids[i] * size;
 
+		codec->host->poll();
 		ones += abs_bit_compare(codec, bytes, bytes).shared;
 		for (size_t bit = 0; bit < 8 * size; bit++)
 			codec->tallies[bit] += bytes[bit / 8] >> bit % 8 & 1;

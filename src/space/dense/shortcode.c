@@ -242,6 +242,24 @@ prepare(AbsHost *host, const AbsEdgeFormat *format, const AbsQuery *query, doubl
 	return &whole->base;
 }
 
+/* What is certain of the key of a node that lies within so much of a centre. */
+static inline double
+least_key(const ShortQuery *whole, int centre, uint16_t length)
+{
+	const AbsDenseQuery *query = whole->query;
+	const AbsCodeFormat *code = &query->codec->base.format;
+
+	if (whole->distances[centre] == 0)
+		whole->distances[centre] = abs_point_length(code, abs_query_view(query, centre)->point);
+
+	double gap = whole->distances[centre] * (1 - SQUARE_ROUNDING) -
+				 abs_from_bfloat16(length) * (1 + PACKED_ROUNDING(3)) - UNDERFLOW_LENGTH;
+
+	if (code->has_norms || !(gap > 0))
+		return -INFINITY;
+	return gap * gap * (1 - query->relative_slack) - query->absolute_slack;
+}
+
 /* As abs_short_estimate(), for the places in "mask", which have that centre. */
 static uint64_t
 estimate_about(const ShortQuery *whole, int centre, uint64_t mask, const void *block,
@@ -292,26 +310,14 @@ estimate_about(const ShortQuery *whole, int centre, uint64_t mask, const void *b
 
 			keys[i] -= norm * norm * (1 + SQUARE_ROUNDING);
 		}
+
+		/* estimate() skips by that, and a later pass takes any lesser key to have been offered. */
+		double least = least_key(whole, centre, factors.lengths[i]);
+
+		keys[i] = least > keys[i] ? least : keys[i];
 		near |= (uint64_t) (keys[i] <= most) << i;
 	}
 	return near;
-}
-
-/* Whether nodes that lie within so much of a centre certainly have keys above "most". */
-static bool
-is_out_of_reach(const ShortQuery *whole, int centre, uint16_t longest, double most)
-{
-	const AbsDenseQuery *query = whole->query;
-	const AbsCodeFormat *code = &query->codec->base.format;
-
-	if (whole->distances[centre] == 0)
-		whole->distances[centre] = abs_point_length(code, abs_query_view(query, centre)->point);
-
-	double gap = whole->distances[centre] * (1 - SQUARE_ROUNDING) -
-				 abs_from_bfloat16(longest) * (1 + PACKED_ROUNDING(3)) - UNDERFLOW_LENGTH;
-
-	return !code->has_norms && gap > 0 &&
-		   gap * gap * (1 - query->relative_slack) - query->absolute_slack > most;
 }
 
 static uint64_t
@@ -343,7 +349,7 @@ estimate(const AbsShortQuery *base, const void *block, const void *next_block, i
 	}
 	for (int centre = 0; centre < known; centre++)
 	{
-		if (masks[centre] != 0 && !is_out_of_reach(whole, centre, longest[centre], most))
+		if (masks[centre] != 0 && least_key(whole, centre, longest[centre]) <= most)
 			near |= estimate_about(whole, centre, masks[centre], block, next_block, first, count,
 								   most, keys);
 	}

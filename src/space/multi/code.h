@@ -3,13 +3,10 @@
  *	  The stand-in for a row of several vectors, which is also its code.
  *
  * The vectors are rotated, and scaled so that the longest has length 1.  If the code has too few
- *places, similar ones are merged.  The code has the *direction* of their mean, and a *part* for
- *each: how far it goes along that, and the signs of the first coordinates of the rest.  So where a
- * model puts all its vectors in a narrow cone, no bits are spent on saying so again, and nothing
+ * places, similar ones are merged.  The code has the *direction* of their mean, and a *part* for
+ * each: how far it goes along that, and the signs of the first coordinates of the rest.  So where
+ * a model puts all its vectors in a narrow cone, no bits are spent on saying so again, and nothing
  * has to be learned from other rows.
- *
- * Encodings that reduce MaxSim to one inner product, as MUVERA's does, need ten times as many
- * rows to be measured for the same recall, and more bytes.
  */
 #ifndef ABS_MULTI_CODE_H
 #define ABS_MULTI_CODE_H

@@ -3,8 +3,8 @@
  *	  Finds the nearest of a few hundred sparse vectors, for many at once.
  *
  * The columns are spread out in a table, with a line for each hash of their indexes.  A row then
- *takes one line for each of its terms.  The answers only nominate neighbours, so collisions do no
- *harm, and L1 is taken for L2.
+ * takes one line for each of its terms.  The answers only nominate neighbours, so collisions do
+ * no harm, and L1 is taken for L2.
  */
 #include "space/sparse/gram.h"
 

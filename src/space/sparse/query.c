@@ -18,6 +18,8 @@
  * zero.
  */
 #define BEND 0x1p-60
+
+/* Beyond so many times that, the bend is lost in rounding. */
 #define STRAIGHT 0x1p27
 
 /* More than doubles lose on the way from a gap to a key and back. */
@@ -48,7 +50,7 @@ abs_key_for_gap(const AbsSparseQuery *query, double gap)
 
 	double bend = BEND * query->norm;
 
-	/* Nearly always the root below is 2x to the last bit, and then one division will do. */
+	/* Nearly always "root" below is 2x to the last bit, and then one division will do. */
 	if (gap < -STRAIGHT * bend)
 		return (bend / (2 * gap)) * (bend / (2 * gap));
 

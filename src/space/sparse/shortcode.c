@@ -43,8 +43,10 @@
 #define LIGHT_TERMS 0.6
 #define LIGHT_SQUARES 0.25
 
-/* The screen's sums have 16 bits.  The next is far more than its floats can lose. */
+/* The screen's sums have 16 bits. */
 #define SCREEN_SHIFT 5
+
+/* Far more than its floats can lose. */
 #define SCREEN_ROUNDING 0x1p-14
 #define SCREEN_RUN 32
 #define SCREEN_RANGE 0x1p125
