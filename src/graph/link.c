@@ -28,6 +28,13 @@
 #define MOST_EFFORT 1.5
 
 /*
+ * Likewise with the cube root of the nodes, beyond so many.  What a search misses, later ones
+ * cannot follow, so the harm adds up.  Judge these by the recall in the benchmark's "fill" section.
+ */
+#define LARGE_NODES 75000
+#define MOST_LARGE_EFFORT 1.75
+
+/*
  * The batch build's candidates lie at every distance, but a search's are all near.  With the whole
  * of alpha's slack, a node would fill up with those and have no long edges.
  */
@@ -132,6 +139,10 @@ abs_link_start(AbsLinker *linker, int layer, AbsNodeId entry)
 	size_t width = linker->params.ef_construction;
 	AbsRule rule = abs_rule_wary_beam(width, width / PLACES_PER_SLACK);
 	double effort = ABS_MAX(ABS_MIN(AMPLE_M / linker->params.m, MOST_EFFORT), 1);
+
+	if (layer == 0 && linker->nodes > LARGE_NODES)
+		effort = ABS_MAX(effort, ABS_MIN(cbrt(linker->nodes / LARGE_NODES), MOST_LARGE_EFFORT));
+
 	size_t k = ABS_MAX(ABS_MIN((size_t) linker->params.m, width),
 					   (size_t) (effort * (double) width) / PLACES_PER_K);
 

@@ -42,6 +42,8 @@ typedef struct AbsLinker
 	AbsSearch search;
 	AbsPruner pruner;
 
+	double nodes; /* optional: about how many the graph has */
+
 	/* Optional.  Revisions drop the edges to these nodes. */
 	AbsDeadTest is_dead;
 	void *is_dead_context;

@@ -17,6 +17,7 @@ void
 abs_neighbours_start(AbsIndex *index, AbsLinker *linker)
 {
 	linker->search.impatient = true;
+	linker->nodes = abs_slots_in(&index->layout, index->blocks);
 	abs_link_start(linker, 0, abs_route(index, linker, 0));
 	abs_longest_seed(index, &linker->search);
 }
@@ -146,6 +147,7 @@ abs_relink(AbsIndex *index, AbsLinker *linker, AbsNodeId id, int layer)
 	abs_meta_refresh(index);
 	abs_node_code(index, id, code);
 	abs_query_set_code(linker->query, code);
+	linker->nodes = abs_slots_in(&index->layout, index->blocks);
 	abs_link_start(linker, layer, abs_route(index, linker, layer));
 	abs_search_run(&linker->search);
 	abs_search_add(&linker->search, id);

@@ -50,6 +50,9 @@
  */
 #define GRAIN_LEVELS 0.8
 
+/* A search's margin goes by the sketches' noise, and with less than this would cost recall. */
+#define LEAST_DEVIATION 0.08
+
 /* See known_share().  Judge a change by test_blur.py, and by the pages in the tenants' life. */
 #define ERROR_WEIGHT 0.5
 
@@ -77,6 +80,7 @@ abs_sketcher_init(AbsSketcher *sketcher, const AbsCodeFormat *format)
 	else
 	{
 		sketcher->unit *= sqrt(M_PI / 2);
+		sketcher->deviation = ABS_MAX(sketcher->deviation, LEAST_DEVIATION);
 		sketcher->grain = GRAIN_LEVELS * level * sqrt(format->coordinates);
 		sketcher->prior_share = PRIOR_PRECISION * ABS_MAX(variance - TRUSTED_VARIANCE, 0);
 	}
