@@ -27,7 +27,7 @@
  * "filters" section with its "queries" section, under --set abs.gamma.
  */
 #define LEAST_DEVIATIONS 0.5
-#define DEVIATIONS_PER_GAMMA 10
+#define DEVIATIONS_PER_GAMMA 12
 
 /*
  * A calibrated gamma is that of a walk, so a target sets a margin of its own.  A row at the
