@@ -1,57 +1,25 @@
 /*
  * blocks.c
  *	  Prefetches and pins the pages of a heap, of its TOAST table, and of that one's index.
- *
- * They have hints as the index's pages do, for the reasons in storage/buffer.c.  These are kept
- * apart, since a large table would drive those out.
  */
 #include "postgres.h"
 
 #include "access/heapam.h"
-#include "common/hashfn.h"
-#include "miscadmin.h"
-#include "pgstat.h"
-#include "port/pg_bitutils.h"
-#include "storage/buf_internals.h"
-#include "utils/memutils.h"
 
 #include "base/host.h"
-#include "compat.h"
 #include "source/blocks.h"
+#include "storage/hints.h"
 #include "storage/table.h"
-
-#define MAX_HINTS (1 << 17)
-
-/* ReadRecentBuffer() does not raise a buffer's usage count, so below this one it is not used. */
-#define SAFE_USAGE_COUNT 3
 
 #define TUPLES_AT_ONCE 32
 
-static Buffer *hints = NULL;
-static uint32 hint_mask;
+/* Apart from those of the index's own pages, which a large table would drive out. */
+static AbsHints hints = {.most = 1 << 17};
 
 static inline Buffer *
 hint_for(Relation rel, BlockNumber block)
 {
-	if (unlikely(hints == NULL))
-	{
-		hint_mask = pg_nextpower2_32(Min(NBuffers, MAX_HINTS)) - 1;
-		hints = MemoryContextAllocZero(TopMemoryContext, (hint_mask + 1) * sizeof(Buffer));
-	}
-	return &hints[(murmurhash32(abs_relation_number(rel)) + block) & hint_mask];
-}
-
-/* Only a guess, so it needs no lock.  A temporary table may have the number of another. */
-static inline bool
-seems_right(Relation rel, BlockNumber block, Buffer hint)
-{
-	if (hint <= InvalidBuffer || RelationUsesLocalBuffers(rel))
-		return false;
-
-	const BufferDesc *descriptor = GetBufferDescriptor(hint - 1);
-
-	return descriptor->tag.blockNum == block &&
-		   abs_tag_relation_number(descriptor->tag) == abs_relation_number(rel);
+	return abs_hint_for(&hints, abs_hint_salt(rel), block);
 }
 
 const char *
@@ -79,7 +47,7 @@ abs_block_foresee(Relation rel, BlockNumber block)
 {
 	Buffer *hint = hint_for(rel, block);
 
-	if (seems_right(rel, block, *hint))
+	if (abs_hint_seems_right(rel, block, *hint))
 		return BufferGetPage(*hint);
 	if (effective_io_concurrency == 0)
 		return NULL;
@@ -148,22 +116,13 @@ abs_row_prefetch(AbsRowsAhead *ahead, uint64 packed)
 		abs_rows_prefetch_flush(ahead);
 }
 
-static inline uint32
-usage_count(Buffer buffer)
-{
-	return BUF_STATE_GET_USAGECOUNT(pg_atomic_read_u32(&GetBufferDescriptor(buffer - 1)->state));
-}
-
 Buffer
 abs_block_pin(Relation rel, BlockNumber block, BufferAccessStrategy strategy)
 {
 	Buffer *hint = hint_for(rel, block);
 
-	if (!seems_right(rel, block, *hint) || usage_count(*hint) < SAFE_USAGE_COUNT ||
-		!ReadRecentBuffer(abs_relation_locator(rel), MAIN_FORKNUM, block, *hint))
-		return *hint = ReadBufferExtended(rel, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
-	pgstat_count_buffer_read(rel);
-	pgstat_count_buffer_hit(rel);
+	if (!abs_hint_seems_right(rel, block, *hint) || !abs_hint_pin(rel, block, *hint))
+		*hint = ReadBufferExtended(rel, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
 	return *hint;
 }
 

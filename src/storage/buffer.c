@@ -1,48 +1,25 @@
 /*
  * buffer.c
  *	  Finds, pins and locks pages.
- *
- * A search spends more on reaching a page than on reading it, mostly in cache
- * misses in the buffer manager's hash table.  So each backend remembers where
- * it last found each block.  Such a hint lets the next node's bytes be
- * prefetched with no pin, and lets ReadRecentBuffer(), which verifies it, skip
- * the hash table.
  */
 #include "postgres.h"
 
 #include "miscadmin.h"
-#include "pgstat.h"
-#include "port/pg_bitutils.h"
 #include "portability/instr_time.h"
-#include "storage/buf_internals.h"
-#include "utils/memutils.h"
 
 #include "compat.h"
 #include "storage/buffer.h"
-
-#define MAX_HINTS (1 << 18)
-
-/*
- * ReadRecentBuffer() does not raise a buffer's usage count, so a buffer that the
- * clock sweep has brought below this is read in the ordinary way.
- */
-#define SAFE_USAGE_COUNT 3
+#include "storage/hints.h"
 
 /* A read that takes this long was not served from the kernel's cache. */
 #define DISK_MICROSECONDS 25
 
-static Buffer *hints = NULL;
-static uint32 hint_mask;
+static AbsHints hints = {.most = 1 << 18};
 
 static inline Buffer *
 hint_for(const AbsIndex *index, BlockNumber block)
 {
-	if (unlikely(hints == NULL))
-	{
-		hint_mask = pg_nextpower2_32(Min(NBuffers, MAX_HINTS)) - 1;
-		hints = MemoryContextAllocZero(TopMemoryContext, (hint_mask + 1) * sizeof(Buffer));
-	}
-	return &hints[(index->hint_salt + block) & hint_mask];
+	return abs_hint_for(&hints, index->hint_salt, block);
 }
 
 static bool
@@ -52,21 +29,10 @@ pin_by_hint(AbsIndex *index, BlockNumber block, Buffer hint)
 	if (hint <= InvalidBuffer || index->strategy != NULL || VacuumCostActive ||
 		RelationUsesLocalBuffers(index->rel))
 		return false;
-
-	/* Only a guess, so it needs no lock. */
-	BufferDesc *descriptor = GetBufferDescriptor(hint - 1);
-
-	if (descriptor->tag.blockNum != block)
-	{
-		index->store.cold = true;
-		return false;
-	}
-	if (BUF_STATE_GET_USAGECOUNT(pg_atomic_read_u32(&descriptor->state)) < SAFE_USAGE_COUNT ||
-		!ReadRecentBuffer(abs_relation_locator(index->rel), MAIN_FORKNUM, block, hint))
-		return false;
-	pgstat_count_buffer_read(index->rel);
-	pgstat_count_buffer_hit(index->rel);
-	return true;
+	if (abs_hint_seems_right(index->rel, block, hint))
+		return abs_hint_pin(index->rel, block, hint);
+	index->store.cold = true;
+	return false;
 }
 
 /* The clock decides only what is prefetched, never what a search visits. */
@@ -122,7 +88,9 @@ abs_page_foresee(AbsIndex *index, uint64 block)
 
 	Buffer *hint = hint_for(index, (BlockNumber) block);
 
-	if (*hint <= InvalidBuffer || index->store.cold)
+	/* To test a hint is to wait for its descriptor, so they are trusted until one has failed. */
+	if (*hint <= InvalidBuffer ||
+		(index->store.cold && !abs_hint_seems_right(index->rel, (BlockNumber) block, *hint)))
 		*hint = PrefetchBuffer(index->rel, MAIN_FORKNUM, (BlockNumber) block).recent_buffer;
 	if (*hint <= InvalidBuffer)
 	{

@@ -12,6 +12,7 @@
 #include "compat.h"
 #include "opclass/opclass.h"
 #include "storage/centres.h"
+#include "storage/hints.h"
 #include "storage/meta.h"
 #include "storage/node_format.h"
 #include "storage/tree.h"
@@ -52,7 +53,7 @@ new_index(Relation rel)
 	abs_host_init(&index->memory, CurrentMemoryContext);
 	index->rel = rel;
 	index->blocks = 1;
-	index->hint_salt = murmurhash32(abs_relation_number(rel));
+	index->hint_salt = abs_hint_salt(rel);
 	return index;
 }
 
