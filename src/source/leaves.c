@@ -3,8 +3,7 @@
  *	  One pass over the short codes in the row tree: those of all rows, or of some.
  *
  * Those that are few in their batch are first gathered into a private leaf, so that they too are
- * estimated in full ones.  The bytes take as long to come from memory as the arithmetic takes,
- * and the processor cannot foresee the next page.  So both kinds of pass prefetch.
+ * estimated in full ones.
  */
 #include "postgres.h"
 
@@ -12,23 +11,11 @@
 #include "port/pg_bitutils.h"
 
 #include "source/leaves.h"
+#include "source/leaves_ahead.h"
 #include "storage/tree.h"
 
 /* So few rows of a batch cost less to gather than the whole of it does. */
 #define MOST_GATHERED 16
-
-/*
- * A pass over matches prefetches row pointers up to so many leaves ahead.  Nearer by, it finds the
- * matches among those, and prefetches their codes, unless the leaf has too many.
- */
-#define LEAVES_AHEAD 8
-#define PLACED_AHEAD 2
-#define MOST_PLACED 48
-
-/* A match is sought there among so many places around a guess.  A power of two. */
-#define PLACES_SEARCHED 32
-
-#define SYSTEM_PAGE 4096
 
 /* No leaf has more batches. */
 #define MAX_BATCHES (BLCKSZ / sizeof(ItemPointerData) / ABS_SHORT_BATCH + 1)
@@ -37,24 +24,6 @@
 #define SAMPLED_LEAVES 32
 #define SAMPLE_DEVIATIONS 0.1
 
-/* How a leaf's rows lie along the table. */
-typedef struct Spread
-{
-	double start;
-	double scale;
-	int count;
-} Spread;
-
-/* A leaf that a pass over matches will soon read. */
-typedef struct Foreseen
-{
-	AbsLeafGuess leaf;
-	const uint64 *matches;
-	size_t count;
-	bool is_placed;
-	uint16 places[MOST_PLACED]; /* where those seem to be */
-} Foreseen;
-
 /* A pass under way. */
 typedef struct Reader
 {
@@ -62,9 +31,7 @@ typedef struct Reader
 	AbsPasses *passes;
 	AbsTreeCursor cursor;
 	int64 estimates;
-	Foreseen foreseen[LEAVES_AHEAD]; /* a ring */
-	size_t passed;					 /* of all that have been foreseen */
-	size_t end;
+	AbsLeavesAhead ahead;
 	PGAlignedBlock gathered;
 } Reader;
 
@@ -116,26 +83,7 @@ threshold(const Reader *reader)
 	return Min(ceiling + fabs(ceiling) * 0x1p-30 + 0x1p-1000, reader->pass.most);
 }
 
-/* GCC drops a call to a function that does no more than prefetch. */
-static pg_attribute_always_inline void
-prefetch_place(const AbsLayout *layout, const char *leaf, size_t place)
-{
-	const AbsEdgeFormat *format = &layout->shorts;
-	const char *shorts = abs_leaf_shorts(layout, leaf);
-	size_t size = format->words * sizeof(uint64);
-
-	__builtin_prefetch(abs_leaf_nodes(layout, leaf) + place);
-	for (size_t at = TYPEALIGN_DOWN(ABS_CACHE_LINE, place * size); at < (place + 1) * size;
-		 at += ABS_CACHE_LINE)
-		__builtin_prefetch(shorts + at, 0, 2);
-	__builtin_prefetch(shorts + format->lengths_offset + place * sizeof(uint16), 0, 2);
-	__builtin_prefetch(shorts + format->gains_offset + place, 0, 2);
-	if (format->centres_offset > 0)
-		__builtin_prefetch(shorts + format->centres_offset + place, 0, 2);
-}
-
-/* The places from "first" on that have a bit in "wanted".  "next" is a leaf to prefetch meanwhile.
- */
+/* The places from "first" on that have a bit in "wanted".  It prefetches the leaf "next". */
 static void
 read_batch(Reader *reader, const char *leaf, const char *next, int first, int count, uint64 wanted)
 {
@@ -220,40 +168,12 @@ gather_rest(Reader *reader, const char *leaf, const char *next, int place)
 
 	abs_prefetch((const char *) abs_leaf_shorts(layout, next) + place * size, (end - place) * size);
 	__builtin_prefetch(abs_leaf_rows(next) + place);
-	prefetch_place(layout, next, end - 1);
+	abs_prefetch_place(layout, next, end - 1);
 	for (int count; place < end; place += count)
 	{
 		count = Min(end - place, room_to_gather(reader));
 		gather(reader, leaf, place, count);
 	}
-}
-
-/*
- * Even a prefetch waits for its address to be translated.  Those waits overlap in a short loop, so
- * this comes first to each of the system's pages.
- */
-static pg_attribute_always_inline void
-touch_leaves(const char **leaves, size_t count)
-{
-	for (size_t i = 0; i < count; i++)
-	{
-		for (size_t at = 0; at < BLCKSZ && leaves[i] != NULL; at += SYSTEM_PAGE)
-			__builtin_prefetch(leaves[i] + at);
-	}
-}
-
-/* Those from a key on.  Returns the key after them. */
-static uint64
-touch_next_leaves(Reader *reader, uint64 key)
-{
-	const char *leaves[LEAVES_AHEAD];
-	AbsLeafGuess guess;
-	size_t count = 0;
-
-	for (; count < LEAVES_AHEAD && abs_tree_foresee(&reader->cursor, key, &guess); key = guess.high)
-		leaves[count++] = guess.page;
-	touch_leaves(leaves, count);
-	return key;
 }
 
 static void
@@ -269,7 +189,7 @@ read_all(Reader *reader)
 		low = Max(abs_tree_page(leaf)->high, low + ((uint64) reader->pass.stride << 16));
 		low = Min(low, ABS_TREE_END);
 		if (low >= touched && reader->pass.stride == 0)
-			touched = touch_next_leaves(reader, low);
+			touched = abs_touch_leaves(&reader->cursor, low);
 		if (abs_tree_foresee(&reader->cursor, low, &guess))
 			__builtin_prefetch(guess.page);
 
@@ -294,33 +214,6 @@ is_match(const uint64 *matches, size_t count, uint64 row)
 	size_t after = abs_rows_lower_bound(matches, count, row + 1);
 
 	return after > 0 && row < abs_match_end(matches[after - 1]);
-}
-
-/* Where a row would come in a table whose blocks were all equally full. */
-static inline double
-position_of(const Reader *reader, uint64 row)
-{
-	return (double) (int64) (row >> 16) * reader->pass.matches->rows_per_block +
-		   (double) (int) (row & ABS_OFFSET_MASK);
-}
-
-/* For a leaf with so many rows, in that range. */
-static Spread
-spread_of(const Reader *reader, uint64 low, uint64 high, int count)
-{
-	double start = position_of(reader, Max(low, FirstOffsetNumber));
-
-	return (Spread){start, count / Max(position_of(reader, high) - start, 1), count};
-}
-
-/* The first of the places to search.  Rows that vary in size put a guess off by a few. */
-static inline int
-guess_places(const Reader *reader, Spread spread, uint64 row)
-{
-	int place =
-		(int) Max(Min((position_of(reader, row) - spread.start) * spread.scale, spread.count), 0);
-
-	return Max(Min(place - PLACES_SEARCHED / 2, spread.count - PLACES_SEARCHED), 0);
 }
 
 /* The first place from "least" on whose row is not before this one, or "end". */
@@ -378,126 +271,6 @@ read_marked(Reader *reader, const char *leaf, const char *next, const uint64 *ma
 	}
 }
 
-/* The leaf with the next of these matches, if it is known yet. */
-static bool
-foresee_leaf(Reader *reader, const uint64 *matches, size_t left, Foreseen *out)
-{
-	if (left == 0 || !abs_tree_foresee(&reader->cursor, matches[0], &out->leaf))
-		return false;
-	out->matches = matches;
-	out->count = 1;
-	out->is_placed = false;
-	while (out->count < left && matches[out->count] < out->leaf.high)
-		out->count++;
-	return true;
-}
-
-static pg_attribute_always_inline void
-prefetch_pointers(const Reader *reader, const Foreseen *ahead)
-{
-	int capacity = reader->pass.index->layout.shorts.capacity;
-	const ItemPointerData *rows = abs_leaf_rows(ahead->leaf.page);
-
-	if (ahead->count * PLACES_SEARCHED >= (size_t) capacity)
-	{
-		abs_prefetch(rows, capacity * sizeof(ItemPointerData));
-		return;
-	}
-
-	Spread spread = spread_of(reader, ahead->leaf.low, ahead->leaf.high, capacity);
-
-	for (size_t i = 0; i < ahead->count; i++)
-		abs_prefetch(rows + guess_places(reader, spread, ahead->matches[i]),
-					 PLACES_SEARCHED * sizeof(ItemPointerData));
-}
-
-/* Right unless the two are 32,768 blocks apart, and quicker than packing the row. */
-static inline bool
-seems_before(const ItemPointerData *row, uint64 other)
-{
-	return (int32) (((uint32) row->ip_blkid.bi_lo << 16 | row->ip_posid) - (uint32) other) < 0;
-}
-
-/* The leaf is not pinned, so what is read of it may be anything. */
-static void
-place_matches(Reader *reader, Foreseen *ahead)
-{
-	const AbsLayout *layout = &reader->pass.index->layout;
-	const char *page = ahead->leaf.page;
-	const uint64 *matches = ahead->matches;
-	size_t count = ahead->count;
-	uint16 *places = ahead->places;
-
-	if (ahead->is_placed || page == NULL || count > MOST_PLACED)
-		return;
-
-	int sorted = ((const volatile AbsTreePage *) abs_tree_page(page))->sorted;
-	Spread spread =
-		spread_of(reader, ahead->leaf.low, ahead->leaf.high, Min(sorted, layout->shorts.capacity));
-	const ItemPointerData *rows = abs_leaf_rows(page);
-	int searched = (int) pg_prevpower2_32(Max(Min(spread.count, PLACES_SEARCHED), 1));
-
-	for (size_t i = 0; i < count; i++)
-		places[i] = (uint16) guess_places(reader, spread, matches[i]);
-
-	/* The searches go step by step together, with no branch, so that they overlap. */
-	for (int step = searched / 2; step > 0; step /= 2)
-	{
-		for (size_t i = 0; i < count; i++)
-			places[i] += step & -(int) seems_before(&rows[places[i] + step - 1], matches[i]);
-	}
-	for (size_t i = 0; i < count; i++)
-		prefetch_place(layout, page, places[i]);
-	ahead->is_placed = true;
-}
-
-/* Fills the ring.  If it is empty, that is from the match "next" on. */
-static void
-foresee_leaves(Reader *reader, const uint64 *next)
-{
-	const uint64 *end = reader->pass.matches->rows + reader->pass.matches->count;
-	const char *leaves[LEAVES_AHEAD];
-	size_t first = reader->end;
-
-	for (; reader->end - reader->passed < LEAVES_AHEAD; reader->end++)
-	{
-		const Foreseen *last = &reader->foreseen[(reader->end - 1) % LEAVES_AHEAD];
-		Foreseen *ahead = &reader->foreseen[reader->end % LEAVES_AHEAD];
-
-		if (reader->passed < reader->end)
-			next = last->matches + last->count;
-		if (!foresee_leaf(reader, next, end - next, ahead))
-			break;
-		leaves[reader->end - first] = ahead->leaf.page;
-	}
-	touch_leaves(leaves, reader->end - first);
-	for (size_t i = first; i < reader->end; i++)
-	{
-		if (leaves[i - first] != NULL)
-			prefetch_pointers(reader, &reader->foreseen[i % LEAVES_AHEAD]);
-	}
-}
-
-/* Forgets the leaves whose matches begin before "next", and looks further ahead from there. */
-static void
-look_ahead(Reader *reader, const uint64 *next)
-{
-	while (reader->passed < reader->end &&
-		   reader->foreseen[reader->passed % LEAVES_AHEAD].matches < next)
-		reader->passed++;
-	if (reader->end - reader->passed <= PLACED_AHEAD + 1)
-		foresee_leaves(reader, next);
-	for (size_t i = reader->passed; i < Min(reader->passed + PLACED_AHEAD, reader->end); i++)
-		place_matches(reader, &reader->foreseen[i % LEAVES_AHEAD]);
-}
-
-/* The nearest leaf that has been foreseen, or NULL. */
-static const Foreseen *
-first_foreseen(const Reader *reader)
-{
-	return reader->passed < reader->end ? &reader->foreseen[reader->passed % LEAVES_AHEAD] : NULL;
-}
-
 static void
 read_matches(Reader *reader)
 {
@@ -509,7 +282,7 @@ read_matches(Reader *reader)
 		CHECK_FOR_INTERRUPTS();
 
 		const char *leaf = abs_tree_seek(&reader->cursor, Max(low, next[0]));
-		const Foreseen *seen = first_foreseen(reader);
+		const AbsForeseen *seen = abs_first_foreseen(&reader->ahead);
 		uint64 marks[MAX_BATCHES];
 		size_t here = 1;
 
@@ -522,10 +295,10 @@ read_matches(Reader *reader)
 
 		memset(marks, 0, (abs_tree_page(leaf)->count / ABS_SHORT_BATCH + 1) * sizeof(uint64));
 		mark_matches(leaf, next, here, is_placed ? seen->places : NULL, marks);
-		look_ahead(reader, next + here);
-		seen = first_foreseen(reader);
+		abs_look_ahead(&reader->ahead, next + here);
+		seen = abs_first_foreseen(&reader->ahead);
 		read_marked(reader, leaf,
-					seen != NULL && seen->count > MOST_PLACED && seen->leaf.page != NULL
+					seen != NULL && seen->count > ABS_MOST_PLACED && seen->leaf.page != NULL
 						? seen->leaf.page
 						: leaf,
 					marks);
@@ -547,7 +320,7 @@ abs_pass_over_leaves(const AbsLeafPass *pass, AbsPasses *passes)
 	reader.pass = *pass;
 	reader.passes = passes;
 	reader.estimates = 0;
-	reader.passed = reader.end = 0;
+	abs_leaves_ahead_init(&reader.ahead, &reader.cursor, pass->matches);
 	abs_tree_cursor_init(&reader.cursor, pass->index);
 	abs_tree_page(reader.gathered.data)->count = 0;
 	if (pass->matches != NULL)
