@@ -54,6 +54,10 @@ struct AbsRows
 	AbsBest batch;	/* the likely_high of the nearest rows accepted in this batch */
 	AbsDepth depth; /* of this batch */
 	AbsGiven given;
+
+	/* The last row fetched, and its distance.  A join may ask for that many times. */
+	uint64 fetched;
+	AbsBounds fetched_distance;
 };
 
 AbsScanStats abs_last_stats;
@@ -390,10 +394,16 @@ bool
 abs_rows_fetch(AbsRows *rows, AbsBounds *distance)
 {
 	AbsRowSet *set = &rows->set;
+	ItemPointerData row = ((ItemPointer) set->rows.items)[set->next_row - 1];
 
-	if (!abs_gauge_row(rows->gauge, ((ItemPointer) set->rows.items)[set->next_row - 1], distance))
-		return false;
-	note_measure(rows, *distance);
+	if (abs_row_pack(&row) != rows->fetched)
+	{
+		if (!abs_gauge_row(rows->gauge, row, distance))
+			return false;
+		rows->fetched = abs_row_pack(&row);
+		rows->fetched_distance = note_measure(rows, *distance);
+	}
+	*distance = rows->fetched_distance;
 	if (is_at(rows, STAGE_NODES) && abs_goes_by_depth(rows->scan))
 	{
 		rows->depth.now.measured += set->measured_row == 0;

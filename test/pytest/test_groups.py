@@ -74,6 +74,17 @@ def test_approximate_groups_score_few_nodes(table):
             assert (last_scan(table)["distances"] < ROWS / 4) == bool(extra)
 
 
+def test_a_row_that_joins_many_is_measured_once(table):
+    """Each of its joined rows is a group."""
+    query = f"""SELECT t.id, tag, min({DISTANCES[0]}) FROM t JOIN tagged USING (id)
+                GROUP BY 1, 2 ORDER BY 3 LIMIT 20"""
+    with settings(table, {}):
+        table.execute("""CREATE TABLE tagged AS SELECT id, generate_series(1, 20) tag FROM t;
+                         CREATE INDEX ON tagged (id); ANALYZE tagged""")
+        assert sorted(table.execute(query)) == sorted(without_index(table, query))
+        assert 0 < topk(analyzed(table, query))["Rechecks"] < 10
+
+
 @pytest.mark.parametrize("vector", ["NULL", "e - e"])
 def test_a_group_with_no_distance_may_come_first(table, vector):
     """One group has only such rows, and another has one among far ones."""
