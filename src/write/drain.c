@@ -199,16 +199,15 @@ drain_until(AbsIndex *index, uint32 end, uint32 most, size_t memory)
 }
 
 /*
- * For an insert, which covers a batch at a time so that a timeout leaves some done.  It waits
- * while pages from before the turn "needed" are in use.  It polls for the lock, since to queue
- * behind autovacuum is to cancel it.
+ * For an insert, which covers a batch at a time so that a timeout leaves some done.  It polls for
+ * the lock, since to queue behind autovacuum is to cancel it.
  */
 static void
-drain_navigable_until(AbsIndex *index, uint32 needed, uint32 wanted)
+drain_navigable_until(AbsIndex *index, uint32 end, bool wait)
 {
 	while (!ConditionalLockPage(index->rel, COVER_BLOCK, ExclusiveLock))
 	{
-		if (!lags_behind(index, needed))
+		if (!wait || !lags_behind(index, end))
 			return;
 		WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, COVER_POLL_MS,
 				  PG_WAIT_EXTENSION);
@@ -217,8 +216,8 @@ drain_navigable_until(AbsIndex *index, uint32 needed, uint32 wanted)
 		abs_meta_refresh(index);
 	}
 	abs_meta_refresh(index);
-	if (lags_behind(index, wanted))
-		drain_until(index, wanted, batch_pages(index), (size_t) maintenance_work_mem * 1024);
+	if (lags_behind(index, end))
+		drain_until(index, end, batch_pages(index), (size_t) maintenance_work_mem * 1024);
 	abs_cover_unlock(index);
 }
 
@@ -228,7 +227,7 @@ abs_drain_for_room(AbsIndex *index)
 	uint32 end = index->meta.backlog.next_turn - MOST_BATCHES * batch_pages(index);
 
 	if (needs_cover(index) && abs_backlog_is_full(index))
-		drain_navigable_until(index, end, end);
+		drain_navigable_until(index, end, true);
 }
 
 void
@@ -242,9 +241,9 @@ abs_drain_batch(AbsIndex *index, bool eager)
 	AbsBacklog backlog = index->meta.backlog;
 
 	if (needs_cover(index) && eager)
-		drain_navigable_until(index, backlog.next_turn, backlog.next_turn);
+		drain_navigable_until(index, backlog.next_turn, true);
 	else if (needs_cover(index))
-		drain_navigable_until(index, backlog.first_turn, backlog.first_turn + 1);
+		drain_navigable_until(index, backlog.first_turn + 1, false);
 	else
 		drain_pages(index, eager || abs_backlog_is_full(index) ? 1 : batch_pages(index), false);
 }
