@@ -18,7 +18,6 @@
 #include "catalog/objectaccess.h"
 #include "catalog/pg_inherits.h"
 #include "commands/defrem.h"
-#include "commands/event_trigger.h"
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "storage/lmgr.h"
@@ -145,59 +144,25 @@ index_to_alter(const Node *statement)
 }
 
 static void
-alter_index(AlterTableStmt *command, Oid index)
-{
-	ObjectAddress address;
-	ListCell *cell;
-
-	ObjectAddressSet(address, RelationRelationId, index);
-	EventTriggerAlterTableStart((Node *) command);
-	EventTriggerAlterTableRelid(index);
-	foreach (cell, command->cmds)
-	{
-		AlterTableCmd *action = lfirst_node(AlterTableCmd, cell);
-
-		change_options(index, castNode(List, action->def), action->subtype == AT_ResetRelOptions);
-		EventTriggerCollectAlterTableSubcmd((Node *) action, address);
-	}
-	EventTriggerAlterTableEnd();
-}
-
-/* Event triggers see the command as they would for any other index. */
-static void
-alter_with_triggers(AlterTableStmt *command, Oid index)
-{
-	bool has_state = EventTriggerBeginCompleteQuery();
-
-	PG_TRY();
-	{
-		EventTriggerDDLCommandStart((Node *) command);
-		alter_index(command, index);
-		EventTriggerDDLCommandEnd((Node *) command);
-	}
-	PG_FINALLY();
-	{
-		if (has_state)
-			EventTriggerEndCompleteQuery();
-	}
-	PG_END_TRY();
-}
-
-static void
 process_utility(PlannedStmt *statement, const char *text, bool read_only,
 				ProcessUtilityContext context, ParamListInfo params, QueryEnvironment *environment,
 				DestReceiver *receiver, QueryCompletion *completion)
 {
 	ProcessUtility_hook_type next = next_hook != NULL ? next_hook : standard_ProcessUtility;
-	AlterTableStmt *command = (AlterTableStmt *) statement->utilityStmt;
 	Oid index = index_to_alter(statement->utilityStmt);
+	ListCell *cell;
 
 	if (!OidIsValid(index))
+	{
 		next(statement, text, read_only, context, params, environment, receiver, completion);
-	else if (context == PROCESS_UTILITY_SUBCOMMAND)
-		alter_index(command, index);
-	else
-		alter_with_triggers(command, index);
+		return;
+	}
+	foreach (cell, castNode(AlterTableStmt, statement->utilityStmt)->cmds)
+	{
+		const AlterTableCmd *action = lfirst_node(AlterTableCmd, cell);
+
+		change_options(index, castNode(List, action->def), action->subtype == AT_ResetRelOptions);
+	}
 }
 
 void

@@ -113,24 +113,6 @@ def test_a_target_for_present_and_future_partitions(table, connect, change, undo
     assert options(table) == [["m=3"]]
 
 
-def test_event_triggers_see_a_change_of_options(table):
-    with table.transaction(force_rollback=True):
-        table.execute("""
-            CREATE TABLE seen (event text, name text);
-            CREATE FUNCTION started() RETURNS event_trigger LANGUAGE plpgsql AS
-            'BEGIN INSERT INTO seen VALUES (tg_event, tg_tag); END';
-            CREATE FUNCTION ended() RETURNS event_trigger LANGUAGE plpgsql AS $$ BEGIN
-            INSERT INTO seen SELECT tg_event, object_identity FROM pg_event_trigger_ddl_commands();
-            END $$;
-            CREATE EVENT TRIGGER ended ON ddl_command_end EXECUTE FUNCTION ended();
-            CREATE EVENT TRIGGER started ON ddl_command_start EXECUTE FUNCTION started();
-            ALTER INDEX whole SET (gamma = 0.1)""")
-        assert table.execute("TABLE seen").fetchall() == [
-            ("ddl_command_start", "ALTER INDEX"),
-            ("ddl_command_end", "public.whole"),
-        ]
-
-
 def test_refusals(table):
     table.execute("CREATE INDEX plain ON p (id)")
     for statement, error in [
