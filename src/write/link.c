@@ -13,18 +13,11 @@
 #include "write/link.h"
 #include "write/routing.h"
 
-static void
-start_search(AbsIndex *index, AbsLinker *linker, int layer)
-{
-	linker->nodes = abs_slots_in(&index->layout, index->blocks);
-	abs_link_start(linker, layer, abs_route(index, linker, layer));
-}
-
 void
 abs_neighbours_start(AbsIndex *index, AbsLinker *linker)
 {
 	linker->search.impatient = true;
-	start_search(index, linker, 0);
+	abs_route_and_start(index, linker, 0);
 	abs_longest_seed(index, &linker->search);
 }
 
@@ -153,7 +146,7 @@ abs_relink(AbsIndex *index, AbsLinker *linker, AbsNodeId id, int layer)
 	abs_meta_refresh(index);
 	abs_node_code(index, id, code);
 	abs_query_set_code(linker->query, code);
-	start_search(index, linker, layer);
+	abs_route_and_start(index, linker, layer);
 	abs_search_run(&linker->search);
 	abs_search_add(&linker->search, id);
 	abs_search_run(&linker->search);

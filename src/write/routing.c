@@ -48,6 +48,14 @@ abs_route(AbsIndex *index, AbsLinker *linker, int layer)
 	return abs_search_descend(&linker->search, index->meta.entry, index->meta.entry_layer, layer);
 }
 
+/* The handle's own count of blocks may date from when the index was empty. */
+void
+abs_route_and_start(AbsIndex *index, AbsLinker *linker, int layer)
+{
+	linker->nodes = (double) abs_group_count(index) * index->layout.per_group;
+	abs_link_start(linker, layer, abs_route(index, linker, layer));
+}
+
 static void
 raise_entry(AbsIndex *index, AbsNodeId id, int layer)
 {
@@ -93,7 +101,7 @@ abs_promote(AbsIndex *index, AbsLinker *linker, AbsNodeId id, const AbsCode *cod
 	abs_query_set_code(linker->query, code);
 	for (int layer = 1; layer <= top; layer++)
 	{
-		abs_link_start(linker, layer, abs_route(index, linker, layer));
+		abs_route_and_start(index, linker, layer);
 		abs_search_run(&linker->search);
 		abs_link_choose(linker, ABS_NO_NODE, code);
 		id = add_copy(index, linker, id, layer, code);

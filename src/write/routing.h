@@ -16,8 +16,9 @@ extern bool abs_has_routing(const AbsIndex *index);
 /* The highest layer that chance gives a vector. */
 extern int abs_random_layer(const AbsIndex *index, uint32 fingerprint);
 
-/* Routes linker->query to an entry point in a layer. */
+/* Routes linker->query to an entry point in a layer.  The second starts its search there. */
 extern AbsNodeId abs_route(AbsIndex *index, AbsLinker *linker, int layer);
+extern void abs_route_and_start(AbsIndex *index, AbsLinker *linker, int layer);
 
 /* Copies a node into each layer up to "top". */
 extern void abs_promote(AbsIndex *index, AbsLinker *linker, AbsNodeId id, const AbsCode *code,

@@ -1,10 +1,13 @@
 """Whatever its history, an index is about as good as one that is built from its rows."""
 
+import os
+
 import geometry
 import numpy as np
+import pages
 import pytest
 from geometry import literal
-from oracle import WITH_INDEX, faults, recall, settings
+from oracle import WITH_INDEX, analyzed, buffers, faults, recall, settings
 
 pytestmark = pytest.mark.arithmetic
 
@@ -101,3 +104,18 @@ def test_as_good_as_a_build(db, life):
     built, built_pages = judge(db, *rows)
     assert lived >= built - 0.02
     assert lived_pages <= 1.2 * built_pages
+
+
+@pytest.mark.parametrize("options", [{"compact": "on"}, {"defer_linking": "off"}])
+def test_inserts_search_wider_once_the_index_has_grown(db, options):
+    """Pages of zeros stand in for the rows that this connection has yet to come across."""
+    geometry.build(db, geometry.embeddings(np.random.default_rng(0), 3000, 32), **options)
+
+    def work(first):
+        more = "SELECT -1 - id, e + (SELECT e FROM t WHERE id = 0) FROM t"
+        return buffers(analyzed(db, f"INSERT INTO t {more} WHERE id >= {first} LIMIT 100"))
+
+    small = work(0)
+    path = pages.path_of(db, "t_graph")
+    os.truncate(path, path.stat().st_size * 150)
+    assert work(100) > 1.2 * small
