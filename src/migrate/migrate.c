@@ -104,24 +104,31 @@ list_statements(void *argument)
 	AtEOXact_GUC(true, guc_level);
 }
 
-/* "reason" is as for abs_is_migrated(), or is an error that lies in the index's definition. */
+/* Whether an error lies in an index's definition. */
+static bool
+is_of_definition(const ErrorData *error)
+{
+	int category = ERRCODE_TO_CATEGORY(error->sqlerrcode);
+
+	return category == ERRCODE_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION ||
+		   category == ERRCODE_DATA_EXCEPTION || category == ERRCODE_INTEGRITY_CONSTRAINT_VIOLATION;
+}
+
+/* Gives a notice if the index needs statements and can have none. */
 static List *
-statements_for(Oid id, AbsReplaceMode mode, bool concurrent, const char **reason)
+statements_for(Oid id, AbsReplaceMode mode, bool concurrent)
 {
 	Listing listing = {.id = id, .mode = mode, .concurrent = concurrent};
 	ErrorData *error = try_to(list_statements, &listing);
 
-	*reason = listing.reason;
-	if (error == NULL)
-		return listing.statements;
-
-	int category = ERRCODE_TO_CATEGORY(error->sqlerrcode);
-
-	if (category != ERRCODE_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION &&
-		category != ERRCODE_DATA_EXCEPTION)
+	if (error != NULL && !is_of_definition(error))
 		ReThrowError(error);
-	*reason = psprintf("It cannot be rebuilt: %s.", error->message);
-	return NIL;
+	if (error != NULL)
+		listing.reason = psprintf("It cannot be rebuilt: %s.", error->message);
+	if (listing.statements == NIL && listing.reason != NULL)
+		ereport(NOTICE, (errmsg("index %s stays as it is", abs_qualified_name(id)),
+						 errdetail_internal("%s", listing.reason)));
+	return listing.statements;
 }
 
 static Work
@@ -139,14 +146,10 @@ find_work(FunctionCallInfo fcinfo)
 	foreach (cell, indexes)
 	{
 		Oid id = lfirst_oid(cell);
-		const char *reason;
 
 		CHECK_FOR_INTERRUPTS();
-		if (statements_for(id, work.mode, false, &reason) != NIL)
+		if (statements_for(id, work.mode, false) != NIL)
 			work.indexes = lappend_oid(work.indexes, id);
-		else if (reason != NULL)
-			ereport(NOTICE, (errmsg("index %s stays as it is", abs_qualified_name(id)),
-							 errdetail_internal("%s", reason)));
 	}
 	return work;
 }
@@ -191,7 +194,6 @@ with_safe_settings(Oid id, List *statements)
 ABS_SQL_FUNCTION(abs_migrate_statements)
 {
 	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
-	const char *reason;
 	ListCell *cell;
 
 	InitMaterializedSRF(fcinfo, MAT_SRF_USE_EXPECTED_DESC);
@@ -202,7 +204,7 @@ ABS_SQL_FUNCTION(abs_migrate_statements)
 	return_statements(result, work.settings);
 	foreach (cell, work.indexes)
 	{
-		List *statements = statements_for(lfirst_oid(cell), work.mode, true, &reason);
+		List *statements = statements_for(lfirst_oid(cell), work.mode, true);
 
 		return_statements(result, with_safe_settings(lfirst_oid(cell), statements));
 	}
@@ -233,8 +235,7 @@ static bool
 migrate_index(const Work *work, int place, bool may_commit)
 {
 	Oid id = list_nth_oid(work->indexes, place);
-	const char *reason;
-	List *statements = statements_for(id, work->mode, false, &reason);
+	List *statements = statements_for(id, work->mode, false);
 	ListCell *cell;
 
 	if (statements == NIL)

@@ -164,6 +164,7 @@ alter_database(List *statements, const char *action)
 						  : statements;
 }
 
+/* The stored mode shows that the library is ours to remove, so it comes first and goes last. */
 static List *
 database_statements(AbsReplaceMode mode)
 {
@@ -172,14 +173,14 @@ database_statements(AbsReplaceMode mode)
 
 	if (mode == ABS_REPLACE_OFF)
 		return stored == NULL ? NIL
-							  : alter_database(alter_database(NIL, "RESET " ABS_REPLACE_SETTING),
-											   remove_library());
+							  : alter_database(alter_database(NIL, remove_library()),
+											   "RESET " ABS_REPLACE_SETTING);
 
-	List *statements = alter_database(NIL, add_library());
+	List *statements = NIL;
 
-	if (stored != NULL && strcmp(stored, wanted) == 0)
-		return statements;
-	return alter_database(statements, psprintf("SET " ABS_REPLACE_SETTING " = '%s'", wanted));
+	if (stored == NULL || strcmp(stored, wanted) != 0)
+		statements = alter_database(NIL, psprintf("SET " ABS_REPLACE_SETTING " = '%s'", wanted));
+	return alter_database(statements, add_library());
 }
 
 List *

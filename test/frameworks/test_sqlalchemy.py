@@ -25,22 +25,21 @@ Index("items_hnsw", Item.embedding, postgresql_using="hnsw",
 """
 
 
-@pytest.fixture(scope="module")
-def items(module_db):
-    engine = sqlalchemy.create_engine(url(module_db, "psycopg"))
+def start(db):
+    engine = sqlalchemy.create_engine(url(db, "psycopg"))
     page.run_python(MODELS)["Base"].metadata.create_all(engine)
     engine.dispose()
+
+
+@pytest.fixture(scope="module")
+def items(module_db):
+    start(module_db)
     corpus.fill_items(module_db, "items")
     return module_db
 
 
 def test_restarts(items):
-    def start():
-        engine = sqlalchemy.create_engine(url(items, "psycopg"))
-        page.run_python(MODELS)["Base"].metadata.create_all(engine)
-        engine.dispose()
-
-    check_restarts(items, start)
+    check_restarts(items, lambda: start(items))
 
 
 def test_alembic_sees_no_change_but_a_twin(items, mode, tmp_path):

@@ -82,13 +82,6 @@ def stored_settings(db):
     return dict(entry.split("=", 1) for (entry,) in db.execute(query))
 
 
-def notices(db):
-    """A list that gains each notice and warning from now on."""
-    heard = []
-    db.add_notice_handler(lambda notice: heard.append(notice.message_primary))
-    return heard
-
-
 def assert_served(db, query="SELECT id FROM t ORDER BY e <=> '[0,1,0.5]' LIMIT 5"):
     with settings(db, {"enable_indexscan": "off"}):
         truth = db.execute(query).fetchall()

@@ -1,6 +1,7 @@
 """Runs a query with and without an absgraph index, whose name must contain "graph"."""
 
 import math
+import os
 import re
 from contextlib import contextmanager
 
@@ -133,3 +134,18 @@ def recall(db, vectors, queries, metric="l2", ids=None, where="true", k=10):
             assert len(set(found)) == k
             hits += np.sum(truth[found] <= np.partition(truth, k - 1)[k - 1])
     return float(hits / (k * len(queries)))
+
+
+def notices(db):
+    """A list that gains each notice and warning from now on."""
+    heard = []
+    db.add_notice_handler(lambda notice: heard.append(notice.message_primary))
+    return heard
+
+
+def memory_held(db):
+    """By this backend's scans. The sanitized build pads each chunk to a block of its own."""
+    padding = 8192 if os.environ.get("SANITIZE") == "1" else 0
+    query = """SELECT sum(total_bytes - %s * total_nblocks) FROM pg_backend_memory_contexts
+               WHERE starts_with(name, 'absgraph')"""
+    return db.execute(query, [padding]).fetchone()[0]

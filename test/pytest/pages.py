@@ -84,7 +84,6 @@ class Meta:
     centres_block = Field(180, "I")
     more_centres = Field(188, "B")
     usual_centre = Field(189, "B")
-    high_dims = Field(252, "H")
     places = Field(254, "H")
 
 
@@ -197,7 +196,6 @@ class TreePage(ShortCodes):
     level = Field(48, "H")
     count = Field(50, "H")
     sorted = Field(52, "H")
-    first_child = Field(TREE_OFFSET + 8, "I")
 
     @property
     def pointers(self) -> np.ndarray:

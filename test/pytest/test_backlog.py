@@ -7,7 +7,7 @@ import psycopg
 import pytest
 from geometry import OPERATORS
 from live import BATCH, BOUND, NARROW, PAGE, SHAPES, Shape, Table
-from oracle import last_scan, settings
+from oracle import last_scan, notices, settings
 from pause import backend
 from server import Server
 
@@ -184,11 +184,10 @@ def test_calibration_does_not_miss_the_unlinked(db, connect, dims):
     table = Table(db, Shape(dims, "m = 16")).create(rows=600)
     db.execute("ALTER INDEX items_v SET (target_recall = 0.9)")
     analyze = backend(connect).run_to("calibrating", "ANALYZE items")
-    notices = []
-    analyze.connection.add_notice_handler(lambda notice: notices.append(notice.message_primary))
+    heard = notices(analyze.connection)
     table.insert(1000, BATCH)
     analyze.finish()
-    assert notices == []
+    assert heard == []
     assert max(table.info("calibrated_gamma")) < 0.2
 
 

@@ -7,7 +7,16 @@ import psycopg
 import pytest
 from geometry import GRAPHS, embeddings
 from kinds import BIT
-from oracle import MODES, check_modes, check_nearest, faults, last_scan, with_index, without_index
+from oracle import (
+    MODES,
+    check_modes,
+    check_nearest,
+    faults,
+    last_scan,
+    notices,
+    with_index,
+    without_index,
+)
 
 pytestmark = pytest.mark.usefixtures("bridge")
 
@@ -149,10 +158,9 @@ def test_quantized_and_ranked_again(db):
 
 def test_built_in_parts_and_calibrated(db):
     db.execute("SET maintenance_work_mem = '1MB'; SET client_min_messages = debug1")
-    notices = []
-    db.add_notice_handler(lambda notice: notices.append(notice.message_primary))
+    heard = notices(db)
     build(db, signs(6000, 256, 1), "jaccard", "target_recall = 0.95")
-    assert any(notice.endswith(" parts") for notice in notices)
+    assert any(notice.endswith(" parts") for notice in heard)
     assert faults(db) == []
     assert db.execute("SELECT recall FROM abs_recall('t_graph')").fetchone()[0] >= 0.93
 

@@ -6,6 +6,7 @@ import psycopg
 import pytest
 from geometry import GRAPHS
 from live import Shape, Table
+from oracle import notices
 from pause import backend
 from server import Server, wait_until
 
@@ -37,8 +38,7 @@ def load(db, graph, workers):
 
 
 def listen(connection):
-    messages = []
-    connection.add_notice_handler(lambda notice: messages.append(notice.message_primary))
+    messages = notices(connection)
     connection.execute("SET client_min_messages = debug1")
     return messages
 

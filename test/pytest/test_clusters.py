@@ -3,7 +3,7 @@
 import geometry
 import numpy as np
 import pytest
-from oracle import recall, settings
+from oracle import notices, recall, settings
 
 pytestmark = pytest.mark.arithmetic
 
@@ -82,13 +82,12 @@ def test_queries_from_inside_may_be_the_harder(db):
     """A large gamma takes a question over most of the index, but no query out of a cluster."""
     rows, questions = documents(218, 11)
     rows, queries = np.delete(rows, np.s_[::11], axis=0), rows[::11]
-    notices = []
-    db.add_notice_handler(lambda notice: notices.append(notice.message_primary))
+    heard = notices(db)
     build(db, rows, graph="hnsw", gamma=0.6, target_recall=0.93, **POOR)
     inside = recall(db, rows, queries, k=4)
     assert inside < 0.93 < 0.97 < recall(db, rows, questions[:60], k=4)
     assert sampled(db, 4) == pytest.approx(inside, abs=0.05)
-    assert 'index "t_graph" may not reach its target_recall of 0.93' in notices
+    assert 'index "t_graph" may not reach its target_recall of 0.93' in heard
 
 
 @pytest.mark.parametrize("rank", [2, 4])

@@ -1,11 +1,9 @@
 """A query needs no temporary file, and little memory, that it would not need without the index."""
 
-import os
-
 import geometry
 import numpy as np
 import pytest
-from oracle import WITHOUT_INDEX, analyzed, nodes, plan, settings, without_index
+from oracle import WITHOUT_INDEX, analyzed, memory_held, nodes, plan, settings, without_index
 
 pytestmark = pytest.mark.each_version
 
@@ -104,14 +102,10 @@ def test_rows_beyond_memory_keep_their_order(table, search):
 @pytest.mark.parametrize("rest", ["LIMIT 10", ", id LIMIT 10", ""])
 @pytest.mark.parametrize("where", ["true", "id % 3 = 0"])
 def test_waiting_partitions_hold_little(table, search, rest, where):
-    # The sanitized build pads each chunk to a block of its own, of 8 kB.
-    padding = 8192 if os.environ.get("SANITIZE") == "1" else 0
-    held = """SELECT sum(total_bytes - %s * total_nblocks) FROM pg_backend_memory_contexts
-              WHERE starts_with(name, 'absgraph')"""
     query = f"SELECT id FROM parts WHERE {where} AND id < {ROWS} ORDER BY {D} {rest}"
     with settings(table, {"abs.search": search, "enable_sort": "off"}):
         table.execute(f"DECLARE c CURSOR FOR {query}; MOVE 5 IN c")
-        assert table.execute(held, [padding]).fetchone()[0] < 40 * 20_000
+        assert memory_held(table) < 40 * 20_000
 
 
 @pytest.mark.parametrize("search", ["adaptive", "exact"])

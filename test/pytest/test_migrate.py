@@ -17,13 +17,12 @@ from migration import (
     definitions,
     indexes,
     migrate,
-    notices,
     one_index,
     run_listed,
     statements,
     stored_settings,
 )
-from oracle import with_index, without_index
+from oracle import notices, with_index, without_index
 from psycopg import errors
 from releases import ROOT, psql
 from server import wait_until
@@ -118,8 +117,8 @@ def test_the_list_changes_nothing_and_builds_concurrently(bridge):
     bridge.execute(f"{TABLE} {HNSW}")
     database = bridge.info.dbname
     assert statements(bridge) == [
-        f"ALTER DATABASE {database} SET session_preload_libraries = 'abs';",
         f"ALTER DATABASE {database} SET abs.replace_pgvector = 'on';",
+        f"ALTER DATABASE {database} SET session_preload_libraries = 'abs';",
         "SET abs.replace_pgvector = 'on';",
         "CREATE INDEX CONCURRENTLY abs_i ON public.t USING absgraph (e public.vector_cosine_ops)"
         " WITH (exact_radius = 'off', replaces = 'hnsw');",
@@ -151,6 +150,7 @@ def test_it_may_stop_anywhere_and_go_on_to_any_mode(bridge, start, aim):
         assert_has_rows_indexed(bridge, original)
         migrate(bridge, end)
         assert_in_mode(bridge, end, original)
+        assert len(stored_settings(bridge)) == (0 if end == "off" else 2)
 
 
 @pytest.mark.parametrize(("start", "aim"), CHANGES)

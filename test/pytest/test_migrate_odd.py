@@ -11,11 +11,11 @@ from migration import (
     assert_served,
     indexes,
     migrate,
-    notices,
     one_index,
     run_listed,
     statements,
 )
+from oracle import notices
 from psycopg import errors
 
 COLUMNS = "ALTER TABLE t ADD s varchar(9), ADD n numeric, ADD tags int[];"
@@ -67,8 +67,20 @@ def test_no_check_of_a_domain_is_run(bridge, condition):
     assert (heard, indexes(bridge)) == ([STAYS, STAYS], {"i": "hnsw"})
 
 
+@pytest.mark.parametrize("change", ["SET NOT NULL", "ADD CHECK (false) NOT VALID"])
+def test_a_constant_that_its_domain_now_refuses_holds_up_no_other_index(bridge, change):
+    bridge.execute(f"""
+        CREATE DOMAIN d AS int;
+        CREATE TABLE t (e vector(3), tags int[]); {HNSW} WHERE tags::d[] = '{{NULL}}'::d[];
+        CREATE INDEX j ON t USING hnsw (e vector_l2_ops);
+        ALTER DOMAIN d {change}""")
+    heard = notices(bridge)
+    migrate(bridge)
+    assert STAYS in heard and indexes(bridge) == {"i": "hnsw", "j": "absgraph"}
+
+
 @pytest.mark.parametrize("move", [migrate, run_listed])
-def test_nor_that_of_one_that_takes_a_types_name_meanwhile(bridge, move):
+def test_no_check_is_run_of_a_domain_that_takes_a_types_name_meanwhile(bridge, move):
     """The name changes hands between the two builds."""
     bridge.execute(f"""
         CREATE FUNCTION f(text) RETURNS bool LANGUAGE plpgsql IMMUTABLE

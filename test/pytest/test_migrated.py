@@ -13,12 +13,11 @@ from migration import (
     definitions,
     indexes,
     migrate,
-    notices,
     one_index,
     statements,
     stored_settings,
 )
-from oracle import WITH_INDEX, settings
+from oracle import WITH_INDEX, notices, settings
 from releases import new_database, shell
 from server import Server, as_server_user, pg_config
 

@@ -73,7 +73,7 @@ def test_longer_rows_arrive_in_many_directions(db, count, factor):
     points /= np.linalg.norm(points, axis=1, keepdims=True)
     vectors, queries = points[:-100], points[-100:]
     vectors[4000:] *= factor
-    geometry.build(db, vectors[:4000], "ip")
+    geometry.build(db, vectors[:4000], "ip", defer_linking="off")
     geometry.insert(db, vectors[4000:], 4000)
     assert recall(db, vectors, queries, "ip") >= 0.95
 

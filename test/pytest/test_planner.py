@@ -1,7 +1,5 @@
 """What the planner chooses unforced, what EXPLAIN reports, and what a scan holds in memory."""
 
-import os
-
 import geometry
 import numpy as np
 import pytest
@@ -9,6 +7,7 @@ from oracle import (
     MODES,
     WITH_INDEX,
     last_scan,
+    memory_held,
     plan,
     settings,
     uses_index,
@@ -128,14 +127,10 @@ def test_memory_does_not_grow_over_rescans(db, mode, rescans):
 
 
 def test_memory_follows_the_work(table):
-    # The sanitized build pads each chunk to a block of its own, of 8 kB.
-    padding = 8192 if os.environ.get("SANITIZE") == "1" else 0
-    query = """SELECT sum(total_bytes - %s * total_nblocks) FROM pg_backend_memory_contexts
-               WHERE starts_with(name, 'absgraph')"""
     (index_bytes,) = table.execute("SELECT pg_relation_size('t_graph')").fetchone()
     for mode in "walk", "exact":
         with settings(table, WITH_INDEX | MODES[mode]):
             table.execute(f"DECLARE c CURSOR FOR SELECT id FROM t ORDER BY {D} LIMIT 10")
             table.execute("FETCH 5 c")
-            (held,) = table.execute(query, [padding]).fetchone()
+            held = memory_held(table)
         assert held < min(300_000, index_bytes / 10)

@@ -12,6 +12,9 @@ from pause import backend
 KINDS = [kind for kind in itertools.product(GRAPHS, OPERATORS) if kind != ("navigable", "ip")]
 VACUUM = "VACUUM (INDEX_CLEANUP ON, TRUNCATE OFF) t"
 
+# Otherwise an insert would not search. In a navigable index it would wait for the paused vacuum.
+AT_ONCE = {"defer_linking": "off"}
+
 
 @pytest.fixture(autouse=True)
 def time_limit(db):
@@ -21,7 +24,9 @@ def time_limit(db):
 
 def test_the_longest_vectors_fill_the_beam_with_ties(db):
     line = [[i, 0] for i in range(1, 21)]
-    geometry.build(db, [*line, [100, 0], [0, 100], [-100, 0], [0, -100]], "ip", ef_construction=4)
+    geometry.build(
+        db, [*line, [100, 0], [0, 100], [-100, 0], [0, -100]], "ip", ef_construction=4, **AT_ONCE
+    )
     geometry.insert(db, [[0, 0]], 24)
     assert faults(db) == []
 
@@ -41,12 +46,16 @@ def outliers(rng, dims):
     return rng.integers(10, 200) * np.vstack([np.eye(dims)[:2], -np.eye(dims)[:2]])
 
 
+def linking(graph):
+    return {} if graph == "navigable" else AT_ONCE
+
+
 def tiny_options(rng, graph, metric):
     options = {"graph": graph, "m": 2, "ef_construction": rng.choice([4, 4, 5])}
     if graph != "navigable" and metric != "l1":
         options["sketch_bits"] = rng.choice([0, 0, 64])
         options["precision"] = rng.choice(["float32", "float32", "int8"])
-    return options
+    return options | linking(graph)
 
 
 @pytest.mark.parametrize(("graph", "metric"), KINDS)
@@ -78,7 +87,7 @@ def test_a_search_starts_from_a_dead_node_with_tied_neighbours(db, connect, grap
     has_layers = graph not in ("nsg", "navigable")
     side = 40 if has_layers else 16
     board = np.array(list(itertools.product(range(side), repeat=2)))
-    geometry.build(db, board, metric, graph=graph, m=3, ef_construction=4)
+    geometry.build(db, board, metric, graph=graph, m=3, ef_construction=4, **linking(graph))
     db.execute(f"DELETE FROM t WHERE (id / {side} + id) % 2 = 0")
     point = "vacuum-judging-copy" if has_layers else "vacuum-marked"
     vacuum = backend(connect).run_to(point, VACUUM)

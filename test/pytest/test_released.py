@@ -5,6 +5,7 @@ import re
 
 import pytest
 import stored
+from oracle import notices
 from psycopg import errors
 from releases import RELEASES, ROOT, documented, install, new_database, psql, shell
 
@@ -224,8 +225,7 @@ def test_old_signatures_give_no_right_to_grant(db):
 def test_update_warns_of_privileges_on_one_form(server, release):
     for script, count in ("", 0), (restrict(release), len(RENAMED)):
         with server.connect(new_database(server, install("abs", release) + script)) as db:
-            warnings = []
-            db.add_notice_handler(lambda notice, to=warnings: to.append(notice.message_primary))
+            warnings = notices(db)
             db.execute("ALTER EXTENSION abs UPDATE")
             assert len(warnings) == count
             assert all("privileges were set on only one of" in text for text in warnings)

@@ -9,11 +9,10 @@ from migration import (
     assert_served,
     indexes,
     migrate,
-    notices,
     one_index,
     statements,
 )
-from oracle import gamma_in_use
+from oracle import gamma_in_use, notices
 from psycopg import errors
 
 PAIR = one_index("stand_in")
@@ -165,8 +164,9 @@ def test_mistakes_get_the_errors_that_they_got_before(bridge, start, mode):
         for connection in bridge, app:
             with pytest.raises(errors.DatabaseError) as error:
                 connection.execute(mistake)
-            raised.append({error.value.sqlstate, error.value.diag.message_primary})
-        assert raised[0] & raised[1], mistake
+            message = error.value.diag.message_primary.replace("public.", "")
+            raised.append((error.value.sqlstate, message))
+        assert raised[0] == raised[1], mistake
     assert indexes(app) == {}
 
 

@@ -3,7 +3,7 @@
 import pages
 import psycopg
 import pytest
-from oracle import faults
+from oracle import faults, notices
 from pause import module
 from releases import RELEASES, install, new_database
 from server import Server
@@ -73,10 +73,9 @@ def test_another_space_in_parts_and_calibrated(db):
     create(db, "whole")
     insert(db, 1, 8000)
     db.execute("SET maintenance_work_mem = '1MB'; SET client_min_messages = debug1")
-    notices = []
-    db.add_notice_handler(lambda notice: notices.append(notice.message_primary))
+    heard = notices(db)
     db.execute("CREATE INDEX i ON t USING absgraph (v) WITH (target_recall = 0.95)")
-    assert any(notice.endswith(" parts") for notice in notices)
+    assert any(notice.endswith(" parts") for notice in heard)
     assert faults(db, "i") == []
     info = "SELECT calibrated_recall, precision FROM abs_index_info('i')"
     assert db.execute(info).fetchone() == (0.95, "bit")

@@ -7,7 +7,7 @@ import pages
 import psycopg
 import pytest
 from geometry import GRAPHS, OPERATORS
-from oracle import check_modes, check_nearest, faults, last_scan, with_index, without_index
+from oracle import check_modes, check_nearest, faults, last_scan, notices, with_index, without_index
 
 pytestmark = pytest.mark.usefixtures("bridge")
 
@@ -147,7 +147,7 @@ def test_rows_that_share_no_term_tie(db, metric):
     ("graph", "metric"), list(zip(GRAPHS[:4] + ["vamana"] * 3, itertools.cycle(OPERATORS)))
 )
 def test_a_rule_walks(db, graph, metric):
-    """Among near copies, where edges do lead the way."""
+    """Among near copies, where edges do lead the way. EFANNA's all stay within one topic."""
     topics = list(texts(70, seed=4))
     rows = [topics[i % 70] | extra for i, extra in enumerate(texts(2110, 6))]
     build(db, rows[10:], metric, f"graph = {graph}, m = 16")
@@ -159,10 +159,9 @@ def test_a_rule_walks(db, graph, metric):
 
 def test_built_in_parts_for_a_target(db):
     db.execute("SET maintenance_work_mem = '1MB'; SET client_min_messages = debug1")
-    notices = []
-    db.add_notice_handler(lambda notice: notices.append(notice.message_primary))
+    heard = notices(db)
     build(db, texts(5000), "ip", "target_recall = 0.999")
-    assert any(notice.endswith(" parts") for notice in notices)
+    assert any(notice.endswith(" parts") for notice in heard)
     assert faults(db) == []
     assert db.execute("SELECT recall FROM abs_recall('t_graph')").fetchone()[0] >= 0.999
 

@@ -142,8 +142,11 @@ def test_it_names_the_missing_index_until_that_is_made(docs, where, definition):
 def test_it_names_no_index_that_is_unsafe_useless_or_there(docs, where):
     with docs.transaction(force_rollback=True):
         docs.execute("CREATE INDEX ON docs (body) WHERE false; SET LOCAL enable_bitmapscan = off")
+        before = counted(docs)
         for _ in range(INTERVAL):
             docs.execute(nearest(where))
+        added = counted(docs) - before
+        assert added["filter_first_scans"] + added["sorts"] == INTERVAL
         assert stats(docs)["missing_index"] is None
 
 

@@ -3,7 +3,7 @@
 import geometry
 import numpy as np
 import pytest
-from oracle import gamma_in_use, recall
+from oracle import gamma_in_use, notices, recall
 from psycopg import errors
 
 POINTS = geometry.embeddings(np.random.default_rng(21), 5400, 48, rank=24)
@@ -162,12 +162,11 @@ def test_ties_are_no_misses(db):
 
 
 def test_target_out_of_reach(db):
-    notices = []
-    db.add_notice_handler(lambda notice: notices.append(notice.message_primary))
+    heard = notices(db)
     vectors = np.random.default_rng(23).normal(size=(3000, 64))
     vectors[:, 0] += 100 * (np.arange(3000) % 150)
     geometry.build(db, vectors, graph="nsg", m=2, target_recall=0.99)
-    assert 'index "t_graph" may not reach its target_recall of 0.99' in notices
+    assert 'index "t_graph" may not reach its target_recall of 0.99' in heard
 
 
 @pytest.mark.parametrize("target", [0, 0.49, 1, "'NaN'"])

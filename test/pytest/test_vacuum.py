@@ -154,6 +154,7 @@ def test_replacing_every_row_five_times_keeps_recall_and_size(db):
 
 @pytest.mark.parametrize("kept", [0, 10])
 @pytest.mark.parametrize("options", ["m = 16", "m = 4, graph = hnsw", "sketch_bits = 0"])
+@pytest.mark.usefixtures("linking_at_once")
 def test_inserts_among_dead_nodes_stay_short(db, connect, options, kept):
     table = Table(db, Shape(32, options, rows=8000)).create()
     usual = max(buffers(analyzed(db, table.insertion(-i))) for i in range(1, 6))
@@ -167,6 +168,7 @@ def test_inserts_among_dead_nodes_stay_short(db, connect, options, kept):
     table.assert_tidy()
 
 
+@pytest.mark.usefixtures("linking_at_once")
 def test_insert_when_the_longest_vectors_and_all_others_are_dead(db, connect):
     table = Table(db, Shape(32, "m = 16", 1000, "ip")).create()
     table.delete("true")

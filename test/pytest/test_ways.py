@@ -277,6 +277,7 @@ def test_narrow_rows_leave_little_room(db):
 @pytest.mark.parametrize(("precision", "most"), [("int8", 40), ("auto", 80)])
 def test_the_sort_reads_few_vectors_from_toast(db, precision, most):
     """Rows updated in place, and NULLs, are not in the row tree, and have to be measured.
+    Coarser codes leave more close calls.
 
     The index is partial, or the table would be sifted instead.
     """

@@ -185,11 +185,11 @@ test_bounds(AbsMetric metric, int bits)
 	}
 
 	AbsRange range = score_pair(metric, 128, bits, 0, 1);
+	double share = bits < 8 ? ldexp(0.8, 4 - bits) : bits == 8 ? 0.1 : 0.01;
 
-	ok(range.high - range.low < fabs(range.low) * (bits < 8
-													   ? ldexp(0.8, 4 - bits) * (bits == 3 ? 2 : 1)
-												   : bits == 8 ? 0.1
-															   : 0.01),
+	/* With 3 bits the lower bound is so far below the key that the same width is twice the share.
+	 */
+	ok(range.high - range.low < fabs(range.low) * share * (bits == 3 ? 2 : 1),
 	   "%s, %d bits: the bounds are tight", names[metric], bits);
 }
 

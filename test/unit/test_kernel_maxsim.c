@@ -171,6 +171,7 @@ main(void)
 {
 	TEST_EACH_KERNEL(abs_maxsim_kernel, test);
 #if defined(__x86_64__)
+	/* AVX-512 has no best_parts of its own. */
 	test(&(AbsMaxsimKernel){best_products_avx512, lane_dots_avx512, best_parts_portable},
 		 "emulated avx512");
 #endif
