@@ -56,7 +56,8 @@ def main(given: argparse.Namespace) -> int:
         pg_config=given.pg_config,
     )
     failures = []
-    machine.commit()
+    if machine.commit().endswith(machine.CHANGED) and store.mode == "full" and not given.report:
+        say("the extension has changes that are not committed, so the manual will stay as it is")
     for argument in given.sets or ():
         catalog.load(argument)
     for name in (name for name in given.only if name not in given.skip):

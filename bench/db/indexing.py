@@ -23,15 +23,11 @@ _PGVECTOR_ROW_BYTES = 2048
 
 
 class Build(TypedDict):
-    """Sizes are in bytes. `processes` is how many were seen; `wanted` is 0 unless reported."""
+    """Sizes are in bytes. `wanted` is 0 unless reported."""
 
     seconds: float
     size: int
-    processes: int
-    budget: int
     wanted: int
-    private: int
-    shared: int
     peak: int
 
 
@@ -45,9 +41,7 @@ def _ample(table: Table) -> int:
 def build_index(address: str, table: Table, processes: int, budget: int = 0) -> Build:
     """Replaces the table's index. `budget` is maintenance_work_mem, ample by default."""
     budget = budget or _ample(table)
-    build = Build(
-        seconds=0, size=0, processes=1, budget=budget, wanted=0, private=0, shared=0, peak=0
-    )
+    build = Build(seconds=0, size=0, wanted=0, peak=0)
 
     def listen(notice: Diagnostic) -> None:
         message = notice.message_primary or ""
@@ -85,13 +79,12 @@ def build_index(address: str, table: Table, processes: int, budget: int = 0) -> 
 
 
 def _watch(watcher: Session, leader: int, running: Future[float], rows: int, build: Build) -> None:
-    """Draws the build's progress and records its peaks, until it ends."""
+    """Draws the build's progress and records its peak, until it ends."""
     phase = None
     with tqdm(total=rows, unit="row", leave=False, disable=None) as bar:
         while not running.done():
             workers = watcher.rows("SELECT pid FROM pg_stat_activity WHERE leader_pid = %s", leader)
             pids = [leader, *(worker["pid"] for worker in workers)]
-            build["processes"] = max(build["processes"], len(pids))
             for state in watcher.rows(
                 "SELECT * FROM pg_stat_progress_create_index WHERE pid = %s", leader
             ):
@@ -104,8 +97,5 @@ def _watch(watcher: Session, leader: int, running: Future[float], rows: int, bui
                 bar.total = state["tuples_total"] or rows
                 bar.update(state["tuples_done"] - bar.n)
             for _ in range(_SAMPLES_PER_POLL):
-                private, shared = memory.in_use(pids)
-                build["private"] = max(build["private"], private)
-                build["shared"] = max(build["shared"], shared)
-                build["peak"] = max(build["peak"], private + shared)
+                build["peak"] = max(build["peak"], memory.in_use(pids))
                 wait([running], _SAMPLE_SECONDS)

@@ -9,8 +9,8 @@ _ANONYMOUS = re.compile(r"^RssAnon:\s+(\d+) kB", re.MULTILINE)
 _SEGMENT = re.compile(r"^(\w+)-(\w+) .* (/dev/shm/PostgreSQL\.\d+)", re.MULTILINE)
 
 
-def in_use(pids: Iterable[int]) -> tuple[int, int]:
-    """Bytes of private memory, and of dynamic shared memory, which is allocated in full."""
+def in_use(pids: Iterable[int]) -> int:
+    """Bytes of private memory and of dynamic shared memory, which is allocated in full."""
     private = 0
     segments = {}
     for pid in pids:
@@ -20,4 +20,4 @@ def in_use(pids: Iterable[int]) -> tuple[int, int]:
             private += sum(map(int, _ANONYMOUS.findall((process / "status").read_text()))) << 10
             for start, end, name in _SEGMENT.findall((process / "maps").read_text()):
                 segments[name] = int(end, 16) - int(start, 16)
-    return private, sum(segments.values())
+    return private + sum(segments.values())

@@ -1,4 +1,4 @@
-"""The plots of docs/paper.md."""
+"""The plots of the README in this folder."""
 
 from pathlib import Path
 

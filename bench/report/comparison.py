@@ -57,7 +57,11 @@ def summary(figures: Leads) -> str:
     for what, row in figures.items():
         known = sorted((lead, name) for name, lead in row.items() if lead is not None)
         if known:
-            least = f"{md.lead(known[0][0])}, `{known[0][1]}`" if len(row) > 1 else ""
+            least = (
+                f"{md.lead(known[0][0])}, `{known[0][1]}`"
+                if len(row) > 1
+                else f"only `{known[0][1]}`"
+            )
             rows.append([what, md.lead(geometric_mean(list(row.values()))), least])
     return md.table(["", "lead, geometric mean", "least"], rows)
 

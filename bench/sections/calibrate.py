@@ -92,4 +92,4 @@ def details(results: Results) -> str:
     )
 
 
-SECTION = Section("Calibration", measure, render, ("debian", "documents"), details=details)
+SECTION = Section("Calibration", measure, render, details=details)

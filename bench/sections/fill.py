@@ -75,20 +75,24 @@ def render(results: Results) -> str:
         "time to load": _load_time,
         "index size": lambda r: r["size"][_FILLED] / r["size"][_BUILT],
         "time of a query": lambda r: _query_time(r, "empty"),
-        "backlog at its bound ÷ drained": lambda r: (
+        "that at the backlog's bound ÷ drained": lambda r: (
             _query_time(r, "at its bound") / _query_time(r, "drained")
         ),
     }
     return md.blocks(
         md.prose(
             f"""One table is filled through its index and vacuumed. Another is filled bare, in turns
-            with it, and then indexed by one process. Less is better. The last column is the time of
-            a top-10 query while writers are held up amid their batches, which leaves
+            with it, and then indexed by one process. Less is better. The backlog is at its bound
+            while writers are held up amid their batches, which leaves
             {min(result["backlog"] for result in results.values()):,} nodes or more unlinked."""
         ),
         md.table(
-            ["filled ÷ built", *figures],
-            ([name, *(md.times(f(r)) for f in figures.values())] for name, r in results.items()),
+            ["filled ÷ built", *figures, "recall: filled, built"],
+            (
+                [name, *(md.times(f(r)) for f in figures.values())]
+                + [", ".join(md.recall(r["empty"][side]["recall"]) for side in (_FILLED, _BUILT))]
+                for name, r in results.items()
+            ),
         ),
     )
 

@@ -151,12 +151,16 @@ def render(results: Results) -> str:
         "the index's own WAL": _leads(results, "steady", "index_wal"),
         "that WAL after a checkpoint": _leads(results, "checkpointed", "index_wal"),
     }
-    rates = (f"{r['steady'][OURS]['rate']:,.0f} on `{name}`" for name, r in results.items())
+    rates = (
+        f"{r['steady'][OURS]['rate']:,.0f} into {r['rows']:,} of `{name}`"
+        for name, r in results.items()
+    )
     return md.blocks(
         md.prose(
             f"""One client adds rows to a built index: one a transaction, or {_BATCH} by `COPY`.
             Rates and WAL include a closing `VACUUM`, and so any work that was put off. Rows a
-            second by `INSERT` are {" and ".join(rates)}. At least
+            second by `INSERT` are {" and ".join(rates)}, and
+            [fewer](#filling-an-indexed-table) into a large index. At least
             {min(result["found"] for result in results.values()):.2%} of the new rows are among the
             top 10 for their own vector."""
         ),

@@ -122,7 +122,8 @@ def render(results: Results) -> str:
             f"""The bits are the embeddings' signs, under Hamming distance. The sparse rows are the
             text's BM25 weights, under inner product, and a query has the words of a held-out
             paragraph, or {kinds.KEYWORDS} of them. Rows that tie with the tenth count as found.
-            A dash is a recall that pgvector does not reach."""
+            The sparse search takes time in proportion to the table, so its lead falls in a larger
+            one."""
         ),
         md.columns("lead", rows),
     )

@@ -73,9 +73,9 @@ def _ratio(result: Result, field: str, index: str, over: str) -> float | None:
 
 
 def headline(results: Results) -> Leads:
-    models = {name: result for name, result in results.items() if name in MODEL_SETS}
+    chosen = {name: r for name, r in results.items() if name in (*MODEL_SETS, "sift1m")}
     return {
-        label: {name: _ratio(result, "bytes", peer, ours) for name, result in models.items()}
+        label: {name: _ratio(result, "bytes", peer, ours) for name, result in chosen.items()}
         for label, peer, ours in (
             ("index size", "vector", OURS),
             ("index size, against `halfvec`", "halfvec", OURS),
@@ -96,17 +96,18 @@ def render(results: Results) -> str:
 
     columns: dict[str, Callable[[Result], str]] = {
         "bytes a row": both(size),
-        "filled": both(size, _FILLED),
+        "bytes, filled": both(size, _FILLED),
         "1.1": lambda r: size(r, RELEASED),
-        "pgvector, on `halfvec`": lambda r: f"{size(r, 'vector')}, {size(r, 'halfvec')}",
+        "pgvector: `vector`, `halfvec`": lambda r: f"{size(r, 'vector')}, {size(r, 'halfvec')}",
         "speed ÷ 1.1": both(speed),
-        "filled ÷ 1.1": both(speed, _FILLED),
+        "speed, filled": both(speed, _FILLED),
         "build time ÷ 1.1": both(lambda r, i: md.times(_ratio(r, "seconds", i, RELEASED))),
         "untuned recall": both(lambda r, i: md.recall(_figure(r, i, "recall"))),
     }
     return md.blocks(
         md.prose(
-            f"""A pair is the default index and then `compact = true`. Speed is for the top 10 at
+            f"""A pair is the default index and then `compact = true`, built unless *filled* from
+            empty. Speed is for the top 10 at
             recall {TARGETS[-1]}. *1.1* is that release's default index, made and searched by
             today's code. pgvector's size is from {_PEER_ROWS:,} rows."""
         ),

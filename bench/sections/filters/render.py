@@ -22,8 +22,9 @@ _HEADERS = {
 _METHOD = f"""`abs` has its defaults, a built index and a free planner. Here the lead is over the
     fastest of no vector index, pgvector as the planner uses it, and pgvector forced, each tuned to
     recall {TARGET} [for each case](../bench/README.md#filters). pgvector serves few rankings and no
-    groups or ranges, so those leads are mostly over a sort. *Approximate* turns `exact_radius` or
-    `exact_groups` off. A *loss* is by more than a tenth and 50 µs."""
+    groups or ranges, so those leads are mostly over a sort, which TOAST slows several times on
+    `documents`. A million rows get only the ordinary queries and the thresholds. *Approximate*
+    turns `exact_radius` or `exact_groups` off. *Losses* counts those over a tenth and 50 µs."""
 
 _LEGEND = "Mean milliseconds, with a peer's beam width in brackets."
 
