@@ -14,7 +14,7 @@ typedef struct AbsCalibrationPlan
 	double target;
 	AbsCensus census;
 	AbsNodeId *samples;
-	int count; /* zero if the index has no target, or no codes yet */
+	int count; /* zero if the index has no target, or cannot be calibrated as it is */
 } AbsCalibrationPlan;
 
 /* A calibration is of walks.  The other ways go by the target itself. */

@@ -14,7 +14,7 @@ typedef enum AbsActionKind
 	ABS_DO_END,
 	ABS_DO_SAMPLE, /* for abs_note_sample().  The choice is then made again. */
 
-	/* These run a child plan, to learn its cost.  The choice is then made again. */
+	/* The consumer carries these out.  The choice is then made again. */
 	ABS_DO_COLLECT,	 /* up to "amount" matches, and "probes" probes */
 	ABS_DO_SIFT,	 /* the whole table, for abs_note_sift() */
 	ABS_DO_TRY_PLAIN /* until it has taken "amount" nanoseconds in all */

@@ -104,7 +104,7 @@ typedef struct AbsProgress
 	/* What has been done. */
 	int64_t wanted;	 /* by all batches so far */
 	int64_t missing; /* from this batch */
-	int64_t tried;	 /* rows of nodes handed to the consumer */
+	int64_t tried;	 /* rows of nodes that the consumer or its sieve has tested */
 	int64_t passed;	 /* those that it accepted */
 	int64_t refused; /* those that only their distance ruled out, which a sort would work out */
 	double pages;	 /* of the index */

@@ -41,7 +41,7 @@ struct AbsCover
 
 /*
  * With "margin", a step must win by more than the rounding of this code and of
- * the SQL operator could account for.  The matrix gets about "memory" bytes.
+ * the SQL operator could account for.  The cover takes about "memory" bytes.
  */
 extern void abs_cover_init(AbsCover *cover, AbsStore *store, const AbsNodeId *members,
 						   uint32_t count, bool margin, size_t memory);

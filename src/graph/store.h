@@ -56,7 +56,7 @@ struct AbsStore
 	void (*estimate)(AbsStore *store, const AbsNode *node, const AbsQuery *query,
 					 const AbsScore *score, double deviations, AbsEstimates *out);
 
-	/* For a store that link.h revises.  Copies an open node's edges, the ring's aside. */
+	/* For a store that revise.h edits.  Copies an open node's edges, the ring's aside. */
 	int (*copy_edges)(AbsStore *store, const AbsNode *node, AbsEdge *out);
 
 	/* Reports a code that is not a number, and does not return.  Optional. */

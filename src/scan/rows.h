@@ -25,7 +25,7 @@ extern bool abs_rows_next(AbsRows *rows, ItemPointer row);
 
 extern const AbsScanStats *abs_rows_stats(const AbsRows *rows);
 
-/* An action that needs a child plan, or NULL.  The consumer records its result in the progress. */
+/* An action for the consumer, or NULL.  That records its result in the progress. */
 extern const AbsAction *abs_rows_pending(const AbsRows *rows);
 
 /* Measures the last row.  Returns false if the scan cannot see it. */

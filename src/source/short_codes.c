@@ -9,7 +9,7 @@
  *
  * If a filter rejects most rows, it is cheaper to test a nominee than to score it.  Then nominees
  * are given out unscored, some at a time and in the table's order, and stop by the same rule.
- * If the filter has a sieve, only those that pass it are given out.
+ * If the filter has a sieve, a node's only row is given out only if it passes that.
  */
 #include "postgres.h"
 
@@ -51,8 +51,7 @@
 #define SCORED_AT_ONCE 8
 #define MOST_SCORED_AT_ONCE 32
 
-/* Unscored nominees are taken so many at a time, or such a share of those before, if that is more.
- */
+/* Unscored nominees are taken so many at a time, and such a share of those before. */
 #define LEAST_TESTED 32
 #define TESTED_SHARE 0.5
 

@@ -201,7 +201,8 @@ typedef struct AbsCentreMethods
 /* codes.h describes the functions that are not described here. */
 struct AbsSpace
 {
-	/* A bit for each of its metrics.  No two spaces share one, since the metapage stores it. */
+	/* A bit for each of its metrics.  The metapage stores one, so only spaces with the same codes
+	 * share it. */
 	uint32_t metrics;
 	int max_dims;
 

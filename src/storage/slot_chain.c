@@ -528,7 +528,7 @@ abs_slot_drop_edges(AbsIndex *index, AbsNodeId owner, AbsItemTest unwanted, void
 	}
 	abs_edit_end(&edit);
 
-	/* One process at a time changes chains of edges, and it has just read this one through. */
+	/* One process at a time changes a live node's chain, and it has just read this one through. */
 	while (link != ABS_NO_NODE)
 	{
 		AbsNodeId current = link;

@@ -47,7 +47,7 @@ typedef struct AbsSketcher
 {
 	uint32_t last_window;
 	uint32_t spare_words; /* of coordinates, beyond one window */
-	double deviation;	  /* of an estimated cosine */
+	double deviation;	  /* that a margin allows an estimated cosine */
 	double unit;		  /* from a sum of signed coordinates to a product */
 	double grain;		  /* the least that an edge counts for, as a multiple of a code's step */
 	double prior_share;	  /* see AbsEstimates */
