@@ -31,8 +31,9 @@ L1.
 
 _METHOD = (
     f"""One client selects the id, the text and the distance of the nearest rows over a Unix socket,
-    prepared and with a binary parameter; of bits, sparse vectors and arrays, only the id. All is in
-    shared buffers, and outside the filters sequential scans are off. `abs` has its default
+    prepared and with a binary parameter; of bits, sparse vectors and arrays, only the id. Except
+    from a cold disk, what a query reads is in shared buffers. Outside the filters, an index is
+    timed with sequential scans off. `abs` has its default
     options, and for the top 10 and 100 its index was made on the empty table, filled by statements
     of {STATEMENT_ROWS} rows and vacuumed. pgvector's is built after loading, both at its defaults
     and with m = 32, ef_construction = 128, and the faster counts. Vectors of 768 dimensions or more

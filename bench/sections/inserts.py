@@ -159,8 +159,8 @@ def render(results: Results) -> str:
         md.prose(
             f"""One client adds rows to a built index: one a transaction, or {_BATCH} by `COPY`.
             Rates and WAL include a closing `VACUUM`, and so any work that was put off. Rows a
-            second by `INSERT` are {" and ".join(rates)}, and
-            [fewer](#filling-an-indexed-table) into a large index. At least
+            second by `INSERT` are {" and ".join(rates)}. Inserts
+            [search wider](tuning.md#builds) in a large index. At least
             {min(result["found"] for result in results.values()):.2%} of the new rows are among the
             top 10 for their own vector."""
         ),
