@@ -16,8 +16,9 @@
 
 #define DEFAULT_GAMMA 0.09
 
-/* Fewer edges need a longer search for the same recall. */
-#define COMPACT_GAMMA 0.14
+/* Fewer edges need a longer search for the same recall, most of all if inserts made them. */
+#define COMPACT_GAMMA 0.15
+#define OLD_COMPACT_GAMMA 0.14
 
 /* pgvector's default, its width for each of ten rows, and its most. */
 #define USUAL_EF_SEARCH 40
@@ -204,19 +205,24 @@ abs_settings_get(AbsSettings *settings, Relation index)
 		settings->target_recall = abs_options(index)->target_recall;
 }
 
-/* One that does without sketches, to keep its edges, needs no more than any other. */
-static bool
-needs_compact_gamma(const AbsLayout *layout)
+static double
+default_gamma(const AbsLayout *layout)
 {
-	return layout->compact &&
-		   (layout->edges.words > 0 || layout->params.m <= ABS_COMPACT_M || layout->code.is_old);
+	if (!layout->compact)
+		return DEFAULT_GAMMA;
+	if (layout->code.is_old)
+		return OLD_COMPACT_GAMMA;
+
+	/* One that does without sketches, to keep its edges, needs no more than any other. */
+	return layout->edges.words > 0 || layout->params.m <= ABS_COMPACT_M ? COMPACT_GAMMA
+																		: DEFAULT_GAMMA;
 }
 
 void
 abs_settings_assume_gamma(AbsSettings *settings, const AbsLayout *layout)
 {
 	if (settings->gamma == ABS_OPTION_UNSET)
-		settings->gamma = needs_compact_gamma(layout) ? COMPACT_GAMMA : DEFAULT_GAMMA;
+		settings->gamma = default_gamma(layout);
 }
 
 /* Between two anchors it goes by the logarithm of k. */

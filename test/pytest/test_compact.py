@@ -92,4 +92,4 @@ def test_takes_effect_at_reindex(db):
     assert (info(db, "m"), gamma_in_use(db)) == ((12,), 0.09)
     db.execute("REINDEX INDEX t_graph")
     db.execute("ALTER INDEX t_graph RESET (compact)")
-    assert (info(db, "m, code_bits"), gamma_in_use(db)) == ((8, 3), 0.14)
+    assert (info(db, "m, code_bits"), gamma_in_use(db)) == ((8, 3), 0.15)
