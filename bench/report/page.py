@@ -15,33 +15,29 @@ from bench.sections.registry import SECTIONS
 
 _INTRODUCTION = """
 A *lead* is how many times faster or smaller `abs` is than pgvector's HNSW in the same server, and
-one below 1 is a loss. `make bench` measures and writes this page.
-[bench/README.md](../bench/README.md#data) describes the sets.
+one below 1 is a loss. `make bench` writes this page, from [these sets](../bench/README.md#data).
 """
 
 # What no section measures. The gate keeps its own figures.
 _ELSEWHERE = """
-[The gate](../test/gate/README.md) counts recall for each metric, column type and dimension, and on
-hard data, of which only **uniform random points in 1,536 dimensions lose much of it**. Release 1.1
-was also measured elsewhere, at commit b26c41e. Its least lead for the top 10 was 3.6×, on
-Fashion-MNIST. Its index was **three to four times as large as pgvectorscale's**, and six to eight
-times as fast. On 20,000 rows of `embed` its untuned recall@10 was 0.978 under L2 and 0.961 under
-L1.
+Of the hard data in [the gate](../test/gate/README.md), only **uniform random points in 1,536
+dimensions lose much recall**. Release 1.1, at commit b26c41e, led by just 3.6× on Fashion-MNIST.
+Its index was **three to four times as large as pgvectorscale's**, and six to eight times as fast.
+On 20,000 rows of `embed` its untuned recall@10 under L1 was 0.961.
 """
 
 _METHOD = (
     f"""One client selects the id, the text and the distance of the nearest rows over a Unix socket,
-    prepared and with a binary parameter; of bits, sparse vectors and arrays, only the id. Except
-    from a cold disk, what a query reads is in shared buffers. Outside the filters, an index is
-    timed with sequential scans off. `abs` has its default
-    options, and for the top 10 and 100 its index was made on the empty table, filled by statements
-    of {STATEMENT_ROWS} rows and vacuumed. pgvector's is built after loading, both at its defaults
+    prepared and with a binary parameter; of the other types, only the id. Unless cold, what it
+    reads is in shared buffers. Outside the filters, an index is timed with sequential scans off.
+    `abs` has its default options, and for the top 10 and 100 was filled from empty by statements of
+    {STATEMENT_ROWS} rows and vacuumed. pgvector's is built after loading, both at its defaults
     and with m = 32, ef_construction = 128, and the faster counts. Vectors of 768 dimensions or more
     are in TOAST.""",
     f"""Queries are held out, and judged by brute force. `abs.gamma` and `hnsw.ef_search` are swept,
     and a figure is interpolated between the settings around its recall, or is the cheapest one's
     if that is past it. The systems take turns in {ROUNDS} rounds, for a second or two a setting.
-    From run to run a lead can move by a fifth, and a build's by more. The server has """
+    From run to run a lead on one set can move by a third. The server has """
     + ", ".join(f"`{name}={value}`" for name, value in SETTINGS.items() if name != "shared_buffers")
     + ".",
 )

@@ -5,7 +5,7 @@ from bench.lab import Lab, compare
 from bench.measure.client import LiteralClient
 from bench.measure.crowd import CLIENTS, Crowd
 from bench.report import markdown as md
-from bench.report.comparison import at_equal_recall
+from bench.report.comparison import Curves, at_equal_recall, by_set, leads
 from bench.report.store import Result, Results
 from bench.sections.section import Section
 
@@ -19,12 +19,19 @@ def measure(lab: Lab, data: Dataset) -> Result:
         return {name: compare(db, tables, effort, client) for name, client in _CONDITIONS.items()}
 
 
+def _cases(results: Results) -> dict[str, Curves]:
+    return {f"{name}, {what}": r[what] for name, r in results.items() for what in _CONDITIONS}
+
+
 def render(results: Results) -> str:
-    cases = {f"{name}, {what}": r[what] for name, r in results.items() for what in _CONDITIONS}
     return md.blocks(
         "Most frameworks send the vector as text, unprepared. Clients share the server's cores.",
-        at_equal_recall(cases),
+        by_set(leads(_cases(results), "top 10")),
     )
 
 
-SECTION = Section("Other clients", measure, render, ("documents",))
+def details(results: Results) -> str:
+    return at_equal_recall(_cases(results))
+
+
+SECTION = Section("Other clients", measure, render, ("documents",), details=details)

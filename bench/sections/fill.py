@@ -75,16 +75,16 @@ def render(results: Results) -> str:
         "time to load": _load_time,
         "index size": lambda r: r["size"][_FILLED] / r["size"][_BUILT],
         "time of a query": lambda r: _query_time(r, "empty"),
-        "that at the backlog's bound ÷ drained": lambda r: (
+        "that, full backlog ÷ none": lambda r: (
             _query_time(r, "at its bound") / _query_time(r, "drained")
         ),
     }
     return md.blocks(
         md.prose(
             f"""One table is filled through its index and vacuumed. Another is filled bare, in turns
-            with it, and then indexed by one process. Less is better. The backlog is at its bound
-            while writers are held up amid their batches, which leaves
-            {min(result["backlog"] for result in results.values()):,} nodes or more unlinked."""
+            with it, and then indexed by one process. Less is better. Paused writers leave a
+            *full backlog*, of
+            {min(result["backlog"] for result in results.values()):,} nodes or more."""
         ),
         md.table(
             ["filled ÷ built", *figures, "recall: filled, built"],

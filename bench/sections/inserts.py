@@ -151,6 +151,7 @@ def render(results: Results) -> str:
         "the index's own WAL": _leads(results, "steady", "index_wal"),
         "that WAL after a checkpoint": _leads(results, "checkpointed", "index_wal"),
     }
+    found = min(result["found"] for result in results.values())
     rates = (
         f"{r['steady'][OURS]['rate']:,.0f} into {r['rows']:,} of `{name}`"
         for name, r in results.items()
@@ -160,9 +161,8 @@ def render(results: Results) -> str:
             f"""One client adds rows to a built index: one a transaction, or {_BATCH} by `COPY`.
             Rates and WAL include a closing `VACUUM`, and so any work that was put off. Rows a
             second by `INSERT` are {" and ".join(rates)}. Inserts
-            [search wider](tuning.md#builds) in a large index. At least
-            {min(result["found"] for result in results.values()):.2%} of the new rows are among the
-            top 10 for their own vector."""
+            [search wider](tuning.md#builds) in a large index. A search for its own vector finds
+            {found:.1%} of the new rows."""
         ),
         by_set(figures),
     )

@@ -88,19 +88,17 @@ def render(results: Results) -> str:
     def both(cell: Callable[[Result, str], str], suffix: str = "") -> Callable[[Result], str]:
         return lambda result: ", ".join(cell(result, name + suffix) for name in (OURS, COMPACT))
 
-    def size(result: Result, index: str) -> str:
-        return md.number(_figure(result, index, "bytes"))
+    def size(over: str) -> Callable[[Result, str], str]:
+        return lambda result, index: md.times(_ratio(result, "bytes", index, over))
 
     def speed(result: Result, index: str) -> str:
         return md.times(_ratio(result, "qps", index, RELEASED))
 
     columns: dict[str, Callable[[Result], str]] = {
-        "bytes a row": both(size),
-        "bytes, filled": both(size, _FILLED),
-        "1.1": lambda r: size(r, RELEASED),
-        "pgvector: `vector`, `halfvec`": lambda r: f"{size(r, 'vector')}, {size(r, 'halfvec')}",
+        "size ÷ pgvector": both(size("vector")),
+        "÷ its `halfvec`": both(size("halfvec")),
         "speed ÷ 1.1": both(speed),
-        "speed, filled": both(speed, _FILLED),
+        "that, filled": both(speed, _FILLED),
         "build time ÷ 1.1": both(lambda r, i: md.times(_ratio(r, "seconds", i, RELEASED))),
         "untuned recall": both(lambda r, i: md.recall(_figure(r, i, "recall"))),
     }
@@ -109,7 +107,8 @@ def render(results: Results) -> str:
             f"""A pair is the default index and then `compact = true`, built unless *filled* from
             empty. Speed is for the top 10 at
             recall {TARGETS[-1]}. *1.1* is that release's default index, made and searched by
-            today's code. pgvector's size is from {_PEER_ROWS:,} rows."""
+            today's code. pgvector's size is from {_PEER_ROWS:,} rows.
+            [Sizing](scaling.md#sizing) has bytes."""
         ),
         md.table(
             ["set", *columns],
