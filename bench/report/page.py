@@ -21,15 +21,15 @@ one below 1 is a loss. `make bench` writes this page, from [these sets](../bench
 # What no section measures. The gate keeps its own figures.
 _ELSEWHERE = """
 Of the hard data in [the gate](../test/gate/README.md), only **uniform random points in 1,536
-dimensions lose much recall**. Release 1.1, at commit b26c41e, led by just 3.6× on Fashion-MNIST.
+dimensions lose much recall**. Release 1.1 (b26c41e) led Fashion-MNIST's top 10 by just 3.6×.
 Its index was **three to four times as large as pgvectorscale's**, and six to eight times as fast.
 On 20,000 rows of `embed` its untuned recall@10 under L1 was 0.961.
 """
 
 _METHOD = (
     f"""One client selects the id, the text and the distance of the nearest rows over a Unix socket,
-    prepared and with a binary parameter; of the other types, only the id. Unless cold, what it
-    reads is in shared buffers. Outside the filters, an index is timed with sequential scans off.
+    prepared and with a binary parameter; for bits, sparse and arrays, ids only. Unless cold, what
+    it reads is in shared buffers. Outside the filters, an index is timed with sequential scans off.
     `abs` has its default options, and for the top 10 and 100 was filled from empty by statements of
     {STATEMENT_ROWS} rows and vacuumed. pgvector's is built after loading, both at its defaults
     and with m = 32, ef_construction = 128, and the faster counts. Vectors of 768 dimensions or more

@@ -60,7 +60,7 @@ def render(results: Results) -> str:
             f"""With {_PROCESSES} processes. *Tight* is a quarter of the `maintenance_work_mem` that
             the build wants."""
         ),
-        md.table(["set", "seconds", "peak MB", "tight: time", "tight: recall@10"], rows),
+        md.table(["set", "seconds", "peak MB", "tight: slowdown", "tight: Δrecall"], rows),
     )
 
 

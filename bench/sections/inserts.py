@@ -153,14 +153,14 @@ def render(results: Results) -> str:
     }
     found = min(result["found"] for result in results.values())
     rates = (
-        f"{r['steady'][OURS]['rate']:,.0f} into {r['rows']:,} of `{name}`"
+        f"{r['steady'][OURS]['rate']:,.0f} rows a second to {r['rows']:,} of `{name}`"
         for name, r in results.items()
     )
     return md.blocks(
         md.prose(
             f"""One client adds rows to a built index: one a transaction, or {_BATCH} by `COPY`.
-            Rates and WAL include a closing `VACUUM`, and so any work that was put off. Rows a
-            second by `INSERT` are {" and ".join(rates)}. Inserts
+            Rates and WAL include a closing `VACUUM`, and so any work that was put off. `INSERT`
+            adds {" and ".join(rates)}. Inserts
             [search wider](tuning.md#builds) in a large index. A search for its own vector finds
             {found:.1%} of the new rows."""
         ),

@@ -148,8 +148,8 @@ def render(results: Results) -> str:
         md.prose(
             """A row has a vector for each of 16 to 32 tokens of a paragraph, from all-MiniLM-L6-v2
             in 384 dimensions or from ColBERTv2 (Stanford NLP) in 128. A query has 12 or 16, which
-            ColBERT fills up to 32. Where arrays are in TOAST, both sums spend as long on reading
-            them."""
+            ColBERT fills up to 32. From TOAST, `<##>` and its equivalent in SQL take equally
+            long reading."""
         ),
         md.columns(
             f"top {_K}",

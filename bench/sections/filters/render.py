@@ -24,7 +24,7 @@ _METHOD = f"""`abs` has its defaults, a built index and a free planner. Here the
     recall {TARGET} [for each case](../bench/README.md#filters). pgvector serves few rankings and no
     groups or ranges, so those leads are mostly over a sort, which TOAST slows several times on
     `documents`. A million rows get only the ordinary queries and the thresholds. *Approximate*
-    turns `exact_radius` or `exact_groups` off. *Losses* counts those over a tenth and 50 µs."""
+    turns `exact_radius` or `exact_groups` off. *Losses* are cases over 10% and 50 µs slower."""
 
 _LEGEND = "Mean milliseconds, with a peer's beam width in brackets."
 
@@ -86,7 +86,7 @@ def _summary(result: Result) -> dict[str, str]:
         cells["least recall"] = md.recall(min(c["systems"][OURS]["recall"] for c in cases.values()))
     if groups := _of_kinds(result, Kind.LOOSE_GROUP):
         dearest = max(_over_plain(case, result) for case in groups.values())
-        cells["approximate groups' time ÷ a search as deep"] = md.times(dearest)
+        cells["worst approximate groups' time ÷ equally deep search"] = md.times(dearest)
     return cells
 
 
