@@ -44,7 +44,8 @@ PG_CFLAGS += -O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sa
 PG_CPPFLAGS += -DUSE_ASSERT_CHECKING=1
 OBJS += test/sanitize/palloc.o
 SHLIB_LINK += $(patsubst %,-Xlinker --wrap=%,palloc palloc0 palloc_extended repalloc repalloc_huge \
-	MemoryContextAlloc MemoryContextAllocZero MemoryContextAllocHuge MemoryContextAllocExtended)
+	MemoryContextAlloc MemoryContextAllocZero MemoryContextAllocHuge MemoryContextAllocExtended \
+	GetMemoryChunkSpace)
 endif
 
 # The JIT has nothing to gain from inlining these functions, and bitcode would require clang.

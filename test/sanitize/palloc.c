@@ -52,3 +52,17 @@ WRAP(MemoryContextAllocZero, (MemoryContext context, Size size), (context, room)
 WRAP(MemoryContextAllocHuge, (MemoryContext context, Size size), (context, room), context)
 WRAP(MemoryContextAllocExtended, (MemoryContext context, Size size, int flags),
 	 (context, room, flags), context)
+
+extern Size __real_GetMemoryChunkSpace(void *chunk);
+extern Size __wrap_GetMemoryChunkSpace(void *chunk);
+
+/* The padding must not count toward work_mem, or a few rows would fill it. */
+Size
+__wrap_GetMemoryChunkSpace(void *chunk)
+{
+	Size space = __real_GetMemoryChunkSpace(chunk);
+	Size room = ALLOCSET_SEPARATE_THRESHOLD + 1;
+	const char *end = space > room ? __asan_region_is_poisoned(chunk, room) : NULL;
+
+	return end != NULL ? MAXALIGN(end - (const char *) chunk) + MAXIMUM_ALIGNOF : space;
+}
