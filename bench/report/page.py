@@ -21,7 +21,8 @@ one below 1 is a loss. `make bench` writes this page, from [these sets](../bench
 # What no section measures. The gate keeps its own figures.
 _ELSEWHERE = """
 Of the hard data in [the gate](../test/gate/README.md), only **uniform random points in 1,536
-dimensions lose much recall**. Release 1.1 (b26c41e) led Fashion-MNIST's top 10 by just 3.6×.
+dimensions lose much recall**. Release 1.1 (b26c41e) led by just 3.6× on Fashion-MNIST
+at k = 10.
 Its index was **three to four times as large as pgvectorscale's**, and six to eight times as fast.
 On 20,000 rows of `embed` its untuned recall@10 under L1 was 0.961.
 """

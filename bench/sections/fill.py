@@ -82,8 +82,8 @@ def render(results: Results) -> str:
     return md.blocks(
         md.prose(
             f"""One table is filled through its index and vacuumed. Another is filled bare, in turns
-            with it, and then indexed by one process. Lower ratios win. Paused writers leave a
-            *full backlog*, of
+            with it, and then indexed by one process. Lower ratios are better. Paused writers leave
+            a *full backlog*, of
             {min(result["backlog"] for result in results.values()):,} nodes or more."""
         ),
         md.table(

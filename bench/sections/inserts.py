@@ -153,7 +153,7 @@ def render(results: Results) -> str:
     }
     found = min(result["found"] for result in results.values())
     rates = (
-        f"{r['steady'][OURS]['rate']:,.0f} rows a second to {r['rows']:,} of `{name}`"
+        f"{r['steady'][OURS]['rate']:,.0f} rows a second to {r['rows']:,} rows of `{name}`"
         for name, r in results.items()
     )
     return md.blocks(

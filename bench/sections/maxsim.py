@@ -148,8 +148,8 @@ def render(results: Results) -> str:
         md.prose(
             """A row has a vector for each of 16 to 32 tokens of a paragraph, from all-MiniLM-L6-v2
             in 384 dimensions or from ColBERTv2 (Stanford NLP) in 128. A query has 12 or 16, which
-            ColBERT fills up to 32. From TOAST, `<##>` and its equivalent in SQL take equally
-            long reading."""
+            ColBERT fills up to 32. Both `<##>` and its SQL equivalent pay the same to read
+            TOAST."""
         ),
         md.columns(
             f"top {_K}",
