@@ -166,7 +166,10 @@ def test_mistakes_get_the_errors_that_they_got_before(bridge, start, mode):
                 connection.execute(mistake)
             message = error.value.diag.message_primary.replace("public.", "")
             raised.append((error.value.sqlstate, message))
-        assert raised[0] == raised[1], mistake
+        (state, message), ours = raised
+
+        # pgvector 0.7 gives some errors no SQLSTATE.
+        assert (state if state != "XX000" else ours[0], message) == ours, mistake
     assert indexes(app) == {}
 
 

@@ -193,8 +193,8 @@ def test_more_values_than_pgvector_means_to_allow(db):
     wide = "(ARRAY[100::real] || array_fill(1::real, '{65535}'))::sparsevec"
     try:
         db.execute(f"SELECT {wide} IS NULL")
-    except psycopg.errors.ProgramLimitExceeded:
-        pytest.skip("this pgvector's cast keeps to its limit")
+    except (psycopg.errors.ProgramLimitExceeded, psycopg.errors.CannotCoerce):
+        pytest.skip("this pgvector has no cast that exceeds its limit")
     build(db, [{i: 1.0, 1: i / 100} for i in range(2, 200)], "ip", dims=65536)
     db.execute(f"INSERT INTO t VALUES (1000, {wide})")
     assert faults(db) == []
